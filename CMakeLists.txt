@@ -1,0 +1,70 @@
+cmake_minimum_required(VERSION 3.22)
+project(mgs-infer VERSION 0.1.0 LANGUAGES CXX)
+
+option(MGS_BUILD_TESTS "Build the tests and benchmarks" OFF)
+option(MGS_WERROR "Treat warnings as errors" OFF)
+option(MGS_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+option(MGS_BUILD_FUZZERS "Build the libFuzzer targets; needs Clang" OFF)
+
+if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")
+include(GNUInstallDirs)
+
+# A compiler that fused multiplications as it liked would make results depend on the machine.
+add_compile_options(-ffp-contract=off -fno-semantic-interposition)
+add_compile_options(-Wall -Wextra -Wno-missing-field-initializers $<$<BOOL:${MGS_WERROR}>:-Werror>)
+if(MGS_SANITIZE OR MGS_BUILD_FUZZERS)
+  set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
+  add_compile_options(${sanitizers} -D_GLIBCXX_ASSERTIONS)
+  add_link_options(${sanitizers})
+endif()
+if(MGS_BUILD_FUZZERS)
+  add_compile_options(-fsanitize=fuzzer-no-link -DFUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION)
+endif()
+
+macro(mgs_find)
+  find_package(${ARGV} REQUIRED)
+endmacro()
+include(cmake/dependencies.cmake)
+find_package(CLI11 REQUIRED)
+find_package(nlohmann_json REQUIRED)
+
+file(GLOB library_sources CONFIGURE_DEPENDS src/*/*.cc)
+add_library(mgs STATIC ${library_sources})
+add_library(mgs::mgs ALIAS mgs)
+target_compile_features(mgs PUBLIC cxx_std_20)
+target_include_directories(mgs
+  PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
+  PRIVATE src)
+target_link_libraries(mgs PRIVATE
+  OpenMP::OpenMP_CXX fmt::fmt hwy::hwy mgs::onnx_proto mgs::stb ZLIB::ZLIB JPEG::JPEG PNG::PNG
+  $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
+set_source_files_properties(src/engine/model.cc PROPERTIES
+  COMPILE_DEFINITIONS MGS_VERSION="${PROJECT_VERSION}")
+
+# The library with its private headers, for the programs in this repository.
+add_library(mgs_internal INTERFACE)
+target_include_directories(mgs_internal INTERFACE src)
+target_link_libraries(mgs_internal INTERFACE mgs fmt::fmt)
+
+file(GLOB command_sources CONFIGURE_DEPENDS tools/mgs-infer/*.cc)
+add_executable(mgs-infer ${command_sources})
+target_link_libraries(mgs-infer PRIVATE mgs_internal CLI11::CLI11)
+
+include(cmake/install.cmake)
+
+if(MGS_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+  add_subdirectory(tools/bench)
+endif()
+if(MGS_BUILD_FUZZERS)
+  add_subdirectory(tests/fuzz)
+endif()

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "mgs/numerics.h"
+
+namespace mgs {
+
+// Row-major.
+template <typename T>
+struct Matrix {
+  size_t rows = 0;
+  size_t columns = 0;
+  std::vector<T> values;
+};
+
+struct DotResult {
+  Matrix<double> sums;  // a double holds every sum exactly
+  Counts counts;
+};
+
+// w [M, K] times x [K, N] on the engine's kernels. Operands are integers from -255 to 255; the
+// operand widths of `numerics` only decide the default accumulator width.
+DotResult Dot(const Matrix<int32_t>& w, const Matrix<int32_t>& x, const Numerics& numerics,
+              const Execution& execution = {});
+
+}  // namespace mgs

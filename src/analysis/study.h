@@ -1,0 +1,76 @@
+// A model together with the data to run it on: what every command that takes images starts from.
+#pragma once
+
+#include <limits>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "data/dataset.h"
+#include "data/preprocess.h"
+#include "engine/emulation.h"
+
+namespace mgs {
+
+struct StudyOptions {
+  std::string model;
+  std::vector<std::string> inputs;
+  std::string preset;
+  Preprocess preprocess;
+  bool exif = false;
+  std::string classes;
+  std::string labels;
+  int64_t label_offset = 0;
+  size_t limit = std::numeric_limits<size_t>::max();
+  bool strict = false;
+  std::vector<std::string> calibration_inputs;
+  size_t calibration_limit = 32;
+  CalibrationSettings calibration;
+  Execution execution;
+};
+
+class Study {
+ public:
+  Study(StudyOptions options, Warn warn);
+
+  const StudyOptions& options() const { return options_; }
+  const Network& network() const { return *network_; }
+  const Classes& classes() const { return *classes_; }
+  const Preprocess& preprocess() const { return preprocessor_->settings(); }
+  Isa isa() const { return isa_; }
+  int threads() const { return threads_; }
+  void Warning(const std::string& message) const { warn_(message); }
+
+  Dataset OpenInputs() const;
+  // The model's input for a sample. For an unreadable image that may be left out, it is empty and
+  // `problem` says why. Threads may share this.
+  std::vector<float> Load(const Sample& sample, std::string& problem) const;
+
+  // Calibrates the first time that numerics need it.
+  std::unique_ptr<Emulation> Emulate(std::vector<LayerPlan> plans);
+  size_t calibration_images() const { return calibration_images_; }
+
+ private:
+  Images LoadCalibrationImages() const;
+
+  StudyOptions options_;
+  Warn warn_;
+  Isa isa_;
+  int threads_;
+  std::unique_ptr<const Network> network_;
+  std::unique_ptr<const Classes> classes_;
+  std::unique_ptr<const Preprocessor> preprocessor_;
+  std::optional<Calibration> calibration_;
+  size_t calibration_images_ = 0;
+};
+
+// The preprocessing that the model's metadata, a preset and the flags make, in that order.
+Preprocess CombinePreprocess(Preprocess from_model, const StudyOptions& options);
+
+// The input's shape without the batch, for a model that leaves it open: from the crop, the resize,
+// or `fallback`. Empty if the model fixes it.
+Shape OpenImageShape(const Shape& declared, const Preprocess& preprocess,
+                     const std::function<ImageSize()>& fallback);
+
+}  // namespace mgs

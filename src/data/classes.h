@@ -1,0 +1,38 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace mgs {
+
+// Turns a data set's labels into indices of the model's output.
+class Classes {
+ public:
+  // `names` is empty, or names all outputs, or all from `offset` on.
+  Classes(std::vector<std::string> names, int64_t outputs, int64_t offset);
+
+  bool has_names() const { return !names_.empty(); }
+  // How many classes the data set has.
+  int64_t count() const { return outputs_ - offset_; }
+  // Empty if it has none.
+  std::string NameOf(int64_t output) const;
+
+  // Fails if the model has no such class.
+  int64_t FromNumber(int64_t label) const;
+  // By the whole name, else its first word, else its first synonym; case and punctuation aside.
+  // Fails if several classes match.
+  std::optional<int64_t> Find(std::string_view name) const;
+  // A number or a name.
+  int64_t FromText(std::string_view label) const;
+
+ private:
+  std::vector<std::string> names_;
+  int64_t outputs_;
+  int64_t offset_;
+  std::vector<std::multimap<std::string, int64_t>> lookups_;
+};
+
+}  // namespace mgs

@@ -1,0 +1,111 @@
+#include "data/npy.h"
+
+#include <algorithm>
+#include <cstring>
+#include <map>
+#include <numeric>
+
+#include "graph/raw_elements.h"
+#include "graph/strided.h"
+#include "util/fail.h"
+#include "util/text.h"
+
+namespace mgs {
+namespace {
+
+constexpr uint64_t kMaxHeaderBytes = 1 << 16;
+
+// The header is a Python dictionary. This returns what follows a key's colon.
+std::string_view AfterKey(std::string_view header, std::string_view key) {
+  const size_t colon = header.find(':', header.find(key));
+  if (colon == header.npos) Fail("its header has no '{}'", key);
+  return Trim(header.substr(colon + 1));
+}
+
+DataType ParseType(std::string_view code) {
+  static const std::map<std::string_view, DataType> types = {
+      {"f2", DataType::kFloat16}, {"f4", DataType::kFloat},  {"f8", DataType::kDouble},
+      {"i1", DataType::kInt8},    {"i2", DataType::kInt16},  {"i4", DataType::kInt32},
+      {"i8", DataType::kInt64},   {"u1", DataType::kUint8},  {"u2", DataType::kUint16},
+      {"u4", DataType::kUint32},  {"u8", DataType::kUint64}, {"b1", DataType::kBool}};
+  const auto found = types.find(code);
+  if (found == types.end()) Fail("its dtype is not a float, integer or bool type");
+  return found->second;
+}
+
+}  // namespace
+
+NpyReader::NpyReader(const std::filesystem::path& path) : file_(path) {
+  const uint64_t version_end = kNpyMagic.size() + 2;
+  const std::string start = file_.Read(0, std::min(version_end, file_.size()));
+  if (start.starts_with("PK")) Fail("it is a .npz archive; save one array with numpy.save");
+  if (start.size() < version_end || !start.starts_with(kNpyMagic)) Fail("it is not a .npy file");
+  const std::string length_bytes = file_.Read(version_end, start[kNpyMagic.size()] == 1 ? 2 : 4);
+  uint64_t length = 0;
+  std::memcpy(&length, length_bytes.data(), length_bytes.size());
+  if (length > kMaxHeaderBytes) Fail("its header is damaged");
+  ParseHeader(file_.Read(version_end + length_bytes.size(), length));
+  data_offset_ = version_end + length_bytes.size() + length;
+  const uint64_t row_bytes = PackedBytes(type_, Elements(shape_, 1, shape_.size()));
+  if (row_bytes == 0 || shape_[0] == 0) Fail("it is empty: its shape is {}", ToString(shape_));
+  if ((file_.size() - data_offset_) / row_bytes < static_cast<uint64_t>(shape_[0])) {
+    Fail("it is truncated: its {} bytes are too few for the shape {}", file_.size(),
+         ToString(shape_));
+  }
+}
+
+void NpyReader::ParseHeader(std::string_view header) {
+  const std::string_view descr = AfterKey(header, "descr");
+  const bool is_plain = descr.size() > 4 && descr[4] == descr[0];
+  type_ = ParseType(is_plain ? descr.substr(2, 2) : "");
+  big_endian_ = descr[1] == '>';
+  fortran_order_ = AfterKey(header, "fortran_order").starts_with("True");
+  const std::string_view tuple = AfterKey(header, "shape");
+  if (!tuple.starts_with('(') || tuple.find(')') == tuple.npos) Fail("its header is damaged");
+  for (std::string& field : SplitFields(tuple.substr(1, tuple.find(')') - 1), ',')) {
+    if (field.ends_with('L')) field.pop_back();  // from Python 2
+    if (field.empty()) continue;
+    shape_.push_back(ParseInteger(field).value_or(-1));
+    if (shape_.back() < 0) Fail("its header is damaged");
+  }
+  if (shape_.empty()) Fail("it holds a single number, not an array");
+}
+
+Tensor NpyReader::ReadRows(int64_t first, int64_t count) const {
+  Shape shape = shape_;
+  shape[0] = count;
+  const uint64_t width = PackedBytes(type_, 1);
+  const uint64_t row_size = Elements(shape) / count;
+  std::string bytes;
+  if (!fortran_order_ || count == shape_[0]) {
+    bytes = file_.Read(data_offset_ + first * row_size * width, count * row_size * width);
+  } else {
+    for (uint64_t element = 0; element < row_size; ++element) {
+      bytes += file_.Read(data_offset_ + (element * shape_[0] + first) * width, count * width);
+    }
+  }
+  for (size_t at = 0; big_endian_ && at < bytes.size(); at += width) {
+    std::reverse(&bytes[at], &bytes[at + width]);
+  }
+  if (fortran_order_) std::ranges::reverse(shape);
+  Tensor stored(type_, shape);
+  UnpackElements(bytes, stored);
+  if (!fortran_order_) return stored;
+  std::vector<size_t> reversed(shape.size());
+  std::iota(reversed.rbegin(), reversed.rend(), 0);
+  Tensor rows;
+  Transpose(stored, reversed, rows);
+  return rows;
+}
+
+std::string NpyHeader(const Shape& shape) {
+  constexpr size_t kLength = 246;  // makes 256 with what goes before it
+  std::string sizes;
+  for (const int64_t size : shape) sizes += fmt::format("{}, ", size);
+  const std::string dictionary =
+      fmt::format("{{'descr': '<f4', 'fortran_order': False, 'shape': ({}), }}", sizes);
+  return std::string(kNpyMagic) + std::string{1, 0, static_cast<char>(kLength), 0} +
+         fmt::format("{:<{}}\n", dictionary, kLength - 1);
+}
+
+}  // namespace mgs

@@ -1,0 +1,154 @@
+#include "data/preprocess.h"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+
+#include "util/limits.h"
+
+namespace mgs {
+namespace {
+
+const std::map<std::string_view, Preprocess>& Presets() {
+  constexpr Interpolation kBilinear = Interpolation::kBilinear;
+  static const std::map<std::string_view, Preprocess> presets = {
+      {"imagenet", {{0.485, 0.456, 0.406}, {0.229, 0.224, 0.225}, {256}, {224}, kBilinear}},
+      {"inception", {{0.5}, {0.5}, {256}, {224}, kBilinear}},
+      {"cifar10", {{0.4914, 0.4822, 0.4465}, {0.2023, 0.1994, 0.2010}, {32}, {32}, kBilinear}},
+      {"mnist", {{0.1307}, {0.3081}, {28}, {28}, kBilinear}},
+      {"unit", {{0}, {1}, {}, {}, {}}},
+      {"raw", {{0}, {1.0 / 255}, {}, {}, {}}}};
+  return presets;
+}
+
+double ForChannel(const std::vector<double>& values, std::string_view flag, int channel,
+                  int channels) {
+  if (channels == 1 && std::ranges::min(values) != std::ranges::max(values)) {
+    FailUsage("{}: the model takes grey images, so give one number", flag);
+  }
+  return values[values.size() == 1 ? 0 : channel];
+}
+
+// torchvision rounds the long side down.
+ImageSize ResizedSize(const Image& image, const Shape& resize) {
+  if (resize.size() == 2) return {resize[0], resize[1]};
+  const int64_t shorter = std::min(image.height, image.width);
+  return {image.height * resize[0] / shorter, image.width * resize[0] / shorter};
+}
+
+}  // namespace
+
+void Preprocess::Override(const Preprocess& other) {
+  if (!other.mean.empty()) mean = other.mean;
+  if (!other.std.empty()) std = other.std;
+  if (!other.resize.empty()) resize = other.resize;
+  if (!other.crop.empty()) crop = other.crop;
+  if (other.interpolation) interpolation = other.interpolation;
+}
+
+void Preprocess::Check(std::string_view prefix) const {
+  const auto check_colours = [&](std::string_view name, const auto& values, double min) {
+    const auto valid = [&](double value) { return value >= min && value <= 1e9; };
+    if (values.size() == 2 || values.size() > 3 || !std::ranges::all_of(values, valid)) {
+      FailUsage("{}{}: give one or three {}numbers", prefix, name, min > 0 ? "positive " : "");
+    }
+  };
+  check_colours("mean", mean, -1e9);
+  check_colours("std", std, 1e-9);
+  const auto check_size = [&](std::string_view name, const Shape& sizes) {
+    const auto valid = [](int64_t size) { return size >= 1 && size <= limits::kImageSide; };
+    if (sizes.size() > 2 || !std::ranges::all_of(sizes, valid)) {
+      FailUsage("{}{}: give one size, or a height and a width, from 1 to {}", prefix, name,
+                limits::kImageSide);
+    }
+  };
+  check_size("resize", resize);
+  check_size("crop", crop);
+}
+
+std::string PresetNames() {
+  std::string names;
+  for (const auto& [name, preset] : Presets())
+    names += (names.empty() ? "" : ", ") + std::string(name);
+  return names;
+}
+
+Preprocess PresetNamed(std::string_view name) {
+  const auto found = Presets().find(name);
+  if (found == Presets().end())
+    FailUsage("--preprocess: '{}' is not one of {}", name, PresetNames());
+  return found->second;
+}
+
+std::optional<ImageLayout> ImageLayout::Of(const Shape& input) {
+  const auto is_channels = [](int64_t size) { return size == 1 || size == 3; };
+  if (input.empty()) return ImageLayout{3, {kOpenSize, kOpenSize}, false, 4};
+  if (input.size() == 2 && input[1] > 0) {
+    // A flattened square of grey, as small fully connected models take.
+    const int64_t side = std::llround(std::sqrt(static_cast<double>(input[1])));
+    if (side <= limits::kImageSide && side * side == input[1]) return {{1, {side, side}, false, 2}};
+  }
+  if (input.size() == 3) return ImageLayout{1, {input[1], input[2]}, false, 3};
+  if (input.size() != 4) return {};
+  if (is_channels(input[1])) return {{static_cast<int>(input[1]), {input[2], input[3]}, false, 4}};
+  if (is_channels(input[3])) return {{static_cast<int>(input[3]), {input[1], input[2]}, true, 4}};
+  if (input[1] == kOpenSize) return ImageLayout{3, {input[2], input[3]}, false, 4};
+  return {};
+}
+
+Shape ImageLayout::ShapeFor(ImageSize image) const {
+  if (rank == 2) return {image.height * image.width};
+  if (rank == 3) return {image.height, image.width};
+  if (channels_last) return {image.height, image.width, channels};
+  return {channels, image.height, image.width};
+}
+
+Preprocessor::Preprocessor(Preprocess settings, const Value& input)
+    : input_shape_(input.shape), layout_(ImageLayout::Of(input.shape)) {
+  if (!layout_) return;
+  const Shape size = {layout_->size.height, layout_->size.width};
+  if (!settings.crop.empty() && Shape{settings.crop.front(), settings.crop.back()} != size) {
+    FailUsage("--crop: the model takes {} x {} pixels, not {} x {}", size[0], size[1],
+              settings.crop.front(), settings.crop.back());
+  }
+  // A model with an integer input takes pixels as they are.
+  const bool takes_integers = Info(input.type).is_integer;
+  settings_ = PresetNamed(takes_integers ? "raw" : "unit");
+  settings_.resize = size[0] == size[1] ? Shape{size[0]} : size;
+  settings_.interpolation = Interpolation::kBilinear;
+  settings_.Override(settings);
+  settings_.crop = size;
+  levels_.resize(layout_->channels);
+  for (int channel = 0; channel < layout_->channels; ++channel) {
+    const auto mean =
+        static_cast<float>(ForChannel(settings_.mean, "--mean", channel, layout_->channels));
+    const auto std =
+        static_cast<float>(ForChannel(settings_.std, "--std", channel, layout_->channels));
+    for (int level = 0; level < 256; ++level) {
+      const float value = (static_cast<float>(level) / 255 - mean) / std;
+      levels_[channel][level] = takes_integers ? std::nearbyint(value) : value;
+    }
+  }
+}
+
+std::vector<float> Preprocessor::ToInput(const Image& image) const {
+  if (!layout_) {
+    Fail("the model's input has the shape {}, which is not an image's; feed it a .npy tensor",
+         ToString(input_shape_));
+  }
+  const size_t channels = levels_.size();
+  if (channels == 1 && image.channels == 3) return ToInput(ToGrey(image));
+  const Image cropped = ResizeAndCrop(image, ResizedSize(image, settings_.resize), layout_->size,
+                                      settings_.interpolation.value_or(Interpolation::kBilinear));
+  const size_t pixels = cropped.height * cropped.width;
+  std::vector<float> input(pixels * channels);
+  for (size_t channel = 0; channel < channels; ++channel) {
+    const uint8_t* from = &cropped.pixels[cropped.channels == 1 ? 0 : channel];
+    float* to = &input[layout_->channels_last ? channel : channel * pixels];
+    const size_t step = layout_->channels_last ? channels : 1;
+    for (size_t i = 0; i < pixels; ++i) to[i * step] = levels_[channel][from[i * cropped.channels]];
+  }
+  return input;
+}
+
+}  // namespace mgs

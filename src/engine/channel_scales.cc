@@ -1,0 +1,40 @@
+#include "engine/channel_scales.h"
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+
+#include "kernels/elementwise.h"
+#include "util/fail.h"
+
+namespace mgs {
+
+void ChannelScales::Divide(Isa isa, const float* row, float* result) const {
+  ApplyBinary(isa, Binary::kDiv, {row}, {values.data()}, values.size(), result);
+}
+
+std::vector<float> ChannelMaxima(std::span<const float> elements, size_t channels, size_t run) {
+  // As integers, magnitudes keep their order, NaN is the largest, and the loops vectorize.
+  const auto magnitude = [](float value) { return std::bit_cast<int32_t>(std::abs(value)); };
+  std::vector<int32_t> largest(channels);
+  for (size_t first = 0; first < elements.size(); first += channels * run) {
+    const float* part = &elements[first];
+    if (run == 1) {
+      for (size_t c = 0; c < channels; ++c) largest[c] = std::max(largest[c], magnitude(part[c]));
+      continue;
+    }
+    for (size_t c = 0; c < channels; ++c) {
+      int32_t found = largest[c];
+      for (size_t i = 0; i < run; ++i) found = std::max(found, magnitude(part[c * run + i]));
+      largest[c] = found;
+    }
+  }
+  std::vector<float> maxima(channels);
+  for (size_t c = 0; c < channels; ++c) {
+    maxima[c] = std::bit_cast<float>(largest[c]);
+    if (!std::isfinite(maxima[c])) Fail("an operand is NaN or infinite");
+  }
+  return maxima;
+}
+
+}  // namespace mgs

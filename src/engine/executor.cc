@@ -1,0 +1,59 @@
+#include "engine/executor.h"
+
+#include <algorithm>
+
+namespace mgs {
+
+void Executor::SetInput(std::span<const float> values) {
+  const Value& input = network_.input();
+  Tensor& tensor = Slot(network_.graph().inputs.front());
+  tensor.Reset(input.type, input.shape);
+  if (values.size() != tensor.size()) {
+    Fail("{} values do not fill the model's input of shape {}", values.size(),
+         ToString(input.shape));
+  }
+  if (!tensor.info().is_integer) {
+    std::ranges::copy(values, tensor.floats().begin());
+    return;
+  }
+  for (size_t i = 0; i < values.size(); ++i) {
+    tensor.SetReal(i, values[i]);
+    if (tensor.RealAt(i) != values[i]) {
+      Fail("the value {} is not of the model's input type, {}", values[i], tensor.info().name);
+    }
+  }
+}
+
+const Tensor& Executor::ValueOf(ValueId id) const {
+  const Tensor* constant = network_.graph().Constant(id);
+  return constant != nullptr ? *constant : slots_[network_.SlotOf(id)];
+}
+
+void Executor::RunStep(const Network::Step& step, Isa isa, const LayerRunner& run_layer) {
+  const Node& node = *step.node;
+  try {
+    if (step.function == nullptr) {
+      const Layer& layer = network_.layers()[step.layer];
+      Tensor& output = Slot(node.outputs[0]);
+      output.Reset(network_.graph().values[node.outputs[0]].type, layer.geometry.output_shape);
+      return run_layer(step.layer,
+                       {&ValueOf(layer.operands[0].value), &ValueOf(layer.operands[1].value)},
+                       output);
+    }
+    inputs_.clear();
+    outputs_.clear();
+    for (const ValueId id : node.inputs) inputs_.push_back(id == kNoValue ? nullptr : &ValueOf(id));
+    for (const ValueId id : node.outputs) {
+      outputs_.push_back(id == kNoValue ? &unused_output_ : &Slot(id));
+    }
+    step.function({network_.graph(), node, inputs_, outputs_, isa});
+  } catch (const Error& error) {
+    Fail("{}: {}", node.Label(), error.what());
+  }
+}
+
+void Executor::Run(Isa isa, const LayerRunner& run_layer) {
+  for (const Network::Step& step : network_.steps()) RunStep(step, isa, run_layer);
+}
+
+}  // namespace mgs

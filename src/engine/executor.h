@@ -1,0 +1,36 @@
+#pragma once
+
+#include <functional>
+#include <span>
+#include <vector>
+
+#include "engine/network.h"
+
+namespace mgs {
+
+// Computes a layer, given its index. The output already has its shape.
+using LayerRunner = std::function<void(size_t layer, const OperandTensors&, Tensor& output)>;
+
+// Holds the tensors of one image, in buffers that the next image reuses.
+class Executor {
+ public:
+  explicit Executor(const Network& network) : network_(network), slots_(network.slot_count()) {}
+
+  // Fails unless `values` fills the input exactly.
+  void SetInput(std::span<const float> values);
+  Tensor& Slot(ValueId id) { return slots_[network_.SlotOf(id)]; }
+  const Tensor& ValueOf(ValueId id) const;
+  const Tensor& output() const { return ValueOf(network_.graph().outputs.front()); }
+
+  void RunStep(const Network::Step& step, Isa isa, const LayerRunner& run_layer);
+  void Run(Isa isa, const LayerRunner& run_layer);
+
+ private:
+  const Network& network_;
+  std::vector<Tensor> slots_;
+  Tensor unused_output_;
+  std::vector<const Tensor*> inputs_;
+  std::vector<Tensor*> outputs_;
+};
+
+}  // namespace mgs

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <map>
+#include <span>
+#include <vector>
+
+#include "engine/emulation.h"
+
+namespace mgs {
+
+// The memory and the counts of the threads that run images side by side.
+class ImageWorkers {
+ public:
+  ImageWorkers(const Network& network, Isa isa, int threads, size_t image_count);
+
+  int count() const { return static_cast<int>(workers_.size()); }
+  // The output stays valid until this worker's next run.
+  std::span<const float> Run(int worker, const Emulation& emulation, std::span<const float> image);
+  // Of all runs of `emulation` so far.
+  std::vector<Counts> LayerCounts(const Emulation& emulation) const;
+
+ private:
+  struct Worker {
+    Executor executor;
+    LayerContext context;
+    std::map<const Emulation*, std::vector<Counts>> counts;
+  };
+  std::vector<Worker> workers_;
+};
+
+}  // namespace mgs

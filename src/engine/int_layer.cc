@@ -1,0 +1,115 @@
+#include "engine/int_layer.h"
+
+#include <algorithm>
+
+#include "kernels/int_dot.h"
+
+namespace mgs {
+namespace {
+
+ChannelScales WeightScales(const Tensor& weights, size_t channels, size_t run, CodeRange codes) {
+  ChannelScales scales{
+      ChannelMaxima(weights.floats(), channels, channels == 1 ? weights.size() : run), run};
+  for (float& scale : scales.values) scale = ScaleFor(scale, static_cast<float>(codes.max));
+  return scales;
+}
+
+}  // namespace
+
+IntLayer::IntLayer(const Network& network, size_t index, const LayerPlan& plan,
+                   const Calibration* calibration)
+    : LayerArithmetic(network.layers()[index]) {
+  const Numerics& numerics = plan.numerics;
+  for (const size_t side : {kRowOperand, kLaneOperand}) {
+    Operand& operand = operands_[side];
+    const Value& value = network.Operand(layer(), side);
+    const size_t run = layer().operands[side].channel_run;
+    if (const Grid* grid = plan.grids[side]) {
+      operand.scales = {grid->scales, run};
+      operand.codes = grid->codes;
+    } else if (value.constant) {
+      const bool per_channel = numerics.weight_scale == WeightScale::kChannel && run != 0;
+      operand.codes = CodeRange::Symmetric(numerics.weight_bits);
+      operand.scales = WeightScales(*value.constant, per_channel ? layer().geometry.channels : 1,
+                                    run, operand.codes);
+    } else {
+      operand.codes = value.range.min >= 0 ? CodeRange::Unsigned(numerics.act_bits)
+                                           : CodeRange::Symmetric(numerics.act_bits);
+      if (calibration == nullptr) continue;
+      const float limit =
+          calibration->layers[index].operands[side].Limit(calibration->settings, operand.codes.max);
+      operand.scales.values = {ScaleFor(limit, static_cast<float>(operand.codes.max))};
+    }
+    if (!value.constant) continue;
+    Buffer codes;
+    Quantized(operand, *value.constant, SimdTargets().front(), codes);
+    operand.constant = std::move(codes);
+    // The codes that occur may allow narrower lanes than those that could.
+    const auto [min, max] =
+        std::ranges::minmax(std::span(operand.constant.As<int16_t>(), value.constant->size()));
+    operand.codes = {std::min<int32_t>(min, 0), std::max<int32_t>(max, 0)};
+    if (side == layer().weight_side()) weight_count_ = value.constant->size();
+  }
+  for (size_t channel = 0; channel < stage.scale.size(); ++channel) {
+    stage.scale[channel] = operands_[0].scales.Of(channel) * operands_[1].scales.Of(channel);
+  }
+}
+
+const int16_t* IntLayer::Quantized(const Operand& operand, const Tensor& tensor, Isa isa,
+                                   Buffer& buffer) {
+  if (const int16_t* codes = operand.constant.As<int16_t>()) return codes;
+  auto* codes = buffer.Reserve<int16_t>(tensor.size());
+  operand.scales.ForEachPart(
+      isa, tensor.floats(), [&](std::span<const float> part, float scale, size_t first) {
+        if (!QuantizeValues(isa, part, scale, operand.codes, codes + first)) {
+          Fail("an operand is NaN or infinite");
+        }
+      });
+  return codes;
+}
+
+Counts IntLayer::Run(const Numerics& numerics, const OutputStage& output_stage,
+                     const OperandTensors& operands, LayerContext& context, Tensor& output) const {
+  const Isa isa = context.isa;
+  const int16_t* rows =
+      Quantized(operands_[kRowOperand], *operands[kRowOperand], isa, context.row_operand);
+  const int16_t* lanes =
+      Quantized(operands_[kLaneOperand], *operands[kLaneOperand], isa, context.lane_operand);
+  const int32_t max_product = operands_[0].codes.Magnitude() * operands_[1].codes.Magnitude();
+  return ForEachBlock<int32_t, int16_t>(
+      layer().geometry, rows, lanes, 0, context,
+      [&](const IntBlock& block, const BlockPlace& place, Buffer& panel) {
+        const Counts counts = IntDot(isa, numerics, max_product, block, panel);
+        if (output.holds_int64()) {
+          place.CopySums(block, output.elements<int64_t>().data());
+        } else {
+          place.Finish(isa, block, output_stage, output.floats().data());
+        }
+        return counts;
+      });
+}
+
+SafeWidths IntLayer::Widths() const {
+  const LayerGeometry& geometry = layer().geometry;
+  const Operand& weights = operands_[layer().weight_side()];
+  const CodeRange activations = operands_[layer().activation_side()].codes;
+  SafeWidths widths;
+  if (weight_count_ == 0) {
+    widths.proven =
+        WorstCaseWidth(static_cast<int64_t>(geometry.length), weights.codes, activations);
+    return widths;
+  }
+  // One mass for each vector of weights that a dot product uses.
+  std::vector<WeightMass> masses(weight_count_ / geometry.length);
+  const size_t stride = geometry.channels_in_lanes ? geometry.channels : 1;
+  const int16_t* code = weights.constant.As<int16_t>();
+  for (size_t first = 0; first < masses.size(); first += stride) {
+    for (size_t k = 0; k < geometry.length; ++k) {
+      for (size_t i = 0; i < stride; ++i) masses[first + i].Add(*code++);
+    }
+  }
+  for (const WeightMass mass : masses) widths.Include(WidthsFor(mass, activations));
+  return widths;
+}
+
+}  // namespace mgs

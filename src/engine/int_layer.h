@@ -1,0 +1,39 @@
+#pragma once
+
+#include <array>
+
+#include "engine/calibration.h"
+#include "engine/channel_scales.h"
+#include "engine/layer_arithmetic.h"
+#include "engine/layer_plan.h"
+#include "numerics/safe_width.h"
+
+namespace mgs {
+
+class IntLayer : public LayerArithmetic {
+ public:
+  // Without `calibration`, activations get a scale of 1: enough for Widths(), not for running.
+  IntLayer(const Network& network, size_t index, const LayerPlan& plan,
+           const Calibration* calibration);
+
+  Counts Run(const Numerics& numerics, const OutputStage& output_stage,
+             const OperandTensors& operands, LayerContext& context, Tensor& output) const override;
+
+  // For a product of two activations, only `proven` applies.
+  SafeWidths Widths() const;
+
+ private:
+  struct Operand {
+    ChannelScales scales;
+    CodeRange codes;
+    Buffer constant;  // its codes, if it has the same ones for every image
+  };
+
+  static const int16_t* Quantized(const Operand& operand, const Tensor& tensor, Isa isa,
+                                  Buffer& buffer);
+
+  std::array<Operand, 2> operands_;
+  size_t weight_count_ = 0;
+};
+
+}  // namespace mgs

@@ -1,0 +1,32 @@
+#pragma once
+
+#include "layers/layer.h"
+
+namespace mgs {
+
+// A layer with its operands' scales chosen and its weights converted. The accumulator is an
+// argument of each run, so that it can change without quantizing again.
+class LayerArithmetic {
+ public:
+  explicit LayerArithmetic(const Layer& layer) : stage(layer.fp32_stage), layer_(layer) {}
+  LayerArithmetic(const LayerArithmetic&) = delete;
+  LayerArithmetic& operator=(const LayerArithmetic&) = delete;
+  virtual ~LayerArithmetic() = default;
+
+  // This base class is FP32.
+  virtual Counts Run(const Numerics& /*numerics*/, const OutputStage& output_stage,
+                     const OperandTensors& operands, LayerContext& context, Tensor& output) const {
+    RunInFp32(layer_, operands, output_stage, context, output);
+    return {.macs = layer_.geometry.macs()};
+  }
+
+  OutputStage stage;
+
+ protected:
+  const Layer& layer() const { return layer_; }
+
+ private:
+  const Layer& layer_;
+};
+
+}  // namespace mgs

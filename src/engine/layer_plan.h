@@ -1,0 +1,29 @@
+// What each layer runs with, once the request has met the model.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "engine/network.h"
+
+namespace mgs {
+
+struct LayerPlan {
+  Numerics numerics;  // resolved, with the model's own operand widths where it has them
+  // The model's own quantization of each operand, where it applies.
+  std::array<const Grid*, 2> grids{};
+  bool needs_calibration = false;
+  bool corrects_bias = false;
+  // Set if emulation was asked for and is impossible.
+  std::string fp32_reason;
+  // False for FP32, and for integer operators that only run exactly because ONNX defines them so.
+  bool emulated = false;
+};
+
+LayerPlan PlanLayer(const Network& network, const Layer& layer, const Numerics& requested);
+std::vector<LayerPlan> PlanLayers(const Network& network, const Numerics& requested);
+bool NeedsCalibration(const std::vector<LayerPlan>& plans);
+// One line for each layer that could not be emulated.
+std::vector<std::string> Fp32Warnings(const Network& network, const std::vector<LayerPlan>& plans);
+
+}  // namespace mgs

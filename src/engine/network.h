@@ -1,0 +1,51 @@
+#pragma once
+
+#include <vector>
+
+#include "graph/graph.h"
+#include "layers/layer.h"
+#include "ops/op.h"
+
+namespace mgs {
+
+// A prepared graph with all that is known before any numerics are chosen.
+class Network {
+ public:
+  // A node, with either its operator or its index among the layers.
+  struct Step {
+    const Node* node;
+    OpFunction function;
+    size_t layer;
+  };
+
+  explicit Network(Graph prepared);
+  Network(const Network&) = delete;  // steps and layers point into the graph
+  Network& operator=(const Network&) = delete;
+
+  const Graph& graph() const { return graph_; }
+  const std::vector<Step>& steps() const { return steps_; }
+  const std::vector<Layer>& layers() const { return layers_; }
+  const Value& input() const { return graph_.values[graph_.inputs.front()]; }
+  const Value& output() const { return graph_.values[graph_.outputs.front()]; }
+  const Value& Operand(const Layer& layer, size_t side) const {
+    return graph_.values[layer.operands[side].value];
+  }
+  // Whether the model quantizes its activations itself.
+  bool arrives_quantized() const { return arrives_quantized_; }
+
+  // Values whose lives do not overlap share a slot, and so a buffer.
+  size_t slot_count() const { return slot_count_; }
+  size_t SlotOf(ValueId id) const { return slots_[id]; }
+
+ private:
+  void AssignSlots();
+
+  Graph graph_;
+  std::vector<Step> steps_;
+  std::vector<Layer> layers_;
+  std::vector<size_t> slots_;
+  size_t slot_count_ = 0;
+  bool arrives_quantized_ = false;
+};
+
+}  // namespace mgs

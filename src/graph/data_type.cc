@@ -1,0 +1,56 @@
+#include "graph/data_type.h"
+
+#include <algorithm>
+#include <array>
+#include <limits>
+
+#include "util/fail.h"
+
+namespace mgs {
+namespace {
+
+constexpr auto kTypes = std::to_array<TypeInfo>({
+    {DataType::kFloat, "float32", 32, false, true},
+    {DataType::kInt64, "int64", 64, true, true},
+    {DataType::kUint8, "uint8", 8, true, false},
+    {DataType::kInt8, "int8", 8, true, true},
+    {DataType::kUint16, "uint16", 16, true, false},
+    {DataType::kInt16, "int16", 16, true, true},
+    {DataType::kInt32, "int32", 32, true, true},
+    {DataType::kBool, "bool", 8, true, false},
+    {DataType::kFloat16, "float16", 16, false, true, &kFloat16},
+    {DataType::kDouble, "float64", 64, false, true},
+    {DataType::kUint32, "uint32", 32, true, false},
+    {DataType::kUint64, "uint64", 64, true, false},
+    {DataType::kBfloat16, "bfloat16", 16, false, true, &kBfloat16},
+    {DataType::kUint4, "uint4", 4, true, false},
+    {DataType::kInt4, "int4", 4, true, true},
+});
+
+}  // namespace
+
+int64_t TypeInfo::min() const { return is_signed ? -max() - 1 : 0; }
+
+int64_t TypeInfo::max() const {
+  if (type == DataType::kBool) return 1;
+  if (bits == 64) return std::numeric_limits<int64_t>::max();
+  return (int64_t{1} << (is_signed ? bits - 1 : bits)) - 1;
+}
+
+int64_t TypeInfo::Wrap(int64_t value) const {
+  if (type == DataType::kBool) return value != 0 ? 1 : 0;
+  if (bits == 64) return value;
+  const int64_t low = value & (max() - min());
+  return low > max() ? low + 2 * min() : low;
+}
+
+const TypeInfo& Info(DataType type) { return *std::ranges::find(kTypes, type, &TypeInfo::type); }
+
+DataType TypeFromOnnx(int64_t code) {
+  for (const TypeInfo& info : kTypes) {
+    if (static_cast<int64_t>(info.type) == code) return info.type;
+  }
+  Fail("ONNX tensor type {} is not supported", code);
+}
+
+}  // namespace mgs

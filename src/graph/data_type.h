@@ -1,0 +1,49 @@
+#pragma once
+
+#include <cstdint>
+#include <string_view>
+
+#include "numerics/small_floats.h"
+
+namespace mgs {
+
+// The numbers are ONNX's.
+enum class DataType {
+  kFloat = 1,
+  kUint8 = 2,
+  kInt8 = 3,
+  kUint16 = 4,
+  kInt16 = 5,
+  kInt32 = 6,
+  kInt64 = 7,
+  kBool = 9,
+  kFloat16 = 10,
+  kDouble = 11,
+  kUint32 = 12,
+  kUint64 = 13,
+  kBfloat16 = 16,
+  kUint4 = 21,
+  kInt4 = 22,
+};
+
+struct TypeInfo {
+  DataType type;
+  std::string_view name;
+  int bits;
+  bool is_integer;
+  bool is_signed;
+  const FloatFormat* format = nullptr;  // for floats narrower than FP32
+
+  bool held_as_int64() const { return is_integer && bits >= 32; }  // see Tensor
+  // Of an integer type. uint64 stops where int64 does.
+  int64_t min() const;
+  int64_t max() const;
+  // Keeps the low bits of `value`, as a cast in C does.
+  int64_t Wrap(int64_t value) const;
+};
+
+const TypeInfo& Info(DataType type);
+// Fails for a type that the engine does not have.
+DataType TypeFromOnnx(int64_t code);
+
+}  // namespace mgs

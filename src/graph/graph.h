@@ -1,0 +1,112 @@
+// The engine's own form of a model.
+#pragma once
+
+#include <cstdint>
+#include <limits>
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <variant>
+#include <vector>
+
+#include "graph/tensor.h"
+#include "numerics/quantize.h"
+
+namespace mgs {
+
+// An index into Graph::values.
+using ValueId = size_t;
+inline constexpr ValueId kNoValue = std::numeric_limits<ValueId>::max();
+
+// Bounds that the graph proves for every element.
+struct Interval {
+  double min = -std::numeric_limits<double>::infinity();
+  double max = std::numeric_limits<double>::infinity();
+};
+
+// The model's own quantization: every element is a scale times a code.
+struct Grid {
+  std::vector<float> scales;  // one, or one for each index of `axis`
+  size_t axis = 0;
+  CodeRange codes;  // with the zero point taken off
+  int bits = 8;
+};
+
+struct Value {
+  std::string name;
+  std::shared_ptr<const Tensor> constant;
+  DataType type = DataType::kFloat;
+  Shape shape;  // as loaded, only inputs have one, with kOpenSize where the model leaves it open
+  Interval range;
+  std::optional<Grid> grid;
+};
+inline constexpr int64_t kOpenSize = -1;
+
+using Attribute = std::variant<int64_t, float, std::string, std::vector<int64_t>,
+                               std::vector<float>, std::shared_ptr<const Tensor>>;
+using Attributes = std::map<std::string, Attribute, std::less<>>;
+
+struct Node {
+  std::string name;
+  std::string op;         // with its domain, if that is not ONNX's: "com.microsoft.QGemm"
+  std::string source_op;  // what the file called it, before any rewriting
+  int64_t opset = 0;
+  std::vector<ValueId> inputs;  // kNoValue where an optional one is left out
+  std::vector<ValueId> outputs;
+  Attributes attributes;
+
+  ValueId Input(size_t index) const { return index < inputs.size() ? inputs[index] : kNoValue; }
+  bool Has(std::string_view attribute) const { return attributes.contains(attribute); }
+
+  // Fails if the attribute has another type, or is missing and has no fallback.
+  template <typename T>
+  T Get(std::string_view attribute, std::optional<T> fallback = {}) const {
+    const auto found = attributes.find(attribute);
+    if (found == attributes.end() && fallback) return *fallback;
+    const T* value = found == attributes.end() ? nullptr : std::get_if<T>(&found->second);
+    if (value == nullptr) FailOnAttribute(attribute);
+    return *value;
+  }
+  int64_t Int(std::string_view key, int64_t fallback) const { return Get<int64_t>(key, fallback); }
+  bool Flag(std::string_view key, bool fallback = false) const {
+    return Int(key, fallback ? 1 : 0) != 0;
+  }
+  float Float(std::string_view key, float fallback) const { return Get<float>(key, fallback); }
+  std::string Text(std::string_view key, std::string fallback) const {
+    return Get<std::string>(key, std::move(fallback));
+  }
+  Shape Ints(std::string_view key, Shape fallback = {}) const {
+    return Get<Shape>(key, std::move(fallback));
+  }
+
+  // How messages refer to it: "Conv 'stem'".
+  std::string Label() const;
+
+ private:
+  [[noreturn]] void FailOnAttribute(std::string_view attribute) const;
+};
+
+struct Graph {
+  std::vector<Value> values;
+  std::vector<Node> nodes;  // each after the nodes that it reads
+  std::vector<ValueId> inputs;
+  std::vector<ValueId> outputs;
+  std::map<std::string, std::string> metadata;
+
+  ValueId AddValue(std::string name);
+  ValueId AddConstant(std::string name, Tensor tensor);
+  // Null if the value is left out or is not constant.
+  const Tensor* Constant(ValueId id) const {
+    return id == kNoValue ? nullptr : values[id].constant.get();
+  }
+};
+
+// Orders the nodes. Refuses cycles, values that nothing produces and values produced twice.
+void SortNodes(Graph& graph);
+
+// Drops the nodes and constants that no output needs.
+void RemoveUnused(Graph& graph);
+
+}  // namespace mgs

@@ -1,0 +1,249 @@
+#include "graph/onnx_loader.h"
+
+#include <google/protobuf/unknown_field_set.h>
+#include <onnx/onnx_pb.h>
+
+#include <algorithm>
+#include <unordered_map>
+
+#include "graph/onnx_tensor.h"
+#include "util/fail.h"
+#include "util/files.h"
+#include "util/limits.h"
+
+namespace mgs {
+namespace {
+
+namespace fs = std::filesystem;
+
+// Fields that are newer than the oldest ONNX library we build with. They are read by number.
+constexpr int kNodeOverloadField = 8;
+constexpr int kFunctionDefaultsField = 11;
+constexpr int kFunctionOverloadField = 13;
+
+// Works whether or not the library knows the field.
+std::vector<std::string> FieldByNumber(const google::protobuf::MessageLite& message, int number) {
+  google::protobuf::UnknownFieldSet fields;
+  fields.ParseFromString(message.SerializeAsString());
+  std::vector<std::string> found;
+  for (int i = 0; i < fields.field_count(); ++i) {
+    const auto& field = fields.field(i);
+    if (field.number() == number && field.type() == field.TYPE_LENGTH_DELIMITED) {
+      found.emplace_back(field.length_delimited());
+    }
+  }
+  return found;
+}
+
+std::string Overload(const google::protobuf::MessageLite& message, int number) {
+  const std::vector<std::string> found = FieldByNumber(message, number);
+  return found.empty() ? "" : found.back();
+}
+
+// QONNX has gone by three names.
+std::string CanonicalDomain(const std::string& domain) {
+  if (domain == "onnx.brevitas" || domain == "finn.custom_op.general" ||
+      domain == "qonnx.custom_op.general") {
+    return "qonnx";
+  }
+  return domain == "ai.onnx" ? "" : domain;
+}
+
+std::string QualifiedName(const std::string& domain, const std::string& op) {
+  const std::string canonical = CanonicalDomain(domain);
+  return canonical.empty() ? op : canonical + "." + op;
+}
+
+template <typename Imports>
+int64_t DefaultOpset(const Imports& imports, int64_t fallback) {
+  for (const auto& entry : imports) {
+    if (CanonicalDomain(entry.domain()).empty()) return entry.version();
+  }
+  return fallback;
+}
+
+// The names and attributes of the main graph, or of one call of a function.
+struct Scope {
+  std::string prefix;
+  int64_t opset = 0;
+  int depth = 0;
+  std::unordered_map<std::string, ValueId> values;
+  Attributes arguments;
+};
+
+class Importer {
+ public:
+  Importer(onnx::ModelProto& model, fs::path folder) : model_(model), folder_(std::move(folder)) {}
+
+  Graph Import() {
+    Scope scope;
+    scope.opset = DefaultOpset(model_.opset_import(), 1);
+    for (const auto& function : model_.functions()) {
+      functions_[QualifiedName(function.domain(), function.name())]
+                [Overload(function, kFunctionOverloadField)] = &function;
+    }
+    for (const auto& entry : model_.metadata_props()) graph_.metadata[entry.key()] = entry.value();
+    onnx::GraphProto& proto = *model_.mutable_graph();
+    if (proto.sparse_initializer_size() != 0) Fail("sparse weights are not supported");
+    for (onnx::TensorProto& tensor : *proto.mutable_initializer()) {
+      const ValueId id = graph_.AddConstant(tensor.name(), ReadTensor(tensor));
+      if (!scope.values.emplace(tensor.name(), id).second) {
+        Fail("there are two tensors named '{}'", tensor.name());
+      }
+      onnx::TensorProto().Swap(&tensor);  // so that the weights are not in memory twice
+    }
+    for (const auto& input : proto.input()) {
+      // Old files list their weights as inputs too.
+      if (!scope.values.contains(input.name())) AddInput(input, scope);
+    }
+    for (const auto& node : proto.node()) AddNode(node, scope);
+    for (const auto& output : proto.output()) {
+      if (output.name().empty()) Fail("an output has no name");
+      graph_.outputs.push_back(Lookup(output.name(), scope));
+    }
+    if (graph_.outputs.empty()) Fail("the graph has no output");
+    SortNodes(graph_);
+    return std::move(graph_);
+  }
+
+ private:
+  Tensor ReadTensor(const onnx::TensorProto& proto) {
+    Tensor tensor = TensorFromOnnx(proto, folder_);
+    elements_ += static_cast<int64_t>(tensor.size());
+    if (elements_ > limits::kGraphElements) {
+      Fail("the weights are past the limit of {} elements", limits::kGraphElements);
+    }
+    return tensor;
+  }
+
+  ValueId Lookup(const std::string& name, Scope& scope) {
+    if (name.empty()) return kNoValue;
+    const auto [entry, is_new] = scope.values.emplace(name, kNoValue);
+    if (is_new) entry->second = graph_.AddValue(scope.prefix + name);
+    return entry->second;
+  }
+
+  void AddInput(const onnx::ValueInfoProto& proto, Scope& scope) {
+    if (proto.name().empty()) Fail("an input has no name");
+    graph_.inputs.push_back(Lookup(proto.name(), scope));
+    Value& value = graph_.values.back();
+    const auto& type = proto.type().tensor_type();
+    value.type = Concerning(fmt::format("input '{}'", proto.name()),
+                            [&] { return TypeFromOnnx(type.elem_type()); });
+    for (const auto& dim : type.shape().dim()) {
+      const bool known = dim.has_dim_value() && dim.dim_value() >= 0;
+      value.shape.push_back(known ? dim.dim_value() : kOpenSize);
+    }
+  }
+
+  // Kinds that no supported operator has, such as subgraphs, are left out.
+  void AddAttribute(const onnx::AttributeProto& proto, const Scope& scope, Attributes& to) {
+    const auto set = [&](Attribute value) { to.emplace(proto.name(), std::move(value)); };
+    if (!proto.ref_attr_name().empty()) {
+      const auto found = scope.arguments.find(proto.ref_attr_name());
+      if (found != scope.arguments.end()) set(found->second);
+      return;
+    }
+    switch (proto.type()) {
+      case onnx::AttributeProto::INT:
+        return set(int64_t{proto.i()});
+      case onnx::AttributeProto::FLOAT:
+        return set(proto.f());
+      case onnx::AttributeProto::STRING:
+        return set(proto.s());
+      case onnx::AttributeProto::INTS:
+        return set(std::vector<int64_t>(proto.ints().begin(), proto.ints().end()));
+      case onnx::AttributeProto::FLOATS:
+        return set(std::vector<float>(proto.floats().begin(), proto.floats().end()));
+      case onnx::AttributeProto::TENSOR:
+        return set(std::make_shared<const Tensor>(ReadTensor(proto.t())));
+      case onnx::AttributeProto::UNDEFINED:
+        Fail("its attribute '{}' has no type", proto.name());
+      default:
+        return;
+    }
+  }
+
+  void AddNode(const onnx::NodeProto& proto, Scope& scope) {
+    if (++node_count_ > limits::kGraphNodes) {
+      Fail("the graph is past the limit of {} nodes", limits::kGraphNodes);
+    }
+    Node node;
+    const bool named_by_output = proto.name().empty() && proto.output_size() > 0;
+    node.name = scope.prefix + (named_by_output ? proto.output(0) : proto.name());
+    node.op = QualifiedName(proto.domain(), proto.op_type());
+    node.source_op = proto.op_type();
+    node.opset = scope.opset;
+    for (const auto& name : proto.input()) node.inputs.push_back(Lookup(name, scope));
+    for (const auto& name : proto.output()) node.outputs.push_back(Lookup(name, scope));
+    Concerning(node.Label(), [&] {
+      for (const auto& attribute : proto.attribute()) {
+        AddAttribute(attribute, scope, node.attributes);
+      }
+    });
+    if (const auto overloads = functions_.find(node.op); overloads != functions_.end()) {
+      const auto function = overloads->second.find(Overload(proto, kNodeOverloadField));
+      if (function != overloads->second.end()) return Inline(*function->second, node, scope);
+    }
+    graph_.nodes.push_back(std::move(node));
+  }
+
+  void Inline(const onnx::FunctionProto& function, const Node& call, const Scope& outer) {
+    if (outer.depth >= limits::kFunctionDepth) {
+      Fail("the function '{}' calls itself, or is nested more than {} deep", function.name(),
+           limits::kFunctionDepth);
+    }
+    if (std::ssize(call.inputs) > function.input_size() ||
+        std::ssize(call.outputs) > function.output_size()) {
+      Fail("{} has more inputs or outputs than its function", call.Label());
+    }
+    Scope scope{call.name + "/",
+                DefaultOpset(function.opset_import(), outer.opset),
+                outer.depth + 1,
+                {},
+                call.attributes};
+    for (const std::string& bytes : FieldByNumber(function, kFunctionDefaultsField)) {
+      onnx::AttributeProto fallback;
+      if (fallback.ParseFromString(bytes)) AddAttribute(fallback, outer, scope.arguments);
+    }
+    for (int i = 0; i < function.input_size(); ++i) scope.values[function.input(i)] = call.Input(i);
+    for (const auto& node : function.node()) AddNode(node, scope);
+    for (int i = 0; i < std::ssize(call.outputs); ++i) {
+      graph_.nodes.push_back({call.name,
+                              "Identity",
+                              call.source_op,
+                              scope.opset,
+                              {Lookup(function.output(i), scope)},
+                              {call.outputs[i]},
+                              {}});
+    }
+  }
+
+  onnx::ModelProto& model_;
+  const fs::path folder_;
+  std::map<std::string, std::map<std::string, const onnx::FunctionProto*>> functions_;
+  Graph graph_;
+  size_t node_count_ = 0;
+  int64_t elements_ = 0;
+};
+
+}  // namespace
+
+Graph ParseOnnx(std::string bytes, const fs::path& folder) {
+  if (bytes.starts_with("version https://git-lfs")) {
+    Fail("it is a Git LFS pointer, not the model; run `git lfs pull`");
+  }
+  onnx::ModelProto model;
+  if (!model.ParseFromString(bytes) || !model.has_graph() || model.opset_import_size() == 0) {
+    Fail("it is not an ONNX model, or it is truncated");
+  }
+  std::string().swap(bytes);
+  return Importer(model, folder).Import();
+}
+
+Graph LoadOnnx(const fs::path& path) {
+  std::string bytes = ReadFile(path, limits::kBinaryFileBytes);
+  return ParseOnnx(std::move(bytes), fs::absolute(path).parent_path());
+}
+
+}  // namespace mgs

@@ -1,0 +1,93 @@
+#include "graph/onnx_tensor.h"
+
+#include <onnx/onnx_pb.h>
+
+#include <algorithm>
+#include <map>
+
+#include "graph/raw_elements.h"
+#include "util/fail.h"
+#include "util/files.h"
+#include "util/text.h"
+
+namespace mgs {
+namespace {
+
+namespace fs = std::filesystem;
+
+// Links are followed first, so that none leads out of the folder.
+fs::path PathWithin(const fs::path& folder, const std::string& location) {
+  std::error_code root_error;
+  std::error_code error;
+  const fs::path root = fs::canonical(folder, root_error);
+  fs::path path = fs::weakly_canonical(root / location, error);
+  if (root_error || error || location.find('\0') != std::string::npos ||
+      std::mismatch(root.begin(), root.end(), path.begin(), path.end()).first != root.end()) {
+    Fail("it is not within the model's folder; copy it there");
+  }
+  return path;
+}
+
+std::string ReadExternal(const onnx::TensorProto& proto, const fs::path& folder, uint64_t size) {
+  std::map<std::string, std::string> entries = {{"offset", "0"}, {"length", std::to_string(size)}};
+  for (const auto& entry : proto.external_data()) entries[entry.key()] = entry.value();
+  return Concerning(fmt::format("its data file '{}'", entries["location"]), [&] {
+    const int64_t offset = ParseInteger(entries["offset"]).value_or(-1);
+    if (offset < 0) Fail("'{}' is not an offset", entries["offset"]);
+    if (ParseInteger(entries["length"]) != static_cast<int64_t>(size)) {
+      Fail("the length is {}, but the shape needs {} bytes", entries["length"], size);
+    }
+    return InputFile(PathWithin(folder, entries["location"])).Read(offset, size);
+  });
+}
+
+// The low `width` bytes of each entry.
+template <typename Field>
+std::string PackField(const Field& field, size_t width) {
+  std::string bytes;
+  for (const auto& entry : field) bytes.append(reinterpret_cast<const char*>(&entry), width);
+  return bytes;
+}
+
+std::string PackTypedField(const onnx::TensorProto& proto, DataType type) {
+  const size_t width = PackedBytes(type, 1);
+  switch (type) {
+    case DataType::kFloat:
+      return PackField(proto.float_data(), width);
+    case DataType::kDouble:
+      return PackField(proto.double_data(), width);
+    case DataType::kInt64:
+      return PackField(proto.int64_data(), width);
+    case DataType::kUint32:
+    case DataType::kUint64:
+      return PackField(proto.uint64_data(), width);
+    default:
+      return PackField(proto.int32_data(), width);
+  }
+}
+
+}  // namespace
+
+Tensor TensorFromOnnx(const onnx::TensorProto& proto, const fs::path& folder) {
+  return Concerning(fmt::format("tensor '{}'", proto.name()), [&] {
+    const DataType type = TypeFromOnnx(proto.data_type());
+    const Shape shape(proto.dims().begin(), proto.dims().end());
+    const uint64_t size = PackedBytes(type, Elements(shape));
+    std::string gathered;
+    std::string_view bytes = proto.raw_data();
+    if (proto.data_location() == onnx::TensorProto::EXTERNAL) {
+      bytes = gathered = ReadExternal(proto, folder, size);
+    } else if (!proto.has_raw_data()) {
+      bytes = gathered = PackTypedField(proto, type);
+    }
+    if (bytes.size() != size) {
+      Fail("it has {} bytes of data, but {} of shape {} needs {}", bytes.size(), Info(type).name,
+           ToString(shape), size);
+    }
+    Tensor tensor(type, shape);
+    UnpackElements(bytes, tensor);
+    return tensor;
+  });
+}
+
+}  // namespace mgs

@@ -1,0 +1,111 @@
+#include "graph/tensor.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "util/fail.h"
+
+namespace mgs {
+namespace {
+
+int64_t Truncate(double value) {
+  if (std::isnan(value)) return 0;
+  if (value >= 0x1p63) return std::numeric_limits<int64_t>::max();
+  return static_cast<int64_t>(std::max(value, -0x1p63));
+}
+
+double RoundTo(const FloatFormat& format, double value) {
+  const double rounded = format.RoundUnbounded(value);
+  if (!(std::abs(rounded) > format.max)) return rounded;
+  return std::copysign(format.has_infinity ? INFINITY : format.max, rounded);
+}
+
+template <typename T>
+Tensor FromValues(DataType type, Shape shape, std::span<const T> values) {
+  Tensor tensor(type, std::move(shape));
+  if (tensor.size() != values.size()) {
+    Fail("{} values do not fill the shape {}", values.size(), ToString(tensor.shape()));
+  }
+  std::ranges::copy(values, tensor.elements<T>().begin());
+  return tensor;
+}
+
+}  // namespace
+
+Tensor Tensor::Floats(Shape shape, std::span<const float> values) {
+  return FromValues(DataType::kFloat, std::move(shape), values);
+}
+
+Tensor Tensor::Ints(Shape shape, std::span<const int64_t> values) {
+  return FromValues(DataType::kInt64, std::move(shape), values);
+}
+
+void Tensor::Reset(DataType type, Shape shape) {
+  size_ = static_cast<size_t>(Elements(shape));
+  shape_ = std::move(shape);
+  info_ = &Info(type);
+  Visit([&](auto element) { storage_.Reserve<decltype(element)>(size_); });
+}
+
+void Tensor::CopyFrom(const Tensor& source, Shape shape) {
+  Reset(source.type(), std::move(shape));
+  if (size_ != source.size_) {
+    Fail("a tensor of shape {} cannot take the shape {}", ToString(source.shape_),
+         ToString(shape_));
+  }
+  Visit([&]<typename T>(T) { std::ranges::copy(source.elements<T>(), storage_.As<T>()); });
+}
+
+Tensor Tensor::Clone() const {
+  Tensor copy;
+  copy.CopyFrom(*this, shape_);
+  return copy;
+}
+
+void Tensor::FillWithZeros() {
+  Visit([&]<typename T>(T zero) { std::ranges::fill(elements<T>(), zero); });
+}
+
+double Tensor::RealAt(size_t index) const {
+  return holds_int64() ? static_cast<double>(storage_.As<int64_t>()[index])
+                       : storage_.As<float>()[index];
+}
+
+int64_t Tensor::IntAt(size_t index) const {
+  return holds_int64() ? storage_.As<int64_t>()[index] : Truncate(RealAt(index));
+}
+
+void Tensor::SetReal(size_t index, double value) {
+  if (type() == DataType::kBool) return SetInt(index, value != 0 ? 1 : 0);
+  if (info_->is_integer) return SetInt(index, Truncate(value));
+  if (info_->format != nullptr) value = RoundTo(*info_->format, value);
+  storage_.As<float>()[index] = static_cast<float>(value);
+}
+
+void Tensor::SetInt(size_t index, int64_t value) {
+  if (!info_->is_integer) return SetReal(index, static_cast<double>(value));
+  Visit([&]<typename T>(T) { storage_.As<T>()[index] = static_cast<T>(info_->Wrap(value)); });
+}
+
+void Tensor::SetFrom(size_t index, const Tensor& source, size_t source_index) {
+  source.holds_int64() ? SetInt(index, source.IntAt(source_index))
+                       : SetReal(index, source.RealAt(source_index));
+}
+
+double Tensor::Scalar() const {
+  if (size_ != 1) Fail("a tensor of shape {} stands where one value belongs", ToString(shape_));
+  return RealAt(0);
+}
+
+std::vector<int64_t> Tensor::ToInts() const {
+  std::vector<int64_t> values(size_);
+  for (size_t i = 0; i < size_; ++i) values[i] = IntAt(i);
+  return values;
+}
+
+void Tensor::CheckStorage(bool wants_int64) const {
+  if (wants_int64 != holds_int64()) Fail("a tensor of type {} is not supported here", info_->name);
+}
+
+}  // namespace mgs

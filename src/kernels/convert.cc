@@ -1,0 +1,95 @@
+#include "kernels/convert.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "kernels/dispatch.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernels/convert.cc"
+#include <hwy/foreach_target.h>
+
+#include "kernels/float_math-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace mgs::HWY_NAMESPACE {
+namespace {
+
+bool QuantizeValues(std::span<const float> values, float scale, CodeRange range, int16_t* codes) {
+  bool finite = true;
+  const float* from = values.data();
+  const auto min = static_cast<float>(range.min);
+  const auto max = static_cast<float>(range.max);
+  ForEachVector<float>(values.size(), [=, &finite](auto d, size_t i) MGS_INLINED {
+    const auto value = hn::LoadU(d, from + i);
+    const auto is_finite = hn::IsFinite(value);
+    finite &= hn::AllTrue(d, is_finite);
+    const auto scaled = hn::IfThenElseZero(is_finite, hn::Div(value, hn::Set(d, scale)));
+    const auto code = RoundSmall(d, hn::Min(hn::Max(scaled, hn::Set(d, min)), hn::Set(d, max)));
+    const hn::Rebind<int16_t, decltype(d)> d16;
+    hn::StoreU(hn::DemoteTo(d16, code), d16, codes + i);
+  });
+  return finite;
+}
+
+template <class D>
+HWY_INLINE hn::Vec<D> LoadSums(D d, const float* sums) {
+  return hn::LoadU(d, sums);
+}
+
+template <class D>
+HWY_INLINE hn::Vec<D> LoadSums(D d, const int32_t* sums) {
+  return hn::ConvertTo(d, hn::LoadU(hn::RebindToSigned<D>(), sums));
+}
+
+template <bool kPerLane, typename Sum>
+void Finish(const Epilogue epilogue, const Sum* sums, float* output) {
+  for (size_t row = 0; row < epilogue.rows; ++row) {
+    const float row_scale = epilogue.scale[kPerLane ? 0 : row];
+    const float row_bias = epilogue.bias[kPerLane ? 0 : row];
+    for (const LaneRun run : epilogue.runs) {
+      const Sum* from = sums + row * epilogue.sum_stride + run.lane;
+      float* to = output + row * epilogue.output_stride + run.output;
+      ForEachVector<float>(run.count, [=](auto d, size_t i) MGS_INLINED {
+        const size_t lane = run.lane + i;
+        const auto scale = kPerLane ? hn::LoadU(d, epilogue.scale + lane) : hn::Set(d, row_scale);
+        const auto bias = kPerLane ? hn::LoadU(d, epilogue.bias + lane) : hn::Set(d, row_bias);
+        const auto value = hn::Add(hn::Mul(LoadSums(d, from + i), scale), bias);
+        hn::StoreU(Clamped(d, value, epilogue.clamp.min, epilogue.clamp.max), d, to + i);
+      });
+    }
+  }
+}
+
+template <typename Sum>
+void FinishSums(const Epilogue& epilogue, const Sum* sums, float* output) {
+  (epilogue.per_lane ? Finish<true, Sum> : Finish<false, Sum>)(epilogue, sums, output);
+}
+
+}  // namespace
+}  // namespace mgs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace mgs {
+
+bool QuantizeValues(Isa isa, std::span<const float> values, float scale, CodeRange range,
+                    int16_t* codes) {
+  if (isa != Isa::kReference) return MGS_KERNEL(isa, QuantizeValues)(values, scale, range, codes);
+  for (const float value : values) {
+    if (!std::isfinite(value)) return false;
+    *codes++ = Quantize(value, scale, range);
+  }
+  return true;
+}
+
+void FinishSums(Isa isa, const Epilogue& epilogue, const int32_t* sums, float* output) {
+  MGS_KERNEL(isa, FinishSums<int32_t>)(epilogue, sums, output);
+}
+
+void FinishSums(Isa isa, const Epilogue& epilogue, const float* sums, float* output) {
+  MGS_KERNEL(isa, FinishSums<float>)(epilogue, sums, output);
+}
+
+}  // namespace mgs
+#endif

@@ -1,0 +1,48 @@
+// The way into and out of a dot product: real values to operands, and sums to real values.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <limits>
+#include <span>
+
+#include "kernels/isa.h"
+#include "numerics/quantize.h"
+
+namespace mgs {
+
+// Returns false if a value is NaN or infinite; the codes are then meaningless.
+bool QuantizeValues(Isa isa, std::span<const float> values, float scale, CodeRange range,
+                    int16_t* codes);
+
+// A fused Relu or Clip.
+struct Clamp {
+  float min = -std::numeric_limits<float>::infinity();
+  float max = std::numeric_limits<float>::infinity();
+
+  bool operator==(const Clamp&) const = default;
+};
+
+// Consecutive live lanes, and where their outputs go.
+struct LaneRun {
+  size_t lane;
+  size_t output;
+  size_t count;
+};
+
+// output = clamp(sum * scale + bias), with two roundings.
+struct Epilogue {
+  const float* scale;
+  const float* bias;
+  bool per_lane;  // whether scale and bias have an entry for each lane, or else for each row
+  Clamp clamp;
+  std::span<const LaneRun> runs;
+  size_t rows;
+  size_t sum_stride;
+  size_t output_stride;
+};
+
+void FinishSums(Isa isa, const Epilogue& epilogue, const int32_t* sums, float* output);
+void FinishSums(Isa isa, const Epilogue& epilogue, const float* sums, float* output);
+
+}  // namespace mgs

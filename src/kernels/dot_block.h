@@ -1,0 +1,60 @@
+// What every dot-product kernel works on.
+//
+// A dot product is sequential in k, so vectors hold independent outputs:
+//   row operand    the one whose elements are broadcast: a Conv's weights, a MatMul's left matrix
+//   lane operand   the one that fills the vectors: a Conv's pixels, a MatMul's right matrix
+//   dead lane      a lane that belongs to no output, such as the padding between two image rows
+//   panel          a few vectors' worth of lanes for all k, copied together; dead lanes hold zero
+//   tile           the outputs of one panel and a few rows, which stay in registers
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace mgs {
+
+// No panel is wider. Operands can be read, and sums written, up to the next multiple of it.
+inline constexpr size_t kMaxPanelLanes = 64;
+
+// sums[r][l] is the sum over k of Row(r)[k] * Lanes(k)[l].
+template <typename Operand, typename Sum>
+struct DotBlock {
+  size_t length = 0;  // K, at least 1
+  size_t rows = 0;
+  size_t lanes = 0;
+  const Operand* row_data = nullptr;
+  size_t row_stride = 0;
+  const Operand* lane_data = nullptr;
+  const size_t* lane_offsets = nullptr;  // a table, so that a Conv needs no im2col copy
+  const int16_t* live = nullptr;         // per lane: all ones, or zero if it is dead
+  Sum* sums = nullptr;
+  size_t sum_stride = 0;
+
+  const Operand* Row(size_t row) const { return row_data + row * row_stride; }
+  const Operand* Lanes(size_t k) const { return lane_data + lane_offsets[k]; }
+  Sum* Sums(size_t row) const { return sums + row * sum_stride; }
+
+  // The same outputs over `count` values of k.
+  DotBlock Part(size_t first_k, size_t count) const {
+    DotBlock part = *this;
+    part.length = count;
+    part.row_data += first_k;
+    part.lane_offsets += first_k;
+    return part;
+  }
+
+  // Calls visit(row, lane) for each real output.
+  template <typename Visit>
+  void ForEachOutput(Visit&& visit) const {
+    for (size_t row = 0; row < rows; ++row) {
+      for (size_t lane = 0; lane < lanes; ++lane) {
+        if (live[lane] != 0) visit(row, lane);
+      }
+    }
+  }
+};
+
+using IntBlock = DotBlock<int16_t, int32_t>;
+using FloatBlock = DotBlock<float, float>;
+
+}  // namespace mgs

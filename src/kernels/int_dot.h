@@ -1,0 +1,15 @@
+#pragma once
+
+#include "kernels/dot_block.h"
+#include "kernels/isa.h"
+#include "mgs/numerics.h"
+#include "util/buffer.h"
+
+namespace mgs {
+
+// Integer dot products under resolved numerics, by the fastest route that equals the reference.
+// Returns every count but `macs`. No product's magnitude is above `max_product`.
+Counts IntDot(Isa isa, const Numerics& numerics, int32_t max_product, const IntBlock& block,
+              Buffer& panel);
+
+}  // namespace mgs

@@ -1,0 +1,15 @@
+#pragma once
+
+#include "kernels/dot_block.h"
+#include "kernels/isa.h"
+#include "mgs/numerics.h"
+#include "util/buffer.h"
+
+namespace mgs {
+
+// Carries a narrow register of `mgs`, `clip` or `wrap` through every addition, and returns the
+// counts. Writes the sums except under `mgs`. No product's magnitude is above `max_product`.
+Counts NarrowDot(Isa isa, const Numerics& numerics, int32_t max_product, const IntBlock& block,
+                 Buffer& panel);
+
+}  // namespace mgs

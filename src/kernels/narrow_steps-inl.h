@@ -1,0 +1,145 @@
+// One addition of each integer policy, for a vector of narrow registers.
+//
+// A step has:
+//   Start()                      the register of an empty sum
+//   Add(product, reg, events)    the register after one more product
+//   Value(reg)                   the number that a register stands for, if the sum is wanted
+//   Tally(first, second, steps)  the counts, from the totals of its two event counters
+#if defined(MGS_KERNELS_NARROW_STEPS_INL_H_) == defined(HWY_TARGET_TOGGLE)
+#ifdef MGS_KERNELS_NARROW_STEPS_INL_H_
+#undef MGS_KERNELS_NARROW_STEPS_INL_H_
+#else
+#define MGS_KERNELS_NARROW_STEPS_INL_H_
+#endif
+
+#include "kernels/vector_ops-inl.h"
+#include "mgs/numerics.h"
+#include "numerics/int_accumulators.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace mgs::HWY_NAMESPACE {
+
+template <class V>
+struct Events {
+  V first;
+  V second;
+};
+
+// For registers narrower than the lane T. The register is offset so that its least value is the
+// lane's least. A sum that leaves the range on either side then lands above `top`, and "does not
+// fit" is one comparison. Only the counts come from here: the sum is exact, so a plain dot product
+// gives it.
+template <typename T, bool kMayBypass>
+struct MgsStep {
+  using D = hn::ScalableTag<T>;
+  using V = hn::Vec<D>;
+  static constexpr bool kGivesSum = false;
+
+  explicit MgsStep(RegisterRange range)
+      : offset(hn::Set(D(), static_cast<T>(hwy::LimitsMin<T>() - range.min))),
+        top(hn::Set(D(), static_cast<T>(hwy::LimitsMin<T>() - range.min + range.max))) {}
+
+  HWY_INLINE V Start() const { return offset; }
+  HWY_INLINE V Add(V product, V reg, Events<V>& events) const {
+    const V restarted = hn::Add(product, offset);
+    if constexpr (kMayBypass) {
+      const auto bypass = hn::Gt(restarted, top);
+      events.second = CountIf(D(), bypass, events.second);
+      product = hn::IfThenZeroElse(bypass, product);
+    }
+    const V sum = hn::Add(reg, product);
+    const auto spill = hn::Gt(sum, top);
+    events.first = CountIf(D(), spill, events.first);
+    return hn::IfThenElse(spill, restarted, sum);
+  }
+  static Counts Tally(uint64_t spills, uint64_t bypasses, uint64_t /*steps*/) {
+    return {.overflows = spills + bypasses, .spills = spills, .bypasses = bypasses};
+  }
+
+  V offset;
+  V top;
+};
+
+// The steps below count the additions that fit, because vectors compare for equality faster than
+// for inequality.
+template <typename T>
+struct FitCountingStep {
+  using D = hn::ScalableTag<T>;
+  using V = hn::Vec<D>;
+  static constexpr bool kGivesSum = true;
+
+  HWY_INLINE V Start() const { return hn::Zero(D()); }
+  HWY_INLINE V Value(V reg) const { return reg; }
+  static HWY_INLINE hn::Mask<D> CountEqual(V a, V b, Events<V>& events) {
+    const auto fits = hn::Eq(a, b);
+    events.first = CountIf(D(), fits, events.first);
+    return fits;
+  }
+  static Counts Tally(uint64_t fits, uint64_t /*unused*/, uint64_t steps) {
+    return {.overflows = steps - fits};
+  }
+};
+
+template <typename T, class V = hn::Vec<hn::ScalableTag<T>>>
+struct ClipStep : FitCountingStep<T> {
+  explicit ClipStep(RegisterRange range)
+      : min(hn::Set(hn::DFromV<V>(), static_cast<T>(range.min))),
+        max(hn::Set(hn::DFromV<V>(), static_cast<T>(range.max))) {}
+
+  HWY_INLINE V Add(V product, V reg, Events<V>& events) const {
+    // Products are too small to overflow a 32-bit lane.
+    V sum = hn::Add(reg, product);
+    if constexpr (sizeof(T) == sizeof(int16_t)) sum = hn::SaturatedAdd(reg, product);
+    const V clipped = hn::Min(hn::Max(sum, min), max);
+    this->CountEqual(sum, clipped, events);
+    return clipped;
+  }
+
+  V min;
+  V max;
+};
+
+// The register is offset to start from zero, so that wrapping is a mask.
+template <typename T, class V = hn::Vec<hn::ScalableTag<T>>>
+struct WrapStep : FitCountingStep<T> {
+  explicit WrapStep(RegisterRange range)
+      : offset(hn::Set(hn::DFromV<V>(), static_cast<T>(-range.min))),
+        mask(hn::Set(hn::DFromV<V>(), static_cast<T>(range.max - range.min))) {}
+
+  HWY_INLINE V Start() const { return offset; }
+  HWY_INLINE V Value(V reg) const { return hn::Sub(reg, offset); }
+  HWY_INLINE V Add(V product, V reg, Events<V>& events) const {
+    const V sum = hn::Add(reg, product);
+    const V wrapped = hn::And(sum, mask);
+    this->CountEqual(sum, wrapped, events);
+    return wrapped;
+  }
+
+  V offset;
+  V mask;
+};
+
+// For registers that fill the lane. Every product fits, and a sum fits if wrapping and saturating
+// agree on it.
+template <typename T, Accumulator kPolicy, class V = hn::Vec<hn::ScalableTag<T>>>
+struct FullLaneStep : FitCountingStep<T> {
+  static constexpr bool kGivesSum = kPolicy != Accumulator::kMgs;
+
+  explicit FullLaneStep(RegisterRange /*range*/) {}
+
+  HWY_INLINE V Add(V product, V reg, Events<V>& events) const {
+    const V wrapped = hn::Add(reg, product);
+    const V clipped = SaturatingAdd(hn::DFromV<V>(), reg, product);
+    const auto fits = this->CountEqual(wrapped, clipped, events);
+    if (kPolicy == Accumulator::kMgs) return hn::IfThenElse(fits, wrapped, product);
+    return kPolicy == Accumulator::kClip ? clipped : wrapped;
+  }
+  static Counts Tally(uint64_t fits, uint64_t /*unused*/, uint64_t steps) {
+    return {.overflows = steps - fits, .spills = kGivesSum ? 0 : steps - fits};
+  }
+};
+
+}  // namespace mgs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,120 @@
+// Small additions to Highway. All target-specific code is here.
+#if defined(MGS_KERNELS_VECTOR_OPS_INL_H_) == defined(HWY_TARGET_TOGGLE)
+#ifdef MGS_KERNELS_VECTOR_OPS_INL_H_
+#undef MGS_KERNELS_VECTOR_OPS_INL_H_
+#else
+#define MGS_KERNELS_VECTOR_OPS_INL_H_
+#endif
+
+#include <hwy/highway.h>
+
+#include <cmath>
+#include <type_traits>
+
+// GCC's inliner gives up on lambdas in large kernels, and the registers then live in memory.
+#define MGS_INLINED __attribute__((always_inline))
+
+HWY_BEFORE_NAMESPACE();
+namespace mgs::HWY_NAMESPACE {
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+template <typename T>
+inline constexpr size_t kLanes = hn::MaxLanes(hn::ScalableTag<T>());
+
+inline constexpr bool kHas32Registers = HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_NEON;
+
+// Calls step(tag, i) to cover [0, count) exactly, ending with narrower vectors.
+template <typename T, typename Step>
+HWY_INLINE void ForEachVector(size_t count, Step step) {
+  const hn::CappedTag<T, 4> quad;
+  size_t i = 0;
+  for (; i + kLanes<T> <= count; i += kLanes<T>) step(hn::ScalableTag<T>(), i);
+  for (; i + hn::Lanes(quad) <= count; i += hn::Lanes(quad)) step(quad, i);
+  for (; i < count; ++i) step(hn::CappedTag<T, 1>(), i);
+}
+
+// Calls tile(rows, first_row) to cover [first_row, count), with `rows` a compile-time constant.
+template <size_t kRows, typename Tile>
+HWY_INLINE void ForEachRowTile(size_t count, Tile tile, size_t first_row = 0) {
+  for (; first_row + kRows <= count; first_row += kRows) {
+    tile(std::integral_constant<size_t, kRows>(), first_row);
+  }
+  if constexpr (kRows > 1) ForEachRowTile<kRows == 6 ? 4 : kRows / 2>(count, tile, first_row);
+}
+
+// Loads 16-bit integers into lanes of 16 or 32 bits.
+template <class D>
+HWY_INLINE hn::Vec<D> LoadWidened(D d, const int16_t* from) {
+  if constexpr (sizeof(hn::TFromD<D>) == sizeof(int16_t)) {
+    return hn::LoadU(d, from);
+  } else {
+    return hn::PromoteTo(d, hn::LoadU(hn::Rebind<int16_t, D>(), from));
+  }
+}
+
+// Adds one where `mask` is set.
+template <class D>
+HWY_INLINE hn::Vec<D> CountIf(D d, hn::Mask<D> mask, hn::Vec<D> counter) {
+#if HWY_TARGET == HWY_AVX3
+  return hn::IfThenElse(mask, hn::Add(counter, hn::Set(d, 1)), counter);  // one masked addition
+#else
+  return hn::Sub(counter, hn::VecFromMask(d, mask));
+#endif
+}
+
+// Highway saturates lanes of up to 16 bits only.
+template <class D>
+HWY_INLINE hn::Vec<D> SaturatingAdd(D d, hn::Vec<D> a, hn::Vec<D> b) {
+  if constexpr (sizeof(hn::TFromD<D>) <= sizeof(int16_t)) {
+    return hn::SaturatedAdd(a, b);
+  } else {
+    const auto sum = hn::Add(a, b);
+    const auto overflowed = hn::Lt(hn::And(hn::Xor(a, sum), hn::Xor(b, sum)), hn::Zero(d));
+    const auto limit = hn::Xor(hn::BroadcastSignBit(a), hn::Set(d, hwy::LimitsMax<int32_t>()));
+    return hn::IfThenElse(overflowed, limit, sum);
+  }
+}
+
+using Int32Vector = hn::Vec<hn::ScalableTag<int32_t>>;
+
+// Each lane holds two 16-bit integers. Returns low * low + high * high.
+HWY_INLINE Int32Vector MultiplyPairs(Int32Vector a, Int32Vector b) {
+#if HWY_TARGET == HWY_AVX3
+  return Int32Vector{_mm512_madd_epi16(a.raw, b.raw)};
+#elif HWY_TARGET == HWY_AVX2
+  return Int32Vector{_mm256_madd_epi16(a.raw, b.raw)};
+#elif HWY_TARGET == HWY_NEON && HWY_ARCH_ARM_A64
+  const int16x8_t a16 = vreinterpretq_s16_s32(a.raw);
+  const int16x8_t b16 = vreinterpretq_s16_s32(b.raw);
+  return Int32Vector(
+      vpaddq_s32(vmull_s16(vget_low_s16(a16), vget_low_s16(b16)), vmull_high_s16(a16, b16)));
+#else
+  const auto low =
+      hn::Mul(hn::ShiftRight<16>(hn::ShiftLeft<16>(a)), hn::ShiftRight<16>(hn::ShiftLeft<16>(b)));
+  return hn::Add(low, hn::Mul(hn::ShiftRight<16>(a), hn::ShiftRight<16>(b)));
+#endif
+}
+
+// a * b + c with one rounding on every target; Highway's MulAdd rounds twice on some.
+template <class D>
+HWY_INLINE hn::Vec<D> FusedMulAdd(D d, hn::Vec<D> a, hn::Vec<D> b, hn::Vec<D> c) {
+#if HWY_TARGET == HWY_SCALAR || HWY_TARGET == HWY_EMU128
+  HWY_ALIGN float lanes[3][kLanes<float>];
+  hn::Store(a, d, lanes[0]);
+  hn::Store(b, d, lanes[1]);
+  hn::Store(c, d, lanes[2]);
+  for (size_t i = 0; i < hn::Lanes(d); ++i) {
+    lanes[2][i] = std::fma(lanes[0][i], lanes[1][i], lanes[2][i]);
+  }
+  return hn::Load(d, lanes[2]);
+#else
+  static_cast<void>(d);
+  return hn::MulAdd(a, b, c);
+#endif
+}
+
+}  // namespace mgs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

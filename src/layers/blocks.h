@@ -1,0 +1,109 @@
+// Cuts a layer into blocks for the kernels, and shares them among threads.
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "kernels/dot_block.h"
+#include "layers/geometry.h"
+#include "mgs/numerics.h"
+#include "util/parallel.h"
+
+namespace mgs {
+
+// How one image's layers run, and the memory that they reuse.
+struct LayerContext {
+  struct alignas(64) Worker {
+    Buffer panel;
+    Buffer sums;
+    Counts counts;
+  };
+
+  LayerContext(Isa target, int threads) : isa(target), workers(threads) {}
+
+  Isa isa;
+  std::vector<Worker> workers;
+  Buffer row_operand;
+  Buffer lane_operand;
+  Buffer planes;
+};
+
+// What turns a layer's sums into its output, with an entry for each output channel.
+struct OutputStage {
+  std::vector<float> scale;
+  std::vector<float> bias;
+  Clamp clamp;
+};
+
+// Where the sums of a block belong.
+struct BlockPlace {
+  const LayerGeometry& geometry;
+  size_t output;
+  size_t first_channel;
+  std::span<const LaneRun> runs;
+
+  template <typename Block>
+  void Finish(Isa isa, const Block& block, const OutputStage& stage, float* layer_output) const {
+    FinishSums(isa,
+               {&stage.scale[first_channel], &stage.bias[first_channel], geometry.channels_in_lanes,
+                stage.clamp, runs, block.rows, block.sum_stride, geometry.outputs_per_row},
+               block.sums, layer_output + output);
+  }
+
+  template <typename Block, typename T>
+  void CopySums(const Block& block, T* layer_output) const {
+    for (size_t row = 0; row < block.rows; ++row) {
+      for (const LaneRun& run : runs) {
+        std::copy_n(block.Sums(row) + run.lane, run.count,
+                    layer_output + output + row * geometry.outputs_per_row + run.output);
+      }
+    }
+  }
+};
+
+// Calls compute(block, place, panel) for all blocks, and adds up the counts that it returns. Both
+// operands are as their tensors have them, in memory from a Buffer.
+template <typename Sum, typename Operand, typename Compute>
+Counts ForEachBlock(const LayerGeometry& geometry, const Operand* rows, const Operand* lanes,
+                    Operand padding, LayerContext& context, Compute&& compute) {
+  if (geometry.planes) lanes = geometry.planes->Arrange(lanes, padding, context.planes);
+  // Threads need enough blocks to share, and waking them must be worth it.
+  constexpr uint64_t kMinSharedMacs = 1 << 18;
+  constexpr size_t kSharedBlockRows = 96;
+  constexpr size_t kTileRowMultiple = 24;
+  const size_t threads = geometry.macs() < kMinSharedMacs ? 1 : context.workers.size();
+  const size_t max_rows = threads > 1 ? kSharedBlockRows : LayerGeometry::kMaxBlockRows;
+  const size_t block_rows =
+      RoundUp(CeilDiv(geometry.rows, CeilDiv(geometry.rows, max_rows)), kTileRowMultiple);
+  const size_t row_blocks = CeilDiv(geometry.rows, block_rows);
+  const size_t blocks_per_product = row_blocks * geometry.bands.size();
+
+  for (LayerContext::Worker& worker : context.workers) worker.counts = {};
+  const auto run_block = [&](size_t index, int worker_index) {
+    LayerContext::Worker& worker = context.workers[worker_index];
+    const auto& product = geometry.products[index / blocks_per_product];
+    const auto& band = geometry.bands[index % blocks_per_product / row_blocks];
+    const size_t row = index % row_blocks * block_rows;
+    DotBlock<Operand, Sum> block{.length = geometry.length,
+                                 .rows = std::min(block_rows, geometry.rows - row),
+                                 .lanes = band.lanes,
+                                 .row_data = rows + product.rows + row * geometry.length,
+                                 .row_stride = geometry.length,
+                                 .lane_data = lanes + product.lanes + band.first_lane,
+                                 .lane_offsets = geometry.lane_offsets.data(),
+                                 .live = &geometry.live[band.first_lane],
+                                 .sum_stride = RoundUp(band.lanes, kMaxPanelLanes)};
+    block.sums = worker.sums.Reserve<Sum>(block.rows * block.sum_stride);
+    const BlockPlace place{
+        geometry, product.output + row * geometry.outputs_per_row,
+        geometry.channels_in_lanes ? band.first_lane : product.first_channel + row, band.runs};
+    worker.counts += compute(block, place, worker.panel);
+  };
+  ParallelFor(geometry.products.size() * blocks_per_product, static_cast<int>(threads), run_block);
+
+  Counts counts{.macs = geometry.macs()};
+  for (const LayerContext::Worker& worker : context.workers) counts += worker.counts;
+  return counts;
+}
+
+}  // namespace mgs

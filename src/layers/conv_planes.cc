@@ -1,0 +1,126 @@
+#include "layers/conv_planes.h"
+
+#include <algorithm>
+#include <numeric>
+
+namespace mgs {
+namespace {
+
+template <typename T>
+void CopyEveryNth(const T* from, int64_t step, int64_t count, T* to) {
+  // The compiler vectorizes the steps that it knows.
+  if (step == 1) {
+    std::copy_n(from, count, to);
+  } else if (step == 2) {
+    for (int64_t i = 0; i < count; ++i) to[i] = from[2 * i];
+  } else {
+    for (int64_t i = 0; i < count; ++i) to[i] = from[step * i];
+  }
+}
+
+}  // namespace
+
+ConvPlanes::ConvPlanes(const Window& window, int64_t channels) : channels_(channels) {
+  Shape layout(6);  // the planes along each axis, then the size of one
+  for (size_t i = 0; i < axes_.size(); ++i) {
+    Axis& axis = axes_[i];
+    static_cast<WindowAxis&>(axis) = window.axes[i];
+    // Remainders repeat with this period, so tap t reads plane t % remainders.size().
+    const int64_t period = axis.stride / std::gcd(axis.stride, axis.dilation);
+    for (int64_t tap = 0; tap < std::min(period, axis.kernel); ++tap) {
+      axis.remainders.push_back(tap * axis.dilation % axis.stride);
+    }
+    axis.plane_size = axis.output + (axis.kernel - 1) * axis.dilation / axis.stride;
+    layout[i] = std::ssize(axis.remainders);
+    layout[3 + i] = axis.plane_size;
+    is_input_layout_ = is_input_layout_ && axis.stride == 1 && axis.pad_begin + axis.pad_end == 0;
+  }
+  plane_size_ = Elements(layout, 3, 6);
+  channel_size_ = Elements(layout);
+  layout.insert(layout.begin(), channels);
+  Elements(layout);  // refuses a layout that is too large
+}
+
+std::vector<size_t> ConvPlanes::TapOffsets() const {
+  struct Place {
+    size_t plane;
+    size_t shift;
+  };
+  std::vector<Place> places = {{0, 0}};
+  for (const Axis& axis : axes_) {
+    std::vector<Place> next;
+    const size_t planes = axis.remainders.size();
+    for (const Place place : places) {
+      for (int64_t tap = 0; tap < axis.kernel; ++tap) {
+        next.push_back({place.plane * planes + tap % planes,
+                        place.shift * axis.plane_size + tap * axis.dilation / axis.stride});
+      }
+    }
+    places = std::move(next);
+  }
+  std::vector<size_t> offsets(places.size());
+  std::ranges::transform(places, offsets.begin(),
+                         [&](Place place) { return place.plane * plane_size_ + place.shift; });
+  return offsets;
+}
+
+std::vector<LaneRun> ConvPlanes::OutputRuns() const {
+  const auto& [depth, height, width] = axes_;
+  std::vector<LaneRun> runs;
+  size_t output = 0;
+  for (int64_t z = 0; z < depth.output; ++z) {
+    for (int64_t y = 0; y < height.output; ++y, output += width.output) {
+      const size_t lane = (z * height.plane_size + y) * width.plane_size;
+      if (runs.empty() || runs.back().lane + runs.back().count != lane) {
+        runs.push_back({lane, output, 0});
+      }
+      runs.back().count += width.output;
+    }
+  }
+  return runs;
+}
+
+template <typename T>
+void ConvPlanes::FillPlane(const T* channel, std::array<int64_t, 3> remainders, T* plane) const {
+  const auto& [depth, height, width] = axes_;
+  std::array<int64_t, 3> start{};
+  std::array<IndexRange, 3> inside{};
+  for (size_t i = 0; i < axes_.size(); ++i) {
+    start[i] = remainders[i] - axes_[i].pad_begin;
+    inside[i] = IndicesWithin(start[i], axes_[i].stride, axes_[i].plane_size, axes_[i].input);
+  }
+  if (inside[2].size() == 0) return;
+  for (int64_t z = inside[0].begin; z < inside[0].end; ++z) {
+    for (int64_t y = inside[1].begin; y < inside[1].end; ++y) {
+      const int64_t row =
+          (start[0] + z * depth.stride) * height.input + start[1] + y * height.stride;
+      CopyEveryNth(channel + (row * width.input + start[2] + inside[2].begin * width.stride),
+                   width.stride, inside[2].size(),
+                   plane + (z * height.plane_size + y) * width.plane_size + inside[2].begin);
+    }
+  }
+}
+
+template <typename T>
+const T* ConvPlanes::Arrange(const T* input, T padding, Buffer& buffer) const {
+  if (is_input_layout_) return input;
+  T* plane = buffer.Reserve<T>(channels_ * channel_size_);
+  const int64_t input_size = axes_[0].input * axes_[1].input * axes_[2].input;
+  for (size_t channel = 0; channel < channels_; ++channel, input += input_size) {
+    std::fill_n(plane, channel_size_, padding);
+    for (const int64_t z : axes_[0].remainders) {
+      for (const int64_t y : axes_[1].remainders) {
+        for (const int64_t x : axes_[2].remainders) {
+          FillPlane(input, {z, y, x}, plane);
+          plane += plane_size_;
+        }
+      }
+    }
+  }
+  return buffer.As<T>();
+}
+
+template const float* ConvPlanes::Arrange(const float*, float, Buffer&) const;
+template const int16_t* ConvPlanes::Arrange(const int16_t*, int16_t, Buffer&) const;
+
+}  // namespace mgs

@@ -1,0 +1,46 @@
+// Lays out a Conv's input so that neighbouring outputs read neighbouring elements.
+//
+// Each channel is padded and, under a stride of s, split into up to s planes an axis: one for each
+// remainder of the position. A tap of the kernel is then a fixed offset into one plane. Rows of a
+// plane are a little longer than rows of the output, and the extra positions are dead lanes.
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "kernels/convert.h"
+#include "layers/window.h"
+
+namespace mgs {
+
+class ConvPlanes {
+ public:
+  // `channels` counts those of all images in the batch.
+  ConvPlanes(const Window& window, int64_t channels);
+
+  size_t channel_size() const { return channel_size_; }
+  // In the order of the weights.
+  std::vector<size_t> TapOffsets() const;
+  std::vector<LaneRun> OutputRuns() const;
+
+  // Returns `input` itself if that already has the layout. T is float or int16_t.
+  template <typename T>
+  const T* Arrange(const T* input, T padding, Buffer& buffer) const;
+
+ private:
+  struct Axis : WindowAxis {
+    std::vector<int64_t> remainders;  // those that some tap reads
+    int64_t plane_size = 0;
+  };
+
+  template <typename T>
+  void FillPlane(const T* channel, std::array<int64_t, 3> remainders, T* plane) const;
+
+  std::array<Axis, 3> axes_;
+  size_t channels_;
+  size_t plane_size_;
+  size_t channel_size_;
+  bool is_input_layout_ = true;
+};
+
+}  // namespace mgs

@@ -1,0 +1,54 @@
+#include "numerics/safe_width.h"
+
+#include <algorithm>
+
+#include "numerics/int_accumulators.h"
+
+namespace mgs {
+namespace {
+
+template <typename Predicate>
+int LeastWidth(Predicate holds) {
+  int bits = 1;
+  while (!holds(bits)) ++bits;
+  return bits;
+}
+
+int WidthOf(int64_t min, int64_t max) {
+  return LeastWidth([&](int bits) {
+    const RegisterRange range(bits);
+    return range.Fits(min) && range.Fits(max);
+  });
+}
+
+}  // namespace
+
+void SafeWidths::Include(const SafeWidths& other) {
+  proven = std::max(proven, other.proven);
+  a2q = std::max(a2q, other.a2q);
+  a2q_plus = std::max(a2q_plus, other.a2q_plus);
+  zero_centred = zero_centred && other.zero_centred;
+}
+
+SafeWidths WidthsFor(WeightMass weights, CodeRange activations) {
+  const bool is_signed = activations.min < 0;
+  const int input_bits = WidthOf(activations.min, activations.max) - (is_signed ? 0 : 1);
+  const int64_t l1 = weights.positive + weights.negative;
+  SafeWidths widths;
+  // Every term can be zero, so no running sum passes the extremes of the whole sum.
+  widths.proven = WidthOf(weights.positive * activations.min - weights.negative * activations.max,
+                          weights.positive * activations.max - weights.negative * activations.min);
+  widths.a2q = WidthOf(0, l1 << (input_bits - (is_signed ? 1 : 0)));
+  widths.a2q_plus = LeastWidth(
+      [&](int bits) { return l1 * ((int64_t{1} << input_bits) - 1) <= (int64_t{1} << bits) - 2; });
+  widths.zero_centred = weights.positive == weights.negative;
+  return widths;
+}
+
+int WorstCaseWidth(int64_t length, CodeRange first, CodeRange second) {
+  const auto [min, max] = std::minmax({first.min * second.min, first.min * second.max,
+                                       first.max * second.min, first.max * second.max});
+  return WidthOf(length * min, length * max);
+}
+
+}  // namespace mgs

@@ -1,0 +1,32 @@
+// Names, limits and defaults of the settings in mgs/numerics.h.
+#pragma once
+
+#include <span>
+#include <string>
+
+#include "mgs/numerics.h"
+#include "util/names.h"
+
+namespace mgs {
+
+inline constexpr int kWideBits = 32;
+inline constexpr int kMinIntAccBits = 4;
+
+std::span<const Named<Format>> Names(Format);
+std::span<const Named<Accumulator>> Names(Accumulator);
+std::span<const Named<WeightScale>> Names(WeightScale);
+std::span<const Named<CalibrationMethod>> Names(CalibrationMethod);
+
+// Refuses settings that are out of range, and fills in the default width.
+Numerics Resolve(Numerics numerics);
+
+void Check(const CalibrationSettings& settings);
+
+// The bits that all additions used together; over `macs` this is `avg_bits`.
+double TotalBits(const Numerics& resolved, const Counts& counts);
+
+// For people: "12-bit mgs", and "int 8/8, 12-bit mgs".
+std::string DescribeAccumulator(const Numerics& resolved);
+std::string Describe(const Numerics& resolved);
+
+}  // namespace mgs

@@ -1,0 +1,151 @@
+// Operators that map each element of one tensor.
+#include "ops/activations.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "kernels/elementwise.h"
+#include "ops/op.h"
+
+namespace mgs {
+namespace {
+
+void Vectorized(const Op& op, Unary kind, float alpha = 0, float beta = 0) {
+  const Tensor& input = op.Input(0);
+  ApplyUnary(op.isa, {kind, alpha, beta}, input.floats(), op.OutputLike(input).floats().data());
+}
+
+template <Unary kKind>
+void Plain(const Op& op) {
+  Vectorized(op, kKind);
+}
+
+// For the rare ones, and for those that also take integers.
+template <typename Function>
+void OneByOne(const Op& op, Function function) {
+  const Tensor& input = op.Input(0);
+  Tensor& output = op.OutputLike(input);
+  for (size_t i = 0; i < input.size(); ++i) output.SetReal(i, function(input.RealAt(i)));
+}
+
+#define MGS_FORMULA(expression) \
+  [](const Op& op) { OneByOne(op, [](double x) -> double { return expression; }); }
+
+Clamp BoundsOf(const Node& node, const Tensor* min, const Tensor* max) {
+  if (node.op == "Relu") return {.min = 0};
+  return {min != nullptr ? static_cast<float>(min->Scalar()) : node.Float("min", Clamp().min),
+          max != nullptr ? static_cast<float>(max->Scalar()) : node.Float("max", Clamp().max)};
+}
+
+void Clip(const Op& op) {
+  const Tensor* min = op.Optional(1);
+  const Tensor* max = op.Optional(2);
+  const Clamp bounds = BoundsOf(op.node, min, max);
+  const Tensor& input = op.Input(0);
+  if (!input.holds_int64()) return Vectorized(op, Unary::kClamp, bounds.min, bounds.max);
+  Tensor& output = op.OutputLike(input);
+  for (size_t i = 0; i < input.size(); ++i) {
+    int64_t value = input.IntAt(i);
+    if (op.node.op == "Relu") value = std::max<int64_t>(value, 0);
+    if (min != nullptr) value = std::max(value, min->IntAt(0));
+    if (max != nullptr) value = std::min(value, max->IntAt(0));
+    output.SetInt(i, value);
+  }
+}
+
+void Gelu(const Op& op) {
+  const std::string approximation = op.node.Text("approximate", "none");
+  if (approximation != "none" && approximation != "tanh") {
+    Fail("'{}' is not a value of approximate", approximation);
+  }
+  Vectorized(op, approximation == "tanh" ? Unary::kGeluTanh : Unary::kGelu);
+}
+
+void LeakyRelu(const Op& op) { Vectorized(op, Unary::kLeakyRelu, op.node.Float("alpha", 0.01F)); }
+
+void HardSigmoid(const Op& op) {
+  Vectorized(op, Unary::kHardSigmoid, op.node.Float("alpha", 0.2F), op.node.Float("beta", 0.5F));
+}
+
+void Swish(const Op& op) { Vectorized(op, Unary::kSwish, op.node.Float("alpha", 1)); }
+void QuickGelu(const Op& op) { Vectorized(op, Unary::kSwish, op.node.Float("alpha", 1.702F)); }
+
+void ScaledElu(const Op& op, double alpha, double gamma) {
+  OneByOne(op, [=](double x) { return gamma * (x > 0 ? x : alpha * std::expm1(x)); });
+}
+
+void Elu(const Op& op) { ScaledElu(op, op.node.Float("alpha", 1), 1); }
+
+void Selu(const Op& op) {
+  ScaledElu(op, op.node.Float("alpha", 1.67326324F), op.node.Float("gamma", 1.05070099F));
+}
+
+double Softplus(double x) { return std::max(x, 0.0) + std::log1p(std::exp(-std::abs(x))); }
+
+void IsNan(const Op& op) {
+  const Tensor& input = op.Input(0);
+  std::ranges::transform(input.floats(), op.Output(DataType::kBool, input.shape()).floats().begin(),
+                         [](float x) { return std::isnan(x) ? 1.0F : 0.0F; });
+}
+
+void Cast(const Op& op) {
+  const DataType type = TypeFromOnnx(op.node.Get<int64_t>("to"));
+  const Tensor& input = op.Input(0);
+  Tensor& output = op.Output(type, input.shape());
+  if (type != DataType::kFloat) {
+    for (size_t i = 0; i < input.size(); ++i) output.SetFrom(i, input, i);
+    return;
+  }
+  input.Visit([&]<typename T>(T) {
+    std::ranges::transform(input.elements<T>(), output.floats().begin(),
+                           [](T value) { return static_cast<float>(value); });
+  });
+}
+
+}  // namespace
+
+std::optional<Clamp> ConstantClamp(const Graph& graph, const Node& node) {
+  if (node.op != "Relu" && node.op != "Clip") return {};
+  for (const ValueId bound : {node.Input(1), node.Input(2)}) {
+    if (bound != kNoValue && graph.Constant(bound) == nullptr) return {};
+  }
+  return BoundsOf(node, graph.Constant(node.Input(1)), graph.Constant(node.Input(2)));
+}
+
+OpTable ActivationOps() {
+  return {
+      {"Abs", MGS_FORMULA(std::abs(x))},
+      {"Cast", Cast},
+      {"Ceil", MGS_FORMULA(std::ceil(x))},
+      {"Clip", Clip},
+      {"Cos", MGS_FORMULA(std::cos(x))},
+      {"Elu", Elu},
+      {"Erf", Plain<Unary::kErf>},
+      {"Exp", Plain<Unary::kExp>},
+      {"Floor", MGS_FORMULA(std::floor(x))},
+      {"Gelu", Gelu},
+      {"HardSigmoid", HardSigmoid},
+      {"HardSwish", Plain<Unary::kHardSwish>},
+      {"IsNaN", IsNan},
+      {"LeakyRelu", LeakyRelu},
+      {"Log", MGS_FORMULA(std::log(x))},
+      {"Mish", MGS_FORMULA(x * std::tanh(Softplus(x)))},
+      {"Neg", MGS_FORMULA(-x)},
+      {"Not", MGS_FORMULA(x == 0 ? 1.0 : 0.0)},
+      {"Reciprocal", MGS_FORMULA(1 / x)},
+      {"Relu", Clip},
+      {"Round", MGS_FORMULA(std::nearbyint(x))},
+      {"Selu", Selu},
+      {"Sigmoid", Plain<Unary::kSigmoid>},
+      {"Sign", MGS_FORMULA(x == 0 ? 0 : std::copysign(1.0, x))},
+      {"Sin", MGS_FORMULA(std::sin(x))},
+      {"Softplus", MGS_FORMULA(Softplus(x))},
+      {"Sqrt", Plain<Unary::kSqrt>},
+      {"Swish", Swish},
+      {"Tanh", Plain<Unary::kTanh>},
+      {"com.microsoft.Gelu", Gelu},
+      {"com.microsoft.QuickGelu", QuickGelu},
+  };
+}
+
+}  // namespace mgs

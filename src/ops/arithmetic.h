@@ -1,0 +1,12 @@
+#pragma once
+
+#include "graph/tensor.h"
+#include "kernels/elementwise.h"
+
+namespace mgs {
+
+// On floats. Both inputs broadcast to the shape that `output` has; it may be one of them.
+void BroadcastBinary(Isa isa, Binary function, const Tensor& left, const Tensor& right,
+                     Tensor& output);
+
+}  // namespace mgs

@@ -1,0 +1,237 @@
+// Operators that pick, join and pad parts of tensors.
+#include <algorithm>
+#include <numeric>
+
+#include "graph/strided.h"
+#include "ops/op.h"
+#include "util/limits.h"
+
+namespace mgs {
+namespace {
+
+Shape FirstAxes(size_t count) {
+  Shape axes(count);
+  std::iota(axes.begin(), axes.end(), 0);
+  return axes;
+}
+
+int64_t ResolveIndex(int64_t index, int64_t size) {
+  if (index < -size || index >= size) Fail("index {} is outside an axis of {}", index, size);
+  return index < 0 ? index + size : index;
+}
+
+void CopyElements(const Tensor& from, int64_t first, int64_t count, Tensor& to, int64_t position) {
+  from.Visit([&]<typename T>(T) {
+    std::copy_n(from.elements<T>().data() + first, count, to.elements<T>().data() + position);
+  });
+}
+
+void Concat(const Op& op) {
+  const Tensor& first = op.Input(0);
+  const size_t axis = ResolveAxis(op.node.Get<int64_t>("axis"), first.rank());
+  Shape shape = first.shape();
+  for (size_t i = 1; i < op.inputs.size(); ++i) {
+    RequireSameType(first, op.Input(i));
+    Shape other = op.Input(i).shape();
+    if (other.size() == shape.size()) shape[axis] = other[axis] += shape[axis];
+    if (other != shape) {
+      Fail("the shapes {} and {} cannot be joined along axis {}", ToString(first.shape()),
+           ToString(op.Input(i).shape()), axis);
+    }
+  }
+  Tensor& output = op.Output(first.type(), shape);
+  const int64_t inner = Elements(shape, axis + 1, shape.size());
+  for (int64_t outer = 0, position = 0; position < Elements(shape); ++outer) {
+    for (const Tensor* input : op.inputs) {
+      const int64_t count = input->shape()[axis] * inner;
+      CopyElements(*input, outer * count, count, output, position);
+      position += count;
+    }
+  }
+}
+
+void Split(const Op& op) {
+  const Tensor& input = op.Input(0);
+  const size_t axis = ResolveAxis(op.node.Int("axis", 0), input.rank());
+  const int64_t total = input.shape()[axis];
+  const int64_t parts = std::ssize(op.outputs);
+  Shape even(parts, CeilDiv(total, parts));
+  even.back() = total - (parts - 1) * even.front();
+  const Shape sizes = op.List("split", 1).value_or(even);
+  if (std::ssize(sizes) != parts || std::ranges::min(sizes) < 0 ||
+      std::ranges::max(sizes) > total ||
+      std::accumulate(sizes.begin(), sizes.end(), int64_t{0}) != total) {
+    Fail("an axis of {} cannot be split into {} outputs of {}", total, parts, ToString(sizes));
+  }
+  const Shape strides = StridesOf(input.shape());
+  Shape shape = input.shape();
+  for (int64_t part = 0, start = 0; part < parts; start += sizes[part++]) {
+    shape[axis] = sizes[part];
+    CopyStrided(input, start * strides[axis], shape, strides, op.Output(input.type(), shape, part));
+  }
+}
+
+void Slice(const Op& op) {
+  const Tensor& input = op.Input(0);
+  const Shape starts = op.RequiredList("starts", 1);
+  const Shape ends = op.RequiredList("ends", 2);
+  const auto axes =
+      ResolveAxes(op.List("axes", 3).value_or(FirstAxes(starts.size())), input.rank());
+  const Shape steps = op.List("steps", 4).value_or(Shape(starts.size(), 1));
+  if (ends.size() != starts.size() || axes.size() != starts.size() ||
+      steps.size() != starts.size() || std::ranges::count(steps, 0) != 0) {
+    Fail("its starts, ends, axes and steps differ in length, or a step is zero");
+  }
+  Shape shape = input.shape();
+  Shape strides = StridesOf(shape);
+  int64_t offset = 0;
+  for (size_t i = 0; i < axes.size(); ++i) {
+    const int64_t size = shape[axes[i]];
+    if (size == 0) continue;
+    const int64_t step = std::clamp(steps[i], -size, size);
+    const auto place = [&](int64_t at, int64_t min) {
+      return std::clamp(at < 0 ? at + size : at, min, step > 0 ? size : size - 1);
+    };
+    const int64_t start = place(starts[i], 0);
+    const int64_t distance = step > 0 ? place(ends[i], 0) - start : start - place(ends[i], -1);
+    shape[axes[i]] = CeilDiv(std::max<int64_t>(distance, 0), std::abs(step));
+    offset += start * strides[axes[i]];
+    strides[axes[i]] *= step;
+  }
+  CopyStrided(input, offset, shape, strides, op.Output(input.type(), shape));
+}
+
+void Gather(const Op& op) {
+  const Tensor& input = op.Input(0);
+  const Tensor& indices = op.Input(1);
+  const size_t axis = ResolveAxis(op.node.Int("axis", 0), input.rank());
+  const int64_t size = input.shape()[axis];
+  Shape shape = input.shape();
+  shape.insert(shape.erase(shape.begin() + static_cast<int64_t>(axis)), indices.shape().begin(),
+               indices.shape().end());
+  Tensor& output = op.Output(input.type(), shape);
+  const int64_t inner = Elements(input.shape(), axis + 1, input.rank());
+  for (int64_t outer = 0, position = 0, end = Elements(shape); position < end; ++outer) {
+    for (size_t i = 0; i < indices.size(); ++i, position += inner) {
+      const int64_t index = outer * size + ResolveIndex(indices.IntAt(i), size);
+      CopyElements(input, index * inner, inner, output, position);
+    }
+  }
+}
+
+// The slices of `data` that the rows of `indices` name.
+struct Slices {
+  Slices(const Tensor& data, const Tensor& indices) {
+    if (indices.rank() == 0 || indices.shape().back() < 1 ||
+        indices.shape().back() > std::ssize(data.shape())) {
+      Fail("indices of shape {} do not fit the shape {}", ToString(indices.shape()),
+           ToString(data.shape()));
+    }
+    const int64_t depth = indices.shape().back();
+    shape.assign(indices.shape().begin(), indices.shape().end() - 1);
+    shape.insert(shape.end(), data.shape().begin() + depth, data.shape().end());
+    const Shape strides = StridesOf(data.shape());
+    size = strides[depth - 1];
+    offsets.resize(indices.size() / depth);
+    for (size_t i = 0; i < indices.size(); ++i) {
+      const size_t axis = i % depth;
+      offsets[i / depth] += ResolveIndex(indices.IntAt(i), data.shape()[axis]) * strides[axis];
+    }
+  }
+
+  Shape shape;  // of all of them together
+  int64_t size;
+  std::vector<int64_t> offsets;
+};
+
+// Swin's attention masks are built with it.
+void ScatterNd(const Op& op) {
+  const Tensor& data = op.Input(0);
+  const Tensor& updates = op.Input(2);
+  RequireSameType(data, updates);
+  const Slices slices(data, op.Input(1));
+  if (updates.shape() != slices.shape) {
+    Fail("its updates have the shape {}, not {}", ToString(updates.shape()),
+         ToString(slices.shape));
+  }
+  const std::string reduction = op.node.Text("reduction", "none");
+  if (reduction != "none" && reduction != "add" && reduction != "mul") {
+    Fail("its reduction '{}' is not supported", reduction);
+  }
+  Tensor& output = *op.outputs[0];
+  output.CopyFrom(data, data.shape());
+  for (size_t i = 0; i < updates.size(); ++i) {
+    const size_t at = slices.offsets[i / slices.size] + i % slices.size;
+    if (reduction == "none") output.SetFrom(at, updates, i);
+    if (reduction == "add") output.SetReal(at, output.RealAt(at) + updates.RealAt(i));
+    if (reduction == "mul") output.SetReal(at, output.RealAt(at) * updates.RealAt(i));
+  }
+}
+
+constexpr int64_t kUseConstant = -1;
+
+int64_t PaddedSource(const std::string& mode, int64_t index, int64_t size) {
+  if (index >= 0 && index < size) return index;
+  if (mode == "constant") return kUseConstant;
+  if (size == 0) Fail("an empty axis cannot be padded in mode '{}'", mode);
+  if (mode == "edge") return std::clamp<int64_t>(index, 0, size - 1);
+  if (mode == "wrap") return (index % size + size) % size;
+  if (mode != "reflect") Fail("'{}' is not a mode of Pad", mode);
+  const int64_t period = std::max<int64_t>(2 * size - 2, 1);
+  const int64_t folded = std::abs(index) % period;
+  return std::min(folded, period - folded);
+}
+
+void PadAxis(const Op& op, const Tensor& input, size_t axis, int64_t before, int64_t after,
+             Tensor& output) {
+  const int64_t size = input.shape()[axis];
+  Shape shape = input.shape();
+  shape[axis] += before + after;
+  output.Reset(input.type(), shape);
+  Tensor constant(input.type(), {});
+  constant.SetReal(0, op.Optional(2) != nullptr ? op.Input(2).Scalar() : op.node.Float("value", 0));
+  const std::string mode = op.node.Text("mode", "constant");
+  const int64_t inner = Elements(shape, axis + 1, shape.size());
+  if (output.size() == 0) return;
+  std::vector<int64_t> sources(shape[axis]);
+  for (int64_t i = 0; i < shape[axis]; ++i) sources[i] = PaddedSource(mode, i - before, size);
+  input.Visit([&]<typename T>(T) {
+    const T* from = input.elements<T>().data();
+    const T fill = constant.elements<T>()[0];
+    const std::span<T> results = output.elements<T>();
+    for (auto to = results.begin(); to != results.end(); from += size * inner) {
+      for (const int64_t source : sources) {
+        to = source == kUseConstant ? std::fill_n(to, inner, fill)
+                                    : std::copy_n(from + source * inner, inner, to);
+      }
+    }
+  });
+}
+
+void Pad(const Op& op) {
+  const Tensor& input = op.Input(0);
+  const Shape pads = op.RequiredList("pads", 1);
+  const auto axes = ResolveAxes(op.List("axes", 3).value_or(FirstAxes(input.rank())), input.rank());
+  if (pads.size() != 2 * axes.size() || std::ranges::any_of(pads, [](int64_t pad) {
+        return pad < -limits::kTensorElements || pad > limits::kTensorElements;
+      })) {
+    Fail("its pads {} do not fit the shape {}", ToString(pads), ToString(input.shape()));
+  }
+  Tensor& output = *op.outputs[0];
+  output.CopyFrom(input, input.shape());
+  Tensor padded;
+  for (size_t i = 0; i < axes.size(); ++i) {
+    if (pads[i] == 0 && pads[axes.size() + i] == 0) continue;
+    PadAxis(op, output, axes[i], pads[i], pads[axes.size() + i], padded);
+    output.CopyFrom(padded, padded.shape());
+  }
+}
+
+}  // namespace
+
+OpTable IndexingOps() {
+  return {{"Concat", Concat},       {"Gather", Gather}, {"Pad", Pad},
+          {"ScatterND", ScatterNd}, {"Slice", Slice},   {"Split", Split}};
+}
+
+}  // namespace mgs

@@ -1,0 +1,75 @@
+#include "ops/op.h"
+
+#include "layers/layer.h"
+
+namespace mgs {
+namespace {
+
+// For shapes and for folding constants. The executor prepares layers once, and runs them itself.
+void RunLayer(const Op& op) {
+  const Layer layer(op.graph, op.node);
+  if (op.node.Has(kIntegerResult)) {
+    if (!op.shapes_only) Fail("an integer product of two constants is not supported");
+    op.Output(DataType::kInt32, layer.geometry.output_shape);
+    return;
+  }
+  Tensor& output = op.Output(op.Input(0).type(), layer.geometry.output_shape);
+  if (op.shapes_only) return;
+  LayerContext context(op.isa, 1);
+  RunInFp32(layer, {&op.Input(layer.operands[0].input), &op.Input(layer.operands[1].input)},
+            layer.fp32_stage, context, output);
+}
+
+}  // namespace
+
+const Tensor& Op::Input(size_t index) const {
+  const Tensor* tensor = Optional(index);
+  if (tensor == nullptr) Fail("its input {} is missing", index);
+  return *tensor;
+}
+
+const Tensor* Op::Parameter(size_t index) const {
+  if (Optional(index) != nullptr && graph.Constant(node.inputs[index]) == nullptr) {
+    Fail("its input '{}' depends on the image; shapes that do are not supported",
+         graph.values[node.inputs[index]].name);
+  }
+  return Optional(index);
+}
+
+std::optional<Shape> Op::List(std::string_view attribute, size_t index) const {
+  if (const Tensor* tensor = Parameter(index)) return tensor->ToInts();
+  if (node.Has(attribute)) return node.Ints(attribute);
+  return {};
+}
+
+Shape Op::RequiredList(std::string_view attribute, size_t index) const {
+  std::optional<Shape> list = List(attribute, index);
+  if (!list) Fail("its '{}' is missing", attribute);
+  return std::move(*list);
+}
+
+Tensor& Op::Output(DataType type, Shape shape, size_t index) const {
+  outputs[index]->Reset(type, std::move(shape));
+  return *outputs[index];
+}
+
+void RequireSameType(const Tensor& a, const Tensor& b) {
+  // All float types are computed in FP32, so they mix freely.
+  if (a.type() != b.type() && (a.info().is_integer || b.info().is_integer)) {
+    Fail("its inputs have different types, {} and {}", a.info().name, b.info().name);
+  }
+}
+
+const OpTable& Operators() {
+  static const OpTable table = [] {
+    OpTable all = {{"Conv", RunLayer}, {"MatMul", RunLayer}};
+    for (const auto part : {ActivationOps, ArithmeticOps, IndexingOps, NormalizationOps, PoolOps,
+                            QuantizationOps, ReductionOps, ResizeOps, ShapeOps}) {
+      all.merge(part());
+    }
+    return all;
+  }();
+  return table;
+}
+
+}  // namespace mgs

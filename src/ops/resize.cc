@@ -1,0 +1,174 @@
+// Resize and its forerunner Upsample, one axis at a time.
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "ops/op.h"
+#include "util/limits.h"
+
+namespace mgs {
+namespace {
+
+struct ResizedAxis {
+  size_t axis;
+  int64_t input;
+  double scale = 1;
+  double exact_output = 0;  // before rounding down
+  double roi_start = 0;
+  double roi_end = 1;
+};
+
+struct Tap {
+  int64_t index;
+  double weight;
+};
+
+// Before opset 11 the attributes for these choices did not exist.
+bool IsLegacy(const Node& node) { return node.opset < 11; }
+
+std::string CoordinateMode(const Node& node) {
+  return node.Text("coordinate_transformation_mode", IsLegacy(node) ? "asymmetric" : "half_pixel");
+}
+
+double SourcePosition(const std::string& mode, const ResizedAxis& axis, double x) {
+  const auto last = static_cast<double>(axis.input - 1);
+  const double centred = (x + 0.5) / axis.scale - 0.5;
+  const bool single = axis.exact_output <= 1;
+  if (mode == "half_pixel") return centred;
+  if (mode == "pytorch_half_pixel") return single ? 0 : centred;
+  if (mode == "half_pixel_symmetric") {
+    return centred + (last + 1) / 2 * (1 - std::floor(axis.exact_output) / axis.exact_output);
+  }
+  if (mode == "asymmetric") return x / axis.scale;
+  if (mode == "tf_half_pixel_for_nn") return centred + 0.5;
+  if (mode == "align_corners") return single ? 0 : x * last / (axis.exact_output - 1);
+  if (mode != "tf_crop_and_resize") Fail("'{}' is not a coordinate_transformation_mode", mode);
+  const double fraction = single ? 0.5 : x / (axis.exact_output - 1);
+  return (axis.roi_start + fraction * (axis.roi_end - axis.roi_start)) * last;
+}
+
+double Nearest(const Node& node, const ResizedAxis& axis, double position) {
+  const char* legacy = axis.scale < 1 ? "ceil" : "floor";
+  const std::string mode =
+      node.Text("nearest_mode", IsLegacy(node) ? legacy : "round_prefer_floor");
+  if (mode == "round_prefer_floor") return std::ceil(position - 0.5);
+  if (mode == "round_prefer_ceil") return std::floor(position + 0.5);
+  if (mode != "floor" && mode != "ceil") Fail("'{}' is not a nearest_mode", mode);
+  return mode == "floor" ? std::floor(position) : std::ceil(position);
+}
+
+double CubicWeight(double a, double x) {
+  if (x >= 2) return 0;
+  return x <= 1 ? ((a + 2) * x - (a + 3)) * x * x + 1 : a * (((x - 5) * x + 8) * x - 4);
+}
+
+// No taps stand for the extrapolation value.
+std::vector<Tap> TapsAt(const Node& node, const ResizedAxis& axis, int64_t x) {
+  const std::string coordinates = CoordinateMode(node);
+  const double position = SourcePosition(coordinates, axis, static_cast<double>(x));
+  const auto last = static_cast<double>(axis.input - 1);
+  if (coordinates == "tf_crop_and_resize" && !(position >= 0 && position <= last)) return {};
+  const auto inside = [&](double at) { return static_cast<int64_t>(std::clamp(at, 0.0, last)); };
+  const std::string mode = node.Text("mode", "nearest");
+  if (mode == "nearest") return {{inside(Nearest(node, axis, position)), 1}};
+  if (mode != "linear" && mode != "cubic") Fail("'{}' is not a mode of Resize", mode);
+
+  const double narrowing = node.Flag("antialias") ? std::min(axis.scale, 1.0) : 1;
+  const double reach = (mode == "cubic" ? 2 : 1) / narrowing;
+  std::vector<Tap> taps;
+  double total = 0;
+  for (auto i = std::llround(std::ceil(position - reach));
+       static_cast<double>(i) < position + reach; ++i) {
+    const auto at = static_cast<double>(i);
+    if ((at < 0 || at > last) && node.Flag("exclude_outside")) continue;
+    const double distance = std::abs(at - position) * narrowing;
+    taps.push_back({inside(at), mode == "cubic"
+                                    ? CubicWeight(node.Float("cubic_coeff_a", -0.75F), distance)
+                                    : 1 - distance});
+    total += taps.back().weight;
+  }
+  for (Tap& tap : taps) tap.weight /= total;
+  return taps;
+}
+
+void ResizeAxis(const Node& node, const ResizedAxis& axis, const Tensor& input, Tensor& output) {
+  Shape shape = input.shape();
+  const int64_t size = shape[axis.axis] = static_cast<int64_t>(axis.exact_output);
+  output.Reset(input.type(), shape);
+  const int64_t outer = Elements(shape, 0, axis.axis);
+  const int64_t inner = Elements(shape, axis.axis + 1, shape.size());
+  const float outside = node.Float("extrapolation_value", 0);
+  const std::span<const float> from = input.floats();
+  const std::span<float> to = output.floats();
+  for (int64_t x = 0; x < size; ++x) {
+    const std::vector<Tap> taps = TapsAt(node, axis, x);
+    for (int64_t o = 0; o < outer; ++o) {
+      for (int64_t i = 0; i < inner; ++i) {
+        double sum = taps.empty() ? outside : 0;
+        for (const Tap& tap : taps)
+          sum += tap.weight * from[(o * axis.input + tap.index) * inner + i];
+        to[(o * size + x) * inner + i] = static_cast<float>(sum);
+      }
+    }
+  }
+}
+
+std::vector<double> Reals(const Tensor* tensor) {
+  std::vector<double> values(tensor != nullptr ? tensor->size() : 0);
+  for (size_t i = 0; i < values.size(); ++i) values[i] = tensor->RealAt(i);
+  return values;
+}
+
+std::vector<ResizedAxis> ReadAxes(const Op& op) {
+  const Shape& shape = op.Input(0).shape();
+  Shape all(shape.size());
+  std::iota(all.begin(), all.end(), 0);
+  const std::vector<size_t> listed = ResolveAxes(op.node.Ints("axes", all), shape.size());
+  std::vector<double> scales = Reals(op.Parameter(IsLegacy(op.node) ? 1 : 2));
+  for (const float scale : op.node.Get<std::vector<float>>("scales", std::vector<float>())) {
+    scales.push_back(scale);
+  }
+  const std::vector<double> sizes = Reals(op.Parameter(3));
+  const bool crops = CoordinateMode(op.node) == "tf_crop_and_resize";
+  const std::vector<double> roi = Reals(crops ? op.Parameter(1) : nullptr);
+  if ((sizes.empty() ? scales : sizes).size() != listed.size() ||
+      (crops && roi.size() != 2 * listed.size())) {
+    Fail("its scales, sizes or roi do not fit the shape {}", ToString(shape));
+  }
+  if (op.node.Text("keep_aspect_ratio_policy", "stretch") != "stretch") {
+    Fail("only the keep_aspect_ratio_policy 'stretch' is supported");
+  }
+  std::vector<ResizedAxis> axes;
+  for (size_t i = 0; i < listed.size(); ++i) {
+    ResizedAxis axis{listed[i], shape[listed[i]]};
+    const auto input = static_cast<double>(axis.input);
+    axis.scale = sizes.empty() ? scales[i] : sizes[i] / input;
+    // The product is a float's, as in other runtimes: 10 * 0.7f must give 7.
+    axis.exact_output = sizes.empty() ? static_cast<float>(input * axis.scale) : sizes[i];
+    if (input == 0 || !(axis.exact_output >= 1 && axis.exact_output <= limits::kTensorElements)) {
+      Fail("it would resize an axis of {} to {}", input, axis.exact_output);
+    }
+    if (crops) axis.roi_start = roi[i];
+    if (crops) axis.roi_end = roi[listed.size() + i];
+    if (axis.scale != 1 || axis.roi_start != 0 || axis.roi_end != 1) axes.push_back(axis);
+  }
+  return axes;
+}
+
+void Resize(const Op& op) {
+  Tensor& output = *op.outputs[0];
+  output.CopyFrom(op.Input(0), op.Input(0).shape());
+  Tensor resized;
+  for (const ResizedAxis& axis : ReadAxes(op)) {
+    ResizeAxis(op.node, axis, output, resized);
+    output.CopyFrom(resized, resized.shape());
+  }
+  if (!output.info().is_integer) return;
+  for (float& value : output.floats()) value = std::nearbyint(value);
+}
+
+}  // namespace
+
+OpTable ResizeOps() { return {{"Resize", Resize}, {"Upsample", Resize}}; }
+
+}  // namespace mgs

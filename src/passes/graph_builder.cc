@@ -1,0 +1,110 @@
+#include "passes/graph_builder.h"
+
+#include <algorithm>
+
+#include "ops/op.h"
+#include "passes/lowering.h"
+#include "passes/value_facts.h"
+#include "util/limits.h"
+
+namespace mgs {
+
+void GraphBuilder::Add(Node node) {
+  for (ValueId& id : node.inputs) id = Resolve(id);
+  current_ = node;
+  Concerning(node.Label(), [&] {
+    const auto lowering = Lowerings().find(node.op);
+    lowering != Lowerings().end() ? lowering->second(*this, node) : Emit(node);
+    for (const ValueId id : node.outputs) {
+      const bool emitted = lowering == Lowerings().end() || replacements_.contains(id);
+      if (id != kNoValue && !emitted) Fail("its output '{}' is not supported", At(id).name);
+    }
+  });
+}
+
+void GraphBuilder::Finish() {
+  for (ValueId& id : graph_.outputs) id = Resolve(id);
+  RemoveUnused(graph_);
+}
+
+ValueId GraphBuilder::Emit(std::string op, std::vector<ValueId> inputs, Attributes attributes) {
+  const ValueId output = NewValue();
+  Emit({current_.name,
+        std::move(op),
+        current_.source_op,
+        current_.opset,
+        std::move(inputs),
+        {output},
+        std::move(attributes)});
+  return output;
+}
+
+std::vector<Tensor> GraphBuilder::Run(const Node& node, bool on_constants) {
+  std::vector<Tensor> zeros(node.inputs.size());
+  std::vector<const Tensor*> inputs;
+  for (const ValueId id : node.inputs) {
+    const Tensor* input = graph_.Constant(id);
+    if (id != kNoValue && input == nullptr) {
+      Tensor& stand_in = zeros[inputs.size()];
+      stand_in.Reset(At(id).type, At(id).shape);
+      stand_in.FillWithZeros();
+      input = &stand_in;
+    }
+    inputs.push_back(input);
+  }
+  std::vector<Tensor> results(node.outputs.size());
+  std::vector<Tensor*> outputs(results.size());
+  std::ranges::transform(results, outputs.begin(), [](Tensor& result) { return &result; });
+  Operators().at(node.op)({graph_, node, inputs, outputs, SimdTargets().front(), !on_constants});
+  return results;
+}
+
+void GraphBuilder::Emit(Node node) {
+  const bool reads_only_shape = node.op == "Shape" || node.op == "Size";
+  const bool folds = reads_only_shape || std::ranges::all_of(node.inputs, [&](ValueId id) {
+                       return id == kNoValue || At(id).constant;
+                     });
+  std::vector<Tensor> results = Run(node, folds);
+  for (size_t index = 0; index < results.size(); ++index) {
+    if (node.outputs[index] == kNoValue) continue;
+    Value& value = graph_.values[node.outputs[index]];
+    Tensor& result = results[index];
+    if (!result.has_shape()) Fail("its output '{}' is not supported", value.name);
+    elements_ += static_cast<int64_t>(result.size());
+    if (elements_ > limits::kGraphElements) {
+      Fail("the graph's tensors are past the limit of {} elements", limits::kGraphElements);
+    }
+    value.type = result.type();
+    value.shape = result.shape();
+    if (folds) value.constant = std::make_shared<const Tensor>(std::move(result));
+  }
+  InferValueFacts(graph_, node);
+  if (!folds) graph_.nodes.push_back(std::move(node));
+}
+
+ValueId GraphBuilder::Scalar(float value) { return Constant(Tensor::Floats({}, {&value, 1})); }
+
+ValueId GraphBuilder::Reshape(ValueId input, const Shape& shape) {
+  return Emit("Reshape", {input}, {{"shape", shape}});
+}
+
+ValueId GraphBuilder::Transpose(ValueId input, const Shape& order) {
+  return Emit("Transpose", {input}, {{"perm", order}});
+}
+
+void GraphBuilder::SetResult(ValueId value, size_t output) {
+  At(value);  // refuses a missing one
+  if (current_.outputs[output] != kNoValue) replacements_[current_.outputs[output]] = value;
+}
+
+const Value& GraphBuilder::At(ValueId id) const {
+  if (id == kNoValue) Fail("an input is missing");
+  return graph_.values[id];
+}
+
+ValueId GraphBuilder::Resolve(ValueId id) const {
+  const auto found = replacements_.find(id);
+  return found == replacements_.end() ? id : found->second;
+}
+
+}  // namespace mgs

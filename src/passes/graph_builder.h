@@ -1,0 +1,48 @@
+#pragma once
+
+#include <vector>
+
+#include "graph/graph.h"
+
+namespace mgs {
+
+// Rebuilds a graph node by node. Each node runs once as it is added: on constants, which folds it
+// away, or else on zeros, which gives its shapes. Operators therefore need no shape rules.
+class GraphBuilder {
+ public:
+  // `graph` has its values and the shapes of its inputs, but no nodes yet.
+  explicit GraphBuilder(Graph& graph) : graph_(graph) {}
+
+  // Adds a node of the model, rewriting it first if it has a lowering.
+  void Add(Node node);
+  // Points the graph's outputs at the values that replaced them.
+  void Finish();
+
+  // For lowerings. The nodes that they emit are named after the one that they replace.
+  ValueId Emit(std::string op, std::vector<ValueId> inputs, Attributes attributes = {});
+  void Emit(Node node);
+  ValueId Constant(Tensor tensor) { return graph_.AddConstant(current_.name, std::move(tensor)); }
+  ValueId Scalar(float value);
+  ValueId Reshape(ValueId input, const Shape& shape);
+  ValueId Transpose(ValueId input, const Shape& order);
+  // Makes `value` stand for an output of the node that is being replaced.
+  void SetResult(ValueId value, size_t output = 0);
+  ValueId NewValue() { return graph_.AddValue(current_.name); }
+
+  // Copies, because emitting moves the values. Both fail for kNoValue.
+  Shape ShapeOf(ValueId id) const { return At(id).shape; }
+  DataType TypeOf(ValueId id) const { return At(id).type; }
+  const Graph& graph() const { return graph_; }
+
+ private:
+  const Value& At(ValueId id) const;
+  ValueId Resolve(ValueId id) const;
+  std::vector<Tensor> Run(const Node& node, bool on_constants);
+
+  Graph& graph_;
+  Node current_;
+  std::map<ValueId, ValueId> replacements_;
+  int64_t elements_ = 0;
+};
+
+}  // namespace mgs

@@ -1,0 +1,23 @@
+// Operators that are rewritten to others as the model loads. Every dot product thereby ends up in
+// a Conv or a MatMul, and every quantized operator becomes a float one between quantizers.
+#pragma once
+
+#include <map>
+#include <string_view>
+
+#include "passes/graph_builder.h"
+
+namespace mgs {
+
+using Lowering = void (*)(GraphBuilder&, const Node&);
+using LoweringTable = std::map<std::string_view, Lowering>;
+
+const LoweringTable& Lowerings();
+LoweringTable QuantizedLowerings();
+
+// alpha * op(a) * op(b) + beta * c, under the attributes of a Gemm. `c` may be kNoValue, and
+// `product_attributes` go on the MatMul.
+ValueId EmitGemm(GraphBuilder& builder, const Node& node, ValueId a, ValueId b, ValueId c,
+                 const Attributes& product_attributes = {});
+
+}  // namespace mgs

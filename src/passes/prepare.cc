@@ -1,0 +1,47 @@
+#include "passes/prepare.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "ops/op.h"
+#include "passes/fusion.h"
+#include "passes/lowering.h"
+
+namespace mgs {
+
+std::vector<UnsupportedOp> FindUnsupported(const Graph& graph) {
+  std::vector<UnsupportedOp> found;
+  for (const Node& node : graph.nodes) {
+    if (Operators().contains(node.op) || Lowerings().contains(node.op)) continue;
+    const auto known = std::ranges::find(found, node.op, &UnsupportedOp::op);
+    if (known != found.end()) {
+      ++known->count;
+    } else {
+      found.push_back({node.op, 1, node.name});
+    }
+  }
+  return found;
+}
+
+void FailOnUnsupported(const std::vector<UnsupportedOp>& unsupported) {
+  std::string list;
+  for (const auto& [op, count, first_node] : unsupported) {
+    list += fmt::format("{}{} (node '{}'{})", list.empty() ? "" : ", ", op, first_node,
+                        count > 1 ? fmt::format(" and {} more", count - 1) : "");
+  }
+  Fail("unsupported operators: {}; docs/operators.md lists the supported ones", list);
+}
+
+Graph Prepare(Graph graph) {
+  RemoveUnused(graph);
+  if (const auto unsupported = FindUnsupported(graph); !unsupported.empty()) {
+    FailOnUnsupported(unsupported);
+  }
+  GraphBuilder builder(graph);
+  for (Node& node : std::exchange(graph.nodes, {})) builder.Add(std::move(node));
+  builder.Finish();
+  FuseIntoLayers(graph);
+  return graph;
+}
+
+}  // namespace mgs

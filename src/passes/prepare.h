@@ -1,0 +1,28 @@
+// From a graph as loaded to one that runs.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "graph/graph.h"
+
+namespace mgs {
+
+struct UnsupportedOp {
+  std::string op;
+  size_t count;
+  std::string first_node;
+};
+
+std::vector<UnsupportedOp> FindUnsupported(const Graph& graph);
+// Names them all in one line.
+[[noreturn]] void FailOnUnsupported(const std::vector<UnsupportedOp>& unsupported);
+
+// Lowers, folds constants, finds all shapes and fuses. The inputs' shapes must have no open size.
+Graph Prepare(Graph graph);
+
+// Rewrites a prepared graph whose batch size is built into its constants. This rests on how
+// exporters usually lay the batch out, so the caller must check the result.
+Graph ToBatchOfOne(const Graph& batched);
+
+}  // namespace mgs

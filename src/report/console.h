@@ -1,0 +1,39 @@
+#pragma once
+
+#include <chrono>
+#include <cstddef>
+#include <string>
+#include <string_view>
+
+namespace mgs {
+
+// Standard output for results; standard error for warnings and, on a terminal, a progress bar.
+class Console {
+ public:
+  Console();
+  Console(const Console&) = delete;
+  Console& operator=(const Console&) = delete;
+  ~Console() { ClearStatus(); }
+
+  // For when standard output holds a JSON or CSV document, and so nothing else.
+  void MuteResults() { muted_ = true; }
+  void Print(std::string_view text);
+  void Warn(std::string_view message);
+  // Says what is going on, until the next output.
+  void Status(std::string_view text);
+  void Progress(size_t done, size_t total);
+
+ private:
+  using Clock = std::chrono::steady_clock;
+  void ClearStatus();
+
+  const bool is_terminal_;
+  bool muted_ = false;
+  bool status_shown_ = false;
+  Clock::time_point first_done_;
+  Clock::time_point last_drawn_;
+};
+
+std::string ProgressLine(size_t done, size_t total, double images_per_second);
+
+}  // namespace mgs

@@ -1,0 +1,20 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+namespace mgs {
+
+// A row of RFC 4180. Text that a spreadsheet would run as a formula gets an apostrophe.
+class CsvRow {
+ public:
+  CsvRow& Text(std::string_view text);
+  CsvRow& Number(std::string_view digits);
+  std::string Line() const { return line_ + "\n"; }
+
+ private:
+  std::string line_;
+  bool empty_ = true;
+};
+
+}  // namespace mgs

@@ -1,0 +1,86 @@
+#include "report/dot_report.h"
+
+#include <algorithm>
+
+#include "kernels/isa.h"
+#include "numerics/settings.h"
+#include "report/csv.h"
+#include "report/json.h"
+#include "report/table.h"
+
+namespace mgs {
+namespace {
+
+double At(const DotResult& result, size_t row, size_t column) {
+  return result.sums.values[row * result.sums.columns + column];
+}
+
+Json TotalsJson(const Numerics& resolved, const Counts& counts) {
+  Json json = CountsJson(resolved, counts);
+  json["avg_bits"] = TotalBits(resolved, counts) / static_cast<double>(counts.macs);
+  return json;
+}
+
+}  // namespace
+
+std::string DotText(const DotJob& job, const DotResult& result) {
+  constexpr size_t kShown = 12;
+  const size_t rows = std::min(result.sums.rows, kShown);
+  const size_t columns = std::min(result.sums.columns, kShown);
+  std::vector<std::string> headings = {"sums"};
+  for (size_t column = 0; column < columns; ++column)
+    headings.push_back(fmt::format("[{}]", column));
+  Table table(headings, 1);
+  for (size_t row = 0; row < rows; ++row) {
+    std::vector<std::string> cells = {fmt::format("[{}]", row)};
+    for (size_t column = 0; column < columns; ++column) {
+      cells.push_back(fmt::format("{}", At(result, row, column)));
+    }
+    table.AddRow(cells);
+  }
+  std::string text = table.Render();
+  if (rows * columns != result.sums.values.size()) {
+    text += fmt::format("This is a corner of {} x {}; --json and --csv give all.\n",
+                        result.sums.rows, result.sums.columns);
+  }
+  const Numerics resolved = Resolve(job.numerics);
+  text += "\n" + DescribeAccumulator(resolved);
+  const Json totals = TotalsJson(resolved, result.counts);
+  for (const auto& [name, value] : totals.items()) {
+    if (value.is_null()) continue;
+    text += fmt::format("{} {} {}", name == "macs" ? ":" : ",", name,
+                        value.is_number_float() ? fmt::format("{:.2f}", value.get<double>())
+                                                : WithCommas(value.get<uint64_t>()));
+  }
+  return text + "\n";
+}
+
+std::string DotCsv(const DotResult& result) {
+  std::string text;
+  for (size_t row = 0; row < result.sums.rows; ++row) {
+    CsvRow line;
+    for (size_t column = 0; column < result.sums.columns; ++column) {
+      line.Number(fmt::format("{}", At(result, row, column)));
+    }
+    text += line.Line();
+  }
+  return text;
+}
+
+std::string DotJson(const DotJob& job, const DotResult& result) {
+  const Numerics resolved = Resolve(job.numerics);
+  Json json = NewDocument("dot");
+  json["settings"] = {{"w", job.w}, {"x", job.x}, {"isa", NameOf(ResolveIsa(job.execution.isa))}};
+  json["settings"].update(NumericsJson(resolved));
+  json.update(TotalsJson(resolved, result.counts));
+  for (size_t row = 0; row < result.sums.rows; ++row) {
+    Json& sums = json["sums"].emplace_back();
+    for (size_t column = 0; column < result.sums.columns; ++column) {
+      const double sum = At(result, row, column);
+      sums.push_back(resolved.format == Format::kInt ? Json(static_cast<int64_t>(sum)) : Json(sum));
+    }
+  }
+  return Serialize(json);
+}
+
+}  // namespace mgs

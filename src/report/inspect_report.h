@@ -1,0 +1,14 @@
+#pragma once
+
+#include <string>
+
+#include "analysis/inspection.h"
+
+namespace mgs {
+
+std::string InspectionText(const Inspection& inspection);
+std::string InspectionCsv(const Inspection& inspection);
+std::string InspectionJson(const StudyOptions& options, const Numerics& numerics,
+                           const Inspection& inspection);
+
+}  // namespace mgs

@@ -1,0 +1,151 @@
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <numeric>
+
+#include "numerics/settings.h"
+#include "report/csv.h"
+#include "report/run_report.h"
+#include "report/table.h"
+#include "util/text.h"
+
+namespace mgs {
+namespace {
+
+// Some models end in a Softmax, and most do not.
+std::vector<double> Probabilities(const std::vector<float>& output) {
+  std::vector<double> values(output.begin(), output.end());
+  const auto total = [&] { return std::accumulate(values.begin(), values.end(), 0.0); };
+  const auto [min, max] = std::ranges::minmax(values);
+  if (min >= 0 && std::abs(total() - 1) < 0.05) return values;
+  for (double& value : values) value = std::exp(value - max);
+  const double sum = total();
+  for (double& value : values) value /= sum;
+  return values;
+}
+
+double Ratio(uint64_t part, uint64_t whole) {
+  return whole == 0 ? 0 : static_cast<double>(part) / static_cast<double>(whole);
+}
+
+// Layers may differ from the flags, as when a model brings its own widths.
+std::string DescribeVariant(const Variant& variant) {
+  std::map<std::string, int> layers;
+  for (const LayerPlan& plan : variant.emulation->plans()) {
+    if (plan.emulated) ++layers[Describe(plan.numerics)];
+  }
+  if (layers.empty()) return "fp32";
+  const auto commonest =
+      std::ranges::max_element(layers, {}, [](auto& entry) { return entry.second; });
+  return layers.size() == 1 ? commonest->first : commonest->first + " and others";
+}
+
+std::string QuantizationNote(const Study& study, const Variant& variant) {
+  if (study.network().arrives_quantized() && variant.numerics.format != Format::kFp32) {
+    return "The model arrives quantized, and keeps its own widths, scales and zero points.\n";
+  }
+  if (study.calibration_images() == 0) return "";
+  const StudyOptions& options = study.options();
+  const std::string method =
+      fmt::format("{}, {} bias correction", NameOf(options.calibration.method),
+                  options.calibration.bias_correction ? "with" : "without");
+  if (options.calibration_inputs.empty()) {
+    return fmt::format(
+        "Calibrated on the first {} of the inputs ({}); --calib names other images.\n",
+        study.calibration_images(), method);
+  }
+  return fmt::format("Calibrated on {} image(s) of {} ({}).\n", study.calibration_images(),
+                     Printable(options.calibration_inputs.front()), method);
+}
+
+std::string OverflowLine(const Variant& variant, const Totals& total) {
+  const Counts& counts = total.counts;
+  const std::string numerics = DescribeVariant(variant);
+  if (numerics == "fp32")
+    return fmt::format("fp32: {} MACs, none emulated\n", Abbreviated(counts.macs));
+  const std::string kinds =
+      counts.bypasses == 0 ? ""
+                           : fmt::format("; {} spills, {} bypasses", Abbreviated(counts.spills),
+                                         Abbreviated(counts.bypasses));
+  return fmt::format("{}: {} overflows in {} MACs ({}{}), {:.2f} bits on average\n", numerics,
+                     Abbreviated(counts.overflows), Abbreviated(counts.macs),
+                     Percent(Ratio(counts.overflows, counts.macs)), kinds, total.avg_bits());
+}
+
+std::string Speed(const Evaluation& evaluation, const Outcome& outcome) {
+  return fmt::format("{:.1f}", static_cast<double>(evaluation.images) / outcome.seconds);
+}
+
+std::string ComparisonTable(std::span<const Variant> variants, const Evaluation& evaluation) {
+  Table table({"numerics", "top-1", "top-5", "same class", "overflows", "avg bits", "images/s"}, 1);
+  for (size_t i = 0; i < variants.size(); ++i) {
+    const Outcome& outcome = evaluation.outcomes[i];
+    const Counts& counts = outcome.total.counts;
+    const bool counted = variants[i].numerics.format != Format::kFp32;
+    table.AddRow({DescribeVariant(variants[i]), Percent(evaluation.Accuracy(outcome.top1_hits)),
+                  Percent(evaluation.Accuracy(outcome.top5_hits)),
+                  Percent(Ratio(outcome.agreements, evaluation.images)),
+                  counted ? Percent(Ratio(counts.overflows, counts.macs)) : "-",
+                  fmt::format("{:.2f}", outcome.total.avg_bits()), Speed(evaluation, outcome)});
+  }
+  return "\n" + table.Render();
+}
+
+}  // namespace
+
+std::string PredictionText(const Classes& classes, const Prediction& prediction) {
+  const std::vector<double> probabilities = Probabilities(prediction.output);
+  std::string text = Printable(prediction.input);
+  if (prediction.label) text += fmt::format(" (label {})", *prediction.label);
+  for (const int64_t output : prediction.classes) {
+    text += fmt::format("\n  {:6.2f}%  {:4}", 100 * probabilities[output], output);
+    if (classes.has_names()) text += "  " + Printable(classes.NameOf(output));
+  }
+  return text + "\n\n";
+}
+
+std::string RunSummary(const Study& study, std::span<const Variant> variants,
+                       const Evaluation& evaluation) {
+  const Outcome& first = evaluation.outcomes.front();
+  std::string text = QuantizationNote(study, variants.front());
+  text +=
+      fmt::format("{} image{}", WithCommas(evaluation.images), evaluation.images == 1 ? "" : "s");
+  if (evaluation.labelled != 0 && evaluation.labelled != evaluation.images) {
+    text += fmt::format(", {} with labels", WithCommas(evaluation.labelled));
+  }
+  if (!evaluation.unreadable.empty()) {
+    text += fmt::format(", and {} unreadable left out", WithCommas(evaluation.unreadable.size()));
+  }
+  const std::string machine = fmt::format("{}, {} thread{}", NameOf(study.isa()), study.threads(),
+                                          study.threads() == 1 ? "" : "s");
+  if (variants.size() > 1)
+    return fmt::format("{} ({})\n{}", text, machine, ComparisonTable(variants, evaluation));
+  text += fmt::format(", at {} images/s ({})\n", Speed(evaluation, first), machine);
+  if (evaluation.labelled != 0) {
+    text += fmt::format("top-1 {}, top-5 {}\n", Percent(evaluation.Accuracy(first.top1_hits)),
+                        Percent(evaluation.Accuracy(first.top5_hits)));
+  }
+  return text + OverflowLine(variants.front(), first.total);
+}
+
+std::string PredictionCsvHeader(size_t top) {
+  CsvRow row;
+  row.Text("input").Text("label");
+  for (size_t rank = 1; rank <= top; ++rank) {
+    for (const char* column : {"class", "name", "score"})
+      row.Text(fmt::format("{}{}", column, rank));
+  }
+  return row.Line();
+}
+
+std::string PredictionCsv(const Classes& classes, const Prediction& prediction) {
+  CsvRow row;
+  row.Text(prediction.input).Number(prediction.label ? std::to_string(*prediction.label) : "");
+  for (const int64_t output : prediction.classes) {
+    row.Number(std::to_string(output)).Text(classes.NameOf(output));
+    row.Number(fmt::format("{}", prediction.output[output]));
+  }
+  return row.Line();
+}
+
+}  // namespace mgs

@@ -1,0 +1,27 @@
+// Sizes past which input is refused before memory is spent on it. docs/inputs.md lists them.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace mgs::limits {
+
+// Fuzzers get small limits, so that they spend their time on parsing and not on filling memory.
+#ifdef FUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION
+inline constexpr int kFuzzShift = 12;
+#else
+inline constexpr int kFuzzShift = 0;
+#endif
+
+inline constexpr int64_t kImagePixels = int64_t{1} << (28 - kFuzzShift);
+inline constexpr int64_t kImageSide = 65535;
+inline constexpr int64_t kTensorElements = int64_t{1} << (28 - kFuzzShift);
+inline constexpr size_t kTensorRank = 12;
+// All constants of a model together, and all the tensors that one image produces.
+inline constexpr int64_t kGraphElements = int64_t{1} << (33 - kFuzzShift);
+inline constexpr size_t kGraphNodes = size_t{1} << (18 - kFuzzShift / 2);
+inline constexpr int kFunctionDepth = 32;
+inline constexpr size_t kTextFileBytes = size_t{1} << 30;
+inline constexpr size_t kBinaryFileBytes = (size_t{1} << 31) - 1;  // protobuf's own limit
+
+}  // namespace mgs::limits

@@ -1,0 +1,43 @@
+#include <utility>
+
+#include "commands.h"
+#include "data/npy.h"
+#include "numerics/settings.h"
+#include "report/dot_report.h"
+
+namespace mgs::cli {
+namespace {
+
+// A vector is a row of W or a column of X.
+Matrix<int32_t> ReadMatrix(const std::string& path, bool vector_is_row) {
+  return Concerning(path, [&] {
+    const Tensor tensor = NpyReader(path).ReadAll();
+    if (!tensor.info().is_integer) Fail("it holds {}, but dot takes integers", tensor.info().name);
+    Shape shape = tensor.shape();
+    if (shape.size() == 1) shape.insert(vector_is_row ? shape.begin() : shape.end(), 1);
+    if (shape.size() != 2) Fail("it has the shape {}, and is not a matrix", ToString(shape));
+    Matrix<int32_t> matrix{static_cast<size_t>(shape[0]), static_cast<size_t>(shape[1]), {}};
+    for (const int64_t value : tensor.ToInts()) {
+      if (!std::in_range<int16_t>(value)) Fail("it holds {}, which is not an operand", value);
+      matrix.values.push_back(static_cast<int32_t>(value));
+    }
+    return matrix;
+  });
+}
+
+}  // namespace
+
+void DotCommand(const Request& request) {
+  const DotJob job{request.w, request.x, Resolve(request.numerics), request.study.execution};
+  Outputs out(request.outputs, {job.w, job.x});
+  const Matrix<int32_t> w = ReadMatrix(job.w, true);
+  const Matrix<int32_t> x = ReadMatrix(job.x, false);
+  const DotResult result = Concerning(fmt::format("{} times {}", job.w, job.x),
+                                      [&] { return Dot(w, x, job.numerics, job.execution); });
+  if (out.json) out.json->Write(DotJson(job, result));
+  if (out.csv) out.csv->Write(DotCsv(result));
+  out.Commit();
+  out.console.Print(DotText(job, result));
+}
+
+}  // namespace mgs::cli
