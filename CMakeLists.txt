@@ -19,6 +19,9 @@ include(GNUInstallDirs)
 
 # A compiler that fused multiplications as it liked would make results depend on the machine.
 add_compile_options(-ffp-contract=off -fno-semantic-interposition)
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  add_compile_options(-Wno-restrict)  # GCC 12 sees overlaps in std::string that cannot happen
+endif()
 add_compile_options(-Wall -Wextra -Wno-missing-field-initializers $<$<BOOL:${MGS_WERROR}>:-Werror>)
 if(MGS_SANITIZE OR MGS_BUILD_FUZZERS)
   set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
@@ -49,9 +52,17 @@ target_link_libraries(mgs PRIVATE
 set_source_files_properties(src/engine/model.cc PROPERTIES
   COMPILE_DEFINITIONS MGS_VERSION="${PROJECT_VERSION}")
 
+# Half of the build would go into parsing the same headers and optimising code that is never hot.
+target_precompile_headers(mgs PRIVATE <algorithm> <array> <cmath> <filesystem> <functional> <map>
+  <memory> <numeric> <optional> <set> <span> <string> <variant> <vector> <fmt/core.h>)
+set(cold_code $<$<CONFIG:Release>:-O1>)
+file(GLOB cold_sources src/report/*.cc src/passes/*.cc src/graph/onnx_*.cc src/data/model_description.cc)
+set_source_files_properties(${cold_sources} PROPERTIES COMPILE_OPTIONS "${cold_code}")
+
 # The library with its private headers, for the programs in this repository.
 add_library(mgs_internal INTERFACE)
 target_include_directories(mgs_internal INTERFACE src)
+target_compile_options(mgs_internal INTERFACE ${cold_code})
 target_link_libraries(mgs_internal INTERFACE mgs fmt::fmt)
 
 file(GLOB command_sources CONFIGURE_DEPENDS tools/mgs-infer/*.cc)

@@ -8,8 +8,8 @@
 namespace mgs {
 namespace {
 
-// To give Pillow's pixels, weights have its precision, rows are filtered before columns, and the
-// result of each pass is rounded to 8 bits.
+// To give Pillow's pixels, weights have its precision, the two passes come in its order, and the
+// result of each is rounded to 8 bits.
 constexpr int kWeightBits = 22;
 constexpr int32_t kHalf = 1 << (kWeightBits - 1);
 
@@ -67,6 +67,18 @@ void FilterRow(const uint8_t* from, const std::vector<Filter>& filters, uint8_t*
   }
 }
 
+// Joins the rows that `filter` names, which row_at() supplies, into `to`.
+template <typename RowAt>
+void FilterColumns(const Filter& filter, RowAt row_at, size_t length, uint8_t* to) {
+  std::vector<int32_t> sums(length);
+  int64_t source = filter.first;
+  for (const int32_t weight : filter.weights) {
+    const uint8_t* row = row_at(source++);
+    for (size_t i = 0; i < length; ++i) sums[i] += weight * row[i];
+  }
+  std::ranges::transform(sums, to, ToPixel);
+}
+
 }  // namespace
 
 std::span<const Named<Interpolation>> Names(Interpolation) {
@@ -81,22 +93,29 @@ Image ResizeAndCrop(const Image& image, ImageSize resized, ImageSize crop,
   Image result(crop.height, crop.width, image.channels);
   const auto across = MakeFilters(image.width, resized.width, crop.width, interpolation);
   const auto down = MakeFilters(image.height, resized.height, crop.height, interpolation);
-  std::vector<std::vector<uint8_t>> filtered_rows(image.height);
-  std::vector<int32_t> sums(crop.width * image.channels);
-  for (int64_t y = 0; y < crop.height; ++y) {
-    std::ranges::fill(sums, 0);
-    int64_t source = down[y].first;
-    for (const int32_t weight : down[y].weights) {
-      std::vector<uint8_t>& row = filtered_rows[source];
-      if (row.empty()) {
-        row.resize(sums.size());
-        (image.channels == 1 ? FilterRow<1> : FilterRow<3>)(image.Row(source), across, row.data());
-      }
-      for (size_t i = 0; i < sums.size(); ++i) sums[i] += weight * row[i];
-      ++source;
+  const auto filter_row = image.channels == 1 ? FilterRow<1> : FilterRow<3>;
+  // Pillow 13 shrinks the height first if that saves much more; older versions never do.
+  const int64_t rows_saved = image.height - resized.height;
+  if (rows_saved > 0 && rows_saved > 2 * (image.width - resized.width)) {
+    std::vector<uint8_t> row(image.width * image.channels);
+    for (int64_t y = 0; y < crop.height; ++y) {
+      FilterColumns(
+          down[y], [&](int64_t source) { return image.Row(source); }, row.size(), row.data());
+      filter_row(row.data(), across, result.Row(y));
     }
-    std::ranges::transform(sums, result.Row(y), ToPixel);
+    return result;
   }
+  const size_t length = crop.width * image.channels;
+  std::vector<std::vector<uint8_t>> filtered_rows(image.height);
+  const auto filtered = [&](int64_t source) {
+    std::vector<uint8_t>& row = filtered_rows[source];
+    if (row.empty()) {
+      row.resize(length);
+      filter_row(image.Row(source), across, row.data());
+    }
+    return row.data();
+  };
+  for (int64_t y = 0; y < crop.height; ++y) FilterColumns(down[y], filtered, length, result.Row(y));
   return result;
 }
 

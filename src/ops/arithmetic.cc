@@ -12,9 +12,6 @@ namespace mgs {
 namespace {
 
 Shape JointShape(const Op& op) {
-  if (op.node.Has("axis")) {
-    Fail("it broadcasts as opsets before 7 did; export the model with a newer opset");
-  }
   Shape shape = op.Input(0).shape();
   for (size_t i = 1; i < op.inputs.size(); ++i) shape = Broadcast(shape, op.Input(i).shape());
   return shape;

@@ -93,6 +93,16 @@ void Attention(GraphBuilder& builder, const Node& node) {
 
 }  // namespace
 
+void AlignOldBroadcast(GraphBuilder& builder, Node& node) {
+  const bool names_axis = node.Has("broadcast") && node.Has("axis");
+  if (node.opset >= 7 || !(names_axis || node.op == "PRelu")) return;
+  const size_t rank = builder.ShapeOf(node.Input(0)).size();
+  Shape shape = builder.ShapeOf(node.Input(1));
+  if (Elements(shape) == 1) return;
+  shape.resize(std::max(shape.size(), rank - ResolveAxis(node.Int("axis", 1), rank)), 1);
+  node.inputs[1] = builder.Reshape(node.inputs[1], shape);
+}
+
 ValueId EmitGemm(GraphBuilder& builder, const Node& node, ValueId a, ValueId b, ValueId c,
                  const Attributes& product_attributes) {
   if (builder.ShapeOf(a).size() != 2 || builder.ShapeOf(b).size() != 2) {

@@ -15,6 +15,9 @@ using LoweringTable = std::map<std::string_view, Lowering>;
 const LoweringTable& Lowerings();
 LoweringTable QuantizedLowerings();
 
+// Before opset 7 a second input lined up with a given axis, not with the last. This reshapes it.
+void AlignOldBroadcast(GraphBuilder& builder, Node& node);
+
 // alpha * op(a) * op(b) + beta * c, under the attributes of a Gemm. `c` may be kNoValue, and
 // `product_attributes` go on the MatMul.
 ValueId EmitGemm(GraphBuilder& builder, const Node& node, ValueId a, ValueId b, ValueId c,

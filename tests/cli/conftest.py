@@ -1,0 +1,24 @@
+import os
+from pathlib import Path
+
+import pytest
+from support import FASHION_TEST
+
+
+@pytest.fixture(autouse=True)
+def own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def fashion():
+    if not FASHION_TEST.exists():
+        pytest.skip("dataset-fashion-mnist is not installed")
+    return FASHION_TEST
+
+
+@pytest.fixture
+def data():
+    if not os.environ.get("MGS_DATA_DIR"):
+        pytest.skip("MGS_DATA_DIR is not set")
+    return Path(os.environ["MGS_DATA_DIR"])

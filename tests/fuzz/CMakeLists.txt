@@ -1,0 +1,5 @@
+foreach(name files lists model)
+  add_executable(fuzz-${name} fuzz_${name}.cc)
+  target_link_libraries(fuzz-${name} PRIVATE mgs_internal)
+  target_link_options(fuzz-${name} PRIVATE -fsanitize=fuzzer)
+endforeach()

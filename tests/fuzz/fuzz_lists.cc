@@ -1,0 +1,36 @@
+// The text files that users write.
+#include "data/class_list.h"
+#include "data/classes.h"
+#include "data/label_list.h"
+#include "mgs/error.h"
+#include "util/text.h"
+
+namespace mgs {
+namespace {
+
+void ReadClassList(const std::string& text) {
+  const std::vector<std::string> names = ParseClassList(text, 3);
+  Classes(names, std::ssize(names) + 1, 1).FromText("dog");
+}
+
+void ReadLabelList(const std::string& text) {
+  const Classes classes({"n00000001 cat, tabby", "dog", "sea lion"}, 3, 0);
+  const auto is_file = [](const std::string& path) { return path.size() % 5 == 0; };
+  for (const ListEntry& entry : ParseLabelList(text, is_file)) classes.FromText(entry.label);
+}
+
+}  // namespace
+}  // namespace mgs
+
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
+  const std::string bytes(data, data + size);
+  mgs::Printable(bytes);
+  for (const auto read : {mgs::ReadClassList, mgs::ReadLabelList}) {
+    try {
+      read(mgs::DecodeText(bytes));
+    } catch (const mgs::Error&) {
+      continue;  // a refusal is the right answer to most inputs
+    }
+  }
+  return 0;
+}

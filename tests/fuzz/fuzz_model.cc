@@ -1,0 +1,39 @@
+// The ONNX loader, the passes and one run of whatever they accept.
+#include <string>
+
+#include "data/model_description.h"
+#include "engine/classifier.h"
+#include "engine/image_workers.h"
+#include "graph/onnx_loader.h"
+
+namespace mgs {
+namespace {
+
+void LoadAndRun(std::string bytes) {
+  Graph graph = ParseOnnx(std::move(bytes), "no-such-folder");
+  ReadDescription(graph);
+  const auto network = MakeClassifier(std::move(graph), {});
+  // Large models are slow without being more interesting.
+  uint64_t macs = 0;
+  for (const Layer& layer : network->layers()) macs += layer.geometry.macs();
+  if (macs > 1'000'000) return;
+  std::vector<float> image(Elements(network->input().shape));
+  for (size_t i = 0; i < image.size(); ++i) image[i] = static_cast<float>(i % 2);
+  const std::vector<LayerPlan> plans = PlanLayers(*network, {.acc_bits = 12});
+  std::optional<Calibration> calibration;
+  if (NeedsCalibration(plans)) calibration = Calibrate(*network, {image}, {}, 1);
+  const Emulation emulation(*network, plans, calibration ? &*calibration : nullptr, 1);
+  ImageWorkers(*network, SimdTargets().front(), 1, 1).Run(0, emulation, image);
+}
+
+}  // namespace
+}  // namespace mgs
+
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
+  try {
+    mgs::LoadAndRun({data, data + size});
+  } catch (const mgs::Error&) {
+    return 0;  // a refusal is the right answer to most inputs
+  }
+  return 0;
+}

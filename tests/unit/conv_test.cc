@@ -1,0 +1,100 @@
+// The plane layout is shared by the reference and the kernels, so here both face a convolution
+// that is written out in loops.
+#include "kernels/int_dot.h"
+#include "layers/blocks.h"
+#include "numerics/int_accumulators.h"
+#include "support.h"
+
+namespace mgs {
+namespace {
+
+struct ConvCase {
+  explicit ConvCase(Random& random) {
+    const int64_t groups = random.OneOf({1, 1, 2, 5});
+    const int64_t per_group = random.OneOf({1, 1, 3});
+    input = {random.OneOf({1, 1, 2}), groups * per_group};
+    weights = {groups * random.OneOf({1, 1, 2, 7}), per_group};
+    for (size_t axis = 0; axis < 2; ++axis) {
+      weights.push_back(random.Between(1, 4));
+      strides.push_back(random.Between(1, 4));
+      dilations.push_back(random.OneOf({1, 1, 2, 3}));
+      input.push_back((weights.back() - 1) * dilations.back() + random.OneOf({1, 2, 7, 40}));
+    }
+    for (size_t side = 0; side < 4; ++side) pads.push_back(random.OneOf({0, 0, 1, 5}));
+    node.attributes = {
+        {"group", groups}, {"strides", strides}, {"dilations", dilations}, {"pads", pads}};
+  }
+
+  // Of one output, in the order of the weights.
+  std::vector<int32_t> Products(const int16_t* x, const int16_t* w,
+                                std::array<int64_t, 4> at) const {
+    const auto [image, channel, out_y, out_x] = at;
+    const int64_t group = channel / (weights[0] / node.Int("group", 1));
+    w += channel * Elements(weights, 1, 4);
+    std::vector<int32_t> products;
+    for (int64_t c = group * weights[1]; c < (group + 1) * weights[1]; ++c) {
+      for (int64_t i = 0; i < weights[2]; ++i) {
+        for (int64_t j = 0; j < weights[3]; ++j) {
+          const int64_t row = out_y * strides[0] + i * dilations[0] - pads[0];
+          const int64_t column = out_x * strides[1] + j * dilations[1] - pads[1];
+          const bool inside = row >= 0 && row < input[2] && column >= 0 && column < input[3];
+          const int64_t index = ((image * input[1] + c) * input[2] + row) * input[3] + column;
+          products.push_back(*w++ * (inside ? x[index] : 0));
+        }
+      }
+    }
+    return products;
+  }
+
+  Node node;
+  Shape input, weights, strides, dilations, pads;
+};
+
+const int16_t* Fill(Buffer& buffer, const Shape& shape, Random& random, int min, int max) {
+  const std::span values(buffer.Reserve<int16_t>(Elements(shape)), Elements(shape));
+  for (int16_t& value : values) value = static_cast<int16_t>(random.Between(min, max));
+  return values.data();
+}
+
+TEST(Conv, EqualsPlainLoopsInSumsAndCounts) {
+  Random random(1);
+  for (int round = 0; round < 200; ++round) {
+    const ConvCase conv(random);
+    const Numerics numerics{
+        .acc = random.OneOf({Accumulator::kMgs, Accumulator::kClip, Accumulator::kWrap}),
+        .acc_bits = random.Between(12, 17)};
+    Buffer x_buffer;
+    Buffer w_buffer;
+    const int16_t* x = Fill(x_buffer, conv.input, random, 0, 255);
+    const int16_t* w = Fill(w_buffer, conv.weights, random, -127, 127);
+    const LayerGeometry geometry = ConvGeometry(conv.node, conv.input, conv.weights);
+    const Shape& shape = geometry.output_shape;
+    const Shape strides = StridesOf(shape);
+
+    std::vector<int32_t> expected;
+    Counts expected_counts;
+    for (int64_t i = 0; i < Elements(shape); ++i) {
+      const auto products = conv.Products(
+          x, w,
+          {i / strides[0], i / strides[1] % shape[1], i / strides[2] % shape[2], i % shape[3]});
+      expected.push_back(Accumulate(numerics, products, expected_counts));
+      expected_counts.macs += products.size();
+    }
+    for (const Isa isa : AllTargets()) {
+      LayerContext context(isa, 2);
+      std::vector<int32_t> sums(expected.size());
+      const Counts counts = ForEachBlock<int32_t, int16_t>(
+          geometry, w, x, 0, context,
+          [&](const IntBlock& block, const BlockPlace& place, Buffer& panel) {
+            const Counts found = IntDot(isa, numerics, 127 * 255, block, panel);
+            place.CopySums(block, sums.data());
+            return found;
+          });
+      ASSERT_TRUE(sums == expected) << "round " << round << ", " << NameOf(isa);
+      ASSERT_EQ(counts, expected_counts) << "round " << round << ", " << NameOf(isa);
+    }
+  }
+}
+
+}  // namespace
+}  // namespace mgs

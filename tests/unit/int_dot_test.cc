@@ -1,0 +1,113 @@
+#include "numerics/settings.h"
+#include "support.h"
+
+namespace mgs {
+namespace {
+
+constexpr std::array kPolicies = {Accumulator::kWide, Accumulator::kMgs, Accumulator::kClip,
+                                  Accumulator::kWrap};
+
+DotResult DotOfProducts(const std::vector<int32_t>& products, const Numerics& numerics, Isa isa) {
+  return Dot({1, products.size(), products}, MakeMatrix(products.size(), 1, [] { return 1; }),
+             numerics, {NameOf(isa)});
+}
+
+TEST(IntDot, FollowsEachRuleOnAWorkedExample) {
+  // In 4 bits, -8 to 7: 5 + 4 overflows, 9 cannot fit at all, and -8 just does.
+  const std::vector<int32_t> products = {5, 4, 9, -8, -5};
+  for (const Isa isa : AllTargets()) {
+    const DotResult mgs = DotOfProducts(products, {.acc_bits = 4}, isa);
+    EXPECT_EQ(mgs.sums.values[0], 5);
+    EXPECT_EQ(mgs.counts, (Counts{.macs = 5, .overflows = 3, .spills = 2, .bypasses = 1}));
+    const DotResult clip = DotOfProducts(products, {.acc = Accumulator::kClip, .acc_bits = 4}, isa);
+    EXPECT_EQ(clip.sums.values[0], -6);
+    EXPECT_EQ(clip.counts.overflows, 2);
+    const DotResult wrap = DotOfProducts(products, {.acc = Accumulator::kWrap, .acc_bits = 4}, isa);
+    EXPECT_EQ(wrap.sums.values[0], 5);
+    EXPECT_EQ(wrap.counts.overflows, 2);
+  }
+}
+
+TEST(IntDot, EqualsReferenceAtEveryWidthOnAwkwardShapes) {
+  Random random(1);
+  for (const Accumulator policy : kPolicies) {
+    for (int bits = 4; bits <= 32; ++bits) {
+      for (int round = 0; round < 4; ++round) {
+        const size_t rows = random.OneOf({1, 2, 3, 5, 7, 13, 25});
+        const size_t length = random.OneOf({1, 2, 3, 9, 64, 151});
+        const size_t lanes = random.OneOf({1, 7, 16, 31, 33, 65, 130});
+        const int32_t w_max = random.OneOf({1, 7, 127, 128, 129, 255});
+        const int32_t x_max = random.OneOf({3, 127, 255});
+        const int32_t x_min = random.OneOf({0, -x_max});
+        const auto operand = [&](int32_t min, int32_t max) {
+          return round % 2 == 0 ? random.Between(min, max) : random.OneOf({min, max, max, 0});
+        };
+        const Numerics numerics{.acc = policy, .acc_bits = bits};
+        SCOPED_TRACE(fmt::format("{}, {} x {} x {}", Describe(numerics), rows, length, lanes));
+        ExpectAllTargetsEqualReference(
+            MakeMatrix(rows, length, [&] { return operand(-w_max, w_max); }),
+            MakeMatrix(length, lanes, [&] { return operand(x_min, x_max); }), numerics);
+      }
+    }
+  }
+}
+
+TEST(IntDot, EqualsReferenceAcrossBlocks) {
+  Random random(2);
+  const auto w = MakeMatrix(301, 5, [&] { return random.Between(-127, 127); });
+  const auto x = MakeMatrix(5, 1100, [&] { return random.Between(0, 255); });
+  for (const Accumulator policy : kPolicies) {
+    ExpectAllTargetsEqualReference(w, x, {.acc = policy, .acc_bits = 13});
+  }
+}
+
+// Nearly every addition is an event here, which would overflow a 16-bit counter.
+TEST(IntDot, EqualsReferenceOnLongExtremeVectors) {
+  constexpr size_t kLength = 100'000;
+  Random random(3);
+  for (const int32_t extreme : {128, 255}) {
+    const auto w = MakeMatrix(5, kLength, [&] { return random.OneOf({-extreme, extreme}); });
+    const auto x = MakeMatrix(kLength, 3, [&] { return random.OneOf({255, 255, 254, 1}); });
+    for (const Accumulator policy : kPolicies) {
+      for (const int bits : {4, 15, 16, 17, 32}) {
+        SCOPED_TRACE(fmt::format("{} bits, {}", bits, NameOf(policy)));
+        ExpectAllTargetsEqualReference(w, x, {.acc = policy, .acc_bits = bits});
+      }
+    }
+  }
+}
+
+TEST(IntDot, WideRegisterMayWrapOnTheWay) {
+  constexpr size_t kLength = 100'000;
+  size_t k = 0;
+  const auto w = MakeMatrix(1, kLength, [&] { return k++ <= kLength / 2 ? 255 : -255; });
+  const auto x = MakeMatrix(kLength, 2, [] { return 255; });
+  for (const Accumulator policy : kPolicies) {
+    for (const int bits : {12, 31, 32}) {
+      ExpectAllTargetsEqualReference(w, x, {.acc = policy, .acc_bits = bits});
+    }
+  }
+  const DotResult result = Dot(w, x, {.acc_bits = 32});
+  EXPECT_EQ(result.sums.values[0], 2 * 255 * 255);
+  EXPECT_GT(result.counts.spills, 0);
+}
+
+TEST(IntDot, RefusesAFinalSumBeyond32Bits) {
+  const auto w = MakeMatrix(1, 40'000, [] { return 255; });
+  const auto x = MakeMatrix(40'000, 1, [] { return 255; });
+  for (const Isa isa : AllTargets()) {
+    for (const Accumulator policy : {Accumulator::kWide, Accumulator::kMgs}) {
+      EXPECT_THAT([&] { Dot(w, x, {.acc = policy}, {NameOf(isa)}); }, FailsWith("wide register"));
+    }
+  }
+}
+
+TEST(IntDot, RefusesBadOperands) {
+  const Matrix<int32_t> one{1, 1, {1}};
+  EXPECT_THAT([&] { Dot({1, 1, {256}}, one, {}); }, FailsWith("W holds 256"));
+  EXPECT_THAT([&] { Dot({1, 2, {1, 1}}, one, {}); }, FailsWith("cannot be multiplied"));
+  EXPECT_THAT([&] { Dot(one, {1, 2, {1}}, {}); }, FailsWith("X has 1 values"));
+}
+
+}  // namespace
+}  // namespace mgs

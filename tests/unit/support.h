@@ -1,0 +1,71 @@
+#pragma once
+
+#include <gmock/gmock.h>
+
+#include <ostream>
+#include <random>
+#include <vector>
+
+#include "kernels/isa.h"
+#include "mgs/dot.h"
+#include "mgs/error.h"
+
+namespace mgs {
+
+inline std::ostream& operator<<(std::ostream& out, const Counts& counts) {
+  return out << counts.macs << " MACs, " << counts.overflows << " overflows, " << counts.spills
+             << " spills, " << counts.bypasses << " bypasses";
+}
+
+inline std::vector<Isa> AllTargets() {
+  std::vector<Isa> targets = SimdTargets();
+  targets.push_back(Isa::kReference);
+  return targets;
+}
+
+inline auto FailsWith(const std::string& part) {
+  return testing::ThrowsMessage<Error>(testing::HasSubstr(part));
+}
+
+// The standard fixes the engine's sequence but not the distributions', so these are our own.
+class Random {
+ public:
+  explicit Random(uint32_t seed) : engine_(seed) {}
+
+  int32_t Between(int32_t min, int32_t max) {
+    return min + static_cast<int32_t>(engine_() % static_cast<uint32_t>(max - min + 1));
+  }
+  template <typename T>
+  T OneOf(std::initializer_list<T> choices) {
+    return choices.begin()[engine_() % choices.size()];
+  }
+  std::vector<float> Floats(size_t count, float magnitude) {
+    std::vector<float> values(count);
+    for (float& value : values) {
+      value = static_cast<float>(Between(-(1 << 23), 1 << 23)) * 0x1p-23F * magnitude;
+    }
+    return values;
+  }
+
+ private:
+  std::mt19937 engine_;
+};
+
+template <typename Make>
+Matrix<int32_t> MakeMatrix(size_t rows, size_t columns, Make make) {
+  Matrix<int32_t> matrix{rows, columns, std::vector<int32_t>(rows * columns)};
+  for (int32_t& value : matrix.values) value = make();
+  return matrix;
+}
+
+inline void ExpectAllTargetsEqualReference(const Matrix<int32_t>& w, const Matrix<int32_t>& x,
+                                           const Numerics& numerics) {
+  const DotResult expected = Dot(w, x, numerics, {"reference", 1});
+  for (const Isa isa : SimdTargets()) {
+    const DotResult result = Dot(w, x, numerics, {NameOf(isa), 2});
+    EXPECT_TRUE(result.sums.values == expected.sums.values) << NameOf(isa);
+    EXPECT_EQ(result.counts, expected.counts) << NameOf(isa);
+  }
+}
+
+}  // namespace mgs
