@@ -56,7 +56,8 @@ set_source_files_properties(src/engine/model.cc PROPERTIES
 target_precompile_headers(mgs PRIVATE <algorithm> <array> <cmath> <filesystem> <functional> <map>
   <memory> <numeric> <optional> <set> <span> <string> <variant> <vector> <fmt/core.h>)
 set(cold_code $<$<CONFIG:Release>:-O1>)
-file(GLOB cold_sources src/report/*.cc src/passes/*.cc src/graph/onnx_*.cc src/data/model_description.cc)
+file(GLOB cold_sources src/report/*.cc src/passes/*.cc src/graph/onnx_*.cc 
+  src/analysis/config.cc src/data/model_description.cc)
 set_source_files_properties(${cold_sources} PROPERTIES COMPILE_OPTIONS "${cold_code}")
 
 # The library with its private headers, for the programs in this repository.

@@ -21,9 +21,10 @@ struct DotResult {
   Counts counts;
 };
 
-// w [M, K] times x [K, N] on the engine's kernels. Operands are integers from -255 to 255; the
-// operand widths of `numerics` only decide the default accumulator width.
+// w [M, K] times x [K, N] on the engine's kernels. Operands are integers from -255 to 255, or FP8
+// codes; the operand widths of `numerics` only decide the default accumulator width. A zero point
+// is taken off x before the multiplier or, under Operands::kStored, after the sum.
 DotResult Dot(const Matrix<int32_t>& w, const Matrix<int32_t>& x, const Numerics& numerics,
-              const Execution& execution = {});
+              const Execution& execution = {}, int32_t x_zero_point = 0);
 
 }  // namespace mgs

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <filesystem>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
@@ -37,7 +38,7 @@ struct RunResult {
   std::vector<float> outputs;  // [images, output_size()]
   std::vector<Counts> layers;
   Counts total;
-  double avg_bits = 0;
+  std::optional<double> avg_bits;  // `mgs` has none without counts
 };
 
 // A model under chosen numerics. Images are preprocessed tensors, one after another.

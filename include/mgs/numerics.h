@@ -6,8 +6,23 @@
 
 namespace mgs {
 
-enum class Format { kInt, kFp32 };
-enum class Accumulator { kMgs, kWide, kClip, kWrap };
+enum class Format { kInt, kFp32, kE4m3, kE5m2 };
+enum class Accumulator {
+  kMgs,
+  kWide,
+  // For integers.
+  kClip,
+  kWrap,
+  kAgs,
+  kSorted,
+  // For FP8.
+  kMgsClip,
+  kSequential,
+  kPairwise,
+  kKahan,
+};
+// Whether the multiplier sees real zero as zero, or activations as stored, with a zero point.
+enum class Operands { kReal, kStored };
 enum class WeightScale { kChannel, kTensor };
 
 struct Numerics {
@@ -17,6 +32,9 @@ struct Numerics {
   Accumulator acc = Accumulator::kMgs;
   int acc_bits = 0;  // 0 picks the format's default
   WeightScale weight_scale = WeightScale::kChannel;
+  Operands operands = Operands::kReal;
+  int flush_every = 0;  // 0 for never
+  bool counts = true;   // without them, the same outputs come by a faster route
 
   bool operator==(const Numerics&) const = default;
 };
@@ -35,6 +53,9 @@ struct Counts {
   uint64_t overflows = 0;
   uint64_t spills = 0;
   uint64_t bypasses = 0;
+  uint64_t flushes = 0;
+  uint64_t skipped = 0;
+  uint64_t saturated = 0;
 
   Counts& operator+=(const Counts& other);
   bool operator==(const Counts&) const = default;

@@ -30,7 +30,8 @@ Inspection::LayerFacts Describe(const Network& network, size_t index, const Laye
 
 }  // namespace
 
-Inspection Inspect(const StudyOptions& options, const Numerics& numerics, const Warn& warn) {
+Inspection Inspect(const StudyOptions& options, const Numerics& numerics, const Config& config,
+                   const Warn& warn) {
   return Concerning(options.model, [&] {
     Graph graph = LoadOnnx(options.model);
     graph.outputs.resize(1);
@@ -48,7 +49,7 @@ Inspection Inspect(const StudyOptions& options, const Numerics& numerics, const 
     inspection.input_shape = network->input().shape;
     inspection.output_shape = network->output().shape;
     inspection.arrives_quantized = network->arrives_quantized();
-    const std::vector<LayerPlan> plans = PlanLayers(*network, numerics);
+    const std::vector<LayerPlan> plans = config.Plan(*network, numerics);
     for (size_t index = 0; index < plans.size(); ++index) {
       inspection.layers.push_back(Describe(*network, index, plans[index]));
     }

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "analysis/config.h"
 #include "analysis/study.h"
 #include "numerics/safe_width.h"
 #include "passes/prepare.h"
@@ -35,6 +36,7 @@ struct Inspection {
 };
 
 // Of the options, the model and its preprocessing matter.
-Inspection Inspect(const StudyOptions& options, const Numerics& numerics, const Warn& warn);
+Inspection Inspect(const StudyOptions& options, const Numerics& numerics, const Config& config,
+                   const Warn& warn);
 
 }  // namespace mgs

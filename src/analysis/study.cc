@@ -116,7 +116,7 @@ std::vector<float> Study::Load(const Sample& sample, std::string& problem) const
         Fail("each of its rows has the shape {}, but the model takes {}", ToString(tensor->shape()),
              ToString(wanted));
       }
-      if (!std::ranges::all_of(tensor->floats(), [](float x) { return std::isfinite(x); })) {
+      if (!AllFinite(tensor->floats())) {
         Fail("it holds a value that is NaN or infinite");
       }
       return {tensor->floats().begin(), tensor->floats().end()};

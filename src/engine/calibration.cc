@@ -1,6 +1,6 @@
 #include "engine/calibration.h"
 
-#include <algorithm>
+#include <utility>
 
 #include "engine/executor.h"
 #include "kernels/elementwise.h"
@@ -8,10 +8,9 @@
 
 namespace mgs {
 
-std::vector<double> ChannelMeans(const Layer& layer, const Tensor& output) {
-  const std::span<const float> values = output.floats();
-  const size_t run = layer.geometry.channel_run();
-  std::vector<double> means(layer.geometry.channels);
+std::vector<double> ChannelMeans(const Tensor& tensor, size_t channels, size_t run) {
+  const std::span<const float> values = tensor.floats();
+  std::vector<double> means(channels);
   for (size_t first = 0; first < values.size(); first += run * means.size()) {
     for (size_t channel = 0; channel < means.size(); ++channel) {
       const std::span<const float> part = values.subspan(first + channel * run, run);
@@ -32,59 +31,61 @@ std::vector<double> MeanOverImages(const std::vector<std::vector<double>>& per_i
   return means;
 }
 
-void ApplyClamp(Isa isa, Clamp clamp, Tensor& tensor) {
-  if (clamp == Clamp()) return;
-  ApplyUnary(isa, {Unary::kClamp, clamp.min, clamp.max}, tensor.floats(), tensor.floats().data());
-}
-
-Calibration Calibrate(const Network& network, Images images, const CalibrationSettings& settings,
-                      int threads) {
-  if (images.empty()) Fail("there is no image to calibrate on");
-  const std::vector<Layer>& layers = network.layers();
-  // FP32 is the same on every target, so the fastest serves even under --isa reference.
+void ObserveFp32(const Network& network, const Images& images, int threads,
+                 const std::function<void(const LayerObservation&)>& observe) {
+  // All targets give the same bits, so the fastest serves even under --isa reference.
   const Isa isa = SimdTargets().front();
   struct Worker {
     Executor executor;
     LayerContext context;
-    std::vector<std::array<Magnitudes, 2>> seen;
+    Tensor spare;
   };
   const ThreadSplit split(threads, images.size());
   std::vector<Worker> workers;
   workers.reserve(split.images);
   while (std::ssize(workers) < split.images) {
     workers.push_back({Executor(network), LayerContext(isa, split.within_image), {}});
-    workers.back().seen.resize(layers.size());
   }
-  const size_t bias_images = std::min(images.size(), Calibration::kMaxBiasImages);
-  std::vector means(layers.size(), std::vector<std::vector<double>>(bias_images));
-
   ParallelFor(images.size(), split.images, [&](size_t image, int worker_index) {
     Worker& worker = workers[worker_index];
     worker.executor.SetInput(images[image]);
     worker.executor.Run(isa, [&](size_t index, const OperandTensors& operands, Tensor& output) {
-      const Layer& layer = layers[index];
-      for (const size_t side : {kRowOperand, kLaneOperand}) {
-        if (network.Operand(layer, side).constant) continue;
-        worker.seen[index][side].Add(operands[side]->floats(),
-                                     settings.method != CalibrationMethod::kMax);
-      }
+      const Layer& layer = network.layers()[index];
       OutputStage stage = layer.fp32_stage;
-      stage.clamp = {};
+      const Clamp clamp = std::exchange(stage.clamp, {});
       RunInFp32(layer, operands, stage, worker.context, output);
-      if (image < bias_images) means[index][image] = ChannelMeans(layer, output);
-      ApplyClamp(isa, layer.fp32_stage.clamp, output);
+      observe({image, worker_index, index, operands, output, worker.context, worker.spare});
+      ApplyUnary(isa, {Unary::kClamp, clamp.min, clamp.max}, output.floats(),
+                 output.floats().data());
     });
   });
+}
 
-  images.resize(bias_images);
+Calibration Calibrate(const Network& network, Images images, const CalibrationSettings& settings,
+                      int threads) {
+  if (images.empty()) Fail("there is no image to calibrate on");
+  const std::vector<Layer>& layers = network.layers();
+  std::vector magnitudes(layers.size(), std::vector<std::array<Magnitudes, 2>>(threads));
+  std::vector input_means(layers.size(), std::vector<std::vector<double>>(images.size()));
+  ObserveFp32(network, images, threads, [&](const LayerObservation& seen) {
+    for (const size_t side : {kRowOperand, kLaneOperand}) {
+      if (network.Operand(layers[seen.layer], side).constant) continue;
+      magnitudes[seen.layer][seen.worker][side].Add(seen.operands[side]->floats(),
+                                                    settings.method != CalibrationMethod::kMax);
+    }
+    if (layers[seen.layer].node->op != "Conv") return;
+    const Tensor& input = *seen.operands[kLaneOperand];
+    input_means[seen.layer][seen.image] =
+        ChannelMeans(input, input.shape()[1], Elements(input.shape(), 2, input.rank()));
+  });
+
   Calibration calibration{settings, std::move(images), {}};
   for (size_t index = 0; index < layers.size(); ++index) {
     Calibration::LayerStatistics& statistics = calibration.layers.emplace_back();
-    statistics.output_means = MeanOverImages(means[index]);
-    for (const Worker& worker : workers) {
-      for (const size_t side : {kRowOperand, kLaneOperand}) {
-        statistics.operands[side].Merge(worker.seen[index][side]);
-      }
+    statistics.input_means = MeanOverImages(input_means[index]);
+    for (const auto& of_worker : magnitudes[index]) {
+      for (const size_t side : {kRowOperand, kLaneOperand})
+        statistics.operands[side].Merge(of_worker[side]);
     }
   }
   return calibration;

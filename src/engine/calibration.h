@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <functional>
 #include <vector>
 
 #include "engine/magnitudes.h"
@@ -15,23 +16,37 @@ using Images = std::vector<std::vector<float>>;
 struct Calibration {
   struct LayerStatistics {
     std::array<Magnitudes, 2> operands;  // of those that are not constant
-    std::vector<double> output_means;    // for each channel, before any fused activation
+
+    std::vector<double> input_means;  // for each input channel of a Conv
   };
-  // Bias correction holds all its images' tensors at once, so it takes no more than these.
-  static constexpr size_t kMaxBiasImages = 64;
 
   CalibrationSettings settings;
-  Images bias_images;
+  Images images;
   std::vector<LayerStatistics> layers;
 };
 
 Calibration Calibrate(const Network& network, Images images, const CalibrationSettings& settings,
                       int threads);
 
-// The mean of each channel of a layer's output.
-std::vector<double> ChannelMeans(const Layer& layer, const Tensor& output);
+struct LayerObservation {
+  size_t image;
+  int worker;  // below `threads`
+  size_t layer;
+  const OperandTensors& operands;
+  const Tensor& output;  // before any fused activation
+  // The observer may use these two.
+  LayerContext& context;
+  Tensor& spare;
+};
+
+// Runs the FP32 network on `images`, several at a time, and shows each layer to `observe`.
+void ObserveFp32(const Network& network, const Images& images, int threads,
+                 const std::function<void(const LayerObservation&)>& observe);
+
+// The mean of each channel, where `run` consecutive elements belong to one.
+std::vector<double> ChannelMeans(const Tensor& tensor, size_t channels, size_t run);
+
 // The mean over images, added in their order.
 std::vector<double> MeanOverImages(const std::vector<std::vector<double>>& per_image);
-void ApplyClamp(Isa isa, Clamp clamp, Tensor& tensor);
 
 }  // namespace mgs

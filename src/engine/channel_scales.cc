@@ -9,9 +9,7 @@
 
 namespace mgs {
 
-void ChannelScales::Divide(Isa isa, const float* row, float* result) const {
-  ApplyBinary(isa, Binary::kDiv, {row}, {values.data()}, values.size(), result);
-}
+namespace {
 
 std::vector<float> ChannelMaxima(std::span<const float> elements, size_t channels, size_t run) {
   // As integers, magnitudes keep their order, NaN is the largest, and the loops vectorize.
@@ -35,6 +33,23 @@ std::vector<float> ChannelMaxima(std::span<const float> elements, size_t channel
     if (!std::isfinite(maxima[c])) Fail("an operand is NaN or infinite");
   }
   return maxima;
+}
+
+}  // namespace
+
+void ChannelScales::Divide(Isa isa, const float* row, float* result) const {
+  ApplyBinary(isa, Binary::kDiv, {row}, {values.data()}, values.size(), result);
+}
+
+ChannelScales WeightScales(const Layer& layer, size_t side, const Tensor& weights, WeightScale per,
+                           float top) {
+  const size_t run = layer.operands[side].channel_run;
+  const bool per_channel = per == WeightScale::kChannel && run != 0;
+  ChannelScales scales{ChannelMaxima(weights.floats(), per_channel ? layer.geometry.channels : 1,
+                                     per_channel ? run : weights.size()),
+                       run};
+  for (float& scale : scales.values) scale = ScaleFor(scale, top);
+  return scales;
 }
 
 }  // namespace mgs

@@ -3,7 +3,7 @@
 #include <span>
 #include <vector>
 
-#include "kernels/isa.h"
+#include "layers/layer.h"
 
 namespace mgs {
 
@@ -34,7 +34,8 @@ struct ChannelScales {
   void Divide(Isa isa, const float* row, float* result) const;
 };
 
-// The largest magnitude of each channel. Fails if an element is not finite.
-std::vector<float> ChannelMaxima(std::span<const float> elements, size_t channels, size_t run);
+// The scales that take the largest weight, of each channel or of all, to `top`.
+ChannelScales WeightScales(const Layer& layer, size_t side, const Tensor& weights, WeightScale per,
+                           float top);
 
 }  // namespace mgs

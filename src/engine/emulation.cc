@@ -2,26 +2,20 @@
 
 #include <algorithm>
 
+#include "engine/fp8_layer.h"
 #include "engine/int_layer.h"
 #include "numerics/settings.h"
+#include "ops/arithmetic.h"
 
 namespace mgs {
 namespace {
 
 // The same products with an exact sum, so that a corrected bias never hides an accumulator's error.
 Numerics WithExactSum(Numerics numerics) {
-  numerics.acc = Accumulator::kWide;
+  const bool rounds_products = IsFp8(numerics.format) && numerics.acc != Accumulator::kWide;
+  numerics.acc = rounds_products ? Accumulator::kMgs : Accumulator::kWide;
+  numerics.counts = false;
   return numerics;
-}
-
-void AddToChannels(const Layer& layer, std::span<const float> addends, Tensor& output) {
-  const std::span<float> values = output.floats();
-  const size_t run = layer.geometry.channel_run();
-  for (size_t first = 0; first < values.size();) {
-    for (const float addend : addends) {
-      for (const size_t end = first + run; first < end; ++first) values[first] += addend;
-    }
-  }
 }
 
 }  // namespace
@@ -34,6 +28,8 @@ Emulation::Emulation(const Network& network, std::vector<LayerPlan> plans,
     Concerning(layer.node->Label(), [&] {
       if (plans_[index].numerics.format == Format::kFp32) {
         layers_[index] = std::make_unique<LayerArithmetic>(layer);
+      } else if (IsFp8(plans_[index].numerics.format)) {
+        layers_[index] = std::make_unique<Fp8Layer>(network, index, plans_[index], calibration);
       } else {
         layers_[index] = std::make_unique<IntLayer>(network, index, plans_[index], calibration);
       }
@@ -45,43 +41,30 @@ Emulation::Emulation(const Network& network, std::vector<LayerPlan> plans,
   }
 }
 
-// All images advance together, because each layer's correction depends on those before it.
+// Each layer is measured on the FP32 network's inputs, so it corrects its own error only. Chasing
+// the FP32 means through the emulated network would feed back: when activations shrink, so does
+// their inhibition of the next layer, whose bias would be lowered, and so on to the output.
 void Emulation::CorrectBiases(const Network& network, const Calibration& calibration, int threads) {
-  const Isa isa = SimdTargets().front();
-  const ThreadSplit split(threads, calibration.bias_images.size());
-  std::vector<Executor> executors;
-  for (const std::vector<float>& image : calibration.bias_images) {
-    executors.emplace_back(network).SetInput(image);
-  }
-  std::vector<LayerContext> contexts;
-  while (std::ssize(contexts) < split.images) contexts.emplace_back(isa, split.within_image);
-  std::vector<std::vector<double>> means(executors.size());
-
-  for (const Network::Step& step : network.steps()) {
-    const bool corrects = step.function == nullptr && plans_[step.layer].corrects_bias;
-    ParallelFor(executors.size(), split.images, [&](size_t image, int worker) {
-      executors[image].RunStep(step, isa, [&](size_t index, const auto& operands, Tensor& output) {
-        OutputStage stage = layers_[index]->stage;
-        if (corrects) stage.clamp = {};
-        layers_[index]->Run(WithExactSum(plans_[index].numerics), stage, operands, contexts[worker],
-                            output);
-        if (corrects) means[image] = ChannelMeans(network.layers()[index], output);
-      });
-    });
-    if (!corrects) continue;
-    OutputStage& stage = layers_[step.layer]->stage;
-    const std::vector<double> measured = MeanOverImages(means);
-    std::vector<float> shifts(measured.size());
-    for (size_t channel = 0; channel < shifts.size(); ++channel) {
-      const double wanted = calibration.layers[step.layer].output_means[channel];
-      shifts[channel] = static_cast<float>(wanted - measured[channel]);
-      stage.bias[channel] += shifts[channel];
+  const Images& images = calibration.images;
+  std::vector errors(layers_.size(), std::vector<std::vector<double>>(images.size()));
+  ObserveFp32(network, images, threads, [&](const LayerObservation& seen) {
+    if (!plans_[seen.layer].corrects_bias) return;
+    const Layer& layer = network.layers()[seen.layer];
+    OutputStage stage = layers_[seen.layer]->stage;
+    stage.clamp = {};
+    Tensor& emulated = seen.spare;
+    emulated.Reset(seen.output.type(), seen.output.shape());
+    layers_[seen.layer]->Run(WithExactSum(plans_[seen.layer].numerics), stage, seen.operands,
+                             seen.context, emulated);
+    BroadcastBinary(seen.context.isa, Binary::kSub, emulated, seen.output, emulated);
+    errors[seen.layer][seen.image] =
+        ChannelMeans(emulated, layer.geometry.channels, layer.geometry.channel_run());
+  });
+  for (size_t index = 0; index < layers_.size(); ++index) {
+    const std::vector<double> mean_errors = MeanOverImages(errors[index]);
+    for (size_t channel = 0; channel < mean_errors.size(); ++channel) {
+      layers_[index]->stage.bias[channel] -= static_cast<float>(mean_errors[channel]);
     }
-    ParallelFor(executors.size(), split.images, [&](size_t image, int /*worker*/) {
-      Tensor& output = executors[image].Slot(step.node->outputs[0]);
-      AddToChannels(network.layers()[step.layer], shifts, output);
-      ApplyClamp(isa, stage.clamp, output);
-    });
   }
 }
 
@@ -97,11 +80,15 @@ void Emulation::Run(Executor& executor, LayerContext& context,
 Totals Emulation::Total(std::span<const Counts> layer_counts) const {
   const bool any_emulated = std::ranges::any_of(plans_, &LayerPlan::emulated);
   Totals totals;
+  std::optional<double> bits = 0;
   for (size_t index = 0; index < plans_.size(); ++index) {
     if (any_emulated && !plans_[index].emulated) continue;
     totals.counts += layer_counts[index];
-    totals.bits += TotalBits(plans_[index].numerics, layer_counts[index]);
+    const std::optional<double> layer_bits = TotalBits(plans_[index].numerics, layer_counts[index]);
+    bits = bits && layer_bits ? std::optional(*bits + *layer_bits) : std::nullopt;
   }
+  if (bits && totals.counts.macs != 0)
+    totals.avg_bits = *bits / static_cast<double>(totals.counts.macs);
   return totals;
 }
 

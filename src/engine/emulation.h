@@ -11,12 +11,10 @@
 
 namespace mgs {
 
-// Counts over some layers, with the bits that their additions used.
+// Over some layers.
 struct Totals {
   Counts counts;
-  double bits = 0;
-
-  double avg_bits() const { return counts.macs == 0 ? 0 : bits / static_cast<double>(counts.macs); }
+  std::optional<double> avg_bits;  // nothing if that takes counts which were not made
 };
 
 // A network under chosen numerics, ready to run. It is not changed by running, so threads share it.

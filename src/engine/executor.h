@@ -22,10 +22,11 @@ class Executor {
   const Tensor& ValueOf(ValueId id) const;
   const Tensor& output() const { return ValueOf(network_.graph().outputs.front()); }
 
-  void RunStep(const Network::Step& step, Isa isa, const LayerRunner& run_layer);
   void Run(Isa isa, const LayerRunner& run_layer);
 
  private:
+  void RunStep(const Network::Step& step, Isa isa, const LayerRunner& run_layer);
+
   const Network& network_;
   std::vector<Tensor> slots_;
   Tensor unused_output_;

@@ -5,16 +5,24 @@
 #include "kernels/int_dot.h"
 
 namespace mgs {
-namespace {
 
-ChannelScales WeightScales(const Tensor& weights, size_t channels, size_t run, CodeRange codes) {
-  ChannelScales scales{
-      ChannelMaxima(weights.floats(), channels, channels == 1 ? weights.size() : run), run};
-  for (float& scale : scales.values) scale = ScaleFor(scale, static_cast<float>(codes.max));
-  return scales;
+void IntLayer::ChooseActivationScale(const Value& value, const Numerics& numerics,
+                                     const Magnitudes* seen, const CalibrationSettings& settings,
+                                     Operand& operand) {
+  const bool stored = numerics.operands == Operands::kStored;
+  operand.codes = value.range.min >= 0 || stored ? CodeRange::Unsigned(numerics.act_bits)
+                                                 : CodeRange::Symmetric(numerics.act_bits);
+  if (seen == nullptr) return;
+  const int32_t top = operand.codes.max;
+  const float limit = seen->Limit(settings, top);
+  const float low = stored ? std::max(seen->min(), -limit) : 0;
+  const float high = stored ? std::min(seen->max(), limit) : limit;
+  const float scale = ScaleFor(high - low, static_cast<float>(top));
+  operand.scales.values = {scale};
+  if (!stored) return;
+  const int32_t lowest = Quantize(low, scale, {-top, 0});
+  operand.codes = {lowest, lowest + top};
 }
-
-}  // namespace
 
 IntLayer::IntLayer(const Network& network, size_t index, const LayerPlan& plan,
                    const Calibration* calibration)
@@ -28,19 +36,24 @@ IntLayer::IntLayer(const Network& network, size_t index, const LayerPlan& plan,
       operand.scales = {grid->scales, run};
       operand.codes = grid->codes;
     } else if (value.constant) {
-      const bool per_channel = numerics.weight_scale == WeightScale::kChannel && run != 0;
       operand.codes = CodeRange::Symmetric(numerics.weight_bits);
-      operand.scales = WeightScales(*value.constant, per_channel ? layer().geometry.channels : 1,
-                                    run, operand.codes);
+      operand.scales = WeightScales(layer(), side, *value.constant, numerics.weight_scale,
+                                    static_cast<float>(operand.codes.max));
+    } else if (calibration != nullptr) {
+      ChooseActivationScale(value, numerics, &calibration->layers[index].operands[side],
+                            calibration->settings, operand);
     } else {
-      operand.codes = value.range.min >= 0 ? CodeRange::Unsigned(numerics.act_bits)
-                                           : CodeRange::Symmetric(numerics.act_bits);
-      if (calibration == nullptr) continue;
-      const float limit =
-          calibration->layers[index].operands[side].Limit(calibration->settings, operand.codes.max);
-      operand.scales.values = {ScaleFor(limit, static_cast<float>(operand.codes.max))};
+      ChooseActivationScale(value, numerics, nullptr, {}, operand);
     }
-    if (!value.constant) continue;
+    if (!value.constant) {
+      if (numerics.operands != Operands::kStored) continue;
+      const int bits = plan.grids[side] != nullptr ? plan.grids[side]->bits : numerics.act_bits;
+      if (operand.codes.max - operand.codes.min >= 1 << bits) {
+        Fail("--operands stored needs a fixed zero point, and its input has none");
+      }
+      operand.zero_point = -(1 << (bits - 1)) - operand.codes.min;
+      continue;
+    }
     Buffer codes;
     Quantized(operand, *value.constant, SimdTargets().front(), codes);
     operand.constant = std::move(codes);
@@ -65,6 +78,9 @@ const int16_t* IntLayer::Quantized(const Operand& operand, const Tensor& tensor,
           Fail("an operand is NaN or infinite");
         }
       });
+  if (const auto zero = static_cast<int16_t>(operand.zero_point); zero != 0) {
+    for (int16_t& code : std::span(codes, tensor.size())) code = static_cast<int16_t>(code + zero);
+  }
   return codes;
 }
 
@@ -75,11 +91,14 @@ Counts IntLayer::Run(const Numerics& numerics, const OutputStage& output_stage,
       Quantized(operands_[kRowOperand], *operands[kRowOperand], isa, context.row_operand);
   const int16_t* lanes =
       Quantized(operands_[kLaneOperand], *operands[kLaneOperand], isa, context.lane_operand);
-  const int32_t max_product = operands_[0].codes.Magnitude() * operands_[1].codes.Magnitude();
+  const int32_t max_product =
+      operands_[0].Multiplied().Magnitude() * operands_[1].Multiplied().Magnitude();
+  const std::array padding = {static_cast<int16_t>(operands_[kLaneOperand].zero_point)};
   return ForEachBlock<int32_t, int16_t>(
-      layer().geometry, rows, lanes, 0, context,
+      layer().geometry, rows, lanes, padding, context,
       [&](const IntBlock& block, const BlockPlace& place, Buffer& panel) {
         const Counts counts = IntDot(isa, numerics, max_product, block, panel);
+        SubtractZeroPoints(block, operands_[kRowOperand].zero_point, padding[0]);
         if (output.holds_int64()) {
           place.CopySums(block, output.elements<int64_t>().data());
         } else {
@@ -92,11 +111,11 @@ Counts IntLayer::Run(const Numerics& numerics, const OutputStage& output_stage,
 SafeWidths IntLayer::Widths() const {
   const LayerGeometry& geometry = layer().geometry;
   const Operand& weights = operands_[layer().weight_side()];
-  const CodeRange activations = operands_[layer().activation_side()].codes;
+  const CodeRange activations = operands_[layer().activation_side()].Multiplied();
   SafeWidths widths;
   if (weight_count_ == 0) {
     widths.proven =
-        WorstCaseWidth(static_cast<int64_t>(geometry.length), weights.codes, activations);
+        WorstCaseWidth(static_cast<int64_t>(geometry.length), weights.Multiplied(), activations);
     return widths;
   }
   // One mass for each vector of weights that a dot product uses.

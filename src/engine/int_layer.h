@@ -25,10 +25,17 @@ class IntLayer : public LayerArithmetic {
  private:
   struct Operand {
     ChannelScales scales;
-    CodeRange codes;
+    CodeRange codes;         // without the zero point
+    int32_t zero_point = 0;  // not 0 only under --operands stored
+
     Buffer constant;  // its codes, if it has the same ones for every image
+
+    CodeRange Multiplied() const { return {codes.min + zero_point, codes.max + zero_point}; }
   };
 
+  static void ChooseActivationScale(const Value& value, const Numerics& numerics,
+                                    const Magnitudes* seen, const CalibrationSettings& settings,
+                                    Operand& operand);
   static const int16_t* Quantized(const Operand& operand, const Tensor& tensor, Isa isa,
                                   Buffer& buffer);
 

@@ -36,11 +36,17 @@ LayerPlan PlanLayer(const Network& network, const Layer& layer, const Numerics& 
   Numerics numerics = wants_fp32 ? Numerics{.acc = Accumulator::kWide} : requested;
   for (const size_t side : {kRowOperand, kLaneOperand}) {
     const Grid* grid = plan.grids[side] = UsableGrid(network, layer, side);
-    if (grid != nullptr) {
+    // A model with float activations is not tied to the format of its weights.
+    if (grid != nullptr && !network.arrives_quantized() && grid->format != numerics.format) {
+      grid = plan.grids[side] = nullptr;
+    }
+    if (grid != nullptr && (side == kRowOperand || grid->format == numerics.format)) {
+      numerics.format = grid->format;
       (side == layer.weight_side() ? numerics.weight_bits : numerics.act_bits) = grid->bits;
     } else if (network.arrives_quantized()) {
       // Quantizing it ourselves would no longer be the user's model.
-      const std::string reason = WhyOffGrid(network, layer, side);
+      const std::string reason = grid != nullptr ? "its operands have different formats"
+                                                 : WhyOffGrid(network, layer, side);
       if (layer.node->Has(kIntegerResult)) Fail("{}: {}", layer.node->Label(), reason);
       LayerPlan plain;
       plain.numerics = Resolve({.format = Format::kFp32});
@@ -55,7 +61,9 @@ LayerPlan PlanLayer(const Network& network, const Layer& layer, const Numerics& 
     numerics.weight_bits = numerics.act_bits;
   }
   plan.corrects_bias = has_weights && plan.grids[layer.weight_side()] == nullptr;
-  plan.numerics = Resolve(numerics);
+  plan.numerics =
+      Concerning(fmt::format("{}, which is in {}", layer.node->Label(), NameOf(numerics.format)),
+                 [&] { return Resolve(numerics); });
   plan.emulated = !wants_fp32;
   return plan;
 }

@@ -50,11 +50,10 @@ void Magnitudes::Merge(const Magnitudes& other) {
 }
 
 float Magnitudes::Limit(const CalibrationSettings& settings, int top_code) const {
-  const float largest = std::max(max_, -min_);
-  if (settings.method == CalibrationMethod::kMax || histogram_.empty()) return largest;
-  return std::min(largest, settings.method == CalibrationMethod::kPercentile
-                               ? Percentile(settings.percentile)
-                               : LeastSquaresLimit(top_code));
+  if (settings.method == CalibrationMethod::kMax || histogram_.empty()) return largest();
+  return std::min(largest(), settings.method == CalibrationMethod::kPercentile
+                                 ? Percentile(settings.percentile)
+                                 : LeastSquaresLimit(top_code));
 }
 
 float Magnitudes::Percentile(double percent) const {

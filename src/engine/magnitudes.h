@@ -18,6 +18,7 @@ class Magnitudes {
   // Both include zero.
   float min() const { return min_; }
   float max() const { return max_; }
+  float largest() const { return max_ > -min_ ? max_ : -min_; }
   // The magnitude that the largest code, `top_code`, should stand for.
   float Limit(const CalibrationSettings& settings, int top_code) const;
 

@@ -80,7 +80,7 @@ RunResult Session::Run(std::span<const float> images) const {
   result.layers = workers.LayerCounts(state_->emulation);
   const Totals totals = state_->emulation.Total(result.layers);
   result.total = totals.counts;
-  result.avg_bits = totals.avg_bits();
+  result.avg_bits = totals.avg_bits;
   return result;
 }
 

@@ -4,6 +4,7 @@
 #include <array>
 #include <limits>
 
+#include "numerics/fp8.h"
 #include "util/fail.h"
 
 namespace mgs {
@@ -23,6 +24,8 @@ constexpr auto kTypes = std::to_array<TypeInfo>({
     {DataType::kUint32, "uint32", 32, true, false},
     {DataType::kUint64, "uint64", 64, true, false},
     {DataType::kBfloat16, "bfloat16", 16, false, true, &kBfloat16},
+    {DataType::kE4m3, "float8e4m3fn", 8, false, true, &kE4m3},
+    {DataType::kE5m2, "float8e5m2", 8, false, true, &kE5m2},
     {DataType::kUint4, "uint4", 4, true, false},
     {DataType::kInt4, "int4", 4, true, true},
 });

@@ -22,6 +22,8 @@ enum class DataType {
   kUint32 = 12,
   kUint64 = 13,
   kBfloat16 = 16,
+  kE4m3 = 17,
+  kE5m2 = 19,
   kUint4 = 21,
   kInt4 = 22,
 };
@@ -34,6 +36,7 @@ struct TypeInfo {
   bool is_signed;
   const FloatFormat* format = nullptr;  // for floats narrower than FP32
 
+  bool is_fp8() const { return !is_integer && bits == 8; }
   bool held_as_int64() const { return is_integer && bits >= 32; }  // see Tensor
   // Of an integer type. uint64 stops where int64 does.
   int64_t min() const;

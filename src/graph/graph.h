@@ -12,6 +12,7 @@
 #include <vector>
 
 #include "graph/tensor.h"
+#include "mgs/numerics.h"
 #include "numerics/quantize.h"
 
 namespace mgs {
@@ -32,6 +33,7 @@ struct Grid {
   size_t axis = 0;
   CodeRange codes;  // with the zero point taken off
   int bits = 8;
+  Format format = Format::kInt;  // for FP8, `codes` does not apply
 };
 
 struct Value {

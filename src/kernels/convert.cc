@@ -10,26 +10,42 @@
 #include <hwy/foreach_target.h>
 
 #include "kernels/float_math-inl.h"
+#include "kernels/fp8_math-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace mgs::HWY_NAMESPACE {
 namespace {
 
-bool QuantizeValues(std::span<const float> values, float scale, CodeRange range, int16_t* codes) {
+// `to_code(tag, value / scale)` gives 32-bit codes.
+template <class ToCode>
+HWY_INLINE bool ToCodes(std::span<const float> values, float scale, int16_t* codes,
+                        ToCode to_code) {
   bool finite = true;
   const float* from = values.data();
-  const auto min = static_cast<float>(range.min);
-  const auto max = static_cast<float>(range.max);
   ForEachVector<float>(values.size(), [=, &finite](auto d, size_t i) MGS_INLINED {
     const auto value = hn::LoadU(d, from + i);
     const auto is_finite = hn::IsFinite(value);
     finite &= hn::AllTrue(d, is_finite);
-    const auto scaled = hn::IfThenElseZero(is_finite, hn::Div(value, hn::Set(d, scale)));
-    const auto code = RoundSmall(d, hn::Min(hn::Max(scaled, hn::Set(d, min)), hn::Set(d, max)));
+    const auto code = to_code(d, hn::IfThenElseZero(is_finite, hn::Div(value, hn::Set(d, scale))));
     const hn::Rebind<int16_t, decltype(d)> d16;
     hn::StoreU(hn::DemoteTo(d16, code), d16, codes + i);
   });
   return finite;
+}
+
+bool QuantizeValues(std::span<const float> values, float scale, CodeRange range, int16_t* codes) {
+  const auto min = static_cast<float>(range.min);
+  const auto max = static_cast<float>(range.max);
+  return ToCodes(values, scale, codes, [=](auto d, auto scaled) MGS_INLINED {
+    return RoundSmall(d, hn::Min(hn::Max(scaled, hn::Set(d, min)), hn::Set(d, max)));
+  });
+}
+
+bool EncodeFp8(const Fp8Format& format, std::span<const float> values, float scale,
+               int16_t* codes) {
+  return ToCodes(values, scale, codes, [format](auto d, auto scaled) MGS_INLINED {
+    return Fp8Math<decltype(d)>(format).Encode(scaled);
+  });
 }
 
 template <class D>
@@ -73,14 +89,26 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace mgs {
 
+bool AllFinite(std::span<const float> values) {
+  return std::ranges::all_of(values, [](float value) { return std::isfinite(value); });
+}
+
 bool QuantizeValues(Isa isa, std::span<const float> values, float scale, CodeRange range,
                     int16_t* codes) {
   if (isa != Isa::kReference) return MGS_KERNEL(isa, QuantizeValues)(values, scale, range, codes);
-  for (const float value : values) {
-    if (!std::isfinite(value)) return false;
-    *codes++ = Quantize(value, scale, range);
-  }
-  return true;
+  std::ranges::transform(values, codes, [&](float value) {
+    return std::isfinite(value) ? Quantize(value, scale, range) : int16_t{0};
+  });
+  return AllFinite(values);
+}
+
+bool EncodeFp8(Isa isa, const Fp8Format& format, std::span<const float> values, float scale,
+               int16_t* codes) {
+  if (isa != Isa::kReference) return MGS_KERNEL(isa, EncodeFp8)(format, values, scale, codes);
+  std::ranges::transform(values, codes, [&](float value) {
+    return std::isfinite(value) ? format.Encode(value / scale) : uint8_t{0};
+  });
+  return AllFinite(values);
 }
 
 void FinishSums(Isa isa, const Epilogue& epilogue, const int32_t* sums, float* output) {

@@ -7,13 +7,19 @@
 #include <span>
 
 #include "kernels/isa.h"
+#include "numerics/fp8.h"
 #include "numerics/quantize.h"
 
 namespace mgs {
 
+bool AllFinite(std::span<const float> values);
+
 // Returns false if a value is NaN or infinite; the codes are then meaningless.
 bool QuantizeValues(Isa isa, std::span<const float> values, float scale, CodeRange range,
                     int16_t* codes);
+// The same for the codes of values / scale.
+bool EncodeFp8(Isa isa, const Fp8Format& format, std::span<const float> values, float scale,
+               int16_t* codes);
 
 // A fused Relu or Clip.
 struct Clamp {

@@ -55,6 +55,7 @@ struct DotBlock {
 };
 
 using IntBlock = DotBlock<int16_t, int32_t>;
+using Fp8Block = DotBlock<int16_t, float>;  // codes
 using FloatBlock = DotBlock<float, float>;
 
 }  // namespace mgs

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <numeric>
 #include <vector>
 
 #include "kernels/narrow_dot.h"
@@ -11,44 +12,152 @@
 namespace mgs {
 namespace {
 
-Counts ReferenceDot(const Numerics& numerics, const IntBlock& block) {
+// One output by the scalar rule.
+class ScalarSteps {
+ public:
+  ScalarSteps(const Numerics& numerics, const IntBlock& block)
+      : numerics_(numerics), block_(block), products_(block.length) {}
+
+  void operator()(size_t row, size_t lane) {
+    for (size_t k = 0; k < block_.length; ++k)
+      products_[k] = block_.Row(row)[k] * block_.Lanes(k)[lane];
+    block_.Sums(row)[lane] = Accumulate(numerics_, products_, {counts});
+  }
+
   Counts counts;
-  std::vector<int32_t> products(block.length);
-  block.ForEachOutput([&](size_t row, size_t lane) {
-    for (size_t k = 0; k < block.length; ++k) {
-      products[k] = block.Row(row)[k] * block.Lanes(k)[lane];
+
+ private:
+  const Numerics& numerics_;
+  const IntBlock& block_;
+  std::vector<int32_t> products_;
+};
+
+size_t SafeLength(int32_t max_product) {
+  return std::numeric_limits<int32_t>::max() / std::max(max_product, 1);
+}
+
+// Runs `kernel` on `part_length` values of k at a time, and adds up its sums in 64 bits.
+template <typename Kernel>
+std::vector<int64_t> SumInParts(const IntBlock& block, size_t part_length, Kernel kernel) {
+  std::vector<int64_t> totals(block.rows * block.sum_stride);
+  for (size_t k = 0; k < block.length; k += part_length) {
+    kernel(block.Part(k, std::min(part_length, block.length - k)));
+    for (size_t first = 0; first < totals.size(); first += block.sum_stride) {
+      for (size_t i = first; i < first + block.lanes; ++i) totals[i] += block.sums[i];
     }
-    block.Sums(row)[lane] = Accumulate(numerics, products, counts);
+  }
+  return totals;
+}
+
+void StoreChecked(const std::vector<int64_t>& totals, const IntBlock& block) {
+  block.ForEachOutput([&](size_t row, size_t lane) {
+    block.Sums(row)[lane] = CheckedWideSum(totals[row * block.sum_stride + lane]);
   });
+}
+
+std::vector<int64_t> ExactTotals(Isa isa, int32_t max_product, const IntBlock& block,
+                                 Buffer& panel) {
+  return SumInParts(block, SafeLength(max_product),
+                    [&](const IntBlock& part) { WrappingIntDot(isa, part, panel); });
+}
+
+void ExactDot(Isa isa, int32_t max_product, const IntBlock& block, Buffer& panel) {
+  if (block.length <= SafeLength(max_product)) return WrappingIntDot(isa, block, panel);
+  StoreChecked(ExactTotals(isa, max_product, block, panel), block);
+}
+
+Counts ClipOrWrap(Isa isa, const Numerics& numerics, int32_t max_product, const IntBlock& block,
+                  Buffer& panel) {
+  Counts counts;
+  const auto kernel = [&](const IntBlock& part) {
+    if (numerics.acc == Accumulator::kClip || numerics.counts) {
+      counts += NarrowDot(isa, numerics, max_product, part, panel);
+      return;
+    }
+    // Wrapping at the end gives what wrapping at every step does.
+    WrappingIntDot(isa, part, panel);
+    part.ForEachOutput([&, range = RegisterRange(numerics.acc_bits)](size_t row, size_t lane) {
+      part.Sums(row)[lane] = static_cast<int32_t>(range.Wrap(part.Sums(row)[lane]));
+    });
+  };
+  if (numerics.flush_every == 0) {
+    kernel(block);
+    return counts;
+  }
+  const size_t period = numerics.flush_every;
+  StoreChecked(SumInParts(block, period, kernel), block);
+  const size_t outputs = block.rows * std::count(block.live, block.live + block.lanes, -1);
+  counts.flushes = outputs * CeilDiv(block.length, period);
   return counts;
 }
 
-// Sums that could pass 32 bits are added in parts that cannot, and then checked.
-void ExactDot(Isa isa, int32_t max_product, const IntBlock& block, Buffer& panel) {
-  const size_t safe_length = std::numeric_limits<int32_t>::max() / std::max(max_product, 1);
-  if (block.length <= safe_length) return WrappingIntDot(isa, block, panel);
-  std::vector<int64_t> totals(block.rows * block.lanes);
-  for (size_t k = 0; k < block.length; k += safe_length) {
-    WrappingIntDot(isa, block.Part(k, std::min(safe_length, block.length - k)), panel);
-    block.ForEachOutput([&](size_t row, size_t lane) {
-      totals[row * block.lanes + lane] += block.Sums(row)[lane];
-    });
-  }
+// If all its products fit, `ags` and `sorted` give the saturated exact sum, and count nothing if
+// that fits too. Only the other dot products need their steps.
+Counts Reordering(Isa isa, const Numerics& numerics, int32_t max_product, const IntBlock& block,
+                  Buffer& panel) {
+  const RegisterRange range(numerics.acc_bits);
+  const std::vector<int64_t> exact = ExactTotals(isa, max_product, block, panel);
+  const bool all_fit = range.Fits(max_product);
+  if (!all_fit) LargestProducts(isa, max_product, block, panel);
+  ScalarSteps steps(numerics, block);
   block.ForEachOutput([&](size_t row, size_t lane) {
-    block.Sums(row)[lane] = CheckedWideSum(totals[row * block.lanes + lane]);
+    int32_t& result = block.Sums(row)[lane];
+    const int64_t sum = exact[row * block.sum_stride + lane];
+    if ((all_fit || range.Fits(result)) && (range.Fits(sum) || !numerics.counts)) {
+      result = static_cast<int32_t>(range.Saturate(sum));
+    } else {
+      steps(row, lane);
+    }
   });
+  return steps.counts;
+}
+
+Counts Route(Isa isa, const Numerics& numerics, int32_t max_product, const IntBlock& block,
+             Buffer& panel) {
+  if (isa == Isa::kReference) {
+    ScalarSteps steps(numerics, block);
+    block.ForEachOutput(steps);
+    return steps.counts;
+  }
+  switch (numerics.acc) {
+    case Accumulator::kClip:
+    case Accumulator::kWrap:
+      return ClipOrWrap(isa, numerics, max_product, block, panel);
+    case Accumulator::kAgs:
+    case Accumulator::kSorted:
+      return Reordering(isa, numerics, max_product, block, panel);
+    default:
+      ExactDot(isa, max_product, block, panel);
+      if (numerics.acc == Accumulator::kWide || !numerics.counts) return {};
+      return NarrowDot(isa, numerics, max_product, block, panel);
+  }
 }
 
 }  // namespace
 
 Counts IntDot(Isa isa, const Numerics& numerics, int32_t max_product, const IntBlock& block,
               Buffer& panel) {
-  if (isa == Isa::kReference) return ReferenceDot(numerics, block);
-  if (numerics.acc == Accumulator::kWide || numerics.acc == Accumulator::kMgs) {
-    ExactDot(isa, max_product, block, panel);
+  const Counts counts = Route(isa, numerics, max_product, block, panel);
+  return numerics.counts ? counts : Counts{.flushes = counts.flushes};
+}
+
+void SubtractZeroPoints(const IntBlock& block, int32_t row_zero, int32_t lane_zero) {
+  if (row_zero == 0 && lane_zero == 0) return;
+  // (r - row_zero) * (l - lane_zero) = r * l - lane_zero * r - row_zero * (l - lane_zero)
+  std::vector<int64_t> lane_terms(block.lanes);
+  for (size_t k = 0; row_zero != 0 && k < block.length; ++k) {
+    for (size_t lane = 0; lane < block.lanes; ++lane) {
+      lane_terms[lane] += int64_t{row_zero} * (block.Lanes(k)[lane] - lane_zero);
+    }
   }
-  if (numerics.acc == Accumulator::kWide) return {};
-  return NarrowDot(isa, numerics, max_product, block, panel);
+  for (size_t row = 0; row < block.rows; ++row) {
+    const int64_t row_sum =
+        std::accumulate(block.Row(row), block.Row(row) + block.length, int64_t{0});
+    for (size_t lane = 0; lane < block.lanes; ++lane) {
+      int32_t& sum = block.Sums(row)[lane];
+      if (block.live[lane] != 0) sum = CheckedWideSum(sum - lane_zero * row_sum - lane_terms[lane]);
+    }
+  }
 }
 
 }  // namespace mgs

@@ -12,4 +12,7 @@ namespace mgs {
 Counts IntDot(Isa isa, const Numerics& numerics, int32_t max_product, const IntBlock& block,
               Buffer& panel);
 
+// Takes the zero points' terms off sums of stored codes.
+void SubtractZeroPoints(const IntBlock& block, int32_t row_zero, int32_t lane_zero);
+
 }  // namespace mgs

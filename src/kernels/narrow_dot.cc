@@ -101,17 +101,10 @@ class NarrowKernel {
   }
 
   HWY_NOINLINE void DrainCounters() {
-    counts_ += Step::Tally(Total(events_.first), Total(events_.second), pending_steps_ * kLanes<T>);
+    counts_ += Step::Tally(TotalOfLanes(D(), events_.first), TotalOfLanes(D(), events_.second),
+                           pending_steps_ * kLanes<T>);
     events_ = {hn::Zero(D()), hn::Zero(D())};
     pending_steps_ = 0;
-  }
-
-  static HWY_INLINE uint64_t Total(V counter) {
-    int32_t lanes[kLanes<T>];
-    StoreSums(counter, lanes);
-    int32_t total = 0;
-    for (const int32_t count : lanes) total += count;
-    return static_cast<uint64_t>(total);
   }
 
   const Step step_;
@@ -150,6 +143,12 @@ Counts NarrowDot(const Numerics& numerics, int32_t max_product, const IntBlock& 
   return run(range, block, panel);
 }
 
+void LargestProducts(int32_t max_product, const IntBlock& block, Buffer& panel) {
+  const RegisterRange range(16);
+  (range.Fits(max_product) ? Run<LargestProductStep<int16_t>>
+                           : Run<LargestProductStep<int32_t>>)(range, block, panel);
+}
+
 }  // namespace
 }  // namespace mgs::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -160,6 +159,10 @@ namespace mgs {
 Counts NarrowDot(Isa isa, const Numerics& numerics, int32_t max_product, const IntBlock& block,
                  Buffer& panel) {
   return MGS_KERNEL(isa, NarrowDot)(numerics, max_product, block, panel);
+}
+
+void LargestProducts(Isa isa, int32_t max_product, const IntBlock& block, Buffer& panel) {
+  MGS_KERNEL(isa, LargestProducts)(max_product, block, panel);
 }
 
 }  // namespace mgs

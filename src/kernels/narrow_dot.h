@@ -12,4 +12,8 @@ namespace mgs {
 Counts NarrowDot(Isa isa, const Numerics& numerics, int32_t max_product, const IntBlock& block,
                  Buffer& panel);
 
+// In place of each sum, the largest of its products, where a negative p counts as -p - 1. So all
+// products fit a register if this does.
+void LargestProducts(Isa isa, int32_t max_product, const IntBlock& block, Buffer& panel);
+
 }  // namespace mgs

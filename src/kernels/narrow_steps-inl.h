@@ -119,6 +119,15 @@ struct WrapStep : FitCountingStep<T> {
   V mask;
 };
 
+template <typename T, class V = hn::Vec<hn::ScalableTag<T>>>
+struct LargestProductStep : FitCountingStep<T> {
+  explicit LargestProductStep(RegisterRange /*range*/) {}
+
+  HWY_INLINE V Add(V product, V reg, Events<V>& /*events*/) const {
+    return hn::Max(reg, hn::Max(product, hn::Not(product)));
+  }
+};
+
 // For registers that fill the lane. Every product fits, and a sum fits if wrapping and saturating
 // agree on it.
 template <typename T, Accumulator kPolicy, class V = hn::Vec<hn::ScalableTag<T>>>

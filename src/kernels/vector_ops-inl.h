@@ -63,6 +63,30 @@ HWY_INLINE hn::Vec<D> CountIf(D d, hn::Mask<D> mask, hn::Vec<D> counter) {
 #endif
 }
 
+// Of a counter, whose lanes are not negative. The total may be too large for a lane.
+template <class D>
+HWY_INLINE uint64_t TotalOfLanes(D d, hn::Vec<D> counter) {
+  HWY_ALIGN hn::TFromD<D> lanes[hn::MaxLanes(D())];
+  hn::Store(counter, d, lanes);
+  int32_t total = 0;
+  for (const auto count : lanes) total += count;
+  return static_cast<uint64_t>(total);
+}
+
+// `table` has 16 bytes and is aligned to 16.
+template <class D>
+HWY_INLINE hn::Vec<D> LookUp(D d, const uint8_t* table, hn::Vec<D> index) {
+#if HWY_TARGET == HWY_SCALAR
+  return hn::Set(d, table[hn::GetLane(index)]);
+#else
+  if constexpr (hn::MaxLanes(D()) < 16) {
+    return hn::TableLookupBytes(hn::Load(hn::Full128<uint8_t>(), table), index);
+  } else {
+    return hn::TableLookupBytes(hn::LoadDup128(d, table), index);
+  }
+#endif
+}
+
 // Highway saturates lanes of up to 16 bits only.
 template <class D>
 HWY_INLINE hn::Vec<D> SaturatingAdd(D d, hn::Vec<D> a, hn::Vec<D> b) {

@@ -26,6 +26,7 @@ struct LayerContext {
   Buffer row_operand;
   Buffer lane_operand;
   Buffer planes;
+  Tensor centred;
 };
 
 // What turns a layer's sums into its output, with an entry for each output channel.
@@ -65,7 +66,7 @@ struct BlockPlace {
 // operands are as their tensors have them, in memory from a Buffer.
 template <typename Sum, typename Operand, typename Compute>
 Counts ForEachBlock(const LayerGeometry& geometry, const Operand* rows, const Operand* lanes,
-                    Operand padding, LayerContext& context, Compute&& compute) {
+                    std::span<const Operand> padding, LayerContext& context, Compute&& compute) {
   if (geometry.planes) lanes = geometry.planes->Arrange(lanes, padding, context.planes);
   // Threads need enough blocks to share, and waking them must be worth it.
   constexpr uint64_t kMinSharedMacs = 1 << 18;

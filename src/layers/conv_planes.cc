@@ -102,12 +102,12 @@ void ConvPlanes::FillPlane(const T* channel, std::array<int64_t, 3> remainders, 
 }
 
 template <typename T>
-const T* ConvPlanes::Arrange(const T* input, T padding, Buffer& buffer) const {
+const T* ConvPlanes::Arrange(const T* input, std::span<const T> padding, Buffer& buffer) const {
   if (is_input_layout_) return input;
   T* plane = buffer.Reserve<T>(channels_ * channel_size_);
   const int64_t input_size = axes_[0].input * axes_[1].input * axes_[2].input;
   for (size_t channel = 0; channel < channels_; ++channel, input += input_size) {
-    std::fill_n(plane, channel_size_, padding);
+    std::fill_n(plane, channel_size_, padding.empty() ? T{} : padding[channel % padding.size()]);
     for (const int64_t z : axes_[0].remainders) {
       for (const int64_t y : axes_[1].remainders) {
         for (const int64_t x : axes_[2].remainders) {
@@ -120,7 +120,8 @@ const T* ConvPlanes::Arrange(const T* input, T padding, Buffer& buffer) const {
   return buffer.As<T>();
 }
 
-template const float* ConvPlanes::Arrange(const float*, float, Buffer&) const;
-template const int16_t* ConvPlanes::Arrange(const int16_t*, int16_t, Buffer&) const;
+template const float* ConvPlanes::Arrange(const float*, std::span<const float>, Buffer&) const;
+template const int16_t* ConvPlanes::Arrange(const int16_t*, std::span<const int16_t>,
+                                            Buffer&) const;
 
 }  // namespace mgs

@@ -24,8 +24,9 @@ class ConvPlanes {
   std::vector<LaneRun> OutputRuns() const;
 
   // Returns `input` itself if that already has the layout. T is float or int16_t.
+  // `padding` is repeated over the channels; empty means zero.
   template <typename T>
-  const T* Arrange(const T* input, T padding, Buffer& buffer) const;
+  const T* Arrange(const T* input, std::span<const T> padding, Buffer& buffer) const;
 
  private:
   struct Axis : WindowAxis {

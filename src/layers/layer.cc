@@ -60,7 +60,7 @@ void RunInFp32(const Layer& layer, const OperandTensors& operands, const OutputS
                LayerContext& context, Tensor& output) {
   float* results = output.floats().data();
   ForEachBlock<float>(layer.geometry, operands[kRowOperand]->floats().data(),
-                      operands[kLaneOperand]->floats().data(), 0.0F, context,
+                      operands[kLaneOperand]->floats().data(), {}, context,
                       [&](const FloatBlock& block, const BlockPlace& place, Buffer& panel) {
                         FloatDot(context.isa, block, panel);
                         place.Finish(context.isa, block, stage, results);

@@ -6,7 +6,7 @@
 #include <cstdint>
 #include <span>
 
-#include "mgs/numerics.h"
+#include "numerics/trace.h"
 
 namespace mgs {
 
@@ -24,9 +24,14 @@ struct RegisterRange {
 };
 
 // Adds `products` under resolved numerics, and adds to every count but `macs`.
-int32_t Accumulate(const Numerics& numerics, std::span<const int32_t> products, Counts& counts);
+int32_t Accumulate(const Numerics& numerics, std::span<const int32_t> products, Recorder record);
+
+[[noreturn]] void FailOnWideSum();
 
 // The wide register may wrap on the way, but a final sum that does not fit it is an error.
-int32_t CheckedWideSum(int64_t sum);
+inline int32_t CheckedWideSum(int64_t sum) {
+  if (sum != static_cast<int32_t>(sum)) FailOnWideSum();
+  return static_cast<int32_t>(sum);
+}
 
 }  // namespace mgs

@@ -1,9 +1,38 @@
 #include "numerics/settings.h"
 
+#include <algorithm>
 #include <array>
+
+#include "numerics/fp8.h"
 
 namespace mgs {
 namespace {
+
+constexpr int kMaxFp8AccBits = 12;
+constexpr std::array kIntPolicies = {Accumulator::kMgs,  Accumulator::kWide, Accumulator::kClip,
+                                     Accumulator::kWrap, Accumulator::kAgs,  Accumulator::kSorted};
+constexpr std::array kFp8Policies = {Accumulator::kMgs,      Accumulator::kWide,
+                                     Accumulator::kMgsClip,  Accumulator::kSequential,
+                                     Accumulator::kPairwise, Accumulator::kKahan};
+
+void CheckPolicy(const Numerics& numerics) {
+  const auto& policies = IsFp8(numerics.format) ? kFp8Policies : kIntPolicies;
+  if (std::ranges::count(policies, numerics.acc) == 0) {
+    std::string names;
+    for (const Accumulator policy : policies) names += (names.empty() ? "" : ", ") + NameOf(policy);
+    FailUsage("--acc: the format {} has {}, but not {}", NameOf(numerics.format), names,
+              NameOf(numerics.acc));
+  }
+  const bool may_flush = numerics.acc == Accumulator::kClip || numerics.acc == Accumulator::kWrap;
+  if (numerics.flush_every < 0 || (numerics.flush_every != 0 && !may_flush)) {
+    FailUsage("--flush-every: it takes a count, and goes with clip or wrap");
+  }
+}
+
+bool AddsInFp8(Accumulator policy) {
+  return policy == Accumulator::kSequential || policy == Accumulator::kPairwise ||
+         policy == Accumulator::kKahan;
+}
 
 void CheckRange(std::string_view flag, int value, int min, int max) {
   if (value < min || value > max) {
@@ -18,12 +47,17 @@ Counts& Counts::operator+=(const Counts& other) {
   overflows += other.overflows;
   spills += other.spills;
   bypasses += other.bypasses;
+  flushes += other.flushes;
+  skipped += other.skipped;
+  saturated += other.saturated;
   return *this;
 }
 
 std::span<const Named<Format>> Names(Format) {
-  static constexpr auto kNames =
-      std::to_array<Named<Format>>({{Format::kInt, "int"}, {Format::kFp32, "fp32"}});
+  static constexpr auto kNames = std::to_array<Named<Format>>({{Format::kInt, "int"},
+                                                               {Format::kFp32, "fp32"},
+                                                               {Format::kE4m3, "e4m3"},
+                                                               {Format::kE5m2, "e5m2"}});
   return kNames;
 }
 
@@ -33,6 +67,12 @@ std::span<const Named<Accumulator>> Names(Accumulator) {
       {Accumulator::kWide, "wide"},
       {Accumulator::kClip, "clip"},
       {Accumulator::kWrap, "wrap"},
+      {Accumulator::kAgs, "ags"},
+      {Accumulator::kSorted, "sorted"},
+      {Accumulator::kMgsClip, "mgs-clip"},
+      {Accumulator::kSequential, "sequential"},
+      {Accumulator::kPairwise, "pairwise"},
+      {Accumulator::kKahan, "kahan"},
   });
   return kNames;
 }
@@ -40,6 +80,12 @@ std::span<const Named<Accumulator>> Names(Accumulator) {
 std::span<const Named<WeightScale>> Names(WeightScale) {
   static constexpr auto kNames = std::to_array<Named<WeightScale>>(
       {{WeightScale::kChannel, "channel"}, {WeightScale::kTensor, "tensor"}});
+  return kNames;
+}
+
+std::span<const Named<Operands>> Names(Operands) {
+  static constexpr auto kNames =
+      std::to_array<Named<Operands>>({{Operands::kReal, "real"}, {Operands::kStored, "stored"}});
   return kNames;
 }
 
@@ -60,29 +106,49 @@ void Check(const CalibrationSettings& settings) {
 Numerics Resolve(Numerics numerics) {
   CheckRange("--weight-bits", numerics.weight_bits, 2, 8);
   CheckRange("--act-bits", numerics.act_bits, 2, 8);
-  if (numerics.acc_bits == 0) numerics.acc_bits = numerics.weight_bits + numerics.act_bits;
-  CheckRange("--acc-bits", numerics.acc_bits, kMinIntAccBits, kWideBits);
+  if (numerics.format != Format::kFp32) CheckPolicy(numerics);
+  const bool is_fp8 = IsFp8(numerics.format);
+  const int min_bits = is_fp8 ? Fp8Of(numerics.format).min_acc_bits() : kMinIntAccBits;
+  if (numerics.acc_bits == 0) {
+    numerics.acc_bits = is_fp8 ? min_bits : numerics.weight_bits + numerics.act_bits;
+  }
+  CheckRange("--acc-bits", numerics.acc_bits, min_bits,
+             is_fp8 && HasNarrowRegister(numerics) ? kMaxFp8AccBits : kWideBits);
   return numerics;
 }
 
-double TotalBits(const Numerics& resolved, const Counts& counts) {
+bool HasNarrowRegister(const Numerics& numerics) {
+  return numerics.format != Format::kFp32 && numerics.acc != Accumulator::kWide &&
+         !AddsInFp8(numerics.acc);
+}
+
+std::optional<double> TotalBits(const Numerics& resolved, const Counts& counts) {
   const auto macs = static_cast<double>(counts.macs);
-  if (resolved.format == Format::kFp32 || resolved.acc == Accumulator::kWide) {
+  if (resolved.format == Format::kFp32 || resolved.acc == Accumulator::kWide)
     return kWideBits * macs;
+  if (AddsInFp8(resolved.acc)) return 8 * macs;
+  if (resolved.acc != Accumulator::kMgs) {
+    return resolved.acc_bits * macs + kWideBits * static_cast<double>(counts.flushes);
   }
-  const double spilled =
-      resolved.acc == Accumulator::kMgs ? static_cast<double>(counts.overflows) : 0;
-  return resolved.acc_bits * (macs - spilled) + kWideBits * spilled;
+  if (!resolved.counts) return {};
+  const auto spilled = static_cast<double>(counts.overflows);
+  const int wide_bits = IsFp8(resolved.format) ? Fp8Of(resolved.format).wide_bits : kWideBits;
+  return resolved.acc_bits * (macs - spilled) + wide_bits * spilled;
 }
 
 std::string DescribeAccumulator(const Numerics& resolved) {
-  if (resolved.acc == Accumulator::kWide) return NameOf(resolved.acc);
-  return fmt::format("{}-bit {}", resolved.acc_bits, NameOf(resolved.acc));
+  if (!HasNarrowRegister(resolved)) return NameOf(resolved.acc);
+  const std::string text = fmt::format("{}-bit {}", resolved.acc_bits, NameOf(resolved.acc));
+  return resolved.flush_every == 0 ? text
+                                   : fmt::format("{} flushed every {}", text, resolved.flush_every);
 }
 
 std::string Describe(const Numerics& resolved) {
   if (resolved.format == Format::kFp32) return "fp32";
-  return fmt::format("int {}/{}, {}", resolved.weight_bits, resolved.act_bits,
+  const std::string operands =
+      IsFp8(resolved.format) ? NameOf(resolved.format)
+                             : fmt::format("int {}/{}", resolved.weight_bits, resolved.act_bits);
+  return fmt::format("{}{}, {}", operands, resolved.operands == Operands::kStored ? " stored" : "",
                      DescribeAccumulator(resolved));
 }
 

@@ -1,6 +1,7 @@
 // Names, limits and defaults of the settings in mgs/numerics.h.
 #pragma once
 
+#include <optional>
 #include <span>
 #include <string>
 
@@ -15,6 +16,7 @@ inline constexpr int kMinIntAccBits = 4;
 std::span<const Named<Format>> Names(Format);
 std::span<const Named<Accumulator>> Names(Accumulator);
 std::span<const Named<WeightScale>> Names(WeightScale);
+std::span<const Named<Operands>> Names(Operands);
 std::span<const Named<CalibrationMethod>> Names(CalibrationMethod);
 
 // Refuses settings that are out of range, and fills in the default width.
@@ -22,8 +24,12 @@ Numerics Resolve(Numerics numerics);
 
 void Check(const CalibrationSettings& settings);
 
-// The bits that all additions used together; over `macs` this is `avg_bits`.
-double TotalBits(const Numerics& resolved, const Counts& counts);
+// Whether `acc_bits` means anything.
+bool HasNarrowRegister(const Numerics& numerics);
+
+// The bits that all additions used together; over `macs` this is `avg_bits`. Nothing if that takes
+// counts which were not made.
+std::optional<double> TotalBits(const Numerics& resolved, const Counts& counts);
 
 // For people: "12-bit mgs", and "int 8/8, 12-bit mgs".
 std::string DescribeAccumulator(const Numerics& resolved);

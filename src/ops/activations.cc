@@ -91,6 +91,7 @@ void IsNan(const Op& op) {
 void Cast(const Op& op) {
   const DataType type = TypeFromOnnx(op.node.Get<int64_t>("to"));
   const Tensor& input = op.Input(0);
+  RequireSaturation(op.node, type);
   Tensor& output = op.Output(type, input.shape());
   if (type != DataType::kFloat) {
     for (size_t i = 0; i < input.size(); ++i) output.SetFrom(i, input, i);

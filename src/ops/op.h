@@ -57,5 +57,7 @@ OpTable ResizeOps();
 OpTable ShapeOps();
 
 void RequireSameType(const Tensor& a, const Tensor& b);
+// For nodes that convert to `type`.
+void RequireSaturation(const Node& node, DataType type);
 
 }  // namespace mgs

@@ -6,6 +6,7 @@
 #include <map>
 
 #include "graph/strided.h"
+#include "kernels/convert.h"
 #include "kernels/elementwise.h"
 #include "ops/op.h"
 #include "util/text.h"
@@ -69,6 +70,14 @@ void ForEachRun(const Op& op, Visit visit) {
 
 void QuantizeRun(Isa isa, std::span<const float> values, float scale, float zero_point,
                  const TypeInfo& type, float* codes) {
+  if (type.is_fp8()) {
+    const Fp8Format& format = type.type == DataType::kE4m3 ? kE4m3 : kE5m2;
+    std::vector<int16_t> bits(values.size());
+    if (!EncodeFp8(isa, format, values, scale, bits.data())) Fail("its input is NaN or infinite");
+    std::ranges::transform(bits, codes,
+                           [&table = format.Values()](int16_t code) { return table[code]; });
+    return;
+  }
   ApplyUnary(isa, {Unary::kQuantize, scale, zero_point}, values, codes);
   ApplyUnary(isa, {Unary::kClamp, static_cast<float>(type.min()), static_cast<float>(type.max())},
              {codes, values.size()}, codes);
@@ -78,7 +87,8 @@ void QuantizeLinear(const Op& op) {
   const int64_t asked = op.node.Int("output_dtype", 0);
   const DataType fallback = asked != 0 ? TypeFromOnnx(asked) : DataType::kUint8;
   const TypeInfo& type = Info(op.Optional(2) != nullptr ? op.Input(2).type() : fallback);
-  if (!type.is_integer) Fail("it cannot quantize to {}", type.name);
+  if (!type.is_integer && !type.is_fp8()) Fail("it cannot quantize to {}", type.name);
+  RequireSaturation(op.node, type.type);
   const std::span<const float> input = op.Input(0).floats();
   const std::span<float> output = op.Output(type.type, op.Input(0).shape()).floats();
   ForEachRun(op, [&](size_t first, size_t count, float scale, float zero_point) {

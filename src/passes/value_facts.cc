@@ -123,9 +123,17 @@ std::optional<Grid> MakeGrid(const Tensor* scales, size_t axis, Interval codes, 
 std::optional<Grid> DequantizedGrid(const Graph& graph, const Node& node) {
   const Tensor* scales = graph.Constant(node.inputs[1]);
   const Value& stored = graph.values[node.inputs[0]];
-  if (!Info(stored.type).is_integer || node.Int("block_size", 0) != 0) return {};
+  const TypeInfo& type = Info(stored.type);
+  if (!(type.is_integer || type.is_fp8()) || node.Int("block_size", 0) != 0) return {};
   const bool per_axis = scales != nullptr && scales->size() > 1;
   const size_t axis = per_axis ? ResolveAxis(node.Int("axis", 1), stored.shape.size()) : 0;
+  if (type.is_fp8()) {
+    const Interval zero = RangeOf(graph, node.Input(2));
+    std::optional<Grid> grid = MakeGrid(scales, axis, {0, 0}, {0, kMaxOperandMagnitude});
+    if (!grid || zero.min != 0 || zero.max != 0) return {};
+    grid->format = stored.type == DataType::kE4m3 ? Format::kE4m3 : Format::kE5m2;
+    return grid;
+  }
   // The width is the model's choice, so it comes from the type and any Clip, not from the values.
   return MakeGrid(scales, axis, Codes(graph, node), WithinType(stored.range, stored.type));
 }
@@ -187,7 +195,7 @@ std::optional<Grid> InferGrid(const Graph& graph, const Node& node) {
   if (node.op != "Concat" || grid->scales.size() != 1) return {};
   for (const ValueId id : node.inputs) {
     const std::optional<Grid>& other = graph.values[id].grid;
-    if (!other || other->scales != grid->scales) return {};
+    if (!other || other->scales != grid->scales || other->format != grid->format) return {};
     grid->codes = {std::min(grid->codes.min, other->codes.min),
                    std::max(grid->codes.max, other->codes.max)};
     grid->bits = std::max(grid->bits, other->bits);

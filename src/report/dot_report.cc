@@ -17,7 +17,8 @@ double At(const DotResult& result, size_t row, size_t column) {
 
 Json TotalsJson(const Numerics& resolved, const Counts& counts) {
   Json json = CountsJson(resolved, counts);
-  json["avg_bits"] = TotalBits(resolved, counts) / static_cast<double>(counts.macs);
+  const std::optional<double> bits = TotalBits(resolved, counts);
+  json["avg_bits"] = bits ? Json(*bits / static_cast<double>(counts.macs)) : Json();
   return json;
 }
 
@@ -70,7 +71,10 @@ std::string DotCsv(const DotResult& result) {
 std::string DotJson(const DotJob& job, const DotResult& result) {
   const Numerics resolved = Resolve(job.numerics);
   Json json = NewDocument("dot");
-  json["settings"] = {{"w", job.w}, {"x", job.x}, {"isa", NameOf(ResolveIsa(job.execution.isa))}};
+  json["settings"] = {{"w", job.w},
+                      {"x", job.x},
+                      {"zero_point", job.zero_point},
+                      {"isa", NameOf(ResolveIsa(job.execution.isa))}};
   json["settings"].update(NumericsJson(resolved));
   json.update(TotalsJson(resolved, result.counts));
   for (size_t row = 0; row < result.sums.rows; ++row) {

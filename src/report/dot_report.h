@@ -11,6 +11,7 @@ struct DotJob {
   std::string x;
   Numerics numerics;
   Execution execution;
+  int32_t zero_point;
 };
 
 std::string DotText(const DotJob& job, const DotResult& result);

@@ -26,7 +26,7 @@ std::array<std::optional<int>, 3> Widths(const LayerFacts& layer) {
   return {layer.widths->proven, layer.widths->a2q, layer.widths->a2q_plus};
 }
 
-std::string Operands(const Numerics& numerics) {
+std::string OperandText(const Numerics& numerics) {
   if (numerics.format != Format::kInt) return NameOf(numerics.format);
   return fmt::format("{}/{}", numerics.weight_bits, numerics.act_bits);
 }
@@ -49,7 +49,7 @@ std::string InspectionText(const Inspection& inspection) {
     std::vector<std::string> cells = {layer.name,
                                       layer.kind,
                                       ToString(layer.output_shape),
-                                      Operands(layer.numerics),
+                                      OperandText(layer.numerics),
                                       WithCommas(layer.length),
                                       Abbreviated(layer.macs)};
     for (const std::optional<int> width : Widths(layer)) {

@@ -1,6 +1,7 @@
 #include "report/json.h"
 
 #include "mgs/model.h"
+#include "numerics/fp8.h"
 #include "numerics/settings.h"
 
 namespace mgs {
@@ -12,20 +13,33 @@ Json NewDocument(std::string_view command) {
 Json NumericsJson(const Numerics& resolved) {
   Json json = {{"format", NameOf(resolved.format)}};
   if (resolved.format == Format::kFp32) return json;
-  json["weight_bits"] = resolved.weight_bits;
-  json["act_bits"] = resolved.act_bits;
+  if (resolved.format == Format::kInt) {
+    json["weight_bits"] = resolved.weight_bits;
+    json["act_bits"] = resolved.act_bits;
+  }
   json["acc"] = NameOf(resolved.acc);
   json["acc_bits"] = resolved.acc_bits;
   json["weight_scale"] = NameOf(resolved.weight_scale);
+  json["operands"] = NameOf(resolved.operands);
+  json["flush_every"] = resolved.flush_every;
+  json["counts"] = resolved.counts;
   return json;
 }
 
 Json CountsJson(const Numerics& resolved, const Counts& counts) {
-  Json json = {{"macs", counts.macs}, {"overflows", counts.overflows}};
-  if (resolved.format == Format::kInt && resolved.acc == Accumulator::kMgs) {
-    json["spills"] = counts.spills;
-    json["bypasses"] = counts.bypasses;
-  }
+  Json json = {{"macs", counts.macs}};
+  const auto add = [&](const char* name, uint64_t count, bool policy_has_it) {
+    // Layers may have other policies than the run as a whole.
+    if (policy_has_it || count != 0) json[name] = resolved.counts ? Json(count) : Json();
+  };
+  const bool is_int_mgs = resolved.format == Format::kInt && resolved.acc == Accumulator::kMgs;
+  const bool is_dmac = IsFp8(resolved.format) && HasNarrowRegister(resolved);
+  add("overflows", counts.overflows, true);
+  add("spills", counts.spills, is_int_mgs);
+  add("bypasses", counts.bypasses, is_int_mgs);
+  add("skipped", counts.skipped, is_dmac);
+  add("saturated", counts.saturated, is_dmac);
+  if (counts.flushes != 0) json["flushes"] = counts.flushes;
   return json;
 }
 

@@ -36,8 +36,8 @@ Json SettingsJson(const Study& study, const Numerics& numerics) {
 
 Json OutcomeJson(const Study& study, const Variant& variant, const Evaluation& evaluation,
                  const Outcome& outcome) {
-  Json total = CountsJson(variant.numerics, outcome.total.counts);
-  total["avg_bits"] = outcome.total.avg_bits();
+  Json total = CountsJson(CommonestNumerics(variant), outcome.total.counts);
+  total["avg_bits"] = OrNull(outcome.total.avg_bits);
   Json not_emulated = Json::array();
   const std::vector<LayerPlan>& plans = variant.emulation->plans();
   for (size_t index = 0; index < plans.size(); ++index) {
@@ -49,14 +49,16 @@ Json OutcomeJson(const Study& study, const Variant& variant, const Evaluation& e
           {"top5", OrNull(evaluation.Accuracy(outcome.top5_hits))},
           {"images_per_second", static_cast<double>(evaluation.images) / outcome.seconds},
           {"total", total},
+          {"rescaled", IsRescaled(variant)},
           {"not_emulated", not_emulated}};
 }
 
 }  // namespace
 
-std::string RunJsonStart(const Study& study, const Numerics& numerics) {
+std::string RunJsonStart(const Study& study, const Numerics& numerics, const Config& config) {
   Json document = NewDocument("run");
   document["settings"] = SettingsJson(study, numerics);
+  document["settings"]["config"] = Json::parse(config.text());
   return "{\n" + Members(document) + ",\n  \"predictions\": [";
 }
 

@@ -4,6 +4,7 @@
 #include <span>
 #include <string>
 
+#include "analysis/config.h"
 #include "analysis/evaluate.h"
 
 namespace mgs {
@@ -14,6 +15,11 @@ struct Variant {
   const Emulation* emulation;
 };
 
+// Layers may differ from the request, through a config or a model's own quantization.
+Numerics CommonestNumerics(const Variant& variant);
+// Whether a model that arrives in FP8 was scaled down to keep its products within the format.
+bool IsRescaled(const Variant& variant);
+
 std::string PredictionText(const Classes& classes, const Prediction& prediction);
 std::string RunSummary(const Study& study, std::span<const Variant> variants,
                        const Evaluation& evaluation);
@@ -22,7 +28,7 @@ std::string PredictionCsvHeader(size_t top);
 std::string PredictionCsv(const Classes& classes, const Prediction& prediction);
 
 // The document comes in parts, so that predictions need not be kept in memory.
-std::string RunJsonStart(const Study& study, const Numerics& numerics);
+std::string RunJsonStart(const Study& study, const Numerics& numerics, const Config& config);
 std::string PredictionJson(const Classes& classes, const Prediction& prediction, bool is_first);
 std::string RunJsonEnd(const Study& study, std::span<const Variant> variants,
                        const Evaluation& evaluation);

@@ -3,6 +3,7 @@
 #include <map>
 #include <numeric>
 
+#include "numerics/fp8.h"
 #include "numerics/settings.h"
 #include "report/csv.h"
 #include "report/run_report.h"
@@ -28,21 +29,23 @@ double Ratio(uint64_t part, uint64_t whole) {
   return whole == 0 ? 0 : static_cast<double>(part) / static_cast<double>(whole);
 }
 
-// Layers may differ from the flags, as when a model brings its own widths.
 std::string DescribeVariant(const Variant& variant) {
-  std::map<std::string, int> layers;
-  for (const LayerPlan& plan : variant.emulation->plans()) {
-    if (plan.emulated) ++layers[Describe(plan.numerics)];
-  }
-  if (layers.empty()) return "fp32";
-  const auto commonest =
-      std::ranges::max_element(layers, {}, [](auto& entry) { return entry.second; });
-  return layers.size() == 1 ? commonest->first : commonest->first + " and others";
+  const Numerics commonest = CommonestNumerics(variant);
+  const std::vector<LayerPlan>& plans = variant.emulation->plans();
+  const auto others = std::ranges::count_if(plans, [&](const LayerPlan& plan) {
+    return (plan.emulated ? Describe(plan.numerics) : "fp32") != Describe(commonest);
+  });
+  if (others == 0) return Describe(commonest);
+  return fmt::format("{} (but for {} of {} layers)", Describe(commonest), others, plans.size());
 }
 
 std::string QuantizationNote(const Study& study, const Variant& variant) {
+  if (IsRescaled(variant)) {
+    return "The model arrives in FP8. Its operands are rescaled by powers of two, to keep products "
+           "within the format.\n";
+  }
   if (study.network().arrives_quantized() && variant.numerics.format != Format::kFp32) {
-    return "The model arrives quantized, and keeps its own widths, scales and zero points.\n";
+    return "The model arrives quantized, and keeps its own formats, scales and zero points.\n";
   }
   if (study.calibration_images() == 0) return "";
   const StudyOptions& options = study.options();
@@ -61,15 +64,23 @@ std::string QuantizationNote(const Study& study, const Variant& variant) {
 std::string OverflowLine(const Variant& variant, const Totals& total) {
   const Counts& counts = total.counts;
   const std::string numerics = DescribeVariant(variant);
-  if (numerics == "fp32")
-    return fmt::format("fp32: {} MACs, none emulated\n", Abbreviated(counts.macs));
-  const std::string kinds =
-      counts.bypasses == 0 ? ""
-                           : fmt::format("; {} spills, {} bypasses", Abbreviated(counts.spills),
-                                         Abbreviated(counts.bypasses));
-  return fmt::format("{}: {} overflows in {} MACs ({}{}), {:.2f} bits on average\n", numerics,
-                     Abbreviated(counts.overflows), Abbreviated(counts.macs),
-                     Percent(Ratio(counts.overflows, counts.macs)), kinds, total.avg_bits());
+  const Numerics commonest = CommonestNumerics(variant);
+  if (!commonest.counts || !HasNarrowRegister(commonest)) {
+    return fmt::format("{}: {} MACs\n", numerics, Abbreviated(counts.macs));
+  }
+  std::string details = Percent(Ratio(counts.overflows, counts.macs));
+  if (counts.bypasses != 0) {
+    details += fmt::format("; {} spills, {} bypasses", Abbreviated(counts.spills),
+                           Abbreviated(counts.bypasses));
+  }
+  if (IsFp8(commonest.format)) {
+    details +=
+        fmt::format("; {} skipped, {} products saturated",
+                    Percent(Ratio(counts.skipped, counts.macs)), Abbreviated(counts.saturated));
+  }
+  return fmt::format("{}: {} overflows in {} MACs ({}), {:.2f} bits on average\n", numerics,
+                     Abbreviated(counts.overflows), Abbreviated(counts.macs), details,
+                     total.avg_bits.value_or(0));
 }
 
 std::string Speed(const Evaluation& evaluation, const Outcome& outcome) {
@@ -81,17 +92,39 @@ std::string ComparisonTable(std::span<const Variant> variants, const Evaluation&
   for (size_t i = 0; i < variants.size(); ++i) {
     const Outcome& outcome = evaluation.outcomes[i];
     const Counts& counts = outcome.total.counts;
-    const bool counted = variants[i].numerics.format != Format::kFp32;
+    const Numerics numerics = CommonestNumerics(variants[i]);
+    const bool counted = numerics.counts && HasNarrowRegister(numerics);
     table.AddRow({DescribeVariant(variants[i]), Percent(evaluation.Accuracy(outcome.top1_hits)),
                   Percent(evaluation.Accuracy(outcome.top5_hits)),
                   Percent(Ratio(outcome.agreements, evaluation.images)),
                   counted ? Percent(Ratio(counts.overflows, counts.macs)) : "-",
-                  fmt::format("{:.2f}", outcome.total.avg_bits()), Speed(evaluation, outcome)});
+                  outcome.total.avg_bits ? fmt::format("{:.2f}", *outcome.total.avg_bits) : "-",
+                  Speed(evaluation, outcome)});
   }
   return "\n" + table.Render();
 }
 
 }  // namespace
+
+Numerics CommonestNumerics(const Variant& variant) {
+  std::map<std::string, int> layers;
+  Numerics commonest{.format = Format::kFp32, .counts = variant.numerics.counts};
+  int most = 0;
+  for (const LayerPlan& plan : variant.emulation->plans()) {
+    if (plan.emulated && ++layers[Describe(plan.numerics)] > most) {
+      ++most;
+      commonest = plan.numerics;
+    }
+  }
+  return commonest;
+}
+
+bool IsRescaled(const Variant& variant) {
+  return std::ranges::any_of(variant.emulation->plans(), [](const LayerPlan& plan) {
+    return IsFp8(plan.numerics.format) && plan.numerics.acc != Accumulator::kWide &&
+           (plan.grids[0] != nullptr || plan.grids[1] != nullptr);
+  });
+}
 
 std::string PredictionText(const Classes& classes, const Prediction& prediction) {
   const std::vector<double> probabilities = Probabilities(prediction.output);

@@ -1,4 +1,5 @@
 // The text files that users write.
+#include "analysis/config.h"
 #include "data/class_list.h"
 #include "data/classes.h"
 #include "data/label_list.h"
@@ -19,13 +20,15 @@ void ReadLabelList(const std::string& text) {
   for (const ListEntry& entry : ParseLabelList(text, is_file)) classes.FromText(entry.label);
 }
 
+void ReadConfig(const std::string& text) { Config::Parse(text); }
+
 }  // namespace
 }  // namespace mgs
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   const std::string bytes(data, data + size);
   mgs::Printable(bytes);
-  for (const auto read : {mgs::ReadClassList, mgs::ReadLabelList}) {
+  for (const auto read : {mgs::ReadClassList, mgs::ReadLabelList, mgs::ReadConfig}) {
     try {
       read(mgs::DecodeText(bytes));
     } catch (const mgs::Error&) {

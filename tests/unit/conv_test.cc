@@ -77,14 +77,14 @@ TEST(Conv, EqualsPlainLoopsInSumsAndCounts) {
       const auto products = conv.Products(
           x, w,
           {i / strides[0], i / strides[1] % shape[1], i / strides[2] % shape[2], i % shape[3]});
-      expected.push_back(Accumulate(numerics, products, expected_counts));
+      expected.push_back(Accumulate(numerics, products, {expected_counts}));
       expected_counts.macs += products.size();
     }
     for (const Isa isa : AllTargets()) {
       LayerContext context(isa, 2);
       std::vector<int32_t> sums(expected.size());
       const Counts counts = ForEachBlock<int32_t, int16_t>(
-          geometry, w, x, 0, context,
+          geometry, w, x, {}, context,
           [&](const IntBlock& block, const BlockPlace& place, Buffer& panel) {
             const Counts found = IntDot(isa, numerics, 127 * 255, block, panel);
             place.CopySums(block, sums.data());

@@ -21,13 +21,12 @@ TEST(Golden, EveryCaseOnEveryTarget) {
   int checked = 0;
   for (const auto& entry : cases) {
     const std::string policy = entry["acc"];
-    if (entry["format"] != "int" || policy == "ags" || policy == "sorted" ||
-        entry["flush_every"] != 0)
-      continue;
+
     const Numerics numerics{
         .format = ParseName<Format>("format", entry["format"].get<std::string>()),
         .acc = ParseName<Accumulator>("acc", policy),
-        .acc_bits = entry["acc_bits"]};
+        .acc_bits = entry["acc_bits"],
+        .flush_every = entry["flush_every"]};
     const nlohmann::json& expected = entry["expected"];
     for (const Isa isa : AllTargets()) {
       SCOPED_TRACE(fmt::format("case {}, {}, {}", checked, Describe(numerics), NameOf(isa)));
@@ -36,7 +35,9 @@ TEST(Golden, EveryCaseOnEveryTarget) {
       EXPECT_EQ(sums.values, ToMatrix<double>(expected["sums"]).values);
       const std::map<std::string, uint64_t> counted = {{"overflows", counts.overflows},
                                                        {"spills", counts.spills},
-                                                       {"bypasses", counts.bypasses}};
+                                                       {"bypasses", counts.bypasses},
+                                                       {"skipped", counts.skipped},
+                                                       {"saturated", counts.saturated}};
       for (const auto& [name, value] : expected.items()) {
         if (name == "sums") continue;
         EXPECT_EQ(counted.at(name), value.get<uint64_t>()) << name;
@@ -44,7 +45,7 @@ TEST(Golden, EveryCaseOnEveryTarget) {
     }
     ++checked;
   }
-  EXPECT_EQ(checked, 38);
+  EXPECT_EQ(checked, 98);
 }
 
 }  // namespace

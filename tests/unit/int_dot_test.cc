@@ -5,7 +5,7 @@ namespace mgs {
 namespace {
 
 constexpr std::array kPolicies = {Accumulator::kWide, Accumulator::kMgs, Accumulator::kClip,
-                                  Accumulator::kWrap};
+                                  Accumulator::kWrap, Accumulator::kAgs, Accumulator::kSorted};
 
 DotResult DotOfProducts(const std::vector<int32_t>& products, const Numerics& numerics, Isa isa) {
   return Dot({1, products.size(), products}, MakeMatrix(products.size(), 1, [] { return 1; }),
@@ -42,7 +42,10 @@ TEST(IntDot, EqualsReferenceAtEveryWidthOnAwkwardShapes) {
         const auto operand = [&](int32_t min, int32_t max) {
           return round % 2 == 0 ? random.Between(min, max) : random.OneOf({min, max, max, 0});
         };
-        const Numerics numerics{.acc = policy, .acc_bits = bits};
+        const bool may_flush = policy == Accumulator::kClip || policy == Accumulator::kWrap;
+        const Numerics numerics{.acc = policy,
+                                .acc_bits = bits,
+                                .flush_every = may_flush ? random.OneOf({0, 0, 1, 7, 64}) : 0};
         SCOPED_TRACE(fmt::format("{}, {} x {} x {}", Describe(numerics), rows, length, lanes));
         ExpectAllTargetsEqualReference(
             MakeMatrix(rows, length, [&] { return operand(-w_max, w_max); }),
@@ -70,6 +73,7 @@ TEST(IntDot, EqualsReferenceOnLongExtremeVectors) {
     const auto x = MakeMatrix(kLength, 3, [&] { return random.OneOf({255, 255, 254, 1}); });
     for (const Accumulator policy : kPolicies) {
       for (const int bits : {4, 15, 16, 17, 32}) {
+        if (policy == Accumulator::kSorted && bits < 17) continue;  // slow, and scalar anyway
         SCOPED_TRACE(fmt::format("{} bits, {}", bits, NameOf(policy)));
         ExpectAllTargetsEqualReference(w, x, {.acc = policy, .acc_bits = bits});
       }

@@ -55,7 +55,9 @@ bool IsSupported(const fs::path& folder) {
 void ExpectClose(const Tensor& result, const Tensor& expected) {
   ASSERT_EQ(result.shape(), expected.shape());
   ASSERT_EQ(result.info().is_integer, expected.info().is_integer);
-  const double tolerance = expected.info().is_integer ? 0 : 1e-3;  // ONNX's own
+  // The tolerances of ONNX's own test runner, but none for integers.
+  const double inexact = expected.type() == DataType::kBfloat16 ? 0x1p-6 : 1e-3;
+  const double tolerance = expected.info().is_integer ? 0 : inexact;
   for (size_t i = 0; i < result.size(); ++i) {
     const double wanted = expected.RealAt(i);
     if (result.RealAt(i) == wanted || (std::isnan(wanted) && std::isnan(result.RealAt(i))))

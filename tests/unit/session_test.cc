@@ -11,14 +11,16 @@ constexpr const char* kModel = MGS_SOURCE_DIR "/models/fashion_cnn.onnx";
 TEST(Session, WholeNetworkEqualsTheReferenceOnEveryTargetAndThreadCount) {
   const Model model(kModel);
   const std::vector<float> images = Random(1).Floats(3 * kImageSize, 2);
-  for (const Numerics& numerics :
-       std::vector<Numerics>{{.format = Format::kFp32},
-                             {.acc_bits = 12},
-                             {.weight_bits = 5,
-                             .act_bits = 7,
-                             .acc = Accumulator::kClip,
-                             .weight_scale = WeightScale::kTensor},
-                             {.acc = Accumulator::kWrap, .acc_bits = 17}}) {
+  for (const Numerics& numerics : std::vector<Numerics>{
+           {.format = Format::kFp32},
+           {.acc_bits = 12},
+           {.acc = Accumulator::kClip, .operands = Operands::kStored, .flush_every = 32},
+           {.format = Format::kE4m3},
+           {.weight_bits = 5,
+           .act_bits = 7,
+           .acc = Accumulator::kClip,
+           .weight_scale = WeightScale::kTensor},
+           {.acc = Accumulator::kWrap, .acc_bits = 17}}) {
     const RunResult expected = Session(model, numerics, images, {}, {"reference", 1}).Run(images);
     for (const Isa isa : SimdTargets()) {
       // With 8 threads they share each image, and with 2 they take one each.

@@ -2,6 +2,7 @@
 
 #include <gmock/gmock.h>
 
+#include <cstring>
 #include <ostream>
 #include <random>
 #include <vector>
@@ -14,7 +15,8 @@ namespace mgs {
 
 inline std::ostream& operator<<(std::ostream& out, const Counts& counts) {
   return out << counts.macs << " MACs, " << counts.overflows << " overflows, " << counts.spills
-             << " spills, " << counts.bypasses << " bypasses";
+             << " spills, " << counts.bypasses << " bypasses, " << counts.flushes << " flushes, "
+             << counts.skipped << " skipped, " << counts.saturated << " saturated";
 }
 
 inline std::vector<Isa> AllTargets() {
@@ -61,10 +63,18 @@ Matrix<int32_t> MakeMatrix(size_t rows, size_t columns, Make make) {
 inline void ExpectAllTargetsEqualReference(const Matrix<int32_t>& w, const Matrix<int32_t>& x,
                                            const Numerics& numerics) {
   const DotResult expected = Dot(w, x, numerics, {"reference", 1});
+  Numerics uncounted = numerics;
+  uncounted.counts = false;
   for (const Isa isa : SimdTargets()) {
-    const DotResult result = Dot(w, x, numerics, {NameOf(isa), 2});
-    EXPECT_TRUE(result.sums.values == expected.sums.values) << NameOf(isa);
-    EXPECT_EQ(result.counts, expected.counts) << NameOf(isa);
+    for (const Numerics& each : {numerics, uncounted}) {
+      const DotResult result = Dot(w, x, each, {NameOf(isa), 2});
+      EXPECT_EQ(std::memcmp(result.sums.values.data(), expected.sums.values.data(),
+                            expected.sums.values.size() * sizeof(double)),
+                0)
+          << NameOf(isa);
+      const Counts without{.macs = expected.counts.macs, .flushes = expected.counts.flushes};
+      EXPECT_EQ(result.counts, each.counts ? expected.counts : without) << NameOf(isa);
+    }
   }
 }
 

@@ -44,7 +44,7 @@ def measure(name: str, workload: Workload, limit: int) -> bool:
     ort_top1 = (expected == labels).mean()
     plain, outputs = workload.run("--format", "fp32", "--limit", limit)
     agreement = (outputs.argmax(1) == expected).mean()
-    mgs, _ = workload.run("--acc-bits", 12, "--limit", limit)
+    mgs, _ = workload.run("--acc-bits", 12, "--no-counts", "--limit", limit)
     allowed = MAX_TRANSFORMER_LOSS if name.startswith("vit") else MAX_LOSS
     passed = ort_top1 - mgs["top1"] <= allowed + 1e-9 and not mgs["not_emulated"]
     passed = passed and (name in QUANTIZED_WORKLOADS or agreement >= MIN_FP32_AGREEMENT)

@@ -18,6 +18,8 @@ MODES = {
     "8/8, `wide`": ["--acc", "wide"],
     "8/8, 16-bit `clip`": ["--acc", "clip", "--acc-bits", "16"],
     "8/8, 12-bit `mgs`": ["--acc-bits", "12"],
+    "E4M3 `mgs`, `--no-counts`": ["--format", "e4m3", "--no-counts"],
+    "E4M3 `mgs`": ["--format", "e4m3"],
 }
 IMAGES = {"resnet18": 24, "mobilenetv2": 80, "vit": 4, "resnet20": 600}
 

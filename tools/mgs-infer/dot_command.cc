@@ -4,6 +4,7 @@
 #include "data/npy.h"
 #include "numerics/settings.h"
 #include "report/dot_report.h"
+#include "report/trace_report.h"
 
 namespace mgs::cli {
 namespace {
@@ -12,7 +13,8 @@ namespace {
 Matrix<int32_t> ReadMatrix(const std::string& path, bool vector_is_row) {
   return Concerning(path, [&] {
     const Tensor tensor = NpyReader(path).ReadAll();
-    if (!tensor.info().is_integer) Fail("it holds {}, but dot takes integers", tensor.info().name);
+    if (!tensor.info().is_integer)
+      Fail("it holds {}, but dot takes integers, or uint8 codes for FP8", tensor.info().name);
     Shape shape = tensor.shape();
     if (shape.size() == 1) shape.insert(vector_is_row ? shape.begin() : shape.end(), 1);
     if (shape.size() != 2) Fail("it has the shape {}, and is not a matrix", ToString(shape));
@@ -28,15 +30,28 @@ Matrix<int32_t> ReadMatrix(const std::string& path, bool vector_is_row) {
 }  // namespace
 
 void DotCommand(const Request& request) {
-  const DotJob job{request.w, request.x, Resolve(request.numerics), request.study.execution};
+  const DotJob job{request.w, request.x, Resolve(request.numerics), request.study.execution,
+                   request.zero_point};
+  if (request.trace && (request.outputs.json == "-" || request.outputs.csv == "-")) {
+    FailUsage("--trace prints to standard output, so give --json and --csv a file");
+  }
   Outputs out(request.outputs, {job.w, job.x});
   const Matrix<int32_t> w = ReadMatrix(job.w, true);
   const Matrix<int32_t> x = ReadMatrix(job.x, false);
-  const DotResult result = Concerning(fmt::format("{} times {}", job.w, job.x),
-                                      [&] { return Dot(w, x, job.numerics, job.execution); });
+  const DotResult result = Concerning(fmt::format("{} times {}", job.w, job.x), [&] {
+    return Dot(w, x, job.numerics, job.execution, job.zero_point);
+  });
   if (out.json) out.json->Write(DotJson(job, result));
   if (out.csv) out.csv->Write(DotCsv(result));
   out.Commit();
+  if (request.trace) out.console.Print(TraceLegend(job.numerics));
+  for (size_t i = 0; request.trace && i < result.sums.values.size(); ++i) {
+    const size_t row = i / x.columns;
+    const size_t column = i % x.columns;
+    out.console.Print(fmt::format(
+        "sums[{}][{}] = {}\n{}\n", row, column, result.sums.values[i],
+        TraceText(job.numerics, TraceDot(w, x, job.numerics, job.zero_point, row, column))));
+  }
   out.console.Print(DotText(job, result));
 }
 

@@ -15,6 +15,7 @@ constexpr const char* kOverview = R"(Examples:
   mgs-infer run resnet18.onnx photo.jpg --acc-bits 12
   mgs-infer inspect resnet18.onnx
   mgs-infer dot w.npy x.npy --acc clip --acc-bits 12
+  mgs-infer theory sum-error
 
 Each command has its own --help. Exit status: 0 done, 1 bad input or a failure, 2 bad usage.)";
 
@@ -25,6 +26,9 @@ constexpr const char* kRunExamples = R"(Examples:
   # Accuracy on class folders: MGS beside FP32 and clipping at the same width
   mgs-infer run resnet18.onnx imagenet/val --calib imagenet/train --acc-bits 12 --compare fp32,clip
 
+  # The FP8 dMAC beside the conventional FP8 MAC, for accuracy only
+  mgs-infer run resnet18.onnx imagenet/val --format e4m3 --no-counts --compare wide
+
   # A model without metadata on CIFAR-10, at 5/7 bits, for a script
   mgs-infer run net.onnx test_batch.bin --preprocess cifar10 --weight-bits 5 --act-bits 7 --json -)";
 
@@ -34,7 +38,12 @@ constexpr const char* kInspectExamples = R"(Examples:
 
 constexpr const char* kDotExamples = R"(Examples:
   mgs-infer dot w.npy x.npy --acc mgs --acc-bits 12
-  mgs-infer dot w.npy x.npy --acc wrap --acc-bits 8 --isa reference --json -)";
+  mgs-infer dot w.npy x.npy --acc wrap --acc-bits 8 --isa reference --json -
+  mgs-infer dot w_codes.npy x_codes.npy --format e4m3 --acc sequential --trace)";
+
+constexpr const char* kTheoryExamples = R"(Examples:
+  mgs-infer theory sum-error
+  mgs-infer theory sum-error --format e5m2 --lengths 64,512 --csv -)";
 
 // Adds flags to one command, under the heading last set. Values are parsed here and not by CLI11,
 // which reads 010 as octal and words its messages differently for each type.
@@ -109,20 +118,29 @@ class Flags {
   std::string heading_;
 };
 
-void AddOperandFlags(Flags& flags, Numerics& numerics) {
+void AddLayerFlags(Flags& flags, Request& request) {
+  Numerics& numerics = request.numerics;
   flags.Integer("--weight-bits", numerics.weight_bits, 0,
                 "Bits of integer weights, 2 to 8 (default 8)");
   flags.Integer("--act-bits", numerics.act_bits, 0,
                 "Bits of integer activations, 2 to 8 (default 8)");
   flags.Choice("--weight-scale", numerics.weight_scale, "One weight scale for each");
+  flags.Text("--config", "FILE", request.config, "Numerics for single layers; see docs/config.md");
 }
 
 void AddAccumulatorFlags(Flags& flags, Numerics& numerics) {
   flags.Heading("Numerics");
   flags.Choice("--format", numerics.format, "Operands");
   flags.Choice("--acc", numerics.acc, "Accumulator");
-  flags.Integer("--acc-bits", numerics.acc_bits, 1,
-                "Bits of the narrow register, 4 to 32 (default weight + activation bits)");
+  flags.Integer(
+      "--acc-bits", numerics.acc_bits, 1,
+      "Bits of the narrow register. Integers: 4 to 32 (default weight + activation bits); "
+      "e4m3: 5 to 12, e5m2: 4 to 12 (default the least)");
+  flags.Integer("--flush-every", numerics.flush_every, 0,
+                "With clip or wrap: empty the register after every N products");
+  flags.Choice("--operands", numerics.operands,
+               "Multiply real values, or stored codes with a zero point");
+  flags.Switch("--no-counts", numerics.counts, "The same outputs, faster, without overflow counts");
 }
 
 void AddCalibrationFlags(Flags& flags, StudyOptions& study) {
@@ -194,7 +212,7 @@ CLI::App* AddRun(CLI::App& app, Request& request) {
       ->type_name("");
   Flags flags(run);
   AddAccumulatorFlags(flags, request.numerics);
-  AddOperandFlags(flags, request.numerics);
+  AddLayerFlags(flags, request);
   flags.Value("--compare", "LIST", "Also run these accumulators, or fp32, side by side",
               [&](const std::string& list) { request.compare = SplitFields(list, ','); });
   AddCalibrationFlags(flags, request.study);
@@ -213,7 +231,7 @@ CLI::App* AddInspect(CLI::App& app, Request& request) {
   AddModel(inspect, request);
   Flags flags(inspect);
   AddAccumulatorFlags(flags, request.numerics);
-  AddOperandFlags(flags, request.numerics);
+  AddLayerFlags(flags, request);
   flags.Numbers("--crop", "N|HxW", request.study.preprocess.crop,
                 "Image size, if the model leaves it open");
   AddOutputFlags(flags, request.outputs);
@@ -222,15 +240,45 @@ CLI::App* AddInspect(CLI::App& app, Request& request) {
 
 CLI::App* AddDot(CLI::App& app, Request& request) {
   CLI::App* dot = AddCommand(app, "dot", "Multiply two matrices under any numerics", kDotExamples);
-  dot->add_option("W", request.w, "A .npy array [M, K] of integers from -255 to 255")
+  dot->add_option("W", request.w,
+                  "A .npy array [M, K] of integers from -255 to 255, or of FP8 codes")
       ->required()
       ->type_name("");
   dot->add_option("X", request.x, "A .npy array [K, N]")->required()->type_name("");
   Flags flags(dot);
   AddAccumulatorFlags(flags, request.numerics);
+  flags.Integer("--zero-point", request.zero_point, INT32_MIN,
+                "Of X; --operands says when it is taken off");
   AddExecutionFlags(flags, request.study.execution);
   AddOutputFlags(flags, request.outputs);
+  flags.Switch("--trace", request.trace, "Print each step with its registers");
   return dot;
+}
+
+CLI::App* AddSumError(CLI::App* theory, Request& request) {
+  CLI::App* command =
+      AddCommand(*theory, "sum-error", "The error of FP8 sums of Gaussian products, by length",
+                 kTheoryExamples);
+  SumErrorOptions& options = request.sum_error;
+  Flags flags(command);
+  flags.Heading("Experiment");
+  flags.Value("--format", "NAME", "e4m3 (default) or e5m2", [&](const std::string& name) {
+    options.numerics.format = ParseName<Format>("--format", name);
+  });
+  flags.Integer("--acc-bits", options.numerics.acc_bits, 1,
+                "Bits of the registers of mgs and mgs-clip (default the least)");
+  flags.Numbers("--lengths", "LIST", options.lengths,
+                "Lengths of the dot products (default 8,16,...,4096)");
+  flags.Integer("--trials", options.trials, 1, "Dot products of each length (default 1000)");
+  flags.Integer("--seed", options.seed, 0, "Of the random vectors (default 1)");
+  flags.Integer("--threads", request.study.execution.threads, 1, "Threads (default all cores)");
+  AddOutputFlags(flags, request.outputs);
+  return command;
+}
+
+CLI::App* AddTheory(CLI::App& app) {
+  return AddCommand(app, "theory", "The paper's experiments that need no model", kTheoryExamples)
+      ->require_subcommand(0, 1);
 }
 
 }  // namespace
@@ -242,7 +290,8 @@ Command ParseCommandLine(int argc, const char* const* argv, Request& request) {
   const std::vector<std::pair<CLI::App*, Command>> commands = {
       {AddRun(app, request), RunCommand},
       {AddInspect(app, request), InspectCommand},
-      {AddDot(app, request), DotCommand}};
+      {AddDot(app, request), DotCommand},
+      {AddSumError(AddTheory(app), request), SumErrorCommand}};
   try {
     app.parse(argc, argv);
   } catch (const CLI::Success& answered) {
@@ -254,7 +303,9 @@ Command ParseCommandLine(int argc, const char* const* argv, Request& request) {
   std::string names;
   for (const auto& [parser, command] : commands) {
     if (parser->parsed()) return command;
-    names += (names.empty() ? "" : ", ") + parser->get_name();
+    const CLI::App* parent = parser->get_parent();
+    names += (names.empty() ? "" : ", ") + (parent == &app ? "" : parent->get_name() + " ") +
+             parser->get_name();
   }
   FailUsage("name a command ({}); see --help", names);
 }

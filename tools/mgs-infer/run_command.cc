@@ -21,6 +21,8 @@ std::vector<Variant> ChooseVariants(const Request& request) {
       FailUsage("--compare: fp32 has no accumulator to change; pass --compare fp32 instead");
     } else {
       numerics.acc = ParseName<Accumulator>("--compare (besides fp32)", name);
+      if (numerics.acc != Accumulator::kClip && numerics.acc != Accumulator::kWrap)
+        numerics.flush_every = 0;
     }
     variants.push_back({numerics, nullptr});
   }
@@ -28,8 +30,9 @@ std::vector<Variant> ChooseVariants(const Request& request) {
   return variants;
 }
 
-std::vector<std::string> FilesRead(const StudyOptions& options) {
-  std::vector<std::string> files = {options.model, options.classes, options.labels};
+std::vector<std::string> FilesRead(const Request& request) {
+  const StudyOptions& options = request.study;
+  std::vector<std::string> files = {options.model, options.classes, options.labels, request.config};
   files.insert(files.end(), options.inputs.begin(), options.inputs.end());
   files.insert(files.end(), options.calibration_inputs.begin(), options.calibration_inputs.end());
   return files;
@@ -46,7 +49,8 @@ std::string OutputHeader(const Network& network, size_t images) {
 
 void RunCommand(const Request& request) {
   std::vector<Variant> variants = ChooseVariants(request);
-  Outputs out(request.outputs, FilesRead(request.study));
+  Outputs out(request.outputs, FilesRead(request));
+  const Config config = Config::Load(request.config);
   out.console.Status("Loading the model");
   Study study(request.study, [&](const std::string& message) { out.console.Warn(message); });
   Dataset data = study.OpenInputs();
@@ -55,12 +59,15 @@ void RunCommand(const Request& request) {
   std::vector<std::unique_ptr<Emulation>> owned;
   std::vector<const Emulation*> emulations;
   for (Variant& variant : variants) {
-    owned.push_back(study.Emulate(PlanLayers(study.network(), variant.numerics)));
+    // The FP32 that others are compared with takes no config.
+    const bool is_baseline = !owned.empty() && variant.numerics.format == Format::kFp32;
+    owned.push_back(
+        study.Emulate((is_baseline ? Config() : config).Plan(study.network(), variant.numerics)));
     variant.emulation = emulations.emplace_back(owned.back().get());
   }
 
   const size_t top = std::min<size_t>(request.top, Elements(study.network().output().shape));
-  if (out.json) out.json->Write(RunJsonStart(study, request.numerics));
+  if (out.json) out.json->Write(RunJsonStart(study, request.numerics, config));
   if (out.csv) out.csv->Write(PredictionCsvHeader(top));
   if (out.npy) out.npy->Write(OutputHeader(study.network(), 0));
   const bool lists_all = std::min(data.size(), request.study.limit) <= kMaxListedWithLabels;

@@ -1,0 +1,20 @@
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "mgs/dot.h"
+#include "numerics/trace.h"
+
+namespace mgs {
+
+struct DotTrace {
+  std::vector<std::array<double, 2>> operands;  // for each k, as the multiplier sees them
+  Trace steps;
+};
+
+// One element of a product that Dot() has accepted, by the reference.
+DotTrace TraceDot(const Matrix<int32_t>& w, const Matrix<int32_t>& x, const Numerics& resolved,
+                  int32_t x_zero_point, size_t row, size_t column);
+
+}  // namespace mgs

@@ -1,0 +1,127 @@
+#include "engine/fp8_layer.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "kernels/fp8_dot.h"
+#include "ops/arithmetic.h"
+
+namespace mgs {
+namespace {
+
+// What the largest weight and the largest activation are scaled to. Rounded products must stay
+// within the format, so there the two share its range.
+float TopValue(const Numerics& numerics, bool is_weight) {
+  const float max = Fp8Of(numerics.format).max;
+  if (numerics.acc == Accumulator::kWide) return max;
+  const float weight_top = std::exp2(std::round(std::log2(max) / 2));
+  return is_weight ? weight_top : max / weight_top;
+}
+
+}  // namespace
+
+Fp8Layer::Fp8Layer(const Network& network, size_t index, const LayerPlan& plan,
+                   const Calibration* calibration)
+    : LayerArithmetic(network.layers()[index]), format_(Fp8Of(plan.numerics.format)) {
+  for (const size_t side : {kRowOperand, kLaneOperand}) {
+    Operand& operand = operands_[side];
+    const Tensor* constant = network.Operand(layer(), side).constant.get();
+    const float top = TopValue(plan.numerics, side == layer().weight_side());
+    if (const Grid* grid = plan.grids[side]) {
+      operand.scales = {grid->scales, layer().operands[side].channel_run};
+      ShrinkTo(top, format_.max, operand);
+    } else if (constant != nullptr) {
+      operand.scales = WeightScales(layer(), side, *constant, plan.numerics.weight_scale, top);
+
+    } else {
+      // FP8's error is relative, so clipping outliers would gain nothing.
+      operand.scales.values = {ScaleFor(calibration->layers[index].operands[side].largest(), top)};
+    }
+    if (constant == nullptr) continue;
+    Buffer codes;
+    Encoded(operand, constant->floats(), SimdTargets().front(), codes);
+    operand.constant = std::move(codes);
+  }
+  for (size_t channel = 0; channel < stage.scale.size(); ++channel) {
+    stage.scale[channel] = operands_[0].scales.Of(channel) * operands_[1].scales.Of(channel) *
+                           operands_[0].shrink * operands_[1].shrink;
+  }
+  if (plan.numerics.operands == Operands::kStored && layer().node->op == "Conv" &&
+      plan.corrects_bias) {
+    CentreChannels(network, calibration->layers[index]);
+  }
+}
+
+void Fp8Layer::ShrinkTo(float top, float largest, Operand& operand) const {
+  while (largest / operand.shrink > top) operand.shrink *= 2;
+  if (operand.shrink == 1) return;
+  for (const float value : format_.Values()) {
+    operand.recode.push_back(std::isfinite(value) ? format_.Encode(value / operand.shrink) : 0);
+  }
+}
+
+// FP8 is finest around zero, so each input channel is moved to have its mean there.
+void Fp8Layer::CentreChannels(const Network& network,
+                              const Calibration::LayerStatistics& statistics) {
+  const Shape& input = network.Operand(layer(), kLaneOperand).shape;
+  const float scale = operands_[kLaneOperand].scales.values[0];
+  Shape shape(input.size() - 1, 1);
+  shape[0] = input[1];
+  offsets_.Reset(DataType::kFloat, shape);
+  zero_codes_.clear();
+  for (const double mean : statistics.input_means) {
+    // A code of its own, so that padding is still exactly zero.
+    const uint8_t code = format_.Encode(-mean / scale);
+    offsets_.floats()[zero_codes_.size()] = format_.Decode(code) * scale;
+    zero_codes_.push_back(code);
+  }
+  const LayerGeometry& geometry = layer().geometry;
+  const size_t per_group = network.Operand(layer(), kRowOperand).shape[1];
+  const size_t taps = geometry.length / per_group;
+  const float* weight = network.Operand(layer(), kRowOperand).constant->floats().data();
+  for (size_t channel = 0; channel < geometry.channels; ++channel) {
+    const float* offsets = &offsets_.floats()[channel / geometry.rows * per_group];
+    double term = 0;
+    for (size_t k = 0; k < geometry.length; ++k) term += *weight++ * offsets[k / taps];
+    stage.bias[channel] -= static_cast<float>(term);
+  }
+}
+
+const int16_t* Fp8Layer::Encoded(const Operand& operand, std::span<const float> values, Isa isa,
+                                 Buffer& buffer) const {
+  if (const int16_t* codes = operand.constant.As<int16_t>()) return codes;
+  const std::span codes(buffer.Reserve<int16_t>(values.size()), values.size());
+  operand.scales.ForEachPart(isa, values,
+                             [&](std::span<const float> part, float scale, size_t first) {
+                               if (!EncodeFp8(isa, format_, part, scale, &codes[first]))
+                                 Fail("an operand is NaN or infinite");
+                             });
+  if (!operand.recode.empty()) {
+    for (int16_t& code : codes) code = operand.recode[code];
+  }
+  return codes.data();
+}
+
+Counts Fp8Layer::Run(const Numerics& numerics, const OutputStage& output_stage,
+                     const OperandTensors& operands, LayerContext& context, Tensor& output) const {
+  const Isa isa = context.isa;
+  const Tensor* input = operands[kLaneOperand];
+  if (offsets_.has_shape()) {
+    context.centred.Reset(DataType::kFloat, input->shape());
+    BroadcastBinary(isa, Binary::kAdd, *input, offsets_, context.centred);
+    input = &context.centred;
+  }
+  const int16_t* rows =
+      Encoded(operands_[kRowOperand], operands[kRowOperand]->floats(), isa, context.row_operand);
+  const int16_t* lanes =
+      Encoded(operands_[kLaneOperand], input->floats(), isa, context.lane_operand);
+  return ForEachBlock<float, int16_t>(
+      layer().geometry, rows, lanes, zero_codes_, context,
+      [&](const Fp8Block& block, const BlockPlace& place, Buffer& panel) {
+        const Counts counts = Fp8Dot(isa, numerics, block, panel);
+        place.Finish(isa, block, output_stage, output.floats().data());
+        return counts;
+      });
+}
+
+}  // namespace mgs

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <array>
+
+#include "engine/calibration.h"
+#include "engine/channel_scales.h"
+#include "engine/layer_arithmetic.h"
+#include "engine/layer_plan.h"
+#include "numerics/fp8.h"
+
+namespace mgs {
+
+// The scales suit either `wide` or the policies that round their products, as the plan says.
+class Fp8Layer : public LayerArithmetic {
+ public:
+  Fp8Layer(const Network& network, size_t index, const LayerPlan& plan,
+           const Calibration* calibration);
+
+  Counts Run(const Numerics& numerics, const OutputStage& output_stage,
+             const OperandTensors& operands, LayerContext& context, Tensor& output) const override;
+
+ private:
+  struct Operand {
+    ChannelScales scales;
+    // For operands that arrive in FP8 and must shrink: each code's new code, and the factor.
+    std::vector<int16_t> recode;
+    float shrink = 1;
+    Buffer constant;
+  };
+
+  void ShrinkTo(float top, float largest, Operand& operand) const;
+  void CentreChannels(const Network& network, const Calibration::LayerStatistics& statistics);
+  const int16_t* Encoded(const Operand& operand, std::span<const float> values, Isa isa,
+                         Buffer& buffer) const;
+
+  const Fp8Format& format_;
+  std::array<Operand, 2> operands_;
+  // For each input channel of a Conv, if it has zero points: the code of a real zero, and what is
+  // added to the input to get there.
+  std::vector<int16_t> zero_codes_ = {0};
+  Tensor offsets_;
+};
+
+}  // namespace mgs

@@ -1,0 +1,117 @@
+#include "kernels/fp8_dot.h"
+
+#include <algorithm>
+#include <vector>
+
+#include "kernels/fp8_kernels.h"
+#include "numerics/fp8.h"
+#include "numerics/fp8_accumulators.h"
+
+namespace mgs {
+namespace {
+
+Counts ReferenceDot(const Numerics& numerics, const Fp8Block& block) {
+  Counts counts;
+  std::vector<uint8_t> w(block.length);
+  std::vector<uint8_t> x(block.length);
+  block.ForEachOutput([&](size_t row, size_t lane) {
+    for (size_t k = 0; k < block.length; ++k) {
+      w[k] = static_cast<uint8_t>(block.Row(row)[k]);
+      x[k] = static_cast<uint8_t>(block.Lanes(k)[lane]);
+    }
+    block.Sums(row)[lane] = AccumulateFp8(numerics, w, x, {counts});
+  });
+  return counts;
+}
+
+bool IsNonzero(int16_t code) { return (code & ~kFp8SignBit) != 0; }
+
+// code_at(row, k) gives the row operand.
+template <typename CodeAt>
+Counts RunKernels(Isa isa, const Numerics& numerics, const Fp8Block& block, CodeAt code_at,
+                  Buffer& panel) {
+  const bool keeps_zeros =
+      numerics.acc == Accumulator::kKahan || numerics.acc == Accumulator::kPairwise;
+  SparseRows rows;
+  auto* terms = rows.terms.Reserve<SparseRows::Term>(block.rows * block.length);
+  for (size_t row = 0, end = 0; row < block.rows; ++row) {
+    for (uint32_t k = 0; k < block.length; ++k) {
+      const int16_t code = code_at(row, k);
+      terms[end] = {k, static_cast<uint32_t>(code)};
+      end += keeps_zeros || IsNonzero(code) ? 1 : 0;
+    }
+    rows.starts.push_back(end);
+  }
+  if (numerics.acc == Accumulator::kMgsClip) return Fp8Registers(isa, numerics, rows, block, panel);
+  Fp8Sums(isa, numerics, rows, block, panel);
+  if (numerics.acc != Accumulator::kMgs || !numerics.counts) return {};
+  return Fp8Registers(isa, numerics, rows, block, panel);
+}
+
+// Only the broadcast operand's zeros can be skipped, and in a Conv it is the pixels that have them.
+// A MAC costs enough here to pay for swapping the operands, which also drops the dead lanes.
+bool SwappingPays(const Fp8Block& block) {
+  constexpr size_t kUsualPanelLanes = 32;
+  if (block.rows < kUsualPanelLanes / 2) return false;
+  size_t row_terms = 0;
+  size_t lane_terms = 0;
+  for (size_t row = 0; row < block.rows; ++row) {
+    row_terms += std::count_if(block.Row(row), block.Row(row) + block.length, IsNonzero);
+  }
+  for (size_t k = 0; k < block.length; ++k) {
+    const int16_t* codes = block.Lanes(k);
+    uint32_t count = 0;
+    for (size_t lane = 0; lane < block.lanes; ++lane)
+      count += IsNonzero(codes[lane] & block.live[lane]) ? 1 : 0;
+    lane_terms += count;
+  }
+  return lane_terms * RoundUp(block.rows, kUsualPanelLanes) <
+         row_terms * RoundUp(block.lanes, kUsualPanelLanes);
+}
+
+Counts RunSwapped(Isa isa, const Numerics& numerics, const Fp8Block& block, Buffer& panel) {
+  std::vector<size_t> live_lanes;
+  for (size_t lane = 0; lane < block.lanes; ++lane) {
+    if (block.live[lane] != 0) live_lanes.push_back(lane);
+  }
+  const size_t stride = RoundUp(block.rows, kMaxPanelLanes);
+  std::vector<int16_t> transposed(block.length * stride);
+  std::vector<size_t> offsets(block.length);
+  for (size_t k = 0; k < block.length; ++k) {
+    offsets[k] = k * stride;
+    for (size_t row = 0; row < block.rows; ++row) transposed[k * stride + row] = block.Row(row)[k];
+  }
+  std::vector<int16_t> live(block.rows, -1);
+  live.resize(stride);
+  std::vector<float> sums(live_lanes.size() * stride);
+  const Fp8Block swapped{.length = block.length,
+                         .rows = live_lanes.size(),
+                         .lanes = block.rows,
+                         .lane_data = transposed.data(),
+                         .lane_offsets = offsets.data(),
+                         .live = live.data(),
+                         .sums = sums.data(),
+                         .sum_stride = stride};
+  const Counts counts = RunKernels(
+      isa, numerics, swapped, [&](size_t i, size_t k) { return block.Lanes(k)[live_lanes[i]]; },
+      panel);
+  swapped.ForEachOutput(
+      [&](size_t i, size_t row) { block.Sums(row)[live_lanes[i]] = swapped.Sums(i)[row]; });
+  return counts;
+}
+
+Counts Route(Isa isa, const Numerics& numerics, const Fp8Block& block, Buffer& panel) {
+  if (isa == Isa::kReference) return ReferenceDot(numerics, block);
+  if (SwappingPays(block)) return RunSwapped(isa, numerics, block, panel);
+  return RunKernels(
+      isa, numerics, block, [&](size_t row, size_t k) { return block.Row(row)[k]; }, panel);
+}
+
+}  // namespace
+
+Counts Fp8Dot(Isa isa, const Numerics& numerics, const Fp8Block& block, Buffer& panel) {
+  const Counts counts = Route(isa, numerics, block, panel);
+  return numerics.counts ? counts : Counts{};
+}
+
+}  // namespace mgs

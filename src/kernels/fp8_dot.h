@@ -1,0 +1,14 @@
+#pragma once
+
+#include "kernels/dot_block.h"
+#include "kernels/isa.h"
+#include "mgs/numerics.h"
+#include "util/buffer.h"
+
+namespace mgs {
+
+// Dot products of finite FP8 codes under resolved numerics, by the fastest route that equals the
+// reference. Returns every count but `macs`.
+Counts Fp8Dot(Isa isa, const Numerics& numerics, const Fp8Block& block, Buffer& panel);
+
+}  // namespace mgs

@@ -1,0 +1,37 @@
+// The two kernels behind Fp8Dot().
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "kernels/dot_block.h"
+#include "kernels/isa.h"
+#include "mgs/numerics.h"
+#include "util/buffer.h"
+
+namespace mgs {
+
+// A block's row operand with its zeros left out, since they change no register.
+struct SparseRows {
+  struct Term {
+    uint32_t k;
+    uint32_t code;
+  };
+
+  std::span<const Term> operator[](size_t row) const {
+    return {terms.As<Term>() + starts[row], starts[row + 1] - starts[row]};
+  }
+
+  Buffer terms;
+  std::vector<size_t> starts = {0};
+};
+
+// The sums of all policies but `mgs-clip`. `kahan` and `pairwise` need the zeros left in.
+void Fp8Sums(Isa isa, const Numerics& numerics, const SparseRows& rows, const Fp8Block& block,
+             Buffer& panel);
+
+// Carries the dMAC's registers. Gives the counts, and the sums of `mgs-clip`.
+Counts Fp8Registers(Isa isa, const Numerics& numerics, const SparseRows& rows,
+                    const Fp8Block& block, Buffer& panel);
+
+}  // namespace mgs

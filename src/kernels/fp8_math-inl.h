@@ -1,0 +1,96 @@
+// FP8 values in FP32 lanes, where their products are exact.
+//
+// All rounding uses one trick. Let t be a magnitude times 2^(23 - mantissa bits). Adding t to the
+// magnitude pushes all but its leading bits out of a float, ties to even, and taking t off again
+// leaves the rounded value. A floor under t gives the subnormals their fixed step.
+#if defined(MGS_KERNELS_FP8_MATH_INL_H_) == defined(HWY_TARGET_TOGGLE)
+#ifdef MGS_KERNELS_FP8_MATH_INL_H_
+#undef MGS_KERNELS_FP8_MATH_INL_H_
+#else
+#define MGS_KERNELS_FP8_MATH_INL_H_
+#endif
+
+#include <bit>
+
+#include "kernels/vector_ops-inl.h"
+#include "numerics/fp8.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace mgs::HWY_NAMESPACE {
+
+template <class D>
+class Fp8Math {
+ public:
+  using V = hn::Vec<D>;
+  using DI = hn::RebindToSigned<D>;
+  using VI = hn::Vec<DI>;
+
+  explicit Fp8Math(const Fp8Format& format)
+      : dropped_bits_(23 - format.mantissa_bits),
+        shift_(static_cast<float>(1 << dropped_bits_)),
+        tiny_(static_cast<float>(format.tiny())),
+        floor_(tiny_ * 0x1p23F),
+        max_(format.max) {}
+
+  float shift() const { return shift_; }
+
+  // The magnitude of a rounded product. `shifted_a` is a * shift().
+  HWY_INLINE V RoundProduct(V a, V shifted_a, V b) const {
+    const V shifted = hn::Mul(shifted_a, b);
+    const auto vanishes = hn::Lt(shifted, hn::Set(D(), tiny_ * shift_));
+    const V t = hn::BitCast(D(), hn::Max(Bits(shifted), Bits(floor_)));
+    const VI rounded = hn::Min(Bits(hn::Sub(hn::MulAdd(a, b, t), t)), Bits(max_));
+    return hn::IfThenZeroElse(vanishes, hn::BitCast(D(), rounded));
+  }
+
+  HWY_INLINE V Cast(V value) const {
+    const auto [magnitude, t] = Prepare(value);
+    return hn::CopySign(hn::Sub(hn::Add(magnitude, t), t), value);
+  }
+
+  HWY_INLINE VI Encode(V value) const {
+    const auto [magnitude, t] = Prepare(value);
+    const VI significand = hn::Sub(Bits(hn::Add(magnitude, t)), Bits(t));
+    const VI octaves = hn::ShiftRightSame(hn::Sub(Bits(t), Bits(floor_)), dropped_bits_);
+    const VI sign = hn::And(hn::ShiftRight<24>(Bits(value)), hn::Set(DI(), kFp8SignBit));
+    return hn::Or(hn::Add(octaves, significand), sign);
+  }
+
+  HWY_INLINE V Decode(VI code) const {
+    const VI magnitude = hn::And(code, hn::Set(DI(), kFp8SignBit - 1));
+    // Field 1 is the octave of floor_ / shift_.
+    const VI normal =
+        hn::Add(hn::ShiftLeftSame(magnitude, dropped_bits_), Bits(floor_ / shift_ / 2));
+    const VI subnormal = Bits(hn::Mul(hn::ConvertTo(D(), magnitude), hn::Set(D(), tiny_)));
+    const VI bits = hn::IfThenElse(hn::Lt(normal, Bits(floor_ / shift_)), subnormal, normal);
+    return hn::BitCast(D(), hn::Or(bits, hn::ShiftLeft<31>(hn::ShiftRight<7>(code))));
+  }
+
+ private:
+  struct Prepared {
+    V magnitude;
+    V t;
+  };
+
+  // Magnitudes compare as their bits do, and more ports can compare integers.
+  static HWY_INLINE VI Bits(V value) { return hn::BitCast(DI(), value); }
+  static HWY_INLINE VI Bits(float value) { return hn::Set(DI(), std::bit_cast<int32_t>(value)); }
+
+  HWY_INLINE Prepared Prepare(V value) const {
+    const VI magnitude = hn::Min(Bits(hn::Abs(value)), Bits(max_));
+    const V power = hn::BitCast(D(), hn::And(magnitude, Bits(INFINITY)));
+    const VI t = hn::Max(Bits(hn::Mul(power, hn::Set(D(), shift_))), Bits(floor_));
+    return {hn::BitCast(D(), magnitude), hn::BitCast(D(), t)};
+  }
+
+  int dropped_bits_;
+  float shift_;
+  float tiny_;
+  float floor_;
+  float max_;
+};
+
+}  // namespace mgs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,45 @@
+#include "numerics/fp8.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace mgs {
+
+float Fp8Format::Cast(double value) const {
+  return static_cast<float>(std::clamp<double>(RoundUnbounded(value), -max, max));
+}
+
+uint8_t Fp8Format::Encode(double value) const {
+  const float magnitude = std::abs(Cast(value));
+  const int exponent = std::max(std::ilogb(magnitude), min_exponent());
+  // The leading 1 of a normal significand lands in the exponent field.
+  const int significand = static_cast<int>(std::ldexp(magnitude, mantissa_bits - exponent));
+  const int code = ((exponent - min_exponent()) << mantissa_bits) + significand;
+  return std::signbit(value) ? code | kFp8SignBit : code;
+}
+
+float Fp8Format::RoundProduct(double exact) const {
+  return std::abs(exact) < tiny() ? 0 : Cast(exact);
+}
+
+bool Fp8Format::IsGated(uint8_t w, uint8_t x) const {
+  return Significand(w) == 0 || Significand(x) == 0 || Field(w) + Field(x) <= gate_limit;
+}
+
+int Fp8Format::Significand(uint8_t code) const {
+  const int leading_one = 1 << mantissa_bits;
+  const int magnitude = (code & (leading_one - 1)) | (Field(code) == 0 ? 0 : leading_one);
+  return (code & kFp8SignBit) != 0 ? -magnitude : magnitude;
+}
+
+const std::array<float, 256>& Fp8Format::Values() const {
+  const auto decode_all = [](const Fp8Format& format) {
+    std::array<float, 256> values{};
+    for (uint32_t code = 0; code < values.size(); ++code) values[code] = format.Decode(code);
+    return values;
+  };
+  static const std::array tables = {decode_all(kE4m3), decode_all(kE5m2)};
+  return tables[exponent_bits == kE4m3.exponent_bits ? 0 : 1];
+}
+
+}  // namespace mgs

@@ -1,0 +1,50 @@
+// The two FP8 formats, and their products.
+#pragma once
+
+#include <array>
+#include <cstdint>
+
+#include "numerics/int_accumulators.h"
+#include "numerics/small_floats.h"
+
+namespace mgs {
+
+inline constexpr int kFp8SignBit = 0x80;
+
+struct Fp8Format : FloatFormat {
+  int gate_limit;  // products whose exponent fields add up to at most this are skipped
+  int wide_bits;
+
+  constexpr int fields() const { return 1 << exponent_bits; }
+  constexpr int min_acc_bits() const { return mantissa_bits + 2; }
+  constexpr int Field(uint8_t code) const { return (code & ~kFp8SignBit) >> mantissa_bits; }
+  // The smallest subnormal, which is also the unit of the wide register.
+  constexpr double tiny() const { return 1.0 / (1 << (mantissa_bits - min_exponent())); }
+
+  // To nearest even, saturating. `value` is not NaN.
+  float Cast(double value) const;
+  uint8_t Encode(double value) const;
+  // Like Cast(), except that a magnitude below tiny() becomes zero.
+  float RoundProduct(double exact) const;
+  bool IsGated(uint8_t w, uint8_t x) const;
+  // With the sign, and with the leading 1 of a normal value.
+  int Significand(uint8_t code) const;
+  // Of the wide register, which is in units of tiny(). Fails if the sum does not fit it.
+  float FromWide(int64_t wide) const {
+    if (wide_bits == 32) CheckedWideSum(wide);
+    return static_cast<float>(wide) * static_cast<float>(tiny());
+  }
+  // Decode() for all codes.
+  const std::array<float, 256>& Values() const;
+};
+
+inline constexpr Fp8Format kE4m3{{4, 3, 448.0F, false}, 3, 32};
+inline constexpr Fp8Format kE5m2{{5, 2, 57344.0F, true}, 12, 64};
+
+constexpr bool IsFp8(Format format) { return format == Format::kE4m3 || format == Format::kE5m2; }
+constexpr const Fp8Format& Fp8Of(Format format) { return format == Format::kE5m2 ? kE5m2 : kE4m3; }
+
+// Fields 0 and 1 weigh the same.
+constexpr int ShiftOfField(int field) { return field == 0 ? 0 : field - 1; }
+
+}  // namespace mgs

@@ -1,0 +1,60 @@
+#include "report/theory_report.h"
+
+#include "numerics/settings.h"
+#include "report/json.h"
+#include "report/table.h"
+
+namespace mgs {
+
+std::string SumErrorText(const SumErrorOptions& options, const std::vector<SumErrors>& results) {
+  std::vector<std::string> headings = {"length"};
+  for (const Accumulator policy : kSumErrorPolicies) headings.push_back(NameOf(policy));
+  Table total(headings, 0);
+  headings.insert(headings.begin() + 1, "rounding products");
+  Table apart(headings, 0);
+  for (const SumErrors& errors : results) {
+    std::vector<std::string> apart_row = {WithCommas(errors.length), Percent(errors.products)};
+    std::vector<std::string> total_row = {WithCommas(errors.length)};
+    for (const double error : errors.adding) apart_row.push_back(error == 0 ? "0" : Percent(error));
+    for (const double error : errors.total) total_row.push_back(Percent(error));
+    apart.AddRow(apart_row);
+    total.AddRow(total_row);
+  }
+  return fmt::format(
+      "{} dot products of unit normals, {} trials, {}-bit registers for mgs and mgs-clip.\n"
+      "Errors are L2 norms over that of the exact sums.\n\n"
+      "The error of rounding the products, and apart from it each policy's error of adding them:\n"
+      "{}\nBoth together:\n{}",
+      NameOf(options.numerics.format), WithCommas(options.trials),
+      Resolve(options.numerics).acc_bits, apart.Render(), total.Render());
+}
+
+std::string SumErrorCsv(const std::vector<SumErrors>& results) {
+  std::string text = "length,acc,product_error,adding_error,total_error\n";
+  for (const SumErrors& errors : results) {
+    for (size_t i = 0; i < kSumErrorPolicies.size(); ++i) {
+      text += fmt::format("{},{},{},{},{}\n", errors.length, NameOf(kSumErrorPolicies[i]),
+                          errors.products, errors.adding[i], errors.total[i]);
+    }
+  }
+  return text;
+}
+
+std::string SumErrorJson(const SumErrorOptions& options, const std::vector<SumErrors>& results) {
+  Json json = NewDocument("theory sum-error");
+  json["settings"] = {{"format", NameOf(options.numerics.format)},
+                      {"acc_bits", Resolve(options.numerics).acc_bits},
+                      {"trials", options.trials},
+                      {"seed", options.seed}};
+  for (const SumErrors& errors : results) {
+    Json point = {{"length", errors.length}, {"product_error", errors.products}};
+    for (size_t i = 0; i < kSumErrorPolicies.size(); ++i) {
+      point["adding_error"][NameOf(kSumErrorPolicies[i])] = errors.adding[i];
+      point["total_error"][NameOf(kSumErrorPolicies[i])] = errors.total[i];
+    }
+    json["points"].push_back(point);
+  }
+  return Serialize(json);
+}
+
+}  // namespace mgs
