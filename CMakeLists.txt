@@ -49,8 +49,7 @@ target_include_directories(mgs
 target_link_libraries(mgs PRIVATE
   OpenMP::OpenMP_CXX fmt::fmt hwy::hwy mgs::onnx_proto mgs::stb ZLIB::ZLIB JPEG::JPEG PNG::PNG
   $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
-set_source_files_properties(src/engine/model.cc PROPERTIES
-  COMPILE_DEFINITIONS MGS_VERSION="${PROJECT_VERSION}")
+target_compile_definitions(mgs PRIVATE MGS_VERSION="${PROJECT_VERSION}")
 
 # Half of the build would go into parsing the same headers and optimising code that is never hot.
 target_precompile_headers(mgs PRIVATE <algorithm> <array> <cmath> <filesystem> <functional> <map>

@@ -7,6 +7,7 @@ import numpy as np
 import onnx
 import onnxruntime
 from onnx import helper, numpy_helper
+from onnxruntime import quantization
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / os.environ.get("MGS_BUILD_DIR", "build")
@@ -100,3 +101,11 @@ def ort_outputs(model, images, batch=1):
 def assert_matches_ort(model, images, batch=1):
     _, outputs = run_on(model, images, "--format", "fp32")
     np.testing.assert_allclose(outputs, ort_outputs(model, images, batch), rtol=1e-4, atol=1e-5)
+
+
+class Images(quantization.CalibrationDataReader):
+    def __init__(self, images):
+        self.batches = iter([{"x": image[None]} for image in images])
+
+    def get_next(self):
+        return next(self.batches, None)

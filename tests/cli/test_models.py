@@ -212,7 +212,8 @@ def test_all_unsupported_operators_are_listed():
     model = save_model(nodes, [1, 2, 2])
     done = refused("inspect", model, saying=["model.onnx", "Det", "acme.Magic"])
     assert "acme.Magic" in done.stdout
-    refused("run", model, BUNDLED.parent / "none.png", saying="none.png")
+    np.save("images.npy", normal(1, 2, 2))
+    refused("run", model, "images.npy", saying=["Det", "acme.Magic"])
 
 
 @pytest.mark.parametrize(

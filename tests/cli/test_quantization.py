@@ -38,7 +38,8 @@ def two_convs():
 
 
 def test_bias_correction_restores_the_mean_of_each_channel():
-    model, images = two_convs(), normal(6, 3, 8, 8) + 1
+    model = save_model([node("Conv", "x w", "y")], [1, 3, 8, 8], {"w": normal(4, 3, 3, 3)})
+    images = normal(6, 3, 8, 8) + 1
 
     def channel_means(*flags):
         return run_on(model, images, "--weight-bits", 3, *flags)[1].mean((0, 2, 3))
@@ -105,3 +106,62 @@ def test_sum_beyond_the_wide_register_names_the_layer():
     model = save_model(nodes, [1, 70_000], {"w": np.ones((70_000, 1), np.float32)})
     np.save("ones.npy", np.ones((1, 70_000), np.float32))
     refused("run", model, "ones.npy", saying=["MatMul 'long'", "32-bit wide register"])
+
+
+def test_stored_operands_multiply_asymmetric_codes_and_pad_with_the_zero_point():
+    w, images = normal(2, 1, 1, 3), normal(1, 1, 1, 9) + 1
+    model = save_model([node("Conv", "x w", "y", pads=[0, 1, 0, 1])], [1, 1, 1, 9], {"w": w})
+    flags = ["--operands", "stored", "--acc-bits", 12, "--no-bias-correction"]
+    result, outputs = run_on(model, images, *flags)
+    scale = (images.max() - images.min()) / 255
+    zero = -128 - np.rint(images.min() / scale)
+    stored = np.clip(np.rint(np.pad(images.ravel(), 1) / scale) + zero, -128, 127)
+    qw, sw = quantize(w[:, 0], np.abs(w[:, 0]).max(2, keepdims=True), -127, 127)
+    products = qw * np.lib.stride_tricks.sliding_window_view(stored, 3)
+    assert result["total"]["bypasses"] == ((products < -2048) | (products > 2047)).sum()
+    expected = (products - zero * qw).sum(2) * scale * sw[:, 0]
+    np.testing.assert_allclose(outputs[0, :, 0], expected, rtol=1e-6)
+
+
+def test_stored_operands_of_two_activations():
+    nodes = [node("Transpose", "x", "t", perm=[0, 2, 1]), node("MatMul", "x t", "y")]
+    model, images = save_model(nodes, [1, 5, 16]), normal(1, 5, 16) + 2
+    outputs = run_on(model, images, "--operands", "stored")[1]
+    np.testing.assert_allclose(outputs[0], images[0] @ images[0].T, rtol=0.01)
+
+
+def test_dot_takes_the_zero_point_off_before_or_after():
+    np.save("w.npy", [3, 3])
+    np.save("x.npy", [-100, -99])
+    arguments = ["dot", "w.npy", "x.npy", "--zero-point", -100, "--acc-bits", 8]
+    real, stored = (report(*arguments, "--operands", each) for each in ("real", "stored"))
+    assert real["sums"] == stored["sums"] == [[3]]
+    assert (real["bypasses"], stored["bypasses"]) == (0, 2)
+
+
+def test_flushes_count_in_the_average_bits():
+    flags = ["--acc", "clip", "--acc-bits", 14, "--flush-every", 10]
+    total = run_on(two_convs(), normal(1, 3, 8, 8), *flags)[0]["total"]
+    assert total["flushes"] == 4 * 64 * 3 + 4 * 36 * 1
+    assert total["avg_bits"] == pytest.approx(14 + 32 * total["flushes"] / total["macs"])
+
+
+@pytest.mark.parametrize(
+    "flags", ["--acc mgs", "--acc wrap", "--acc ags", "--acc sorted", "--format e5m2 --acc-bits 5"]
+)
+def test_no_counts_gives_the_reference_outputs(flags):
+    model, images, flags = two_convs(), normal(2, 3, 8, 8), ["--acc-bits", 14, *flags.split()]
+    counted, expected = run_on(model, images, *flags, "--isa", "reference")
+    assert run_on(model, images, *flags)[0]["total"] == counted["total"]
+    result, outputs = run_on(model, images, *flags, "--no-counts")
+    np.testing.assert_array_equal(outputs, expected)
+    assert result["total"]["overflows"] is None
+
+
+def test_bias_correction_mends_only_a_layers_own_error():
+    # The second layer's operands are exact, so it must pass on the first one's error as it is.
+    nodes = [node("MatMul", "x w", "h"), node("Abs", "h", "a"), node("MatMul", "a one", "y")]
+    weights = {"w": np.float32([[1], [0.4]]), "one": np.float32([[1]])}
+    images = np.float32([[1, 1], [-1, -1]])
+    outputs = run_on(save_model(nodes, [1, 2], weights), images, "--weight-bits", 2)[1]
+    np.testing.assert_allclose(outputs, 1, atol=0.01)  # FP32 gives 1.4

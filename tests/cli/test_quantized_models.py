@@ -3,17 +3,9 @@
 import numpy as np
 import pytest
 from onnxruntime import quantization
-from support import call, node, normal, ort_outputs, report, run_on, save_model
+from support import Images, call, node, normal, ort_outputs, report, run_on, save_model
 
 F = np.float32
-
-
-class Images(quantization.CalibrationDataReader):
-    def __init__(self, images):
-        self.batches = iter([{"x": image[None]} for image in images])
-
-    def get_next(self):
-        return next(self.batches, None)
 
 
 def float_model():

@@ -74,7 +74,7 @@ def test_progress_bar_appears_on_a_terminal_only(fashion):
     assert b"Calibrating" in os.read(screen, 1 << 16)
 
 
-@pytest.mark.parametrize("command", ["run", "inspect", "dot"])
+@pytest.mark.parametrize("command", ["run", "inspect", "dot", "theory"])
 def test_help_has_examples(command):
     done = call(command, "--help")
     assert done.returncode == 0
@@ -115,6 +115,7 @@ def test_bad_flag_is_named_with_status_2(images, flags):
 def test_missing_pieces_are_named(images):
     refused(saying="name a command", status=2)
     refused("run", BUNDLED, saying="INPUT", status=2)
+    refused("theory", saying="theory sum-error", status=2)
     refused("run", "none.onnx", images, saying=["none.onnx", "No such file"])
     refused("run", BUNDLED, "none.jpg", saying=["none.jpg", "No such file"])
     refused("run", images, BUNDLED, saying=["images.npy", "not an ONNX model"])

@@ -10,9 +10,9 @@ namespace mgs {
 namespace {
 
 constexpr std::array kFormats = {Format::kE4m3, Format::kE5m2};
-constexpr std::array kPolicies = {Accumulator::kWide,     Accumulator::kMgs,
-                                  Accumulator::kMgsClip,  Accumulator::kSequential,
-                                  Accumulator::kPairwise, Accumulator::kKahan};
+constexpr std::array kFp8Policies = {Accumulator::kWide,     Accumulator::kMgs,
+                                     Accumulator::kMgsClip,  Accumulator::kSequential,
+                                     Accumulator::kPairwise, Accumulator::kKahan};
 
 std::vector<int32_t> FiniteCodes(const Fp8Format& format) {
   std::vector<int32_t> codes;
@@ -83,7 +83,7 @@ TEST(Fp8, RoundedProductsOfAllPairsFollowTheRule) {
       ASSERT_EQ(result.sums.values[i],
                 std::abs(exact) < format.tiny() ? 0 : Nearest(format, exact));
     }
-    for (const Accumulator policy : kPolicies) {
+    for (const Accumulator policy : kFp8Policies) {
       for (const int bits : {5, 9}) {
         ExpectAllTargetsEqualReference(w, x, {.format = name, .acc = policy, .acc_bits = bits});
       }
@@ -95,7 +95,7 @@ TEST(Fp8, KernelsEqualReferenceAtEveryWidthOnAwkwardShapes) {
   Random random(1);
   for (const Format name : kFormats) {
     const Fp8Format& format = Fp8Of(name);
-    for (const Accumulator policy : kPolicies) {
+    for (const Accumulator policy : kFp8Policies) {
       for (int bits = format.min_acc_bits(); bits <= 12; ++bits) {
         for (int round = 0; round < 3; ++round) {
           // Codes from a narrow band with a usual sign make wide registers overflow too.
@@ -125,7 +125,7 @@ TEST(Fp8, KernelsEqualReferenceOnLongVectors) {
     const auto code = [&] { return random.Between(0, top) | random.OneOf({0, kFp8SignBit}); };
     const auto w = MakeMatrix(1, kLength, code);
     const auto x = MakeMatrix(kLength, 2, code);
-    for (const Accumulator policy : kPolicies) {
+    for (const Accumulator policy : kFp8Policies) {
       for (const int bits : {5, 12}) {
         ExpectAllTargetsEqualReference(w, x, {.format = name, .acc = policy, .acc_bits = bits});
       }

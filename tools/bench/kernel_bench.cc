@@ -7,6 +7,7 @@
 
 #include "kernels/isa.h"
 #include "mgs/dot.h"
+#include "numerics/fp8.h"
 #include "numerics/settings.h"
 
 namespace mgs {
@@ -26,11 +27,20 @@ Matrix<int32_t> Normal(size_t rows, size_t columns, double sigma, double min, do
   return matrix;
 }
 
+Matrix<int32_t> InFp8(Matrix<int32_t> matrix, double scale) {
+  for (int32_t& value : matrix.values) value = kE4m3.Encode(value * scale);
+  return matrix;
+}
+
 void Register(const Numerics& numerics, Isa isa) {
   const std::string name = Describe(Resolve(numerics)) + ", " + NameOf(isa);
   benchmark::RegisterBenchmark(name.c_str(), [=](benchmark::State& state) {
-    const Matrix<int32_t> weights = Normal(kRows, kLength, 35, -127, 127);
-    const Matrix<int32_t> activations = Normal(kLength, kLanes, 50, 0, 255);  // as after a Relu
+    Matrix<int32_t> weights = Normal(kRows, kLength, 35, -127, 127);
+    Matrix<int32_t> activations = Normal(kLength, kLanes, 50, 0, 255);  // as after a Relu
+    if (IsFp8(numerics.format)) {
+      weights = InFp8(weights, 16.0 / 127);
+      activations = InFp8(activations, 28.0 / 255);
+    }
     while (state.KeepRunning()) {
       benchmark::DoNotOptimize(Dot(weights, activations, numerics, {NameOf(isa), 1}));
     }
@@ -48,6 +58,7 @@ int main(int argc, char** argv) {
     mgs::Register({.acc = Accumulator::kWide}, isa);
     for (const int bits : {12, 16, 20}) mgs::Register({.acc_bits = bits}, isa);
     mgs::Register({.acc = Accumulator::kClip}, isa);
+    mgs::Register({.format = mgs::Format::kE4m3}, isa);
   }
   mgs::Register({.acc_bits = 12}, mgs::Isa::kReference);
   benchmark::Initialize(&argc, argv);
