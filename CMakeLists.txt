@@ -59,6 +59,13 @@ file(GLOB cold_sources src/report/*.cc src/passes/*.cc src/graph/onnx_*.cc
   src/analysis/config.cc src/data/model_description.cc)
 set_source_files_properties(${cold_sources} PROPERTIES COMPILE_OPTIONS "${cold_code}")
 
+if(MGS_BUILD_FUZZERS)
+  # Coverage of the unrolled kernels guides nothing, and takes many minutes to compile.
+  file(GLOB kernel_sources src/kernels/*.cc)
+  set_source_files_properties(${kernel_sources} PROPERTIES SKIP_PRECOMPILE_HEADERS ON
+    COMPILE_OPTIONS "-fno-sanitize=fuzzer-no-link;-fno-sanitize-address-use-after-scope")
+endif()
+
 # The library with its private headers, for the programs in this repository.
 add_library(mgs_internal INTERFACE)
 target_include_directories(mgs_internal INTERFACE src)

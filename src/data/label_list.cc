@@ -12,16 +12,16 @@ namespace mgs {
 namespace {
 
 using Cells = std::vector<std::string>;
-using IsFile = std::function<bool(const std::string&)>;
+using FileTest = std::function<bool(const std::string&)>;
 constexpr char kSpace = ' ';
 
 // A file that is missing is still an entry, to be reported as such.
-bool IsPath(const std::string& cell, const IsFile& is_file) {
+bool IsPath(const std::string& cell, const FileTest& is_file) {
   return HasImageExtension(cell) || is_file(cell);
 }
 
 // Both the path and the label may hold spaces, so the path is the shortest start that is one.
-Cells SplitAtSpace(std::string_view line, const IsFile& is_file) {
+Cells SplitAtSpace(std::string_view line, const FileTest& is_file) {
   if (line.starts_with('"')) {
     Cells cells = SplitFields(line, kSpace);
     std::erase(cells, "");
@@ -41,11 +41,11 @@ struct Columns {
   size_t count;
 };
 
-Cells Split(std::string_view line, char separator, const IsFile& is_file) {
+Cells Split(std::string_view line, char separator, const FileTest& is_file) {
   return separator == kSpace ? SplitAtSpace(line, is_file) : SplitFields(line, separator);
 }
 
-std::optional<Columns> FindColumns(std::string_view line, const IsFile& is_file) {
+std::optional<Columns> FindColumns(std::string_view line, const FileTest& is_file) {
   // Files that exist decide first: "a,b.jpg 3" is not a row of two cells.
   for (const bool must_exist : {true, false}) {
     for (const char separator : {'\t', ';', ',', kSpace}) {
@@ -77,7 +77,7 @@ size_t FindLabelColumn(const Columns& columns, std::string_view header) {
 
 }  // namespace
 
-std::vector<ListEntry> ParseLabelList(std::string_view text, const IsFile& is_file) {
+std::vector<ListEntry> ParseLabelList(std::string_view text, const FileTest& is_file) {
   const std::vector<TextRow> rows = NonEmptyRows(text);
   std::optional<Columns> columns;
   size_t first = 0;

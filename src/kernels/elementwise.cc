@@ -18,7 +18,7 @@ constexpr D d;
 
 // The tail goes through a whole vector, so that each function is compiled only once more.
 template <class Function>
-HWY_INLINE void Map(std::span<const float> input, float* output, Function function) {
+HWY_NOINLINE void Map(std::span<const float> input, float* output, Function function) {
   size_t i = 0;
   for (; i + kLanes<float> <= input.size(); i += kLanes<float>) {
     hn::StoreU(function(hn::LoadU(d, &input[i])), d, output + i);

@@ -42,7 +42,7 @@ ValueId DequantizeBias(GraphBuilder& builder, ValueId bias, ValueId scale_a, Val
 }
 
 // Emits `op`, which takes its channels first, for a node that may have them last.
-ValueId EmitOnImage(GraphBuilder& builder, const Node& node, std::string op,
+ValueId EmitOnImage(GraphBuilder& builder, const Node& node, const std::string& op,
                     std::vector<ValueId> inputs, Attributes attributes = {}) {
   attributes.insert(node.attributes.begin(), node.attributes.end());
   if (!node.Flag("channels_last")) return builder.Emit(op, inputs, attributes);

@@ -1,5 +1,4 @@
 #include <cmath>
-#include <cstring>
 #include <numeric>
 
 #include "graph/tensor.h"
@@ -19,8 +18,7 @@ auto OnAllTargets(Compute compute) {
   auto expected = compute(Isa::kReference);
   for (const Isa isa : SimdTargets()) {
     const auto result = compute(isa);
-    EXPECT_EQ(std::memcmp(result.data(), expected.data(), expected.size() * sizeof(result[0])), 0)
-        << NameOf(isa);
+    EXPECT_TRUE(SameBits(result, expected)) << NameOf(isa);
   }
   return expected;
 }

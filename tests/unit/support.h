@@ -2,7 +2,7 @@
 
 #include <gmock/gmock.h>
 
-#include <cstring>
+#include <algorithm>
 #include <ostream>
 #include <random>
 #include <vector>
@@ -23,6 +23,12 @@ inline std::vector<Isa> AllTargets() {
   std::vector<Isa> targets = SimdTargets();
   targets.push_back(Isa::kReference);
   return targets;
+}
+
+// Unlike ==, this tells -0 from +0.
+template <typename Values>
+bool SameBits(const Values& a, const Values& b) {
+  return std::ranges::equal(std::as_bytes(std::span(a)), std::as_bytes(std::span(b)));
 }
 
 inline auto FailsWith(const std::string& part) {
@@ -68,10 +74,7 @@ inline void ExpectAllTargetsEqualReference(const Matrix<int32_t>& w, const Matri
   for (const Isa isa : SimdTargets()) {
     for (const Numerics& each : {numerics, uncounted}) {
       const DotResult result = Dot(w, x, each, {NameOf(isa), 2});
-      EXPECT_EQ(std::memcmp(result.sums.values.data(), expected.sums.values.data(),
-                            expected.sums.values.size() * sizeof(double)),
-                0)
-          << NameOf(isa);
+      EXPECT_TRUE(SameBits(result.sums.values, expected.sums.values)) << NameOf(isa);
       const Counts without{.macs = expected.counts.macs, .flushes = expected.counts.flushes};
       EXPECT_EQ(result.counts, each.counts ? expected.counts : without) << NameOf(isa);
     }
