@@ -25,7 +25,7 @@ endif()
 add_compile_options(-Wall -Wextra -Wno-missing-field-initializers $<$<BOOL:${MGS_WERROR}>:-Werror>)
 if(MGS_SANITIZE OR MGS_BUILD_FUZZERS)
   set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
-  add_compile_options(${sanitizers} -D_GLIBCXX_ASSERTIONS)
+  add_compile_options(${sanitizers} -D_GLIBCXX_ASSERTIONS $<$<BOOL:${MGS_SANITIZE}>:-O1>)
   add_link_options(${sanitizers})
 endif()
 if(MGS_BUILD_FUZZERS)
@@ -59,11 +59,14 @@ file(GLOB cold_sources src/report/*.cc src/passes/*.cc src/graph/onnx_*.cc
   src/analysis/config.cc src/data/model_description.cc)
 set_source_files_properties(${cold_sources} PROPERTIES COMPILE_OPTIONS "${cold_code}")
 
-if(MGS_BUILD_FUZZERS)
-  # Coverage of the unrolled kernels guides nothing, and takes many minutes to compile.
+if(MGS_SANITIZE OR MGS_BUILD_FUZZERS)
+  # In unrolled vector code, UBSan's checks of every pointer take minutes to compile, and so does
+  # Clang's optimiser. ASan still checks each access there, and UBSan the arithmetic.
   file(GLOB kernel_sources src/kernels/*.cc)
-  set_source_files_properties(${kernel_sources} PROPERTIES SKIP_PRECOMPILE_HEADERS ON
-    COMPILE_OPTIONS "-fno-sanitize=fuzzer-no-link;-fno-sanitize-address-use-after-scope")
+  set(kernel_options -fno-sanitize=null,alignment,object-size,pointer-overflow,vptr
+    "$<$<BOOL:${MGS_BUILD_FUZZERS}>:-O0;-fno-sanitize=fuzzer-no-link>")
+  set_source_files_properties(${kernel_sources} PROPERTIES
+    SKIP_PRECOMPILE_HEADERS ON COMPILE_OPTIONS "${kernel_options}")
 endif()
 
 # The library with its private headers, for the programs in this repository.

@@ -1,7 +1,6 @@
 #include "analysis/study.h"
 
 #include <algorithm>
-#include <cmath>
 
 #include "data/class_list.h"
 #include "data/model_description.h"
@@ -96,6 +95,10 @@ Study::Study(StudyOptions options, Warn warn)
   preprocessor_ = std::make_unique<Preprocessor>(preprocess, network_->input());
   classes_ =
       LoadClasses(options_, Elements(network_->output().shape), std::move(description.classes));
+  const Preprocess asked = CombinePreprocess({}, options_);
+  if (tensor != nullptr && !(asked.mean.empty() && asked.std.empty() && asked.resize.empty())) {
+    warn_("a .npy tensor is fed to the model as it is, without resizing or normalising");
+  }
   if (tensor == nullptr && preprocess.mean.empty() && preprocess.std.empty() &&
       !Info(network_->input().type).is_integer) {
     warn_(
@@ -141,17 +144,19 @@ Images Study::LoadCalibrationImages() const {
   Dataset data(inputs, {.file = own ? "" : options_.labels});
   Images images;
   std::string problem;
+  std::string last_problem;
   while (images.size() < options_.calibration_limit) {
     const std::optional<Sample> sample = data.Next();
     if (!sample) break;
     std::vector<float> image = Load(*sample, problem);
     if (!image.empty()) {
       images.push_back(std::move(image));
-    } else if (own) {
-      warn_(fmt::format("{}: left out of calibration: {}", sample->name, problem));
+      continue;
     }
+    last_problem = fmt::format("{}: {}", sample->name, problem);
+    if (own) warn_("left out of calibration: " + last_problem);
   }
-  if (images.empty()) Fail("{}: none of its images is readable: {}", inputs.front(), problem);
+  if (images.empty()) Fail("{}: none of its images is readable; {}", inputs.front(), last_problem);
   return images;
 }
 

@@ -34,8 +34,8 @@ Classes::Classes(std::vector<std::string> names, int64_t outputs, int64_t offset
     const std::string_view words = StartsWithSynset(name) ? Trim(name.substr(9)) : name;
     lookups_[0].emplace(name, output);
     lookups_[1].emplace(Key(name), output);
-    lookups_[2].emplace(Key(name.substr(0, name.find(' '))), output);
-    lookups_[3].emplace(Key(words.substr(0, words.find(','))), output);
+    lookups_[3].emplace(Key(name.substr(0, name.find(' '))), output);
+    lookups_[2].emplace(Key(words.substr(0, words.find(','))), output);
   }
 }
 
@@ -44,13 +44,14 @@ std::string Classes::NameOf(int64_t output) const { return has_names() ? names_[
 int64_t Classes::FromNumber(int64_t label) const {
   if (label < -offset_ || label >= count()) {
     Fail("the label {} is not one of the model's classes, {} to {}{}", label, -offset_, count() - 1,
-         label == count() ? "; if labels start at 1, pass --label-offset -1" : "");
+         label == count() && label > 1 ? "; if labels start at 1, pass --label-offset -1" : "");
   }
   return label + offset_;
 }
 
 std::optional<int64_t> Classes::Find(std::string_view name) const {
-  for (size_t i = 0; i < lookups_.size(); ++i) {
+  // A number is a name only if it is one exactly.
+  for (size_t i = 0; i < (ParseInteger(name) ? 1 : lookups_.size()); ++i) {
     const auto [first, last] = lookups_[i].equal_range(i == 0 ? std::string(name) : Key(name));
     if (first == last || first->first.empty()) continue;
     if (std::next(first) != last) {
@@ -63,10 +64,10 @@ std::optional<int64_t> Classes::Find(std::string_view name) const {
 }
 
 int64_t Classes::FromText(std::string_view label) const {
-  if (const std::optional<int64_t> number = ParseInteger(label)) return FromNumber(*number);
   // Kaggle's ImageNet list has boxes after the synset.
   if (const auto output = Find(StartsWithSynset(label) ? label.substr(0, 9) : label))
     return *output;
+  if (const std::optional<int64_t> number = ParseInteger(label)) return FromNumber(*number);
   Fail("the label '{}' is not a number{}", label,
        has_names() ? " or the name of a class" : "; pass --classes to use names");
 }

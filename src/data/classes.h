@@ -22,10 +22,10 @@ class Classes {
 
   // Fails if the model has no such class.
   int64_t FromNumber(int64_t label) const;
-  // By the whole name, else its first word, else its first synonym; case and punctuation aside.
+  // By the whole name, else its first synonym, else its first word; case and punctuation aside.
   // Fails if several classes match.
   std::optional<int64_t> Find(std::string_view name) const;
-  // A number or a name.
+  // A name, or else a number.
   int64_t FromText(std::string_view label) const;
 
  private:

@@ -75,11 +75,15 @@ std::optional<fs::path> Locate(const std::vector<fs::path>& roots, std::string n
   return {};
 }
 
-std::vector<Entry> ReadList(const fs::path& list, const std::vector<fs::path>& roots,
-                            const Classes* classes) {
+std::vector<ListEntry> ReadRows(const fs::path& list, const std::vector<fs::path>& roots) {
+  return ParseLabelList(ReadTextFile(list),
+                        [&](const std::string& name) { return Locate(roots, name).has_value(); });
+}
+
+std::vector<Entry> ToEntries(const std::vector<ListEntry>& rows, const std::vector<fs::path>& roots,
+                             const Classes* classes) {
   std::vector<Entry> entries;
-  const auto is_file = [&](const std::string& name) { return Locate(roots, name).has_value(); };
-  for (const ListEntry& row : ParseLabelList(ReadTextFile(list), is_file)) {
+  for (const ListEntry& row : rows) {
     entries.push_back({Locate(roots, row.path).value_or(roots[0] / row.path).string(), {}});
     if (classes == nullptr || row.label.empty()) continue;
     entries.back().label =
@@ -90,7 +94,10 @@ std::vector<Entry> ReadList(const fs::path& list, const std::vector<fs::path>& r
 
 // Empty if the folders cannot be taken for classes.
 std::map<std::string, int64_t> ClassesOfFolders(const std::set<std::string>& folders,
-                                                const Classes& classes) {
+                                                const LabelOptions& options) {
+  const Classes& classes = *options.classes;
+  const bool are_splits =
+      folders.contains("train") || folders.contains("val") || folders.contains("test");
   const bool numbered = std::ranges::all_of(
       folders, [](const std::string& name) { return ParseInteger(name).has_value(); });
   std::map<std::string, int64_t> labels;
@@ -99,7 +106,13 @@ std::map<std::string, int64_t> ClassesOfFolders(const std::set<std::string>& fol
       labels[name] = *output;
     } else if (numbered) {
       labels[name] = classes.FromText(name);
-    } else if (!classes.has_names() && std::ssize(folders) == classes.count()) {
+    } else if (!classes.has_names() && std::ssize(folders) == classes.count() && !are_splits) {
+      if (labels.empty()) {
+        options.warn(
+            fmt::format("folders are taken for classes in sorted order, from '{}' on; --classes "
+                        "gives the order",
+                        name));
+      }
       labels.emplace(name, classes.FromNumber(std::ssize(labels)));  // torchvision's convention
     }
   }
@@ -122,7 +135,7 @@ void LabelByFolder(const fs::path& root, const LabelOptions& options, std::vecto
   std::set<std::string> folders;
   for (const Entry& entry : entries) folders.insert(folder_of(entry));
   folders.erase("");
-  const std::map<std::string, int64_t> labels = ClassesOfFolders(folders, *options.classes);
+  const std::map<std::string, int64_t> labels = ClassesOfFolders(folders, options);
   if (labels.empty() && !folders.empty()) {
     options.warn(
         fmt::format("{}: folders such as '{}' are not names of the model's classes, so no "
@@ -140,8 +153,12 @@ void LabelFromFile(const fs::path& root, const LabelOptions& options, std::vecto
   const std::string extension = Lowercase(options.file.extension().string());
   const bool is_text = extension != ".npy" && extension != ".gz" && !extension.ends_with("ubyte");
   std::vector<Entry> listed = Concerning(options.file.string(), [&] {
-    return is_text ? ReadList(options.file, {root, options.file.parent_path()}, options.classes)
-                   : std::vector<Entry>();
+    const std::vector roots = {root, options.file.parent_path()};
+    std::vector<ListEntry> rows =
+        is_text ? ReadRows(options.file, roots) : std::vector<ListEntry>();
+    // A lone column holds labels, even if there are images of those names.
+    if (!rows.empty() && rows.front().label.empty()) rows.clear();
+    return ToEntries(rows, roots, options.classes);
   });
   if (!listed.empty()) {
     if (listed.size() < entries.size()) {
@@ -194,7 +211,8 @@ std::unique_ptr<Source> OpenImageList(const fs::path& path, const LabelOptions& 
   if (!labels.file.empty()) FailUsage("--labels does not go with a list, which has its own");
   // ImageNet's val.txt lies beside the folder val.
   const fs::path folder = path.parent_path();
-  std::vector<Entry> entries = ReadList(path, {folder, folder / path.stem(), ""}, labels.classes);
+  const std::vector<fs::path> roots = {folder, folder / path.stem(), ""};
+  std::vector<Entry> entries = ToEntries(ReadRows(path, roots), roots, labels.classes);
   if (entries.empty()) {
     Fail(
         "it is not an image, a CIFAR batch, an IDX or .npy file, or a list of images; for labels "

@@ -108,8 +108,8 @@ Preprocessor::Preprocessor(Preprocess settings, const Value& input)
   if (!layout_) return;
   const Shape size = {layout_->size.height, layout_->size.width};
   if (!settings.crop.empty() && Shape{settings.crop.front(), settings.crop.back()} != size) {
-    FailUsage("--crop: the model takes {} x {} pixels, not {} x {}", size[0], size[1],
-              settings.crop.front(), settings.crop.back());
+    FailUsage("--crop or --preprocess: the model takes {} x {} pixels, not {} x {}", size[0],
+              size[1], settings.crop.front(), settings.crop.back());
   }
   // A model with an integer input takes pixels as they are.
   const bool takes_integers = Info(input.type).is_integer;

@@ -32,7 +32,7 @@ std::unique_ptr<const Network> WithBatchOfOne(const Network& batched) {
         const auto last = RunAsDefined(*single, std::span(images).last(images.size() / batch));
         if (all.size() != last.size() * batch ||
             !std::ranges::equal(last, std::span(all).last(last.size()))) {
-          Fail("its images affect each other");
+          Fail("one image alone gives other results than in a batch");
         }
         return single;
       });

@@ -9,17 +9,24 @@
 namespace mgs {
 namespace {
 
-// `target` with the batch taken out, given the input's shapes with and without it. The batch is
-// the axis that has as many elements outside it as in the input.
-Shape TargetForOne(Shape target, const Shape& batched, const Shape& single, int64_t batch) {
-  const size_t from = std::ranges::mismatch(batched, single).in1 - batched.begin();
-  const int64_t outside = Elements(batched, 0, from);
-  for (size_t axis = 0; from < batched.size() && axis < target.size(); ++axis) {
-    if (Elements(target, 0, axis + 1) <= outside) continue;
-    target[axis] /= batch;
-    break;
-  }
-  return target;
+// The axis that holds the batch, and how many of that axis's elements lie outside the batch: T, if
+// [T, batch] was reshaped to [T * batch].
+struct BatchPlace {
+  size_t axis = 0;
+  int64_t outside = 1;
+};
+
+// Where the batch lands when `from` is reshaped to `to`.
+BatchPlace Reshaped(BatchPlace place, const Shape& from, const Shape& to) {
+  const int64_t outside = Elements(from, 0, std::min(place.axis, from.size())) * place.outside;
+  size_t axis = 0;
+  while (axis + 1 < to.size() && Elements(to, 0, axis + 1) <= outside) ++axis;
+  return {axis, outside / std::max<int64_t>(Elements(to, 0, axis), 1)};
+}
+
+Shape ForOneImage(Shape shape, size_t axis, int64_t batch) {
+  if (axis < shape.size()) shape[axis] /= batch;
+  return shape;
 }
 
 // Constants such as a class token were repeated for each image.
@@ -41,17 +48,27 @@ Graph ToBatchOfOne(const Graph& batched) {
   graph.nodes.clear();
   const int64_t batch = std::exchange(graph.values[graph.inputs[0]].shape[0], 1);
   GraphBuilder builder(graph);
+  std::map<ValueId, int64_t> outside_batch;  // where that is not 1
   for (Node node : batched.nodes) {
-    const Shape& result = batched.values[*std::ranges::min_element(node.outputs)].shape;
+    const ValueId output = std::ranges::min(node.outputs);
+    const Shape& result = batched.values[output].shape;
     const Shape& input = batched.values[node.inputs[0]].shape;
+    BatchPlace place;
+    place.axis =
+        std::ranges::mismatch(input, graph.values[node.inputs[0]].shape).in1 - input.begin();
+    if (outside_batch.contains(node.inputs[0])) place.outside = outside_batch[node.inputs[0]];
     if (node.op == "Reshape") {
-      node.attributes["shape"] =
-          TargetForOne(result, input, builder.ShapeOf(node.inputs[0]), batch);
+      place = Reshaped(place, input, result);
+      node.attributes["shape"] = ForOneImage(result, place.axis, batch);
       node.inputs.resize(1);
     } else if (node.op == "Expand" && !result.empty() && result[0] % batch == 0) {
-      node.attributes["shape"] = TargetForOne(result, {batch}, {1}, batch);
+      node.attributes["shape"] = ForOneImage(result, 0, batch);
       node.inputs.resize(1);
+    } else if (node.op == "Resize" && node.Input(3) != kNoValue && !node.Has("axes")) {
+      node.inputs[3] =
+          builder.Constant(Tensor::Ints({std::ssize(result)}, ForOneImage(result, 0, batch)));
     }
+    if (place.outside > 1) outside_batch[output] = place.outside;
     for (ValueId& id : node.inputs) {
       const Tensor* constant = graph.Constant(id);
       if (elementwise.contains(node.op) && constant != nullptr && !result.empty() &&

@@ -48,17 +48,23 @@ std::string QuantizationNote(const Study& study, const Variant& variant) {
     return "The model arrives quantized, and keeps its own formats, scales and zero points.\n";
   }
   if (study.calibration_images() == 0) return "";
+  const bool keeps_weights = std::ranges::any_of(
+      variant.emulation->plans(),
+      [](const LayerPlan& plan) { return plan.grids[0] != nullptr || plan.grids[1] != nullptr; });
+  const char* weights =
+      keeps_weights ? "Weights that arrive quantized keep their own widths and scales.\n" : "";
   const StudyOptions& options = study.options();
   const std::string method =
       fmt::format("{}, {} bias correction", NameOf(options.calibration.method),
                   options.calibration.bias_correction ? "with" : "without");
   if (options.calibration_inputs.empty()) {
     return fmt::format(
-        "Calibrated on the first {} of the inputs ({}); --calib names other images.\n",
+        "{}Calibrated on the first {} of the inputs ({}); --calib names other images.\n", weights,
         study.calibration_images(), method);
   }
-  return fmt::format("Calibrated on {} image(s) of {} ({}).\n", study.calibration_images(),
-                     Printable(options.calibration_inputs.front()), method);
+  return fmt::format("{}Calibrated on {} image(s) of {} ({}).\n", weights,
+                     study.calibration_images(), Printable(options.calibration_inputs.front()),
+                     method);
 }
 
 std::string OverflowLine(const Variant& variant, const Totals& total) {

@@ -76,6 +76,7 @@ LISTS = {
     "tabs": "a.png\tsea lion\rb c.PNG\tcat\ré,1.jpeg\tn00000002\r",
     "label first": "2;a.png\n0;b c.PNG\n1;é,1.jpeg\n",
     "pandas": ',image,size,label\n0,a.png,9,2\n1,b c.PNG,9,0\n2,"é,1.jpeg",9,1\n',
+    "empty notes": 'path,label,notes\na.png,2,\nb c.PNG,0,blurred\n"é,1.jpeg",1,\n',
     "windows": ".\\a.png 2\n.\\b c.PNG 0\n.\\é,1.jpeg 1\n",
 }
 
@@ -110,6 +111,7 @@ def test_imagenet_as_distributed(named):
         (b"a.png,1\na.png\n", ["line 2", "column"]),
         (b"a.png 1\n\xe9.png 1\n", ["line 2", "UTF-8"]),
         (b"a.png,1,2\n", ["3 columns"]),
+        (b"label_id,filename,fold\n1,a.png,2\n", ["3 columns"]),
         (b"some notes\n", ["not an image"]),
     ],
 )
@@ -217,3 +219,26 @@ def test_memory_does_not_grow_with_the_data_set():
         return int(subprocess.run(command, capture_output=True, check=True).stderr.split()[-1])
 
     assert peak(10_000) < 1.2 * peak(1000)
+
+
+def test_numbers_are_not_mistaken_for_paths_or_labels():
+    write_images("set/0.png", "set/1.png", "set/2.png")
+    Path("column.txt").write_text("2\n2\n0\n")
+    assert labels("set", "--labels", "column.txt") == [2, 2, 0]
+    Path("ids.csv").write_text("label,id\n2,0\n2,1\n0,2\n")
+    assert labels("set", "--labels", "ids.csv") == [2, 2, 0]
+    Path("set/unlabelled.csv").write_text(",path\n5,0.png\n6,1.png\n")
+    assert labels("set/unlabelled.csv") == [None, None]
+
+
+def test_folders_and_lists_agree_on_names():
+    write_images("set/1/a.png", "set/tiger/a.png")
+    Path("classes.txt").write_text("tiger shark, Galeocerdo\ntiger, Panthera\n1\n")
+    Path("set/list.txt").write_text("1/a.png 1\ntiger/a.png tiger\n")
+    for source in ("set", "set/list.txt"):
+        assert labels(source, "--classes", "classes.txt") == [2, 1]
+
+
+def test_splits_are_not_classes():
+    write_images("set/train/cat/a.png", "set/val/cat/a.png")
+    assert labels("set", classes=2) == [None, None]

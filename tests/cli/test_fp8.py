@@ -136,6 +136,8 @@ def test_settings_must_suit_the_format():
     refused(*arguments, saying=["x.npy", "NaN"])
     refused(*arguments, "--acc", "clip", saying=["--acc", "mgs-clip"], status=2)
     refused(*arguments, "--acc-bits", 4, saying="between 5 and 12", status=2)
+    np.save("x.npy", np.int8([1]))
+    refused(*arguments, saying=["x.npy", "uint8 codes"])
     refused(*arguments[:3], "--acc", "kahan", saying="--acc", status=2)
     refused(*arguments[:3], "--flush-every", 4, saying="--flush-every", status=2)
 

@@ -148,6 +148,19 @@ def test_fixed_batch_runs_any_number_of_images():
     assert run_on(model, normal(3, 3, 6))[0]["total"]["macs"] == 3 * 4 * 2 * 3 * 3
 
 
+def test_fixed_batch_inside_a_merged_axis():
+    nodes = [
+        node("Resize", "x   sizes", "big"),
+        node("Transpose", "big", "t", perm=[1, 0, 2]),
+        node("Reshape", "t rows", "r"),
+        node("MatMul", "r w", "m"),
+        node("Reshape", "m back", "b"),
+        node("Transpose", "b", "y", perm=[1, 0, 2]),
+    ]
+    weights = {"sizes": [2, 4, 3], "rows": [8, 3], "w": normal(3, 3), "back": [4, 2, 3]}
+    assert_matches_ort(save_model(nodes, [2, 2, 3], weights), normal(4, 2, 3), batch=2)
+
+
 def test_fixed_batch_whose_images_mix_is_refused():
     model = save_model([node("Softmax", "x", "y", axis=0)], [2, 5])
     refused("inspect", model, saying=["batch is fixed at 2", "export it"])

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from workloads import FP32_WORKLOADS, Array, Workload, print_header, print_row
 
-IMAGES = {"resnet20": 10_000, "mobilenetv2": 1000, "resnet18": 1000, "vit-cifar": 1000, "vit": 100}
+IMAGES = {"resnet20": 10_000, "mobilenetv2": 1000, "resnet18": 1000, "vit-cifar": 1000, "vit": 300}
 UNITS = {
     "INT8": ["--format", "int"],
     "FP8": ["--format", "e4m3", "--acc", "wide"],

@@ -2,6 +2,7 @@
 
 #include "commands.h"
 #include "data/npy.h"
+#include "numerics/fp8.h"
 #include "numerics/settings.h"
 #include "report/dot_report.h"
 #include "report/trace_report.h"
@@ -10,10 +11,10 @@ namespace mgs::cli {
 namespace {
 
 // A vector is a row of W or a column of X.
-Matrix<int32_t> ReadMatrix(const std::string& path, bool vector_is_row) {
+Matrix<int32_t> ReadMatrix(const std::string& path, Format format, bool vector_is_row) {
   return Concerning(path, [&] {
     const Tensor tensor = NpyReader(path).ReadAll();
-    if (!tensor.info().is_integer)
+    if (IsFp8(format) ? tensor.type() != DataType::kUint8 : !tensor.info().is_integer)
       Fail("it holds {}, but dot takes integers, or uint8 codes for FP8", tensor.info().name);
     Shape shape = tensor.shape();
     if (shape.size() == 1) shape.insert(vector_is_row ? shape.begin() : shape.end(), 1);
@@ -36,8 +37,8 @@ void DotCommand(const Request& request) {
     FailUsage("--trace prints to standard output, so give --json and --csv a file");
   }
   Outputs out(request.outputs, {job.w, job.x});
-  const Matrix<int32_t> w = ReadMatrix(job.w, true);
-  const Matrix<int32_t> x = ReadMatrix(job.x, false);
+  const Matrix<int32_t> w = ReadMatrix(job.w, job.numerics.format, true);
+  const Matrix<int32_t> x = ReadMatrix(job.x, job.numerics.format, false);
   const DotResult result = Concerning(fmt::format("{} times {}", job.w, job.x), [&] {
     return Dot(w, x, job.numerics, job.execution, job.zero_point);
   });
