@@ -26,7 +26,7 @@ class RegisterKernel {
     auto* panel = panel_buffer.Reserve<uint8_t>(block.length * 2 * kLanes<T>);
     Counts counts;
     State state;
-    for (int e = 0; e < kFields; ++e) state.fields[e] = Lane(e * kLeadingOne);
+
     for (size_t lane = 0; lane < block.lanes; lane += kLanes<T>) {
       PackPanel(tables, block, lane, panel);
       const auto live = std::count(block.live + lane, block.live + lane + kLanes<T>, -1);
@@ -52,6 +52,10 @@ class RegisterKernel {
   // More than fits the CPU's registers. In memory they are operands of the instructions, which is
   // twice as fast as what the compiler does if it may spill them and make constants anew.
   struct State {
+    State() {
+      for (int e = 0; e < kFields; ++e) fields[e] = Lane(e * kLeadingOne);
+    }
+
     V registers[kFields];
     V fields[kFields];  // each one's exponent field, in its place in a code
   };

@@ -55,7 +55,10 @@ HWY_INLINE V Product(const Math& math, const Factor& w, V x) {
 }
 
 // A policy adds into two registers, and into memory of its own if they are not enough.
+// Constructors are written out, because GCC would compile implicit ones for no SIMD target.
 struct Registers {
+  Registers() : sum(hn::Zero(d)), extra(hn::Zero(d)) {}
+
   V sum;
   V extra;
 };
@@ -84,12 +87,15 @@ struct Kahan : InRegisters {
   HWY_INLINE void Add(const Math& math, size_t /*k*/, const Factor& w, V x, Registers& r) {
     const V corrected = math.Cast(hn::Sub(Product(math, w, x), r.extra));
     const V next = math.Cast(hn::Add(r.sum, corrected));
-    r = {next, math.Cast(hn::Sub(math.Cast(hn::Sub(next, r.sum)), corrected))};
+    r.extra = math.Cast(hn::Sub(math.Cast(hn::Sub(next, r.sum)), corrected));
+    r.sum = next;
   }
 };
 
 // Level i holds the sum of 2^i products while bit i of the count so far is set.
 struct Pairwise : InRegisters {
+  Pairwise() {}
+
   HWY_INLINE void Add(const Math& math, size_t k, const Factor& w, V x, Registers& /*unused*/) {
     V sum = Product(math, w, x);
     size_t level = 0;
@@ -154,8 +160,7 @@ HWY_INLINE void RunRow(const Math& math, const Factor* factors,
                        std::span<const SparseRows::Term> row, const float* panel, float* sums) {
   Policy policies[kTileVectors];
   Registers registers[kTileVectors];
-  HWY_UNROLL(4)
-  for (Registers& each : registers) each = {hn::Zero(d), hn::Zero(d)};
+
   for (size_t term = 0;;) {
     for (const size_t end = std::min(term + kRound, row.size()); term < end; ++term) {
       const auto [k, code] = row[term];

@@ -86,7 +86,7 @@ def main() -> None:
     parser.add_argument("--models", nargs="+", choices=names, default=names)
     parser.add_argument("--limit", type=int, help="images; default all, or 300 for the slowest")
     args = parser.parse_args()
-    print_header("Model", "Images", "ORT", "`fp32`", "Same class", "12-bit `mgs`", "In bounds")
+    print_header("Model", "Images", "ORT", "`fp32`", "Same class", "`mgs`", "In bounds")
     results = []
     for name in args.models:
         limit = args.limit or DEFAULT_LIMITS.get(name, 10_000)

@@ -21,7 +21,8 @@ MODES = {
     "E4M3 `mgs`, `--no-counts`": ["--format", "e4m3", "--no-counts"],
     "E4M3 `mgs`": ["--format", "e4m3"],
 }
-IMAGES = {"resnet18": 24, "mobilenetv2": 80, "vit": 4, "resnet20": 600}
+IMAGES = {"resnet18": 16, "mobilenetv2": 60, "resnet20": 400, "vit": 4}
+QUICK_MODELS = ["resnet18", "mobilenetv2", "resnet20"]
 
 
 def cpu_name() -> str:
@@ -80,7 +81,7 @@ def print_kernels(rounds: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", nargs="+", choices=list(IMAGES), default=list(IMAGES))
+    parser.add_argument("--models", nargs="+", choices=list(IMAGES), default=QUICK_MODELS)
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
