@@ -5,8 +5,9 @@
 #include <cmath>
 #include <random>
 
-#include "kernels/isa.h"
-#include "mgs/dot.h"
+#include "kernels/fp8_dot.h"
+#include "kernels/int_dot.h"
+#include "layers/blocks.h"
 #include "numerics/fp8.h"
 #include "numerics/settings.h"
 
@@ -17,35 +18,47 @@ constexpr size_t kRows = 128;
 constexpr size_t kLength = 1152;
 constexpr size_t kLanes = 784;
 
-Matrix<int32_t> Normal(size_t rows, size_t columns, double sigma, double min, double max) {
-  std::mt19937 random(rows);
+// Normal values from min to max; in FP8, scaled so that max becomes fp8_top.
+Buffer Operand(const Numerics& numerics, size_t count, double sigma, double min, double max,
+               double fp8_top) {
+  std::mt19937 random(count);
   std::normal_distribution<double> normal(0, sigma);
-  Matrix<int32_t> matrix{rows, columns, std::vector<int32_t>(rows * columns)};
-  for (int32_t& value : matrix.values) {
-    value = static_cast<int32_t>(std::lround(std::clamp(normal(random), min, max)));
+  Buffer buffer;
+  for (int16_t& code : std::span(buffer.Reserve<int16_t>(count), count)) {
+    const double value = std::clamp(normal(random), min, max);
+    code = IsFp8(numerics.format) ? kE4m3.Encode(value * fp8_top / max) : std::lround(value);
   }
-  return matrix;
+  return buffer;
 }
 
-Matrix<int32_t> InFp8(Matrix<int32_t> matrix, double scale) {
-  for (int32_t& value : matrix.values) value = kE4m3.Encode(value * scale);
-  return matrix;
+// All that a layer does between quantized operands and sums: packing, sums and counts.
+void Measure(benchmark::State& state, const Numerics& numerics, Isa isa) {
+  const Buffer weights = Operand(numerics, kRows * kLength, 35, -127, 127, 16);
+  const Buffer activations = Operand(numerics, kLength * kLanes, 50, 0, 255, 28);  // after a Relu
+  const LayerGeometry geometry = MatMulGeometry({kRows, kLength}, {kLength, kLanes});
+  LayerContext context(isa, 1);
+  const auto run = [&]<typename Sum>(Sum /*type*/, auto kernel) {
+    while (state.KeepRunning()) {
+      benchmark::DoNotOptimize(ForEachBlock<Sum, int16_t>(
+          geometry, weights.As<int16_t>(), activations.As<int16_t>(), {}, context, kernel));
+    }
+  };
+  if (IsFp8(numerics.format)) {
+    run(float{}, [&](const Fp8Block& block, const BlockPlace&, Buffer& panel) {
+      return Fp8Dot(isa, numerics, block, panel);
+    });
+  } else {
+    run(int32_t{}, [&](const IntBlock& block, const BlockPlace&, Buffer& panel) {
+      return IntDot(isa, numerics, 127 * 255, block, panel);
+    });
+  }
+  state.SetItemsProcessed(state.iterations() * static_cast<int64_t>(geometry.macs()));
 }
 
 void Register(const Numerics& numerics, Isa isa) {
   const std::string name = Describe(Resolve(numerics)) + ", " + NameOf(isa);
-  benchmark::RegisterBenchmark(name.c_str(), [=](benchmark::State& state) {
-    Matrix<int32_t> weights = Normal(kRows, kLength, 35, -127, 127);
-    Matrix<int32_t> activations = Normal(kLength, kLanes, 50, 0, 255);  // as after a Relu
-    if (IsFp8(numerics.format)) {
-      weights = InFp8(weights, 16.0 / 127);
-      activations = InFp8(activations, 28.0 / 255);
-    }
-    while (state.KeepRunning()) {
-      benchmark::DoNotOptimize(Dot(weights, activations, numerics, {NameOf(isa), 1}));
-    }
-    state.SetItemsProcessed(state.iterations() * static_cast<int64_t>(kRows * kLength * kLanes));
-  })->Unit(benchmark::kMillisecond);
+  benchmark::RegisterBenchmark(name.c_str(), Measure, Resolve(numerics), isa)
+      ->Unit(benchmark::kMillisecond);
 }
 
 }  // namespace
