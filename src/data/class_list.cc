@@ -39,6 +39,7 @@ std::vector<std::string> NamesByNumber(const std::vector<TextRow>& rows) {
     return {};
   }
   std::vector<std::string> names;
+  names.reserve(numbered.size());
   for (const auto& [number, name] : numbered) names.push_back(name);
   return names;
 }
