@@ -1,0 +1,242 @@
+"""Reads and checks a folder from `mgs-infer export`. docs/streams.md has the format."""
+
+import array
+import codecs
+import json
+import re
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from commands import FlowError
+from units import NARROW_BITS, OPERAND_BITS, WIDE_BITS, Parameters
+
+FORMAT_VERSION = 1
+COUNTS = range(2**31)
+POSITIVE_COUNTS = range(1, 2**31)
+DOT_FILES = ("expected.hex", "expected_mac.hex", "overflows.hex")
+LARGEST_FINITE_CODE = {"e4m3": 0x7E, "e5m2": 0x7B}
+# Bytes of a line with its newline.
+MAC_LINE = 8
+DOT_LINE = 9
+
+
+@dataclass(frozen=True)
+class Stream:
+    layer: str
+    parameters: Parameters
+    k: int
+    first_dot: int
+    dots: int
+    first_mac: int
+    overflows: int
+
+    @property
+    def macs(self) -> int:
+        return self.k * self.dots
+
+    @property
+    def label(self) -> str:
+        """The layer's name, safe for a terminal."""
+        return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in self.layer)
+
+
+@dataclass(frozen=True)
+class Export:
+    streams: list[Stream]
+    files: dict[str, bytes]  # with LF line ends, so that every line has the same length
+
+    def write_dots(self, picks: list[tuple[Stream, range]], folder: Path) -> None:
+        """Writes the four files, with only these dot products of these streams."""
+        for name, content in self.files.items():
+            with (folder / name).open("wb") as file:
+                for stream, dots in picks:
+                    start, size = stream.first_dot * DOT_LINE, DOT_LINE
+                    if name == "operands.hex":
+                        start, size = stream.first_mac * MAC_LINE, stream.k * MAC_LINE
+                    file.write(content[start + dots.start * size : start + dots.stop * size])
+
+
+def read_unmarked(path: Path) -> bytes:
+    """A file as UTF-8 without a byte-order mark."""
+    content = path.read_bytes()
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", errors="replace").encode()
+    return content.removeprefix(codecs.BOM_UTF8)
+
+
+def read_hex(path: Path, digits: int, lines: int) -> bytes:
+    content = read_unmarked(path).replace(b"\r\n", b"\n")
+    count = len(content) // (digits + 1)
+    newlines = b"\n" * count
+    # Exports have millions of lines, so only a file that has been edited is read line by line.
+    if not (
+        len(content) == count * (digits + 1)
+        and content[digits :: digits + 1] == newlines
+        and content.translate(None, b"0123456789abcdefABCDEF") == newlines
+    ):
+        words = [line.strip() for line in content.rstrip().splitlines()]
+        pattern = re.compile(b"[0-9a-fA-F]{%d}" % digits)
+        for number, word in enumerate(words, 1):
+            if not pattern.fullmatch(word):
+                shown = ascii(word[:20].decode("latin-1"))
+                raise FlowError(f"{path}: line {number}: expected {digits} hex digits, not {shown}")
+        content, count = b"".join(word + b"\n" for word in words), len(words)
+    if count != lines:
+        raise FlowError(f"{path}: has {count} lines, but the manifest says {lines}")
+    return content
+
+
+class Fields:
+    """A JSON object whose errors say where it is."""
+
+    def __init__(self, values: Any, place: str) -> None:
+        if not isinstance(values, dict):
+            raise FlowError(f"{place}: expected a JSON object")
+        self.values = values
+        self.place = place
+
+    def wrong(self, key: str, wanted: str) -> FlowError:
+        if key not in self.values:
+            return FlowError(f'{self.place}: "{key}" is missing')
+        found = json.dumps(self.values[key])[:40]
+        return FlowError(f'{self.place}: "{key}" must be {wanted}, not {found}')
+
+    def typed(self, key: str, kind: type, wanted: str) -> Any:
+        if type(self.values.get(key)) is not kind:
+            raise self.wrong(key, wanted)
+        return self.values[key]
+
+    def integer(self, key: str, allowed: range) -> int:
+        wanted = f"an integer from {allowed[0]} to {allowed[-1]}"
+        value: int = self.typed(key, int, wanted)
+        if value not in allowed:
+            raise self.wrong(key, wanted)
+        return value
+
+    def expect(self, key: str, value: int, reason: str) -> None:
+        wanted = f"{json.dumps(value)} ({reason})"
+        if self.typed(key, type(value), wanted) != value:
+            raise self.wrong(key, wanted)
+
+
+def parse_stream(fields: Fields, first_dot: int, first_mac: int) -> Stream:
+    number_format = fields.typed("format", str, "text")
+    if number_format not in NARROW_BITS:
+        raise fields.wrong("format", "one of " + ", ".join(NARROW_BITS))
+    if number_format != "int":
+        for side in "wx":
+            fields.expect(f"{side}_bits", 8, f"for {number_format}")
+            fields.expect(f"{side}_signed", True, f"for {number_format}")
+    fields.expect("wide_bits", WIDE_BITS[number_format], f"for {number_format}")
+    parameters = Parameters(
+        number_format,
+        fields.integer("w_bits", OPERAND_BITS),
+        fields.typed("w_signed", bool, "true or false"),
+        fields.integer("x_bits", OPERAND_BITS),
+        fields.typed("x_signed", bool, "true or false"),
+        fields.integer("acc_bits", NARROW_BITS[number_format]),
+    )
+    stream = Stream(
+        fields.typed("layer", str, "text"),
+        parameters,
+        fields.integer("k", POSITIVE_COUNTS),
+        first_dot,
+        fields.integer("dots", POSITIVE_COUNTS),
+        first_mac,
+        fields.integer("overflows", COUNTS),
+    )
+    fields.expect("macs", stream.macs, "k times dots")
+    fields.expect("first_dot", first_dot, "the dots of the streams before it")
+    fields.expect("first_mac", first_mac, "the MACs of the streams before it")
+    return stream
+
+
+def read_manifest(path: Path) -> list[Stream]:
+    try:
+        # Only layer names and settings can be other than ASCII, and no result depends on them.
+        document = json.loads(read_unmarked(path).decode(errors="replace"))
+    except (ValueError, RecursionError) as error:
+        raise FlowError(f"{path}: not valid JSON: {error}") from None
+    manifest = Fields(document, str(path))
+    version = manifest.integer("format_version", POSITIVE_COUNTS)
+    if version > FORMAT_VERSION:
+        raise FlowError(
+            f"{path}: format_version {version} is newer than this program, which reads "
+            f"{FORMAT_VERSION}; update it, or export again"
+        )
+    streams: list[Stream] = []
+    dots = macs = 0
+    for index, entry in enumerate(manifest.typed("streams", list, "a list")):
+        streams.append(parse_stream(Fields(entry, f"{path}: stream {index}"), dots, macs))
+        dots += streams[-1].dots
+        macs += streams[-1].macs
+    if not streams:
+        raise FlowError(f"{path}: there are no dot products")
+    manifest.expect("dots", dots, "the sum over its streams")
+    manifest.expect("macs", macs, "the sum over its streams")
+    return streams
+
+
+def allowed_fields(number_format: str, bits: int, signed: bool) -> tuple[set[int], str]:
+    """The 12-bit fields that an operand may have, and their description."""
+    if number_format != "int":
+        codes = {code for code in range(256) if code & 0x7F <= LARGEST_FINITE_CODE[number_format]}
+        return codes, f"a finite {number_format} code"
+    low = -(1 << bits - 1) if signed else 0
+    values = {value & 0xFFF for value in range(low, low + (1 << bits))}
+    return values, f"within {bits} {'signed' if signed else 'unsigned'} bits"
+
+
+def check_operands(path: Path, content: bytes, stream: Stream) -> None:
+    lines = content[stream.first_mac * MAC_LINE : (stream.first_mac + stream.macs) * MAC_LINE]
+
+    def wrong(index: int, cause: str) -> FlowError:
+        return FlowError(f"{path}: line {stream.first_mac + index + 1}: {cause}")
+
+    flags, wanted = lines[::MAC_LINE], (b"0" * (stream.k - 1) + b"1") * stream.dots
+    if flags != wanted:
+        index = next(i for i in range(stream.macs) if flags[i] != wanted[i])
+        cause = f"the first digit must be {wanted[index]:c}, as the manifest says k = {stream.k}"
+        raise wrong(index, cause)
+
+    # A zero in place of each newline makes a line one 32-bit word.
+    words = array.array("I", bytes.fromhex("0" + lines[:-1].replace(b"\n", b"0").decode()))
+    if sys.byteorder == "little":
+        words.byteswap()
+    distinct = set(words)
+    p = stream.parameters
+    for side, shift, bits, signed in (
+        ("w", 12, p.w_bits, p.w_signed),
+        ("x", 0, p.x_bits, p.x_signed),
+    ):
+        allowed, description = allowed_fields(p.format, bits, signed)
+        if not {word >> shift & 0xFFF for word in distinct} <= allowed:
+            fields = (word >> shift & 0xFFF for word in words)
+            index, field = next(each for each in enumerate(fields) if each[1] not in allowed)
+            raise wrong(index, f"operand {side} = {field:03x} is not {description}")
+
+
+def check_overflows(path: Path, content: bytes, stream: Stream) -> None:
+    lines = content[stream.first_dot * DOT_LINE : (stream.first_dot + stream.dots) * DOT_LINE]
+    total = sum(int(line, 16) for line in lines.split())
+    if total != stream.overflows:
+        raise FlowError(
+            f"{path}: the counts of layer '{stream.label}' add up to {total}, but the manifest "
+            f"says {stream.overflows}"
+        )
+
+
+def read_export(folder: Path) -> Export:
+    if not folder.is_dir():
+        raise FlowError(f"{folder}: not a folder; `mgs-infer export --out DIR` makes one")
+    streams = read_manifest(folder / "manifest.json")
+    macs = sum(stream.macs for stream in streams)
+    dots = sum(stream.dots for stream in streams)
+    files = {"operands.hex": read_hex(folder / "operands.hex", MAC_LINE - 1, macs)}
+    files |= {name: read_hex(folder / name, DOT_LINE - 1, dots) for name in DOT_FILES}
+    for stream in streams:
+        check_operands(folder / "operands.hex", files["operands.hex"], stream)
+        check_overflows(folder / "overflows.hex", files["overflows.hex"], stream)
+    return Export(streams, files)
