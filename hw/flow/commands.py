@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import re
 import shutil
 import signal
 import subprocess
@@ -116,3 +117,16 @@ def print_table(rows: Sequence[Sequence[object]], text_columns: int = 1) -> None
             for index, (cell, width) in enumerate(zip(row, widths, strict=True))
         ]
         print("  ".join(padded).rstrip())
+
+
+def add_operand_flags(parser: argparse.ArgumentParser, w: str, x: str) -> None:
+    """Integer operand types, parsed to (bits, signed)."""
+
+    def parse(text: str) -> tuple[int, bool]:
+        if not re.fullmatch("[su][2-9]", text):
+            raise argparse.ArgumentTypeError(f"expected s2 to s9 or u2 to u9, not '{text}'")
+        return int(text[1]), text[0] == "s"
+
+    for flag, default in ("--w", w), ("--x", x):
+        description = f"integer operand: s or u for signed or not, then bits (default {default})"
+        parser.add_argument(flag, type=parse, default=default, metavar="TYPE", help=description)

@@ -22,6 +22,10 @@ class Parameters:
     x_signed: bool
     acc_bits: int
 
+    @staticmethod
+    def of_integers(w: tuple[int, bool], x: tuple[int, bool], acc_bits: int) -> "Parameters":
+        return Parameters("int", *w, *x, acc_bits)
+
     @property
     def units(self) -> tuple[str, ...]:
         return INT_UNITS if self.format == "int" else FP8_UNITS

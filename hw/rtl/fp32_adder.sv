@@ -12,7 +12,8 @@ module fp32_adder (
   // Two guard bits, and below them one that remembers whether anything was shifted out.
   wire [25:0] major_bits = {major[30:23] != 0, major[22:0], 2'b0};
   wire [25:0] minor_bits = {minor[30:23] != 0, minor[22:0], 2'b0};
-  wire [7:0] distance = major[30:23] - minor[30:23];
+  // Both differences are ready before the comparison is, which shortens the longest path.
+  wire [7:0] distance = swap ? b[30:23] - a[30:23] : a[30:23] - b[30:23];
   wire [25:0] kept = {26{1'b1}} << distance;
   wire [27:0] aligned = {1'b0, minor_bits >> distance, (minor_bits & ~kept) != 0};
   wire [27:0] magnitude = {1'b0, major_bits, 1'b0} + (aligned ^ {28{subtract}}) + 28'(subtract);

@@ -56,7 +56,9 @@ module testbench #(
     /* verilator lint_off UNUSEDSIGNAL */
     wire [11:0] w, x;
     /* verilator lint_on UNUSEDSIGNAL */
-    wire [24:0] operands = mac < MACS ? operand_lines[mac] : '0;
+    // Past the end of the file every line ends a dot product, so that the run ends too.
+    wire [24:0] line = mac < MACS ? operand_lines[mac] : 25'h1000000;
+    wire [24:0] operands = {line[24] !== 1'b0, line[23:0]};
     wire [31:0] expected = dot >= DOTS ? 'x : CONVENTIONAL ? expected_mac_lines[dot]
                                                            : expected_lines[dot];
     wire [31:0] expected_overflows = DUAL ? overflow_lines[dot] : '0;
