@@ -4,6 +4,7 @@ project(mgs-infer VERSION 0.1.0 LANGUAGES CXX)
 option(MGS_BUILD_TESTS "Build the tests and benchmarks" OFF)
 option(MGS_WERROR "Treat warnings as errors" OFF)
 option(MGS_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+option(MGS_WITH_MPI "Split images among the ranks of mpirun, if MPI is installed" ON)
 option(MGS_BUILD_FUZZERS "Build the libFuzzer targets; needs Clang" OFF)
 
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
@@ -37,9 +38,12 @@ macro(mgs_find)
 endmacro()
 include(cmake/dependencies.cmake)
 find_package(CLI11 REQUIRED)
+find_package(Eigen3 REQUIRED NO_MODULE)
 find_package(nlohmann_json REQUIRED)
 
 file(GLOB library_sources CONFIGURE_DEPENDS src/*/*.cc)
+file(GLOB report_sources CONFIGURE_DEPENDS src/report/*.cc src/stimulus/*.cc)
+list(REMOVE_ITEM library_sources ${report_sources})
 add_library(mgs STATIC ${library_sources})
 add_library(mgs::mgs ALIAS mgs)
 target_compile_features(mgs PUBLIC cxx_std_20)
@@ -48,15 +52,15 @@ target_include_directories(mgs
   PRIVATE src)
 target_link_libraries(mgs PRIVATE
   OpenMP::OpenMP_CXX fmt::fmt hwy::hwy mgs::onnx_proto mgs::stb ZLIB::ZLIB JPEG::JPEG PNG::PNG
-  $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
+  $<BUILD_INTERFACE:Eigen3::Eigen> $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
 target_compile_definitions(mgs PRIVATE MGS_VERSION="${PROJECT_VERSION}")
 
 # Half of the build would go into parsing the same headers and optimising code that is never hot.
 target_precompile_headers(mgs PRIVATE <algorithm> <array> <cmath> <filesystem> <functional> <map>
   <memory> <numeric> <optional> <set> <span> <string> <variant> <vector> <fmt/core.h>)
 set(cold_code $<$<CONFIG:Release>:-O1>)
-file(GLOB cold_sources src/report/*.cc src/passes/*.cc src/graph/onnx_*.cc 
-  src/analysis/config.cc src/data/model_description.cc)
+file(GLOB cold_sources src/passes/*.cc src/graph/onnx_*.cc src/analysis/config.cc
+  src/analysis/sweep_journal.cc src/data/model_description.cc)
 set_source_files_properties(${cold_sources} PROPERTIES COMPILE_OPTIONS "${cold_code}")
 
 if(MGS_SANITIZE OR MGS_BUILD_FUZZERS)
@@ -73,11 +77,30 @@ endif()
 add_library(mgs_internal INTERFACE)
 target_include_directories(mgs_internal INTERFACE src)
 target_compile_options(mgs_internal INTERFACE ${cold_code})
-target_link_libraries(mgs_internal INTERFACE mgs fmt::fmt)
+target_link_libraries(mgs_internal INTERFACE mgs fmt::fmt nlohmann_json::nlohmann_json)
+
+add_library(mgs_reports STATIC ${report_sources})
+target_link_libraries(mgs_reports PUBLIC mgs_internal)
+include(cmake/page.cmake)
 
 file(GLOB command_sources CONFIGURE_DEPENDS tools/mgs-infer/*.cc)
 add_executable(mgs-infer ${command_sources})
-target_link_libraries(mgs-infer PRIVATE mgs_internal CLI11::CLI11)
+target_link_libraries(mgs-infer PRIVATE mgs_reports CLI11::CLI11)
+# Instantiating the JSON library takes ten seconds a file, so these are compiled as one. Tools that
+# turn off precompiled headers need the files apart too.
+if(NOT CMAKE_DISABLE_PRECOMPILE_HEADERS)
+  set_target_properties(mgs_reports mgs-infer PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  set_source_files_properties(tools/mgs-infer/command_line.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+endif()
+if(MGS_WITH_MPI)
+  set(MPI_CXX_SKIP_MPICXX ON)
+  find_package(MPI COMPONENTS CXX)
+endif()
+if(MGS_WITH_MPI AND MPI_FOUND)
+  set_source_files_properties(tools/mgs-infer/mpi_ranks.cc PROPERTIES
+    COMPILE_DEFINITIONS MGS_HAS_MPI)
+  target_link_libraries(mgs-infer PRIVATE MPI::MPI_CXX)
+endif()
 
 include(cmake/install.cmake)
 

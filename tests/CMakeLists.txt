@@ -6,7 +6,7 @@ set(MGS_ONNX_TESTDATA /usr/share/libonnx-testdata/data CACHE PATH "ONNX's backen
 file(GLOB unit_sources CONFIGURE_DEPENDS unit/*.cc)
 add_executable(mgs-tests ${unit_sources})
 target_link_libraries(mgs-tests PRIVATE
-  mgs_internal mgs::onnx_proto nlohmann_json::nlohmann_json GTest::gmock_main)
+  mgs_reports mgs::onnx_proto GTest::gmock_main)
 target_compile_definitions(mgs-tests PRIVATE
   MGS_SOURCE_DIR="${PROJECT_SOURCE_DIR}" MGS_ONNX_TESTDATA="${MGS_ONNX_TESTDATA}")
 target_precompile_headers(mgs-tests PRIVATE <gmock/gmock.h> <filesystem> <random> <fmt/core.h>)

@@ -12,7 +12,6 @@ namespace mgs {
 namespace {
 
 using nlohmann::json;
-constexpr int kNewestVersion = 1;
 
 // JSON parsers keep the last of two equal keys, which would hide a slip.
 json ParseJson(std::string_view text) {
@@ -77,7 +76,7 @@ Config::Rule ParseRule(json object) {
 bool Matches(const Config::Rule& rule, const Layer& layer) {
   return (!rule.name || *rule.name == layer.node->name) &&
          (!rule.kind || *rule.kind == layer.kind) &&
-         (!rule.pattern || fnmatch(rule.pattern->c_str(), layer.node->name.c_str(), 0) == 0);
+         (!rule.pattern || MatchesPattern(*rule.pattern, layer.node->name));
 }
 
 void Apply(const Config::Rule& rule, Numerics& numerics) {
@@ -106,6 +105,10 @@ auto InFile(std::string_view place, Work work) {
 
 }  // namespace
 
+bool MatchesPattern(const std::string& pattern, const std::string& name) {
+  return fnmatch(pattern.c_str(), name.c_str(), 0) == 0;
+}
+
 Config Config::Load(const std::string& path) {
   if (path.empty()) return {};
   Config config = InFile(path, [&] { return Parse(ReadTextFile(path)); });
@@ -120,7 +123,7 @@ Config Config::Parse(std::string_view text) {
   std::optional<int> version;
   Take(document, "version", version);
   if (!version) Fail("it does not start as a config does: {{\"version\": 1, \"layers\": [");
-  if (version != kNewestVersion) Fail("it has version {}; this release reads 1", *version);
+  if (version != kConfigVersion) Fail("it has version {}; this release reads 1", *version);
   const json rules = document["layers"];
   document.erase("layers");
   if (!document.empty()) Fail("'{}' is not a known key", document.begin().key());

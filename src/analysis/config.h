@@ -9,6 +9,11 @@
 
 namespace mgs {
 
+inline constexpr int kConfigVersion = 1;
+
+// A shell pattern for the whole name.
+bool MatchesPattern(const std::string& pattern, const std::string& name);
+
 class Config {
  public:
   // With no rules.

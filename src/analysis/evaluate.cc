@@ -1,24 +1,25 @@
 #include "analysis/evaluate.h"
 
 #include <algorithm>
-#include <chrono>
+
 #include <cmath>
-#include <exception>
-#include <map>
-#include <mutex>
+#include <cstring>
 #include <numeric>
 
-#include "engine/image_workers.h"
+#include "util/packing.h"
+#include "util/stopwatch.h"
 
 namespace mgs {
 namespace {
 
-using Clock = std::chrono::steady_clock;
-constexpr size_t kTop5 = 5;
+// One image under each emulation.
+struct Classified {
+  std::vector<float> first_output;
+  std::vector<std::vector<int64_t>> best;
+  std::vector<double> seconds;
+};
 
-double SecondsSince(Clock::time_point start) {
-  return std::chrono::duration<double>(Clock::now() - start).count();
-}
+}  // namespace
 
 std::vector<int64_t> BestClasses(std::span<const float> scores, size_t count) {
   if (std::ranges::any_of(scores, [](float score) { return std::isnan(score); })) {
@@ -33,144 +34,69 @@ std::vector<int64_t> BestClasses(std::span<const float> scores, size_t count) {
   return {order.begin(), end};
 }
 
-// Threads take images as they come free, and results wait here until those before them are in.
-// So neither the output nor the error that is reported depends on the timing.
-class Evaluator {
- public:
-  Evaluator(const Study& study, Dataset data, std::span<const Emulation* const> emulations,
-            const EvaluationListener& listener)
-      : study_(study),
-        data_(std::move(data)),
-        emulations_(emulations),
-        listener_(listener),
-        total_(std::min(data_.size(), study.options().limit)),
-        workers_(study.network(), study.isa(), study.threads(), total_) {
-    evaluation_.outcomes.resize(emulations.size());
-  }
+void Hits::Add(std::span<const int64_t> best, std::optional<int64_t> label,
+               int64_t baseline_class) {
+  const size_t rank = std::ranges::find(best, label.value_or(-1)) - best.begin();
+  if (rank == 0) ++top1;
+  if (rank < std::min(kTop5, best.size())) ++top5;
+  if (best[0] == baseline_class) ++agreements;
+}
 
-  Evaluation Run() {
-    const Clock::time_point start = Clock::now();
-    ParallelFor(workers_.count(), workers_.count(), [&](size_t, int worker) { Work(worker); });
-    const double seconds = SecondsSince(start);
-    if (error_) std::rethrow_exception(error_);
-    if (evaluation_.images == 0) Fail("none of the {} images is readable", total_);
-    double busy = 0;
-    for (const Outcome& outcome : evaluation_.outcomes) busy += outcome.seconds;
-    for (size_t i = 0; i < emulations_.size(); ++i) {
-      Outcome& outcome = evaluation_.outcomes[i];
-      outcome.seconds *= seconds / busy;
-      outcome.layers = workers_.LayerCounts(*emulations_[i]);
-      outcome.total = emulations_[i]->Total(outcome.layers);
-    }
-    return std::move(evaluation_);
-  }
-
- private:
-  struct Result {
-    Prediction prediction;
-    std::vector<std::vector<int64_t>> best;  // of each emulation
-    std::vector<double> seconds;
-    std::string problem;
-    std::exception_ptr error;
-  };
-
-  void Work(int worker) {
-    std::unique_lock lock(mutex_);
-    while (started_ < total_ && !stopping_) {
-      const size_t index = started_++;
-      Result result;
-      try {
-        const Sample sample = data_.Next().value();
-        lock.unlock();
-        Classify(sample, worker, result);
-      } catch (...) {
-        result.error = std::current_exception();
-      }
-      if (!lock.owns_lock()) lock.lock();
-      stopping_ = stopping_ || result.error;
-      waiting_.emplace(index, std::move(result));
-      DeliverInOrder();
-    }
-  }
-
-  void Classify(const Sample& sample, int worker, Result& result) {
-    result.prediction.input = sample.name;
-    result.prediction.label = sample.label;
-    const std::vector<float> input = study_.Load(sample, result.problem);
-    if (input.empty()) return;
-    Concerning(sample.name, [&] {
-      for (const Emulation* emulation : emulations_) {
-        const Clock::time_point start = Clock::now();
-        const std::span<const float> output = workers_.Run(worker, *emulation, input);
-        if (result.best.empty()) result.prediction.output.assign(output.begin(), output.end());
-        result.best.push_back(BestClasses(output, std::max(listener_.top, kTop5)));
-        result.seconds.push_back(SecondsSince(start));
-      }
-    });
-  }
-
-  void DeliverInOrder() {
-    try {
-      for (; !error_ && waiting_.contains(delivered_); waiting_.erase(delivered_++)) {
-        Deliver(waiting_.at(delivered_));
-        if (listener_.on_progress) listener_.on_progress(delivered_ + 1, total_);
-      }
-    } catch (...) {
-      error_ = std::current_exception();
-      stopping_ = true;
-    }
-  }
-
-  void Deliver(Result& result) {
-    if (result.error) std::rethrow_exception(result.error);
-    Prediction& prediction = result.prediction;
-    if (result.best.empty()) {
-      study_.Warning(fmt::format("{}: left out: {}", prediction.input, result.problem));
-      evaluation_.unreadable.push_back({prediction.input, result.problem});
-      return;
-    }
-    ++evaluation_.images;
-    if (prediction.label) ++evaluation_.labelled;
-    for (size_t i = 0; i < emulations_.size(); ++i) {
-      Outcome& outcome = evaluation_.outcomes[i];
-      const std::vector<int64_t>& best = result.best[i];
-      const size_t rank = std::ranges::find(best, prediction.label.value_or(-1)) - best.begin();
-      if (rank == 0) ++outcome.top1_hits;
-      if (rank < std::min(kTop5, best.size())) ++outcome.top5_hits;
-      if (best[0] == result.best[0][0]) ++outcome.agreements;
-      outcome.seconds += result.seconds[i];
-    }
-    prediction.classes = result.best[0];
-    prediction.classes.resize(std::min(listener_.top, prediction.classes.size()));
-    if (listener_.on_prediction) listener_.on_prediction(prediction);
-  }
-
-  const Study& study_;
-  Dataset data_;
-  const std::span<const Emulation* const> emulations_;
-  const EvaluationListener& listener_;
-  const size_t total_;
-  ImageWorkers workers_;
-
-  std::mutex mutex_;  // guards data_ and all below
-  size_t started_ = 0;
-  size_t delivered_ = 0;
-  bool stopping_ = false;
-  std::exception_ptr error_;
-  std::map<size_t, Result> waiting_;
-  Evaluation evaluation_;
-};
-
-}  // namespace
-
-std::optional<double> Evaluation::Accuracy(size_t hits) const {
-  if (labelled == 0) return {};
-  return static_cast<double>(hits) / static_cast<double>(labelled);
+void SumOnRoot(const Ranks& ranks, std::span<Counts> counts) {
+  static_assert(std::has_unique_object_representations_v<Counts>);
+  if (counts.empty()) return;
+  std::vector<uint64_t> words(counts.size_bytes() / sizeof(uint64_t));
+  std::memcpy(words.data(), counts.data(), counts.size_bytes());
+  ranks.SumOnRoot(words);
+  std::memcpy(static_cast<void*>(counts.data()), words.data(), counts.size_bytes());
 }
 
 Evaluation Evaluate(const Study& study, Dataset data, std::span<const Emulation* const> emulations,
-                    const EvaluationListener& listener) {
-  return Evaluator(study, std::move(data), emulations, listener).Run();
+                    const EvaluationOptions& options) {
+  ImageStream stream(study, std::move(data), 0, options.limit);
+  Evaluation evaluation;
+  evaluation.outcomes.resize(emulations.size());
+
+  const auto classify = [&](size_t /*index*/, std::span<const float> input, int worker) {
+    Classified image;
+    for (const Emulation* emulation : emulations) {
+      const Stopwatch running;
+      const bool is_first = image.best.empty();
+      const std::span<const float> output =
+          stream.workers().Run(worker, *emulation, input, is_first ? options.watch : nullptr);
+      if (is_first) image.first_output.assign(output.begin(), output.end());
+      image.best.push_back(BestClasses(output, std::max(options.top, kTop5)));
+      image.seconds.push_back(running.Seconds());
+    }
+    return PackAll(image.first_output, image.best, image.seconds);
+  };
+  const auto deliver = [&](const ImageResult& result) {
+    if (!evaluation.Add(result)) return;
+    Classified image;
+    UnpackAll(result.payload, image.first_output, image.best, image.seconds);
+    for (size_t i = 0; i < emulations.size(); ++i) {
+      evaluation.outcomes[i].hits.Add(image.best[i], result.label, image.best[0][0]);
+      evaluation.outcomes[i].seconds += image.seconds[i];
+    }
+    if (!options.on_prediction) return;
+    image.best[0].resize(std::min(options.top, image.best[0].size()));
+    options.on_prediction(
+        {result.name, result.label, std::move(image.first_output), image.best[0]});
+  };
+  const Stopwatch running;
+  stream.Run(classify, deliver, options.on_progress);
+  const double seconds = running.Seconds();
+
+  double busy = 0;
+  for (const Outcome& outcome : evaluation.outcomes) busy += outcome.seconds;
+  for (size_t i = 0; i < emulations.size(); ++i) {
+    Outcome& outcome = evaluation.outcomes[i];
+    if (busy > 0) outcome.seconds *= seconds / busy;
+    outcome.layers = stream.workers().TakeCounts(*emulations[i]);
+    SumOnRoot(study.ranks(), outcome.layers);
+    outcome.total = TotalOver(emulations[i]->plans(), outcome.layers);
+  }
+  return evaluation;
 }
 
 }  // namespace mgs

@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "analysis/study.h"
+#include "analysis/image_stream.h"
 
 namespace mgs {
 
@@ -15,41 +15,47 @@ struct Prediction {
   std::string input;
   std::optional<int64_t> label;
   std::vector<float> output;
-  std::vector<int64_t> classes;  // best first; of equal scores, the lower index
+  std::vector<int64_t> classes;  // best first
+};
+
+inline constexpr size_t kTop5 = 5;
+
+// Best first; of equal scores, the lower index.
+std::vector<int64_t> BestClasses(std::span<const float> scores, size_t count);
+
+struct Hits {
+  // Both lists come from BestClasses().
+  void Add(std::span<const int64_t> best, std::optional<int64_t> label, int64_t baseline_class);
+
+  size_t top1 = 0;
+  size_t top5 = 0;
+  size_t agreements = 0;  // images whose best class is the baseline's
 };
 
 struct Outcome {
-  size_t top1_hits = 0;
-  size_t top5_hits = 0;
-  size_t agreements = 0;  // images whose best class is the first emulation's
-  double seconds = 0;     // its share of the time
+  Hits hits;           // the baseline is the first emulation
+  double seconds = 0;  // its share of the time
   std::vector<Counts> layers;
   Totals total;
 };
 
-struct Evaluation {
-  struct Unreadable {
-    std::string input;
-    std::string problem;
-  };
-
-  // Nothing without labels.
-  std::optional<double> Accuracy(size_t hits) const;
-
-  size_t images = 0;
-  size_t labelled = 0;
-  std::vector<Unreadable> unreadable;
+// Only the root's is complete.
+struct Evaluation : ImageTally {
   std::vector<Outcome> outcomes;  // one for each emulation
 };
 
-// Its functions are called in the order of the images, one call at a time.
-struct EvaluationListener {
-  size_t top = 5;                                        // how many classes a prediction lists
-  std::function<void(const Prediction&)> on_prediction;  // of the first emulation
-  std::function<void(size_t done, size_t total)> on_progress;
+struct EvaluationOptions {
+  size_t top = kTop5;  // how many classes a prediction lists
+  // Of the first emulation, on the root, in the order of the images.
+  std::function<void(const Prediction&)> on_prediction;
+  Progress on_progress;
+  LayerWatcher watch;  // of the first emulation, on any thread
+  size_t limit = SIZE_MAX;
 };
 
 Evaluation Evaluate(const Study& study, Dataset data, std::span<const Emulation* const> emulations,
-                    const EvaluationListener& listener);
+                    const EvaluationOptions& options);
+
+void SumOnRoot(const Ranks& ranks, std::span<Counts> counts);
 
 }  // namespace mgs

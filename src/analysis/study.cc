@@ -108,10 +108,16 @@ Study::Study(StudyOptions options, Warn warn)
 }
 
 Dataset Study::OpenInputs() const {
-  return {options_.inputs, {classes_.get(), options_.labels, warn_}};
+  return {options_.inputs,
+          {classes_.get(), options_.labels, std::bind_front(&Study::Warning, this)}};
+}
+
+Dataset Study::Open(const std::string& input) const {
+  return {{input}, {classes_.get(), {}, std::bind_front(&Study::Warning, this)}};
 }
 
 std::vector<float> Study::Load(const Sample& sample, std::string& problem) const {
+  ++loads_;
   return Concerning(sample.name, [&]() -> std::vector<float> {
     if (const Tensor* tensor = std::get_if<Tensor>(&sample.content)) {
       const Shape wanted(network_->input().shape.begin() + 1, network_->input().shape.end());
@@ -160,13 +166,20 @@ Images Study::LoadCalibrationImages() const {
   return images;
 }
 
+const Images& Study::CalibrationImages() {
+  if (calibration_) return calibration_->images;
+  if (images_to_calibrate_on_.empty()) images_to_calibrate_on_ = LoadCalibrationImages();
+  calibration_images_ = images_to_calibrate_on_.size();
+  return images_to_calibrate_on_;
+}
+
 std::unique_ptr<Emulation> Study::Emulate(std::vector<LayerPlan> plans) {
-  for (const std::string& warning : Fp32Warnings(*network_, plans)) warn_(warning);
-  Images images = !calibration_ && NeedsCalibration(plans) ? LoadCalibrationImages() : Images();
+  for (const std::string& warning : Fp32Warnings(*network_, plans)) Warning(warning);
+  if (NeedsCalibration(plans)) CalibrationImages();
   return Concerning(options_.model, [&] {
     if (!calibration_ && NeedsCalibration(plans)) {
-      calibration_images_ = images.size();
-      calibration_ = Calibrate(*network_, std::move(images), options_.calibration, threads_);
+      calibration_ =
+          Calibrate(*network_, std::move(images_to_calibrate_on_), options_.calibration, threads_);
     }
     return std::make_unique<Emulation>(*network_, std::move(plans),
                                        calibration_ ? &*calibration_ : nullptr, threads_);

@@ -1,15 +1,18 @@
 // A model together with the data to run it on: what every command that takes images starts from.
 #pragma once
 
+#include <atomic>
 #include <limits>
 #include <memory>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
 #include "data/dataset.h"
 #include "data/preprocess.h"
 #include "engine/emulation.h"
+#include "util/ranks.h"
 
 namespace mgs {
 
@@ -28,6 +31,7 @@ struct StudyOptions {
   size_t calibration_limit = 32;
   CalibrationSettings calibration;
   Execution execution;
+  const Ranks* ranks = &Ranks::Alone();
 };
 
 class Study {
@@ -40,15 +44,25 @@ class Study {
   const Preprocess& preprocess() const { return preprocessor_->settings(); }
   Isa isa() const { return isa_; }
   int threads() const { return threads_; }
-  void Warning(const std::string& message) const { warn_(message); }
+  const Ranks& ranks() const { return *options_.ranks; }
+  // Says each thing once, though inputs are opened and layers planned many times.
+  void Warning(const std::string& message) const {
+    if (warned_.insert(message).second) warn_(message);
+  }
 
   Dataset OpenInputs() const;
+  // Another data set, with the same classes.
+  Dataset Open(const std::string& input) const;
   // The model's input for a sample. For an unreadable image that may be left out, it is empty and
   // `problem` says why. Threads may share this.
   std::vector<float> Load(const Sample& sample, std::string& problem) const;
 
+  // How often Load() has run.
+  uint64_t loads() const { return loads_; }
+
   // Calibrates the first time that numerics need it.
   std::unique_ptr<Emulation> Emulate(std::vector<LayerPlan> plans);
+  const Images& CalibrationImages();
   size_t calibration_images() const { return calibration_images_; }
 
  private:
@@ -61,8 +75,11 @@ class Study {
   std::unique_ptr<const Network> network_;
   std::unique_ptr<const Classes> classes_;
   std::unique_ptr<const Preprocessor> preprocessor_;
+  Images images_to_calibrate_on_;  // until calibration_ takes them
   std::optional<Calibration> calibration_;
   size_t calibration_images_ = 0;
+  mutable std::set<std::string> warned_;
+  mutable std::atomic<uint64_t> loads_ = 0;
 };
 
 // The preprocessing that the model's metadata, a preset and the flags make, in that order.

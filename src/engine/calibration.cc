@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "engine/executor.h"
+#include "engine/image_workers.h"
 #include "kernels/elementwise.h"
 #include "kernels/reductions.h"
 
@@ -35,29 +35,21 @@ void ObserveFp32(const Network& network, const Images& images, int threads,
                  const std::function<void(const LayerObservation&)>& observe) {
   // All targets give the same bits, so the fastest serves even under --isa reference.
   const Isa isa = SimdTargets().front();
-  struct Worker {
-    Executor executor;
-    LayerContext context;
-    Tensor spare;
-  };
-  const ThreadSplit split(threads, images.size());
-  std::vector<Worker> workers;
-  workers.reserve(split.images);
-  while (std::ssize(workers) < split.images) {
-    workers.push_back({Executor(network), LayerContext(isa, split.within_image), {}});
-  }
-  ParallelFor(images.size(), split.images, [&](size_t image, int worker_index) {
-    Worker& worker = workers[worker_index];
-    worker.executor.SetInput(images[image]);
-    worker.executor.Run(isa, [&](size_t index, const OperandTensors& operands, Tensor& output) {
-      const Layer& layer = network.layers()[index];
-      OutputStage stage = layer.fp32_stage;
-      const Clamp clamp = std::exchange(stage.clamp, {});
-      RunInFp32(layer, operands, stage, worker.context, output);
-      observe({image, worker_index, index, operands, output, worker.context, worker.spare});
-      ApplyUnary(isa, {Unary::kClamp, clamp.min, clamp.max}, output.floats(),
-                 output.floats().data());
-    });
+  ImageWorkers workers(network, isa, threads, images.size());
+  std::vector<Tensor> spares(workers.count());
+  ParallelFor(images.size(), workers.count(), [&](size_t image, int worker) {
+    LayerContext& context = workers.context(worker);
+    workers.executor(worker).SetInput(images[image]);
+    workers.executor(worker).Run(
+        isa, [&](size_t index, const OperandTensors& operands, Tensor& output) {
+          const Layer& layer = network.layers()[index];
+          OutputStage stage = layer.fp32_stage;
+          const Clamp clamp = std::exchange(stage.clamp, {});
+          RunInFp32(layer, operands, stage, context, output);
+          observe({image, worker, index, operands, output, context, spares[worker]});
+          ApplyUnary(isa, {Unary::kClamp, clamp.min, clamp.max}, output.floats(),
+                     output.floats().data());
+        });
   });
 }
 

@@ -37,8 +37,8 @@ void CheckOperand(std::string_view name, int64_t value, Format format) {
 }
 
 // Returns the largest magnitude.
-int32_t Pack(std::string_view name, const Matrix<int32_t>& matrix, int64_t subtracted,
-             Format format, Buffer& buffer) {
+int32_t PackOperand(std::string_view name, const Matrix<int32_t>& matrix, int64_t subtracted,
+                    Format format, Buffer& buffer) {
   auto* operand = buffer.Reserve<int16_t>(matrix.values.size());
   const auto [min, max] = std::ranges::minmax(matrix.values);
   for (const int64_t extreme : {min, max}) CheckOperand(name, extreme - subtracted, format);
@@ -68,13 +68,13 @@ DotResult Dot(const Matrix<int32_t>& w, const Matrix<int32_t>& x, const Numerics
   LayerContext context(ResolveIsa(execution.isa), ResolveThreads(execution.threads));
   const LayerGeometry geometry = MatMulGeometry(CheckedShape("W", w), CheckedShape("X", x));
   const int32_t subtracted = SubtractedFirst(resolved, x_zero_point);
-  const int32_t max_product = Pack("W", w, 0, format, context.row_operand) *
-                              Pack("X", x, subtracted, format, context.lane_operand);
+  const int32_t max_product = PackOperand("W", w, 0, format, context.row_operand) *
+                              PackOperand("X", x, subtracted, format, context.lane_operand);
   DotResult result{{w.rows, x.columns, std::vector<double>(w.rows * x.columns)}, {}};
   const auto run = [&]<typename Sum>(Sum /*type*/, auto kernel) {
     result.counts = ForEachBlock<Sum, int16_t>(
-        geometry, context.row_operand.As<int16_t>(), context.lane_operand.As<int16_t>(), {},
-        context, [&](const auto& block, const BlockPlace& place, Buffer& panel) {
+        geometry, context.row_operand.As<int16_t>(), context.lane_operand.As<int16_t>(), context,
+        [&](const auto& block, const BlockPlace& place, Buffer& panel) {
           const Counts counts = kernel(block, panel);
           place.CopySums(block, result.sums.values.data());
           return counts;

@@ -8,17 +8,6 @@
 #include "ops/arithmetic.h"
 
 namespace mgs {
-namespace {
-
-// The same products with an exact sum, so that a corrected bias never hides an accumulator's error.
-Numerics WithExactSum(Numerics numerics) {
-  const bool rounds_products = IsFp8(numerics.format) && numerics.acc != Accumulator::kWide;
-  numerics.acc = rounds_products ? Accumulator::kMgs : Accumulator::kWide;
-  numerics.counts = false;
-  return numerics;
-}
-
-}  // namespace
 
 Emulation::Emulation(const Network& network, std::vector<LayerPlan> plans,
                      const Calibration* calibration, int threads)
@@ -27,11 +16,11 @@ Emulation::Emulation(const Network& network, std::vector<LayerPlan> plans,
     const Layer& layer = network.layers()[index];
     Concerning(layer.node->Label(), [&] {
       if (plans_[index].numerics.format == Format::kFp32) {
-        layers_[index] = std::make_unique<LayerArithmetic>(layer);
+        layers_[index] = std::make_shared<LayerArithmetic>(layer);
       } else if (IsFp8(plans_[index].numerics.format)) {
-        layers_[index] = std::make_unique<Fp8Layer>(network, index, plans_[index], calibration);
+        layers_[index] = std::make_shared<Fp8Layer>(network, index, plans_[index], calibration);
       } else {
-        layers_[index] = std::make_unique<IntLayer>(network, index, plans_[index], calibration);
+        layers_[index] = std::make_shared<IntLayer>(network, index, plans_[index], calibration);
       }
     });
   });
@@ -54,8 +43,9 @@ void Emulation::CorrectBiases(const Network& network, const Calibration& calibra
     stage.clamp = {};
     Tensor& emulated = seen.spare;
     emulated.Reset(seen.output.type(), seen.output.shape());
+    // An exact sum, so that a corrected bias never hides an accumulator's error.
     layers_[seen.layer]->Run(WithExactSum(plans_[seen.layer].numerics), stage, seen.operands,
-                             seen.context, emulated);
+                             seen.context, emulated, {});
     BroadcastBinary(seen.context.isa, Binary::kSub, emulated, seen.output, emulated);
     errors[seen.layer][seen.image] =
         ChannelMeans(emulated, layer.geometry.channels, layer.geometry.channel_run());
@@ -68,28 +58,15 @@ void Emulation::CorrectBiases(const Network& network, const Calibration& calibra
   }
 }
 
-void Emulation::Run(Executor& executor, LayerContext& context,
-                    std::span<Counts> layer_counts) const {
+void Emulation::Run(Executor& executor, LayerContext& context, std::span<Counts> layer_counts,
+                    const LayerWatcher& watch) const {
   executor.Run(context.isa, [&](size_t index, const OperandTensors& operands, Tensor& output) {
     const LayerArithmetic& layer = *layers_[index];
+    CodesWatcher watch_codes;
+    if (watch) watch_codes = [&](const LayerCodes& codes) { watch(index, codes, context); };
     layer_counts[index] +=
-        layer.Run(plans_[index].numerics, layer.stage, operands, context, output);
+        layer.Run(plans_[index].numerics, layer.stage, operands, context, output, watch_codes);
   });
-}
-
-Totals Emulation::Total(std::span<const Counts> layer_counts) const {
-  const bool any_emulated = std::ranges::any_of(plans_, &LayerPlan::emulated);
-  Totals totals;
-  std::optional<double> bits = 0;
-  for (size_t index = 0; index < plans_.size(); ++index) {
-    if (any_emulated && !plans_[index].emulated) continue;
-    totals.counts += layer_counts[index];
-    const std::optional<double> layer_bits = TotalBits(plans_[index].numerics, layer_counts[index]);
-    bits = bits && layer_bits ? std::optional(*bits + *layer_bits) : std::nullopt;
-  }
-  if (bits && totals.counts.macs != 0)
-    totals.avg_bits = *bits / static_cast<double>(totals.counts.macs);
-  return totals;
 }
 
 }  // namespace mgs

@@ -11,11 +11,8 @@
 
 namespace mgs {
 
-// Over some layers.
-struct Totals {
-  Counts counts;
-  std::optional<double> avg_bits;  // nothing if that takes counts which were not made
-};
+// Sees the operands of each quantized layer before it runs, and may use the context's workers.
+using LayerWatcher = std::function<void(size_t layer, const LayerCodes&, LayerContext&)>;
 
 // A network under chosen numerics, ready to run. It is not changed by running, so threads share it.
 class Emulation {
@@ -24,19 +21,21 @@ class Emulation {
   Emulation(const Network& network, std::vector<LayerPlan> plans, const Calibration* calibration,
             int threads);
 
+  // Shares the scales, weights and biases of `other`. SameQuantization() holds for the plans.
+  Emulation(const Emulation& other, std::vector<LayerPlan> plans)
+      : plans_(std::move(plans)), layers_(other.layers_) {}
+
   const std::vector<LayerPlan>& plans() const { return plans_; }
 
   // Runs the executor's input, and adds to the counts of each layer.
-  void Run(Executor& executor, LayerContext& context, std::span<Counts> layer_counts) const;
-
-  // Over the emulated layers; over all of them if none is.
-  Totals Total(std::span<const Counts> layer_counts) const;
+  void Run(Executor& executor, LayerContext& context, std::span<Counts> layer_counts,
+           const LayerWatcher& watch) const;
 
  private:
   void CorrectBiases(const Network& network, const Calibration& calibration, int threads);
 
   std::vector<LayerPlan> plans_;
-  std::vector<std::unique_ptr<LayerArithmetic>> layers_;
+  std::vector<std::shared_ptr<LayerArithmetic>> layers_;
 };
 
 }  // namespace mgs

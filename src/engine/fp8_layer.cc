@@ -29,10 +29,9 @@ Fp8Layer::Fp8Layer(const Network& network, size_t index, const LayerPlan& plan,
     const float top = TopValue(plan.numerics, side == layer().weight_side());
     if (const Grid* grid = plan.grids[side]) {
       operand.scales = {grid->scales, layer().operands[side].channel_run};
-      ShrinkTo(top, format_.max, operand);
+      ShrinkTo(top, operand);
     } else if (constant != nullptr) {
       operand.scales = WeightScales(layer(), side, *constant, plan.numerics.weight_scale, top);
-
     } else {
       // FP8's error is relative, so clipping outliers would gain nothing.
       operand.scales.values = {ScaleFor(calibration->layers[index].operands[side].largest(), top)};
@@ -52,8 +51,8 @@ Fp8Layer::Fp8Layer(const Network& network, size_t index, const LayerPlan& plan,
   }
 }
 
-void Fp8Layer::ShrinkTo(float top, float largest, Operand& operand) const {
-  while (largest / operand.shrink > top) operand.shrink *= 2;
+void Fp8Layer::ShrinkTo(float top, Operand& operand) const {
+  while (format_.max / operand.shrink > top) operand.shrink *= 2;
   if (operand.shrink == 1) return;
   for (const float value : format_.Values()) {
     operand.recode.push_back(std::isfinite(value) ? format_.Encode(value / operand.shrink) : 0);
@@ -103,7 +102,8 @@ const int16_t* Fp8Layer::Encoded(const Operand& operand, std::span<const float> 
 }
 
 Counts Fp8Layer::Run(const Numerics& numerics, const OutputStage& output_stage,
-                     const OperandTensors& operands, LayerContext& context, Tensor& output) const {
+                     const OperandTensors& operands, LayerContext& context, Tensor& output,
+                     const CodesWatcher& watch) const {
   const Isa isa = context.isa;
   const Tensor* input = operands[kLaneOperand];
   if (offsets_.has_shape()) {
@@ -115,13 +115,15 @@ Counts Fp8Layer::Run(const Numerics& numerics, const OutputStage& output_stage,
       Encoded(operands_[kRowOperand], operands[kRowOperand]->floats(), isa, context.row_operand);
   const int16_t* lanes =
       Encoded(operands_[kLaneOperand], input->floats(), isa, context.lane_operand);
-  return ForEachBlock<float, int16_t>(
-      layer().geometry, rows, lanes, zero_codes_, context,
-      [&](const Fp8Block& block, const BlockPlace& place, Buffer& panel) {
-        const Counts counts = Fp8Dot(isa, numerics, block, panel);
-        place.Finish(isa, block, output_stage, output.floats().data());
-        return counts;
-      });
+  const LayerGeometry& geometry = layer().geometry;
+  lanes = geometry.ArrangeLanes<int16_t>(lanes, zero_codes_, context.planes);
+  if (watch) watch({&geometry, {rows, lanes}, {CodeRange::Unsigned(8), CodeRange::Unsigned(8)}});
+  return ForEachBlock<float>(geometry, rows, lanes, context,
+                             [&](const Fp8Block& block, const BlockPlace& place, Buffer& panel) {
+                               const Counts counts = Fp8Dot(isa, numerics, block, panel);
+                               place.Finish(isa, block, output_stage, output.floats().data());
+                               return counts;
+                             });
 }
 
 }  // namespace mgs

@@ -17,7 +17,8 @@ class Fp8Layer : public LayerArithmetic {
            const Calibration* calibration);
 
   Counts Run(const Numerics& numerics, const OutputStage& output_stage,
-             const OperandTensors& operands, LayerContext& context, Tensor& output) const override;
+             const OperandTensors& operands, LayerContext& context, Tensor& output,
+             const CodesWatcher& watch) const override;
 
  private:
   struct Operand {
@@ -28,7 +29,7 @@ class Fp8Layer : public LayerArithmetic {
     Buffer constant;
   };
 
-  void ShrinkTo(float top, float largest, Operand& operand) const;
+  void ShrinkTo(float top, Operand& operand) const;
   void CentreChannels(const Network& network, const Calibration::LayerStatistics& statistics);
   const int16_t* Encoded(const Operand& operand, std::span<const float> values, Isa isa,
                          Buffer& buffer) const;

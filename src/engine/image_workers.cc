@@ -1,5 +1,7 @@
 #include "engine/image_workers.h"
 
+#include <utility>
+
 namespace mgs {
 
 ImageWorkers::ImageWorkers(const Network& network, Isa isa, int threads, size_t image_count) {
@@ -11,21 +13,26 @@ ImageWorkers::ImageWorkers(const Network& network, Isa isa, int threads, size_t 
 }
 
 std::span<const float> ImageWorkers::Run(int worker, const Emulation& emulation,
-                                         std::span<const float> image) {
+                                         std::span<const float> image, const LayerWatcher& watch) {
   auto& [executor, context, counts] = workers_[worker];
   std::vector<Counts>& layer_counts = counts[&emulation];
   layer_counts.resize(emulation.plans().size());
   executor.SetInput(image);
-  emulation.Run(executor, context, layer_counts);
+  emulation.Run(executor, context, layer_counts, watch);
   return executor.output().floats();
 }
 
-std::vector<Counts> ImageWorkers::LayerCounts(const Emulation& emulation) const {
+std::vector<Counts> ImageWorkers::TakeCounts(const Emulation& emulation, int worker) {
+  std::vector<Counts> counts = std::exchange(workers_[worker].counts[&emulation], {});
+  counts.resize(emulation.plans().size());
+  return counts;
+}
+
+std::vector<Counts> ImageWorkers::TakeCounts(const Emulation& emulation) {
   std::vector<Counts> totals(emulation.plans().size());
-  for (const Worker& worker : workers_) {
-    const auto found = worker.counts.find(&emulation);
-    if (found == worker.counts.end()) continue;
-    for (size_t layer = 0; layer < totals.size(); ++layer) totals[layer] += found->second[layer];
+  for (int worker = 0; worker < count(); ++worker) {
+    const std::vector<Counts> counts = TakeCounts(emulation, worker);
+    for (size_t layer = 0; layer < totals.size(); ++layer) totals[layer] += counts[layer];
   }
   return totals;
 }

@@ -14,10 +14,15 @@ class ImageWorkers {
   ImageWorkers(const Network& network, Isa isa, int threads, size_t image_count);
 
   int count() const { return static_cast<int>(workers_.size()); }
+  Executor& executor(int worker) { return workers_[worker].executor; }
+  LayerContext& context(int worker) { return workers_[worker].context; }
+
   // The output stays valid until this worker's next run.
-  std::span<const float> Run(int worker, const Emulation& emulation, std::span<const float> image);
-  // Of all runs of `emulation` so far.
-  std::vector<Counts> LayerCounts(const Emulation& emulation) const;
+  std::span<const float> Run(int worker, const Emulation& emulation, std::span<const float> image,
+                             const LayerWatcher& watch = {});
+  // Each layer's counts since the last call: of one worker, or of all.
+  std::vector<Counts> TakeCounts(const Emulation& emulation, int worker);
+  std::vector<Counts> TakeCounts(const Emulation& emulation);
 
  private:
   struct Worker {

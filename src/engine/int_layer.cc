@@ -85,19 +85,23 @@ const int16_t* IntLayer::Quantized(const Operand& operand, const Tensor& tensor,
 }
 
 Counts IntLayer::Run(const Numerics& numerics, const OutputStage& output_stage,
-                     const OperandTensors& operands, LayerContext& context, Tensor& output) const {
+                     const OperandTensors& operands, LayerContext& context, Tensor& output,
+                     const CodesWatcher& watch) const {
   const Isa isa = context.isa;
   const int16_t* rows =
       Quantized(operands_[kRowOperand], *operands[kRowOperand], isa, context.row_operand);
   const int16_t* lanes =
       Quantized(operands_[kLaneOperand], *operands[kLaneOperand], isa, context.lane_operand);
-  const int32_t max_product =
-      operands_[0].Multiplied().Magnitude() * operands_[1].Multiplied().Magnitude();
   const std::array padding = {static_cast<int16_t>(operands_[kLaneOperand].zero_point)};
-  return ForEachBlock<int32_t, int16_t>(
-      layer().geometry, rows, lanes, padding, context,
+  const LayerGeometry& geometry = layer().geometry;
+  lanes = geometry.ArrangeLanes<int16_t>(lanes, padding, context.planes);
+  const LayerCodes codes{
+      &geometry, {rows, lanes}, {operands_[0].Multiplied(), operands_[1].Multiplied()}};
+  if (watch) watch(codes);
+  return ForEachBlock<int32_t>(
+      geometry, rows, lanes, context,
       [&](const IntBlock& block, const BlockPlace& place, Buffer& panel) {
-        const Counts counts = IntDot(isa, numerics, max_product, block, panel);
+        const Counts counts = IntDot(isa, numerics, codes.max_product(), block, panel);
         SubtractZeroPoints(block, operands_[kRowOperand].zero_point, padding[0]);
         if (output.holds_int64()) {
           place.CopySums(block, output.elements<int64_t>().data());

@@ -17,7 +17,8 @@ class IntLayer : public LayerArithmetic {
            const Calibration* calibration);
 
   Counts Run(const Numerics& numerics, const OutputStage& output_stage,
-             const OperandTensors& operands, LayerContext& context, Tensor& output) const override;
+             const OperandTensors& operands, LayerContext& context, Tensor& output,
+             const CodesWatcher& watch) const override;
 
   // For a product of two activations, only `proven` applies.
   SafeWidths Widths() const;

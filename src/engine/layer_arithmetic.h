@@ -1,5 +1,6 @@
 #pragma once
 
+#include "layers/codes.h"
 #include "layers/layer.h"
 
 namespace mgs {
@@ -13,9 +14,10 @@ class LayerArithmetic {
   LayerArithmetic& operator=(const LayerArithmetic&) = delete;
   virtual ~LayerArithmetic() = default;
 
-  // This base class is FP32.
+  // This base class is FP32, and has no codes to show to `watch`.
   virtual Counts Run(const Numerics& /*numerics*/, const OutputStage& output_stage,
-                     const OperandTensors& operands, LayerContext& context, Tensor& output) const {
+                     const OperandTensors& operands, LayerContext& context, Tensor& output,
+                     const CodesWatcher& /*watch*/) const {
     RunInFp32(layer_, operands, output_stage, context, output);
     return {.macs = layer_.geometry.macs()};
   }

@@ -78,6 +78,25 @@ bool NeedsCalibration(const std::vector<LayerPlan>& plans) {
   return std::ranges::any_of(plans, &LayerPlan::needs_calibration);
 }
 
+bool SameQuantization(const std::vector<LayerPlan>& a, const std::vector<LayerPlan>& b) {
+  const auto quantization = [](const LayerPlan& plan) { return WithExactSum(plan.numerics); };
+  return std::ranges::equal(a, b, {}, quantization, quantization);
+}
+
+Totals TotalOver(const std::vector<LayerPlan>& plans, std::span<const Counts> layer_counts) {
+  const bool any_emulated = std::ranges::any_of(plans, &LayerPlan::emulated);
+  Totals totals;
+  std::optional<double>& bits = totals.bits;
+  for (size_t index = 0; index < plans.size(); ++index) {
+    if (any_emulated && !plans[index].emulated) continue;
+    totals.counts += layer_counts[index];
+    const std::optional<double> layer_bits = TotalBits(plans[index].numerics, layer_counts[index]);
+    bits = bits && layer_bits ? std::optional(*bits + *layer_bits) : std::nullopt;
+  }
+
+  return totals;
+}
+
 std::vector<std::string> Fp32Warnings(const Network& network, const std::vector<LayerPlan>& plans) {
   std::vector<std::string> warnings;
   for (size_t index = 0; index < plans.size(); ++index) {

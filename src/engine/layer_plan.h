@@ -23,6 +23,23 @@ struct LayerPlan {
 LayerPlan PlanLayer(const Network& network, const Layer& layer, const Numerics& requested);
 std::vector<LayerPlan> PlanLayers(const Network& network, const Numerics& requested);
 bool NeedsCalibration(const std::vector<LayerPlan>& plans);
+// Whether the two differ in their accumulators only, and so have the same scales and biases.
+bool SameQuantization(const std::vector<LayerPlan>& a, const std::vector<LayerPlan>& b);
+
+// Over some layers.
+struct Totals {
+  std::optional<double> AvgBits() const {
+    if (!bits || counts.macs == 0) return {};
+    return *bits / static_cast<double>(counts.macs);
+  }
+
+  Counts counts;
+  std::optional<double> bits = 0;  // as TotalBits() gives them
+};
+
+// Over the emulated layers; over all of them if none is.
+Totals TotalOver(const std::vector<LayerPlan>& plans, std::span<const Counts> layer_counts);
+
 // One line for each layer that could not be emulated.
 std::vector<std::string> Fp32Warnings(const Network& network, const std::vector<LayerPlan>& plans);
 

@@ -77,10 +77,10 @@ RunResult Session::Run(std::span<const float> images) const {
     std::ranges::copy(workers.Run(worker, state_->emulation, inputs[image]),
                       &result.outputs[image * output_size]);
   });
-  result.layers = workers.LayerCounts(state_->emulation);
-  const Totals totals = state_->emulation.Total(result.layers);
+  result.layers = workers.TakeCounts(state_->emulation);
+  const Totals totals = TotalOver(state_->emulation.plans(), result.layers);
   result.total = totals.counts;
-  result.avg_bits = totals.avg_bits;
+  result.avg_bits = totals.AvgBits();
   return result;
 }
 

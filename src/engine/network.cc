@@ -1,11 +1,18 @@
 #include "engine/network.h"
 
+#include <set>
 #include <utility>
 
 namespace mgs {
 
 Network::Network(Graph prepared) : graph_(std::move(prepared)) {
-  for (const Node& node : graph_.nodes) {
+  // Configs and plans address layers by name, and ONNX lets names repeat.
+  std::set<std::string> names;
+  for (Node& node : graph_.nodes) {
+    const std::string name = node.name;
+    for (int copy = 2; IsLayer(node) && !names.insert(node.name).second; ++copy) {
+      node.name = fmt::format("{}#{}", name, copy);
+    }
     steps_.push_back({&node, IsLayer(node) ? nullptr : Operators().at(node.op), layers_.size()});
     if (IsLayer(node)) layers_.emplace_back(graph_, node);
     arrives_quantized_ = arrives_quantized_ || node.op.ends_with("DequantizeLinear") ||

@@ -60,6 +60,7 @@ struct Node {
   Attributes attributes;
 
   ValueId Input(size_t index) const { return index < inputs.size() ? inputs[index] : kNoValue; }
+  bool Wants(size_t output) const { return output < outputs.size() && outputs[output] != kNoValue; }
   bool Has(std::string_view attribute) const { return attributes.contains(attribute); }
 
   // Fails if the attribute has another type, or is missing and has no fallback.

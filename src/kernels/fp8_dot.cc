@@ -1,37 +1,48 @@
 #include "kernels/fp8_dot.h"
 
 #include <algorithm>
+#include <functional>
 #include <vector>
 
 #include "kernels/fp8_kernels.h"
 #include "numerics/fp8.h"
 #include "numerics/fp8_accumulators.h"
+#include "numerics/sum_bits.h"
 
 namespace mgs {
 namespace {
 
+using CodeVector = std::vector<uint8_t>;
+
+// Sets one sum to rule(w, x).
+template <typename Rule>
+void ByScalarRule(const Fp8Block& block, size_t row, size_t lane, Rule rule) {
+  CodeVector w(block.length);
+  CodeVector x(block.length);
+  for (size_t k = 0; k < block.length; ++k) {
+    w[k] = static_cast<uint8_t>(block.Row(row)[k]);
+    x[k] = static_cast<uint8_t>(block.Lanes(k)[lane]);
+  }
+  block.Sums(row)[lane] = static_cast<float>(rule(w, x));
+}
+
 Counts ReferenceDot(const Numerics& numerics, const Fp8Block& block) {
   Counts counts;
-  std::vector<uint8_t> w(block.length);
-  std::vector<uint8_t> x(block.length);
   block.ForEachOutput([&](size_t row, size_t lane) {
-    for (size_t k = 0; k < block.length; ++k) {
-      w[k] = static_cast<uint8_t>(block.Row(row)[k]);
-      x[k] = static_cast<uint8_t>(block.Lanes(k)[lane]);
-    }
-    block.Sums(row)[lane] = AccumulateFp8(numerics, w, x, {counts});
+    ByScalarRule(block, row, lane, [&](const CodeVector& w, const CodeVector& x) {
+      return AccumulateFp8(numerics, w, x, {counts});
+    });
   });
   return counts;
 }
+
+using SparseKernel = std::function<Counts(const SparseRows&, const Fp8Block&)>;
 
 bool IsNonzero(int16_t code) { return (code & ~kFp8SignBit) != 0; }
 
 // code_at(row, k) gives the row operand.
 template <typename CodeAt>
-Counts RunKernels(Isa isa, const Numerics& numerics, const Fp8Block& block, CodeAt code_at,
-                  Buffer& panel) {
-  const bool keeps_zeros =
-      numerics.acc == Accumulator::kKahan || numerics.acc == Accumulator::kPairwise;
+SparseRows Sparse(const Fp8Block& block, bool keeps_zeros, CodeAt code_at) {
   SparseRows rows;
   auto* terms = rows.terms.Reserve<SparseRows::Term>(block.rows * block.length);
   for (size_t row = 0, end = 0; row < block.rows; ++row) {
@@ -42,10 +53,7 @@ Counts RunKernels(Isa isa, const Numerics& numerics, const Fp8Block& block, Code
     }
     rows.starts.push_back(end);
   }
-  if (numerics.acc == Accumulator::kMgsClip) return Fp8Registers(isa, numerics, rows, block, panel);
-  Fp8Sums(isa, numerics, rows, block, panel);
-  if (numerics.acc != Accumulator::kMgs || !numerics.counts) return {};
-  return Fp8Registers(isa, numerics, rows, block, panel);
+  return rows;
 }
 
 // Only the broadcast operand's zeros can be skipped, and in a Conv it is the pixels that have them.
@@ -69,7 +77,7 @@ bool SwappingPays(const Fp8Block& block) {
          row_terms * RoundUp(block.lanes, kUsualPanelLanes);
 }
 
-Counts RunSwapped(Isa isa, const Numerics& numerics, const Fp8Block& block, Buffer& panel) {
+Counts RunSwapped(const Fp8Block& block, bool keeps_zeros, const SparseKernel& kernel) {
   std::vector<size_t> live_lanes;
   for (size_t lane = 0; lane < block.lanes; ++lane) {
     if (block.live[lane] != 0) live_lanes.push_back(lane);
@@ -92,19 +100,32 @@ Counts RunSwapped(Isa isa, const Numerics& numerics, const Fp8Block& block, Buff
                          .live = live.data(),
                          .sums = sums.data(),
                          .sum_stride = stride};
-  const Counts counts = RunKernels(
-      isa, numerics, swapped, [&](size_t i, size_t k) { return block.Lanes(k)[live_lanes[i]]; },
-      panel);
+  const Counts counts =
+      kernel(Sparse(swapped, keeps_zeros,
+                    [&](size_t i, size_t k) { return block.Lanes(k)[live_lanes[i]]; }),
+             swapped);
   swapped.ForEachOutput(
       [&](size_t i, size_t row) { block.Sums(row)[live_lanes[i]] = swapped.Sums(i)[row]; });
   return counts;
 }
 
+Counts RunSparse(const Fp8Block& block, bool keeps_zeros, const SparseKernel& kernel) {
+  if (SwappingPays(block)) return RunSwapped(block, keeps_zeros, kernel);
+  return kernel(Sparse(block, keeps_zeros, [&](size_t row, size_t k) { return block.Row(row)[k]; }),
+                block);
+}
+
 Counts Route(Isa isa, const Numerics& numerics, const Fp8Block& block, Buffer& panel) {
   if (isa == Isa::kReference) return ReferenceDot(numerics, block);
-  if (SwappingPays(block)) return RunSwapped(isa, numerics, block, panel);
-  return RunKernels(
-      isa, numerics, block, [&](size_t row, size_t k) { return block.Row(row)[k]; }, panel);
+  const bool keeps_zeros =
+      numerics.acc == Accumulator::kKahan || numerics.acc == Accumulator::kPairwise;
+  return RunSparse(block, keeps_zeros, [&](const SparseRows& rows, const Fp8Block& sparse) {
+    if (numerics.acc != Accumulator::kMgsClip) {
+      Fp8Sums(isa, numerics, rows, sparse, panel);
+      if (numerics.acc != Accumulator::kMgs || !numerics.counts) return Counts{};
+    }
+    return Fp8Registers(isa, numerics, rows, sparse, panel);
+  });
 }
 
 }  // namespace
@@ -112,6 +133,30 @@ Counts Route(Isa isa, const Numerics& numerics, const Fp8Block& block, Buffer& p
 Counts Fp8Dot(Isa isa, const Numerics& numerics, const Fp8Block& block, Buffer& panel) {
   const Counts counts = Route(isa, numerics, block, panel);
   return numerics.counts ? counts : Counts{};
+}
+
+Counts Fp8MgsCounts(Isa isa, const Numerics& numerics, const Fp8Block& block, Buffer& panel) {
+  if (isa == Isa::kReference) return ReferenceDot(numerics, block);
+  return RunSparse(block, false, [&](const SparseRows& rows, const Fp8Block& sparse) {
+    return Fp8Registers(isa, numerics, rows, sparse, panel);
+  });
+}
+
+void Fp8SumBits(Isa isa, Format format, const Fp8Block& block, Buffer& panel) {
+  if (isa != Isa::kReference) {
+    RunSparse(block, false, [&](const SparseRows& rows, const Fp8Block& sparse) {
+      Fp8RegisterBits(isa, format, rows, sparse, panel);
+      return Counts{};
+    });
+  }
+  block.ForEachOutput([&](size_t row, size_t lane) {
+    if (isa != Isa::kReference &&
+        SumBits::FromCode(static_cast<int>(block.Sums(row)[lane])).peak < kFp8SumBitsLimit)
+      return;
+    ByScalarRule(block, row, lane, [&](const CodeVector& w, const CodeVector& x) {
+      return BitsOfFp8Sums(Fp8Of(format), w, x).Code();
+    });
+  });
 }
 
 }  // namespace mgs

@@ -11,4 +11,10 @@ namespace mgs {
 // reference. Returns every count but `macs`.
 Counts Fp8Dot(Isa isa, const Numerics& numerics, const Fp8Block& block, Buffer& panel);
 
+// The counts of `mgs` but `macs`. The sums are not wanted.
+Counts Fp8MgsCounts(Isa isa, const Numerics& numerics, const Fp8Block& block, Buffer& panel);
+
+// In place of each sum, its SumBits::Code().
+void Fp8SumBits(Isa isa, Format format, const Fp8Block& block, Buffer& panel);
+
 }  // namespace mgs

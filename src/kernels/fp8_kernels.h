@@ -1,4 +1,4 @@
-// The two kernels behind Fp8Dot().
+// The kernels behind fp8_dot.h.
 #pragma once
 
 #include <span>
@@ -33,5 +33,10 @@ void Fp8Sums(Isa isa, const Numerics& numerics, const SparseRows& rows, const Fp
 // Carries the dMAC's registers. Gives the counts, and the sums of `mgs-clip`.
 Counts Fp8Registers(Isa isa, const Numerics& numerics, const SparseRows& rows,
                     const Fp8Block& block, Buffer& panel);
+
+// In place of each sum, its SumBits::Code(). A peak of kFp8SumBitsLimit may have been cut short.
+inline constexpr int kFp8SumBitsLimit = 16;
+void Fp8RegisterBits(Isa isa, Format format, const SparseRows& rows, const Fp8Block& block,
+                     Buffer& panel);
 
 }  // namespace mgs

@@ -4,6 +4,7 @@
 #include "kernels/fp8_kernels.h"
 #include "kernels/fp8_tables.h"
 #include "numerics/fp8.h"
+#include "numerics/sum_bits.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/fp8_registers.cc"
@@ -14,6 +15,22 @@
 HWY_BEFORE_NAMESPACE();
 namespace mgs::HWY_NAMESPACE {
 namespace {
+
+// A register that never spills. In place of a count it keeps the largest magnitude so far.
+struct PeakStep {
+  using D = hn::ScalableTag<int16_t>;
+  using V = hn::Vec<D>;
+
+  explicit PeakStep(RegisterRange /*range*/) {}
+
+  static HWY_INLINE V Magnitude(V value) { return hn::Max(value, hn::Not(value)); }
+  HWY_INLINE V Start() const { return hn::Zero(D()); }
+  HWY_INLINE V Add(V product, V reg, Events<V>& events) const {
+    const V sum = hn::SaturatedAdd(reg, product);
+    events.first = hn::Max(events.first, Magnitude(sum));
+    return sum;
+  }
+};
 
 // One vector of dot products at a time, with a vector of registers for each exponent field. `Step`
 // is the integer policy that each register follows.
@@ -45,6 +62,7 @@ class RegisterKernel {
   using Bytes = hn::Rebind<uint8_t, D>;
   using VB = hn::Vec<Bytes>;
   static constexpr const Fp8Format& kFp8 = Fp8Of(kFormat);
+  static constexpr bool kFindsPeaks = std::is_same_v<Step, PeakStep>;
   static constexpr int kFields = kFp8.fields();
   static constexpr int kLeadingOne = 1 << kFp8.mantissa_bits;
   static constexpr size_t kCounterCapacity = hwy::LimitsMax<T>();
@@ -114,6 +132,7 @@ class RegisterKernel {
     const VB max_code = Byte(tables.max_code);
     auto& registers = state.registers;
     for (V& each : registers) each = step.Start();
+    V peak = Lane(0);
     for (size_t first = 0; first < row.size(); first += kCounterCapacity) {
       const auto round = row.subspan(first, std::min(kCounterCapacity, row.size() - first));
       Events<V> events{Lane(0), Lane(0)};
@@ -143,11 +162,24 @@ class RegisterKernel {
           registers[e] = hn::IfThenElse(hn::Eq(field, state.fields[e]), updated, registers[e]);
         }
       }
-      counts += Step::Tally(TotalOfLanes(D(), events.first), 0, round.size() * kLanes<T>);
-      counts.skipped -= TotalOfLanes(D(), active_count);
-      counts.saturated += TotalOfLanes(D(), saturated_count);
+      if constexpr (kFindsPeaks) {
+        peak = hn::Max(peak, events.first);
+      } else {
+        counts += Step::Tally(TotalOfLanes(D(), events.first), 0, round.size() * kLanes<T>);
+        counts.skipped -= TotalOfLanes(D(), active_count);
+        counts.saturated += TotalOfLanes(D(), saturated_count);
+      }
     }
-    if constexpr (Step::kGivesSum) {
+    if constexpr (kFindsPeaks) {
+      V last = Lane(0);
+      for (const V& each : registers) last = hn::Max(last, Step::Magnitude(each));
+      T lasts[kLanes<T>];
+      T peaks[kLanes<T>];
+      hn::StoreU(last, D(), lasts);
+      hn::StoreU(peak, D(), peaks);
+      for (size_t i = 0; i < kLanes<T>; ++i)
+        sums[i] = static_cast<float>(SumBits{BitsFor(lasts[i]), BitsFor(peaks[i])}.Code());
+    } else if constexpr (Step::kGivesSum) {
       HWY_ALIGN T values[kFields][kLanes<T>];
       for (int e = 0; e < kFields; ++e) hn::StoreU(step.Value(registers[e]), D(), values[e]);
       for (size_t i = 0; i < kLanes<T>; ++i) {
@@ -178,6 +210,12 @@ Counts Fp8Registers(const Numerics& numerics, const SparseRows& rows, const Fp8B
   return run(RegisterRange(numerics.acc_bits), rows, block, panel);
 }
 
+void Fp8RegisterBits(Format format, const SparseRows& rows, const Fp8Block& block, Buffer& panel) {
+  const auto run = format == Format::kE4m3 ? RegisterKernel<PeakStep, Format::kE4m3>::Run
+                                           : RegisterKernel<PeakStep, Format::kE5m2>::Run;
+  run(RegisterRange(kFp8SumBitsLimit), rows, block, panel);
+}
+
 }  // namespace
 }  // namespace mgs::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -188,6 +226,11 @@ namespace mgs {
 Counts Fp8Registers(Isa isa, const Numerics& numerics, const SparseRows& rows,
                     const Fp8Block& block, Buffer& panel) {
   return MGS_KERNEL(isa, Fp8Registers)(numerics, rows, block, panel);
+}
+
+void Fp8RegisterBits(Isa isa, Format format, const SparseRows& rows, const Fp8Block& block,
+                     Buffer& panel) {
+  MGS_KERNEL(isa, Fp8RegisterBits)(format, rows, block, panel);
 }
 
 }  // namespace mgs

@@ -5,12 +5,19 @@
 #include <numeric>
 #include <vector>
 
+#include "kernels/ags_dot.h"
 #include "kernels/narrow_dot.h"
 #include "kernels/plain_dot.h"
+#include "kernels/sum_bits_dot.h"
 #include "numerics/int_accumulators.h"
+#include "numerics/sum_bits.h"
 
 namespace mgs {
 namespace {
+
+void GatherProducts(const IntBlock& block, size_t row, size_t lane, std::span<int32_t> products) {
+  for (size_t k = 0; k < block.length; ++k) products[k] = block.Row(row)[k] * block.Lanes(k)[lane];
+}
 
 // One output by the scalar rule.
 class ScalarSteps {
@@ -19,8 +26,7 @@ class ScalarSteps {
       : numerics_(numerics), block_(block), products_(block.length) {}
 
   void operator()(size_t row, size_t lane) {
-    for (size_t k = 0; k < block_.length; ++k)
-      products_[k] = block_.Row(row)[k] * block_.Lanes(k)[lane];
+    GatherProducts(block_, row, lane, products_);
     block_.Sums(row)[lane] = Accumulate(numerics_, products_, {counts});
   }
 
@@ -99,16 +105,24 @@ Counts Reordering(Isa isa, const Numerics& numerics, int32_t max_product, const 
   const std::vector<int64_t> exact = ExactTotals(isa, max_product, block, panel);
   const bool all_fit = range.Fits(max_product);
   if (!all_fit) LargestProducts(isa, max_product, block, panel);
-  ScalarSteps steps(numerics, block);
-  block.ForEachOutput([&](size_t row, size_t lane) {
-    int32_t& result = block.Sums(row)[lane];
-    const int64_t sum = exact[row * block.sum_stride + lane];
-    if ((all_fit || range.Fits(result)) && (range.Fits(sum) || !numerics.counts)) {
-      result = static_cast<int32_t>(range.Saturate(sum));
-    } else {
-      steps(row, lane);
+  std::vector<BlockOutput> unsettled;
+  for (uint32_t lane = 0; lane < block.lanes; ++lane) {
+    for (uint32_t row = 0; row < block.rows && block.live[lane] != 0; ++row) {
+      int32_t& result = block.Sums(row)[lane];
+      const int64_t sum = exact[row * block.sum_stride + lane];
+      if ((all_fit || range.Fits(result)) && (range.Fits(sum) || !numerics.counts)) {
+        result = static_cast<int32_t>(range.Saturate(sum));
+      } else {
+        unsettled.push_back({row, lane});
+      }
     }
-  });
+  }
+  if (numerics.acc == Accumulator::kAgs && numerics.acc_bits <= kMaxAgsKernelBits &&
+      block.length <= kMaxAgsKernelLength) {
+    return AgsDot(isa, numerics.acc_bits, unsettled, block, panel);
+  }
+  ScalarSteps steps(numerics, block);
+  for (const auto [row, lane] : unsettled) steps(row, lane);
   return steps.counts;
 }
 
@@ -139,6 +153,22 @@ Counts IntDot(Isa isa, const Numerics& numerics, int32_t max_product, const IntB
               Buffer& panel) {
   const Counts counts = Route(isa, numerics, max_product, block, panel);
   return numerics.counts ? counts : Counts{.flushes = counts.flushes};
+}
+
+Counts IntMgsCounts(Isa isa, int acc_bits, int32_t max_product, const IntBlock& block,
+                    Buffer& panel) {
+  return (isa == Isa::kReference ? Route : NarrowDot)(isa, {.acc_bits = acc_bits}, max_product,
+                                                      block, panel);
+}
+
+void IntSumBits(Isa isa, int32_t max_product, const IntBlock& block, Buffer& panel) {
+  if (isa != Isa::kReference && block.length <= SafeLength(max_product))
+    return SumBitsDot(isa, block, panel);
+  std::vector<int32_t> products(block.length);
+  block.ForEachOutput([&](size_t row, size_t lane) {
+    GatherProducts(block, row, lane, products);
+    block.Sums(row)[lane] = BitsOfSum(products).Code();
+  });
 }
 
 void SubtractZeroPoints(const IntBlock& block, int32_t row_zero, int32_t lane_zero) {

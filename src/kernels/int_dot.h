@@ -12,6 +12,13 @@ namespace mgs {
 Counts IntDot(Isa isa, const Numerics& numerics, int32_t max_product, const IntBlock& block,
               Buffer& panel);
 
+// The counts of `mgs` but `macs`. The sums are not wanted.
+Counts IntMgsCounts(Isa isa, int acc_bits, int32_t max_product, const IntBlock& block,
+                    Buffer& panel);
+
+// In place of each sum, its SumBits::Code().
+void IntSumBits(Isa isa, int32_t max_product, const IntBlock& block, Buffer& panel);
+
 // Takes the zero points' terms off sums of stored codes.
 void SubtractZeroPoints(const IntBlock& block, int32_t row_zero, int32_t lane_zero);
 

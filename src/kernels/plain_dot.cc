@@ -1,7 +1,6 @@
 #include "kernels/plain_dot.h"
 
 #include <cmath>
-#include <cstring>
 
 #include "kernels/dispatch.h"
 
@@ -45,11 +44,7 @@ struct IntPairMac {
     if (k + 1 == block.length) return low;
     return hn::Or(low, hn::ShiftLeft<16>(LoadWidened(D(), block.Lanes(k + 1) + lane)));
   }
-  static HWY_INLINE V Broadcast(const int16_t* row) {
-    int32_t pair = 0;
-    std::memcpy(&pair, row, sizeof(pair));
-    return hn::Set(D(), pair);
-  }
+  static HWY_INLINE V Broadcast(const int16_t* row) { return BroadcastPair(row); }
   static HWY_INLINE V Add(V a, V b, V sum) { return hn::Add(sum, MultiplyPairs(a, b)); }
 };
 

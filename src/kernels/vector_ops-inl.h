@@ -8,7 +8,9 @@
 
 #include <hwy/highway.h>
 
+#include <array>
 #include <cmath>
+#include <cstring>
 #include <type_traits>
 
 // GCC's inliner gives up on lambdas in large kernels, and the registers then live in memory.
@@ -101,6 +103,37 @@ HWY_INLINE hn::Vec<D> SaturatingAdd(D d, hn::Vec<D> a, hn::Vec<D> b) {
 }
 
 using Int32Vector = hn::Vec<hn::ScalableTag<int32_t>>;
+
+// Stores a whole vector that starts with the lanes of `mask`, and returns their number. Highway's
+// own copies its table to the stack on every call, except under AVX-512.
+HWY_INLINE size_t StoreChosen(Int32Vector values, hn::Mask<hn::ScalableTag<int32_t>> mask,
+                              int32_t* to) {
+  const hn::ScalableTag<int32_t> d;
+#if HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_SCALAR
+  return hn::CompressStore(values, mask, d, to);
+#else
+  static constexpr auto kOrders = [] {
+    std::array<std::array<int32_t, kLanes<int32_t>>, 1 << kLanes<int32_t>> orders{};
+    for (size_t bits = 0; bits < orders.size(); ++bits) {
+      for (size_t lane = 0, count = 0; lane < kLanes<int32_t>; ++lane) {
+        if ((bits >> lane & 1) != 0) orders[bits][count++] = static_cast<int32_t>(lane);
+      }
+    }
+    return orders;
+  }();
+  uint8_t bits[8];
+  hn::StoreMaskBits(d, mask, bits);
+  hn::StoreU(hn::TableLookupLanes(values, hn::SetTableIndices(d, kOrders[bits[0]].data())), d, to);
+  return hn::CountTrue(d, mask);
+#endif
+}
+
+// Two 16-bit integers in each lane. The second may lie in a Buffer's slack.
+HWY_INLINE Int32Vector BroadcastPair(const int16_t* from) {
+  int32_t pair = 0;
+  std::memcpy(&pair, from, sizeof(pair));
+  return hn::Set(hn::ScalableTag<int32_t>(), pair);
+}
 
 // Each lane holds two 16-bit integers. Returns low * low + high * high.
 HWY_INLINE Int32Vector MultiplyPairs(Int32Vector a, Int32Vector b) {

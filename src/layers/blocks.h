@@ -42,6 +42,7 @@ struct BlockPlace {
   size_t output;
   size_t first_channel;
   std::span<const LaneRun> runs;
+  int worker;  // among the context's
 
   template <typename Block>
   void Finish(Isa isa, const Block& block, const OutputStage& stage, float* layer_output) const {
@@ -63,11 +64,10 @@ struct BlockPlace {
 };
 
 // Calls compute(block, place, panel) for all blocks, and adds up the counts that it returns. Both
-// operands are as their tensors have them, in memory from a Buffer.
+// operands are in memory from a Buffer, and `lanes` is from LayerGeometry::ArrangeLanes().
 template <typename Sum, typename Operand, typename Compute>
 Counts ForEachBlock(const LayerGeometry& geometry, const Operand* rows, const Operand* lanes,
-                    std::span<const Operand> padding, LayerContext& context, Compute&& compute) {
-  if (geometry.planes) lanes = geometry.planes->Arrange(lanes, padding, context.planes);
+                    LayerContext& context, Compute&& compute) {
   // Threads need enough blocks to share, and waking them must be worth it.
   constexpr uint64_t kMinSharedMacs = 1 << 18;
   constexpr size_t kSharedBlockRows = 96;
@@ -97,7 +97,8 @@ Counts ForEachBlock(const LayerGeometry& geometry, const Operand* rows, const Op
     block.sums = worker.sums.Reserve<Sum>(block.rows * block.sum_stride);
     const BlockPlace place{
         geometry, product.output + row * geometry.outputs_per_row,
-        geometry.channels_in_lanes ? band.first_lane : product.first_channel + row, band.runs};
+        geometry.channels_in_lanes ? band.first_lane : product.first_channel + row, band.runs,
+        worker_index};
     worker.counts += compute(block, place, worker.panel);
   };
   ParallelFor(geometry.products.size() * blocks_per_product, static_cast<int>(threads), run_block);

@@ -41,7 +41,14 @@ struct LayerGeometry {
   bool channels_in_lanes = false;
   size_t channels = 0;
 
-  uint64_t macs() const { return products.size() * rows * outputs_per_row * length; }
+  // The lane operand as `lane_offsets` expects it. See ConvPlanes::Arrange().
+  template <typename T>
+  const T* ArrangeLanes(const T* tensor, std::span<const T> padding, Buffer& buffer) const {
+    return planes ? planes->Arrange(tensor, padding, buffer) : tensor;
+  }
+
+  uint64_t outputs() const { return products.size() * rows * outputs_per_row; }
+  uint64_t macs() const { return outputs() * length; }
   // How many consecutive elements of the output belong to one channel.
   size_t channel_run() const { return channels_in_lanes ? 1 : outputs_per_row; }
 };

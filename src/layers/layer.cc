@@ -59,8 +59,9 @@ Layer::Layer(const Graph& graph, const Node& source) : node(&source) {
 void RunInFp32(const Layer& layer, const OperandTensors& operands, const OutputStage& stage,
                LayerContext& context, Tensor& output) {
   float* results = output.floats().data();
-  ForEachBlock<float>(layer.geometry, operands[kRowOperand]->floats().data(),
-                      operands[kLaneOperand]->floats().data(), {}, context,
+  const float* lanes =
+      layer.geometry.ArrangeLanes(operands[kLaneOperand]->floats().data(), {}, context.planes);
+  ForEachBlock<float>(layer.geometry, operands[kRowOperand]->floats().data(), lanes, context,
                       [&](const FloatBlock& block, const BlockPlace& place, Buffer& panel) {
                         FloatDot(context.isa, block, panel);
                         place.Finish(context.isa, block, stage, results);

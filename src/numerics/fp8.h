@@ -26,6 +26,10 @@ struct Fp8Format : FloatFormat {
   uint8_t Encode(double value) const;
   // Like Cast(), except that a magnitude below tiny() becomes zero.
   float RoundProduct(double exact) const;
+  // Of the rounded product of two finite codes.
+  uint8_t ProductCode(uint8_t w, uint8_t x) const {
+    return Encode(RoundProduct(Values()[w] * Values()[x]));
+  }
   bool IsGated(uint8_t w, uint8_t x) const;
   // With the sign, and with the leading 1 of a normal value.
   int Significand(uint8_t code) const;

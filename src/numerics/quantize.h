@@ -17,6 +17,7 @@ struct CodeRange {
     return {1 - (1 << (bits - 1)), (1 << (bits - 1)) - 1};
   }
   static constexpr CodeRange Unsigned(int bits) { return {0, (1 << bits) - 1}; }
+  constexpr int32_t size() const { return max - min + 1; }
   constexpr int32_t Magnitude() const { return std::max(-min, max); }
 };
 

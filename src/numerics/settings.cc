@@ -15,16 +15,19 @@ constexpr std::array kFp8Policies = {Accumulator::kMgs,      Accumulator::kWide,
                                      Accumulator::kMgsClip,  Accumulator::kSequential,
                                      Accumulator::kPairwise, Accumulator::kKahan};
 
+std::span<const Accumulator> PoliciesOf(Format format) {
+  return IsFp8(format) ? kFp8Policies : kIntPolicies;
+}
+
 void CheckPolicy(const Numerics& numerics) {
-  const auto& policies = IsFp8(numerics.format) ? kFp8Policies : kIntPolicies;
-  if (std::ranges::count(policies, numerics.acc) == 0) {
+  if (!HasPolicy(numerics.format, numerics.acc)) {
     std::string names;
-    for (const Accumulator policy : policies) names += (names.empty() ? "" : ", ") + NameOf(policy);
+    for (const Accumulator policy : PoliciesOf(numerics.format))
+      names += (names.empty() ? "" : ", ") + NameOf(policy);
     FailUsage("--acc: the format {} has {}, but not {}", NameOf(numerics.format), names,
               NameOf(numerics.acc));
   }
-  const bool may_flush = numerics.acc == Accumulator::kClip || numerics.acc == Accumulator::kWrap;
-  if (numerics.flush_every < 0 || (numerics.flush_every != 0 && !may_flush)) {
+  if (numerics.flush_every < 0 || (numerics.flush_every != 0 && !MayFlush(numerics.acc))) {
     FailUsage("--flush-every: it takes a count, and goes with clip or wrap");
   }
 }
@@ -34,13 +37,13 @@ bool AddsInFp8(Accumulator policy) {
          policy == Accumulator::kKahan;
 }
 
+}  // namespace
+
 void CheckRange(std::string_view flag, int value, int min, int max) {
   if (value < min || value > max) {
     FailUsage("{}: {} is not between {} and {}", flag, value, min, max);
   }
 }
-
-}  // namespace
 
 Counts& Counts::operator+=(const Counts& other) {
   macs += other.macs;
@@ -107,14 +110,42 @@ Numerics Resolve(Numerics numerics) {
   CheckRange("--weight-bits", numerics.weight_bits, 2, 8);
   CheckRange("--act-bits", numerics.act_bits, 2, 8);
   if (numerics.format != Format::kFp32) CheckPolicy(numerics);
-  const bool is_fp8 = IsFp8(numerics.format);
-  const int min_bits = is_fp8 ? Fp8Of(numerics.format).min_acc_bits() : kMinIntAccBits;
+  const WidthRange widths = AllowedWidths(numerics);
   if (numerics.acc_bits == 0) {
-    numerics.acc_bits = is_fp8 ? min_bits : numerics.weight_bits + numerics.act_bits;
+    numerics.acc_bits =
+        IsFp8(numerics.format) ? widths.min : numerics.weight_bits + numerics.act_bits;
   }
-  CheckRange("--acc-bits", numerics.acc_bits, min_bits,
-             is_fp8 && HasNarrowRegister(numerics) ? kMaxFp8AccBits : kWideBits);
+  CheckRange("--acc-bits", numerics.acc_bits, widths.min, widths.max);
   return numerics;
+}
+
+WidthRange AllowedWidths(const Numerics& numerics) {
+  if (!IsFp8(numerics.format)) return {kMinIntAccBits, kWideBits};
+  return {Fp8Of(numerics.format).min_acc_bits(),
+          HasNarrowRegister(numerics) ? kMaxFp8AccBits : kWideBits};
+}
+
+int WideBits(Format format) { return IsFp8(format) ? Fp8Of(format).wide_bits : kWideBits; }
+
+bool HasPolicy(Format format, Accumulator policy) {
+  return std::ranges::count(PoliciesOf(format), policy) != 0;
+}
+
+bool MayFlush(Accumulator policy) {
+  return policy == Accumulator::kClip || policy == Accumulator::kWrap;
+}
+
+Numerics WithExactSum(Numerics numerics) {
+  const bool rounds_products = IsFp8(numerics.format) && numerics.acc != Accumulator::kWide;
+  numerics.acc = rounds_products ? Accumulator::kMgs : Accumulator::kWide;
+  numerics.acc_bits = AllowedWidths(numerics).max;
+  numerics.flush_every = 0;
+  numerics.counts = false;
+  return numerics;
+}
+
+bool IsMgs(const Numerics& numerics) {
+  return numerics.format != Format::kFp32 && numerics.acc == Accumulator::kMgs;
 }
 
 bool HasNarrowRegister(const Numerics& numerics) {
@@ -132,8 +163,7 @@ std::optional<double> TotalBits(const Numerics& resolved, const Counts& counts) 
   }
   if (!resolved.counts) return {};
   const auto spilled = static_cast<double>(counts.overflows);
-  const int wide_bits = IsFp8(resolved.format) ? Fp8Of(resolved.format).wide_bits : kWideBits;
-  return resolved.acc_bits * (macs - spilled) + wide_bits * spilled;
+  return resolved.acc_bits * (macs - spilled) + WideBits(resolved.format) * spilled;
 }
 
 std::string DescribeAccumulator(const Numerics& resolved) {
@@ -148,8 +178,9 @@ std::string Describe(const Numerics& resolved) {
   const std::string operands =
       IsFp8(resolved.format) ? NameOf(resolved.format)
                              : fmt::format("int {}/{}", resolved.weight_bits, resolved.act_bits);
-  return fmt::format("{}{}, {}", operands, resolved.operands == Operands::kStored ? " stored" : "",
-                     DescribeAccumulator(resolved));
+  return fmt::format(
+      "{}{}{}, {}", operands, resolved.weight_scale == WeightScale::kTensor ? " per tensor" : "",
+      resolved.operands == Operands::kStored ? " stored" : "", DescribeAccumulator(resolved));
 }
 
 }  // namespace mgs

@@ -23,6 +23,22 @@ std::span<const Named<CalibrationMethod>> Names(CalibrationMethod);
 Numerics Resolve(Numerics numerics);
 
 void Check(const CalibrationSettings& settings);
+void CheckRange(std::string_view flag, int value, int min, int max);
+
+struct WidthRange {
+  int min;
+  int max;
+};
+// The values that `acc_bits` may have.
+WidthRange AllowedWidths(const Numerics& numerics);
+int WideBits(Format format);
+bool HasPolicy(Format format, Accumulator policy);
+bool MayFlush(Accumulator policy);
+
+// The same products, added exactly and without counts.
+Numerics WithExactSum(Numerics numerics);
+// Whether the policy spills, so that its sums are exact at any width.
+bool IsMgs(const Numerics& numerics);
 
 // Whether `acc_bits` means anything.
 bool HasNarrowRegister(const Numerics& numerics);

@@ -76,8 +76,8 @@ void LayerNormalization(const Op& op) {
   Shape moments_shape = input.shape();
   std::ranges::fill(std::span(moments_shape).subspan(axis), 1);
   Tensor& output = op.OutputLike(input);
-  Tensor* means = op.Wants(1) ? &op.Output(DataType::kFloat, moments_shape, 1) : nullptr;
-  Tensor* inverses = op.Wants(2) ? &op.Output(DataType::kFloat, moments_shape, 2) : nullptr;
+  Tensor* means = op.node.Wants(1) ? &op.Output(DataType::kFloat, moments_shape, 1) : nullptr;
+  Tensor* inverses = op.node.Wants(2) ? &op.Output(DataType::kFloat, moments_shape, 2) : nullptr;
   for (size_t row = 0, rows = Elements(moments_shape); row < rows; ++row) {
     const Moments moments = Standardize(op, input.floats().subspan(row * length, length), kCentre,
                                         output.floats().data() + row * length);

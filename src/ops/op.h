@@ -33,9 +33,6 @@ struct Op {
   std::optional<Shape> List(std::string_view attribute, size_t index) const;
   Shape RequiredList(std::string_view attribute, size_t index) const;
 
-  bool Wants(size_t index) const {
-    return index < node.outputs.size() && node.outputs[index] != kNoValue;
-  }
   Tensor& Output(DataType type, Shape shape, size_t index = 0) const;
   Tensor& OutputLike(const Tensor& model) const { return Output(model.type(), model.shape()); }
 };

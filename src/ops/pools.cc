@@ -95,7 +95,7 @@ void FindMaxima(const Op& op, const Window& window, std::span<const float> maxim
 void MaxPool(const Op& op) {
   const Window window = PoolWindow(op);
   const std::span<const float> maxima = Pool<Binary::kMax>(op, window);
-  if (op.Wants(1)) FindMaxima(op, window, maxima);
+  if (op.node.Wants(1)) FindMaxima(op, window, maxima);
 }
 
 void AveragePool(const Op& op) {

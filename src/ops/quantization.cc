@@ -123,8 +123,8 @@ void DynamicQuantizeLinear(const Op& op) {
   const float zero_point = std::clamp(std::nearbyint(-min / scale), 0.0F, 255.0F);
   Tensor& codes = op.Output(DataType::kUint8, op.Input(0).shape());
   QuantizeRun(op.isa, input, scale, zero_point, codes.info(), codes.floats().data());
-  if (op.Wants(1)) op.Output(DataType::kFloat, {}, 1).SetReal(0, scale);
-  if (op.Wants(2)) op.Output(DataType::kUint8, {}, 2).SetReal(0, zero_point);
+  if (op.node.Wants(1)) op.Output(DataType::kFloat, {}, 1).SetReal(0, scale);
+  if (op.node.Wants(2)) op.Output(DataType::kUint8, {}, 2).SetReal(0, zero_point);
 }
 
 float Bipolar(float value) { return value >= 0 ? 1 : -1; }

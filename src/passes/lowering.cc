@@ -8,10 +8,6 @@
 namespace mgs {
 namespace {
 
-bool Wants(const Node& node, size_t output) {
-  return output < node.outputs.size() && node.outputs[output] != kNoValue;
-}
-
 ValueId Scaled(GraphBuilder& builder, ValueId value, float factor) {
   return factor == 1 ? value : builder.Emit("Mul", {value, builder.Scalar(factor)});
 }
@@ -31,7 +27,7 @@ void Dropout(GraphBuilder& builder, const Node& node) {
     Fail("it is in training mode; export the model after calling eval()");
   }
   builder.SetResult(node.Input(0));
-  if (!Wants(node, 1)) return;
+  if (!node.Wants(1)) return;
   Tensor mask(DataType::kBool, builder.ShapeOf(node.Input(0)));
   std::ranges::fill(mask.floats(), 1.0F);
   builder.SetResult(builder.Constant(std::move(mask)), 1);

@@ -22,12 +22,13 @@ void Console::Print(std::string_view text) {
 }
 
 void Console::Warn(std::string_view message) {
+  if (silent_) return;
   ClearStatus();
   std::fprintf(stderr, "mgs-infer: warning: %s\n", Printable(message).c_str());
 }
 
 void Console::Status(std::string_view text) {
-  if (!is_terminal_) return;
+  if (!is_terminal_ || silent_) return;
   std::fputs(fmt::format("\r{}\033[K", text).c_str(), stderr);
   status_shown_ = true;
 }
@@ -39,12 +40,18 @@ void Console::ClearStatus() {
 
 void Console::Progress(size_t done, size_t total) {
   const Clock::time_point now = Clock::now();
-  if (done == 1) first_done_ = last_drawn_ = now;
-  if (done == total) return ClearStatus();
+  if (first_count_ == 0) {
+    first_count_ = done;
+    first_done_ = last_drawn_ = now;
+  }
+  if (done == total) {
+    first_count_ = 0;
+    return ClearStatus();
+  }
   if (now - last_drawn_ < std::chrono::milliseconds(100)) return;
   last_drawn_ = now;
   const double seconds = std::chrono::duration<double>(now - first_done_).count();
-  Status(ProgressLine(done, total, static_cast<double>(done - 1) / seconds));
+  Status(ProgressLine(done, total, static_cast<double>(done - first_count_) / seconds));
 }
 
 std::string ProgressLine(size_t done, size_t total, double images_per_second) {

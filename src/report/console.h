@@ -17,11 +17,18 @@ class Console {
 
   // For when standard output holds a JSON or CSV document, and so nothing else.
   void MuteResults() { muted_ = true; }
+  void MuteAll() { muted_ = silent_ = true; }
   void Print(std::string_view text);
   void Warn(std::string_view message);
   // Says what is going on, until the next output.
   void Status(std::string_view text);
   void Progress(size_t done, size_t total);
+  auto Warner() {
+    return [this](const std::string& message) { Warn(message); };
+  }
+  auto ProgressBar() {
+    return [this](size_t done, size_t total) { Progress(done, total); };
+  }
 
  private:
   using Clock = std::chrono::steady_clock;
@@ -29,7 +36,9 @@ class Console {
 
   const bool is_terminal_;
   bool muted_ = false;
+  bool silent_ = false;
   bool status_shown_ = false;
+  size_t first_count_ = 0;  // 0 until a bar has begun
   Clock::time_point first_done_;
   Clock::time_point last_drawn_;
 };

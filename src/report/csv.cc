@@ -1,5 +1,8 @@
 #include "report/csv.h"
 
+#include <algorithm>
+#include <vector>
+
 #include "util/text.h"
 
 namespace mgs {
@@ -18,6 +21,31 @@ CsvRow& CsvRow::Number(std::string_view digits) {
   line_ += digits;
   empty_ = false;
   return *this;
+}
+
+std::string CsvOf(const Json& objects) {
+  std::vector<std::string> columns;
+  CsvRow header;
+  for (const Json& object : objects) {
+    for (const auto& [key, value] : object.items()) {
+      if (value.is_structured() || std::ranges::count(columns, key) != 0) continue;
+      header.Text(columns.emplace_back(key));
+    }
+  }
+  std::string text = header.Line();
+  for (const Json& object : objects) {
+    CsvRow row;
+    for (const std::string& column : columns) {
+      const Json value = object.value(column, Json());
+      if (value.is_string()) {
+        row.Text(value.get<std::string>());
+      } else {
+        row.Number(value.dump() == "null" ? "" : value.dump());
+      }
+    }
+    text += row.Line();
+  }
+  return text;
 }
 
 }  // namespace mgs

@@ -3,6 +3,8 @@
 #include <string>
 #include <string_view>
 
+#include "report/json.h"
+
 namespace mgs {
 
 // A row of RFC 4180. Text that a spreadsheet would run as a formula gets an apostrophe.
@@ -16,5 +18,8 @@ class CsvRow {
   std::string line_;
   bool empty_ = true;
 };
+
+// A row for each object, and a column for each member that is not a list or an object.
+std::string CsvOf(const Json& objects);
 
 }  // namespace mgs

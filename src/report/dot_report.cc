@@ -68,7 +68,7 @@ std::string DotCsv(const DotResult& result) {
   return text;
 }
 
-std::string DotJson(const DotJob& job, const DotResult& result) {
+Json DotJson(const DotJob& job, const DotResult& result) {
   const Numerics resolved = Resolve(job.numerics);
   Json json = NewDocument("dot");
   json["settings"] = {{"w", job.w},
@@ -84,7 +84,7 @@ std::string DotJson(const DotJob& job, const DotResult& result) {
       sums.push_back(resolved.format == Format::kInt ? Json(static_cast<int64_t>(sum)) : Json(sum));
     }
   }
-  return Serialize(json);
+  return json;
 }
 
 }  // namespace mgs

@@ -3,6 +3,7 @@
 #include <string>
 
 #include "mgs/dot.h"
+#include "report/json.h"
 
 namespace mgs {
 
@@ -16,6 +17,6 @@ struct DotJob {
 
 std::string DotText(const DotJob& job, const DotResult& result);
 std::string DotCsv(const DotResult& result);
-std::string DotJson(const DotJob& job, const DotResult& result);
+Json DotJson(const DotJob& job, const DotResult& result);
 
 }  // namespace mgs

@@ -89,8 +89,8 @@ std::string InspectionCsv(const Inspection& inspection) {
   return text;
 }
 
-std::string InspectionJson(const StudyOptions& options, const Numerics& numerics,
-                           const Inspection& inspection) {
+Json InspectionJson(const StudyOptions& options, const Numerics& numerics,
+                    const Inspection& inspection) {
   Json json = NewDocument("inspect");
   json["settings"] = {{"model", options.model}, {"crop", options.preprocess.crop}};
   json["settings"].update(NumericsJson(Resolve(numerics)));
@@ -120,7 +120,7 @@ std::string InspectionJson(const StudyOptions& options, const Numerics& numerics
     entry.update(NumericsJson(layer.numerics));
     json["layers"].push_back(entry);
   }
-  return Serialize(json);
+  return json;
 }
 
 }  // namespace mgs

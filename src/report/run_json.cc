@@ -1,64 +1,27 @@
 #include "numerics/settings.h"
 #include "report/json.h"
 #include "report/run_report.h"
+#include "report/study_report.h"
 
 namespace mgs {
 namespace {
 
-Json SettingsJson(const Study& study, const Numerics& numerics) {
-  const StudyOptions& options = study.options();
-  const Preprocess& preprocess = study.preprocess();
-  const auto file = [](const std::string& path) { return path.empty() ? Json() : Json(path); };
-  Json json = {{"model", options.model}, {"inputs", options.inputs}};
-  json.update(NumericsJson(Resolve(numerics)));
-  json.update(Json{
-      {"calib", options.calibration_inputs},
-      {"calib_limit", options.calibration_limit},
-      {"calib_method", NameOf(options.calibration.method)},
-      {"calib_percentile", options.calibration.percentile},
-      {"bias_correction", options.calibration.bias_correction},
-      {"mean", preprocess.mean},
-      {"std", preprocess.std},
-      {"resize", preprocess.resize},
-      {"crop", preprocess.crop},
-      {"interpolation", NameOf(preprocess.interpolation.value_or(Interpolation::kBilinear))},
-      {"exif", options.exif},
-      {"classes", file(options.classes)},
-      {"labels", file(options.labels)},
-      {"label_offset", options.label_offset},
-      {"limit", options.limit == StudyOptions().limit ? Json() : Json(options.limit)},
-      {"strict", options.strict},
-      {"isa", NameOf(study.isa())},
-      {"threads", study.threads()},
-  });
-  return json;
-}
-
 Json OutcomeJson(const Study& study, const Variant& variant, const Evaluation& evaluation,
                  const Outcome& outcome) {
-  Json total = CountsJson(CommonestNumerics(variant), outcome.total.counts);
-  total["avg_bits"] = OrNull(outcome.total.avg_bits);
-  Json not_emulated = Json::array();
-  const std::vector<LayerPlan>& plans = variant.emulation->plans();
-  for (size_t index = 0; index < plans.size(); ++index) {
-    if (plans[index].fp32_reason.empty()) continue;
-    not_emulated.push_back({{"name", study.network().layers()[index].node->name},
-                            {"reason", plans[index].fp32_reason}});
-  }
-  return {{"top1", OrNull(evaluation.Accuracy(outcome.top1_hits))},
-          {"top5", OrNull(evaluation.Accuracy(outcome.top5_hits))},
+  Json total = CountsJson(CommonestNumerics(variant.plans()), outcome.total.counts);
+  total["avg_bits"] = OrNull(outcome.total.AvgBits());
+  return {{"top1", OrNull(evaluation.Accuracy(outcome.hits.top1))},
+          {"top5", OrNull(evaluation.Accuracy(outcome.hits.top5))},
           {"images_per_second", static_cast<double>(evaluation.images) / outcome.seconds},
           {"total", total},
-          {"rescaled", IsRescaled(variant)},
-          {"not_emulated", not_emulated}};
+          {"rescaled", IsRescaled(variant.plans())},
+          {"not_emulated", NotEmulatedJson(study, variant.plans())}};
 }
 
 }  // namespace
 
 std::string RunJsonStart(const Study& study, const Numerics& numerics, const Config& config) {
-  Json document = NewDocument("run");
-  document["settings"] = SettingsJson(study, numerics);
-  document["settings"]["config"] = Json::parse(config.text());
+  const Json document = StudyDocument("run", study, NumericsJson(Resolve(numerics)), config);
   return "{\n" + Members(document) + ",\n  \"predictions\": [";
 }
 
@@ -75,16 +38,7 @@ std::string PredictionJson(const Classes& classes, const Prediction& prediction,
 
 std::string RunJsonEnd(const Study& study, std::span<const Variant> variants,
                        const Evaluation& evaluation) {
-  Json json = {{"images", evaluation.images},
-               {"labelled_images", evaluation.labelled},
-               {"unreadable", Json::array()},
-               {"arrives_quantized", study.network().arrives_quantized()},
-               {"calibration_images", study.calibration_images()},
-               {"calibrated_on_inputs",
-                study.calibration_images() != 0 && study.options().calibration_inputs.empty()}};
-  for (const auto& [input, problem] : evaluation.unreadable) {
-    json["unreadable"].push_back({{"input", input}, {"reason", problem}});
-  }
+  Json json = ImagesJson(study, evaluation);
   json.update(OutcomeJson(study, variants[0], evaluation, evaluation.outcomes[0]));
   json["comparisons"] = Json::array();
   for (size_t i = 1; i < variants.size(); ++i) {
@@ -92,7 +46,7 @@ std::string RunJsonEnd(const Study& study, std::span<const Variant> variants,
     Json other = NumericsJson(Resolve(variants[i].numerics));
     other.update(OutcomeJson(study, variants[i], evaluation, outcome));
     other["agreement"] =
-        static_cast<double>(outcome.agreements) / static_cast<double>(evaluation.images);
+        static_cast<double>(outcome.hits.agreements) / static_cast<double>(evaluation.images);
     json["comparisons"].push_back(other);
   }
   return "\n  ],\n" + Members(json) + "\n}\n";

@@ -11,14 +11,11 @@ namespace mgs {
 
 // One of the numerics that a run compares. The first is the one that the flags describe.
 struct Variant {
+  const std::vector<LayerPlan>& plans() const { return emulation->plans(); }
+
   Numerics numerics;  // as requested
   const Emulation* emulation;
 };
-
-// Layers may differ from the request, through a config or a model's own quantization.
-Numerics CommonestNumerics(const Variant& variant);
-// Whether a model that arrives in FP8 was scaled down to keep its products within the format.
-bool IsRescaled(const Variant& variant);
 
 std::string PredictionText(const Classes& classes, const Prediction& prediction);
 std::string RunSummary(const Study& study, std::span<const Variant> variants,

@@ -1,12 +1,12 @@
 #include <algorithm>
 #include <cmath>
-#include <map>
 #include <numeric>
 
 #include "numerics/fp8.h"
 #include "numerics/settings.h"
 #include "report/csv.h"
 #include "report/run_report.h"
+#include "report/study_report.h"
 #include "report/table.h"
 #include "util/text.h"
 
@@ -25,52 +25,10 @@ std::vector<double> Probabilities(const std::vector<float>& output) {
   return values;
 }
 
-double Ratio(uint64_t part, uint64_t whole) {
-  return whole == 0 ? 0 : static_cast<double>(part) / static_cast<double>(whole);
-}
-
-std::string DescribeVariant(const Variant& variant) {
-  const Numerics commonest = CommonestNumerics(variant);
-  const std::vector<LayerPlan>& plans = variant.emulation->plans();
-  const auto others = std::ranges::count_if(plans, [&](const LayerPlan& plan) {
-    return (plan.emulated ? Describe(plan.numerics) : "fp32") != Describe(commonest);
-  });
-  if (others == 0) return Describe(commonest);
-  return fmt::format("{} (but for {} of {} layers)", Describe(commonest), others, plans.size());
-}
-
-std::string QuantizationNote(const Study& study, const Variant& variant) {
-  if (IsRescaled(variant)) {
-    return "The model arrives in FP8. Its operands are rescaled by powers of two, to keep products "
-           "within the format.\n";
-  }
-  if (study.network().arrives_quantized() && variant.numerics.format != Format::kFp32) {
-    return "The model arrives quantized, and keeps its own formats, scales and zero points.\n";
-  }
-  if (study.calibration_images() == 0) return "";
-  const bool keeps_weights = std::ranges::any_of(
-      variant.emulation->plans(),
-      [](const LayerPlan& plan) { return plan.grids[0] != nullptr || plan.grids[1] != nullptr; });
-  const char* weights =
-      keeps_weights ? "Weights that arrive quantized keep their own widths and scales.\n" : "";
-  const StudyOptions& options = study.options();
-  const std::string method =
-      fmt::format("{}, {} bias correction", NameOf(options.calibration.method),
-                  options.calibration.bias_correction ? "with" : "without");
-  if (options.calibration_inputs.empty()) {
-    return fmt::format(
-        "{}Calibrated on the first {} of the inputs ({}); --calib names other images.\n", weights,
-        study.calibration_images(), method);
-  }
-  return fmt::format("{}Calibrated on {} image(s) of {} ({}).\n", weights,
-                     study.calibration_images(), Printable(options.calibration_inputs.front()),
-                     method);
-}
-
 std::string OverflowLine(const Variant& variant, const Totals& total) {
   const Counts& counts = total.counts;
-  const std::string numerics = DescribeVariant(variant);
-  const Numerics commonest = CommonestNumerics(variant);
+  const std::string numerics = DescribePlans(variant.plans());
+  const Numerics commonest = CommonestNumerics(variant.plans());
   if (!commonest.counts || !HasNarrowRegister(commonest)) {
     return fmt::format("{}: {} MACs\n", numerics, Abbreviated(counts.macs));
   }
@@ -86,7 +44,7 @@ std::string OverflowLine(const Variant& variant, const Totals& total) {
   }
   return fmt::format("{}: {} overflows in {} MACs ({}), {:.2f} bits on average\n", numerics,
                      Abbreviated(counts.overflows), Abbreviated(counts.macs), details,
-                     total.avg_bits.value_or(0));
+                     total.AvgBits().value_or(0));
 }
 
 std::string Speed(const Evaluation& evaluation, const Outcome& outcome) {
@@ -98,39 +56,20 @@ std::string ComparisonTable(std::span<const Variant> variants, const Evaluation&
   for (size_t i = 0; i < variants.size(); ++i) {
     const Outcome& outcome = evaluation.outcomes[i];
     const Counts& counts = outcome.total.counts;
-    const Numerics numerics = CommonestNumerics(variants[i]);
+    const Numerics numerics = CommonestNumerics(variants[i].plans());
     const bool counted = numerics.counts && HasNarrowRegister(numerics);
-    table.AddRow({DescribeVariant(variants[i]), Percent(evaluation.Accuracy(outcome.top1_hits)),
-                  Percent(evaluation.Accuracy(outcome.top5_hits)),
-                  Percent(Ratio(outcome.agreements, evaluation.images)),
+    table.AddRow({DescribePlans(variants[i].plans()),
+                  Percent(evaluation.Accuracy(outcome.hits.top1)),
+                  Percent(evaluation.Accuracy(outcome.hits.top5)),
+                  Percent(Ratio(outcome.hits.agreements, evaluation.images)),
                   counted ? Percent(Ratio(counts.overflows, counts.macs)) : "-",
-                  outcome.total.avg_bits ? fmt::format("{:.2f}", *outcome.total.avg_bits) : "-",
+                  outcome.total.AvgBits() ? fmt::format("{:.2f}", *outcome.total.AvgBits()) : "-",
                   Speed(evaluation, outcome)});
   }
   return "\n" + table.Render();
 }
 
 }  // namespace
-
-Numerics CommonestNumerics(const Variant& variant) {
-  std::map<std::string, int> layers;
-  Numerics commonest{.format = Format::kFp32, .counts = variant.numerics.counts};
-  int most = 0;
-  for (const LayerPlan& plan : variant.emulation->plans()) {
-    if (plan.emulated && ++layers[Describe(plan.numerics)] > most) {
-      ++most;
-      commonest = plan.numerics;
-    }
-  }
-  return commonest;
-}
-
-bool IsRescaled(const Variant& variant) {
-  return std::ranges::any_of(variant.emulation->plans(), [](const LayerPlan& plan) {
-    return IsFp8(plan.numerics.format) && plan.numerics.acc != Accumulator::kWide &&
-           (plan.grids[0] != nullptr || plan.grids[1] != nullptr);
-  });
-}
 
 std::string PredictionText(const Classes& classes, const Prediction& prediction) {
   const std::vector<double> probabilities = Probabilities(prediction.output);
@@ -146,23 +85,17 @@ std::string PredictionText(const Classes& classes, const Prediction& prediction)
 std::string RunSummary(const Study& study, std::span<const Variant> variants,
                        const Evaluation& evaluation) {
   const Outcome& first = evaluation.outcomes.front();
-  std::string text = QuantizationNote(study, variants.front());
-  text +=
-      fmt::format("{} image{}", WithCommas(evaluation.images), evaluation.images == 1 ? "" : "s");
-  if (evaluation.labelled != 0 && evaluation.labelled != evaluation.images) {
-    text += fmt::format(", {} with labels", WithCommas(evaluation.labelled));
-  }
-  if (!evaluation.unreadable.empty()) {
-    text += fmt::format(", and {} unreadable left out", WithCommas(evaluation.unreadable.size()));
-  }
-  const std::string machine = fmt::format("{}, {} thread{}", NameOf(study.isa()), study.threads(),
-                                          study.threads() == 1 ? "" : "s");
+  std::string text = QuantizationNote(study, variants.front().plans()) + DescribeImages(evaluation);
+  std::string machine = fmt::format("{}, {} thread{}", NameOf(study.isa()), study.threads(),
+                                    study.threads() == 1 ? "" : "s");
+  if (study.ranks().size() > 1)
+    machine += fmt::format(" on each of {} ranks", study.ranks().size());
   if (variants.size() > 1)
     return fmt::format("{} ({})\n{}", text, machine, ComparisonTable(variants, evaluation));
   text += fmt::format(", at {} images/s ({})\n", Speed(evaluation, first), machine);
   if (evaluation.labelled != 0) {
-    text += fmt::format("top-1 {}, top-5 {}\n", Percent(evaluation.Accuracy(first.top1_hits)),
-                        Percent(evaluation.Accuracy(first.top5_hits)));
+    text += fmt::format("top-1 {}, top-5 {}\n", Percent(evaluation.Accuracy(first.hits.top1)),
+                        Percent(evaluation.Accuracy(first.hits.top5)));
   }
   return text + OverflowLine(variants.front(), first.total);
 }

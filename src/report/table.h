@@ -21,6 +21,11 @@ class Table {
   size_t text_columns_;
 };
 
+// 0 if `whole` is.
+inline double Ratio(uint64_t part, uint64_t whole) {
+  return whole == 0 ? 0 : static_cast<double>(part) / static_cast<double>(whole);
+}
+
 // 1,234,567
 std::string WithCommas(uint64_t count);
 // 1.23 M

@@ -55,7 +55,9 @@ std::string ReadFile(const fs::path& path, size_t max_bytes) {
   return file.Read(0, file.size());
 }
 
-OutputFile::OutputFile(fs::path path) : path_(std::move(path)) {
+OutputFile::OutputFile(fs::path path, std::string shown)
+    : path_(std::move(path)), shown_(std::move(shown)) {
+  if (shown_.empty()) shown_ = path_ == "-" ? "standard output" : path_.string();
   if (IsStream(path_)) {
     spool_.reset(std::tmpfile());
     if (!spool_) FailToWrite();
@@ -75,9 +77,7 @@ OutputFile::~OutputFile() {
   if (staged_) unlink(staged_path_.c_str());
 }
 
-void OutputFile::FailToWrite() const {
-  Fail("{}: cannot write it: {}", path_ == "-" ? "standard output" : path_.string(), LastError());
-}
+void OutputFile::FailToWrite() const { Fail("{}: cannot write it: {}", shown_, LastError()); }
 
 void OutputFile::Write(std::string_view bytes) {
   if (std::fwrite(bytes.data(), 1, bytes.size(), spool_.get()) != bytes.size()) FailToWrite();

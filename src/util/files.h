@@ -32,7 +32,8 @@ std::string ReadFile(const std::filesystem::path& path, size_t max_bytes);
 // A file that appears whole, on Commit(), or not at all. The path "-" is standard output.
 class OutputFile {
  public:
-  explicit OutputFile(std::filesystem::path path);
+  // Messages call it `shown`, if that is given.
+  explicit OutputFile(std::filesystem::path path, std::string shown = "");
   OutputFile(const OutputFile&) = delete;
   OutputFile& operator=(const OutputFile&) = delete;
   ~OutputFile();
@@ -51,6 +52,7 @@ class OutputFile {
   void CopySpoolTo(std::FILE* stream);
 
   std::filesystem::path path_;
+  std::string shown_;
   std::filesystem::path destination_;  // path_ with links resolved; empty for pipes and devices
   std::filesystem::path staged_path_;
   Stream spool_;  // has no name, so a run that is killed leaves nothing behind

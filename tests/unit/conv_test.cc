@@ -84,7 +84,7 @@ TEST(Conv, EqualsPlainLoopsInSumsAndCounts) {
       LayerContext context(isa, 2);
       std::vector<int32_t> sums(expected.size());
       const Counts counts = ForEachBlock<int32_t, int16_t>(
-          geometry, w, x, {}, context,
+          geometry, w, geometry.ArrangeLanes<int16_t>(x, {}, context.planes), context,
           [&](const IntBlock& block, const BlockPlace& place, Buffer& panel) {
             const Counts found = IntDot(isa, numerics, 127 * 255, block, panel);
             place.CopySums(block, sums.data());

@@ -90,7 +90,7 @@ TEST(FloatKernels, DotProductsAreTheSameEverywhere) {
     OnAllTargets([&](Isa isa) {
       LayerContext context(isa, 1);
       std::vector<float> outputs(rows * lanes);
-      ForEachBlock<float>(geometry, a.floats().data(), b.floats().data(), {}, context,
+      ForEachBlock<float>(geometry, a.floats().data(), b.floats().data(), context,
                           [&](const FloatBlock& block, const BlockPlace& place, Buffer& panel) {
                             FloatDot(isa, block, panel);
                             place.Finish(isa, block, stage, outputs.data());

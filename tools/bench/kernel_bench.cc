@@ -40,7 +40,7 @@ void Measure(benchmark::State& state, const Numerics& numerics, Isa isa) {
   const auto run = [&]<typename Sum>(Sum /*type*/, auto kernel) {
     while (state.KeepRunning()) {
       benchmark::DoNotOptimize(ForEachBlock<Sum, int16_t>(
-          geometry, weights.As<int16_t>(), activations.As<int16_t>(), {}, context, kernel));
+          geometry, weights.As<int16_t>(), activations.As<int16_t>(), context, kernel));
     }
   };
   if (IsFp8(numerics.format)) {

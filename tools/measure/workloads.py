@@ -43,13 +43,18 @@ def exported(name: str, *options: str) -> Path:
     return path
 
 
+def engine_report(*arguments: object) -> dict[str, Any]:
+    command = [str(word) for word in (BUILD / "mgs-infer", *arguments, "--json", "-")]
+    done = subprocess.run(command, check=True, stdout=subprocess.PIPE)
+    report: dict[str, Any] = json.loads(done.stdout)
+    return report
+
+
 def run_engine(*arguments: object) -> tuple[dict[str, Any], Array]:
     """The JSON report and the outputs of `mgs-infer run`."""
     with tempfile.TemporaryDirectory() as scratch:
         outputs = Path(scratch) / "outputs.npy"
-        command = [BUILD / "mgs-infer", "run", *arguments, "--json", "-", "--output", outputs]
-        done = subprocess.run([str(word) for word in command], check=True, stdout=subprocess.PIPE)
-        return json.loads(done.stdout), np.load(outputs)
+        return engine_report("run", *arguments, "--output", outputs), np.load(outputs)
 
 
 def ort_session(model: Path, threads: int = 0) -> Any:
@@ -81,18 +86,26 @@ class Workload:
             return data_folder() / "models" / self.source
         return exported(self.source)
 
-    def run(self, *flags: object) -> tuple[dict[str, Any], Array]:
+    def inputs(self) -> tuple[Path, Path]:
+        """The test images, and the training images."""
         data = data_folder()
-        mean, std = (",".join(map(str, values)) for values in self.norm)
-        inputs: list[object]
         if self.is_cifar:
-            inputs = [data / "cifar10/test_batch.bin"]
-            inputs += ["--calib", data / "cifar10/train_first1000.bin"]
-        else:
-            inputs = [data / "imagenet/val1000", "--calib", data / "imagenet/train200"]
-            inputs += ["--resize", 227, "--crop", 224, "--label-offset", self.label_offset]
-            inputs += ["--classes", data / "imagenet/synset_words.txt"]
-        return run_engine(self.model(), *inputs, "--mean", mean, "--std", std, *flags)
+            return data / "cifar10/test_batch.bin", data / "cifar10/train_first1000.bin"
+        return data / "imagenet/val1000", data / "imagenet/train200"
+
+    def flags(self) -> list[object]:
+        mean, std = (",".join(map(str, values)) for values in self.norm)
+        flags: list[object] = ["--calib", self.inputs()[1], "--mean", mean, "--std", std]
+        if not self.is_cifar:
+            flags += ["--resize", 227, "--crop", 224, "--label-offset", self.label_offset]
+            flags += ["--classes", data_folder() / "imagenet/synset_words.txt"]
+        return flags
+
+    def report(self, command: str, *flags: object) -> dict[str, Any]:
+        return engine_report(command, self.model(), self.inputs()[0], *self.flags(), *flags)
+
+    def run(self, *flags: object) -> tuple[dict[str, Any], Array]:
+        return run_engine(self.model(), self.inputs()[0], *self.flags(), *flags)
 
     def pixels(self) -> Iterator[tuple[Array, int]]:
         """Each image as [height, width, 3] with its label, decoded without the engine."""

@@ -1,11 +1,11 @@
 #include <utility>
 
-#include "commands.h"
 #include "data/npy.h"
 #include "numerics/fp8.h"
 #include "numerics/settings.h"
 #include "report/dot_report.h"
 #include "report/trace_report.h"
+#include "shared_flags.h"
 
 namespace mgs::cli {
 namespace {
@@ -28,25 +28,38 @@ Matrix<int32_t> ReadMatrix(const std::string& path, Format format, bool vector_i
   });
 }
 
-}  // namespace
+void AddDotFlags(Flags& flags, Request& request) {
+  flags.Text("W", "", request.dot.w,
+             "A .npy array [M, K] of integers from -255 to 255, or of FP8 codes",
+             Flags::Kind::kPositional);
+  flags.Text("X", "", request.dot.x, "A .npy array [K, N]", Flags::Kind::kPositional);
+  AddAccumulatorFlags(flags, request);
+  AddNoCountsFlag(flags, request.numerics);
+  flags.Integer("--zero-point", request.dot.zero_point, INT32_MIN,
+                "Of X; --operands says when it is taken off");
+  AddExecutionFlags(flags, request.study.execution);
+  AddOutputFlags(flags, request.outputs);
+  flags.Switch("--trace", request.dot.trace, "Print each step with its registers");
+}
 
-void DotCommand(const Request& request) {
-  const DotJob job{request.w, request.x, Resolve(request.numerics), request.study.execution,
-                   request.zero_point};
-  if (request.trace && (request.outputs.json == "-" || request.outputs.csv == "-")) {
-    FailUsage("--trace prints to standard output, so give --json and --csv a file");
+void Multiply(const Request& request) {
+  const DotJob job{request.dot.w, request.dot.x, Resolve(request.numerics), request.study.execution,
+                   request.dot.zero_point};
+  if (request.dot.trace &&
+      (request.outputs.json == "-" || request.outputs.csv == "-" || request.outputs.html == "-")) {
+    FailUsage("--trace prints to standard output, so give --json, --csv and --html a file");
   }
-  Outputs out(request.outputs, {job.w, job.x});
+  Outputs out(request.outputs, request.FilesRead(), *request.study.ranks);
   const Matrix<int32_t> w = ReadMatrix(job.w, job.numerics.format, true);
   const Matrix<int32_t> x = ReadMatrix(job.x, job.numerics.format, false);
   const DotResult result = Concerning(fmt::format("{} times {}", job.w, job.x), [&] {
     return Dot(w, x, job.numerics, job.execution, job.zero_point);
   });
-  if (out.json) out.json->Write(DotJson(job, result));
+  out.Write(DotJson(job, result));
   if (out.csv) out.csv->Write(DotCsv(result));
   out.Commit();
-  if (request.trace) out.console.Print(TraceLegend(job.numerics));
-  for (size_t i = 0; request.trace && i < result.sums.values.size(); ++i) {
+  if (request.dot.trace) out.console.Print(TraceLegend(job.numerics));
+  for (size_t i = 0; request.dot.trace && i < result.sums.values.size(); ++i) {
     const size_t row = i / x.columns;
     const size_t column = i % x.columns;
     out.console.Print(fmt::format(
@@ -55,5 +68,13 @@ void DotCommand(const Request& request) {
   }
   out.console.Print(DotText(job, result));
 }
+
+}  // namespace
+
+const Command kDot = {"dot", "Multiply two matrices under any numerics", R"(
+  mgs-infer dot w.npy x.npy --acc mgs --acc-bits 12
+  mgs-infer dot w.npy x.npy --acc wrap --acc-bits 8 --isa reference --json -
+  mgs-infer dot w_codes.npy x_codes.npy --format e4m3 --acc sequential --trace)",
+                      AddDotFlags, Multiply};
 
 }  // namespace mgs::cli

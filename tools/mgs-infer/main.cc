@@ -3,32 +3,56 @@
 #include <exception>
 #include <new>
 
-#include "flags.h"
+#include "command_line.h"
+#include "launcher.h"
 #include "util/text.h"
 
+namespace mgs::cli {
 namespace {
 
 constexpr int kFailure = 1;
 constexpr int kBadUsage = 2;
 
-int Report(int status, const char* message) {
-  std::fprintf(stderr, "mgs-infer: %s\n", mgs::Printable(message).c_str());
+void Execute(int argc, char** argv, std::unique_ptr<Ranks>& ranks) {
+  Request request;
+  const Command* command = ParseCommandLine(argc, argv, request);
+  if (command == nullptr) return;
+  if (request.uses_mpi && command->splits_images) ranks = JoinLaunchedRanks();
+  if (ranks) {
+    std::string arguments;
+    for (const char* argument : std::span(argv + 1, argv + argc))
+      arguments.append(argument) += '\0';
+    if (ranks->FromRoot(arguments) != arguments) {
+      FailUsage("its arguments differ from rank 0's; for separate jobs, pass --no-mpi");
+    }
+    request.study.ranks = ranks.get();
+  }
+  command->run(request);
+}
+
+int ReportFailure(const Ranks* ranks, int status, const char* message) {
+  const std::string rank = ranks != nullptr ? fmt::format("rank {}: ", ranks->rank()) : "";
+  std::fprintf(stderr, "mgs-infer: %s%s\n", rank.c_str(), Printable(message).c_str());
+  if (ranks != nullptr) ranks->Abort(status);
   return status;
 }
 
 }  // namespace
+}  // namespace mgs::cli
 
 int main(int argc, char** argv) {
+  using namespace mgs::cli;
   std::signal(SIGXFSZ, SIG_IGN);  // a file size limit is then a write error like any other
+  std::unique_ptr<mgs::Ranks> ranks;
   try {
-    mgs::cli::Request request;
-    if (const auto command = mgs::cli::ParseCommandLine(argc, argv, request)) command(request);
+    Execute(argc, argv, ranks);
     return 0;
   } catch (const mgs::UsageError& error) {
-    return Report(kBadUsage, error.what());
+    return ReportFailure(ranks.get(), kBadUsage, error.what());
   } catch (const std::bad_alloc&) {
-    return Report(kFailure, "out of memory; try a lower --calib-limit or fewer --threads");
+    return ReportFailure(ranks.get(), kFailure,
+                         "out of memory; try a lower --calib-limit or fewer --threads");
   } catch (const std::exception& error) {
-    return Report(kFailure, error.what());
+    return ReportFailure(ranks.get(), kFailure, error.what());
   }
 }

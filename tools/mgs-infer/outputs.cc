@@ -1,5 +1,7 @@
 #include "outputs.h"
 
+#include "report/csv.h"
+#include "report/page.h"
 #include "util/fail.h"
 
 namespace mgs::cli {
@@ -17,7 +19,11 @@ bool IsSameFile(const std::filesystem::path& a, const std::filesystem::path& b) 
 
 }  // namespace
 
-Outputs::Outputs(const OutputPaths& paths, std::vector<std::string> inputs) {
+Outputs::Outputs(const OutputPaths& paths, std::vector<std::string> inputs, const Ranks& ranks) {
+  if (!ranks.is_root()) {
+    console.MuteAll();
+    return;
+  }
   const auto open = [&](std::string_view flag, const std::string& path) {
     if (path.empty()) return std::unique_ptr<OutputFile>();
     for (const std::string& other : inputs) {
@@ -26,19 +32,34 @@ Outputs::Outputs(const OutputPaths& paths, std::vector<std::string> inputs) {
     }
     inputs.push_back(path);
     if (path == "-") console.MuteResults();
-    return std::make_unique<OutputFile>(path);
+    auto file = std::make_unique<OutputFile>(path);
+    files_.push_back(file.get());
+    return file;
   };
   json = open("--json", paths.json);
   csv = open("--csv", paths.csv);
+  html = open("--html", paths.html);
   npy = open("--output", paths.npy);
+  plan = open("--out", paths.plan);
+}
+
+void Outputs::Write(const Json& document) {
+  if (json) json->Write(Serialize(document));
+  if (html) html->Write(HtmlPage(document));
+}
+
+void Outputs::Write(const Json& document, const char* list) {
+  Write(document);
+  if (csv) csv->Write(CsvOf(document[list]));
+}
+
+void Outputs::Stage() {
+  for (OutputFile* file : files_) file->Stage();
 }
 
 void Outputs::Commit() {
-  for (const auto step : {&OutputFile::Stage, &OutputFile::Commit}) {
-    for (OutputFile* file : {json.get(), csv.get(), npy.get()}) {
-      if (file != nullptr) (file->*step)();
-    }
-  }
+  Stage();
+  for (OutputFile* file : files_) file->Commit();
 }
 
 }  // namespace mgs::cli

@@ -5,7 +5,9 @@
 #include <vector>
 
 #include "report/console.h"
+#include "report/json.h"
 #include "util/files.h"
+#include "util/ranks.h"
 
 namespace mgs::cli {
 
@@ -13,19 +15,33 @@ namespace mgs::cli {
 struct OutputPaths {
   std::string json;
   std::string csv;
+  std::string html;
   std::string npy;
+  std::string plan;
 };
 
-// A command's files. They are opened first, so that a bad path shows before the work is done.
+// A command's files. They are opened first, so that a bad path shows before the work is done. Ranks
+// other than the root have none, and are silent.
 struct Outputs {
   // Refuses to replace one of `inputs`.
-  Outputs(const OutputPaths& paths, std::vector<std::string> inputs);
+  Outputs(const OutputPaths& paths, std::vector<std::string> inputs, const Ranks& ranks);
+
+  // As JSON and as a page.
+  void Write(const Json& document);
+  // Also one of its lists as CSV.
+  void Write(const Json& document, const char* list);
+  void Stage();
   void Commit();
 
   Console console;
   std::unique_ptr<OutputFile> json;
   std::unique_ptr<OutputFile> csv;
+  std::unique_ptr<OutputFile> html;
   std::unique_ptr<OutputFile> npy;
+  std::unique_ptr<OutputFile> plan;
+
+ private:
+  std::vector<OutputFile*> files_;
 };
 
 }  // namespace mgs::cli

@@ -1,4 +1,4 @@
-#include "report/theory_report.h"
+#include "report/sum_error_report.h"
 
 #include "numerics/settings.h"
 #include "report/json.h"
@@ -40,7 +40,7 @@ std::string SumErrorCsv(const std::vector<SumErrors>& results) {
   return text;
 }
 
-std::string SumErrorJson(const SumErrorOptions& options, const std::vector<SumErrors>& results) {
+Json SumErrorJson(const SumErrorOptions& options, const std::vector<SumErrors>& results) {
   Json json = NewDocument("theory sum-error");
   json["settings"] = {{"format", NameOf(options.numerics.format)},
                       {"acc_bits", Resolve(options.numerics).acc_bits},
@@ -54,7 +54,7 @@ std::string SumErrorJson(const SumErrorOptions& options, const std::vector<SumEr
     }
     json["points"].push_back(point);
   }
-  return Serialize(json);
+  return json;
 }
 
 }  // namespace mgs

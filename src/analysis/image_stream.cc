@@ -1,0 +1,160 @@
+#include "analysis/image_stream.h"
+
+#include <algorithm>
+#include <chrono>
+#include <condition_variable>
+#include <exception>
+#include <map>
+#include <mutex>
+#include <thread>
+
+#include "util/packing.h"
+
+namespace mgs {
+
+bool ImageTally::Add(const ImageResult& result) {
+  if (!result.problem.empty()) {
+    unreadable.push_back({result.name, result.problem});
+    return false;
+  }
+  ++images;
+  if (result.label) ++labelled;
+  return true;
+}
+
+std::optional<double> ImageTally::Accuracy(size_t hits) const {
+  if (labelled == 0) return {};
+  return static_cast<double>(hits) / static_cast<double>(labelled);
+}
+
+// This rank's images. Threads take them as they come free, and results wait here until they are
+// asked for. So neither the output nor the error that is reported depends on the timing.
+class ImageStream::Queue {
+ public:
+  Queue(ImageStream& stream, const Work& work)
+      : stream_(stream), work_(work), thread_([this] { RunWorkers(); }) {}
+  Queue(const Queue&) = delete;
+  Queue& operator=(const Queue&) = delete;
+
+  ~Queue() {
+    {
+      const std::lock_guard lock(mutex_);
+      stopping_ = true;
+    }
+    has_room_.notify_all();
+    thread_.join();
+  }
+
+  int Owner(size_t index) const { return static_cast<int>(index % stream_.study_.ranks().size()); }
+
+  ImageResult Take(size_t index) {
+    std::unique_lock lock(mutex_);
+    // Waking for each image would slow the smallest models.
+    while (!waiting_.contains(index)) has_results_.wait_for(lock, std::chrono::milliseconds(20));
+    Entry entry = std::move(waiting_.extract(index).mapped());
+    has_room_.notify_one();
+    if (entry.error) std::rethrow_exception(entry.error);
+    return std::move(entry.result);
+  }
+
+ private:
+  struct Entry {
+    ImageResult result;
+    std::exception_ptr error;
+  };
+  static constexpr size_t kBatch = 64;
+  static constexpr size_t kMaxWaiting = 4 * kBatch;
+
+  void RunWorkers() {
+    const int count = stream_.workers_.count();
+    ParallelFor(count, count, [&](size_t, int worker) { RunWorker(worker); });
+  }
+
+  bool IsMine(size_t index) const {
+    return index >= stream_.first_ && Owner(index) == stream_.study_.ranks().rank();
+  }
+
+  void RunWorker(int worker) {
+    std::unique_lock lock(mutex_);
+    while (true) {
+      has_room_.wait(lock, [&] { return stopping_ || waiting_.size() < kMaxWaiting; });
+      while (next_ < stream_.total_ && !IsMine(next_)) ++next_;
+      if (stopping_ || next_ == stream_.total_) break;
+      Entry entry{{.index = next_++}, nullptr};
+      try {
+        for (; read_ < entry.result.index; ++read_) stream_.data_.Next();
+        const Sample sample = stream_.data_.Next().value();
+        ++read_;
+        lock.unlock();
+        Process(sample, worker, entry.result);
+      } catch (...) {
+        entry.error = std::current_exception();
+      }
+      if (!lock.owns_lock()) lock.lock();
+      stopping_ = stopping_ || entry.error;
+      const size_t index = entry.result.index;
+      waiting_.emplace(index, std::move(entry));
+      if (waiting_.size() >= kBatch) has_results_.notify_one();
+    }
+    has_results_.notify_one();
+  }
+
+  void Process(const Sample& sample, int worker, ImageResult& result) const {
+    result.name = sample.name;
+    result.label = sample.label;
+    const std::vector<float> input = stream_.study_.Load(sample, result.problem);
+    if (input.empty()) return;
+    result.payload = Concerning(sample.name, [&] { return work_(result.index, input, worker); });
+  }
+
+  ImageStream& stream_;
+  const Work& work_;
+
+  std::mutex mutex_;  // guards the data set and all below
+  std::condition_variable has_room_;
+  std::condition_variable has_results_;
+  size_t next_ = 0;
+  size_t read_ = 0;
+  bool stopping_ = false;
+  std::map<size_t, Entry> waiting_;
+  std::thread thread_;
+};
+
+ImageStream::ImageStream(const Study& study, Dataset data, size_t first, size_t limit)
+    : study_(study),
+      data_(std::move(data)),
+      first_(first),
+      total_(std::min({data_.size(), study.options().limit, limit})),
+      workers_(study.network(), study.isa(), study.threads(),
+               CeilDiv<size_t>(total_ - first, study.ranks().size())) {}
+
+void ImageStream::Run(const Work& work, const Deliver& deliver, const Progress& progress) {
+  const Ranks& ranks = study_.ranks();
+  if (const std::string at_root = ranks.FromRoot(std::to_string(total_));
+      at_root != std::to_string(total_)) {
+    Fail("this rank finds {} images, and rank 0 finds {}", total_, at_root);
+  }
+  Queue queue(*this, work);
+  size_t unreadable = 0;
+  for (size_t index = first_; index < total_; ++index) {
+    ImageResult result{.index = index};
+    if (queue.Owner(index) == ranks.rank()) {
+      result = queue.Take(index);
+      if (!ranks.is_root()) {
+        ranks.SendToRoot(PackAll(result.name, result.label, result.problem, result.payload));
+      }
+    } else if (ranks.is_root()) {
+      UnpackAll(ranks.ReceiveFrom(queue.Owner(index)), result.name, result.label, result.problem,
+                result.payload);
+    }
+    if (!ranks.is_root()) continue;
+    if (!result.problem.empty()) {
+      study_.Warning(fmt::format("{}: left out: {}", result.name, result.problem));
+      if (++unreadable == total_) Fail("none of the {} images is readable", total_);
+    }
+    deliver(result);
+    if (progress) progress(index + 1, total_);
+  }
+}
+
+}  // namespace mgs

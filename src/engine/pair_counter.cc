@@ -1,0 +1,82 @@
+#include "engine/pair_counter.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "util/limits.h"
+
+namespace mgs {
+namespace {
+
+// Adds one side's codes at one k to `histogram`, which starts at the least code.
+void CountCodes(const LayerCodes& codes, size_t side, const LayerGeometry::Product& product,
+                size_t k, uint32_t* histogram) {
+  const LayerGeometry& geometry = *codes.geometry;
+  const int32_t least = codes.ranges[side].min;
+  if (side == kRowOperand) {
+    const int16_t* code = codes.Rows(product, k);
+    for (size_t row = 0; row < geometry.rows; ++row)
+      ++histogram[code[row * geometry.length] - least];
+    return;
+  }
+  for (const LayerGeometry::Band& band : geometry.bands) {
+    const int16_t* lanes = codes.Lanes(product, k) + band.first_lane;
+    for (const LaneRun& run : band.runs) {
+      for (const int16_t code : std::span(lanes + run.lane, run.count)) ++histogram[code - least];
+    }
+  }
+}
+
+}  // namespace
+
+void PairCounter::Add(const LayerCodes& codes) {
+  const LayerGeometry& geometry = *codes.geometry;
+  const std::lock_guard lock(mutex_);
+  latest_ = codes;
+  pairs_.weights = codes.ranges[weight_side_];
+  pairs_.activations = codes.ranges[1 - weight_side_];
+  const size_t bins = pairs_.activations.size();
+  pairs_.counts.resize(pairs_.weights.size() * bins);
+  waiting_.resize(geometry.products.size() * geometry.length * bins);
+  uint32_t* histogram = waiting_.data();
+  for (const LayerGeometry::Product& product : geometry.products) {
+    for (size_t k = 0; k < geometry.length; ++k, histogram += bins) {
+      CountCodes(codes, 1 - weight_side_, product, k, histogram);
+    }
+  }
+  // Combining is the costly part, so it waits while the weights stay and no count can overflow.
+  waiting_outputs_ += std::max(geometry.rows, geometry.outputs_per_row);
+  if (!weights_are_constant_ || waiting_outputs_ > UINT32_MAX - limits::kTensorElements) Combine();
+}
+
+void PairCounter::Combine() {
+  if (std::exchange(waiting_outputs_, 0) == 0) return;
+  const LayerGeometry& geometry = *latest_.geometry;
+  const size_t bins = pairs_.activations.size();
+  std::vector<uint32_t> weights(pairs_.weights.size());
+  uint32_t* activations = waiting_.data();
+  for (const LayerGeometry::Product& product : geometry.products) {
+    for (size_t k = 0; k < geometry.length; ++k, activations += bins) {
+      size_t first = 0;
+      size_t end = bins;
+      while (activations[first] == 0) ++first;
+      while (activations[end - 1] == 0) --end;
+      CountCodes(latest_, weight_side_, product, k, weights.data());
+      for (size_t w = 0; w < weights.size(); ++w) {
+        const uint32_t count = std::exchange(weights[w], 0);
+        if (count == 0) continue;
+        uint64_t* pairs = &pairs_.counts[w * bins];
+        for (size_t x = first; x < end; ++x) pairs[x] += uint64_t{count} * activations[x];
+      }
+      std::fill(activations + first, activations + end, 0);
+    }
+  }
+}
+
+PairCounts PairCounter::Finish() {
+  Combine();
+  waiting_ = std::vector<uint32_t>();
+  return std::move(pairs_);
+}
+
+}  // namespace mgs

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <array>
+#include <functional>
+
+#include "layers/blocks.h"
+#include "numerics/quantize.h"
+
+namespace mgs {
+
+// What a layer's multipliers see for one image: integers, or FP8 codes.
+struct LayerCodes {
+  // The operands of one product of the geometry at one k. Rows lie `length` apart.
+  const int16_t* Rows(const LayerGeometry::Product& product, size_t k) const {
+    return data[0] + product.rows + k;
+  }
+  const int16_t* Lanes(const LayerGeometry::Product& product, size_t k) const {
+    return data[1] + product.lanes + geometry->lane_offsets[k];
+  }
+  int32_t max_product() const { return ranges[0].Magnitude() * ranges[1].Magnitude(); }
+
+  const LayerGeometry* geometry;
+  std::array<const int16_t*, 2> data;  // the row operand, and the arranged lane operand
+  std::array<CodeRange, 2> ranges;
+};
+
+using CodesWatcher = std::function<void(const LayerCodes&)>;
+
+}  // namespace mgs

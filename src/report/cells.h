@@ -1,0 +1,36 @@
+// Values of a JSON document as cells of a table. Null is "-".
+#pragma once
+
+#include <fmt/core.h>
+
+#include <string>
+
+#include "report/json.h"
+#include "report/table.h"
+
+namespace mgs {
+
+inline std::string CountCell(const Json& count) {
+  return count.is_null() ? "-" : WithCommas(count);
+}
+
+inline std::string PercentCell(const Json& fraction) {
+  return fraction.is_null() ? "-" : Percent(fraction.get<double>());
+}
+
+inline std::string ShareCell(const Json& part, const Json& whole) {
+  return part.is_null() ? "-" : Percent(Ratio(part, whole));
+}
+
+inline std::string BitsCell(const Json& bits) {
+  return bits.is_null() ? "-" : fmt::format("{:.2f}", bits.get<double>());
+}
+
+// With three or four digits, whatever its size.
+inline std::string FigureCell(const Json& figure) {
+  if (figure.is_null()) return "-";
+  const double value = figure;
+  return value >= 100 && value < 1e4 ? fmt::format("{:.0f}", value) : fmt::format("{:#.3g}", value);
+}
+
+}  // namespace mgs

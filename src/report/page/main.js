@@ -1,0 +1,90 @@
+// The pages of the other commands, and the choice among all.
+
+const LENGTH_AXIS = {title: "products in the sum", log: true};
+
+function overflowPage({points}) {
+  const series = distinct(points.map((point) => point.acc_bits)).map((width) => ({
+    name: `${width} bits`,
+    points: points.filter((point) => point.acc_bits === width).map((point) => [point.length, point.probability]),
+  }));
+  return [
+    charts(plot("The probability that the final sum does not fit", "By the normal approximation.", LENGTH_AXIS,
+      {title: "probability", format: percent}, series)),
+    tableOfAll(points),
+  ];
+}
+
+function runLengthPage({points}) {
+  const lengths = distinct(points.map((point) => point.length));
+  const at = (length, key) => byWidth(points.filter((point) => point.length === length), (point) => point[key]);
+  return [
+    charts(plot("Run length", "By Markov chains over independent products.", WIDTH_AXIS, RUN_AXIS, [
+      {name: "the paper's absorbing chain", points: at(lengths[0], "absorbing_run_length")},
+      {name: "mgs in the steady state", points: at(lengths[0], "steady_run_length")},
+      ...lengths.map((length) => ({name: `mgs over ${whole(length)} additions`, points: at(length, "predicted_run_length")})),
+    ])),
+    tableOfAll(points),
+  ];
+}
+
+function sumErrorPage({points}) {
+  const chart = (title, explanation, key) => plot(title, explanation, LENGTH_AXIS, {title: "error", format: percent},
+    Object.keys(points[0][key]).map((name) => ({name, points: points.map((point) => [point.length, point[key][name]])})));
+  return charts(
+    chart("The error of adding", "Against the exact sum of the rounded products.", "adding_error"),
+    chart("The whole error", "Against the exact sum, so with the rounding of the products.", "total_error"));
+}
+
+function runPage(run) {
+  const rows = [{...run.settings, ...run}, ...run.comparisons];
+  return [
+    table([
+      column("format", "format"), column("accumulator", "acc"), column("width", "acc_bits"),
+      column("top-1", "top1", accuracy), column("top-5", "top5", accuracy), column("same class", "agreement", accuracy),
+      {title: "overflow rate", value: ({total}) => share(total.overflows, total.macs), format: percent},
+      {title: "avg bits", value: ({total}) => total.avg_bits, format: bits},
+      column("images/s", "images_per_second", figure),
+    ], rows),
+    heading(run.predictions.length < run.images ? `The first ${run.predictions.length} images` : "Images"),
+    tableOfAll(run.predictions.map((each) => ({...each, scores: each.scores.map(figure)}))),
+  ];
+}
+
+const PAGES = {
+  "run": runPage,
+  "profile": profilePage,
+  "sweep": sweepPage,
+  "plan": planPage,
+  "export": ({streams}) => tableOfAll(streams),
+  "inspect": ({layers, unsupported}) => (unsupported.length > 0
+    ? [heading("Unsupported operators"), tableOfAll(unsupported)] : tableOfAll(layers)),
+  "dot": ({sums, macs, overflows}) => [verdict(`${whole(overflows)} overflows in ${whole(macs)} MACs.`),
+    table(sums[0].map((_, i) => column(String(i), i)), sums)],
+  "theory overflow": overflowPage,
+  "theory run-length": runLengthPage,
+  "theory sum-error": sumErrorPage,
+};
+
+function describeData(result) {
+  return [
+    `mgs-infer ${result.version}.`,
+    result.images && ` ${whole(result.images)} images.`,
+    result.command === "profile" && result.top1 !== null && ` Top-1 ${accuracy(result.top1)}.`,
+    result.unreadable?.length > 0 && ` ${whole(result.unreadable.length)} unreadable images left out.`,
+    result.calibrated_on_inputs && ` Calibrated on the first ${result.calibration_images} of them.`,
+    result.not_emulated?.length > 0 && ` ${result.not_emulated.length} layers could not be emulated.`,
+  ];
+}
+
+function drawPage(result) {
+  const model = result.settings.model?.split("/").at(-1);
+  document.title = model ? `${model}: ${result.command}` : result.command;
+  fill(document.querySelector("main"), {}, [
+    html("h1", {}, document.title),
+    note(describeData(result)),
+    PAGES[result.command](result),
+    html("details", {}, html("summary", {}, "Settings"), html("pre", {}, JSON.stringify(result.settings, null, 2))),
+  ]);
+}
+
+drawPage(JSON.parse(document.getElementById("document").textContent));

@@ -1,0 +1,156 @@
+// The parts of the page that show a profile or a plan.
+
+const WIDTH_AXIS = {title: "narrow width (bits)", whole: true};
+const RUN_AXIS = {title: "MACs for each overflow", log: true};
+const hasRange = (profile) => profile.widths.length > 1;
+const isDetailed = (profile) => "histograms" in profile.layers[0];
+const byWidth = (widths, value) => widths.map((width) => [width.acc_bits, value(width)]);
+
+function describeGain(gain) {
+  return `${bits(gain.avg_bits)} bits on average with a width for each layer, against ` +
+    `${bits(gain.single_avg_bits)} with ${gain.single_acc_bits} bits for all`;
+}
+
+function profileVerdict(profile) {
+  const {total, prediction_error: error} = profile;
+  const worst = profile.layers.reduce((a, b) => (b.overflow_rate > a.overflow_rate ? b : a));
+  const needed = Math.max(...profile.layers.map((layer) => layer.needed_bits ?? 0));
+  const atEdge = [profile.widths[0], profile.widths.at(-1)].some((width) => width.acc_bits === profile.acc_bits);
+  return [
+    `${hasRange(profile) ? "The best single width is " : ""}${profile.numerics}: ` +
+      `${percent(total.overflows / total.macs)} of additions overflow, for ${bits(total.avg_bits)} bits on average.`,
+    hasRange(profile) && atEdge && "That is the end of the range tried, so a width beyond it may do better.",
+    hasRange(profile) && `${describeGain(profile.plan)}.`,
+    total.overflows > 0 && `Overflow is most frequent in ${worst.name} (${percent(worst.overflow_rate)}).`,
+    needed > 0 && `Every running sum fits ${needed} bits.` + (error
+      ? ` The Markov chain's run length is off by ${percent(error.median)} in the median layer.` : ""),
+  ];
+}
+
+function runLengthChart(profile) {
+  const pairs = (index) => profile.layers.map((layer) => {
+    const width = layer.widths[index];
+    return [width.run_length, width.predicted_run_length, `${layer.name} at ${width.acc_bits} bits`];
+  }).filter(([measured, predicted]) => measured && predicted && predicted < 1e4 * measured);
+  const shown = profile.widths.findIndex((width) => width.acc_bits === profile.acc_bits);
+  const others = [...profile.widths.keys()].filter((index) => index !== shown).flatMap(pairs);
+  const measured = [...pairs(shown), ...others].map((pair) => pair[0]).sort((a, b) => a - b);
+  return plot("Measured against predicted run length",
+    "Each dot is a layer. The chain takes products to be independent, and real ones are not. " +
+      "Predictions over 10,000 times too long are left out.",
+    {title: "measured MACs for each overflow", log: true}, {title: "predicted", log: true}, [
+      {name: "equal", points: [measured[0], measured.at(-1)].map((run) => [run, run]), dots: false, dashed: true, colour: COLOURS[6]},
+      {name: "other widths", points: others, line: false, faint: true, colour: COLOURS[0]},
+      {name: `${profile.acc_bits} bits`, points: pairs(shown), line: false, colour: COLOURS[1]},
+    ]);
+}
+
+function networkCharts(profile) {
+  const byLayer = (key) => profile.layers.map((layer, i) => [i + 1, layer[key], layer.name]);
+  return [
+    hasRange(profile) && plot("Average bits against narrow width",
+      "A narrower register spills more often into the wide one.", WIDTH_AXIS, {title: "average bits"}, [
+        {name: "one width for all", points: byWidth(profile.widths, (width) => width.avg_bits)},
+        {name: "a width for each layer", points: byWidth(profile.widths, () => profile.plan.avg_bits), dots: false, dashed: true},
+      ]),
+    plot("Bits by layer", "Layers are in the order in which they run.", {title: "layer", whole: true}, {title: "bits"}, [
+      {name: `average at ${profile.acc_bits} bits`, points: byLayer("avg_bits")},
+      {name: "average at the layer's best width", points: hasRange(profile) ? byLayer("best_avg_bits") : []},
+      {name: "needed by the running sums", points: byLayer("needed_bits")},
+    ]),
+    isDetailed(profile) && runLengthChart(profile),
+  ];
+}
+
+function overflowMap(profile) {
+  const heat = (rate) => (rate > 0 ? Math.max(0.04, 1 + Math.log10(rate) / 5) * 0.75 : 0);
+  return table([column("layer", "name"), ...profile.widths.map((width, i) => ({
+    title: `${width.acc_bits} bits`,
+    value: (layer) => layer.widths[i].overflow_rate,
+    format: percent,
+    cell: (layer) => ({
+      style: `background: rgba(213, 94, 0, ${heat(layer.widths[i].overflow_rate)})`,
+      class: layer.widths[i].acc_bits === layer.best_acc_bits ? "best" : undefined,
+    }),
+  }))], profile.layers);
+}
+
+function layerTable(profile, index) {
+  const ofDots = (title, key) => ({title, value: (row) => share(row[key], row.dots), format: percent});
+  return table([
+    column("#", "number"), column("layer", "name"), column("kind", "kind"), column("K", "k", whole),
+    column("MACs", "macs", figure), column("width", "acc_bits"), column("spills", "spills", figure),
+    column("bypasses", "bypasses", figure), column("overflow rate", "overflow_rate", percent),
+    column("avg bits", "avg_bits", bits), column("run", "run_length", figure),
+    ...(isDetailed(profile) ? [
+      column("predicted run", "predicted_run_length", figure), ofDots("transient", "transient"),
+      ofDots("persistent", "persistent"), column("sum bits", "needed_bits"),
+      column("zero products", "zero_products", percent),
+    ] : []),
+  ], profile.layers.map((layer, i) => ({number: i + 1, ...layer, ...layer.widths[index]})));
+}
+
+function layerDetail(layer) {
+  const {histograms, widths, register_additions: additions} = layer;
+  const zeros = (key) => `${percent(layer[key])} are zero`;
+  // Predictions of events that the images could never show would flatten the rest.
+  const run = (key) => byWidth(widths, (width) => (width[key] < 100 * layer.macs ? width[key] : null));
+  return [
+    html("div", {class: "charts small"},
+      histogram("Weights", zeros("zero_weights"), "operand", histograms.weights),
+      histogram("Activations", zeros("zero_activations"), "operand", histograms.activations),
+      histogram("Products", zeros("zero_products"), "by sign and power of two", histograms.products),
+      histogram("Running sums", "The most that each dot product needed", "bits", histograms.running_sum_bits),
+      histogram("Final sums", "What each result needed", "bits", histograms.final_sum_bits),
+      additions && histogram("Exponent registers", "Where the products other than zero go", "exponent field",
+        {values: [...additions.keys()], counts: additions})),
+    charts(
+      plot("Run length: theory and measurement", "The chains use this layer's products.", WIDTH_AXIS, RUN_AXIS, [
+        {name: "measured", points: run("run_length")},
+        {name: "mgs over K additions", points: run("predicted_run_length"), dashed: true},
+        {name: "mgs in the steady state", points: run("steady_run_length"), dashed: true},
+        {name: "the paper's absorbing chain", points: run("absorbing_run_length"), dashed: true},
+      ]),
+      plot("Dot products that overflow: theory and measurement", "The normal approximation is of the final sum.",
+        WIDTH_AXIS, {title: "share of dot products", format: percent}, [
+          {name: "persistent", points: byWidth(widths, (width) => share(width.persistent, layer.dots))},
+          {name: "normal approximation", points: byWidth(widths, (width) => width.normal_probability), dashed: true},
+          {name: "transient", points: byWidth(widths, (width) => share(width.transient, layer.dots))},
+        ])),
+  ];
+}
+
+function profileSections(profile) {
+  const shown = profile.widths.findIndex((width) => width.acc_bits === profile.acc_bits);
+  const largest = profile.layers.reduce((best, layer, i) => (layer.macs > profile.layers[best].macs ? i : best), 0);
+  return [
+    hasRange(profile) && [
+      heading("Overflow rate by layer and width"),
+      note("The framed cell has the layer's lowest average bits."),
+      overflowMap(profile),
+    ],
+    heading("Layers"),
+    note("Click a title to sort. A run is the MACs for each overflow. A dot product is persistent if its final sum " +
+      "does not fit, and transient if only an earlier one does not."),
+    chooser("Narrow width", profile.widths.map((width) => `${width.acc_bits} bits`), shown,
+      (index) => layerTable(profile, index)),
+    isDetailed(profile) && [
+      heading("One layer"),
+      chooser("Layer", profile.layers.map((layer) => layer.name), largest, (index) => layerDetail(profile.layers[index])),
+    ],
+  ];
+}
+
+function profilePage(profile) {
+  return [verdict(profileVerdict(profile)), charts(networkCharts(profile)), profileSections(profile)];
+}
+
+function planPage(plan) {
+  return [
+    verdict(`${describeGain(plan.plan)}.`,
+      plan.check && `On ${whole(plan.check.images)} other images: ${describeGain(plan.check)}.`),
+    charts(networkCharts(plan)),
+    profileSections(plan),
+  ];
+}
+

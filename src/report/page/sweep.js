@@ -1,0 +1,63 @@
+// The parts of the page that show a sweep.
+
+const hasLabels = (sweep) => sweep.fp32.top1 !== null;
+const scoreOf = (point) => point.top1 ?? point.agreement;
+
+function sweepVerdict(sweep) {
+  const loss = sweep.settings.max_loss;
+  const goal = hasLabels(sweep)
+    ? `within ${loss} point${loss === 1 ? "" : "s"} of FP32's ${accuracy(sweep.fp32.top1)}`
+    : `with FP32's class on ${100 - loss}% of the images`;
+  const policies = Object.keys(sweep.cheapest);
+  const found = policies.map((policy) => sweep.points[sweep.cheapest[policy]]).filter(Boolean)
+    .sort((a, b) => a.avg_bits - b.avg_bits);
+  if (found.length === 0) return [`No point of the grid is ${goal}.`];
+  const others = [
+    ...found.slice(1).map((point) => `${point.policy} needs ${bits(point.avg_bits)} (${point.numerics})`),
+    ...policies.filter((policy) => sweep.cheapest[policy] === null).map((policy) => `${policy} gets there at no point`),
+  ];
+  return [
+    `${bits(found[0].avg_bits)} bits on average are enough: ${found[0].numerics} has ` +
+      `${accuracy(scoreOf(found[0]))}, ${goal}.`,
+    others.length > 0 && `For the same, ${others.join("; ")}.`,
+  ];
+}
+
+function paretoChart(sweep) {
+  const pointsOf = (points) => points.map((point) => [point.avg_bits, scoreOf(point), point.numerics])
+    .sort((a, b) => a[0] - b[0]);
+  const series = distinct(sweep.points.map((point) => point.policy)).flatMap((policy, i) => {
+    const own = sweep.points.filter((point) => point.policy === policy);
+    const colour = COLOURS[i % COLOURS.length];
+    return [
+      {points: pointsOf(own.filter((point) => !point.policy_pareto)), line: false, faint: true, colour},
+      {name: policy, points: pointsOf(own.filter((point) => point.policy_pareto)), colour},
+    ];
+  });
+  const baseline = pointsOf(sweep.points).map(([x]) => [x, sweep.fp32.top1]);
+  return plot("Accuracy against average bits", "Lines join each policy's Pareto front. Faint dots are behind it.",
+    {title: "average accumulator bits"}, {title: hasLabels(sweep) ? "top-1" : "same class as FP32", format: percent},
+    [...series, {name: "FP32", points: baseline, dots: false, dashed: true, colour: COLOURS[6]}]);
+}
+
+function sweepPage(sweep) {
+  const {profile} = sweep;
+  const front = (point) => (point.pareto ? "all" : point.policy_pareto ? "policy" : "");
+  return [
+    verdict(sweepVerdict(sweep), profile && profileVerdict(profile).slice(2)),
+    charts(paretoChart(sweep), profile && networkCharts(profile)),
+    profile && [
+      note(`All that is shown by layer is for ${profile.numerics}, and the other widths of the grid, ` +
+        `on the first ${whole(profile.images)} images.`),
+      profileSections(profile),
+    ],
+    heading("Points"),
+    table([
+      column("numerics", "numerics"), column("top-1", "top1", accuracy), column("top-5", "top5", accuracy),
+      column("same class as FP32", "agreement", accuracy),
+      {title: "overflow rate", value: (point) => share(point.overflows, point.macs), format: percent},
+      column("avg bits", "avg_bits", bits), {title: "on the front of", value: front},
+    ], sweep.points),
+  ];
+}
+

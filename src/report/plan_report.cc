@@ -1,0 +1,47 @@
+#include "report/plan_report.h"
+
+#include "numerics/settings.h"
+#include "report/cells.h"
+#include "report/profile_report.h"
+
+namespace mgs {
+
+std::string PlanFile(const Network& network, const Numerics& base, const Config& config,
+                     const std::vector<LayerPlan>& plans) {
+  // The widths suit these operands only, so the plan carries them.
+  Json operands = {{"pattern", "*"}};
+  operands.update(NumericsJson(base));
+  for (const char* key : {"acc", "acc_bits", "flush_every", "counts"}) operands.erase(key);
+  Json rules = Json::array({operands});
+  if (const Json given = Json::parse(config.text()); !given.is_null()) {
+    rules.insert(rules.end(), given["layers"].begin(), given["layers"].end());
+  }
+  for (size_t index = 0; index < plans.size(); ++index) {
+    if (!IsMgs(plans[index].numerics)) continue;
+    const Node& node = *network.layers()[index].node;
+    if (Json::parse(Compact(node.name)) != node.name) {
+      Fail("{}: its name is not UTF-8, so a plan cannot hold it", node.Label());
+    }
+    rules.push_back({{"name", node.name}, {"acc_bits", plans[index].numerics.acc_bits}});
+  }
+  return Serialize({{"version", kConfigVersion}, {"layers", rules}});
+}
+
+std::string PlanText(const Json& document) {
+  Table table({"layer", "K", "MACs", "width", "avg bits",
+               fmt::format("at {} bits", CountCell(document["acc_bits"]))},
+              1);
+  for (const Json& layer : document["layers"]) {
+    table.AddRow({layer["name"], WithCommas(layer["k"]), Abbreviated(layer["macs"]),
+                  CountCell(layer["best_acc_bits"]), BitsCell(layer["best_avg_bits"]),
+                  BitsCell(layer["avg_bits"])});
+  }
+  std::string text = table.Render() + "\n" + GainText(document["plan"]);
+  if (const Json& check = document["check"]; !check.is_null()) {
+    text +=
+        fmt::format("On {} image(s) of --check:\n{}", CountCell(check["images"]), GainText(check));
+  }
+  return text;
+}
+
+}  // namespace mgs

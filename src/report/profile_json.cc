@@ -1,0 +1,198 @@
+#include <algorithm>
+#include <cmath>
+
+#include "numerics/fp8.h"
+#include "numerics/settings.h"
+#include "report/profile_report.h"
+#include "report/study_report.h"
+#include "report/table.h"
+
+namespace mgs {
+namespace {
+
+// With fewer overflows than this, a measured run length is mostly chance.
+constexpr uint64_t kLeastOverflowsToCompare = 100;
+
+Json RunLength(const Counts& counts) {
+  return counts.overflows == 0 ? Json() : Json(Ratio(counts.macs, counts.overflows));
+}
+
+// For the layers under `mgs`, if there are any.
+int WidthOf(const WidthProfile& width) {
+  std::vector<LayerPlan> plans = width.plans;
+  std::erase_if(plans, [](const LayerPlan& plan) { return !IsMgs(plan.numerics); });
+  return CommonestNumerics(plans.empty() ? width.plans : plans).acc_bits;
+}
+
+Json LayerAtWidth(const Profile& profile, const WidthProfile& width, size_t layer) {
+  const Counts& counts = width.counts[layer];
+  const int bits = width.plans[layer].numerics.acc_bits;
+  Json json = {{"acc_bits", bits},
+               {"overflows", counts.overflows},
+               {"spills", counts.spills},
+               {"bypasses", counts.bypasses},
+               {"overflow_rate", Ratio(counts.overflows, counts.macs)},
+               {"avg_bits", width.AvgBits(layer)},
+               {"run_length", RunLength(counts)}};
+  if (profile.layers.empty()) return json;
+  const SumBitsHistogram& sum_bits = profile.layers[layer].sum_bits;
+  const bool has_sums = sum_bits.NeededBits() != 0;
+  const std::optional<Predictions>& predictions = width.predictions[layer];
+  const Predictions predicted = predictions.value_or(Predictions());
+  json.update(
+      Json{{"transient", has_sums ? Json(sum_bits.Transient(bits)) : Json()},
+           {"persistent", has_sums ? Json(sum_bits.Persistent(bits)) : Json()},
+           {"predicted_run_length", OrNull(predicted.run_length)},
+           {"steady_run_length", OrNull(predicted.steady_run_length)},
+           {"absorbing_run_length", OrNull(predicted.absorbing_run_length)},
+           {"normal_probability", predictions ? Json(predicted.overflow_probability) : Json()}});
+  return json;
+}
+
+Json HistogramJson(const Histogram& histogram) {
+  return {{"values", histogram.values}, {"counts", histogram.counts}};
+}
+
+Json SumBitsJson(const std::array<uint64_t, 64>& counts, int needed) {
+  Histogram histogram;
+  for (int bits = 1; bits <= needed; ++bits) {
+    histogram.values.push_back(bits);
+    histogram.counts.push_back(counts[bits]);
+  }
+  return HistogramJson(histogram);
+}
+
+void AddDistributions(const LayerProfile& layer, uint64_t macs, Json& json) {
+  const LayerProducts& products = layer.products;
+  const int needed = layer.sum_bits.NeededBits();
+  json.update(Json{{"needed_bits", needed == 0 ? Json() : Json(needed)},
+                   {"zero_weights", Ratio(products.zero_weights, macs)},
+                   {"zero_activations", Ratio(products.zero_activations, macs)},
+                   {"zero_products", Ratio(products.zero_products, macs)}});
+  if (!products.register_additions.empty())
+    json["register_additions"] = products.register_additions;
+  json["histograms"] = {{"weights", HistogramJson(products.weights)},
+                        {"activations", HistogramJson(products.activations)},
+                        {"products", HistogramJson(products.products)},
+                        {"running_sum_bits", SumBitsJson(layer.sum_bits.peak, needed)},
+                        {"final_sum_bits", SumBitsJson(layer.sum_bits.last, needed)}};
+}
+
+Json LayerJson(const Layer& layer, size_t index, const Profile& profile,
+               const WidthChoice& choice) {
+  const WidthProfile& shown = profile.widths[choice.single];
+  const Numerics& numerics = shown.plans[index].numerics;
+  const Counts& counts = shown.counts[index];
+  const WidthProfile& best = profile.widths[choice.per_layer[index]];
+  Json json = {{"name", layer.node->name},
+               {"op", layer.node->source_op},
+               {"kind", NameOf(layer.kind)},
+               {"format", NameOf(numerics.format)},
+               {"acc", NameOf(numerics.acc)},
+               {"k", layer.geometry.length},
+               {"dots", counts.macs / layer.geometry.length},
+               {"macs", counts.macs}};
+  json.update(LayerAtWidth(profile, shown, index));
+  if (IsFp8(numerics.format) && HasNarrowRegister(numerics)) {
+    json.update(Json{{"skipped", counts.skipped}, {"saturated", counts.saturated}});
+  }
+  json.update(Json{{"best_acc_bits", best.plans[index].numerics.acc_bits},
+                   {"best_avg_bits", best.AvgBits(index)}});
+  if (!profile.layers.empty()) AddDistributions(profile.layers[index], counts.macs, json);
+  for (const WidthProfile& width : profile.widths)
+    json["widths"].push_back(LayerAtWidth(profile, width, index));
+  return json;
+}
+
+// Each error is predicted / measured - 1, for the run length.
+Json PredictionErrorJson(const Network& network, const WidthProfile& width) {
+  std::vector<std::pair<double, size_t>> errors;
+  double predicted_overflows = 0;
+  uint64_t overflows = 0;
+  for (size_t layer = 0; layer < width.plans.size(); ++layer) {
+    const Counts& counts = width.counts[layer];
+    const std::optional<double> predicted =
+        width.predictions[layer].value_or(Predictions()).run_length;
+    if (width.predictions[layer]) overflows += counts.overflows;
+    if (!predicted) continue;
+    predicted_overflows += static_cast<double>(counts.macs) / *predicted;
+    if (counts.overflows < kLeastOverflowsToCompare) continue;
+    errors.emplace_back(*predicted / Ratio(counts.macs, counts.overflows) - 1, layer);
+  }
+  if (errors.empty()) return {};
+  std::ranges::sort(errors, {}, [](const auto& error) { return std::abs(error.first); });
+  const double median = (std::abs(errors[errors.size() / 2].first) +
+                         std::abs(errors[(errors.size() - 1) / 2].first)) /
+                        2;
+  return {{"layers", errors.size()},
+          {"network", static_cast<double>(overflows) / predicted_overflows - 1},
+          {"median", median},
+          {"worst", errors.back().first},
+          {"worst_layer", network.layers()[errors.back().second].node->name}};
+}
+
+Json TotalJson(const WidthProfile& width) {
+  Json total = CountsJson(CommonestNumerics(width.plans), width.total.counts);
+  total["avg_bits"] = OrNull(width.total.AvgBits());
+  return total;
+}
+
+}  // namespace
+
+Json GainJson(const Profile& profile, const WidthChoice& choice) {
+  const WidthProfile& single = profile.widths[choice.single];
+  const Totals mixed = choice.Apply(profile).total;
+  const double single_bits = single.total.AvgBits().value_or(0);
+  return {{"images", profile.evaluation.images},
+          {"avg_bits", OrNull(mixed.AvgBits())},
+          {"overflows", mixed.counts.overflows},
+          {"single_acc_bits", WidthOf(single)},
+          {"single_avg_bits", single_bits},
+          {"single_overflows", single.total.counts.overflows},
+          {"gain_bits", single_bits - mixed.AvgBits().value_or(0)}};
+}
+
+Json ProfileJson(const Study& study, const Profile& profile) {
+  const WidthChoice choice(profile);
+  const WidthProfile& shown = profile.widths[choice.single];
+  const Evaluation& evaluation = profile.evaluation;
+  const Outcome& outcome = evaluation.outcomes[0];
+  Json json = ImagesJson(study, evaluation);
+  json.update(Json{{"top1", OrNull(evaluation.Accuracy(outcome.hits.top1))},
+                   {"top5", OrNull(evaluation.Accuracy(outcome.hits.top5))},
+                   {"images_per_second", static_cast<double>(evaluation.images) / outcome.seconds},
+                   {"numerics", DescribePlans(shown.plans)},
+                   {"acc_bits", WidthOf(shown)},
+                   {"total", TotalJson(shown)},
+                   {"prediction_error", PredictionErrorJson(study.network(), shown)},
+                   {"plan", GainJson(profile, choice)},
+                   {"rescaled", IsRescaled(shown.plans)},
+                   {"not_emulated", NotEmulatedJson(study, shown.plans)}});
+  for (const WidthProfile& width : profile.widths) {
+    Json entry = {{"acc_bits", WidthOf(width)}};
+    entry.update(TotalJson(width));
+    entry["prediction_error"] = PredictionErrorJson(study.network(), width);
+    json["widths"].push_back(entry);
+  }
+  for (size_t index = 0; index < shown.plans.size(); ++index) {
+    if (!shown.plans[index].emulated) continue;
+    json["layers"].push_back(LayerJson(study.network().layers()[index], index, profile, choice));
+  }
+  return json;
+}
+
+Json ProfileRows(const Json& profile) {
+  Json rows = Json::array();
+  for (Json layer : profile["layers"]) {
+    const Json widths = layer["widths"];
+    layer.erase("widths");
+    layer.erase("histograms");
+    for (const Json& width : widths) {
+      layer.update(width);
+      if (rows.empty() || rows.back() != layer) rows.push_back(layer);
+    }
+  }
+  return rows;
+}
+
+}  // namespace mgs

@@ -1,0 +1,23 @@
+// The results of `profile` and `plan`.
+#pragma once
+
+#include <string>
+
+#include "analysis/profile.h"
+#include "report/json.h"
+
+namespace mgs {
+
+// The members that follow the settings. With several widths, those outside `widths` are at the best
+// single one.
+Json ProfileJson(const Study& study, const Profile& profile);
+// A row for each layer and width.
+Json ProfileRows(const Json& profile);
+std::string ProfileText(const Json& profile);
+
+// The gain of a width for each layer, chosen by `choice`, on the images of `profile`.
+Json GainJson(const Profile& profile, const WidthChoice& choice);
+// As a sentence.
+std::string GainText(const Json& gain);
+
+}  // namespace mgs

@@ -1,0 +1,79 @@
+#include "report/cells.h"
+#include "report/profile_report.h"
+#include "report/table.h"
+#include "util/text.h"
+
+namespace mgs {
+namespace {
+
+std::string LayerTable(const Json& profile) {
+  const bool has_range = profile["widths"].size() > 1;
+  std::vector<std::string> headings = {"layer",     "K",          "MACs",     "overflows",
+                                       "transient", "persistent", "avg bits", "run",
+                                       "predicted", "sum bits",   "zeros"};
+  if (has_range) headings.emplace_back("best width");
+  Table table(headings, 1);
+  for (const Json& layer : profile["layers"]) {
+    std::vector<std::string> row = {layer["name"],
+                                    WithCommas(layer["k"]),
+                                    Abbreviated(layer["macs"]),
+                                    PercentCell(layer["overflow_rate"]),
+                                    ShareCell(layer["transient"], layer["dots"]),
+                                    ShareCell(layer["persistent"], layer["dots"]),
+                                    BitsCell(layer["avg_bits"]),
+                                    FigureCell(layer["run_length"]),
+                                    FigureCell(layer["predicted_run_length"]),
+                                    CountCell(layer["needed_bits"]),
+                                    PercentCell(layer["zero_products"])};
+    if (has_range) row.push_back(CountCell(layer["best_acc_bits"]));
+    table.AddRow(row);
+  }
+  return table.Render() +
+         "overflows, zeros: shares of the products. transient, persistent: of the dot products.\n"
+         "run: MACs for each overflow. sum bits: the width that every running sum fits.\n";
+}
+
+std::string WidthTable(const Json& profile) {
+  Table table({"width", "overflows", "avg bits", "run", "prediction off by"}, 0);
+  for (const Json& width : profile["widths"]) {
+    const Json& error = width["prediction_error"];
+    table.AddRow(
+        {CountCell(width["acc_bits"]), ShareCell(width["overflows"], width["macs"]),
+         BitsCell(width["avg_bits"]),
+         width["overflows"] == 0 ? "-" : FigureCell(Ratio(width["macs"], width["overflows"])),
+         error.is_null() ? "-" : fmt::format("{:+.1f}%", 100 * error["network"].get<double>())});
+  }
+  return table.Render();
+}
+
+}  // namespace
+
+std::string GainText(const Json& gain) {
+  return fmt::format(
+      "{} bits on average with a width for each layer, against {} with {} bits for all: a gain of "
+      "{}.\n",
+      BitsCell(gain["avg_bits"]), BitsCell(gain["single_avg_bits"]),
+      CountCell(gain["single_acc_bits"]), BitsCell(gain["gain_bits"]));
+}
+
+std::string ProfileText(const Json& profile) {
+  const bool has_range = profile["widths"].size() > 1;
+  const Json& total = profile["total"];
+  std::string text = LayerTable(profile) + "\n";
+  if (has_range) text += WidthTable(profile) + "\nThe layers above are at the best single width.\n";
+  text += fmt::format("{}: {} overflows in {} MACs ({}), {} bits on average",
+                      profile["numerics"].get<std::string>(), Abbreviated(total["overflows"]),
+                      Abbreviated(total["macs"]), ShareCell(total["overflows"], total["macs"]),
+                      BitsCell(total["avg_bits"]));
+  text += profile["top1"].is_null() ? "\n" : ", top-1 " + PercentCell(profile["top1"]) + "\n";
+  if (has_range) text += GainText(profile["plan"]);
+  if (const Json& error = profile["prediction_error"]; !error.is_null()) {
+    text += fmt::format(
+        "Predicted runs are off by {:.1f}% in the median layer, and at worst by {:+.1f}% ({}).\n",
+        100 * error["median"].get<double>(), 100 * error["worst"].get<double>(),
+        Printable(error["worst_layer"].get<std::string>()));
+  }
+  return text;
+}
+
+}  // namespace mgs

@@ -1,0 +1,77 @@
+#include "util/output_folder.h"
+
+#include <unistd.h>
+
+#include <algorithm>
+
+#include "util/fail.h"
+
+namespace mgs {
+
+namespace fs = std::filesystem;
+
+OutputFolder::OutputFolder(const fs::path& path, std::vector<std::string> names, bool replace)
+    : shown_(path.string()), names_(std::move(names)), replace_(replace) {
+  std::error_code error;
+  destination_ = fs::weakly_canonical(fs::absolute(path), error);
+  if (error) Fail("{}: cannot write it: {}", shown_, error.message());
+  if (!destination_.has_filename()) destination_ = destination_.parent_path();
+  staging_ = destination_.parent_path() / fmt::format(".mgs-{}-folder.part", getpid());
+  CheckDestination();
+  // Tried now, so that a bad path shows early, and made again later, so that a kill leaves nothing.
+  MakeStagingFolder();
+  fs::remove(staging_, error);
+}
+
+OutputFolder::~OutputFolder() {
+  files_.clear();
+  std::error_code ignored;
+  fs::remove_all(staging_, ignored);
+}
+
+void OutputFolder::MakeStagingFolder() const {
+  std::error_code error;
+  fs::create_directory(staging_, error);
+  if (error) Fail("{}: cannot write it: {}", shown_, error.message());
+}
+
+bool OutputFolder::CheckDestination() const {
+  std::error_code error;
+  if (!fs::exists(destination_, error)) return false;
+  if (!fs::is_directory(destination_, error)) Fail("{}: it exists, and is not a folder", shown_);
+  if (fs::is_empty(destination_, error)) return false;
+  if (!replace_) Fail("{}: it exists already; pass --force to replace it", shown_);
+  for (const fs::directory_entry& entry : fs::directory_iterator(destination_)) {
+    const std::string name = entry.path().filename();
+    if (std::ranges::count(names_, name) == 0 || entry.is_directory()) {
+      Fail("{}: not replaced, because '{}' in it would be lost", shown_, name);
+    }
+  }
+  return true;
+}
+
+OutputFile& OutputFolder::File(const std::string& name) {
+  if (files_.empty()) MakeStagingFolder();
+  std::unique_ptr<OutputFile>& file = files_[name];
+  if (!file) file = std::make_unique<OutputFile>(staging_ / name, shown_ + "/" + name);
+  return *file;
+}
+
+void OutputFolder::Commit() {
+  for (auto& [name, file] : files_) {
+    file->Commit();
+    file.reset();
+  }
+  // Not all file systems can swap two folders, so the old one steps aside.
+  const fs::path old = fs::path(staging_).replace_extension(".old");
+  const bool replaces = CheckDestination();
+  std::error_code error;
+  std::error_code ignored;
+  if (replaces) fs::rename(destination_, old, error);
+  if (!error) fs::rename(staging_, destination_, error);
+  if (error && replaces) fs::rename(old, destination_, ignored);
+  if (error) Fail("{}: cannot write it: {}", shown_, error.message());
+  if (replaces) fs::remove_all(old, ignored);
+}
+
+}  // namespace mgs

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <filesystem>
+#include <map>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "util/files.h"
+
+namespace mgs {
+
+// A folder of the named files that appears whole, on Commit(), or not at all.
+class OutputFolder {
+ public:
+  // With `replace`, an existing folder may hold files of these names, and no others.
+  OutputFolder(const std::filesystem::path& path, std::vector<std::string> names, bool replace);
+  OutputFolder(const OutputFolder&) = delete;
+  OutputFolder& operator=(const OutputFolder&) = delete;
+  ~OutputFolder();
+
+  OutputFile& File(const std::string& name);
+  void Commit();
+
+ private:
+  // Returns whether there are files to replace.
+  bool CheckDestination() const;
+  void MakeStagingFolder() const;
+
+  std::string shown_;
+  std::filesystem::path destination_;
+  std::filesystem::path staging_;
+  std::vector<std::string> names_;
+  bool replace_;
+  std::map<std::string, std::unique_ptr<OutputFile>> files_;
+};
+
+}  // namespace mgs

@@ -1,0 +1,121 @@
+import json
+import shutil
+import subprocess
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pytest
+from networks import mixed_images, mixed_network
+from support import report
+
+NAMES = [
+    "<script>alert(1)</script>",
+    "</script><img src=x onerror=alert(2)>",
+    "<!--<script>",
+    "&lt;",
+]
+
+# Runs before the page's own script, and notes every alert and error.
+WATCH = """<script>
+const seen = [];
+window.alert = (text) => seen.push(`alert ${text}`);
+window.addEventListener("error", (event) => seen.push(event.message));
+</script>"""
+
+# Runs after it: goes through every list, sorts the layers by K, and reports.
+USE = """<script>
+for (const list of document.querySelectorAll("select")) {
+  for (const index of Array(list.length).keys()) {
+    list.selectedIndex = index;
+    list.dispatchEvent(new Event("change"));
+  }
+}
+const k = [...document.querySelectorAll("th button")].find((each) => each.textContent === "K");
+const orders = [1, 2].map(() => {
+  k?.click();
+  return [...k?.closest("table").tBodies[0].rows ?? []].map((row) => row.cells[1].textContent);
+});
+const main = document.querySelector("main");
+document.body.dataset.result = JSON.stringify({
+  seen, orders,
+  text: main.textContent,
+  charts: [...main.querySelectorAll("svg")].map((each) => each.getAttribute("aria-label")),
+  broken: /NaN|Infinity|undefined|\\[object/.test(main.innerHTML),
+  foreign: main.querySelectorAll("script, img").length,
+  outside: document.querySelectorAll("[src], [href]").length,
+});
+</script>"""
+
+
+class Body(HTMLParser):
+    result = None
+
+    def handle_starttag(self, tag, attrs):
+        if tag == "body":
+            self.result = json.loads(dict(attrs)["data-result"])
+
+
+def open_page(*arguments):
+    if not shutil.which("chromium"):
+        pytest.skip("Chromium is not installed")
+    document = report(*arguments, "--html", "page.html")
+    page = Path("page.html")
+    page.write_text(page.read_text().replace("<main>", WATCH + "<main>", 1) + USE)
+    flags = ["--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking"]
+    flags += [f"--user-data-dir={Path('browser').absolute()}", "--dump-dom"]
+    command = ["chromium", *flags, page.absolute().as_uri()]
+    body = Body()
+    body.feed(subprocess.run(command, capture_output=True, text=True, timeout=300).stdout)
+    shown = body.result
+    assert [shown[key] for key in ("seen", "broken", "foreign", "outside")] == [[], False, 0, 0]
+    return document, shown
+
+
+def test_a_sweeps_page_has_every_part_and_names_stay_text():
+    grid = ["--acc", "mgs,clip", "--acc-bits", "10..22", "--max-loss", 50]
+    sweep, shown = open_page("sweep", mixed_network(NAMES), mixed_images(), *grid)
+    cheapest = sweep["points"][sweep["cheapest"]["mgs"]]
+    assert f"{cheapest['avg_bits']:.2f} bits on average are enough" in shown["text"]
+    assert "Overflow rate by layer and width" in shown["text"]
+    assert set(shown["charts"]) >= {
+        "Accuracy against average bits",
+        "Measured against predicted run length",
+        "Products",
+        "Run length: theory and measurement",
+    }
+    rising = [NAMES[index] for index in (2, 1, 0, 3)]
+    assert shown["orders"] == [rising, rising[::-1]]
+
+
+@pytest.mark.parametrize(
+    ("command", "part"),
+    [
+        (["profile", "--format", "e4m3", "--acc-bits", "5..7"], "Exponent registers"),
+        (["profile", "--format", "e4m3", "--acc", "wide"], NAMES[0]),
+        (["profile", "--acc-bits", 32], "0% of additions overflow"),
+        (["plan", "--out", "plan.json", "--check", "images.npy"], "On 12 other images"),
+        (["sweep", "--acc", "wrap", "--acc-bits", 4], "No point of the grid"),
+        (["run", "--compare", "fp32"], "images.npy"),
+        (["export", "--layer", "*", "--out", "out"], NAMES[1]),
+    ],
+)
+def test_pages_of_networks(command, part):
+    _, shown = open_page(command[0], mixed_network(NAMES), mixed_images(), *command[1:])
+    assert part in shown["text"]
+
+
+@pytest.mark.parametrize(
+    ("command", "part"),
+    [
+        (["inspect", "model.onnx"], NAMES[2]),
+        (["dot", "w.npy", "w.npy"], "in 8 MACs"),
+        (["theory", "overflow"], "normal approximation"),
+        (["theory", "run-length"], "absorbing chain"),
+        (["theory", "sum-error", "--trials", 5], "The error of adding"),
+    ],
+)
+def test_other_pages(command, part):
+    mixed_network(NAMES)
+    np.save("w.npy", np.eye(2, dtype=int))
+    assert part in open_page(*command)[1]["text"]

@@ -1,0 +1,103 @@
+import json
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from networks import mixed_images, mixed_network, results
+from PIL import Image
+from support import PROGRAM, call, report
+
+TWO_TASKS = {**os.environ, "SLURM_STEP_NUM_TASKS": "2"}
+
+
+@pytest.fixture(autouse=True)
+def needs_mpi():
+    if not shutil.which("mpirun"):
+        pytest.skip("Open MPI is not installed")
+    if "built without MPI" in call("run", "model", "input", env=TWO_TASKS).stderr:
+        pytest.skip("this build has no MPI")
+
+
+def mpirun(*words):
+    # MPI keeps memory until the process ends, which is no leak of ours.
+    env = {**os.environ, "ASAN_OPTIONS": "detect_leaks=0"}
+    command = ["mpirun", "--allow-run-as-root", "--oversubscribe", *map(str, words)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=300, env=env)
+
+
+def on_ranks(*arguments, ranks=2):
+    done = mpirun("-n", ranks, PROGRAM, *arguments, "--json", "-")
+    assert done.returncode == 0, done.stderr
+    document = json.loads(done.stdout)
+    assert document["settings"]["ranks"] == ranks
+    return document
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["run", "--acc-bits", 12, "--compare", "clip", "--output", "file"],
+        ["profile", "--acc-bits", "10..12", "--csv", "file"],
+        ["profile", "--format", "e4m3", "--limit", 1, "--csv", "file"],
+        ["sweep", "--acc", "mgs,clip", "--acc-bits", "10..16", "--csv", "file", "--html", "page"],
+        ["plan", "--check", "images.npy", "--out", "file"],
+    ],
+)
+def test_two_ranks_equal_one_process(command):
+    arguments = [command[0], mixed_network(), mixed_images(13), *command[1:]]
+    alone, file = report(*arguments), Path("file").read_bytes()
+    Path("file").unlink()
+    shared = on_ranks(*arguments)
+    for document in (alone, shared):
+        document["comparisons"] = list(map(results, document.get("comparisons", [])))
+    assert results(shared) == results(alone)
+    assert Path("file").read_bytes() == file
+
+
+def test_ranks_and_one_process_share_a_journal():
+    arguments = ["sweep", mixed_network(), mixed_images(), "--acc-bits", "10..12", "--journal", "j"]
+    shared = on_ranks(*arguments, ranks=3)
+    assert shared["work"]["decoded_images"] == 12
+    for again in (report(*arguments), on_ranks(*arguments)):
+        assert again["work"]["resumed_images"] == 12
+        assert results(again) == results(shared)
+
+
+def test_an_unreadable_image_of_the_root_is_left_out():
+    Path("photos").mkdir()
+    Path("photos/a.png").write_bytes(b"\x89PNG\r\n\x1a\n")
+    Image.new("RGB", (9, 9), (9, 99, 199)).save("photos/b.png")
+    arguments = ["profile", mixed_network(), "photos"]
+    shared = on_ranks(*arguments)
+    assert len(shared["unreadable"]) == 1
+    assert results(shared) == results(report(*arguments))
+
+
+def test_a_rank_that_fails_ends_the_job_with_its_message():
+    images = np.load(mixed_images())
+    images[5] = np.nan
+    np.save("images.npy", images)
+    arguments = ["run", mixed_network(), "images.npy", "--calib-limit", 2, "--json", "out.json"]
+    done = mpirun("-n", 2, PROGRAM, *arguments)
+    assert done.returncode == 1
+    assert "rank 1: images.npy" in done.stderr
+    assert "NaN" in done.stderr
+    assert not Path("out.json").exists()
+
+
+def test_ranks_with_different_arguments_are_refused():
+    job = ["-n", 1, PROGRAM, "run", mixed_network(), mixed_images(), "--acc-bits"]
+    done = mpirun(*job, 12, ":", *job, 13)
+    assert done.returncode == 2
+    assert "--no-mpi" in done.stderr
+
+
+def test_tasks_that_mpi_cannot_join_do_not_each_run_everything():
+    arguments = ["run", mixed_network(), mixed_images()]
+    done = call(*arguments, env=TWO_TASKS)
+    assert done.returncode != 0
+    assert "one of 2 ranks" in done.stderr
+    assert call(*arguments, "--no-mpi", env=TWO_TASKS).returncode == 0

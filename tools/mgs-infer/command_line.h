@@ -1,0 +1,11 @@
+#pragma once
+
+#include "commands.h"
+
+namespace mgs::cli {
+
+// Fills `request` and returns its command; null if help or the version was all that was asked for.
+// Throws UsageError.
+const Command* ParseCommandLine(int argc, const char* const* argv, Request& request);
+
+}  // namespace mgs::cli

@@ -1,0 +1,12 @@
+#pragma once
+
+#include <memory>
+
+#include "util/ranks.h"
+
+namespace mgs::cli {
+
+// Null in a build without MPI.
+std::unique_ptr<Ranks> StartMpi();
+
+}  // namespace mgs::cli
