@@ -57,7 +57,16 @@ struct Counts {
   uint64_t skipped = 0;
   uint64_t saturated = 0;
 
-  Counts& operator+=(const Counts& other);
+  Counts& operator+=(const Counts& other) {
+    macs += other.macs;
+    overflows += other.overflows;
+    spills += other.spills;
+    bypasses += other.bypasses;
+    flushes += other.flushes;
+    skipped += other.skipped;
+    saturated += other.saturated;
+    return *this;
+  }
   bool operator==(const Counts&) const = default;
 };
 

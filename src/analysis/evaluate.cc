@@ -83,9 +83,19 @@ Evaluation Evaluate(const Study& study, Dataset data, std::span<const Emulation*
     options.on_prediction(
         {result.name, result.label, std::move(image.first_output), image.best[0]});
   };
+  for (int worker = 0; options.timing && worker < stream.workers().count(); ++worker) {
+    stream.workers().executor(worker).StartTiming();
+  }
+  const uint64_t load_time_before = study.load_time();
   const Stopwatch running;
   stream.Run(classify, deliver, options.on_progress);
   const double seconds = running.Seconds();
+
+  if (options.timing) {
+    evaluation.times = stream.workers().StepTimes();
+    evaluation.times.push_back(study.load_time() - load_time_before);
+    study.ranks().SumOnRoot(evaluation.times);
+  }
 
   double busy = 0;
   for (const Outcome& outcome : evaluation.outcomes) busy += outcome.seconds;

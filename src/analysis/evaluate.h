@@ -42,6 +42,8 @@ struct Outcome {
 // Only the root's is complete.
 struct Evaluation : ImageTally {
   std::vector<Outcome> outcomes;  // one for each emulation
+  // If asked for: the nanoseconds of each step of the network, and last those of decoding.
+  std::vector<uint64_t> times;
 };
 
 struct EvaluationOptions {
@@ -51,6 +53,7 @@ struct EvaluationOptions {
   Progress on_progress;
   LayerWatcher watch;  // of the first emulation, on any thread
   size_t limit = SIZE_MAX;
+  bool timing = false;
 };
 
 Evaluation Evaluate(const Study& study, Dataset data, std::span<const Emulation* const> emulations,

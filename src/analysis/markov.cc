@@ -73,11 +73,12 @@ class Lattice {
     // Sharing a product between the two nearest jumps keeps the mean, but adds to the variance.
     double added_variance = 0;
     for (const auto& [value, probability] : moves) {
-      const auto longest = static_cast<double>(longest_jump);
-      const double jump = std::clamp(value / spacing, -longest, longest);
-      const double share = jump - std::floor(jump);
-      Jump(static_cast<Index>(std::floor(jump))) += probability * (1 - share);
-      Jump(static_cast<Index>(std::ceil(jump))) += probability * share;
+      const double distance =
+          std::min(std::abs(value) / spacing, static_cast<double>(longest_jump));
+      const double share = distance - std::floor(distance);
+      const Index sign = value < 0 ? -1 : 1;
+      Jump(sign * static_cast<Index>(std::floor(distance))) += probability * (1 - share);
+      Jump(sign * static_cast<Index>(std::ceil(distance))) += probability * share;
       added_variance += probability * share * (1 - share);
     }
     // Where products are far smaller than the spacing that would be most of it, so take it back.

@@ -9,6 +9,7 @@
 #include "numerics/settings.h"
 #include "util/files.h"
 #include "util/limits.h"
+#include "util/stopwatch.h"
 #include "util/text.h"
 
 namespace mgs {
@@ -117,8 +118,8 @@ Dataset Study::Open(const std::string& input) const {
 }
 
 std::vector<float> Study::Load(const Sample& sample, std::string& problem) const {
-  ++loads_;
-  return Concerning(sample.name, [&]() -> std::vector<float> {
+  const Stopwatch running;
+  std::vector<float> input = Concerning(sample.name, [&]() -> std::vector<float> {
     if (const Tensor* tensor = std::get_if<Tensor>(&sample.content)) {
       const Shape wanted(network_->input().shape.begin() + 1, network_->input().shape.end());
       if (WithoutOnes(tensor->shape()) != WithoutOnes(wanted)) {
@@ -142,6 +143,9 @@ std::vector<float> Study::Load(const Sample& sample, std::string& problem) const
     }
     return preprocessor_->ToInput(image);
   });
+  ++loads_;
+  load_time_ += running.Nanoseconds();
+  return input;
 }
 
 Images Study::LoadCalibrationImages() const {

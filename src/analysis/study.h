@@ -57,8 +57,9 @@ class Study {
   // `problem` says why. Threads may share this.
   std::vector<float> Load(const Sample& sample, std::string& problem) const;
 
-  // How often Load() has run.
+  // How often Load() has run, and for how many nanoseconds.
   uint64_t loads() const { return loads_; }
+  uint64_t load_time() const { return load_time_; }
 
   // Calibrates the first time that numerics need it.
   std::unique_ptr<Emulation> Emulate(std::vector<LayerPlan> plans);
@@ -80,6 +81,7 @@ class Study {
   size_t calibration_images_ = 0;
   mutable std::set<std::string> warned_;
   mutable std::atomic<uint64_t> loads_ = 0;
+  mutable std::atomic<uint64_t> load_time_ = 0;
 };
 
 // The preprocessing that the model's metadata, a preset and the flags make, in that order.

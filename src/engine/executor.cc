@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "util/stopwatch.h"
+
 namespace mgs {
 
 void Executor::SetInput(std::span<const float> values) {
@@ -53,7 +55,11 @@ void Executor::RunStep(const Network::Step& step, Isa isa, const LayerRunner& ru
 }
 
 void Executor::Run(Isa isa, const LayerRunner& run_layer) {
-  for (const Network::Step& step : network_.steps()) RunStep(step, isa, run_layer);
+  for (size_t index = 0; index < network_.steps().size(); ++index) {
+    const Stopwatch running;
+    RunStep(network_.steps()[index], isa, run_layer);
+    if (!step_times_.empty()) step_times_[index] += running.Nanoseconds();
+  }
 }
 
 }  // namespace mgs

@@ -24,12 +24,17 @@ class Executor {
 
   void Run(Isa isa, const LayerRunner& run_layer);
 
+  // From now on, adds up the nanoseconds of each of the network's steps.
+  void StartTiming() { step_times_.resize(network_.steps().size()); }
+  const std::vector<uint64_t>& step_times() const { return step_times_; }
+
  private:
   void RunStep(const Network::Step& step, Isa isa, const LayerRunner& run_layer);
 
   const Network& network_;
   std::vector<Tensor> slots_;
   Tensor unused_output_;
+  std::vector<uint64_t> step_times_;
   std::vector<const Tensor*> inputs_;
   std::vector<Tensor*> outputs_;
 };

@@ -37,4 +37,13 @@ std::vector<Counts> ImageWorkers::TakeCounts(const Emulation& emulation) {
   return totals;
 }
 
+std::vector<uint64_t> ImageWorkers::StepTimes() const {
+  std::vector<uint64_t> totals(workers_.front().executor.step_times().size());
+  for (const Worker& worker : workers_) {
+    for (size_t step = 0; step < totals.size(); ++step)
+      totals[step] += worker.executor.step_times()[step];
+  }
+  return totals;
+}
+
 }  // namespace mgs

@@ -24,6 +24,9 @@ class ImageWorkers {
   std::vector<Counts> TakeCounts(const Emulation& emulation, int worker);
   std::vector<Counts> TakeCounts(const Emulation& emulation);
 
+  // The sum of all executors' step_times().
+  std::vector<uint64_t> StepTimes() const;
+
  private:
   struct Worker {
     Executor executor;

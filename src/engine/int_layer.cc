@@ -58,9 +58,13 @@ IntLayer::IntLayer(const Network& network, size_t index, const LayerPlan& plan,
     Quantized(operand, *value.constant, SimdTargets().front(), codes);
     operand.constant = std::move(codes);
     // The codes that occur may allow narrower lanes than those that could.
-    const auto [min, max] =
-        std::ranges::minmax(std::span(operand.constant.As<int16_t>(), value.constant->size()));
-    operand.codes = {std::min<int32_t>(min, 0), std::max<int32_t>(max, 0)};
+    int16_t min = 0;
+    int16_t max = 0;
+    for (const int16_t code : std::span(operand.constant.As<int16_t>(), value.constant->size())) {
+      min = std::min(min, code);
+      max = std::max(max, code);
+    }
+    operand.codes = {min, max};
     if (side == layer().weight_side()) weight_count_ = value.constant->size();
   }
   for (size_t channel = 0; channel < stage.scale.size(); ++channel) {

@@ -29,6 +29,31 @@ void CountCodes(const LayerCodes& codes, size_t side, const LayerGeometry::Produ
 
 }  // namespace
 
+PairCounter::PairCounter(const Layer& layer, bool weights_are_constant)
+    : weight_side_(layer.weight_side()),
+      weights_are_constant_(weights_are_constant),
+      shift_of_(layer.geometry.length) {
+  if (layer.geometry.planes) FindShifts(layer.geometry);
+}
+
+void PairCounter::FindShifts(const LayerGeometry& geometry) {
+  const int64_t lanes = std::ssize(geometry.live);
+  const auto is_live = [&](int64_t lane) {
+    return lane >= 0 && lane < lanes && geometry.live[lane] != 0;
+  };
+  for (size_t k = 1; k < geometry.length; ++k) {
+    const auto distance =
+        static_cast<int64_t>(geometry.lane_offsets[k] - geometry.lane_offsets[k - 1]);
+    const auto [entry, is_new] = shifts_.try_emplace(distance);
+    Shift& shift = entry->second;
+    for (int64_t lane = 0; is_new && lane < lanes; ++lane) {
+      if (is_live(lane) && !is_live(lane + distance)) shift.gained.push_back(lane);
+      if (is_live(lane) && !is_live(lane - distance)) shift.lost.push_back(lane - distance);
+    }
+    if (shift.gained.size() + shift.lost.size() < geometry.outputs_per_row) shift_of_[k] = &shift;
+  }
+}
+
 void PairCounter::Add(const LayerCodes& codes) {
   const LayerGeometry& geometry = *codes.geometry;
   const std::lock_guard lock(mutex_);
@@ -41,7 +66,14 @@ void PairCounter::Add(const LayerCodes& codes) {
   uint32_t* histogram = waiting_.data();
   for (const LayerGeometry::Product& product : geometry.products) {
     for (size_t k = 0; k < geometry.length; ++k, histogram += bins) {
-      CountCodes(codes, 1 - weight_side_, product, k, histogram);
+      if (shift_of_[k] == nullptr) {
+        CountCodes(codes, 1 - weight_side_, product, k, histogram);
+        continue;
+      }
+      const int16_t* lanes = codes.Lanes(product, k);
+      const int32_t least = pairs_.activations.min;
+      for (const int64_t lane : shift_of_[k]->gained) ++histogram[lanes[lane] - least];
+      for (const int64_t lane : shift_of_[k]->lost) --histogram[lanes[lane] - least];
     }
   }
   // Combining is the costly part, so it waits while the weights stay and no count can overflow.
@@ -54,9 +86,12 @@ void PairCounter::Combine() {
   const LayerGeometry& geometry = *latest_.geometry;
   const size_t bins = pairs_.activations.size();
   std::vector<uint32_t> weights(pairs_.weights.size());
-  uint32_t* activations = waiting_.data();
+  std::vector<uint32_t> activations(bins);
+  uint32_t* waiting = waiting_.data();
   for (const LayerGeometry::Product& product : geometry.products) {
-    for (size_t k = 0; k < geometry.length; ++k, activations += bins) {
+    for (size_t k = 0; k < geometry.length; ++k) {
+      if (shift_of_[k] == nullptr) std::ranges::fill(activations, 0);
+      for (uint32_t& count : activations) count += std::exchange(*waiting++, 0);
       size_t first = 0;
       size_t end = bins;
       while (activations[first] == 0) ++first;
@@ -68,7 +103,6 @@ void PairCounter::Combine() {
         uint64_t* pairs = &pairs_.counts[w * bins];
         for (size_t x = first; x < end; ++x) pairs[x] += uint64_t{count} * activations[x];
       }
-      std::fill(activations + first, activations + end, 0);
     }
   }
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <mutex>
 #include <vector>
 
@@ -32,20 +33,31 @@ struct PairCounts {
 class PairCounter {
  public:
   // The weights are the same for all images if `weights_are_constant`, and outlive the counter.
-  PairCounter(const Layer& layer, bool weights_are_constant)
-      : weight_side_(layer.weight_side()), weights_are_constant_(weights_are_constant) {}
+  PairCounter(const Layer& layer, bool weights_are_constant);
 
   void Add(const LayerCodes& codes);
   PairCounts Finish();
 
  private:
+  // A Conv's neighbouring taps read nearly the same pixels. These are the positions that one k has
+  // and the one before has not, and the other way round, relative to its own offset.
+  struct Shift {
+    std::vector<int64_t> gained;
+    std::vector<int64_t> lost;
+  };
+
+  void FindShifts(const LayerGeometry& geometry);
   void Combine();
 
   const size_t weight_side_;
   const bool weights_are_constant_;
+  std::map<int64_t, Shift> shifts_;     // by distance
+  std::vector<const Shift*> shift_of_;  // for each k; null where counting anew is less work
+
   std::mutex mutex_;
   LayerCodes latest_{};
   // For each product of the geometry and each k, a histogram of activations not yet combined.
+  // With a Shift it is the difference from the one before, which may wrap.
   std::vector<uint32_t> waiting_;
   uint64_t waiting_outputs_ = 0;
   PairCounts pairs_;

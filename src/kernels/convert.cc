@@ -22,7 +22,7 @@ HWY_INLINE bool ToCodes(std::span<const float> values, float scale, int16_t* cod
                         ToCode to_code) {
   bool finite = true;
   const float* from = values.data();
-  ForEachVector<float>(values.size(), [=, &finite](auto d, size_t i) MGS_INLINED {
+  CoverWithVectors<float>(values.size(), [=, &finite](auto d, size_t i) MGS_INLINED {
     const auto value = hn::LoadU(d, from + i);
     const auto is_finite = hn::IsFinite(value);
     finite &= hn::AllTrue(d, is_finite);
@@ -66,7 +66,7 @@ void Finish(const Epilogue epilogue, const Sum* sums, float* output) {
     for (const LaneRun run : epilogue.runs) {
       const Sum* from = sums + row * epilogue.sum_stride + run.lane;
       float* to = output + row * epilogue.output_stride + run.output;
-      ForEachVector<float>(run.count, [=](auto d, size_t i) MGS_INLINED {
+      CoverWithVectors<float>(run.count, [=](auto d, size_t i) MGS_INLINED {
         const size_t lane = run.lane + i;
         const auto scale = kPerLane ? hn::LoadU(d, epilogue.scale + lane) : hn::Set(d, row_scale);
         const auto bias = kPerLane ? hn::LoadU(d, epilogue.bias + lane) : hn::Set(d, row_bias);

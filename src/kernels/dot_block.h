@@ -16,6 +16,8 @@ namespace mgs {
 // No panel is wider. Operands can be read, and sums written, up to the next multiple of it.
 inline constexpr size_t kMaxPanelLanes = 64;
 
+enum class Side { kRows, kLanes };
+
 // sums[r][l] is the sum over k of Row(r)[k] * Lanes(k)[l].
 template <typename Operand, typename Sum>
 struct DotBlock {
@@ -41,6 +43,22 @@ struct DotBlock {
     part.row_data += first_k;
     part.lane_offsets += first_k;
     return part;
+  }
+
+  // The share of codes with one of `bits` set, from a few values of k. Dead lanes count as zeros.
+  double Density(Side side, int bits = -1) const {
+    constexpr size_t kSamples = 13;  // no kernel size divides it
+    uint32_t found = 0;
+    for (size_t sample = 0; sample < kSamples; ++sample) {
+      const size_t k = (2 * sample + 1) * length / (2 * kSamples);
+      if (side == Side::kRows) {
+        for (size_t row = 0; row < rows; ++row) found += (Row(row)[k] & bits) != 0 ? 1 : 0;
+      } else {
+        const Operand* codes = Lanes(k);
+        for (size_t i = 0; i < lanes; ++i) found += (codes[i] & live[i] & bits) != 0 ? 1 : 0;
+      }
+    }
+    return found / static_cast<double>(kSamples * (side == Side::kRows ? rows : lanes));
   }
 
   // Calls visit(row, lane) for each real output.

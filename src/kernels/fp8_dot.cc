@@ -38,18 +38,20 @@ Counts ReferenceDot(const Numerics& numerics, const Fp8Block& block) {
 
 using SparseKernel = std::function<Counts(const SparseRows&, const Fp8Block&)>;
 
-bool IsNonzero(int16_t code) { return (code & ~kFp8SignBit) != 0; }
-
-// code_at(row, k) gives the row operand.
-template <typename CodeAt>
-SparseRows Sparse(const Fp8Block& block, bool keeps_zeros, CodeAt code_at) {
+// row_at(row) gives a function from k to the code.
+template <typename RowAt>
+SparseRows Sparse(size_t row_count, size_t length, bool keeps_zeros, RowAt row_at) {
   SparseRows rows;
-  auto* terms = rows.terms.Reserve<SparseRows::Term>(block.rows * block.length);
-  for (size_t row = 0, end = 0; row < block.rows; ++row) {
-    for (uint32_t k = 0; k < block.length; ++k) {
-      const int16_t code = code_at(row, k);
-      terms[end] = {k, static_cast<uint32_t>(code)};
-      end += keeps_zeros || IsNonzero(code) ? 1 : 0;
+  rows.starts.reserve(row_count + 1);
+  auto* terms = rows.terms.Reserve<SparseRows::Term>(row_count * length);
+  const int kept_anyway = keeps_zeros ? 1 : 0;
+  for (size_t row = 0, end = 0; row < row_count; ++row) {
+    const auto code_at = row_at(row);
+#pragma GCC unroll 4
+    for (size_t k = 0; k < length; ++k) {
+      const auto code = static_cast<uint16_t>(code_at(k));
+      terms[end] = {static_cast<uint32_t>(k), code};
+      end += ((code | kept_anyway) & ~kFp8SignBit) != 0 ? 1 : 0;
     }
     rows.starts.push_back(end);
   }
@@ -61,20 +63,11 @@ SparseRows Sparse(const Fp8Block& block, bool keeps_zeros, CodeAt code_at) {
 bool SwappingPays(const Fp8Block& block) {
   constexpr size_t kUsualPanelLanes = 32;
   if (block.rows < kUsualPanelLanes / 2) return false;
-  size_t row_terms = 0;
-  size_t lane_terms = 0;
-  for (size_t row = 0; row < block.rows; ++row) {
-    row_terms += std::count_if(block.Row(row), block.Row(row) + block.length, IsNonzero);
-  }
-  for (size_t k = 0; k < block.length; ++k) {
-    const int16_t* codes = block.Lanes(k);
-    uint32_t count = 0;
-    for (size_t lane = 0; lane < block.lanes; ++lane)
-      count += IsNonzero(codes[lane] & block.live[lane]) ? 1 : 0;
-    lane_terms += count;
-  }
-  return lane_terms * RoundUp(block.rows, kUsualPanelLanes) <
-         row_terms * RoundUp(block.lanes, kUsualPanelLanes);
+  const auto cost = [&](Side side, size_t factors, size_t width) {
+    return block.Density(side, ~kFp8SignBit) *
+           static_cast<double>(factors * RoundUp(width, kUsualPanelLanes));
+  };
+  return cost(Side::kLanes, block.lanes, block.rows) < cost(Side::kRows, block.rows, block.lanes);
 }
 
 Counts RunSwapped(const Fp8Block& block, bool keeps_zeros, const SparseKernel& kernel) {
@@ -100,10 +93,12 @@ Counts RunSwapped(const Fp8Block& block, bool keeps_zeros, const SparseKernel& k
                          .live = live.data(),
                          .sums = sums.data(),
                          .sum_stride = stride};
-  const Counts counts =
-      kernel(Sparse(swapped, keeps_zeros,
-                    [&](size_t i, size_t k) { return block.Lanes(k)[live_lanes[i]]; }),
-             swapped);
+  const auto lane_at = [&](size_t i) {
+    return [codes = block.lane_data + live_lanes[i], at = block.lane_offsets](size_t k) {
+      return codes[at[k]];
+    };
+  };
+  const Counts counts = kernel(Sparse(swapped.rows, block.length, keeps_zeros, lane_at), swapped);
   swapped.ForEachOutput(
       [&](size_t i, size_t row) { block.Sums(row)[live_lanes[i]] = swapped.Sums(i)[row]; });
   return counts;
@@ -111,8 +106,10 @@ Counts RunSwapped(const Fp8Block& block, bool keeps_zeros, const SparseKernel& k
 
 Counts RunSparse(const Fp8Block& block, bool keeps_zeros, const SparseKernel& kernel) {
   if (SwappingPays(block)) return RunSwapped(block, keeps_zeros, kernel);
-  return kernel(Sparse(block, keeps_zeros, [&](size_t row, size_t k) { return block.Row(row)[k]; }),
-                block);
+  const auto row_at = [&](size_t row) {
+    return [codes = block.Row(row)](size_t k) { return codes[k]; };
+  };
+  return kernel(Sparse(block.rows, block.length, keeps_zeros, row_at), block);
 }
 
 Counts Route(Isa isa, const Numerics& numerics, const Fp8Block& block, Buffer& panel) {

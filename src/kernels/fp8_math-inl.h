@@ -32,15 +32,19 @@ class Fp8Math {
         floor_(tiny_ * 0x1p23F),
         max_(format.max) {}
 
-  float shift() const { return shift_; }
+  // The rounded product, but for saturation. Here t is 1.5 times a power of two, so that a value
+  // of either sign leaves it in its octave.
+  HWY_INLINE V RoundProduct(V exact) const {
+    const VI power = hn::And(Bits(exact), Bits(INFINITY));
+    const auto is_kept = hn::RebindMask(D(), hn::Gt(power, Bits(tiny_ / 2)));
+    const V octave = hn::BitCast(D(), hn::Max(power, Bits(floor_ / shift_)));
+    const V scale = hn::Set(D(), 1.5F * shift_);
+    return hn::IfThenElseZero(is_kept,
+                              hn::NegMulAdd(octave, scale, hn::MulAdd(octave, scale, exact)));
+  }
 
-  // The magnitude of a rounded product. `shifted_a` is a * shift().
-  HWY_INLINE V RoundProduct(V a, V shifted_a, V b) const {
-    const V shifted = hn::Mul(shifted_a, b);
-    const auto vanishes = hn::Lt(shifted, hn::Set(D(), tiny_ * shift_));
-    const V t = hn::BitCast(D(), hn::Max(Bits(shifted), Bits(floor_)));
-    const VI rounded = hn::Min(Bits(hn::Sub(hn::MulAdd(a, b, t), t)), Bits(max_));
-    return hn::IfThenZeroElse(vanishes, hn::BitCast(D(), rounded));
+  HWY_INLINE V Saturate(V value) const {
+    return hn::Min(hn::Max(value, hn::Set(D(), -max_)), hn::Set(D(), max_));
   }
 
   HWY_INLINE V Cast(V value) const {

@@ -1,5 +1,4 @@
 #include <algorithm>
-#include <array>
 #include <cmath>
 
 #include "kernels/dispatch.h"
@@ -24,35 +23,16 @@ constexpr size_t kPanelLanes = kTileVectors * kLanes<float>;
 // A rounded E4M3 product has 18 bits in fixed point, so a float adds this many exactly.
 constexpr size_t kRound = 64;
 
-// What the kernels need of a broadcast code.
+// The broadcast operand. Most are too small for any product with the panel to saturate.
+template <bool kMaySaturate>
 struct Factor {
-  float value;
-  float magnitude;
-  float shifted;
-  float sign;
+  HWY_INLINE V Times(const Math& math, V x) const {
+    const V rounded = math.RoundProduct(hn::Mul(value, x));
+    return kMaySaturate ? math.Saturate(rounded) : rounded;
+  }
+
+  V value;
 };
-
-const std::array<Factor, 256>& Factors(Format format) {
-  const auto make = [](const Fp8Format& fp8) {
-    std::array<Factor, 256> factors{};
-    std::ranges::transform(fp8.Values(), factors.begin(), [shift = Math(fp8).shift()](float value) {
-      return Factor{value, std::abs(value), std::abs(value) * shift, std::copysign(1.0F, value)};
-    });
-    return factors;
-  };
-  static const std::array tables = {make(kE4m3), make(kE5m2)};
-  return tables[format == Format::kE4m3 ? 0 : 1];
-}
-
-// The rounded product, still without the sign of `w`.
-HWY_INLINE V HalfSigned(const Math& math, const Factor& w, V x) {
-  const V magnitude = math.RoundProduct(hn::Set(d, w.magnitude), hn::Set(d, w.shifted), hn::Abs(x));
-  return hn::Or(magnitude, hn::And(x, hn::SignBit(d)));
-}
-
-HWY_INLINE V Product(const Math& math, const Factor& w, V x) {
-  return hn::Mul(HalfSigned(math, w, x), hn::Set(d, w.sign));
-}
 
 // A policy adds into two registers, and into memory of its own if they are not enough.
 // Constructors are written out, because GCC would compile implicit ones for no SIMD target.
@@ -72,20 +52,20 @@ struct InRegisters {
 
 struct Wide : InRegisters {
   // The product is exact, so it does not matter whether MulAdd fuses.
-  HWY_INLINE void Add(const Math& /*math*/, size_t /*k*/, const Factor& w, V x, Registers& r) {
-    r.sum = hn::MulAdd(hn::Set(d, w.value), x, r.sum);
+  HWY_INLINE void Add(const Math& /*math*/, size_t /*k*/, auto w, V x, Registers& r) {
+    r.sum = hn::MulAdd(w.value, x, r.sum);
   }
 };
 
 struct Sequential : InRegisters {
-  HWY_INLINE void Add(const Math& math, size_t /*k*/, const Factor& w, V x, Registers& r) {
-    r.sum = math.Cast(hn::Add(r.sum, Product(math, w, x)));
+  HWY_INLINE void Add(const Math& math, size_t /*k*/, auto w, V x, Registers& r) {
+    r.sum = math.Cast(hn::Add(r.sum, w.Times(math, x)));
   }
 };
 
 struct Kahan : InRegisters {
-  HWY_INLINE void Add(const Math& math, size_t /*k*/, const Factor& w, V x, Registers& r) {
-    const V corrected = math.Cast(hn::Sub(Product(math, w, x), r.extra));
+  HWY_INLINE void Add(const Math& math, size_t /*k*/, auto w, V x, Registers& r) {
+    const V corrected = math.Cast(hn::Sub(w.Times(math, x), r.extra));
     const V next = math.Cast(hn::Add(r.sum, corrected));
     r.extra = math.Cast(hn::Sub(math.Cast(hn::Sub(next, r.sum)), corrected));
     r.sum = next;
@@ -96,8 +76,8 @@ struct Kahan : InRegisters {
 struct Pairwise : InRegisters {
   Pairwise() {}
 
-  HWY_INLINE void Add(const Math& math, size_t k, const Factor& w, V x, Registers& /*unused*/) {
-    V sum = Product(math, w, x);
+  HWY_INLINE void Add(const Math& math, size_t k, auto w, V x, Registers& /*unused*/) {
+    V sum = w.Times(math, x);
     size_t level = 0;
     for (; (k >> level & 1) != 0; ++level) sum = math.Cast(hn::Add(levels[level], sum));
     levels[level] = sum;
@@ -121,14 +101,14 @@ struct Exact {
 
   static constexpr auto kUnitsInOne = static_cast<float>(1 / Fp8Of(kFormat).tiny());
 
-  HWY_INLINE void Add(const Math& math, size_t /*k*/, const Factor& w, V x, Registers& r) {
-    V product = HalfSigned(math, w, x);
+  HWY_INLINE void Add(const Math& math, size_t /*k*/, auto w, V x, Registers& r) {
+    V product = w.Times(math, x);
     if constexpr (kSplit) {
       const auto small = hn::Lt(hn::Abs(product), hn::Set(d, 1.0F));
-      r.extra = hn::MulAdd(hn::IfThenElseZero(small, product), hn::Set(d, w.sign), r.extra);
+      r.extra = hn::Add(r.extra, hn::IfThenElseZero(small, product));
       product = hn::IfThenZeroElse(small, product);
     }
-    r.sum = hn::MulAdd(product, hn::Set(d, w.sign), r.sum);
+    r.sum = hn::Add(r.sum, product);
   }
   HWY_INLINE void EndRound(Registers& r) {
     Drain(r.sum, kSplit ? 4 : kUnitsInOne);
@@ -155,19 +135,28 @@ struct Exact {
   int64_t wide[kLanes<float>] = {};
 };
 
+// No product saturates if the magnitude of its factor is at most that of `safe_code`.
 template <class Policy>
-HWY_INLINE void RunRow(const Math& math, const Factor* factors,
+HWY_INLINE void RunRow(const Math& math, const float* values, uint32_t safe_code,
                        std::span<const SparseRows::Term> row, const float* panel, float* sums) {
   Policy policies[kTileVectors];
   Registers registers[kTileVectors];
 
   for (size_t term = 0;;) {
     for (const size_t end = std::min(term + kRound, row.size()); term < end; ++term) {
-      const auto [k, code] = row[term];
-      HWY_UNROLL(4)
-      for (size_t i = 0; i < kTileVectors; ++i) {
-        const V x = hn::Load(d, panel + k * kPanelLanes + i * kLanes<float>);
-        policies[i].Add(math, k, factors[code], x, registers[i]);
+      const size_t k = row[term].k;
+      const uint32_t code = row[term].code;
+      const auto add = [&](auto factor) MGS_INLINED {
+        HWY_UNROLL(4)
+        for (size_t i = 0; i < kTileVectors; ++i) {
+          const V x = hn::Load(d, panel + k * kPanelLanes + i * kLanes<float>);
+          policies[i].Add(math, k, factor, x, registers[i]);
+        }
+      };
+      if (HWY_LIKELY((code & ~kFp8SignBit) <= safe_code)) {
+        add(Factor<false>{hn::Set(d, values[code])});
+      } else {
+        add(Factor<true>{hn::Set(d, values[code])});
       }
     }
     if (term == row.size()) break;
@@ -185,18 +174,27 @@ HWY_INLINE void RunRow(const Math& math, const Factor* factors,
 template <class Policy>
 void Run(Format format, const SparseRows& rows, const Fp8Block block, Buffer& panel_buffer) {
   const Math math(Fp8Of(format));
-  const Factor* factors = Factors(format).data();
+  const float* values = Fp8Of(format).Values().data();
+  const float max = Fp8Of(format).max;
+  const float* values_end = values + Fp8Of(format).Encode(max) + 1;
   auto* panel = panel_buffer.Reserve<float>(block.length * kPanelLanes);
   for (size_t lane = 0; lane < block.lanes; lane += kPanelLanes) {
+    V largest = hn::Zero(d);
     for (size_t k = 0; k < block.length; ++k) {
       for (size_t i = 0; i < kPanelLanes; i += kLanes<float>) {
         const auto code = hn::And(LoadWidened(Math::DI(), block.Lanes(k) + lane + i),
                                   LoadWidened(Math::DI(), block.live + lane + i));
-        hn::Store(math.Decode(code), d, panel + k * kPanelLanes + i);
+        const V value = math.Decode(code);
+        largest = hn::Max(largest, hn::Abs(value));
+        hn::Store(value, d, panel + k * kPanelLanes + i);
       }
     }
+    const float top = hn::GetLane(hn::MaxOfLanes(d, largest));
+    const uint32_t safe_code =
+        std::partition_point(values, values_end, [&](float value) { return value * top <= max; }) -
+        values - 1;
     for (size_t row = 0; row < block.rows; ++row) {
-      RunRow<Policy>(math, factors, rows[row], panel, block.Sums(row) + lane);
+      RunRow<Policy>(math, values, safe_code, rows[row], panel, block.Sums(row) + lane);
     }
   }
 }

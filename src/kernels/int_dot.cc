@@ -8,7 +8,7 @@
 #include "kernels/ags_dot.h"
 #include "kernels/narrow_dot.h"
 #include "kernels/plain_dot.h"
-#include "kernels/sum_bits_dot.h"
+
 #include "numerics/int_accumulators.h"
 #include "numerics/sum_bits.h"
 

@@ -1,6 +1,7 @@
 #include "kernels/narrow_dot.h"
 
 #include <algorithm>
+#include <optional>
 
 #include "kernels/dispatch.h"
 
@@ -8,116 +9,47 @@
 #define HWY_TARGET_INCLUDE "kernels/narrow_dot.cc"
 #include <hwy/foreach_target.h>
 
-#include "kernels/narrow_steps-inl.h"
+#include "kernels/dense_kernel-inl.h"
+#include "kernels/skipping_kernel-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace mgs::HWY_NAMESPACE {
 namespace {
 
-constexpr size_t kTileVectors = 2;
-constexpr size_t kTileRows = kHas32Registers ? 4 : 2;
-// All registers of a tile share the event counters, which must not pass 16 bits.
-constexpr size_t kCounterCapacity = 32767;
-constexpr size_t kStepsPerRound = kCounterCapacity / (kTileVectors * kTileRows);
-
-template <class Step>
-class NarrowKernel {
- public:
-  NarrowKernel(RegisterRange range, const IntBlock& block, Buffer& panel)
-      : step_(range), block_(block), panel_(panel.Reserve<T>(block.length * kPanelLanes)) {}
-
-  Counts Run() {
-    for (size_t lane = 0; lane < block_.lanes; lane += kPanelLanes) {
-      PackPanel(lane);
-      ForEachRowTile<kTileRows>(
-          block_.rows, [&](auto rows, size_t row) MGS_INLINED { RunTile<rows>(row, lane); });
-    }
-    DrainCounters();
-    return counts_;
-  }
-
- private:
-  using D = typename Step::D;
-  using T = hn::TFromD<D>;
-  using V = hn::Vec<D>;
-  static constexpr size_t kPanelLanes = kTileVectors * kLanes<T>;
-
-  T* Slot(size_t k, size_t vector) const { return panel_ + k * kPanelLanes + vector * kLanes<T>; }
-
-  // A dead lane multiplies by zero, which causes no event.
-  void PackPanel(size_t lane) {
-    const IntBlock block = block_;
-    for (size_t v = 0; v < kTileVectors; ++v) {
-      const size_t first = lane + v * kLanes<T>;
-      const V live = LoadWidened(D(), block.live + first);
-      T* slot = Slot(0, v);
-      for (size_t k = 0; k < block.length; ++k, slot += kPanelLanes) {
-        hn::Store(hn::And(LoadWidened(D(), block.Lanes(k) + first), live), D(), slot);
-      }
-    }
-  }
-
-  template <size_t kRows>
-  HWY_INLINE void RunTile(size_t row, size_t lane) {
-    const Step step = step_;
-    V registers[kRows][kTileVectors];
-    HWY_UNROLL(4)
-    for (auto& pair : registers) pair[0] = pair[1] = step.Start();
-    for (size_t k = 0; k < block_.length;) {
-      const size_t end = std::min(k + kStepsPerRound, block_.length);
-      MakeRoomInCounters((end - k) * kRows * kTileVectors);
-      Events<V> events = events_;
-      for (; k < end; ++k) {
-        const V lanes[kTileVectors] = {hn::Load(D(), Slot(k, 0)), hn::Load(D(), Slot(k, 1))};
-        HWY_UNROLL(4)
-        for (size_t r = 0; r < kRows; ++r) {
-          const V factor = hn::Set(D(), block_.Row(row + r)[k]);
-          HWY_UNROLL(2)
-          for (size_t v = 0; v < kTileVectors; ++v) {
-            registers[r][v] = step.Add(hn::Mul(factor, lanes[v]), registers[r][v], events);
-          }
-        }
-      }
-      events_ = events;
-    }
-    if constexpr (Step::kGivesSum) {
-      HWY_UNROLL(4)
-      for (size_t r = 0; r < kRows; ++r) {
-        StoreSums(step.Value(registers[r][0]), block_.Sums(row + r) + lane);
-        StoreSums(step.Value(registers[r][1]), block_.Sums(row + r) + lane + kLanes<T>);
-      }
-    }
-  }
-
-  static HWY_INLINE void StoreSums(V values, int32_t* sums) {
-    HWY_ALIGN T lanes[kLanes<T>];
-    hn::Store(values, D(), lanes);
-    for (size_t i = 0; i < kLanes<T>; ++i) sums[i] = lanes[i];
-  }
-
-  HWY_INLINE void MakeRoomInCounters(size_t steps) {
-    if (pending_steps_ + steps > kCounterCapacity) DrainCounters();
-    pending_steps_ += steps;
-  }
-
-  HWY_NOINLINE void DrainCounters() {
-    counts_ += Step::Tally(TotalOfLanes(D(), events_.first), TotalOfLanes(D(), events_.second),
-                           pending_steps_ * kLanes<T>);
-    events_ = {hn::Zero(D()), hn::Zero(D())};
-    pending_steps_ = 0;
-  }
-
-  const Step step_;
-  Events<V> events_{hn::Zero(D()), hn::Zero(D())};
-  const IntBlock block_;
-  T* const panel_;
-  size_t pending_steps_ = 0;
-  Counts counts_;
-};
+// The side whose zeros are worth skipping, by rough counts of instructions for each k.
+std::optional<Side> SideToSkip(const IntBlock& block, size_t vector_lanes, bool gives_sum) {
+  constexpr size_t kLeastSide = 8;
+  if (std::min({block.rows, block.lanes, block.length}) < kLeastSide) return {};
+  constexpr double kStep = 8;
+  constexpr double kFindFactor = 7;
+  constexpr double kStartRun = 40;  // with the branch that ends it, which is hard to predict
+  const auto run_length = static_cast<double>(std::min(block.length, kSlabSide));
+  const auto cost = [&](Side side) {
+    const size_t vectors = CeilDiv(side == Side::kRows ? block.lanes : block.rows, vector_lanes);
+    const auto tiles = static_cast<double>(CeilDiv(vectors, kMaxSkippingVectors));
+    const double for_each_factor =
+        block.Density(side) * (kStep * static_cast<double>(vectors) + kFindFactor * tiles) +
+        kStartRun * tiles / run_length;
+    const size_t transposed_sums =
+        gives_sum && side == Side::kLanes ? 3 * block.rows * block.lanes : 0;
+    return static_cast<double>(side == Side::kRows ? block.rows : block.lanes) * for_each_factor +
+           static_cast<double>(transposed_sums) / static_cast<double>(block.length);
+  };
+  const double dense =
+      (kStep + 1.5) *
+      static_cast<double>(block.rows * RoundUp(CeilDiv(block.lanes, vector_lanes), size_t{2}));
+  const double rows = cost(Side::kRows);
+  const double lanes = cost(Side::kLanes);
+  if (dense <= std::min(rows, lanes)) return {};
+  return rows < lanes ? Side::kRows : Side::kLanes;
+}
 
 template <class Step>
 Counts Run(RegisterRange range, const IntBlock& block, Buffer& panel) {
-  return NarrowKernel<Step>(range, block, panel).Run();
+  if (const auto side = SideToSkip(block, hn::Lanes(typename Step::D()), Step::kGivesSum)) {
+    return SkippingKernel<Step>(range, block, *side, panel).Run();
+  }
+  return DenseKernel<Step>(range, block, panel).Run();
 }
 
 template <typename T>
@@ -149,6 +81,10 @@ void LargestProducts(int32_t max_product, const IntBlock& block, Buffer& panel) 
                            : Run<LargestProductStep<int32_t>>)(range, block, panel);
 }
 
+void SumBitsDot(const IntBlock& block, Buffer& panel) {
+  Run<SumBitsStep>(RegisterRange(32), block, panel);
+}
+
 }  // namespace
 }  // namespace mgs::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -163,6 +99,10 @@ Counts NarrowDot(Isa isa, const Numerics& numerics, int32_t max_product, const I
 
 void LargestProducts(Isa isa, int32_t max_product, const IntBlock& block, Buffer& panel) {
   MGS_KERNEL(isa, LargestProducts)(max_product, block, panel);
+}
+
+void SumBitsDot(Isa isa, const IntBlock& block, Buffer& panel) {
+  MGS_KERNEL(isa, SumBitsDot)(block, panel);
 }
 
 }  // namespace mgs

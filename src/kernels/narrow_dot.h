@@ -16,4 +16,7 @@ Counts NarrowDot(Isa isa, const Numerics& numerics, int32_t max_product, const I
 // products fit a register if this does.
 void LargestProducts(Isa isa, int32_t max_product, const IntBlock& block, Buffer& panel);
 
+// In place of each sum, its SumBits::Code(). No running sum leaves 32 bits.
+void SumBitsDot(Isa isa, const IntBlock& block, Buffer& panel);
+
 }  // namespace mgs

@@ -15,6 +15,7 @@
 #include "kernels/vector_ops-inl.h"
 #include "mgs/numerics.h"
 #include "numerics/int_accumulators.h"
+#include "numerics/sum_bits.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace mgs::HWY_NAMESPACE {
@@ -145,6 +146,48 @@ struct FullLaneStep : FitCountingStep<T> {
   }
   static Counts Tally(uint64_t fits, uint64_t /*unused*/, uint64_t steps) {
     return {.overflows = steps - fits, .spills = kGivesSum ? 0 : steps - fits};
+  }
+};
+
+// Follows the exact sum, and gives its SumBits::Code().
+struct SumBitsStep {
+  using D = hn::ScalableTag<int32_t>;
+  using V = hn::Vec<D>;
+  static constexpr bool kGivesSum = true;
+  struct Register {
+    Register() {}  // NEON needs it written out
+    V sum;
+    V low;
+    V high;
+  };
+
+  explicit SumBitsStep(RegisterRange /*range*/) {}
+
+  HWY_INLINE Register Start() const {
+    Register reg;
+    reg.sum = reg.low = reg.high = hn::Zero(D());
+    return reg;
+  }
+  HWY_INLINE Register Add(V product, Register reg, Events<V>& /*events*/) const {
+    reg.sum = hn::Add(reg.sum, product);
+    reg.low = hn::Min(reg.low, reg.sum);
+    reg.high = hn::Max(reg.high, reg.sum);
+    return reg;
+  }
+  HWY_INLINE V Value(const Register& reg) const {
+    const V peak = Bits(hn::Max(reg.high, hn::Not(reg.low)));
+    return hn::Or(hn::ShiftLeft<SumBits::kPeakShift>(peak), Bits(reg.sum));
+  }
+  static Counts Tally(uint64_t /*first*/, uint64_t /*second*/, uint64_t /*steps*/) { return {}; }
+
+  // BitsFor(), from the exponent of a float.
+  static HWY_INLINE V Bits(V value) {
+    const V magnitude = hn::Xor(value, hn::BroadcastSignBit(value));
+    // Without the bit below the leading one, it cannot round up to the next power of two.
+    const V sparse = hn::AndNot(hn::ShiftRight<1>(magnitude), magnitude);
+    const V exponent =
+        hn::ShiftRight<23>(hn::BitCast(D(), hn::ConvertTo(hn::RebindToFloat<D>(), sparse)));
+    return hn::Max(hn::Sub(exponent, hn::Set(D(), 125)), hn::Set(D(), 1));
   }
 };
 

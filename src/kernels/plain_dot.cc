@@ -48,7 +48,7 @@ struct IntPairMac {
   static HWY_INLINE V Add(V a, V b, V sum) { return hn::Add(sum, MultiplyPairs(a, b)); }
 };
 
-// `load(k, vector)` gives the lane operand.
+// `load(step, vector)` gives the lane operand.
 template <class Mac, size_t kRows, size_t kVectors, class Load>
 HWY_INLINE void MultiplyTile(const typename Mac::Block& block, size_t row, size_t lane, Load load) {
   const typename Mac::D d;
@@ -58,13 +58,15 @@ HWY_INLINE void MultiplyTile(const typename Mac::Block& block, size_t row, size_
     HWY_UNROLL(8)
     for (size_t v = 0; v < kVectors; ++v) sums[r][v] = hn::Zero(d);
   }
-  for (size_t k = 0; k < block.length; k += Mac::kDepth) {
+  const size_t steps = CeilDiv(block.length, Mac::kDepth);
+  HWY_UNROLL(2)
+  for (size_t step = 0; step < steps; ++step) {
     typename Mac::V lanes[kVectors];
     HWY_UNROLL(8)
-    for (size_t v = 0; v < kVectors; ++v) lanes[v] = load(k, v);
+    for (size_t v = 0; v < kVectors; ++v) lanes[v] = load(step, v);
     HWY_UNROLL(8)
     for (size_t r = 0; r < kRows; ++r) {
-      const auto factor = Mac::Broadcast(block.Row(row + r) + k);
+      const auto factor = Mac::Broadcast(block.Row(row + r) + step * Mac::kDepth);
       HWY_UNROLL(8)
       for (size_t v = 0; v < kVectors; ++v) sums[r][v] = Mac::Add(factor, lanes[v], sums[r][v]);
     }
@@ -86,26 +88,25 @@ void Multiply(const typename Mac::Block block, Buffer& panel_buffer) {
     // Depthwise and fully connected layers read each operand once, so a panel would not pay.
     constexpr size_t kVectors = 4;
     for (size_t lane = 0; lane < block.lanes; lane += kVectors * hn::Lanes(d)) {
-      MultiplyTile<Mac, 1, kVectors>(block, 0, lane, [&](size_t k, size_t v) MGS_INLINED {
-        return Mac::Pack(block, k, lane + v * hn::Lanes(d));
+      MultiplyTile<Mac, 1, kVectors>(block, 0, lane, [&](size_t step, size_t v) MGS_INLINED {
+        return Mac::Pack(block, step * Mac::kDepth, lane + v * hn::Lanes(d));
       });
     }
     return;
   }
   auto* panel = panel_buffer.Reserve<hn::TFromD<typename Mac::D>>(block.length * kPanelLanes);
-  const auto slot = [&](size_t k, size_t v) MGS_INLINED {
-    return panel + k * kPanelLanes / Mac::kDepth + v * hn::Lanes(d);
-  };
+  const auto slot = [&](size_t step, size_t v)
+                        MGS_INLINED { return panel + step * kPanelLanes + v * hn::Lanes(d); };
   for (size_t lane = 0; lane < block.lanes; lane += kPanelLanes) {
     for (size_t k = 0; k < block.length; k += Mac::kDepth) {
       for (size_t v = 0; v < kTileVectors; ++v) {
-        hn::Store(Mac::Pack(block, k, lane + v * hn::Lanes(d)), d, slot(k, v));
+        hn::Store(Mac::Pack(block, k, lane + v * hn::Lanes(d)), d, slot(k / Mac::kDepth, v));
       }
     }
     ForEachRowTile<kTileRows>(block.rows, [&](auto rows, size_t row) MGS_INLINED {
-      MultiplyTile<Mac, rows, kTileVectors>(block, row, lane, [&](size_t k, size_t v) MGS_INLINED {
-        return hn::Load(d, slot(k, v));
-      });
+      MultiplyTile<Mac, rows, kTileVectors>(block, row, lane,
+                                            [&](size_t step, size_t v)
+                                                MGS_INLINED { return hn::Load(d, slot(step, v)); });
     });
   }
 }

@@ -36,6 +36,18 @@ HWY_INLINE void ForEachVector(size_t count, Step step) {
   for (; i < count; ++i) step(hn::CappedTag<T, 1>(), i);
 }
 
+// The same, for a step that may be repeated on an element. The last vector overlaps the one before.
+template <typename T, typename Step>
+HWY_INLINE void CoverWithVectors(size_t count, Step step) {
+  const auto cover = [&](auto d) MGS_INLINED {
+    for (size_t i = 0; i + hn::Lanes(d) < count; i += hn::Lanes(d)) step(d, i);
+    step(d, count - hn::Lanes(d));
+  };
+  if (count >= kLanes<T>) return cover(hn::ScalableTag<T>());
+  if (count >= 4) return cover(hn::CappedTag<T, 4>());
+  if (count >= 1) cover(hn::CappedTag<T, 1>());
+}
+
 // Calls tile(rows, first_row) to cover [first_row, count), with `rows` a compile-time constant.
 template <size_t kRows, typename Tile>
 HWY_INLINE void ForEachRowTile(size_t count, Tile tile, size_t first_row = 0) {
@@ -68,6 +80,10 @@ HWY_INLINE hn::Vec<D> CountIf(D d, hn::Mask<D> mask, hn::Vec<D> counter) {
 // Of a counter, whose lanes are not negative. The total may be too large for a lane.
 template <class D>
 HWY_INLINE uint64_t TotalOfLanes(D d, hn::Vec<D> counter) {
+  if constexpr (sizeof(hn::TFromD<D>) == 1 && hn::MaxLanes(D()) >= 8) {
+    const auto eights = hn::SumsOf8(hn::BitCast(hn::RebindToUnsigned<D>(), counter));
+    return hn::GetLane(hn::SumOfLanes(hn::Repartition<uint64_t, D>(), eights));
+  }
   HWY_ALIGN hn::TFromD<D> lanes[hn::MaxLanes(D())];
   hn::Store(counter, d, lanes);
   int32_t total = 0;
@@ -150,6 +166,52 @@ HWY_INLINE Int32Vector MultiplyPairs(Int32Vector a, Int32Vector b) {
   const auto low =
       hn::Mul(hn::ShiftRight<16>(hn::ShiftLeft<16>(a)), hn::ShiftRight<16>(hn::ShiftLeft<16>(b)));
   return hn::Add(low, hn::Mul(hn::ShiftRight<16>(a), hn::ShiftRight<16>(b)));
+#endif
+}
+
+// Times(d, Factor(d, a), b) is a * b, for operands of 16 bits in lanes of 16 or 32. On x86, a pair
+// with a zero multiplies faster than a 32-bit lane.
+template <class D>
+inline constexpr bool kMultipliesAsPair = sizeof(hn::TFromD<D>) == 4 &&
+                                          (HWY_TARGET == HWY_AVX2 || HWY_TARGET == HWY_AVX3);
+
+template <class D>
+HWY_INLINE hn::Vec<D> Factor(D d, int16_t a) {
+  return hn::Set(d, kMultipliesAsPair<D> ? static_cast<uint16_t>(a) : a);
+}
+
+template <class D>
+HWY_INLINE hn::Vec<D> Times(D /*d*/, hn::Vec<D> factor, hn::Vec<D> b) {
+  if constexpr (kMultipliesAsPair<D>) {
+    return MultiplyPairs(factor, b);
+  } else {
+    return hn::Mul(factor, b);
+  }
+}
+
+// Rows from `rows` on are not read, and count as zero.
+HWY_INLINE void Transpose8x8(const int16_t* from, size_t from_stride, size_t rows, int16_t* to,
+                             size_t to_stride) {
+#if HWY_TARGET == HWY_SCALAR
+  for (size_t i = 0; i < 64; ++i)
+    to[i / 8 * to_stride + i % 8] = i % 8 < rows ? from[i % 8 * from_stride + i / 8] : 0;
+#else
+  const hn::Full128<int16_t> d;
+  hn::Vec<decltype(d)> v[4][8];
+  HWY_UNROLL(8)
+  for (size_t i = 0; i < 8; ++i)
+    v[0][i] = i < rows ? hn::LoadU(d, from + i * from_stride) : hn::Zero(d);
+  // Each round of interleaving moves one bit of the row's index into the column's.
+  HWY_UNROLL(3)
+  for (size_t round = 0; round < 3; ++round) {
+    HWY_UNROLL(4)
+    for (size_t i = 0; i < 4; ++i) {
+      v[round + 1][2 * i] = hn::InterleaveLower(d, v[round][i], v[round][i + 4]);
+      v[round + 1][2 * i + 1] = hn::InterleaveUpper(d, v[round][i], v[round][i + 4]);
+    }
+  }
+  HWY_UNROLL(8)
+  for (size_t i = 0; i < 8; ++i) hn::StoreU(v[3][i], d, to + i * to_stride);
 #endif
 }
 

@@ -45,17 +45,6 @@ void CheckRange(std::string_view flag, int value, int min, int max) {
   }
 }
 
-Counts& Counts::operator+=(const Counts& other) {
-  macs += other.macs;
-  overflows += other.overflows;
-  spills += other.spills;
-  bypasses += other.bypasses;
-  flushes += other.flushes;
-  skipped += other.skipped;
-  saturated += other.saturated;
-  return *this;
-}
-
 std::span<const Named<Format>> Names(Format) {
   static constexpr auto kNames = std::to_array<Named<Format>>({{Format::kInt, "int"},
                                                                {Format::kFp32, "fp32"},

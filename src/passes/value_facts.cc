@@ -36,9 +36,12 @@ Interval RangeOf(const Graph& graph, ValueId id) {
   const Tensor* constant = graph.Constant(id);
   if (constant == nullptr || constant->size() == 0) return graph.values[id].range;
   Interval range{INFINITY, -INFINITY};
-  for (size_t i = 0; i < constant->size(); ++i) {
-    range = Join(range, {constant->RealAt(i), constant->RealAt(i)});
-  }
+  constant->Visit([&]<typename T>(T /*type*/) {
+    for (const T value : constant->elements<T>()) {
+      if (value < range.min) range.min = static_cast<double>(value);
+      if (value > range.max) range.max = static_cast<double>(value);
+    }
+  });
   return range.min <= range.max ? range : Interval();
 }
 

@@ -2,6 +2,7 @@
 #include "report/json.h"
 #include "report/run_report.h"
 #include "report/study_report.h"
+#include "report/timing_report.h"
 
 namespace mgs {
 namespace {
@@ -40,6 +41,7 @@ std::string RunJsonEnd(const Study& study, std::span<const Variant> variants,
                        const Evaluation& evaluation) {
   Json json = ImagesJson(study, evaluation);
   json.update(OutcomeJson(study, variants[0], evaluation, evaluation.outcomes[0]));
+  if (!evaluation.times.empty()) json["timing"] = TimingJson(study.network(), evaluation);
   json["comparisons"] = Json::array();
   for (size_t i = 1; i < variants.size(); ++i) {
     const Outcome& outcome = evaluation.outcomes[i];

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <chrono>
+#include <cstdint>
 
 namespace mgs {
 
@@ -8,6 +9,8 @@ namespace mgs {
 class Stopwatch {
  public:
   double Seconds() const { return std::chrono::duration<double>(Clock::now() - start_).count(); }
+
+  uint64_t Nanoseconds() const { return std::chrono::nanoseconds(Clock::now() - start_).count(); }
 
  private:
   using Clock = std::chrono::steady_clock;

@@ -187,3 +187,16 @@ def test_installed_package_builds_a_program():
     )
     assert b"overflows in 3740928 MACs" in text
     assert (prefix / "bin/mgs-infer").exists()
+
+
+def test_timing_covers_every_layer_and_operator(fashion):
+    arguments = ["run", BUNDLED, fashion, "--limit", 20, "--timing"]
+    result = report(*arguments)
+    layers = [step for step in result["timing"] if step["macs"]]
+    assert [step["name"] for step in layers] == [
+        layer["name"] for layer in report("inspect", BUNDLED)["layers"]
+    ]
+    assert {"Add", "decoding"} <= {step["name"] for step in result["timing"]}
+    assert sum(step["share"] for step in result["timing"]) == pytest.approx(1)
+    assert "GMAC/s" in call(*arguments).stdout
+    refused(*arguments, "--compare", "fp32", saying="--timing", status=2)

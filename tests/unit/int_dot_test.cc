@@ -55,6 +55,30 @@ TEST(IntDot, EqualsReferenceAtEveryWidthOnAwkwardShapes) {
   }
 }
 
+// With this many zeros on one side, the kernel that skips them runs.
+TEST(IntDot, EqualsReferenceOnSparseOperands) {
+  Random random(4);
+  for (const Accumulator policy :
+       {Accumulator::kMgs, Accumulator::kClip, Accumulator::kWrap, Accumulator::kAgs}) {
+    for (const int bits : {5, 12, 15, 16, 17, 32}) {
+      for (int round = 0; round < 4; ++round) {
+        const size_t rows = random.OneOf({15, 33, 70, 129});
+        const size_t length = random.OneOf({17, 64, 65, 150});
+        const size_t lanes = random.OneOf({16, 47, 64, 131});
+        const int32_t w_max = random.OneOf({127, 255});
+        const auto operand = [&](bool is_sparse, int32_t max) {
+          return is_sparse && random.Between(0, 4) != 0 ? 0 : random.Between(-max, max);
+        };
+        const Numerics numerics{.acc = policy, .acc_bits = bits};
+        SCOPED_TRACE(fmt::format("{}, {} x {} x {}", Describe(numerics), rows, length, lanes));
+        const auto w = MakeMatrix(rows, length, [&] { return operand(round % 2 == 0, w_max); });
+        ExpectAllTargetsEqualReference(
+            w, MakeMatrix(length, lanes, [&] { return operand(round % 2 != 0, 255); }), numerics);
+      }
+    }
+  }
+}
+
 TEST(IntDot, EqualsReferenceAcrossBlocks) {
   Random random(2);
   const auto w = MakeMatrix(301, 5, [&] { return random.Between(-127, 127); });

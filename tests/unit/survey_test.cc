@@ -61,8 +61,9 @@ TEST(Survey, EqualsReferenceOnAwkwardShapes) {
     const size_t length = random.OneOf({1, 2, 9, 151});
     const size_t lanes = random.OneOf({1, 7, 33, 70});
     const int32_t max = random.OneOf({1, 15, 255});
+    const int zeros_in_ten = random.OneOf({0, 3, 8});
     const auto operand = [&] {
-      if (random.Between(0, 2) == 0) return 0;
+      if (random.Between(0, 9) < zeros_in_ten) return 0;
       return IsFp8(format) ? random.Between(0, 100) + random.OneOf({0, kFp8SignBit})
                            : random.Between(-max, max);
     };

@@ -1,4 +1,4 @@
-// MACs a second on one core, for the shape of a 3x3 convolution in ResNet-18's second stage.
+// MACs a second on one core, for layers of the networks that tools/measure times.
 #include <benchmark/benchmark.h>
 
 #include <algorithm>
@@ -14,33 +14,67 @@
 namespace mgs {
 namespace {
 
-constexpr size_t kRows = 128;
-constexpr size_t kLength = 1152;
-constexpr size_t kLanes = 784;
+// A Conv if `kernel` is set, and else a MatMul with `size` rows.
+struct LayerShape {
+  const char* name;
+  int64_t inputs;
+  int64_t outputs;
+  int64_t size;
+  int64_t kernel;
+  bool is_depthwise;
+  bool follows_relu;  // so that half of its activations are zero
+};
 
-// Normal values from min to max; in FP8, scaled so that max becomes fp8_top.
-Buffer Operand(const Numerics& numerics, size_t count, double sigma, double min, double max,
-               double fp8_top) {
+constexpr std::array kShapes = {
+    LayerShape{"ResNet-18 128×28²", 128, 128, 28, 3, false, true},
+    LayerShape{"ResNet-18 512×7²", 512, 512, 7, 3, false, true},
+    LayerShape{"ResNet-20 16×32²", 16, 16, 32, 3, false, true},
+    LayerShape{"MobileNetV2 expansion", 96, 576, 14, 1, false, false},
+    LayerShape{"MobileNetV2 depthwise", 144, 144, 56, 3, true, true},
+    LayerShape{"ViT-Base projection", 768, 768, 197, 0, false, false},
+};
+
+LayerGeometry GeometryOf(const LayerShape& shape) {
+  if (shape.kernel == 0)
+    return MatMulGeometry({shape.size, shape.inputs}, {shape.inputs, shape.outputs});
+  Node node;
+  node.attributes = {{"group", shape.is_depthwise ? shape.inputs : 1},
+                     {"pads", Shape(4, shape.kernel / 2)}};
+  return ConvGeometry(
+      node, {1, shape.inputs, shape.size, shape.size},
+      {shape.outputs, shape.is_depthwise ? 1 : shape.inputs, shape.kernel, shape.kernel});
+}
+
+// Normal values within `range`; in FP8, scaled so that its maximum becomes fp8_top.
+Buffer Operand(const Numerics& numerics, size_t count, CodeRange range, double fp8_top) {
   std::mt19937 random(count);
-  std::normal_distribution<double> normal(0, sigma);
+  std::normal_distribution<double> normal(0, range.max / 4.0);
   Buffer buffer;
   for (int16_t& code : std::span(buffer.Reserve<int16_t>(count), count)) {
-    const double value = std::clamp(normal(random), min, max);
-    code = IsFp8(numerics.format) ? kE4m3.Encode(value * fp8_top / max) : std::lround(value);
+    const double value = std::clamp<double>(normal(random), range.min, range.max);
+    code = IsFp8(numerics.format) ? kE4m3.Encode(value * fp8_top / range.max) : std::lround(value);
   }
   return buffer;
 }
 
 // All that a layer does between quantized operands and sums: packing, sums and counts.
-void Measure(benchmark::State& state, const Numerics& numerics, Isa isa) {
-  const Buffer weights = Operand(numerics, kRows * kLength, 35, -127, 127, 16);
-  const Buffer activations = Operand(numerics, kLength * kLanes, 50, 0, 255, 28);  // after a Relu
-  const LayerGeometry geometry = MatMulGeometry({kRows, kLength}, {kLength, kLanes});
+void Measure(benchmark::State& state, LayerShape shape, const Numerics& numerics, Isa isa) {
+  constexpr int64_t kReferenceChannels = 4;  // its rate is the same for any number
+  if (isa == Isa::kReference) shape.outputs = kReferenceChannels;
+  if (shape.is_depthwise) shape.inputs = shape.outputs;
+  const LayerGeometry geometry = GeometryOf(shape);
+  const CodeRange x_range = shape.follows_relu ? CodeRange::Unsigned(8) : CodeRange::Symmetric(8);
+  const Buffer w = Operand(numerics, shape.outputs * geometry.length, CodeRange::Symmetric(8), 16);
+  const Buffer x = Operand(
+      numerics, shape.inputs * shape.size * (shape.kernel == 0 ? 1 : shape.size), x_range, 28);
   LayerContext context(isa, 1);
   const auto run = [&]<typename Sum>(Sum /*type*/, auto kernel) {
+    const auto* rows = (shape.kernel == 0 ? x : w).template As<int16_t>();
+    const auto* lanes = (shape.kernel == 0 ? w : x).template As<int16_t>();
     while (state.KeepRunning()) {
-      benchmark::DoNotOptimize(ForEachBlock<Sum, int16_t>(
-          geometry, weights.As<int16_t>(), activations.As<int16_t>(), context, kernel));
+      benchmark::DoNotOptimize(ForEachBlock<Sum>(
+          geometry, rows, geometry.ArrangeLanes<int16_t>(lanes, {}, context.planes), context,
+          kernel));
     }
   };
   if (IsFp8(numerics.format)) {
@@ -49,16 +83,23 @@ void Measure(benchmark::State& state, const Numerics& numerics, Isa isa) {
     });
   } else {
     run(int32_t{}, [&](const IntBlock& block, const BlockPlace&, Buffer& panel) {
-      return IntDot(isa, numerics, 127 * 255, block, panel);
+      return IntDot(isa, numerics, 127 * x_range.max, block, panel);
     });
   }
   state.SetItemsProcessed(state.iterations() * static_cast<int64_t>(geometry.macs()));
+  state.counters["rows"] = static_cast<double>(geometry.rows);
+  state.counters["k"] = static_cast<double>(geometry.length);
+  state.counters["lanes"] = static_cast<double>(geometry.outputs_per_row);
 }
 
 void Register(const Numerics& numerics, Isa isa) {
-  const std::string name = Describe(Resolve(numerics)) + ", " + NameOf(isa);
-  benchmark::RegisterBenchmark(name.c_str(), Measure, Resolve(numerics), isa)
-      ->Unit(benchmark::kMillisecond);
+  for (const LayerShape& shape : kShapes) {
+    const std::string name =
+        fmt::format("{}{}, {}|{}", Describe(Resolve(numerics)),
+                    numerics.counts ? "" : " without counts", NameOf(isa), shape.name);
+    benchmark::RegisterBenchmark(name.c_str(), Measure, shape, Resolve(numerics), isa)
+        ->Unit(benchmark::kMillisecond);
+  }
 }
 
 }  // namespace
@@ -66,14 +107,20 @@ void Register(const Numerics& numerics, Isa isa) {
 
 int main(int argc, char** argv) {
   using mgs::Accumulator;
+  constexpr mgs::Format kE4m3 = mgs::Format::kE4m3;
   for (const mgs::Isa isa : mgs::SimdTargets()) {
     if (isa == mgs::Isa::kPortable && mgs::SimdTargets().size() > 1) continue;
     mgs::Register({.acc = Accumulator::kWide}, isa);
-    for (const int bits : {12, 16, 20}) mgs::Register({.acc_bits = bits}, isa);
-    mgs::Register({.acc = Accumulator::kClip}, isa);
-    mgs::Register({.format = mgs::Format::kE4m3}, isa);
+    for (const int bits : {12, 20}) mgs::Register({.acc_bits = bits}, isa);
+    mgs::Register({.acc = Accumulator::kClip, .acc_bits = 16}, isa);
+    mgs::Register({.acc = Accumulator::kWrap, .acc_bits = 16}, isa);
+    mgs::Register({.acc = Accumulator::kAgs, .acc_bits = 12}, isa);
+    mgs::Register({.format = kE4m3}, isa);
+    mgs::Register({.format = kE4m3, .counts = false}, isa);
+    mgs::Register({.format = kE4m3, .acc = Accumulator::kSequential}, isa);
   }
   mgs::Register({.acc_bits = 12}, mgs::Isa::kReference);
+  mgs::Register({.format = kE4m3}, mgs::Isa::kReference);
   benchmark::Initialize(&argc, argv);
   benchmark::RunSpecifiedBenchmarks();
 }

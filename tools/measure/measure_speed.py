@@ -1,4 +1,4 @@
-"""Times the engine beside ONNX Runtime in FP32, interleaved, and prints medians."""
+"""Times networks and kernels beside ONNX Runtime and APyTypes, interleaved, and prints medians."""
 
 import argparse
 import itertools
@@ -6,23 +6,25 @@ import json
 import platform
 import statistics
 import subprocess
-import time
-from concurrent.futures import ThreadPoolExecutor
+from collections import defaultdict
 from functools import partial
 from pathlib import Path
 
-from workloads import BUILD, FP32_WORKLOADS, Array, ort_session, print_header, print_row, run_ort
+from peers import Timer, apytypes_rates, ort_timer, quantized_by_ort
+from workloads import BUILD, FP32_WORKLOADS, print_header, print_row
 
+MGS = "8/8, 12-bit `mgs`"
 MODES = {
-    "FP32": ["--format", "fp32"],
-    "8/8, `wide`": ["--acc", "wide"],
+    MGS: ["--acc-bits", "12"],
     "8/8, 16-bit `clip`": ["--acc", "clip", "--acc-bits", "16"],
-    "8/8, 12-bit `mgs`": ["--acc-bits", "12"],
-    "E4M3 `mgs`, `--no-counts`": ["--format", "e4m3", "--no-counts"],
+    "8/8, `wide`": ["--acc", "wide"],
     "E4M3 `mgs`": ["--format", "e4m3"],
+    "E4M3 `mgs`, `--no-counts`": ["--format", "e4m3", "--no-counts"],
+    "FP32": ["--format", "fp32"],
 }
-IMAGES = {"resnet18": 16, "mobilenetv2": 60, "resnet20": 400, "vit": 4}
-QUICK_MODELS = ["resnet18", "mobilenetv2", "resnet20"]
+IMAGES = {"resnet18": 24, "mobilenetv2": 60, "vit": 4, "resnet20": 400}
+BASELINE = "ONNX Runtime FP32"
+PARTS = ["networks", "kernels", "threads", "start"]
 
 
 def cpu_name() -> str:
@@ -32,67 +34,104 @@ def cpu_name() -> str:
     return names[0] if names else platform.machine()
 
 
-def ort_seconds(model: Path, images: list[Array], threads: int) -> float:
-    """The time for an image, with threads sharing each image or taking one each, as is faster."""
-    times = []
-    for callers in {1, threads}:
-        run = partial(run_ort, ort_session(model, threads // callers))
-        with ThreadPoolExecutor(callers) as pool:
-            list(pool.map(run, images[:threads]))
-            start = time.perf_counter()
-            list(pool.map(run, images))
-            times.append((time.perf_counter() - start) / len(images))
-    return min(times)
-
-
-def first_images(name: str) -> list[Array]:
-    return [image for image, _ in itertools.islice(FP32_WORKLOADS[name].tensors(), IMAGES[name])]
-
-
-def time_network(name: str, threads: int, rounds: int) -> dict[str, float]:
-    workload = FP32_WORKLOADS[name]
-    images = first_images(name)
+def engine_seconds(name: str, images: int, threads: int, flags: list[str]) -> float:
     # Calibration is not timed, so it is kept short.
-    common = ["--limit", len(images), "--threads", threads, "--calib-limit", 2]
-    times: dict[str, list[float]] = {mode: [] for mode in ("ORT", *MODES)}
-    for _ in range(rounds):
-        times["ORT"].append(ort_seconds(workload.model(), images, threads))
-        for mode, flags in MODES.items():
-            times[mode].append(1 / workload.run(*common, *flags)[0]["images_per_second"])
-    return {mode: statistics.median(values) for mode, values in times.items()}
+    common = ["--limit", images, "--threads", threads, "--calib-limit", 2]
+    return float(1 / FP32_WORKLOADS[name].report("run", *common, *flags)["images_per_second"])
 
 
-def print_kernels(rounds: int) -> None:
-    resnet18 = FP32_WORKLOADS["resnet18"]
-    macs = resnet18.run("--format", "fp32", "--limit", 1)[0]["total"]["macs"]
-    images = first_images("resnet18")
-    ort = "ONNX Runtime FP32, all of ResNet-18"
-    rates: dict[str, list[float]] = {ort: []}
-    for _ in range(rounds):
-        rates[ort].append(macs / ort_seconds(resnet18.model(), images, 1))
-        command = [str(BUILD / "mgs-kernel-bench"), "--benchmark_format=json"]
+def medians(timers: dict[str, Timer], rounds: int) -> dict[str, float]:
+    times = [[timer() for timer in timers.values()] for _ in range(rounds)]
+    return dict(zip(timers, map(statistics.median, zip(*times, strict=True)), strict=True))
+
+
+def time_network(name: str, args: argparse.Namespace) -> dict[str, float]:
+    model = FP32_WORKLOADS[name].model()
+    images = [image for image, _ in itertools.islice(FP32_WORKLOADS[name].tensors(), IMAGES[name])]
+    timers = {
+        BASELINE: ort_timer(model, images, args.threads),
+        "ONNX Runtime INT8": ort_timer(quantized_by_ort(model, images), images, args.threads),
+    }
+    for mode, flags in MODES.items():
+        flags = [*flags, "--isa", args.isa]
+        timers[mode] = partial(engine_seconds, name, len(images), args.threads, flags)
+    return medians(timers, args.rounds)
+
+
+def print_networks(args: argparse.Namespace) -> None:
+    networks = [time_network(name, args) for name in args.models]
+    print_header(f"ms an image, and times {BASELINE}", *args.models)
+    for mode in networks[0]:
+        print_row(mode, *(f"{1e3 * t[mode]:.4g} ({t[mode] / t[BASELINE]:.2f})" for t in networks))
+
+
+def print_kernels(args: argparse.Namespace) -> None:
+    rates: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    command = [BUILD / "mgs-kernel-bench", "--benchmark_format=json", "--benchmark_min_time=0.1"]
+    for _ in range(args.rounds):
+        sizes = {}
         for entry in json.loads(subprocess.check_output(command))["benchmarks"]:
-            rates.setdefault(entry["name"], []).append(entry["items_per_second"])
-    print_header("Kernel, on one core", "GMAC/s", "Of ONNX Runtime")
-    for name, values in rates.items():
-        rate = statistics.median(values)
-        print_row(name, f"{rate / 1e9:.2f}", f"{rate / statistics.median(rates[ort]):.3f}")
+            kernel, layer = entry["name"].split("|")
+            rates[kernel][layer].append(entry["items_per_second"])
+            sizes.setdefault(layer, [int(entry[key]) for key in ("rows", "k", "lanes")])
+        for layer, size in sizes.items():
+            for peer, rate in apytypes_rates(*size).items():
+                rates[peer][layer].append(rate)
+    print_header("GMAC/s on one core", *next(iter(rates.values())))
+    for kernel, layers in rates.items():
+        print_row(kernel, *(f"{statistics.median(each) / 1e9:.3g}" for each in layers.values()))
+
+
+def print_threads(args: argparse.Namespace) -> None:
+    print_header(f"{args.threads} threads over one, {MGS}", *args.models)
+    for label, is_one in (("A data set", False), ("One image", True)):
+        ratios = []
+        for name in args.models:
+            seconds = partial(engine_seconds, name, 1 if is_one else IMAGES[name])
+            timers: dict[str, Timer] = {
+                "one": partial(seconds, 1, MODES[MGS]),
+                "all": partial(seconds, args.threads, MODES[MGS]),
+            }
+            times = medians(timers, args.rounds)
+            ratios.append(f"{times['one'] / times['all']:.2f}")
+        print_row(label, *ratios)
+
+
+def whole_process(name: str, *flags: object) -> tuple[float, float]:
+    """Seconds and peak megabytes, by GNU time: a child of this process would inherit its peak."""
+    workload = FP32_WORKLOADS[name]
+    words = [BUILD / "mgs-infer", "run", workload.model(), workload.inputs()[0], *workload.flags()]
+    command = ["time", "--format", "%e %M", *map(str, [*words, *MODES[MGS], *flags])]
+    done = subprocess.run(command, check=True, capture_output=True, text=True)
+    seconds, kilobytes = map(float, done.stderr.splitlines()[-1].split())
+    return seconds, kilobytes * 1024 / 1e6
+
+
+def print_start(args: argparse.Namespace) -> None:
+    def first_answer(name: str) -> float:
+        return whole_process(name, "--threads", args.threads, "--limit", 1, "--calib-limit", 1)[0]
+
+    times = medians({name: partial(first_answer, name) for name in args.models}, args.rounds)
+    peaks = [whole_process(name, "--threads", args.threads, "--limit", 4) for name in args.models]
+    print_header(MGS, *args.models)
+    print_row("To the first answer, calibrating on 1 image, s", *times.values())
+    print_row("4 images, calibrating on 32, s", *(seconds for seconds, _ in peaks))
+    print_row("Its peak memory, MB", *(round(megabytes) for _, megabytes in peaks))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", nargs="+", choices=list(IMAGES), default=QUICK_MODELS)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--models", nargs="+", choices=list(IMAGES), default=list(IMAGES))
+    parser.add_argument("--isa", default="auto", help="for the networks")
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
-    print(f"{cpu_name()}, {args.threads} threads: ms an image, and times ONNX Runtime's\n")
-    networks = [time_network(name, args.threads, args.rounds) for name in args.models]
-    print_header("Mode", *args.models)
-    print_row("ONNX Runtime FP32", *(f"{1e3 * times['ORT']:.3g}" for times in networks))
-    for mode in MODES:
-        print_row(mode, *(f"{1e3 * t[mode]:.4g} ({t[mode] / t['ORT']:.1f}x)" for t in networks))
-    print()
-    print_kernels(args.rounds)
+    print(f"{cpu_name()}, {args.threads} threads")
+    printers = [print_networks, print_kernels, print_threads, print_start]
+    for part in args.parts:
+        print()
+        printers[PARTS.index(part)](args)
 
 
 if __name__ == "__main__":

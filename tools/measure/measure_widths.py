@@ -10,7 +10,7 @@ def main() -> None:
     parser.add_argument("--limit", type=int, default=200, help="images")
     parser.add_argument("--html", default=BUILD / "mobilenetv2-profile.html")
     args = parser.parse_args()
-    flags = ["--weight-bits", 5, "--act-bits", 7, "--weight-scale", "tensor", "--acc-bits", "6..14"]
+    flags = ["--weight-bits", 5, "--act-bits", 7, "--acc-bits", "6..14"]
     profile = FP32_WORKLOADS["mobilenetv2"].report(
         "profile", *flags, "--limit", args.limit, "--html", args.html
     )

@@ -33,10 +33,13 @@ def data_folder() -> Path:
     return Path(os.environ["MGS_DATA_DIR"])
 
 
+def model_folder() -> Path:
+    return Path(os.environ.get("MGS_MODEL_DIR", BUILD / "models"))
+
+
 def exported(name: str, *options: str) -> Path:
     """A model from models/export, which is kept in MGS_MODEL_DIR for the next time."""
-    folder = Path(os.environ.get("MGS_MODEL_DIR", BUILD / "models"))
-    path = folder / f"{name}{''.join(options)}.onnx"
+    path = model_folder() / f"{name}{''.join(options)}.onnx"
     if not path.exists():
         command = [str(ROOT / "models/export"), name, *options, "--out", str(path)]
         subprocess.run(command, check=True, stdout=sys.stderr)
@@ -57,11 +60,9 @@ def run_engine(*arguments: object) -> tuple[dict[str, Any], Array]:
         return engine_report("run", *arguments, "--output", outputs), np.load(outputs)
 
 
-def ort_session(model: Path, threads: int = 0) -> Any:
+def ort_session(model: Path) -> Any:
     options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = threads
     options.log_severity_level = 3
-    options.add_session_config_entry("session.force_spinning_stop", "1")
     # Without this, 8-bit products saturate on CPUs that lack VNNI.
     options.add_session_config_entry("session.x64quantprecision", "1")
     return onnxruntime.InferenceSession(str(model), options, ["CPUExecutionProvider"])

@@ -29,6 +29,7 @@ struct Request {
   struct {
     std::vector<std::string> compare;
     size_t top = 5;
+    bool timing = false;
   } run;
   struct {
     SweepGrid grid;

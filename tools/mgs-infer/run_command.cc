@@ -4,6 +4,7 @@
 #include "numerics/settings.h"
 #include "report/page.h"
 #include "report/run_report.h"
+#include "report/timing_report.h"
 #include "shared_flags.h"
 
 namespace mgs::cli {
@@ -51,9 +52,12 @@ void AddRunFlags(Flags& flags, Request& request) {
   flags.Text("--output", "FILE.npy", request.outputs.npy,
              "The model's first output for all inputs");
   flags.Integer("--top", request.run.top, 1, "Classes to list for each image (default 5)");
+  flags.Switch("--timing", request.run.timing, "Also give the time of each layer");
 }
 
 void Run(const Request& request) {
+  if (request.run.timing && !request.run.compare.empty())
+    FailUsage("--timing: it times one set of numerics, so it does not go with --compare");
   std::vector<Variant> variants = ChooseVariants(request);
   Outputs out(request.outputs, request.FilesRead(), *request.study.ranks);
   const Config config = Config::Load(request.config);
@@ -93,8 +97,9 @@ void Run(const Request& request) {
     ++seen;
   };
   out.console.Status("Running");
-  const Evaluation evaluation = Evaluate(study, std::move(data), emulations,
-                                         {top, on_prediction, out.console.ProgressBar(), {}});
+  const Evaluation evaluation =
+      Evaluate(study, std::move(data), emulations,
+               {top, on_prediction, out.console.ProgressBar(), {}, SIZE_MAX, request.run.timing});
   if (!study.ranks().is_root()) return;
 
   const std::string end = RunJsonEnd(study, variants, evaluation);
@@ -103,6 +108,7 @@ void Run(const Request& request) {
   if (out.npy) out.npy->RewriteStart(OutputHeader(study.network(), evaluation.images));
   out.Commit();
   out.console.Print(RunSummary(study, variants, evaluation));
+  if (request.run.timing) out.console.Print(TimingText(TimingJson(study.network(), evaluation)));
 }
 
 }  // namespace

@@ -45,6 +45,7 @@ function runPage(run) {
       {title: "avg bits", value: ({total}) => total.avg_bits, format: bits},
       column("images/s", "images_per_second", figure),
     ], rows),
+    run.timing && [heading("Time for one image"), tableOfAll(run.timing)],
     heading(run.predictions.length < run.images ? `The first ${run.predictions.length} images` : "Images"),
     tableOfAll(run.predictions.map((each) => ({...each, scores: each.scores.map(figure)}))),
   ];

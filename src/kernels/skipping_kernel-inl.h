@@ -1,0 +1,183 @@
+// Like dense_kernel-inl.h, but leaves out the zeros of one operand, which change no register.
+//
+//   factor side    that operand, rows or lanes. Its elements are broadcast one at a time.
+//   vector side    the other, which fills the vectors
+//   slab           64 values of k for 64 rows or lanes, as [k][64]. Two stay in the first cache.
+#if defined(MGS_KERNELS_SKIPPING_KERNEL_INL_H_) == defined(HWY_TARGET_TOGGLE)
+#ifdef MGS_KERNELS_SKIPPING_KERNEL_INL_H_
+#undef MGS_KERNELS_SKIPPING_KERNEL_INL_H_
+#else
+#define MGS_KERNELS_SKIPPING_KERNEL_INL_H_
+#endif
+
+#include <algorithm>
+
+#include "kernels/dot_block.h"
+#include "kernels/narrow_steps-inl.h"
+#include "util/buffer.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace mgs::HWY_NAMESPACE {
+
+inline constexpr size_t kSlabSide = 64;
+inline constexpr size_t kSlabSize = kSlabSide * kSlabSide;
+inline constexpr size_t kMaxSkippingVectors = 4;
+
+// `part` has at most kSlabSide values of k. Missing rows and dead lanes become zero.
+inline void PackSlab(const IntBlock part, Side side, size_t first, int16_t* HWY_RESTRICT slab) {
+  const hn::ScalableTag<int16_t> d;
+  if (side == Side::kLanes) {
+    for (size_t i = 0; i < kSlabSide; i += kLanes<int16_t>) {
+      const auto live = hn::LoadU(d, part.live + first + i);
+      for (size_t k = 0; k < part.length; ++k) {
+        hn::Store(hn::And(hn::LoadU(d, part.Lanes(k) + first + i), live), d,
+                  slab + k * kSlabSide + i);
+      }
+    }
+    return;
+  }
+  const size_t rows = std::min(part.rows - first, kSlabSide);
+  if (rows < kSlabSide) std::fill_n(slab, kSlabSize, 0);
+  for (size_t row = 0; row < rows; row += 8) {
+    for (size_t k = 0; k < part.length; k += 8) {
+      Transpose8x8(part.Row(first + row) + k, part.row_stride, rows - row,
+                   slab + k * kSlabSide + row, kSlabSide);
+    }
+  }
+}
+
+// For each of the slab's rows or lanes, a bit for each k at which it is not zero.
+inline void FindNonzeros(const int16_t* slab, size_t length, uint64_t* HWY_RESTRICT nonzeros) {
+  const hn::ScalableTag<int16_t> d;
+  HWY_ALIGN int16_t zeros[4][kSlabSide];
+  for (size_t quarter = 0; quarter < 4; ++quarter) {
+    for (size_t i = 0; i < kSlabSide; i += kLanes<int16_t>) {
+      auto bits = hn::Zero(d);
+      for (size_t k = std::min(16 * quarter + 16, length); k > 16 * quarter; --k) {
+        const auto is_zero = hn::Eq(hn::Load(d, slab + (k - 1) * kSlabSide + i), hn::Zero(d));
+        bits = CountIf(d, is_zero, hn::Add(bits, bits));
+      }
+      hn::Store(bits, d, zeros[quarter] + i);
+    }
+  }
+  for (size_t i = 0; i < kSlabSide; ++i) {
+    uint64_t bits = 0;
+    for (size_t quarter = 0; quarter < 4; ++quarter) {
+      bits |= uint64_t{static_cast<uint16_t>(zeros[quarter][i])} << 16 * quarter;
+    }
+    nonzeros[i] = ~bits & ~uint64_t{0} >> (kSlabSide - length);
+  }
+}
+
+template <class Step>
+class SkippingKernel {
+ public:
+  SkippingKernel(RegisterRange range, const IntBlock& block, Side factor_side, Buffer& memory)
+      : step_(range),
+        block_(block),
+        factor_side_(factor_side),
+        factors_(factor_side == Side::kRows ? block.rows : block.lanes),
+        width_(factor_side == Side::kRows ? block.lanes : block.rows),
+        vectors_(CeilDiv(width_, kLanes<T>)) {
+    const size_t slabs = 1 + CeilDiv(width_, kSlabSide);
+    factor_slab_ = memory.Reserve<int16_t>(
+        slabs * kSlabSize + factors_ * vectors_ * sizeof(Register) / sizeof(int16_t));
+    vector_slabs_ = factor_slab_ + kSlabSize;
+    registers_ = reinterpret_cast<Register*>(factor_slab_ + slabs * kSlabSize);
+  }
+
+  Counts Run() {
+    for (size_t i = 0; i < factors_ * vectors_; ++i) registers_[i] = step_.Start();
+    for (size_t k = 0; k < block_.length; k += kSlabSide) {
+      RunPart(block_.Part(k, std::min(kSlabSide, block_.length - k)));
+    }
+    if constexpr (Step::kGivesSum) StoreSums();
+    return counts_;
+  }
+
+ private:
+  using D = typename Step::D;
+  using T = hn::TFromD<D>;
+  using V = hn::Vec<D>;
+  using Register = decltype(std::declval<Step>().Start());
+  static constexpr size_t kSlabVectors = kSlabSide / kLanes<T>;
+
+  void RunPart(const IntBlock& part) {
+    const Side vector_side = factor_side_ == Side::kRows ? Side::kLanes : Side::kRows;
+    for (size_t first = 0; first < width_; first += kSlabSide) {
+      PackSlab(part, vector_side, first, vector_slabs_ + first * kSlabSide);
+    }
+    for (size_t first = 0; first < factors_; first += kSlabSide) {
+      PackSlab(part, factor_side_, first, factor_slab_);
+      FindNonzeros(factor_slab_, part.length, nonzeros_);
+      ForEachRowTile<std::min(kMaxSkippingVectors, kSlabVectors)>(
+          vectors_, [&](auto count, size_t vector) MGS_INLINED { RunTile<count>(first, vector); });
+    }
+  }
+
+  // A slab of factors against a few vectors: too few steps to overflow the 16-bit counters.
+  template <size_t kVectors>
+  HWY_NOINLINE void RunTile(size_t first_factor, size_t first_vector) {
+    const Step step = step_;
+    const int16_t* slab = vector_slabs_ + first_vector / kSlabVectors * kSlabSize +
+                          first_vector % kSlabVectors * kLanes<T>;
+    const size_t stride = vectors_;
+    const size_t count = std::min(kSlabSide, factors_ - first_factor);
+    Register* stored = registers_ + first_factor * stride + first_vector;
+    Events<V> events{hn::Zero(D()), hn::Zero(D())};
+    uint64_t terms = 0;
+    for (size_t i = 0; i < count; ++i, stored += stride) {
+      const int16_t* factors = factor_slab_ + i;
+      Register registers[kVectors];
+      HWY_UNROLL(4)
+      for (size_t v = 0; v < kVectors; ++v) registers[v] = stored[v];
+      terms += hwy::PopCount(nonzeros_[i]);
+      for (uint64_t left = nonzeros_[i]; left != 0; left &= left - 1) {
+        const size_t at = static_cast<size_t>(__builtin_ctzll(left)) * kSlabSide;
+        const V factor = Factor(D(), factors[at]);
+        HWY_UNROLL(4)
+        for (size_t v = 0; v < kVectors; ++v) {
+          const V product = Times(D(), factor, LoadWidened(D(), slab + at + v * kLanes<T>));
+          registers[v] = step.Add(product, registers[v], events);
+        }
+      }
+      HWY_UNROLL(4)
+      for (size_t v = 0; v < kVectors; ++v) stored[v] = registers[v];
+    }
+    counts_ += Step::Tally(TotalOfLanes(D(), events.first), TotalOfLanes(D(), events.second),
+                           terms * kVectors * kLanes<T>);
+  }
+
+  void StoreSums() const {
+    const IntBlock block = block_;
+    const bool by_row = factor_side_ == Side::kRows;
+    const size_t step = by_row ? 1 : block.sum_stride;
+    for (size_t vector = 0; vector < vectors_; ++vector) {
+      const size_t count = std::min(kLanes<T>, width_ - vector * kLanes<T>);
+      for (size_t factor = 0; factor < factors_; ++factor) {
+        HWY_ALIGN T values[kLanes<T>];
+        hn::Store(step_.Value(registers_[factor * vectors_ + vector]), D(), values);
+        int32_t* sums =
+            block.sums + factor * (by_row ? block.sum_stride : 1) + vector * kLanes<T> * step;
+        for (size_t i = 0; i < count; ++i) sums[i * step] = values[i];
+      }
+    }
+  }
+
+  const Step step_;
+  const IntBlock block_;
+  const Side factor_side_;
+  const size_t factors_;
+  const size_t width_;  // of the vector side
+  const size_t vectors_;
+  int16_t* factor_slab_;
+  int16_t* vector_slabs_;
+  Register* registers_;  // [factor][vector], between two slabs of k
+  uint64_t nonzeros_[kSlabSide];
+  Counts counts_;
+};
+
+}  // namespace mgs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif
