@@ -29,10 +29,12 @@ def by_unit(*arguments):
 
 
 @pytest.mark.parametrize(
-    ("w_type", "x_type", "acc_bits"), [("s4", "u4", 6), ("s3", "s3", 6), ("u3", "u2", 4)]
+    ("w_type", "x_type", "acc_bits", "wide_bits"),
+    [("s4", "u4", 6, 12), ("s3", "s3", 6, 8), ("u3", "u2", 4, 6), ("s8", "u8", 12, 32)],
 )
-def test_wide_plus_narrow_is_proved_equal_to_a_plain_accumulator(w_type, x_type, acc_bits):
-    done = hw("prove", "--w", w_type, "--x", x_type, "--acc-bits", acc_bits)
+def test_the_dmac_is_proved_equal_to_a_plain_accumulator(w_type, x_type, acc_bits, wide_bits):
+    widths = ["--acc-bits", acc_bits, "--wide-bits", wide_bits]
+    done = hw("prove", "--w", w_type, "--x", x_type, *widths)
     assert done.returncode == 0, done.stderr
     assert done.stdout.startswith("Proved: ")
     assert f"{w_type} x {x_type}, {acc_bits}-bit narrow" in done.stdout
