@@ -8,6 +8,8 @@
 namespace mgs {
 namespace {
 
+constexpr size_t kBinsInCacheLine = 16;
+
 // Adds one side's codes at one k to `histogram`, which starts at the least code.
 void CountCodes(const LayerCodes& codes, size_t side, const LayerGeometry::Product& product,
                 size_t k, uint32_t* histogram) {
@@ -62,10 +64,13 @@ void PairCounter::Add(const LayerCodes& codes) {
   pairs_.activations = codes.ranges[1 - weight_side_];
   const size_t bins = pairs_.activations.size();
   pairs_.counts.resize(pairs_.weights.size() * bins);
-  waiting_.resize(geometry.products.size() * geometry.length * bins);
+  waiting_.resize((geometry.products.size() * geometry.length + 1) * bins);
   uint32_t* histogram = waiting_.data();
   for (const LayerGeometry::Product& product : geometry.products) {
     for (size_t k = 0; k < geometry.length; ++k, histogram += bins) {
+      // The table is larger than the caches, and counting jumps about in it.
+      for (size_t bin = bins; bin < 2 * bins; bin += kBinsInCacheLine)
+        __builtin_prefetch(histogram + bin, 1);
       if (shift_of_[k] == nullptr) {
         CountCodes(codes, 1 - weight_side_, product, k, histogram);
         continue;

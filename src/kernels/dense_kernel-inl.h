@@ -53,7 +53,7 @@ class DenseKernel {
       const V live = LoadWidened(D(), block.live + first);
       T* slot = Slot(0, v);
       for (size_t k = 0; k < block.length; ++k, slot += kPanelLanes) {
-        hn::Store(hn::And(LoadWidened(D(), block.Lanes(k) + first), live), D(), slot);
+        hn::Store(hn::And(LoadFactors(D(), block.Lanes(k) + first), live), D(), slot);
       }
     }
   }

@@ -127,17 +127,18 @@ class SkippingKernel {
     Events<V> events{hn::Zero(D()), hn::Zero(D())};
     uint64_t terms = 0;
     for (size_t i = 0; i < count; ++i, stored += stride) {
-      const int16_t* factors = factor_slab_ + i;
+      // Both slabs are laid out alike, so one address serves for the two.
+      const ptrdiff_t to_factor = factor_slab_ + i - slab;
       Register registers[kVectors];
       HWY_UNROLL(4)
       for (size_t v = 0; v < kVectors; ++v) registers[v] = stored[v];
       terms += hwy::PopCount(nonzeros_[i]);
       for (uint64_t left = nonzeros_[i]; left != 0; left &= left - 1) {
-        const size_t at = static_cast<size_t>(__builtin_ctzll(left)) * kSlabSide;
-        const V factor = Factor(D(), factors[at]);
+        const int16_t* lanes = slab + hwy::Num0BitsBelowLS1Bit_Nonzero64(left) * kSlabSide;
+        const V factor = Factor(D(), lanes[to_factor]);
         HWY_UNROLL(4)
         for (size_t v = 0; v < kVectors; ++v) {
-          const V product = Times(D(), factor, LoadWidened(D(), slab + at + v * kLanes<T>));
+          const V product = Times(D(), factor, LoadFactors(D(), lanes + v * kLanes<T>));
           registers[v] = step.Add(product, registers[v], events);
         }
       }

@@ -169,15 +169,29 @@ HWY_INLINE Int32Vector MultiplyPairs(Int32Vector a, Int32Vector b) {
 #endif
 }
 
-// Times(d, Factor(d, a), b) is a * b, for operands of 16 bits in lanes of 16 or 32. On x86, a pair
-// with a zero multiplies faster than a 32-bit lane.
+// Times(d, Factor(d, a), LoadFactors(d, b)) is a * b, for operands of 16 bits in lanes of 16 or 32.
+// On x86, a pair with a zero multiplies faster than a 32-bit lane.
 template <class D>
 inline constexpr bool kMultipliesAsPair = sizeof(hn::TFromD<D>) == 4 &&
                                           (HWY_TARGET == HWY_AVX2 || HWY_TARGET == HWY_AVX3);
 
 template <class D>
 HWY_INLINE hn::Vec<D> Factor(D d, int16_t a) {
-  return hn::Set(d, kMultipliesAsPair<D> ? static_cast<uint16_t>(a) : a);
+  if constexpr (kMultipliesAsPair<D>) {
+    return hn::BitCast(d, hn::Set(hn::Repartition<int16_t, D>(), a));
+  } else {
+    return hn::Set(d, a);
+  }
+}
+
+template <class D>
+HWY_INLINE hn::Vec<D> LoadFactors(D d, const int16_t* from) {
+  if constexpr (kMultipliesAsPair<D>) {
+    return hn::PromoteTo(
+        d, hn::LoadU(hn::Rebind<uint16_t, D>(), reinterpret_cast<const uint16_t*>(from)));
+  } else {
+    return LoadWidened(d, from);
+  }
 }
 
 template <class D>

@@ -68,14 +68,9 @@ struct BlockPlace {
 template <typename Sum, typename Operand, typename Compute>
 Counts ForEachBlock(const LayerGeometry& geometry, const Operand* rows, const Operand* lanes,
                     LayerContext& context, Compute&& compute) {
-  // Threads need enough blocks to share, and waking them must be worth it.
-  constexpr uint64_t kMinSharedMacs = 1 << 18;
-  constexpr size_t kSharedBlockRows = 96;
-  constexpr size_t kTileRowMultiple = 24;
+  constexpr uint64_t kMinSharedMacs = 1 << 18;  // waking threads must be worth it
   const size_t threads = geometry.macs() < kMinSharedMacs ? 1 : context.workers.size();
-  const size_t max_rows = threads > 1 ? kSharedBlockRows : LayerGeometry::kMaxBlockRows;
-  const size_t block_rows =
-      RoundUp(CeilDiv(geometry.rows, CeilDiv(geometry.rows, max_rows)), kTileRowMultiple);
+  const size_t block_rows = geometry.BlockRows(threads);
   const size_t row_blocks = CeilDiv(geometry.rows, block_rows);
   const size_t blocks_per_product = row_blocks * geometry.bands.size();
 

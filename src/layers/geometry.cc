@@ -13,8 +13,10 @@ void SplitIntoBands(const std::vector<LaneRun>& runs, LayerGeometry& geometry) {
   constexpr size_t kSumsPerBand = size_t{1} << 14;
   constexpr size_t kMaxBandLanes = 1024;
   const size_t rows = std::min(geometry.rows, LayerGeometry::kMaxBlockRows);
-  const size_t band_lanes = std::min(RoundUp(kSumsPerBand / rows, kMaxPanelLanes), kMaxBandLanes);
-  geometry.live.assign(RoundUp(runs.back().lane + runs.back().count, kMaxPanelLanes), 0);
+  const size_t most_lanes = std::min(RoundUp(kSumsPerBand / rows, kMaxPanelLanes), kMaxBandLanes);
+  const size_t lanes = runs.back().lane + runs.back().count;
+  const size_t band_lanes = RoundUp(CeilDiv(lanes, CeilDiv(lanes, most_lanes)), kMaxPanelLanes);
+  geometry.live.assign(RoundUp(lanes, kMaxPanelLanes), 0);
   for (LaneRun run : runs) {
     std::fill_n(&geometry.live[run.lane], run.count, -1);
     geometry.outputs_per_row += run.count;
@@ -32,6 +34,16 @@ void SplitIntoBands(const std::vector<LaneRun>& runs, LayerGeometry& geometry) {
 }
 
 }  // namespace
+
+size_t LayerGeometry::BlockRows(size_t threads) const {
+  constexpr size_t kSharedBlockRows = 96;
+  constexpr size_t kVectorRows = 16;
+  constexpr size_t kTileRows = 48;  // a multiple of every kernel's
+  const size_t blocks = CeilDiv(rows, threads > 1 ? kSharedBlockRows : kMaxBlockRows);
+  const size_t blocks_for_threads = CeilDiv(threads, products.size() * bands.size());
+  if (blocks_for_threads > blocks) return RoundUp(CeilDiv(rows, blocks_for_threads), kVectorRows);
+  return RoundUp(CeilDiv(rows, blocks), threads > 1 ? kVectorRows : kTileRows);
+}
 
 LayerGeometry ConvGeometry(const Node& node, const Shape& input, const Shape& weights) {
   const int64_t groups = node.Int("group", 1);

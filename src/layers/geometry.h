@@ -47,6 +47,9 @@ struct LayerGeometry {
     return planes ? planes->Arrange(tensor, padding, buffer) : tensor;
   }
 
+  // The rows of a block: whole tiles, and few enough to give all threads work.
+  size_t BlockRows(size_t threads) const;
+
   uint64_t outputs() const { return products.size() * rows * outputs_per_row; }
   uint64_t macs() const { return outputs() * length; }
   // How many consecutive elements of the output belong to one channel.

@@ -81,20 +81,9 @@ def layer_roles(model: Path) -> dict[str, str]:
 
 @contextmanager
 def exported_streams(streams: Streams, *flags: object) -> Iterator[Path]:
-    workload, data = FP32_WORKLOADS[streams.model], data_folder()
-    command = [BUILD / "mgs-infer", "export", workload.model(), *streams.flags, *flags]
-    if workload.is_cifar:
-        command += [
-            data / "cifar10/test_batch.bin",
-            "--calib",
-            data / "cifar10/train_first1000.bin",
-        ]
-    else:
-        command += [data / "imagenet/val1000", "--calib", data / "imagenet/train200"]
-        command += ["--resize", 227, "--crop", 224, "--label-offset", workload.label_offset]
-        command += ["--classes", data / "imagenet/synset_words.txt"]
-    for flag, values in zip(("--mean", "--std"), workload.norm, strict=True):
-        command += [flag, ",".join(map(str, values))]
+    workload = FP32_WORKLOADS[streams.model]
+    command = [BUILD / "mgs-infer", "export", workload.model(), workload.inputs()[0]]
+    command += [*workload.flags(), *streams.flags, *flags]
     for name, role in layer_roles(workload.model()).items():
         command += ["--layer", name] if streams.role in (role, "all") else []
     with tempfile.TemporaryDirectory() as scratch:

@@ -48,7 +48,7 @@ def medians(timers: dict[str, Timer], rounds: int) -> dict[str, float]:
 def time_network(name: str, args: argparse.Namespace) -> dict[str, float]:
     model = FP32_WORKLOADS[name].model()
     images = [image for image, _ in itertools.islice(FP32_WORKLOADS[name].tensors(), IMAGES[name])]
-    timers = {
+    timers: dict[str, Timer] = {
         BASELINE: ort_timer(model, images, args.threads),
         "ONNX Runtime INT8": ort_timer(quantized_by_ort(model, images), images, args.threads),
     }
@@ -67,9 +67,9 @@ def print_networks(args: argparse.Namespace) -> None:
 
 def print_kernels(args: argparse.Namespace) -> None:
     rates: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
-    command = [BUILD / "mgs-kernel-bench", "--benchmark_format=json", "--benchmark_min_time=0.1"]
+    command = [f"{BUILD}/mgs-kernel-bench", "--benchmark_format=json", "--benchmark_min_time=0.1"]
     for _ in range(args.rounds):
-        sizes = {}
+        sizes: dict[str, list[int]] = {}
         for entry in json.loads(subprocess.check_output(command))["benchmarks"]:
             kernel, layer = entry["name"].split("|")
             rates[kernel][layer].append(entry["items_per_second"])

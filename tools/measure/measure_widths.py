@@ -14,7 +14,7 @@ def main() -> None:
     profile = FP32_WORKLOADS["mobilenetv2"].report(
         "profile", *flags, "--limit", args.limit, "--html", args.html
     )
-    print_header("Width", "Overflows", "Avg bits", "Prediction: network", "Median layer", "Worst")
+    print_header("Width", "Overflows", "Avg bits", "Prediction: network", "Median layer")
     for width in profile["widths"]:
         error = width["prediction_error"]
         print_row(
@@ -23,7 +23,6 @@ def main() -> None:
             f"{width['avg_bits']:.2f}",
             f"{error['network']:+.1%}",
             f"{error['median']:.1%}",
-            f"{error['worst']:+.0%}",
         )
     print(f"\nAt {profile['numerics']}, top-1 {profile['top1']:.1%}:\n")
     print_header("Layer", "Kind", "K", "Avg bits", "Run", "Predicted", "Absorbing", "Best width")
