@@ -4,6 +4,7 @@ project(mgs-infer VERSION 0.1.0 LANGUAGES CXX)
 option(MGS_BUILD_TESTS "Build the tests and benchmarks" OFF)
 option(MGS_WERROR "Treat warnings as errors" OFF)
 option(MGS_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+option(MGS_BUILD_PYTHON "Build the Python module; needs nanobind" OFF)
 option(MGS_WITH_MPI "Split images among the ranks of mpirun, if MPI is installed" ON)
 option(MGS_BUILD_FUZZERS "Build the libFuzzer targets; needs Clang" OFF)
 
@@ -60,7 +61,7 @@ target_precompile_headers(mgs PRIVATE <algorithm> <array> <cmath> <filesystem> <
   <memory> <numeric> <optional> <set> <span> <string> <variant> <vector> <fmt/core.h>)
 set(cold_code $<$<CONFIG:Release>:-O1>)
 file(GLOB cold_sources src/passes/*.cc src/graph/onnx_*.cc src/analysis/config.cc
-  src/analysis/sweep_journal.cc src/data/model_description.cc)
+  src/analysis/sweep_journal.cc src/data/model_description.cc src/util/json_input.cc)
 set_source_files_properties(${cold_sources} PROPERTIES COMPILE_OPTIONS "${cold_code}")
 
 if(MGS_SANITIZE OR MGS_BUILD_FUZZERS)
@@ -83,15 +84,23 @@ add_library(mgs_reports STATIC ${report_sources})
 target_link_libraries(mgs_reports PUBLIC mgs_internal)
 include(cmake/page.cmake)
 
+# The commands are a library, which Python calls too.
+set(program_sources main.cc command_line.cc launcher.cc mpi_ranks.cc)
+list(TRANSFORM program_sources PREPEND "${PROJECT_SOURCE_DIR}/tools/mgs-infer/")
 file(GLOB command_sources CONFIGURE_DEPENDS tools/mgs-infer/*.cc)
-add_executable(mgs-infer ${command_sources})
-target_link_libraries(mgs-infer PRIVATE mgs_reports CLI11::CLI11)
+list(REMOVE_ITEM command_sources ${program_sources})
+add_library(mgs_commands STATIC ${command_sources})
+target_include_directories(mgs_commands PUBLIC tools/mgs-infer)
+target_link_libraries(mgs_commands PUBLIC mgs_reports)
+
 # Instantiating the JSON library takes ten seconds a file, so these are compiled as one. Tools that
 # turn off precompiled headers need the files apart too.
 if(NOT CMAKE_DISABLE_PRECOMPILE_HEADERS)
-  set_target_properties(mgs_reports mgs-infer PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-  set_source_files_properties(tools/mgs-infer/command_line.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+  set_target_properties(mgs_reports mgs_commands PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 endif()
+
+add_executable(mgs-infer ${program_sources})
+target_link_libraries(mgs-infer PRIVATE mgs_commands CLI11::CLI11)
 if(MGS_WITH_MPI)
   set(MPI_CXX_SKIP_MPICXX ON)
   find_package(MPI COMPONENTS CXX)
@@ -102,7 +111,14 @@ if(MGS_WITH_MPI AND MPI_FOUND)
   target_link_libraries(mgs-infer PRIVATE MPI::MPI_CXX)
 endif()
 
-include(cmake/install.cmake)
+if(NOT SKBUILD)
+  include(cmake/install.cmake)
+  include(cmake/package.cmake)
+endif()
+# Python cannot load a module with sanitizers.
+if(MGS_BUILD_PYTHON AND NOT MGS_SANITIZE)
+  add_subdirectory(python)
+endif()
 
 if(MGS_BUILD_TESTS)
   enable_testing()

@@ -6,7 +6,7 @@ install(TARGETS mgs-infer)
 install(DIRECTORY include/mgs TYPE INCLUDE)
 install(FILES models/fashion_cnn.onnx DESTINATION "${CMAKE_INSTALL_DATADIR}/mgs-infer")
 install(FILES README.md LICENSE TYPE DOC)
-install(DIRECTORY docs TYPE DOC)
+install(DIRECTORY docs examples TYPE DOC)
 
 install(EXPORT mgs-targets NAMESPACE mgs:: DESTINATION "${package_dir}")
 write_basic_package_version_file(mgs-config-version.cmake COMPATIBILITY AnyNewerVersion)

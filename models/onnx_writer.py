@@ -4,7 +4,7 @@ import json
 import os
 import tempfile
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -36,7 +36,13 @@ class Classifier:
     classes: Sequence[str]
 
 
-def write_onnx(classifier: Classifier, path: Path, *, dynamo: bool = False) -> None:
+def write_onnx(
+    classifier: Classifier,
+    path: Path,
+    *,
+    dynamo: bool = False,
+    export: Callable[..., object] = torch.onnx.export,
+) -> None:
     """Exports at batch 1. The file appears whole or not at all."""
     preprocess = classifier.preprocess
     example = torch.zeros(1, len(preprocess.mean), *preprocess.crop)
@@ -45,10 +51,10 @@ def write_onnx(classifier: Classifier, path: Path, *, dynamo: bool = False) -> N
         # Tracing warns about every shape that it fixes, which is what we want from it.
         warnings.simplefilter("ignore")
         draft = Path(scratch) / "draft.onnx"
-        torch.onnx.export(
+        export(
             classifier.network.eval(),
             (example,),
-            draft,
+            str(draft),
             input_names=["image"],
             output_names=["logits"],
             opset_version=None if dynamo else TRACED_OPSET,

@@ -2,6 +2,7 @@
 
 import argparse
 import gzip
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,8 @@ CLASSES = (
 )
 SIDE = 28
 MEAN, STD = 0.2860, 0.3530
+PREPROCESS = Preprocess([MEAN], [STD], [SIDE], [SIDE, SIDE], "bilinear")
+FASHION_MNIST = Path("/usr/share/datasets/fashion-mnist")
 BATCH = 128
 
 
@@ -67,9 +70,16 @@ def read_split(folder: Path, split: str) -> tuple[Tensor, Tensor]:
     return (pixels / 255 - MEAN) / STD, read("labels-idx1", 8).long()
 
 
-def train(network: nn.Module, images: Tensor, labels: Tensor, epochs: int) -> None:
+def train(
+    network: nn.Module,
+    images: Tensor,
+    labels: Tensor,
+    epochs: int,
+    penalty: Callable[[], Tensor | float] = float,
+    weight_decay: float = 0.05,
+) -> None:
     steps = len(images) // BATCH
-    optimizer = torch.optim.AdamW(network.parameters(), weight_decay=0.05)
+    optimizer = torch.optim.AdamW(network.parameters(), weight_decay=weight_decay)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 6e-3, total_steps=epochs * steps)
     network.train()
     for epoch in range(epochs):
@@ -77,7 +87,7 @@ def train(network: nn.Module, images: Tensor, labels: Tensor, epochs: int) -> No
         for batch in torch.randperm(len(images))[: steps * BATCH].reshape(steps, BATCH):
             mirrored = torch.rand(BATCH, 1, 1, 1) < 0.5
             inputs = torch.where(mirrored, images[batch].flip(3), images[batch])
-            loss = nn.functional.cross_entropy(network(inputs), labels[batch])
+            loss = nn.functional.cross_entropy(network(inputs), labels[batch]) + penalty()
             optimizer.zero_grad()
             torch.autograd.backward(loss)
             optimizer.step()
@@ -86,9 +96,15 @@ def train(network: nn.Module, images: Tensor, labels: Tensor, epochs: int) -> No
         print(f"epoch {epoch + 1}/{epochs}: loss {total_loss / steps:.4f}", flush=True)
 
 
+def top1(network: nn.Module, images: Tensor, labels: Tensor) -> float:
+    with torch.no_grad():
+        guesses = torch.cat([network.eval()(part).argmax(1) for part in images.split(500)])
+    return float((guesses == labels).float().mean())
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="models/train", description=__doc__)
-    parser.add_argument("--data", type=Path, default=Path("/usr/share/datasets/fashion-mnist"))
+    parser.add_argument("--data", type=Path, default=FASHION_MNIST)
     parser.add_argument("--epochs", type=int, default=8)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, required=True, help="the ONNX file to write")
@@ -97,12 +113,8 @@ def main() -> None:
     torch.manual_seed(args.seed)
     network = FashionCnn()
     train(network, *read_split(args.data, "train"), args.epochs)
-    images, labels = read_split(args.data, "t10k")
-    with torch.no_grad():
-        guesses = torch.cat([network.eval()(part).argmax(1) for part in images.split(500)])
-    print(f"test top-1: {(guesses == labels).float().mean().item():.2%}")
-    preprocess = Preprocess([MEAN], [STD], [SIDE], [SIDE, SIDE], "bilinear")
-    write_onnx(Classifier(network, preprocess, CLASSES), args.out)
+    print(f"test top-1: {top1(network, *read_split(args.data, 't10k')):.2%}")
+    write_onnx(Classifier(network, PREPROCESS, CLASSES), args.out)
 
 
 if __name__ == "__main__":

@@ -3,9 +3,6 @@
 #include <algorithm>
 
 #include "data/class_list.h"
-#include "data/model_description.h"
-#include "engine/classifier.h"
-#include "graph/onnx_loader.h"
 #include "numerics/settings.h"
 #include "util/files.h"
 #include "util/limits.h"
@@ -75,14 +72,15 @@ Study::Study(StudyOptions options, Warn warn)
       threads_(ResolveThreads(options_.execution.threads)) {
   Check(options_.calibration);
   CombinePreprocess({}, options_);  // bad flags are refused before any work
-  Graph graph = Concerning(options_.model, [&] { return LoadOnnx(options_.model); });
-  ModelDescription description = Concerning(options_.model, [&] { return ReadDescription(graph); });
+  const auto model =
+      options_.loaded_model ? options_.loaded_model : std::make_shared<ModelFile>(options_.model);
+  const ModelDescription& description = model->description();
   const Preprocess preprocess = CombinePreprocess(description.preprocess, options_);
-  const Sample first = Dataset({options_.inputs.front()}, {}).Next().value();
+  const Sample first = OpenWith({options_.inputs.front()}, {}).Next().value();
   const Tensor* tensor = std::get_if<Tensor>(&first.content);
 
   network_ = Concerning(options_.model, [&] {
-    const Shape& declared = ImageInput(graph).shape;
+    const Shape& declared = model->declared_shape();
     const bool is_open =
         declared.empty() || std::count(declared.begin() + 1, declared.end(), kOpenSize) != 0;
     const Shape shape =
@@ -91,14 +89,13 @@ Study::Study(StudyOptions options, Warn warn)
           if (image == nullptr) Fail("it leaves the image size open; pass --crop or --preprocess");
           return ImageSize{image->height, image->width};
         });
-    return MakeClassifier(std::move(graph), shape);
+    return model->NetworkFor(shape);
   });
   preprocessor_ = std::make_unique<Preprocessor>(preprocess, network_->input());
-  classes_ =
-      LoadClasses(options_, Elements(network_->output().shape), std::move(description.classes));
+  classes_ = LoadClasses(options_, Elements(network_->output().shape), description.classes);
   const Preprocess asked = CombinePreprocess({}, options_);
   if (tensor != nullptr && !(asked.mean.empty() && asked.std.empty() && asked.resize.empty())) {
-    warn_("a .npy tensor is fed to the model as it is, without resizing or normalising");
+    warn_("a tensor is fed to the model as it is, without resizing or normalising");
   }
   if (tensor == nullptr && preprocess.mean.empty() && preprocess.std.empty() &&
       !Info(network_->input().type).is_integer) {
@@ -108,13 +105,18 @@ Study::Study(StudyOptions options, Warn warn)
   }
 }
 
+Dataset Study::OpenWith(const std::vector<std::string>& inputs, LabelOptions labels) const {
+  labels.arrays = &options_.arrays;
+  return {inputs, labels};
+}
+
 Dataset Study::OpenInputs() const {
-  return {options_.inputs,
-          {classes_.get(), options_.labels, std::bind_front(&Study::Warning, this)}};
+  return OpenWith(options_.inputs,
+                  {classes_.get(), options_.labels, std::bind_front(&Study::Warning, this)});
 }
 
 Dataset Study::Open(const std::string& input) const {
-  return {{input}, {classes_.get(), {}, std::bind_front(&Study::Warning, this)}};
+  return OpenWith({input}, {classes_.get(), {}, std::bind_front(&Study::Warning, this)});
 }
 
 std::vector<float> Study::Load(const Sample& sample, std::string& problem) const {
@@ -151,7 +153,7 @@ std::vector<float> Study::Load(const Sample& sample, std::string& problem) const
 Images Study::LoadCalibrationImages() const {
   const bool own = !options_.calibration_inputs.empty();
   const std::vector<std::string>& inputs = own ? options_.calibration_inputs : options_.inputs;
-  Dataset data(inputs, {.file = own ? "" : options_.labels});
+  Dataset data = OpenWith(inputs, {.file = own ? "" : options_.labels});
   Images images;
   std::string problem;
   std::string last_problem;

@@ -9,6 +9,7 @@
 #include <string>
 #include <vector>
 
+#include "analysis/model_file.h"
 #include "data/dataset.h"
 #include "data/preprocess.h"
 #include "engine/emulation.h"
@@ -31,6 +32,8 @@ struct StudyOptions {
   size_t calibration_limit = 32;
   CalibrationSettings calibration;
   Execution execution;
+  std::shared_ptr<ModelFile> loaded_model;  // null to load `model`
+  Arrays arrays;
   const Ranks* ranks = &Ranks::Alone();
 };
 
@@ -67,13 +70,14 @@ class Study {
   size_t calibration_images() const { return calibration_images_; }
 
  private:
+  Dataset OpenWith(const std::vector<std::string>& inputs, LabelOptions labels) const;
   Images LoadCalibrationImages() const;
 
   StudyOptions options_;
   Warn warn_;
   Isa isa_;
   int threads_;
-  std::unique_ptr<const Network> network_;
+  std::shared_ptr<const Network> network_;
   std::unique_ptr<const Classes> classes_;
   std::unique_ptr<const Preprocessor> preprocessor_;
   Images images_to_calibrate_on_;  // until calibration_ takes them

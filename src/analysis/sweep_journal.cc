@@ -1,9 +1,8 @@
 #include "analysis/sweep_journal.h"
 
-#include <nlohmann/json.hpp>
-
 #include "util/digest.h"
 #include "util/files.h"
+#include "util/json_input.h"
 #include "util/text.h"
 
 namespace mgs {
@@ -41,12 +40,10 @@ std::string Checksum(const SweepTotals& totals) {
 }
 
 SweepTotals ParseJournal(const std::string& text, const SweepIdentity& identity) {
-  constexpr int kMaxDepth = 8;
-  const auto is_shallow = [](int depth, json::parse_event_t, json&) { return depth <= kMaxDepth; };
-  const json document = json::parse(text, is_shallow, /*allow_exceptions=*/false);
-  if (!document.is_object() || document.value("kind", json()) != kJournalKind) {
-    Fail("it is not a sweep's journal, or is damaged");
-  }
+  const json document =
+      Concerning("it is not a sweep's journal, or is damaged", [&] { return ParseJson(text); });
+  if (!document.is_object() || document.value("kind", json()) != kJournalKind)
+    Fail("it is not a sweep's journal");
   if (document.at("version") != kJournalVersion) {
     Fail("it has version {}; this release reads {}", document.at("version").dump(),
          kJournalVersion);

@@ -27,9 +27,19 @@ class ArraySource : public Source {
     path_ = path.string();
     size_ = size;
     if (size == 0) Fail("it holds no images");
-    if (labels.classes != nullptr && !labels.file.empty()) {
+    if (labels.classes == nullptr || labels.file.empty()) return;
+    if (labels.arrays == nullptr || !labels.arrays->labels.contains(labels.file)) {
       labels_ = ReadLabelColumn(labels.file, size, *labels.classes);
+      return;
     }
+    for (const int64_t label : labels.arrays->labels.at(labels.file))
+      labels_.push_back(labels.classes->FromNumber(label));
+    if (labels_.size() != size) Fail("there are {} labels for {} images", labels_.size(), size);
+  }
+  void StartRows(const fs::path& path, const Shape& shape, const LabelOptions& labels) {
+    if (shape.size() < 2 || std::count(shape.begin() + 1, shape.end(), 0) != 0)
+      Fail("it has the shape {}, not [images, ...]", ToString(shape));
+    Start(path, shape[0], labels);
   }
   virtual void Fill(size_t index, Sample& sample) = 0;
 
@@ -131,10 +141,7 @@ class IdxSource : public ArraySource {
 class NpySource : public ArraySource {
  public:
   NpySource(const fs::path& path, const LabelOptions& labels) : reader_(path) {
-    if (reader_.shape().size() < 2) {
-      Fail("it has the shape {}, not [images, ...]", ToString(reader_.shape()));
-    }
-    Start(path, reader_.shape()[0], labels);
+    StartRows(path, reader_.shape(), labels);
   }
 
  private:
@@ -160,7 +167,28 @@ class NpySource : public ArraySource {
   Tensor chunk_;
 };
 
+class MemorySource : public ArraySource {
+ public:
+  MemorySource(const fs::path& name, const LabelOptions& labels)
+      : images_(labels.arrays->images.at(name)) {
+    StartRows(name, images_.shape, labels);
+  }
+
+ private:
+  void Fill(size_t index, Sample& sample) override {
+    const size_t count = images_.values.size() / size();
+    sample.content = Tensor::Floats({images_.shape.begin() + 1, images_.shape.end()},
+                                    images_.values.subspan(index * count, count));
+  }
+
+  const Arrays::Images& images_;
+};
+
 }  // namespace
+
+std::unique_ptr<Source> OpenArray(const fs::path& name, const LabelOptions& labels) {
+  return std::make_unique<MemorySource>(name, labels);
+}
 
 std::unique_ptr<Source> OpenCifar(const fs::path& path, const LabelOptions& labels) {
   return std::make_unique<CifarSource>(path, labels);

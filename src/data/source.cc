@@ -71,6 +71,8 @@ std::vector<int64_t> ReadLabelColumn(const fs::path& path, size_t count, const C
 
 std::unique_ptr<Source> OpenSource(const fs::path& path, const LabelOptions& labels) {
   return Concerning(path.string(), [&]() -> std::unique_ptr<Source> {
+    if (labels.arrays != nullptr && labels.arrays->images.contains(path))
+      return OpenArray(path, labels);
     std::error_code ignored;
     if (fs::is_directory(path, ignored)) return OpenImageFolder(path, labels);
     const std::string start = FirstBytes(path);

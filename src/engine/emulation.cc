@@ -51,9 +51,10 @@ void Emulation::CorrectBiases(const Network& network, const Calibration& calibra
         ChannelMeans(emulated, layer.geometry.channels, layer.geometry.channel_run());
   });
   for (size_t index = 0; index < layers_.size(); ++index) {
-    const std::vector<double> mean_errors = MeanOverImages(errors[index]);
-    for (size_t channel = 0; channel < mean_errors.size(); ++channel) {
-      layers_[index]->stage.bias[channel] -= static_cast<float>(mean_errors[channel]);
+    LayerArithmetic& layer = *layers_[index];
+    for (const double error : MeanOverImages(errors[index])) {
+      const size_t channel = layer.bias_errors.size();
+      layer.stage.bias[channel] -= layer.bias_errors.emplace_back(static_cast<float>(error));
     }
   }
 }

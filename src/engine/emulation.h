@@ -27,6 +27,9 @@ class Emulation {
 
   const std::vector<LayerPlan>& plans() const { return plans_; }
 
+  // What bias correction took off each channel; empty if it did not apply.
+  const std::vector<float>& BiasErrors(size_t layer) const { return layers_[layer]->bias_errors; }
+
   // Runs the executor's input, and adds to the counts of each layer.
   void Run(Executor& executor, LayerContext& context, std::span<Counts> layer_counts,
            const LayerWatcher& watch) const;

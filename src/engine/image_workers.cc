@@ -4,6 +4,17 @@
 
 namespace mgs {
 
+std::vector<std::span<const float>> SplitImages(const Network& network,
+                                                std::span<const float> values) {
+  const size_t size = Elements(network.input().shape);
+  if (values.size() % size != 0) {
+    Fail("{} values are not a whole number of images of {}", values.size(), size);
+  }
+  std::vector<std::span<const float>> images;
+  for (; !values.empty(); values = values.subspan(size)) images.push_back(values.first(size));
+  return images;
+}
+
 ImageWorkers::ImageWorkers(const Network& network, Isa isa, int threads, size_t image_count) {
   const ThreadSplit split(threads, image_count);
   workers_.reserve(split.images);
@@ -20,6 +31,16 @@ std::span<const float> ImageWorkers::Run(int worker, const Emulation& emulation,
   executor.SetInput(image);
   emulation.Run(executor, context, layer_counts, watch);
   return executor.output().floats();
+}
+
+std::vector<float> ImageWorkers::RunAll(const Emulation& emulation,
+                                        const std::vector<std::span<const float>>& images,
+                                        size_t output_size) {
+  std::vector<float> outputs(images.size() * output_size);
+  ParallelFor(images.size(), count(), [&](size_t image, int worker) {
+    std::ranges::copy(Run(worker, emulation, images[image]), &outputs[image * output_size]);
+  });
+  return outputs;
 }
 
 std::vector<Counts> ImageWorkers::TakeCounts(const Emulation& emulation, int worker) {

@@ -8,6 +8,10 @@
 
 namespace mgs {
 
+// `values` are inputs of the network, one after another.
+std::vector<std::span<const float>> SplitImages(const Network& network,
+                                                std::span<const float> values);
+
 // The memory and the counts of the threads that run images side by side.
 class ImageWorkers {
  public:
@@ -20,6 +24,9 @@ class ImageWorkers {
   // The output stays valid until this worker's next run.
   std::span<const float> Run(int worker, const Emulation& emulation, std::span<const float> image,
                              const LayerWatcher& watch = {});
+  // The outputs of all images, one after another.
+  std::vector<float> RunAll(const Emulation& emulation,
+                            const std::vector<std::span<const float>>& images, size_t output_size);
   // Each layer's counts since the last call: of one worker, or of all.
   std::vector<Counts> TakeCounts(const Emulation& emulation, int worker);
   std::vector<Counts> TakeCounts(const Emulation& emulation);

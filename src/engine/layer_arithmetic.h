@@ -23,6 +23,7 @@ class LayerArithmetic {
   }
 
   OutputStage stage;
+  std::vector<float> bias_errors;  // already taken off `stage`
 
  protected:
   const Layer& layer() const { return layer_; }

@@ -6,21 +6,6 @@
 #include "numerics/settings.h"
 
 namespace mgs {
-namespace {
-
-std::vector<std::span<const float>> SplitImages(const Network& network,
-                                                std::span<const float> values) {
-  const size_t size = Elements(network.input().shape);
-  if (values.size() % size != 0) {
-    Fail("{} values are not a whole number of images of {}", values.size(), size);
-  }
-  std::vector<std::span<const float>> images;
-  for (; !values.empty(); values = values.subspan(size)) images.push_back(values.first(size));
-  return images;
-}
-
-}  // namespace
-
 const char* Version() { return MGS_VERSION; }
 
 Model::Model(const std::filesystem::path& path, const std::vector<int64_t>& image_shape)
@@ -69,14 +54,9 @@ Session::Session(const Model& model, const Numerics& numerics,
 RunResult Session::Run(std::span<const float> images) const {
   const Network& network = *state_->network;
   const std::vector<std::span<const float>> inputs = SplitImages(network, images);
-  const size_t output_size = Elements(network.output().shape);
-  RunResult result;
-  result.outputs.resize(inputs.size() * output_size);
   ImageWorkers workers(network, state_->isa, state_->threads, inputs.size());
-  ParallelFor(inputs.size(), workers.count(), [&](size_t image, int worker) {
-    std::ranges::copy(workers.Run(worker, state_->emulation, inputs[image]),
-                      &result.outputs[image * output_size]);
-  });
+  RunResult result;
+  result.outputs = workers.RunAll(state_->emulation, inputs, Elements(network.output().shape));
   result.layers = workers.TakeCounts(state_->emulation);
   const Totals totals = TotalOver(state_->emulation.plans(), result.layers);
   result.total = totals.counts;

@@ -22,6 +22,7 @@ void Console::Print(std::string_view text) {
 }
 
 void Console::Warn(std::string_view message) {
+  if (on_warning_) on_warning_(Printable(message));
   if (silent_) return;
   ClearStatus();
   std::fprintf(stderr, "mgs-infer: warning: %s\n", Printable(message).c_str());
@@ -39,6 +40,7 @@ void Console::ClearStatus() {
 }
 
 void Console::Progress(size_t done, size_t total) {
+  if (on_progress_) on_progress_();
   const Clock::time_point now = Clock::now();
   if (first_count_ == 0) {
     first_count_ = done;

@@ -2,6 +2,7 @@
 
 #include <chrono>
 #include <cstddef>
+#include <functional>
 #include <string>
 #include <string_view>
 
@@ -18,6 +19,13 @@ class Console {
   // For when standard output holds a JSON or CSV document, and so nothing else.
   void MuteResults() { muted_ = true; }
   void MuteAll() { muted_ = silent_ = true; }
+  // Prints nothing, and passes on warnings and each step of progress.
+  void Redirect(std::function<void(const std::string&)> on_warning,
+                std::function<void()> on_progress) {
+    MuteAll();
+    on_warning_ = std::move(on_warning);
+    on_progress_ = std::move(on_progress);
+  }
   void Print(std::string_view text);
   void Warn(std::string_view message);
   // Says what is going on, until the next output.
@@ -35,6 +43,8 @@ class Console {
   void ClearStatus();
 
   const bool is_terminal_;
+  std::function<void(const std::string&)> on_warning_;
+  std::function<void()> on_progress_;
   bool muted_ = false;
   bool silent_ = false;
   bool status_shown_ = false;

@@ -15,13 +15,6 @@ double At(const DotResult& result, size_t row, size_t column) {
   return result.sums.values[row * result.sums.columns + column];
 }
 
-Json TotalsJson(const Numerics& resolved, const Counts& counts) {
-  Json json = CountsJson(resolved, counts);
-  const std::optional<double> bits = TotalBits(resolved, counts);
-  json["avg_bits"] = bits ? Json(*bits / static_cast<double>(counts.macs)) : Json();
-  return json;
-}
-
 }  // namespace
 
 std::string DotText(const DotJob& job, const DotResult& result) {

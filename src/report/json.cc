@@ -43,6 +43,13 @@ Json CountsJson(const Numerics& resolved, const Counts& counts) {
   return json;
 }
 
+Json TotalsJson(const Numerics& resolved, const Counts& counts) {
+  Json json = CountsJson(resolved, counts);
+  const std::optional<double> bits = TotalBits(resolved, counts);
+  json["avg_bits"] = bits ? Json(*bits / static_cast<double>(counts.macs)) : Json();
+  return json;
+}
+
 std::string Compact(const Json& json) {
   return json.dump(-1, ' ', false, Json::error_handler_t::replace);
 }

@@ -19,6 +19,9 @@ Json NumericsJson(const Numerics& resolved);
 // The counts that the policy has.
 Json CountsJson(const Numerics& resolved, const Counts& counts);
 
+// With `avg_bits`.
+Json TotalsJson(const Numerics& resolved, const Counts& counts);
+
 template <typename T>
 Json OrNull(const std::optional<T>& value) {
   return value ? Json(*value) : Json();

@@ -58,6 +58,13 @@ std::string PointTable(std::vector<Json> points) {
   return table.Render();
 }
 
+std::string OtherRunTable(const Json& runs) {
+  Table table({"label", "model", "top-1", "avg bits"}, 2);
+  for (const Json& run : runs)
+    table.AddRow({run["label"], run["model"], PercentCell(run["top1"]), BitsCell(run["avg_bits"])});
+  return table.Render();
+}
+
 }  // namespace
 
 Json GridJson(const SweepGrid& grid) {
@@ -122,6 +129,7 @@ std::string SweepText(const Json& document) {
                         point["numerics"].get<std::string>(),
                         PercentCell(point[fp32.is_null() ? "agreement" : "top1"]));
   }
+  if (!document["beside"].empty()) text += "\nBeside it:\n" + OtherRunTable(document["beside"]);
   return text;
 }
 

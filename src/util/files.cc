@@ -98,6 +98,14 @@ void OutputFile::CopySpoolTo(std::FILE* stream) {
   if (std::ferror(spool_.get()) != 0 || std::fflush(stream) != 0) FailToWrite();
 }
 
+std::string OutputFile::Contents() {
+  if (std::fseek(spool_.get(), 0, SEEK_END) != 0) FailToWrite();
+  std::string bytes(static_cast<size_t>(std::ftell(spool_.get())), '\0');
+  std::rewind(spool_.get());
+  if (std::fread(bytes.data(), 1, bytes.size(), spool_.get()) != bytes.size()) FailToWrite();
+  return bytes;
+}
+
 void OutputFile::Stage() {
   if (staged_ || destination_.empty()) return;
   const Stream staged(std::fopen(staged_path_.c_str(), "wbx"));

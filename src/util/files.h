@@ -44,6 +44,8 @@ class OutputFile {
   // Brings all bytes to the disk, so that a full one shows before any of several files is replaced.
   void Stage();
   void Commit();
+  // All that was written.
+  std::string Contents();
 
  private:
   using Stream = std::unique_ptr<std::FILE, CloseFile>;

@@ -1,8 +1,11 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
-from support import FASHION_TEST
+from support import BUILD, FASHION_TEST
+
+sys.path.insert(0, str(BUILD / "python"))
 
 
 @pytest.fixture(autouse=True)

@@ -74,7 +74,9 @@ def test_progress_bar_appears_on_a_terminal_only(fashion):
     assert b"Calibrating" in os.read(screen, 1 << 16)
 
 
-@pytest.mark.parametrize("command", ["run", "inspect", "dot", "theory"])
+@pytest.mark.parametrize(
+    "command", ["run", "profile", "sweep", "plan", "export", "inspect", "dot", "theory"]
+)
 def test_help_has_examples(command):
     done = call(command, "--help")
     assert done.returncode == 0

@@ -184,3 +184,20 @@ def test_refuses_a_damaged_journal(damage, cause):
 )
 def test_bad_flags(flags):
     refused("sweep", mixed_network(), mixed_images(), *flags, saying=flags[0], status=2)
+
+
+def test_other_runs_stand_beside_the_points():
+    arguments = labelled()
+    other = report("run", *arguments, "--acc", "wrap", "--acc-bits", 18)
+    Path("a=b.json").write_text(json.dumps(other))
+    (beside,) = report("sweep", *arguments, "--beside", "A2Q+=a=b.json")["beside"]
+    assert (beside["label"], beside["top1"], beside["avg_bits"]) == ("A2Q+", other["top1"], 18)
+    assert (
+        "ran on 12 images"
+        in call("sweep", *arguments, "--limit", 3, "--beside", "x=a=b.json").stderr
+    )
+    Path("unlabelled.json").write_text(json.dumps({**other, "top1": None}))
+    Path("wrong.json").write_text("[]")
+    refused("sweep", *arguments, "--beside", "x=unlabelled.json", saying="no labels")
+    refused("sweep", *arguments, "--beside", "x=wrong.json", saying=["wrong.json", "run --json"])
+    refused("sweep", *arguments, "--beside", "wrong.json", saying="LABEL=FILE", status=2)

@@ -15,6 +15,13 @@ constexpr const char* kOverview = R"(Examples:
 
 Each command has its own --help. Exit status: 0 done, 1 bad input or a failure, 2 bad usage.)";
 
+constexpr const char* kTheoryOverview = R"(Examples:
+  mgs-infer theory overflow --length 10 --acc-bits 10
+  mgs-infer theory run-length --html runs.html
+  mgs-infer theory sum-error
+
+Each has its own --help.)";
+
 constexpr std::string_view kTheory = "theory ";
 constexpr std::array kCommands = {&kRun,     &kProfile, &kSweep,    &kPlan,      &kExport,
                                   &kInspect, &kDot,     &kOverflow, &kRunLength, &kSumError};
@@ -68,7 +75,7 @@ const Command* ParseCommandLine(int argc, const char* const* argv, Request& requ
     if (name.starts_with(kTheory) && theory == nullptr) {
       theory =
           AddCommand(app, "theory", "The paper's models and experiments, which need no network");
-      theory->require_subcommand(0, 1)->footer("Each has its own --help.");
+      theory->require_subcommand(0, 1)->footer(kTheoryOverview);
     }
     CLI::App* parser = name.starts_with(kTheory)
                            ? AddCommand(*theory, name.substr(kTheory.size()), command->help)

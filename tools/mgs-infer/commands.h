@@ -36,6 +36,7 @@ struct Request {
     std::string journal;
     double max_loss = 1;
     size_t profile_limit = 32;
+    std::vector<std::string> beside;
   } sweep;
   struct {
     StreamOptions options;

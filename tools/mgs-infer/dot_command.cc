@@ -35,8 +35,7 @@ void AddDotFlags(Flags& flags, Request& request) {
   flags.Text("X", "", request.dot.x, "A .npy array [K, N]", Flags::Kind::kPositional);
   AddAccumulatorFlags(flags, request);
   AddNoCountsFlag(flags, request.numerics);
-  flags.Integer("--zero-point", request.dot.zero_point, INT32_MIN,
-                "Of X; --operands says when it is taken off");
+  AddZeroPointFlag(flags, request);
   AddExecutionFlags(flags, request.study.execution);
   AddOutputFlags(flags, request.outputs);
   flags.Switch("--trace", request.dot.trace, "Print each step with its registers");

@@ -19,7 +19,8 @@ bool IsSameFile(const std::filesystem::path& a, const std::filesystem::path& b) 
 
 }  // namespace
 
-Outputs::Outputs(const OutputPaths& paths, std::vector<std::string> inputs, const Ranks& ranks) {
+Outputs::Outputs(const OutputPaths& paths, std::vector<std::string> inputs, const Ranks& ranks)
+    : caller_(paths.caller) {
   if (!ranks.is_root()) {
     console.MuteAll();
     return;
@@ -41,6 +42,11 @@ Outputs::Outputs(const OutputPaths& paths, std::vector<std::string> inputs, cons
   html = open("--html", paths.html);
   npy = open("--output", paths.npy);
   plan = open("--out", paths.plan);
+  if (caller_ == nullptr) return;
+  console.Redirect(caller_->on_warning, caller_->on_progress);
+  // Standard output's spool is a file without a name, and these two are never committed to it.
+  if (!json) json = std::make_unique<OutputFile>("-", "a temporary file");
+  if (!npy && caller_->wants_outputs) npy = std::make_unique<OutputFile>("-", "a temporary file");
 }
 
 void Outputs::Write(const Json& document) {
@@ -60,6 +66,9 @@ void Outputs::Stage() {
 void Outputs::Commit() {
   Stage();
   for (OutputFile* file : files_) file->Commit();
+  if (caller_ == nullptr) return;
+  caller_->json = json->Contents();
+  if (npy) caller_->npy = npy->Contents();
 }
 
 }  // namespace mgs::cli

@@ -11,6 +11,16 @@
 
 namespace mgs::cli {
 
+// A program that runs a command in its own process, and takes the place of the console.
+struct Caller {
+  bool wants_outputs = false;
+  std::function<void(const std::string&)> on_warning;
+  std::function<void()> on_progress;
+  // The command fills these.
+  std::string json;
+  std::string npy;
+};
+
 // Empty where a file is not wanted.
 struct OutputPaths {
   std::string json;
@@ -18,6 +28,7 @@ struct OutputPaths {
   std::string html;
   std::string npy;
   std::string plan;
+  Caller* caller = nullptr;
 };
 
 // A command's files. They are opened first, so that a bad path shows before the work is done. Ranks
@@ -42,6 +53,7 @@ struct Outputs {
 
  private:
   std::vector<OutputFile*> files_;
+  Caller* caller_;
 };
 
 }  // namespace mgs::cli

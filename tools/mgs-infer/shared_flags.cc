@@ -56,14 +56,22 @@ void AddConfigFlag(Flags& flags, Request& request) {
   flags.Text("--config", "FILE", request.config, "Numerics for single layers; see docs/config.md");
 }
 
-void AddLayerFlags(Flags& flags, Request& request) {
-  Numerics& numerics = request.numerics;
+void AddOperandFlags(Flags& flags, Numerics& numerics) {
   flags.Integer("--weight-bits", numerics.weight_bits, 0,
                 "Bits of integer weights, 2 to 8 (default 8)");
   flags.Integer("--act-bits", numerics.act_bits, 0,
                 "Bits of integer activations, 2 to 8 (default 8)");
   flags.Choice("--weight-scale", numerics.weight_scale, "One weight scale for each");
+}
+
+void AddLayerFlags(Flags& flags, Request& request) {
+  AddOperandFlags(flags, request.numerics);
   AddConfigFlag(flags, request);
+}
+
+void AddZeroPointFlag(Flags& flags, Request& request) {
+  flags.Integer("--zero-point", request.dot.zero_point, INT32_MIN,
+                "Of X; --operands says when it is taken off");
 }
 
 void AddAccumulatorFlags(Flags& flags, Request& request, const char* widths_help) {

@@ -1,5 +1,6 @@
 #include <filesystem>
 
+#include "report/other_runs.h"
 #include "report/profile_report.h"
 #include "report/study_report.h"
 #include "report/sweep_report.h"
@@ -33,6 +34,9 @@ void AddSweepFlags(Flags& flags, Request& request) {
   flags.Integer(
       "--profile-limit", request.sweep.profile_limit, 0,
       "For --html, profile the best mgs point on the first N images (default 32; 0 for none)");
+  flags.Texts("--beside", "LABEL=FILE", request.sweep.beside,
+              "Also plot another model, from the JSON of its `run`; may be repeated",
+              Flags::Kind::kRepeated);
   AddStudyFlags(flags, request);
   AddOutputFlags(flags, request.outputs);
 }
@@ -72,13 +76,18 @@ Json ProfileForPage(const Request& request, Study& study, const Config& config,
 }
 
 void SweepGridPoints(const Request& request) {
-  const auto& [grid, journal, max_loss, profile_limit] = request.sweep;
+  const auto& [grid, journal, max_loss, profile_limit, beside] = request.sweep;
   const std::vector<Numerics> points = grid.Points();
   if (!(max_loss >= 0 && max_loss <= 100))
     FailUsage("--max-loss: {} is not between 0 and 100", max_loss);
   if (journal == "-") FailUsage("--journal: it needs a file");
   std::vector<std::string> taken = request.FilesRead();
   taken.push_back(journal);
+  Json others = Json::array();
+  for (const std::string& other : beside) {
+    others.push_back(ReadOtherRun(other));
+    taken.push_back(PathOfOtherRun(other));
+  }
   Outputs out(request.outputs, taken, *request.study.ranks);
   const Config config = Config::Load(request.config);
   Study study(request.study, out.console.Warner());
@@ -98,6 +107,13 @@ void SweepGridPoints(const Request& request) {
   Json document = StudyDocument("sweep", study, GridJson(grid), config);
   document["settings"]["max_loss"] = max_loss;
   document.update(SweepJson(study, sweep, max_loss / 100));
+  document["beside"] = others;
+  for (const Json& other : others) {
+    if (other["images"] == sweep.images.images) continue;
+    study.Warning(fmt::format("--beside: {} ran on {} images, and this sweep on {}",
+                              other["model"].get<std::string>(), other["images"].dump(),
+                              sweep.images.images));
+  }
   if (!profile.is_null()) document["profile"] = profile;
   out.Write(document, "points");
   out.Commit();

@@ -34,10 +34,15 @@ function paretoChart(sweep) {
       {name: policy, points: pointsOf(own.filter((point) => point.policy_pareto)), colour},
     ];
   });
+  const others = distinct(sweep.beside.map((run) => run.label)).map((label, i) => ({
+    name: label,
+    colour: COLOURS[(series.length / 2 + i) % COLOURS.length],
+    points: pointsOf(sweep.beside.filter((run) => run.label === label).map((run) => ({...run, numerics: run.model}))),
+  }));
   const baseline = pointsOf(sweep.points).map(([x]) => [x, sweep.fp32.top1]);
   return plot("Accuracy against average bits", "Lines join each policy's Pareto front. Faint dots are behind it.",
     {title: "average accumulator bits"}, {title: hasLabels(sweep) ? "top-1" : "same class as FP32", format: percent},
-    [...series, {name: "FP32", points: baseline, dots: false, dashed: true, colour: COLOURS[6]}]);
+    [...series, ...others, {name: "FP32", points: baseline, dots: false, dashed: true, colour: COLOURS[6]}]);
 }
 
 function sweepPage(sweep) {
@@ -58,6 +63,7 @@ function sweepPage(sweep) {
       {title: "overflow rate", value: (point) => share(point.overflows, point.macs), format: percent},
       column("avg bits", "avg_bits", bits), {title: "on the front of", value: front},
     ], sweep.points),
+    sweep.beside.length > 0 && [heading("Other models"), tableOfAll(sweep.beside)],
   ];
 }
 

@@ -1,0 +1,146 @@
+"""Drop-in Linear and Conv2d."""
+
+import inspect
+import json
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor, nn
+
+from .. import _core
+from .._options import as_flags
+from ..errors import Error
+
+CALIBRATION_BUFFERS = ("input_range", "input_means", "bias_errors")
+
+
+def _floats(tensor: Tensor) -> NDArray[np.float32]:
+    array: NDArray[np.float32] = tensor.detach().to("cpu", torch.float32).contiguous().numpy()
+    return array
+
+
+class _StraightThrough(torch.autograd.Function):
+    """The value of `emulated` with the gradient of `plain`."""
+
+    @staticmethod
+    def forward(_context: Any, plain: Tensor, emulated: Tensor) -> Tensor:
+        return emulated.to(plain, copy=True)
+
+    @staticmethod
+    def backward(_context: Any, gradient: Tensor) -> tuple[Tensor, None]:
+        return gradient, None
+
+
+class EmulatedLayer(nn.Module):
+    """What the two layers share. It comes before the PyTorch class among their bases.
+
+    Weights are quantized anew in each call, so training may change them. The input's scale and the
+    bias correction come from `calibrate`, or else from the first input, and are in `state_dict`.
+    """
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        plain = inspect.signature(super().__init__).parameters
+        super().__init__(*args, **{key: options.pop(key) for key in plain if key in options})
+        self.start_emulating(options)
+
+    def start_emulating(self, numerics: dict[str, Any]) -> None:
+        _core.check_layer_options(as_flags(numerics))
+        self.numerics = dict(numerics)
+        self.counts: dict[str, Any] = {}  # since the last reset; None where not counted
+        self.name = type(self).__name__  # for messages
+        sizes = (2, getattr(self, "in_channels", 0), self.weight.shape[0])
+        for name, size in zip(CALIBRATION_BUFFERS, sizes, strict=True):
+            self.register_buffer(name, torch.full([size], math.nan, device=self.weight.device))
+
+    def calibrate(self, inputs: Tensor) -> None:
+        low, high, means, errors = self._on_engine(inputs, _core.Layer.calibrate)
+        for name, values in zip(CALIBRATION_BUFFERS, ([low, high], means, errors), strict=True):
+            buffer = getattr(self, name)
+            setattr(self, name, torch.tensor(values).to(buffer))
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        if inputs.numel() == 0:
+            return super().forward(inputs)
+        if self.input_range.isnan().any():
+            self.calibrate(inputs)
+        calibrated = (
+            *self.input_range.tolist(),
+            self.input_means.tolist(),
+            self.bias_errors.tolist(),
+        )
+        outputs, counts, bits = self._on_engine(
+            inputs, lambda layer, images: layer.run(calibrated, images)
+        )
+        for key, count in {**json.loads(counts), "bits": bits}.items():
+            so_far = self.counts.get(key, 0)
+            self.counts[key] = None if None in (so_far, count) else so_far + count
+        emulated = self._shaped_like(inputs, torch.from_numpy(outputs))
+        if torch.is_grad_enabled():
+            return _StraightThrough.apply(super().forward(inputs), emulated)
+        return emulated.to(inputs)
+
+    def extra_repr(self) -> str:
+        return ", ".join([super().extra_repr(), *(f"{k}={v!r}" for k, v in self.numerics.items())])
+
+    def _on_engine(self, inputs: Tensor, work: Callable[[_core.Layer, Any], Any]) -> Any:
+        bias = torch.zeros(self.weight.shape[0]) if self.bias is None else self.bias
+        try:
+            layer, images = self._engine_layer(inputs, _floats(bias))
+            return work(layer, _floats(images))
+        except Error as error:
+            raise type(error)(f"{self.name}: {error}") from None
+
+    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
+        # The state of a plain layer loads too, and leaves this one to be calibrated.
+        for name in CALIBRATION_BUFFERS if prefix + "weight" in state else ():
+            state.setdefault(prefix + name, torch.full_like(getattr(self, name), math.nan))
+        super()._load_from_state_dict(state, prefix, *rest)
+
+    def _engine_layer(
+        self, inputs: Tensor, bias: NDArray[np.float32]
+    ) -> tuple[_core.Layer, Tensor]:
+        raise NotImplementedError
+
+    def _shaped_like(self, inputs: Tensor, outputs: Tensor) -> Tensor:
+        raise NotImplementedError
+
+
+class Linear(EmulatedLayer, nn.Linear):
+    """`nn.Linear`, whose further keywords are numerics: `Linear(8, 4, acc="clip", acc_bits=12)`."""
+
+    def _engine_layer(
+        self, inputs: Tensor, bias: NDArray[np.float32]
+    ) -> tuple[_core.Layer, Tensor]:
+        rows = inputs.reshape(-1, inputs.shape[-1])
+        flags = as_flags(self.numerics)
+        return _core.make_layer(_floats(self.weight.T), bias, {}, 1, list(rows.shape), flags), rows
+
+    def _shaped_like(self, inputs: Tensor, outputs: Tensor) -> Tensor:
+        return outputs.reshape(*inputs.shape[:-1], -1)
+
+
+class Conv2d(EmulatedLayer, nn.Conv2d):
+    """`nn.Conv2d`, whose further keywords are numerics: `Conv2d(3, 8, 3, format="e4m3")`."""
+
+    def _engine_layer(
+        self, inputs: Tensor, bias: NDArray[np.float32]
+    ) -> tuple[_core.Layer, Tensor]:
+        if inputs.dim() not in (3, 4):
+            raise Error(f"its input has the shape {list(inputs.shape)}, not [N, C, H, W]")
+        left, right, top, bottom = self._reversed_padding_repeated_twice
+        pads = [top, left, bottom, right]
+        if self.padding_mode != "zeros":
+            inputs = nn.functional.pad(inputs, (left, right, top, bottom), self.padding_mode)
+            pads = [0] * 4
+        window = {"pads": pads, "strides": list(self.stride), "dilations": list(self.dilation)}
+        shape, flags = [1, *inputs.shape[-3:]], as_flags(self.numerics)
+        return _core.make_layer(
+            _floats(self.weight), bias, window, self.groups, shape, flags
+        ), inputs
+
+    def _shaped_like(self, inputs: Tensor, outputs: Tensor) -> Tensor:
+        return outputs[0] if inputs.dim() == 3 else outputs

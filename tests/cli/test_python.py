@@ -1,0 +1,138 @@
+import json
+import signal
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+from networks import mixed_images, mixed_network, results
+from support import ROOT, call, node, normal, report, run, save_model
+
+mgs_infer = pytest.importorskip("mgs_infer", reason="this build has no Python module")
+
+NUMERICS = [
+    {"acc_bits": 12},
+    {"acc": "wrap", "acc_bits": 15, "weight_bits": 5, "no_bias_correction": True},
+    {"format": "e4m3", "calib_method": "mse"},
+    {"format": "fp32"},
+]
+
+
+def flags_of(options):
+    words = [(f"--{key.replace('_', '-')}", value) for key, value in options.items()]
+    return [word for pair in words for word in pair if word is not True]
+
+
+def test_has_the_commands_version():
+    assert call("--version").stdout.split() == ["mgs-infer", mgs_infer.__version__]
+    assert f'version = "{mgs_infer.__version__}"' in (ROOT / "pyproject.toml").read_text()
+
+
+@pytest.mark.parametrize("options", NUMERICS)
+def test_arrays_give_the_commands_bits(options):
+    model, images, calib = mixed_network(), mixed_images(), mixed_images(4, "calib.npy", seed=1)
+    np.save("labels.npy", np.arange(12) % 7)
+    flags = [*flags_of(options), "--calib", calib, "--labels", "labels.npy"]
+    expected, outputs = run(model, images, *flags)
+    strided = np.asfortranarray(np.load(images).astype(np.float64))
+    result = mgs_infer.Model(model).run(
+        strided, calib=np.load(calib), labels=np.arange(12) % 7, **options
+    )
+    assert result.outputs.tobytes() == outputs.tobytes()
+    assert (result.top1, result.report["total"]) == (expected["top1"], expected["total"])
+
+
+def test_data_sets_give_the_commands_reports(fashion):
+    model = mgs_infer.Model(mgs_infer.BUNDLED_MODEL)
+    common = [mgs_infer.BUNDLED_MODEL, fashion, "--limit", 9, "--acc-bits"]
+    result = model.run([fashion], limit=9, acc_bits=12, json="own.json")
+    assert results(result.report) == results(report("run", *common, 12))
+    assert result.report == json.loads(Path("own.json").read_text())
+    profile = model.profile(fashion, limit=9, acc_bits=range(12, 14), html="page.html")
+    assert results(profile) == results(report("profile", *common, "12,13"))
+    assert Path("page.html").exists()
+    sweep = model.sweep(fashion, limit=9, acc_bits=14, acc=["mgs", "clip"])
+    assert results(sweep) == results(report("sweep", *common, 14, "--acc", "mgs,clip"))
+    model.plan(fashion, "a.json", limit=9, acc_bits="12..13")
+    report("plan", *common, "12..13", "--out", "b.json")
+    assert Path("a.json").read_text() == Path("b.json").read_text()
+
+
+def test_one_model_takes_several_image_sizes():
+    nodes = [node("Conv", "x w", "c"), node("GlobalAveragePool", "c", "y")]
+    path = save_model(nodes, ["N", 3, "H", "W"], {"w": normal(4, 3, 3, 3)})
+    model = mgs_infer.Model(path)
+    for side in (5, 8, 5):
+        np.save("images.npy", normal(2, 3, side, side))
+        assert np.array_equal(model.run(np.load("images.npy")).outputs, run(path, "images.npy")[1])
+
+
+@pytest.mark.parametrize(
+    "options", [{"acc": "ags", "acc_bits": 11}, {"format": "e4m3"}, {"zero_point": 9}]
+)
+def test_dot_gives_the_commands_bits(options):
+    random = np.random.default_rng(0)
+    w, x = (random.integers(0, 100, shape, np.uint8) for shape in [(3, 40), (40, 5)])
+    np.save("w.npy", w)
+    np.save("x.npy", x)
+    expected = report("dot", "w.npy", "x.npy", *flags_of(options))
+    result = mgs_infer.dot(w, x, **options)
+    assert result.sums.tolist() == expected["sums"]
+    assert result.counts.items() <= expected.items()
+    assert mgs_infer.dot(w[1], x[:, 2], **options).sums == expected["sums"][1][2]
+
+
+@pytest.mark.parametrize(
+    ("work", "kind", "part"),
+    [
+        (lambda m, x: mgs_infer.Model("missing.onnx"), "Error", "missing.onnx"),
+        (lambda m, x: m.run("miss\udcffing.png"), "Error", "ing.png: cannot open"),
+        (lambda m, x: m.run(x, acc_bits=3), "UsageError", "^acc_bits: 3"),
+        (lambda m, x: m.run(x, acc_bits=True), "UsageError", "acc_bits"),
+        (lambda m, x: m.run(x, no_counts="no"), "UsageError", "no_counts"),
+        (lambda m, x: m.run(x, bits=3), "UsageError", "bits: there is no such option"),
+        (lambda m, x: m.run(x[:, :2]), "Error", "shape"),
+        (lambda m, x: m.run(x[:0]), "Error", "no images"),
+        (lambda m, x: m.run(x * np.nan), "Error", "NaN"),
+        (lambda m, x: m.run(x * 1j), "Error", "complex"),
+        (lambda m, x: m.run(x, labels=[1, 2]), "Error", "2 labels for 12 images"),
+        (lambda m, x: m.run(x, labels=[7] * 12), "Error", "7"),
+        (lambda m, x: m.run(x, labels=[0.5] * 12), "Error", "labels"),
+        (lambda m, x: mgs_infer.dot([1 << 32], [1]), "Error", "4294967296"),
+        (lambda m, x: mgs_infer.dot([0.5], [1]), "Error", "float64"),
+        (lambda m, x: mgs_infer.dot([1], [1], format="e4m3"), "Error", "uint8"),
+        (lambda m, x: mgs_infer.dot([[[1]]], [1]), "Error", "not a matrix"),
+        (lambda m, x: mgs_infer.dot([1], [1], csv="x"), "UsageError", "csv"),
+    ],
+)
+def test_errors_are_exceptions(work, kind, part):
+    model, images = mgs_infer.Model(mixed_network()), np.load(mixed_images())
+    with pytest.raises(mgs_infer.Error, match=part) as caught:
+        work(model, images)
+    assert type(caught.value).__name__ == kind
+
+
+def test_warnings_are_pythons_and_nothing_is_printed(capfd):
+    with pytest.warns(UserWarning, match="without resizing"):
+        mgs_infer.Model(mixed_network()).run(np.load(mixed_images()), mean=0.5)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_other_threads_run_and_can_interrupt(fashion):
+    """The thread sees the journal only while the sweep is under way."""
+
+    def interrupt():
+        while not Path("j").exists() and not ended.wait(0.01):
+            pass
+        signal.raise_signal(signal.SIGINT)
+
+    ended = threading.Event()
+    thread = threading.Thread(target=interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        thread.start()
+        try:
+            mgs_infer.Model(mgs_infer.BUNDLED_MODEL).sweep(fashion, acc_bits="8..16", journal="j")
+        finally:
+            ended.set()
+            thread.join()
+    assert json.loads(Path("j").read_text())["images"] < 10_000

@@ -1,0 +1,117 @@
+import copy
+
+import numpy as np
+import pytest
+from support import node, report, run_on, save_model
+
+torch = pytest.importorskip("torch", reason="PyTorch is not installed; MGS_PYTHON can name one")
+mgs_infer = pytest.importorskip("mgs_infer", reason="this build has no Python module")
+mgs = pytest.importorskip("mgs_infer.torch")
+nn = torch.nn
+
+
+@pytest.fixture(autouse=True)
+def seeded():
+    torch.manual_seed(0)
+
+
+@pytest.mark.parametrize(
+    "numerics",
+    [
+        {"acc_bits": 12},
+        {"acc": "clip", "acc_bits": 13, "weight_bits": 6},
+        {"operands": "stored", "weight_scale": "tensor"},
+        {"format": "e4m3"},
+    ],
+)
+def test_a_layer_gives_the_commands_bits(numerics):
+    plain = nn.Conv2d(4, 6, 3, stride=2, padding=(1, 2), dilation=(1, 2), groups=2)
+    images = torch.randn(5, 4, 9, 8)
+    conv = node("Conv", "x w b", "y", strides=[2, 2], pads=[1, 2] * 2, dilations=[1, 2], group=2)
+    weights = {"w": plain.weight.detach(), "b": plain.bias.detach()}
+    model = save_model([conv], ["N", 4, 9, 8], weights)
+    flags = [
+        word for key, value in numerics.items() for word in ("--" + key.replace("_", "-"), value)
+    ]
+    _, expected = run_on(model, images.numpy(), *flags)
+    layer, (counts,) = mgs.convert(plain, images.split(2), **numerics)
+    assert layer(images).detach().numpy().tobytes() == expected.tobytes()
+    (profiled,) = report("profile", model, "images.npy", *flags)["layers"]
+    for key in ("k", "macs", "overflows", "avg_bits"):
+        assert counts[key] == profiled[key]
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "keywords", "shape"),
+    [
+        ("Linear", (7, 3), {}, (7,)),
+        ("Linear", (7, 3), {"bias": False}, (2, 5, 7)),
+        ("Linear", (7, 3), {"dtype": torch.float64}, (0, 7)),
+        ("Conv2d", (2, 3, (2, 4)), {"padding": "same"}, (2, 6, 7)),
+        ("Conv2d", (2, 4, 3), {"padding": 1, "padding_mode": "reflect", "groups": 2}, (3, 2, 6, 7)),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:Using padding='same'")
+def test_layers_drop_in(name, arguments, keywords, shape):
+    plain = getattr(nn, name)(*arguments, **keywords)
+    layer = getattr(mgs, name)(*arguments, **keywords, acc_bits=10)
+    layer.load_state_dict(plain.state_dict())
+    inputs = torch.randn(shape, dtype=plain.weight.dtype)
+    assert isinstance(layer, type(plain))
+    torch.testing.assert_close(layer(inputs), plain(inputs), atol=0.05, rtol=0)
+
+
+def test_gradients_pass_straight_through():
+    plain, layer = nn.Linear(30, 4), mgs.Linear(30, 4, acc="wrap", acc_bits=8)
+    layer.load_state_dict(plain.state_dict())
+    inputs, upstream = torch.randn(6, 30, requires_grad=True), torch.randn(6, 4)
+    gradients = [
+        torch.autograd.grad(each(inputs), [inputs, *each.parameters()], upstream)
+        for each in (plain, layer)
+    ]
+    torch.testing.assert_close(*gradients, atol=0, rtol=0)
+    with torch.no_grad():
+        untracked = layer(inputs)
+    assert torch.equal(layer(inputs).relu_(), untracked.relu())
+
+
+def test_fine_tuning_under_clipping_lowers_the_loss():
+    inputs = torch.randn(256, 16)
+    labels = (inputs[:, 0] > inputs[:, 1]).long()
+    plain = nn.Sequential(nn.Linear(16, 32), nn.ReLU(inplace=True), nn.Linear(32, 2))
+    network, layers = mgs.convert(plain, inputs, acc="clip", acc_bits=15)
+    assert all(layer["overflows"] > 0 for layer in layers)
+    optimizer = torch.optim.Adam(network.parameters(), 0.01)
+    losses = []
+    for _ in range(40):
+        optimizer.zero_grad()
+        losses.append(nn.functional.cross_entropy(network(inputs), labels))
+        losses[-1].backward()
+        optimizer.step()
+    assert losses[-1] < losses[0] / 2
+    assert mgs.overflows(network)[0]["macs"] == 40 * 256 * 16 * 32
+
+
+def test_conversion_leaves_the_original_and_its_state_can_be_stored():
+    plain = nn.Sequential(nn.Conv2d(1, 3, 3), nn.BatchNorm2d(3), nn.Flatten(), nn.Linear(12, 2))
+    before, images = copy.deepcopy(plain.state_dict()), torch.randn(4, 1, 4, 4)
+    network, _ = mgs.convert(plain, [(images, "labels")], format="e4m3")
+    assert type(plain[0]) is nn.Conv2d
+    assert network.training
+    torch.testing.assert_close(plain.state_dict(), before)
+    torch.testing.assert_close(network[1].running_mean, before["1.running_mean"])
+    other, _ = mgs.convert(plain, 9 * images, format="e4m3")
+    other.load_state_dict(network.state_dict())
+    assert np.array_equal(other(images).detach(), network(images).detach())
+
+
+def test_says_what_it_leaves_and_what_is_wrong():
+    network = nn.Sequential(nn.Conv1d(2, 2, 1), nn.Linear(3, 2))
+    with pytest.warns(UserWarning, match="not converted: 0$"):
+        converted, _ = mgs.convert(network, torch.randn(1, 2, 3))
+    with pytest.raises(mgs_infer.Error, match=r"^1: .*NaN"):
+        converted(torch.full((1, 2, 3), torch.nan))
+    with pytest.raises(mgs_infer.Error, match="cannot be multiplied"):
+        converted[1](torch.zeros(4, 5))
+    with pytest.raises(mgs_infer.UsageError, match="acc_bitz"):
+        mgs.Linear(2, 2, acc_bitz=9)
