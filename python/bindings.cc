@@ -9,11 +9,13 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
+#include <atomic>
+#include <future>
+
 #include "engine/single_layer.h"
 #include "mgs/dot.h"
 #include "mgs/model.h"
 #include "shared_flags.h"
-#include "util/stopwatch.h"
 
 namespace mgs::cli {
 namespace {
@@ -22,8 +24,8 @@ namespace nb = nanobind;
 
 template <typename T>
 using Array = nb::ndarray<const T, nb::c_contig, nb::device::cpu>;
-// A flag and its value; a switch has none.
-using Options = std::vector<std::pair<std::string, std::optional<nb::bytes>>>;
+// A flag with None, a bool, or bytes, since paths need not be UTF-8.
+using Options = std::vector<std::pair<std::string, nb::object>>;
 
 template <typename T>
 Shape ShapeOfArray(const Array<T>& array) {
@@ -43,13 +45,25 @@ nb::object ToNumpy(std::vector<T> values, const std::vector<size_t>& shape) {
   return nb::cast(nb::ndarray<nb::numpy, T>(owned->data(), shape.size(), shape.data(), owner));
 }
 
+// On a thread of its own, which takes OpenMP's pool with it when it ends. A pool of the caller's
+// would hang in a forked child. Ctrl-C sets `is_interrupted`, which the work may look at.
 template <typename Work>
-auto WithoutGil(Work work) {
-  const nb::gil_scoped_release released;
-  return work();
+auto WithoutGil(Work work, std::atomic<bool>* is_interrupted = nullptr) {
+  auto result = std::async(std::launch::async, work);
+  const auto wait = [&] {
+    const nb::gil_scoped_release released;
+    return result.wait_for(std::chrono::milliseconds(50));
+  };
+  std::optional<nb::python_error> interruption;
+  while (wait() != std::future_status::ready) {
+    if (interruption || is_interrupted == nullptr || PyErr_CheckSignals() == 0) continue;
+    interruption.emplace();
+    *is_interrupted = true;
+  }
+  if (interruption) throw std::move(*interruption);
+  return result.get();
 }
 
-// Values are bytes, since paths need not be UTF-8.
 Request Parse(void (*add_flags)(Flags&, Request&), const Options& options) {
   Request request;
   Flags flags;
@@ -57,12 +71,18 @@ Request Parse(void (*add_flags)(Flags&, Request&), const Options& options) {
   for (const auto& [name, value] : options) {
     const auto flag = std::ranges::find(flags.entries(), name, &Flags::Entry::name);
     if (flag == flags.entries().end()) FailUsage("{}: there is no such option here", name);
-    if ((flag->kind == Flags::Kind::kSwitch) == value.has_value()) {
-      FailUsage("{}: it takes {}", name, value ? "True or False" : "a value, not True");
+    if (value.is_none()) continue;
+    const bool is_switch = flag->kind == Flags::Kind::kSwitch;
+    if (is_switch != nb::isinstance<nb::bool_>(value))
+      FailUsage("{}: it takes {}", name,
+                is_switch ? "True or False" : "a value, not True or False");
+    if (is_switch) {
+      if (nb::cast<bool>(value)) flag->set("");
+      continue;
     }
-    const std::string text = value ? std::string(value->c_str(), value->size()) : "";
-    if (value && text.empty()) FailUsage("{}: its value is empty", name);
-    flag->set(text);
+    const auto bytes = nb::cast<nb::bytes>(value);
+    if (bytes.size() == 0) FailUsage("{}: its value is empty", name);
+    flag->set({bytes.c_str(), bytes.size()});
   }
   return request;
 }
@@ -81,18 +101,15 @@ nb::tuple Call(const std::string& name, std::shared_ptr<ModelFile> model, const 
   for (const auto& [key, array] : labels) request.study.arrays.labels[key] = ElementsOf(array);
 
   std::vector<std::string> warnings;
-  Stopwatch since_check;
+  std::atomic<bool> is_interrupted = false;
   Caller caller;
   caller.wants_outputs = &command == &kRun;
   caller.on_warning = [&](const std::string& message) { warnings.push_back(message); };
-  caller.on_progress = [&] {  // lets Ctrl-C through
-    if (since_check.Seconds() < 0.1) return;
-    const nb::gil_scoped_acquire acquired;
-    if (PyErr_CheckSignals() != 0) throw nb::python_error();
-    since_check = {};
+  caller.on_progress = [&] {
+    if (is_interrupted) Fail("interrupted");
   };
   request.outputs.caller = &caller;
-  WithoutGil([&] { command.run(request); });
+  WithoutGil([&] { command.run(request); }, &is_interrupted);
   return nb::make_tuple(caller.json, nb::bytes(caller.npy.data(), caller.npy.size()), warnings);
 }
 
@@ -123,6 +140,7 @@ Request ParseLayerOptions(const Options& options) {
     AddAccumulatorFlags(flags, request);
     AddNoCountsFlag(flags, request.numerics);
     AddOperandFlags(flags, request.numerics);
+    AddBiasCorrectionFlag(flags, request.study.calibration);
     AddExecutionFlags(flags, request.study.execution);
   };
   Request request = Parse(add_flags, options);
@@ -144,6 +162,7 @@ SingleLayer MakeLayer(const Array<float>& weights, const Array<float>& bias,
           {bias.data(), bias.data() + bias.size()},
           std::move(input_shape),
           request.numerics,
+          request.study.calibration.bias_correction,
           request.study.execution};
 }
 

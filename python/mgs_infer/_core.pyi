@@ -2,7 +2,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _Floats = NDArray[np.float32]
-_Flags = list[tuple[str, bytes | None]]
+_Flags = list[tuple[str, bytes | bool | None]]
 _Calibrated = tuple[float, float, list[float], list[float]]
 
 version: str

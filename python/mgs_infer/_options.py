@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-Flags = list[tuple[str, bytes | None]]
+Flags = list[tuple[str, bytes | bool | None]]
 # The command line gives these once for each value.
 REPEATED = {"beside"}
 
@@ -24,9 +24,9 @@ def as_flags(options: Mapping[str, Any]) -> Flags:
     for name, value in options.items():
         flag = "--" + name.replace("_", "-")
         if isinstance(value, bool | np.bool_):
-            flags += [(flag, None)] if value else []
+            flags.append((flag, bool(value)))
         elif name in REPEATED and isinstance(value, list | tuple):
             flags += [(flag, as_bytes(each)) for each in value]
-        elif value is not None:
-            flags.append((flag, as_bytes(value)))
+        else:
+            flags.append((flag, None if value is None else as_bytes(value)))
     return flags

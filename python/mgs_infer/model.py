@@ -45,6 +45,8 @@ def _is_path(value: object) -> bool:
 
 def _as_array(name: str, values: Any, kinds: str, dtype: type[Any]) -> NDArray[Any]:
     array = np.asarray(values)
+    if array.dtype.kind in "UO":
+        raise Error(f"{name}: it is neither one path nor an array of numbers")
     if array.dtype.kind not in kinds:
         raise Error(f"{name}: it holds {array.dtype}, which cannot be taken as {np.dtype(dtype)}")
     return np.ascontiguousarray(array, dtype)

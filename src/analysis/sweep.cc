@@ -1,6 +1,7 @@
 #include "analysis/sweep.h"
 
 #include <algorithm>
+#include <set>
 
 #include "analysis/sweep_identity.h"
 #include "analysis/sweep_passes.h"
@@ -90,26 +91,51 @@ void MarkFronts(std::vector<SweepPoint>& points) {
   }
 }
 
-SweepPoint MakePoint(const Numerics& numerics, std::vector<LayerPlan> plans,
-                     const PointTotals& totals, const ImageTally& images) {
+std::vector<SweepPoint> DistinctPoints(const Study& study, const std::vector<Numerics>& grid,
+                                       const Config& config) {
+  std::vector<SweepPoint> points;
+  std::set<std::string> seen;
+  for (size_t index = 0; index < grid.size(); ++index) {
+    SweepPoint point{index, Resolve(grid[index]), config.Plan(study.network(), grid[index])};
+    std::string all_layers;
+    bool runs_as_asked = false;
+    for (const LayerPlan& plan : point.plans) {
+      all_layers += Describe(plan.numerics) + ";";
+      runs_as_asked = runs_as_asked || Describe(plan.numerics) == Describe(point.numerics);
+    }
+    if (!runs_as_asked) point.numerics = CommonestNumerics(point.plans);
+    if (seen.insert(all_layers).second) points.push_back(std::move(point));
+  }
+  if (points.size() < grid.size()) {
+    study.Warning(
+        fmt::format("only {} of the grid's {} points differ, since the config or the model's own "
+                    "quantization overrides the flags; the others are left out",
+                    points.size(), grid.size()));
+  }
+  return points;
+}
+
+void SetResults(const PointTotals& totals, const ImageTally& images, SweepPoint& point) {
   const double agreement =
       static_cast<double>(totals.hits.agreements) / static_cast<double>(images.images);
-  return {numerics, std::move(plans), totals, images.Accuracy(totals.hits.top1).value_or(agreement),
-          static_cast<double>(totals.bits) /
-              static_cast<double>(std::max<uint64_t>(totals.counts.macs, 1))};
+  point.totals = totals;
+  point.score = images.Accuracy(totals.hits.top1).value_or(agreement);
+  point.avg_bits = static_cast<double>(totals.bits) /
+                   static_cast<double>(std::max<uint64_t>(totals.counts.macs, 1));
 }
 
 }  // namespace
 
 Sweep RunSweep(Study& study, const std::vector<Numerics>& grid, const Config& config,
                const SweepOptions& options) {
-  const Numerics fp32{.format = Format::kFp32};
-  std::vector<std::vector<LayerPlan>> plans = {PlanLayers(study.network(), fp32)};
-  for (const Numerics& point : grid) plans.push_back(config.Plan(study.network(), point));
+  Sweep sweep;
+  sweep.points = DistinctPoints(study, grid, config);
+  std::vector<std::vector<LayerPlan>> plans = {
+      PlanLayers(study.network(), {.format = Format::kFp32})};
+  for (const SweepPoint& point : sweep.points) plans.push_back(point.plans);
   Dataset data = study.OpenInputs();
   const size_t total = std::min(data.size(), study.options().limit);
 
-  Sweep sweep;
   SweepTotals totals;
   totals.points.resize(plans.size());
   std::optional<JournalKeeper> keeper;
@@ -143,11 +169,9 @@ Sweep RunSweep(Study& study, const std::vector<Numerics>& grid, const Config& co
   if (totals.images == 0) Fail("none of the {} images is readable", total);
 
   sweep.images = static_cast<const ImageTally&>(totals);
-  sweep.fp32 = MakePoint(fp32, plans[0], totals.points[0], totals);
-  for (size_t i = 0; i < grid.size(); ++i) {
-    sweep.points.push_back(
-        MakePoint(grid[i], std::move(plans[i + 1]), totals.points[i + 1], totals));
-  }
+  SetResults(totals.points[0], totals, sweep.fp32);
+  for (size_t i = 0; i < sweep.points.size(); ++i)
+    SetResults(totals.points[i + 1], totals, sweep.points[i]);
   MarkFronts(sweep.points);
   return sweep;
 }

@@ -17,7 +17,8 @@ struct SweepOptions {
 };
 
 struct SweepPoint {
-  Numerics numerics;  // as requested
+  size_t grid_index = 0;
+  Numerics numerics;  // resolved; the commonest if no layer runs as the grid says
   std::vector<LayerPlan> plans;
   PointTotals totals;
   // Top-1; without labels, the agreement with FP32.
@@ -40,6 +41,8 @@ struct Sweep {
   std::string temporary_journal;  // to delete once the results are safe
 };
 
+// Of points that run alike, because of a config or the model's own quantization, it keeps the
+// first.
 Sweep RunSweep(Study& study, const std::vector<Numerics>& grid, const Config& config,
                const SweepOptions& options);
 

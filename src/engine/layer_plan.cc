@@ -1,6 +1,7 @@
 #include "engine/layer_plan.h"
 
 #include <algorithm>
+#include <map>
 
 #include "numerics/settings.h"
 
@@ -43,6 +44,11 @@ LayerPlan PlanLayer(const Network& network, const Layer& layer, const Numerics& 
     if (grid != nullptr && (side == kRowOperand || grid->format == numerics.format)) {
       numerics.format = grid->format;
       (side == layer.weight_side() ? numerics.weight_bits : numerics.act_bits) = grid->bits;
+      if (side == layer.weight_side() && network.Operand(layer, side).constant) {
+        numerics.weight_scale = grid->scales.size() < layer.geometry.channels
+                                    ? WeightScale::kTensor
+                                    : WeightScale::kChannel;
+      }
     } else if (network.arrives_quantized()) {
       // Quantizing it ourselves would no longer be the user's model.
       const std::string reason = grid != nullptr ? "its operands have different formats"
@@ -76,6 +82,19 @@ std::vector<LayerPlan> PlanLayers(const Network& network, const Numerics& reques
 
 bool NeedsCalibration(const std::vector<LayerPlan>& plans) {
   return std::ranges::any_of(plans, &LayerPlan::needs_calibration);
+}
+
+Numerics CommonestNumerics(const std::vector<LayerPlan>& plans) {
+  std::map<std::string, int> layers;
+  Numerics commonest{.format = Format::kFp32, .counts = plans.empty() || plans[0].numerics.counts};
+  int most = 0;
+  for (const LayerPlan& plan : plans) {
+    if (plan.emulated && ++layers[Describe(plan.numerics)] > most) {
+      ++most;
+      commonest = plan.numerics;
+    }
+  }
+  return commonest;
 }
 
 bool SameQuantization(const std::vector<LayerPlan>& a, const std::vector<LayerPlan>& b) {

@@ -23,6 +23,8 @@ struct LayerPlan {
 LayerPlan PlanLayer(const Network& network, const Layer& layer, const Numerics& requested);
 std::vector<LayerPlan> PlanLayers(const Network& network, const Numerics& requested);
 bool NeedsCalibration(const std::vector<LayerPlan>& plans);
+// Layers may differ from the request, through a config or a model's own quantization.
+Numerics CommonestNumerics(const std::vector<LayerPlan>& plans);
 // Whether the two differ in their accumulators only, and so have the same scales and biases.
 bool SameQuantization(const std::vector<LayerPlan>& a, const std::vector<LayerPlan>& b);
 

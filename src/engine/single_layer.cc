@@ -34,7 +34,8 @@ SingleLayer::Calibrated SingleLayer::Calibrate(std::span<const float> images) co
   for (const auto image : SplitImages(network, images))
     inputs.emplace_back(image.begin(), image.end());
   const int threads = ResolveThreads(execution.threads);
-  const Calibration calibration = mgs::Calibrate(network, std::move(inputs), {}, threads);
+  const Calibration calibration =
+      mgs::Calibrate(network, std::move(inputs), {.bias_correction = bias_correction}, threads);
   const Emulation emulation(network, PlanLayers(network, numerics), &calibration, threads);
   std::vector<float> errors = emulation.BiasErrors(0);
   errors.resize(bias.size());

@@ -31,6 +31,7 @@ struct SingleLayer {
   std::vector<float> bias;  // one for each output channel
   Shape input_shape;
   Numerics numerics;
+  bool bias_correction = true;
   Execution execution;
 };
 

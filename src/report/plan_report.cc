@@ -12,6 +12,8 @@ std::string PlanFile(const Network& network, const Numerics& base, const Config&
   Json operands = {{"pattern", "*"}};
   operands.update(NumericsJson(base));
   for (const char* key : {"acc", "acc_bits", "flush_every", "counts"}) operands.erase(key);
+  if (network.arrives_quantized())
+    operands = {{"pattern", "*"}, {"operands", NameOf(base.operands)}};
   Json rules = Json::array({operands});
   if (const Json given = Json::parse(config.text()); !given.is_null()) {
     rules.insert(rules.end(), given["layers"].begin(), given["layers"].end());

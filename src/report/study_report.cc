@@ -1,7 +1,6 @@
 #include "report/study_report.h"
 
 #include <algorithm>
-#include <map>
 
 #include "numerics/fp8.h"
 #include "numerics/settings.h"
@@ -66,19 +65,6 @@ Json NotEmulatedJson(const Study& study, const std::vector<LayerPlan>& plans) {
                             {"reason", plans[index].fp32_reason}});
   }
   return not_emulated;
-}
-
-Numerics CommonestNumerics(const std::vector<LayerPlan>& plans) {
-  std::map<std::string, int> layers;
-  Numerics commonest{.format = Format::kFp32, .counts = plans.empty() || plans[0].numerics.counts};
-  int most = 0;
-  for (const LayerPlan& plan : plans) {
-    if (plan.emulated && ++layers[Describe(plan.numerics)] > most) {
-      ++most;
-      commonest = plan.numerics;
-    }
-  }
-  return commonest;
 }
 
 bool IsRescaled(const std::vector<LayerPlan>& plans) {

@@ -16,8 +16,6 @@ Json StudyDocument(std::string_view command, const Study& study, const Json& num
 Json ImagesJson(const Study& study, const ImageTally& tally);
 Json NotEmulatedJson(const Study& study, const std::vector<LayerPlan>& plans);
 
-// Layers may differ from the request, through a config or a model's own quantization.
-Numerics CommonestNumerics(const std::vector<LayerPlan>& plans);
 std::string DescribePlans(const std::vector<LayerPlan>& plans);
 // Whether a model that arrives in FP8 was scaled down to keep its products within the format.
 bool IsRescaled(const std::vector<LayerPlan>& plans);

@@ -17,11 +17,7 @@ Json NamesJson(const std::vector<Enum>& values) {
 }
 
 Json PointJson(const Sweep& sweep, const SweepPoint& point) {
-  // As the layers ran, since a model that arrives quantized keeps its own operands.
-  const bool as_asked = std::ranges::none_of(point.plans, [](const LayerPlan& plan) {
-    return plan.grids[0] != nullptr || plan.grids[1] != nullptr;
-  });
-  const Numerics numerics = as_asked ? Resolve(point.numerics) : CommonestNumerics(point.plans);
+  const Numerics& numerics = point.numerics;
   const bool is_int = numerics.format == Format::kInt;
   const bool is_emulated = numerics.format != Format::kFp32;
   const Hits& hits = point.totals.hits;

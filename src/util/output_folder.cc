@@ -16,6 +16,8 @@ OutputFolder::OutputFolder(const fs::path& path, std::vector<std::string> names,
   destination_ = fs::weakly_canonical(fs::absolute(path), error);
   if (error) Fail("{}: cannot write it: {}", shown_, error.message());
   if (!destination_.has_filename()) destination_ = destination_.parent_path();
+  if (fs::equivalent(destination_, ".", error))
+    Fail("{}: it is the working folder; name a new one", shown_);
   staging_ = destination_.parent_path() / fmt::format(".mgs-{}-folder.part", getpid());
   CheckDestination();
   // Tried now, so that a bad path shows early, and made again later, so that a kill leaves nothing.
@@ -47,7 +49,17 @@ bool OutputFolder::CheckDestination() const {
       Fail("{}: not replaced, because '{}' in it would be lost", shown_, name);
     }
   }
+  for (const std::string& name : names_) {
+    if (!fs::exists(destination_ / name, error))
+      Fail("{}: not replaced: it has no {}, so it is not from this command", shown_, name);
+  }
   return true;
+}
+
+bool OutputFolder::Holds(const fs::path& path) const {
+  std::error_code ignored;
+  const fs::path other = fs::weakly_canonical(fs::absolute(path), ignored);
+  return std::ranges::mismatch(destination_, other).in1 == destination_.end();
 }
 
 OutputFile& OutputFolder::File(const std::string& name) {

@@ -13,12 +13,14 @@ namespace mgs {
 // A folder of the named files that appears whole, on Commit(), or not at all.
 class OutputFolder {
  public:
-  // With `replace`, an existing folder may hold files of these names, and no others.
+  // With `replace`, an existing folder may hold these files, and no others.
   OutputFolder(const std::filesystem::path& path, std::vector<std::string> names, bool replace);
   OutputFolder(const OutputFolder&) = delete;
   OutputFolder& operator=(const OutputFolder&) = delete;
   ~OutputFolder();
 
+  // Whether `path` is the folder or lies in it.
+  bool Holds(const std::filesystem::path& path) const;
   OutputFile& File(const std::string& name);
   void Commit();
 

@@ -94,3 +94,20 @@ def test_refusals():
     refused(*arguments, "--layer", "*", "--out", "model.onnx", saying="not a folder")
     refused(*arguments, "--layer", "*", "--out", "no/such", saying="no/such")
     assert len(list(Path().iterdir())) == 2
+
+
+def test_folders_that_cannot_be_replaced():
+    arguments = [
+        "export",
+        Path(mixed_network()).absolute(),
+        Path(mixed_images()).absolute(),
+        "--layer",
+        "*",
+    ]
+    Path("out").mkdir()
+    refused(*arguments, "--out", "out", "--csv", "out/x.csv", saying="out/x.csv", status=2)
+    refused(*arguments, "--out", "new", "--json", "new", saying="--out", status=2)
+    assert "working folder" in call(*arguments, "--out", ".", cwd="out").stderr
+    Path("out/manifest.json").write_text("mine")
+    refused(*arguments, "--out", "out", "--force", saying="not from this command")
+    assert contents("out") == {"manifest.json": b"mine"}

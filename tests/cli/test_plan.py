@@ -34,11 +34,14 @@ def test_each_layer_gets_its_lowest_average():
     assert rules == best
 
 
-def test_the_rules_of_a_config_carry_over():
+@pytest.mark.parametrize("widths", ["12", "10..14"])
+def test_the_rules_of_a_config_carry_over(widths):
     rules = [{"kind": "depthwise", "format": "fp32"}, {"name": "linear", "acc": "clip"}]
     Path("c.json").write_text(json.dumps({"version": 1, "layers": rules}))
     arguments = [mixed_network(), mixed_images()]
-    plan = report("plan", *arguments, "--config", "c.json", "--out", "plan.json")
+    plan = report(
+        "plan", *arguments, "--config", "c.json", "--acc-bits", widths, "--out", "plan.json"
+    )
     planned = report("run", *arguments, "--config", "plan.json")
     assert planned["total"]["avg_bits"] == plan["plan"]["avg_bits"]
     assert planned["predictions"] == report("run", *arguments, "--config", "c.json")["predictions"]
@@ -51,3 +54,16 @@ def test_refusals():
     refused(*arguments, "--out", "model.onnx", saying="already an input", status=2)
     refused(*arguments, "--out", "p.json", "--check", "missing.npy", saying="missing.npy")
     assert not Path("p.json").exists()
+
+
+def test_a_quantized_model_has_one_plan_whatever_the_operand_flags(data):
+    arguments = [
+        "plan",
+        data / "models/resnet8_mlperftiny_s8_qdq.onnx",
+        data / "cifar10/test_batch.bin",
+        "--limit",
+        2,
+    ]
+    report(*arguments, "--out", "a.json")
+    report(*arguments, "--out", "b.json", "--format", "e4m3", "--weight-bits", 4)
+    assert Path("a.json").read_text() == Path("b.json").read_text()

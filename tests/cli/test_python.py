@@ -1,12 +1,14 @@
 import json
 import signal
+import subprocess
+import sys
 import threading
 from pathlib import Path
 
 import numpy as np
 import pytest
 from networks import mixed_images, mixed_network, results
-from support import ROOT, call, node, normal, report, run, save_model
+from support import BUILD, ROOT, call, node, normal, report, run, save_model
 
 mgs_infer = pytest.importorskip("mgs_infer", reason="this build has no Python module")
 
@@ -91,6 +93,8 @@ def test_dot_gives_the_commands_bits(options):
         (lambda m, x: m.run(x, acc_bits=True), "UsageError", "acc_bits"),
         (lambda m, x: m.run(x, no_counts="no"), "UsageError", "no_counts"),
         (lambda m, x: m.run(x, bits=3), "UsageError", "bits: there is no such option"),
+        (lambda m, x: m.run(x, counts=False), "UsageError", "counts: there is no such option"),
+        (lambda m, x: m.run(x, calib=["a", "b"]), "Error", "calib: it is neither one path"),
         (lambda m, x: m.run(x[:, :2]), "Error", "shape"),
         (lambda m, x: m.run(x[:0]), "Error", "no images"),
         (lambda m, x: m.run(x * np.nan), "Error", "NaN"),
@@ -136,3 +140,19 @@ def test_other_threads_run_and_can_interrupt(fashion):
             ended.set()
             thread.join()
     assert json.loads(Path("j").read_text())["images"] < 10_000
+
+
+def test_works_in_a_forked_child():
+    script = f"""
+import os, sys
+sys.path.insert(0, {str(BUILD / "python")!r})
+import mgs_infer, signal
+model = mgs_infer.Model({mixed_network()!r})
+model.run({mixed_images()!r}, threads=2)
+if os.fork() == 0:
+    signal.alarm(120)
+    print(model.run("images.npy", threads=2).report["images"])
+else:
+    os.wait()
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "12\n"

@@ -201,3 +201,16 @@ def test_other_runs_stand_beside_the_points():
     refused("sweep", *arguments, "--beside", "x=unlabelled.json", saying="no labels")
     refused("sweep", *arguments, "--beside", "x=wrong.json", saying=["wrong.json", "run --json"])
     refused("sweep", *arguments, "--beside", "wrong.json", saying="LABEL=FILE", status=2)
+
+
+def test_points_that_a_config_overrides_are_merged_and_named_for_what_ran():
+    rule = {"pattern": "*", "format": "int", "weight_bits": 6, "act_bits": 6, "acc_bits": 13}
+    Path("c.json").write_text(json.dumps({"version": 1, "layers": [rule]}))
+    arguments = ["sweep", *labelled(), *GRID, "--format", "e4m3,int", "--config", "c.json"]
+    points = report(*arguments, "--html", "page")["points"]
+    keys = ("format", "weight_bits", "acc_bits", "policy")
+    assert [tuple(point[key] for key in keys) for point in points] == [
+        ("int", 6, 13, "mgs"),
+        ("int", 6, 13, "clip"),
+    ]
+    assert "only 2 of the grid's 17 points differ" in call(*arguments).stderr

@@ -107,7 +107,7 @@ def test_conversion_leaves_the_original_and_its_state_can_be_stored():
 
 def test_says_what_it_leaves_and_what_is_wrong():
     network = nn.Sequential(nn.Conv1d(2, 2, 1), nn.Linear(3, 2))
-    with pytest.warns(UserWarning, match="not converted: 0$"):
+    with pytest.warns(UserWarning, match="floating point: 0$"):
         converted, _ = mgs.convert(network, torch.randn(1, 2, 3))
     with pytest.raises(mgs_infer.Error, match=r"^1: .*NaN"):
         converted(torch.full((1, 2, 3), torch.nan))
@@ -115,3 +115,36 @@ def test_says_what_it_leaves_and_what_is_wrong():
         converted[1](torch.zeros(4, 5))
     with pytest.raises(mgs_infer.UsageError, match="acc_bitz"):
         mgs.Linear(2, 2, acc_bitz=9)
+
+
+def test_a_transformer_does_not_slip_past_its_converted_layers():
+    plain, tokens = nn.TransformerEncoderLayer(16, 2, 32, batch_first=True), torch.randn(4, 5, 16)
+    with pytest.warns(UserWarning, match="self_attn"):
+        _, layers = mgs.convert(plain.eval(), tokens)
+    assert [layer["macs"] for layer in layers] == [4 * 5 * 16 * 32] * 2
+
+
+def test_converting_again_starts_afresh():
+    plain, inputs = nn.Linear(30, 4), torch.randn(6, 30)
+    clipped, _ = mgs.convert(plain, inputs.numpy(), acc="clip", acc_bits=8, weight_bits=2)
+    again, report_again = mgs.convert(clipped, (inputs, torch.arange(6)), weight_bits=3)
+    once, report_once = mgs.convert(plain, inputs, weight_bits=3)
+    assert report_again == report_once
+    assert torch.equal(again(input=inputs), once(inputs))
+    assert once.bias_errors.any()
+    assert not mgs.convert(plain, inputs, no_bias_correction=True)[0].bias_errors.any()
+
+
+def test_modes_of_pytorch():
+    layer, inputs = mgs.Linear(8, 4), torch.randn(3, 8)
+    with torch.inference_mode():
+        layer(torch.zeros(1, 8))
+        expected = layer(inputs)
+    torch.testing.assert_close(expected, nn.Linear.forward(layer, inputs), atol=0.05, rtol=0)
+    layer.load_state_dict(layer.state_dict())
+    with torch.autocast("cpu"):
+        outputs = layer(inputs)
+    outputs.sum().backward()
+    assert torch.equal(outputs, expected)
+    with pytest.raises(mgs_infer.Error, match="uint8"):
+        layer(inputs.to(torch.uint8))

@@ -9,7 +9,7 @@ POLICIES = ["mgs", "ags", "clip", "wrap"]
 # Weight bits, activation bits and narrow widths. The paper's whole grid takes hours.
 GRIDS = {
     "mobilenetv2": ("5,6", "7", "9..17"),
-    "resnet18": ("6", "7", "9,11,13..17"),
+    "resnet18": ("6", "7", "11,14..18"),
     "vit-cifar": ("5,8", "5,8", "8..20"),
 }
 PAPER_GRID = ("5..8", "5..8", "8..20")

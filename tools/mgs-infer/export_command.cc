@@ -37,6 +37,11 @@ void Export(const Request& request) {
   const Json flags = NumericsJson(Resolve(request.numerics));
   Outputs out(request.outputs, request.FilesRead(), *request.study.ranks);
   OutputFolder folder(path, StreamFileNames(), force);
+  for (const std::string& file :
+       {request.outputs.json, request.outputs.csv, request.outputs.html}) {
+    if (!file.empty() && file != "-" && folder.Holds(file))
+      FailUsage("--out: the folder holds only the streams, so '{}' cannot go there", file);
+  }
 
   const Config config = Config::Load(request.config);
   StudyOptions study_options = request.study;

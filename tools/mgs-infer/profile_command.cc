@@ -10,30 +10,29 @@ namespace {
 // What `profile` and `plan` share: a calibrated network, and the widths to count at.
 class ProfileJob {
  public:
-  ProfileJob(const Request& request, std::vector<int> widths, Outputs& out)
+  ProfileJob(const Request& request, bool is_plan, Outputs& out)
       : out_(out),
-        widths_(std::move(widths)),
-        numerics_(Checked(request.numerics, widths_)),
+        is_plan_(is_plan),
+        widths_(WidthsOf(request, is_plan)),
+        numerics_(NumericsOf(request, is_plan)),
         config_(Config::Load(request.config)),
         study_(request.study, out.console.Warner()) {}
 
   const Study& study() const { return study_; }
   const Config& config() const { return config_; }
 
-  // A single width of `profile` acts as it does in `run`, where a config overrides it.
-  Profile Run(Dataset data, bool is_plan) {
+  Profile Run(Dataset data) {
     out_.console.Status("Calibrating");
     if (!emulation_) emulation_ = study_.Emulate(config_.Plan(study_.network(), numerics_));
     out_.console.Status("Running");
-    return MakeProfile(study_, std::move(data), *emulation_,
-                       {.widths = is_plan || widths_.size() > 1 ? widths_ : std::vector<int>(),
-                        .counts_only = is_plan,
-                        .on_progress = out_.console.ProgressBar()});
+    return MakeProfile(
+        study_, std::move(data), *emulation_,
+        {.widths = widths_, .counts_only = is_plan_, .on_progress = out_.console.ProgressBar()});
   }
 
   Json Document(const char* command, const Profile& profile) const {
     Json flags = NumericsJson(Resolve(numerics_));
-    if (widths_.size() > 1) flags["acc_bits"] = widths_;
+    if (!widths_.empty()) flags["acc_bits"] = widths_;
     Json document = StudyDocument(command, study_, flags, config_);
     document.update(ProfileJson(study_, profile));
     return document;
@@ -45,17 +44,32 @@ class ProfileJob {
   }
 
  private:
-  static Numerics Checked(Numerics numerics, const std::vector<int>& widths) {
-    for (const int width : widths) {
+  // A single width of `profile` acts as it does in `run`, where a config overrides it.
+  static bool HasOneWidth(const Request& request, bool is_plan) {
+    return !is_plan && request.widths.size() == 1;
+  }
+
+  static std::vector<int> WidthsOf(const Request& request, bool is_plan) {
+    if (HasOneWidth(request, is_plan)) return {};
+    if (!is_plan || !request.widths.empty()) return request.widths;
+    constexpr int kWidestWorthTrying = 20;
+    std::vector<int> widths;
+    for (int bits = kMinIntAccBits; bits <= kWidestWorthTrying; ++bits) widths.push_back(bits);
+    return widths;
+  }
+
+  static Numerics NumericsOf(const Request& request, bool is_plan) {
+    Numerics numerics = request.numerics;
+    Resolve(numerics);
+    for (const int width : request.widths) {
       numerics.acc_bits = width;
       Resolve(numerics);
     }
-    if (widths.size() > 1) numerics.acc_bits = 0;
-    Resolve(numerics);
-    return numerics;
+    return HasOneWidth(request, is_plan) ? numerics : request.numerics;
   }
 
   Outputs& out_;
+  const bool is_plan_;
   const std::vector<int> widths_;
   const Numerics numerics_;
   const Config config_;
@@ -75,8 +89,8 @@ void AddProfileFlags(Flags& flags, Request& request) {
 
 void ProfileLayers(const Request& request) {
   Outputs out(request.outputs, request.FilesRead(), *request.study.ranks);
-  ProfileJob job(request, request.widths, out);
-  const Profile profile = job.Run(job.study().OpenInputs(), false);
+  ProfileJob job(request, false, out);
+  const Profile profile = job.Run(job.study().OpenInputs());
   if (!job.study().ranks().is_root()) return;
   const Json document = job.Document("profile", profile);
   out.Write(document);
@@ -96,27 +110,17 @@ void AddPlanFlags(Flags& flags, Request& request) {
   AddOutputFlags(flags, request.outputs);
 }
 
-std::vector<int> WidthsToChooseFrom(const Request& request) {
-  constexpr int kWidestWorthTrying = 20;
-  if (!request.widths.empty()) return request.widths;
-  const WidthRange allowed = AllowedWidths(request.numerics);
-  std::vector<int> widths;
-  for (int bits = allowed.min; bits <= std::min(allowed.max, kWidestWorthTrying); ++bits)
-    widths.push_back(bits);
-  return widths;
-}
-
 void PlanWidths(const Request& request) {
   if (request.outputs.plan.empty()) FailUsage("--out is required, and names the plan's file");
   if (!IsMgs(request.numerics))
     FailUsage("--acc, --format: plan is for mgs, whose accuracy does not depend on the width");
   Outputs out(request.outputs, request.FilesRead(), *request.study.ranks);
-  ProfileJob job(request, WidthsToChooseFrom(request), out);
+  ProfileJob job(request, true, out);
   const Study& study = job.study();
   std::optional<Dataset> unseen;
   if (!request.check.empty()) unseen = study.Open(request.check);
-  const Profile profile = job.Run(study.OpenInputs(), true);
-  const Profile check = unseen ? job.Run(std::move(*unseen), true) : Profile();
+  const Profile profile = job.Run(study.OpenInputs());
+  const Profile check = unseen ? job.Run(std::move(*unseen)) : Profile();
   if (!study.ranks().is_root()) return;
 
   const WidthChoice choice(profile);

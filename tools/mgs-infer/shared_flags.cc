@@ -12,8 +12,7 @@ void AddCalibrationFlags(Flags& flags, StudyOptions& study) {
   flags.Choice("--calib-method", study.calibration.method, "Activation range");
   flags.Real("--calib-percentile", study.calibration.percentile,
              "For the method percentile (default 99.99)");
-  flags.Switch("--no-bias-correction", study.calibration.bias_correction,
-               "Leave the mean error of quantization in each layer");
+  AddBiasCorrectionFlag(flags, study.calibration);
 }
 
 void AddImageFlags(Flags& flags, StudyOptions& study) {
@@ -91,6 +90,11 @@ void AddAccumulatorFlags(Flags& flags, Request& request, const char* widths_help
                 "With clip or wrap: empty the register after every N products");
   flags.Choice("--operands", numerics.operands,
                "Multiply real values, or stored codes with a zero point");
+}
+
+void AddBiasCorrectionFlag(Flags& flags, CalibrationSettings& calibration) {
+  flags.Switch("--no-bias-correction", calibration.bias_correction,
+               "Leave the mean error of quantization in each layer");
 }
 
 void AddNoCountsFlag(Flags& flags, Numerics& numerics) {

@@ -9,6 +9,7 @@ void AddModel(Flags& flags, Request& request);
 void AddModelAndInputs(Flags& flags, Request& request);
 // With `widths_help`, --acc-bits takes a list, which goes to `request.widths`.
 void AddAccumulatorFlags(Flags& flags, Request& request, const char* widths_help = nullptr);
+void AddBiasCorrectionFlag(Flags& flags, CalibrationSettings& calibration);
 void AddNoCountsFlag(Flags& flags, Numerics& numerics);
 void AddOperandFlags(Flags& flags, Numerics& numerics);
 void AddConfigFlag(Flags& flags, Request& request);

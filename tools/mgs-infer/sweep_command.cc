@@ -62,7 +62,8 @@ std::optional<size_t> PointToProfile(const Sweep& sweep, double loss) {
 Json ProfileForPage(const Request& request, Study& study, const Config& config,
                     const std::vector<Numerics>& grid, const Sweep& sweep, Console& console) {
   const std::optional<size_t> point = PointToProfile(sweep, request.sweep.max_loss / 100);
-  const std::string chosen = study.ranks().FromRoot(point ? std::to_string(*point) : "");
+  const std::string chosen =
+      study.ranks().FromRoot(point ? std::to_string(sweep.points[*point].grid_index) : "");
   if (chosen.empty()) return {};
   console.Status("Profiling");
   const std::vector<int>& widths = request.sweep.grid.acc_bits;
@@ -91,11 +92,7 @@ void SweepGridPoints(const Request& request) {
   Outputs out(request.outputs, taken, *request.study.ranks);
   const Config config = Config::Load(request.config);
   Study study(request.study, out.console.Warner());
-  if (study.network().arrives_quantized() &&
-      (grid.weight_bits.size() > 1 || grid.act_bits.size() > 1)) {
-    FailUsage("--weight-bits, --act-bits: {} arrives quantized, and keeps its own widths",
-              request.study.model);
-  }
+
   const Sweep sweep = RunSweep(study, points, config,
                                {journal, out.console.ProgressBar(),
                                 [&](const std::string& status) { out.console.Status(status); }});
@@ -107,6 +104,10 @@ void SweepGridPoints(const Request& request) {
   Json document = StudyDocument("sweep", study, GridJson(grid), config);
   document["settings"]["max_loss"] = max_loss;
   document.update(SweepJson(study, sweep, max_loss / 100));
+  if (sweep.images.labelled == 0 && !others.empty()) {
+    study.Warning("--beside: this sweep has no labels, so those runs are left out");
+    others.clear();
+  }
   document["beside"] = others;
   for (const Json& other : others) {
     if (other["images"] == sweep.images.images) continue;

@@ -30,11 +30,14 @@ def convert(
     `calibration` is a batch, or batches, or pairs of a batch and its labels; 32 images will do.
     `numerics` are flags of `mgs-infer run`, such as `format="e4m3"` or `acc="clip", acc_bits=16`.
     """
-    batches = [calibration] if isinstance(calibration, Tensor) else calibration
-    batches = [batch[0] if isinstance(batch, list | tuple) else batch for batch in batches]
+    batches = _batches(calibration)
     if not any(batch.numel() for batch in batches):
         raise Error("calibration: there is no image to calibrate on")
     network = copy.deepcopy(network)
+    for module in network.modules():
+        for plain, emulated in EMULATED.items():
+            if type(module) is emulated:
+                module.__class__ = plain  # converted before, and now to other numerics
     was_training = {module: module.training for module in network.modules()}
     with torch.no_grad():
         inputs = _inputs_of_layers(network.eval(), batches)
@@ -47,7 +50,7 @@ def convert(
         for batch in batches:
             network(batch)
     if left:
-        warnings.warn(f"these layers are not converted: {', '.join(left)}", stacklevel=2)
+        warnings.warn(f"these layers stay in floating point: {', '.join(left)}", stacklevel=2)
     for module, training in was_training.items():
         module.training = training
     report = overflows(network)
@@ -71,6 +74,19 @@ def reset_counts(network: nn.Module) -> None:
     for layer in network.modules():
         if isinstance(layer, EmulatedLayer):
             layer.counts = {}
+
+
+def _batches(calibration: Any) -> list[Tensor]:
+    def is_pair(value: Any) -> bool:
+        if not isinstance(value, list | tuple) or len(value) != 2:
+            return False
+        return isinstance(value[1], Tensor) and not value[1].is_floating_point()
+
+    is_one = hasattr(calibration, "shape") or is_pair(calibration)
+    batches = [calibration] if is_one else calibration
+    return [
+        torch.as_tensor(each[0] if isinstance(each, list | tuple) else each) for each in batches
+    ]
 
 
 def _inputs_of_layers(network: nn.Module, batches: list[Tensor]) -> dict[nn.Module, list[Tensor]]:

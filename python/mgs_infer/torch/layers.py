@@ -23,12 +23,16 @@ def _floats(tensor: Tensor) -> NDArray[np.float32]:
     return array
 
 
+def _stay_unfused(_layer: nn.Module, _inputs: Any) -> None:
+    """PyTorch's fused Transformer goes round its layers, unless one of them has a hook."""
+
+
 class _StraightThrough(torch.autograd.Function):
     """The value of `emulated` with the gradient of `plain`."""
 
     @staticmethod
-    def forward(_context: Any, plain: Tensor, emulated: Tensor) -> Tensor:
-        return emulated.to(plain, copy=True)
+    def forward(_context: Any, _plain: Tensor, emulated: Tensor) -> Tensor:
+        return emulated.clone()
 
     @staticmethod
     def backward(_context: Any, gradient: Tensor) -> tuple[Tensor, None]:
@@ -52,6 +56,7 @@ class EmulatedLayer(nn.Module):
         self.numerics = dict(numerics)
         self.counts: dict[str, Any] = {}  # since the last reset; None where not counted
         self.name = type(self).__name__  # for messages
+        self.register_forward_pre_hook(_stay_unfused)
         sizes = (2, getattr(self, "in_channels", 0), self.weight.shape[0])
         for name, size in zip(CALIBRATION_BUFFERS, sizes, strict=True):
             self.register_buffer(name, torch.full([size], math.nan, device=self.weight.device))
@@ -59,29 +64,29 @@ class EmulatedLayer(nn.Module):
     def calibrate(self, inputs: Tensor) -> None:
         low, high, means, errors = self._on_engine(inputs, _core.Layer.calibrate)
         for name, values in zip(CALIBRATION_BUFFERS, ([low, high], means, errors), strict=True):
-            buffer = getattr(self, name)
-            setattr(self, name, torch.tensor(values).to(buffer))
+            getattr(self, name).copy_(torch.tensor(values))
 
-    def forward(self, inputs: Tensor) -> Tensor:
-        if inputs.numel() == 0:
-            return super().forward(inputs)
-        if self.input_range.isnan().any():
-            self.calibrate(inputs)
+    def forward(self, input: Tensor) -> Tensor:
+        if input.numel() == 0:
+            return super().forward(input)
+        # Zeros, as in a warm-up call, say nothing about the range.
+        if not self.input_range.nan_to_num().any():
+            self.calibrate(input)
         calibrated = (
             *self.input_range.tolist(),
             self.input_means.tolist(),
             self.bias_errors.tolist(),
         )
         outputs, counts, bits = self._on_engine(
-            inputs, lambda layer, images: layer.run(calibrated, images)
+            input, lambda layer, images: layer.run(calibrated, images)
         )
         for key, count in {**json.loads(counts), "bits": bits}.items():
             so_far = self.counts.get(key, 0)
             self.counts[key] = None if None in (so_far, count) else so_far + count
-        emulated = self._shaped_like(inputs, torch.from_numpy(outputs))
+        emulated = self._shaped_like(input, torch.from_numpy(outputs)).to(input)
         if torch.is_grad_enabled():
-            return _StraightThrough.apply(super().forward(inputs), emulated)
-        return emulated.to(inputs)
+            return _StraightThrough.apply(super().forward(input), emulated)
+        return emulated
 
     def extra_repr(self) -> str:
         return ", ".join([super().extra_repr(), *(f"{k}={v!r}" for k, v in self.numerics.items())])
@@ -89,6 +94,8 @@ class EmulatedLayer(nn.Module):
     def _on_engine(self, inputs: Tensor, work: Callable[[_core.Layer, Any], Any]) -> Any:
         bias = torch.zeros(self.weight.shape[0]) if self.bias is None else self.bias
         try:
+            if not inputs.is_floating_point():
+                raise Error(f"its input holds {inputs.dtype}, not floating-point numbers")
             layer, images = self._engine_layer(inputs, _floats(bias))
             return work(layer, _floats(images))
         except Error as error:

@@ -72,7 +72,8 @@ function describeData(result) {
     result.images && ` ${whole(result.images)} images.`,
     result.command === "profile" && result.top1 !== null && ` Top-1 ${accuracy(result.top1)}.`,
     result.unreadable?.length > 0 && ` ${whole(result.unreadable.length)} unreadable images left out.`,
-    result.calibrated_on_inputs && ` Calibrated on the first ${result.calibration_images} of them.`,
+    result.calibrated_on_inputs && ` Calibrated on the first ${result.calibration_images} of the inputs.`,
+    result.arrives_quantized && " The model arrives quantized, and keeps its own operands.",
     result.not_emulated?.length > 0 && ` ${result.not_emulated.length} layers could not be emulated.`,
   ];
 }
