@@ -8,8 +8,8 @@
 namespace mgs {
 namespace {
 
-std::vector<int> OrDefault(const std::vector<int>& values, std::vector<int> fallback) {
-  return values.empty() ? std::move(fallback) : values;
+std::vector<int> OrDefault(const std::vector<int>& values, const std::vector<int>& fallback) {
+  return values.empty() ? fallback : values;
 }
 
 // Returns the widths.
