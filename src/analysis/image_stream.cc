@@ -31,8 +31,11 @@ std::optional<double> ImageTally::Accuracy(size_t hits) const {
 // asked for. So neither the output nor the error that is reported depends on the timing.
 class ImageStream::Queue {
  public:
-  Queue(ImageStream& stream, const Work& work)
-      : stream_(stream), work_(work), thread_([this] { RunWorkers(); }) {}
+  Queue(ImageStream& stream, const Work& work) : stream_(stream), work_(work) {
+    // A lone worker stays on this thread, whose OpenMP pool calibration has already started.
+    if (stream.workers_.count() == 1 && stream.study_.ranks().size() == 1) return;
+    thread_ = std::thread([this] { RunWorkers(); });
+  }
   Queue(const Queue&) = delete;
   Queue& operator=(const Queue&) = delete;
 
@@ -42,13 +45,14 @@ class ImageStream::Queue {
       stopping_ = true;
     }
     has_room_.notify_all();
-    thread_.join();
+    if (thread_.joinable()) thread_.join();
   }
 
   int Owner(size_t index) const { return static_cast<int>(index % stream_.study_.ranks().size()); }
 
   ImageResult Take(size_t index) {
     std::unique_lock lock(mutex_);
+    if (!thread_.joinable()) RunNext(lock, 0);
     // Waking for each image would slow the smallest models.
     while (!waiting_.contains(index)) has_results_.wait_for(lock, std::chrono::milliseconds(20));
     Entry entry = std::move(waiting_.extract(index).mapped());
@@ -76,27 +80,32 @@ class ImageStream::Queue {
 
   void RunWorker(int worker) {
     std::unique_lock lock(mutex_);
-    while (true) {
-      has_room_.wait(lock, [&] { return stopping_ || waiting_.size() < kMaxWaiting; });
-      while (next_ < stream_.total_ && !IsMine(next_)) ++next_;
-      if (stopping_ || next_ == stream_.total_) break;
-      Entry entry{{.index = next_++}, nullptr};
-      try {
-        for (; read_ < entry.result.index; ++read_) stream_.data_.Next();
-        const Sample sample = stream_.data_.Next().value();
-        ++read_;
-        lock.unlock();
-        Process(sample, worker, entry.result);
-      } catch (...) {
-        entry.error = std::current_exception();
-      }
-      if (!lock.owns_lock()) lock.lock();
-      stopping_ = stopping_ || entry.error;
-      const size_t index = entry.result.index;
-      waiting_.emplace(index, std::move(entry));
+    do {
       if (waiting_.size() >= kBatch) has_results_.notify_one();
-    }
+      has_room_.wait(lock, [&] { return stopping_ || waiting_.size() < kMaxWaiting; });
+    } while (RunNext(lock, worker));
     has_results_.notify_one();
+  }
+
+  // Returns false if there is no more to do.
+  bool RunNext(std::unique_lock<std::mutex>& lock, int worker) {
+    while (next_ < stream_.total_ && !IsMine(next_)) ++next_;
+    if (stopping_ || next_ == stream_.total_) return false;
+    const size_t index = next_++;
+    Entry entry{{.index = index}, nullptr};
+    try {
+      for (; read_ < index; ++read_) stream_.data_.Next();
+      const Sample sample = stream_.data_.Next().value();
+      ++read_;
+      lock.unlock();
+      Process(sample, worker, entry.result);
+    } catch (...) {
+      entry.error = std::current_exception();
+    }
+    if (!lock.owns_lock()) lock.lock();
+    stopping_ = stopping_ || entry.error;
+    waiting_.emplace(index, std::move(entry));
+    return true;
   }
 
   void Process(const Sample& sample, int worker, ImageResult& result) const {

@@ -1,5 +1,6 @@
 """The programs that the engine's speed is set beside: ONNX Runtime and APyTypes."""
 
+import logging
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -27,6 +28,7 @@ def quantized_by_ort(model: Path, images: list[Array]) -> Path:
                 return next(batches, None)
 
         path.parent.mkdir(parents=True, exist_ok=True)
+        logging.getLogger().setLevel(logging.ERROR)  # the quantizer warns of each layer norm
         partial_path = path.with_suffix(".part.onnx")
         quantization.quantize_static(
             model,
