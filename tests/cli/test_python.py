@@ -130,6 +130,7 @@ def test_other_threads_run_and_can_interrupt(fashion):
             pass
         signal.raise_signal(signal.SIGINT)
 
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs start without it
     ended = threading.Event()
     thread = threading.Thread(target=interrupt)
     with pytest.raises(KeyboardInterrupt):

@@ -87,7 +87,8 @@ def print_threads(args: argparse.Namespace) -> None:
     for label, is_one in (("A data set", False), ("One image", True)):
         ratios = []
         for name in args.models:
-            seconds = partial(engine_seconds, name, 1 if is_one else IMAGES[name])
+            # In a run of a second, starting up and the last image would weigh too much.
+            seconds = partial(engine_seconds, name, 1 if is_one else 3 * IMAGES[name])
             timers: dict[str, Timer] = {
                 "one": partial(seconds, 1, MODES[MGS]),
                 "all": partial(seconds, args.threads, MODES[MGS]),
