@@ -1,11 +1,12 @@
 import json
 import resource
+import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 from networks import integer_conv, mgs_events, mixed_images, mixed_network
-from support import call, refused, report, run
+from support import ROOT, call, refused, report, run
 
 
 def words(name, folder="out"):
@@ -111,3 +112,8 @@ def test_folders_that_cannot_be_replaced():
     Path("out/manifest.json").write_text("mine")
     refused(*arguments, "--out", "out", "--force", saying="not from this command")
     assert contents("out") == {"manifest.json": b"mine"}
+
+
+def test_a_stored_export_of_version_1_replays():
+    command = [ROOT / "hw/replay", ROOT / "tests/data/streams-v1", "--simulator", "icarus"]
+    assert "agree: 1 dot product" in subprocess.check_output(command, text=True)
