@@ -164,7 +164,6 @@ WidthProfile WidthChoice::Apply(const Profile& profile) const {
     const WidthProfile& width = profile.widths[per_layer[layer]];
     mixed.plans.push_back(width.plans[layer]);
     mixed.counts.push_back(width.counts[layer]);
-    mixed.predictions.push_back(width.predictions[layer]);
   }
   mixed.total = TotalOver(mixed.plans, mixed.counts);
   return mixed;

@@ -46,7 +46,7 @@ Profile MakeProfile(const Study& study, Dataset data, const Emulation& emulation
 struct WidthChoice {
   explicit WidthChoice(const Profile& profile);
 
-  // The network with each layer at its own width, on the images of `profile`.
+  // The network with each layer at its own width, on the images of `profile`; without predictions.
   WidthProfile Apply(const Profile& profile) const;
 
   size_t single = 0;

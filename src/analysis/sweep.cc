@@ -95,8 +95,8 @@ std::vector<SweepPoint> DistinctPoints(const Study& study, const std::vector<Num
                                        const Config& config) {
   std::vector<SweepPoint> points;
   std::set<std::string> seen;
-  for (size_t index = 0; index < grid.size(); ++index) {
-    SweepPoint point{index, Resolve(grid[index]), config.Plan(study.network(), grid[index])};
+  for (const Numerics& asked : grid) {
+    SweepPoint point{Resolve(asked), config.Plan(study.network(), asked)};
     std::string all_layers;
     bool runs_as_asked = false;
     for (const LayerPlan& plan : point.plans) {

@@ -17,7 +17,6 @@ struct SweepOptions {
 };
 
 struct SweepPoint {
-  size_t grid_index = 0;
   Numerics numerics;  // resolved; the commonest if no layer runs as the grid says
   std::vector<LayerPlan> plans;
   PointTotals totals;
@@ -29,7 +28,7 @@ struct SweepPoint {
   bool policy_pareto = false;
 };
 
-// Only the root's is complete.
+// Only the root's has results; all ranks have the points' plans.
 struct Sweep {
   ImageTally images;
   SweepPoint fp32;

@@ -1,6 +1,7 @@
 #include "engine/executor.h"
 
 #include <algorithm>
+#include <optional>
 
 #include "util/stopwatch.h"
 
@@ -56,9 +57,10 @@ void Executor::RunStep(const Network::Step& step, Isa isa, const LayerRunner& ru
 
 void Executor::Run(Isa isa, const LayerRunner& run_layer) {
   for (size_t index = 0; index < network_.steps().size(); ++index) {
-    const Stopwatch running;
+    std::optional<Stopwatch> running;
+    if (!step_times_.empty()) running.emplace();
     RunStep(network_.steps()[index], isa, run_layer);
-    if (!step_times_.empty()) step_times_[index] += running.Nanoseconds();
+    if (running) step_times_[index] += running->Nanoseconds();
   }
 }
 

@@ -59,20 +59,17 @@ std::optional<size_t> PointToProfile(const Sweep& sweep, double loss) {
 }
 
 // The layers of the page. Null if there is nothing to profile, and on all ranks but the root.
-Json ProfileForPage(const Request& request, Study& study, const Config& config,
-                    const std::vector<Numerics>& grid, const Sweep& sweep, Console& console) {
+Json ProfileForPage(const Request& request, Study& study, const Sweep& sweep, Console& console) {
   const std::optional<size_t> point = PointToProfile(sweep, request.sweep.max_loss / 100);
-  const std::string chosen =
-      study.ranks().FromRoot(point ? std::to_string(sweep.points[*point].grid_index) : "");
+  const std::string chosen = study.ranks().FromRoot(point ? std::to_string(*point) : "");
   if (chosen.empty()) return {};
   console.Status("Profiling");
   const std::vector<int>& widths = request.sweep.grid.acc_bits;
-  const Profile profile =
-      MakeProfile(study, study.OpenInputs(),
-                  *study.Emulate(config.Plan(study.network(), grid[std::stoull(chosen)])),
-                  {.widths = widths.size() > 1 ? widths : std::vector<int>(),
-                   .limit = request.sweep.profile_limit,
-                   .on_progress = console.ProgressBar()});
+  const Profile profile = MakeProfile(study, study.OpenInputs(),
+                                      *study.Emulate(sweep.points[std::stoull(chosen)].plans),
+                                      {.widths = widths.size() > 1 ? widths : std::vector<int>(),
+                                       .limit = request.sweep.profile_limit,
+                                       .on_progress = console.ProgressBar()});
   return study.ranks().is_root() ? ProfileJson(study, profile) : Json();
 }
 
@@ -97,8 +94,7 @@ void SweepGridPoints(const Request& request) {
                                {journal, out.console.ProgressBar(),
                                 [&](const std::string& status) { out.console.Status(status); }});
   const bool wants_profile = !request.outputs.html.empty() && profile_limit != 0;
-  const Json profile =
-      wants_profile ? ProfileForPage(request, study, config, points, sweep, out.console) : Json();
+  const Json profile = wants_profile ? ProfileForPage(request, study, sweep, out.console) : Json();
   if (!study.ranks().is_root()) return;
 
   Json document = StudyDocument("sweep", study, GridJson(grid), config);
