@@ -134,3 +134,4 @@ endif()
 if(MGS_BUILD_FUZZERS)
   add_subdirectory(tests/fuzz)
 endif()
+set_source_files_properties(src/data/dataset.cc src/data/sample_stream.cc src/tasks/array_loaders.cc PROPERTIES COMPILE_OPTIONS -Wno-free-nonheap-object) #TEMP

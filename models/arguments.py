@@ -17,6 +17,10 @@ SHORT_NAMES = {
     "vit": "google/vit-base-patch16-224",
     "mobilenetv2": "timm/mobilenetv2_100.ra_in1k",
     "vit-small": "timm/vit_small_patch16_224.augreg_in21k_ft_in1k",
+    "gpt2": "openai-community/gpt2",
+    "distilgpt2": "distilbert/distilgpt2",
+    "smollm2": "HuggingFaceTB/SmolLM2-135M-Instruct",
+    "distilbert-sst2": "distilbert/distilbert-base-uncased-finetuned-sst-2-english",
 }
 UNTRIED = ("mobilenetv2", "vit-small")
 ON_PACKAGES = """It needs PyTorch, and uses that of your python3 if there is one. It installs
@@ -24,16 +28,23 @@ the packages that are missing into .venvs/, after saying how large they are.
 `tools/dev/setup/with-python --help` has the details."""
 
 
+def refuse_to_replace(command: str, paths: list[Path]) -> None:
+    for path in paths:
+        if path.exists():
+            sys.exit(f"models/{command}: {path} exists; pass --force to replace it")
+
+
 def parse_export(arguments: list[str]) -> argparse.Namespace:
     rows = [
-        f"  {short:12} {full}{' (untried)' if short in UNTRIED else ''}"
+        f"  {short:16} {full}{' (untried)' if short in UNTRIED else ''}"
         for short, full in SHORT_NAMES.items()
     ]
     parser = argparse.ArgumentParser(
         prog="models/export",
-        description="Exports a timm or Hugging Face image classifier to ONNX for mgs-infer.\n\n"
-        "The file carries the model's preprocessing and class names, so `mgs-infer run` needs no "
-        "flags.",
+description="Exports an image classifier, a causal language model or a text classifier\n"
+        "from timm or Hugging Face to ONNX for mgs-infer.\n\n"
+        "The file carries the model's preprocessing and class names, so `mgs-infer run`\n"
+        "needs no flags. A tokenizer is written beside it.",
         epilog="short names:\n" + "\n".join(rows) + "\n\n" + ON_PACKAGES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
@@ -42,10 +53,51 @@ def parse_export(arguments: list[str]) -> argparse.Namespace:
     parser.add_argument("--force", action="store_true", help="replace an existing file")
     parser.add_argument("--random-weights", action="store_true", help="download no weights")
     parser.add_argument("--dynamo", action="store_true", help="use the torch.export exporter")
+    parser.add_argument(
+        "--text",
+        type=Path,
+        help="also write the token ids of this file beside the model, as NAME.npy; for a text "
+        "classifier, of each of its lines, as NAME.npz",
+    )
     args = parser.parse_args(arguments)
     args.out = args.out or MODELS / f"{Path(args.model).name}.onnx"
-    if args.out.exists() and not args.force:
-        sys.exit(f"models/export: {args.out} exists; pass --force to replace it")
+    args.tokenizer = args.out.with_suffix(".tokenizer.json")
+    if args.text and not args.text.is_file():
+        sys.exit(f"models/export: --text: {args.text} is not a file")
+    ids = [args.out.with_suffix(suffix) for suffix in (".npy", ".npz") if args.text]
+    if not args.force:
+        refuse_to_replace("export", [args.out, Path(f"{args.out}.data"), args.tokenizer, *ids])
+    return args
+
+
+def parse_tokenize(arguments: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="models/tokenize",
+        description="Turns a text file into token ids for mgs-infer, with Hugging Face's "
+        "tokenizers. If that package is missing, it is installed into .venvs/.",
+    )
+    parser.add_argument(
+        "model",
+        help="an ONNX file with its tokenizer beside it, a tokenizer.json, a short name of "
+        "models/export, or a Hugging Face id or folder",
+    )
+    parser.add_argument("text", type=Path, help="a text file in UTF-8")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        help="FILE.npy takes the whole text as one row, for a language model. FILE.npz takes each "
+        "line as an input, for a text classifier; a tab and a label may end the lines. Default: "
+        "the text's name with .npy, in the working folder",
+    )
+    parser.add_argument("--force", action="store_true", help="replace an existing file")
+    args = parser.parse_args(arguments)
+    if not args.text.is_file():
+        sys.exit(f"models/tokenize: {args.text} is not a file")
+    args.out = args.out or Path(args.text.name).with_suffix(".npy")
+    if args.out.suffix not in (".npy", ".npz"):
+        parser.error("--out: its name must end in .npy or .npz")
+    if not args.force:
+        refuse_to_replace("tokenize", [args.out])
     return args
 
 
@@ -81,4 +133,4 @@ def parse_a2q(arguments: list[str]) -> argparse.Namespace:
 
 
 if __name__ == "__main__":
-    {"export": parse_export, "train": parse_train, "a2q": parse_a2q}[sys.argv[1]](sys.argv[2:])
+    globals()[f"parse_{sys.argv[1]}"](sys.argv[2:])

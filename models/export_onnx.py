@@ -1,125 +1,54 @@
-"""Exports a timm or Hugging Face image classifier to ONNX for mgs-infer.
+"""Exports a timm or Hugging Face model to ONNX for mgs-infer."""
 
-The file carries the model's preprocessing and class names, so `mgs-infer run` needs no flags.
-"""
-
+import argparse
 import sys
-from typing import Any
 
-import timm
 import torch
 from arguments import SHORT_NAMES, parse_export
-from onnx_writer import Classifier, Preprocess, write_onnx
-from timm.data import ImageNetInfo, infer_imagenet_subset, resolve_model_data_config
-
-PILLOW_FILTERS = {2: "bilinear", 3: "bicubic"}
-# At and above this size ConvNeXt-style processors stretch the image instead of cropping it.
-CONVNEXT_STRETCH_SIDE = 384
+from image_models import ExportError, is_of_timm, load_timm, load_transformers
+from onnx_writer import write_exportable, write_onnx
+from text_models import load_text_model, reads_text, tokenizer_json
+from token_files import read_text, write_tokens
 
 
-class ExportError(Exception):
-    """The model cannot be described in the engine's terms."""
+def export(args: argparse.Namespace) -> None:
+    name = SHORT_NAMES.get(args.model, args.model)
+    pretrained = not args.random_weights
+    config = None
+    if not is_of_timm(name):
+        # Imported here because it takes seconds, and timm models do not need it.
+        from transformers import AutoConfig
 
+        config = AutoConfig.from_pretrained(name)
+    if config is None or not reads_text(config):
+        if args.text:
+            raise ExportError("--text is for models that read text")
+        load = load_timm if config is None else load_transformers
+        write_onnx(load(name, pretrained=pretrained), args.out, dynamo=args.dynamo)
+        return print(f"Wrote {args.out}")
 
-def imagenet_classes(subset: str = "imagenet-1k") -> list[str]:
-    """Each name starts with the synset, which is what ImageNet's folders are called."""
-    info = ImageNetInfo(subset)
-    return [f"{synset} {info.label_name_to_description(synset)}" for synset in info.label_names()]
-
-
-def load_timm(name: str, *, pretrained: bool) -> Classifier:
-    architecture = name.removeprefix("timm/")
-    source = architecture if timm.is_model(architecture) else f"hf-hub:{name}"
-    network: Any = timm.create_model(source, pretrained=pretrained, exportable=True)
-    config = resolve_model_data_config(network)
-    crop = list(config["input_size"][1:])
-    resize = [int(side / config["crop_pct"]) for side in crop]
-    if config["crop_mode"] == "center" and resize[0] == resize[1]:
-        resize = resize[:1]
-    elif config["crop_mode"] != "squash":
-        raise ExportError(f"crop mode '{config['crop_mode']}' at {crop} is not supported")
-    classes = network.pretrained_cfg.get("label_names") or []
-    subset = infer_imagenet_subset(network)
-    if not classes and subset:
-        classes = imagenet_classes(subset)
-    preprocess = Preprocess(config["mean"], config["std"], resize, crop, config["interpolation"])
-    return Classifier(network, preprocess, classes)
-
-
-class LogitsOnly(torch.nn.Module):
-    """Unwraps the output object of a transformers model."""
-
-    def __init__(self, model: torch.nn.Module) -> None:
-        super().__init__()
-        self.model = model
-
-    def forward(self, image: torch.Tensor) -> torch.Tensor:
-        logits: torch.Tensor = self.model(pixel_values=image).logits
-        return logits
-
-
-def processor_geometry(settings: dict[str, Any]) -> tuple[list[int], list[int]]:
-    """The resize and the crop of a transformers image processor."""
-    size = settings["size"]
-    side = size.get("shortest_edge")
-    if side and settings.get("crop_pct"):
-        stretched = side >= CONVNEXT_STRETCH_SIDE
-        return [side, side] if stretched else [int(side / settings["crop_pct"])], [side, side]
-    resize = [side] if side else [size["height"], size["width"]]
-    if settings.get("do_center_crop"):
-        return resize, [settings["crop_size"]["height"], settings["crop_size"]["width"]]
-    return resize, [resize[0], resize[-1]]
-
-
-def processor_preprocess(settings: dict[str, Any]) -> Preprocess:
-    for step in ("do_flip_channel_order", "rescale_offset", "do_pad"):
-        if settings.get(step):
-            raise ExportError(f"its preprocessing uses {step}, which the engine does not have")
-    if settings["resample"] not in PILLOW_FILTERS:
-        raise ExportError(f"it resizes with Pillow filter {settings['resample']}")
-    normalize = settings.get("do_normalize", True)
-    # The engine always divides by 255, so any other factor moves into the mean and the std.
-    factor = 255 * (settings["rescale_factor"] if settings.get("do_rescale", True) else 1)
-    mean = [value / factor for value in (settings["image_mean"] if normalize else [0] * 3)]
-    std = [value / factor for value in (settings["image_std"] if normalize else [1] * 3)]
-    resize, crop = processor_geometry(settings)
-    return Preprocess(mean, std, resize, crop, PILLOW_FILTERS[settings["resample"]])
-
-
-def load_transformers(name: str, *, pretrained: bool) -> Classifier:
-    # Imported here because it takes seconds, and timm models do not need it.
-    from transformers import AutoConfig, AutoImageProcessor, AutoModelForImageClassification
-
-    config = AutoConfig.from_pretrained(name)
-    if config.model_type == "timm_wrapper":
-        return load_timm(name, pretrained=pretrained)
-    factory: Any = AutoModelForImageClassification
-    network = factory.from_pretrained(name) if pretrained else factory.from_config(config)
-    classes = [config.id2label[index] for index in range(config.num_labels)]
-    imagenet = imagenet_classes()
-    if len(classes) >= len(imagenet) and classes[-len(imagenet)].startswith("tench"):
-        classes[-len(imagenet) :] = imagenet
-    preprocess = processor_preprocess(AutoImageProcessor.from_pretrained(name).to_dict())
-    return Classifier(LogitsOnly(network.float()), preprocess, classes)
-
-
-def load(name: str, *, pretrained: bool) -> Classifier:
-    name = SHORT_NAMES.get(name, name)
-    if name.startswith("timm/") or timm.is_model(name):
-        return load_timm(name, pretrained=pretrained)
-    return load_transformers(name, pretrained=pretrained)
+    tokenizer = tokenizer_json(name)
+    if args.text:
+        read_text(args.text)  # so that a fault in it shows before the long part
+        if tokenizer is None:
+            raise ExportError("--text needs a tokenizer, and it has none")
+    model = load_text_model(name, config, pretrained=pretrained)
+    beside = {args.tokenizer.name: tokenizer} if tokenizer else {}
+    write_exportable(model, args.out, dynamo=args.dynamo, beside=beside)
+    print(f"Wrote {args.out}" + (f" and {args.tokenizer}" if tokenizer else ""))
+    if args.text:
+        suffix = ".npy" if model.description["causal"] else ".npz"
+        write_tokens(args.out, args.text, args.out.with_suffix(suffix))
 
 
 def main() -> None:
     args = parse_export(sys.argv[1:])
-    out = args.out
     try:
         torch.manual_seed(0)
-        write_onnx(load(args.model, pretrained=not args.random_weights), out, dynamo=args.dynamo)
+        export(args)
     except (ExportError, OSError, RuntimeError, ValueError) as error:
         cause = str(error).strip().partition("\n")[0]
         sys.exit(f"models/export: cannot export '{args.model}': {cause}")
-    print(f"Wrote {out}")
 
 
 if __name__ == "__main__":

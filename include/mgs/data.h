@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <filesystem>
 #include <functional>
+#include <map>
 #include <optional>
 #include <span>
 #include <string>
@@ -44,7 +45,8 @@ struct StreamSample {
 using SampleReader = std::function<std::optional<StreamSample>()>;
 
 struct Input {
-  // [images, ...]. The values must outlive the call that takes them.
+  // [images, ...], or a language model's token ids. The values must outlive the call that takes
+  // them.
   struct Rows {
     std::vector<int64_t> shape;
     std::span<const float> values;
@@ -60,9 +62,14 @@ struct Input {
   Input(std::string label, SampleReader reader)
       : name(std::move(label)), content(std::move(reader)) {}
 
+  // For a model with several inputs: the rows of each, under its name.
+  Input(std::string label, std::map<std::string, Rows> rows)
+      : name(std::move(label)), content(Rows()), named_rows(std::move(rows)) {}
+
   std::string name;
   std::variant<std::monostate, Rows, SampleReader> content;  // nothing for a path
-  std::optional<std::vector<int64_t>> labels;                // of rows or a reader's samples
+  std::map<std::string, Rows> named_rows;
+  std::optional<std::vector<int64_t>> labels;  // of rows or a reader's samples
 };
 
 // They are run one after another. A reader must be the only one.
@@ -101,6 +108,8 @@ struct DataOptions {
   // In place of `limit`: this many images, spread over the data set and its classes. Calibration
   // images are then spread likewise.
   std::optional<size_t> sample;
+  // For a language model: rows of token ids are cut into sequences of this length.
+  std::optional<size_t> context;
 };
 
 }  // namespace mgs

@@ -20,17 +20,18 @@ class ModelSource;
 // The release, such as "0.2.0".
 const char* Version();
 
-// An ONNX image classifier. Copies share it, and so may threads.
+// An ONNX classifier or causal language model. Copies share it, and so may threads.
 class Model {
  public:
   // `image_shape` is the input's shape without the batch. Only models that leave it open need it.
+  // For a language model it is {tokens}, and a Session takes the ids as its images.
   explicit Model(const std::filesystem::path& path, const std::vector<int64_t>& image_shape = {});
 
   // These two read nothing until the model is used, and leave an open input size to the data of
   // each call of mgs/study.h. Reports and messages call the second `name`.
   static Model Open(const std::filesystem::path& path);
   static Model FromBytes(std::string onnx, std::string name = "<model>");
-  // Reads it now, and fails if it is not an ONNX model with one input.
+  // Reads it now, and fails if it is not an ONNX model.
   void Load() const;
 
   const std::string& name() const;

@@ -55,6 +55,9 @@ enum class Operands { kReal, kStored, kAuto };
 // Of the adder of `sequential`, `pairwise` and `kahan`.
 enum class Rounding { kNearest, kTruncate };
 enum class WeightScale { kChannel, kTensor };
+// One calibrated scale for each tensor of activations, or one for each token as it runs. kAuto is
+// kToken for models that read tokens, and kTensor for others.
+enum class ActScale { kAuto, kTensor, kToken };
 
 struct Numerics {
   Format format = Format::kInt;
@@ -72,6 +75,7 @@ struct Numerics {
   int frac_bits = 0;
   int sum_frac_bits = 0;
   Rounding rounding = Rounding::kNearest;
+  ActScale act_scale = ActScale::kAuto;
 
   bool operator==(const Numerics&) const = default;
 };
@@ -93,6 +97,7 @@ struct SweepGrid {
   std::vector<int> frac_bits = {0};
   std::vector<int> sum_frac_bits = {0};
   std::vector<Rounding> rounding = {Rounding::kNearest};
+  std::vector<ActScale> act_scale = {ActScale::kAuto};
 };
 
 enum class CalibrationMethod { kMax, kPercentile, kMse };

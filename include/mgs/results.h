@@ -33,6 +33,7 @@ class Report {
 // The page of any report, from its JSON.
 std::string HtmlOfJson(const std::string& json);
 
+// A language model's sequences count as its images.
 struct ImageCounts {
   struct Unreadable {
     std::string input;
@@ -53,6 +54,10 @@ struct Prediction {
   // Of those too. The scores are outputs, unless a single output stands for two classes.
   std::vector<float> scores;
   std::vector<double> probabilities;
+  // A language model has these in place of classes. Its `output` is kept only while all outputs
+  // together are small; RunOptions::output writes any number.
+  std::optional<double> perplexity;
+  size_t tokens = 0;  // that were predicted
 };
 
 // Of the MAC unit alone, by the model of docs/reference/energy.md.
@@ -70,11 +75,21 @@ struct SignalToNoise {
   std::optional<double> accumulator_db;  // against the exact sum of the same products
 };
 
+// How far a language model's results move when only the last bits of its sums change. A smaller
+// difference between two accumulators says nothing about which is better.
+struct NoiseFloor {
+  double perplexity = 0;  // a fraction of it, with 95% confidence, for as many tokens as were run
+  double kl = 0;
+  size_t tokens = 0;  // that it was measured on
+};
+
 // How one set of numerics did over all images.
 struct Outcome {
   Numerics numerics;
   // "top1" and "top5" if there are labels, and "agreement", the share of images that have the same
-  // best class as the baseline: a run's first outcome, or a sweep's FP32.
+  // best class as the baseline: a run's first outcome, or a sweep's FP32. A language model has
+  // "perplexity", "perplexity_lower", "perplexity_upper", "tokens" and "kl", and its classes are
+  // the next tokens.
   std::map<std::string, double> metrics;
   Counts total;                    // of the emulated layers
   std::optional<double> avg_bits;  // `mgs` has none without counts
@@ -83,9 +98,10 @@ struct Outcome {
 
 struct RunReport : Report {
   ImageCounts images;
-  std::vector<Outcome> outcomes;        // of the numerics, and then of each one compared
-  std::vector<Prediction> predictions;  // of the first
-  std::vector<int64_t> output_shape;    // of one image, without the batch
+  std::vector<Outcome> outcomes;          // of the numerics, and then of each one compared
+  std::vector<Prediction> predictions;    // of the first
+  std::vector<int64_t> output_shape;      // of one image, without the batch
+  std::optional<NoiseFloor> noise_floor;  // of a language model's comparison
 };
 
 struct ProfileReport : Report {
@@ -124,6 +140,7 @@ struct SweepReport : Report {
     double loss_upper = 0;
     // Of the mean layer, in a sweep that has a float format.
     std::optional<SignalToNoise> error;
+    std::optional<NoiseFloor> noise_floor;  // of a language model
   };
 
   ImageCounts images;
@@ -148,6 +165,7 @@ struct RecommendReport : Report {
     Energy energy;
     double saving;   // of energy, against the baseline
     bool is_proved;  // whether no input at all can overflow its registers
+    std::optional<double> perplexity;
   };
 
   ImageCounts images;
@@ -159,6 +177,7 @@ struct RecommendReport : Report {
   std::vector<Candidate> candidates;
   // About how many would confirm the first candidate that these inputs did not.
   std::optional<size_t> inputs_needed;
+  std::optional<NoiseFloor> noise_floor;  // of a language model's best, or else its baseline
 };
 
 struct ExportReport : Report {
@@ -209,6 +228,7 @@ struct Inspection {
   std::vector<int64_t> output_shape;
   bool arrives_quantized = false;
   std::vector<Layer> layers;
+  bool takes_images = true;
 };
 
 struct InspectReport : Report, Inspection {

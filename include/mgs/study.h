@@ -58,7 +58,7 @@ PlanReport Plan(const Model& model, const Inputs& inputs, const Numerics& numeri
 struct SweepOptions {
   // Without one, progress is kept in the working folder until the end. A stream has no journal.
   std::string journal;
-  double max_loss = 1;              // in points of accuracy, for the cheapest point of each policy
+  double max_loss = 1;              // as in RecommendOptions, for the cheapest point of each policy
   size_t profile_limit = 32;        // images on which `files.html` profiles the best `mgs` point
   std::vector<std::string> beside;  // "LABEL=FILE", with the JSON of another model's run
   Objective objective = Objective::kBits;
@@ -70,7 +70,7 @@ SweepReport Sweep(const Model& model, const Inputs& inputs, const SweepGrid& gri
 
 // The lists say what may be chosen.
 struct RecommendOptions {
-  double max_loss = 1;  // in points of accuracy
+  double max_loss = 1;  // in points of accuracy, or in percent of a language model's perplexity
   Objective objective = Objective::kEnergy;
   std::vector<Format> format = {Format::kInt, Format::kE4m3, Format::kE5m2};
   std::vector<int> weight_bits = {2, 3, 4, 5, 6, 7, 8};
@@ -85,6 +85,7 @@ struct RecommendOptions {
   std::string journal;             // as for a sweep
   std::string out;                 // a folder for the design
   bool force = false;              // whether it may replace an earlier one
+  std::vector<ActScale> act_scale = {ActScale::kAuto};
 };
 
 // The MAC unit and widths that cost least, among those that the inputs show to keep the accuracy.

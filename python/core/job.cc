@@ -1,6 +1,7 @@
 #include "job.h"
 
 #include <nanobind/stl/optional.h>
+#include <nanobind/stl/string.h>
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
@@ -25,9 +26,18 @@ nb::object OutputsOf(const RunReport& report) {
   for (const Prediction& prediction : report.predictions) {
     outputs.insert(outputs.end(), prediction.output.begin(), prediction.output.end());
   }
-  std::vector<size_t> shape = {report.predictions.size()};
+  std::vector<size_t> shape = {outputs.size() / Elements(report.output_shape)};
   shape.insert(shape.end(), report.output_shape.begin(), report.output_shape.end());
   return ToNumpy(std::move(outputs), shape);
+}
+
+// The outputs, the counts, and the bits that all additions used together.
+nb::object LayerTuple(SingleLayer::Result& result, const Numerics& numerics) {
+  std::vector<size_t> shape(result.shape.begin(), result.shape.end());
+  shape[0] *= result.outputs.size() / Elements(result.shape);
+  return nb::make_tuple(ToNumpy(std::move(result.outputs), shape),
+                        ToObject(CountsJson(Resolve(numerics), result.total.counts)),
+                        std::optional<double>(result.total.prices[Pricing::kAverageBits]));
 }
 
 template <typename T>
@@ -72,6 +82,16 @@ void Job::AddRows(const std::string& role, const NumpyView<float>& rows, bool wa
       std::move(labels));
 }
 
+void Job::AddNamedRows(const std::string& role,
+                       const std::map<std::string, NumpyView<float>>& arrays, Labels labels) {
+  std::map<std::string, Input::Rows> named;
+  for (const auto& [name, rows] : arrays) {
+    arrays_.push_back(rows);
+    named[name] = {ShapeOfArray(rows), ElementsOf(rows)};
+  }
+  Add(role, {"<" + role + ">", std::move(named)}, std::move(labels));
+}
+
 Feeder& Job::AddStream(const std::string& role, Labels labels) {
   Feeder& feeder = feeders_.emplace_back(background_);
   Add(role, {"<" + role + ">", SampleReader([&feeder] { return feeder.Next(); })},
@@ -89,7 +109,12 @@ Job::Outcome Job::Do(const std::optional<Model>& model) {
   const Model& network = model.value();
   if (command_ == "load") {
     network.Load();
-    return [shape = network.source()->DeclaredShape()] { return nb::cast(shape); };
+    // The shape of its images, or else none and the names of its inputs.
+    const SampleForm samples = network.source()->Samples();
+    if (samples.kind != SampleForm::Kind::kImage)
+      return [samples] { return nb::make_tuple(nb::none(), samples.names); };
+    return
+        [shape = network.source()->DeclaredShape()] { return nb::make_tuple(shape, nb::list()); };
   }
   if (command_ == "calibrate") {
     return [made = Calibrate(network, inputs_, options)] { return nb::cast(Calibration(made)); };
@@ -175,7 +200,6 @@ void Job::StartLayerCalibration(const SingleLayer& layer, const NumpyView<float>
   });
 }
 
-// The result is the outputs, the counts, and the bits that all additions used together.
 void Job::StartLayer(const SingleLayer& layer, const LayerRange& range,
                      const NumpyView<float>& images) {
   arrays_.push_back(images);
@@ -183,11 +207,23 @@ void Job::StartLayer(const SingleLayer& layer, const LayerRange& range,
   Launch([layer = WithSettings(layer), values = ElementsOf(images),
           calibrated = SingleLayer::Calibrated{min, max, means, errors, stores}]() -> Outcome {
     return [result = layer.Run(calibrated, values), numerics = layer.numerics]() mutable {
-      std::vector<size_t> shape(result.shape.begin(), result.shape.end());
-      shape[0] *= result.outputs.size() / Elements(result.shape);
-      return nb::make_tuple(ToNumpy(std::move(result.outputs), shape),
-                            ToObject(CountsJson(Resolve(numerics), result.total.counts)),
-                            std::optional<double>(result.total.prices[Pricing::kAverageBits]));
+      return LayerTuple(result, numerics);
+    };
+  });
+}
+
+void Job::StartAttentionProduct(const NumpyView<float>& left, const NumpyView<float>& right,
+                                const std::array<float, 4>& ranges) {
+  const auto copy_of = [](const NumpyView<float>& array) {
+    return std::make_shared<const Tensor>(Tensor::Floats(ShapeOfArray(array), ElementsOf(array)));
+  };
+  const SingleProduct product{
+      {{{copy_of(left), ranges[0], ranges[1]}, {copy_of(right), ranges[2], ranges[3]}}},
+      request_.numerics,
+      request_.options.execution};
+  Launch([product]() -> Outcome {
+    return [result = product.Run(), numerics = product.numerics]() mutable {
+      return LayerTuple(result, numerics);
     };
   });
 }

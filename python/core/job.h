@@ -32,6 +32,8 @@ class Job {
   void AddPath(const std::string& role, const nb::bytes& path);
   void AddRows(const std::string& role, const NumpyView<float>& rows, bool was_uint8,
                Labels labels);
+  void AddNamedRows(const std::string& role, const std::map<std::string, NumpyView<float>>& arrays,
+                    Labels labels);
   Feeder& AddStream(const std::string& role, Labels labels);
 
   // One of these starts it. Only the commands of theory have no model.
@@ -41,6 +43,9 @@ class Job {
   void StartLayerCalibration(const SingleLayer& layer, const NumpyView<float>& images);
   void StartLayer(const SingleLayer& layer, const LayerRange& range,
                   const NumpyView<float>& images);
+  // `ranges` are the least and the largest value of each operand in turn.
+  void StartAttentionProduct(const NumpyView<float>& left, const NumpyView<float>& right,
+                             const std::array<float, 4>& ranges);
   // Fails if its numerics or its instruction set could not run.
   void CheckNumerics() const;
   // ArrayTypeOf() and WhatDotTakes() of its format.

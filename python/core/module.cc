@@ -1,4 +1,5 @@
 // mgs_infer._core, whose types are in _core.pyi.
+#include <nanobind/stl/array.h>
 #include <nanobind/stl/map.h>
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
@@ -104,6 +105,7 @@ void DefineJob(nb::module_& module) {
       .def("keep_calibration", &Job::KeepCalibration)
       .def("add_path", &Job::AddPath)
       .def("add_rows", &Job::AddRows, nb::arg(), nb::arg(), nb::arg(), nb::arg().none())
+      .def("add_named_rows", &Job::AddNamedRows, nb::arg(), nb::arg(), nb::arg().none())
       .def("add_stream", &Job::AddStream, nb::arg(), nb::arg().none(),
            nb::rv_policy::reference_internal)
       .def("check_numerics", &Job::CheckNumerics)
@@ -111,6 +113,7 @@ void DefineJob(nb::module_& module) {
       .def("start_product", &Job::StartProduct, nb::arg(), nb::arg(), nb::arg().none())
       .def("start_layer_calibration", &Job::StartLayerCalibration)
       .def("start_layer", &Job::StartLayer)
+      .def("start_attention_product", &Job::StartAttentionProduct)
       .def("stop", [](Job& self) { self.background().Stop(); })
       .def_prop_ro("descriptor", [](Job& self) { return self.background().descriptor(); })
       .def_prop_ro("is_running", [](Job& self) { return self.background().is_running(); })

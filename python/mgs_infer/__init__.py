@@ -17,6 +17,7 @@ from .results import (
     SweepResult,
     TheoryResult,
 )
+from .text import tokenize
 
 __all__ = [
     "BUNDLED_MODEL",
@@ -37,4 +38,5 @@ __all__ = [
     "__version__",
     "dot",
     "theory",
+    "tokenize",
 ]

@@ -16,7 +16,12 @@ def is_path(value: object) -> bool:
     return isinstance(value, str | bytes | os.PathLike)
 
 
-def _label_list(labels: Any) -> list[int] | None:
+def is_one_buffer(values: object) -> bool:
+    is_array = hasattr(values, "__array__") or hasattr(values, "__array_interface__")
+    return is_array or isinstance(values, memoryview)
+
+
+def label_list(labels: Any) -> list[int] | None:
     if labels is None:
         return None
     array = to_array("labels", labels, "iu", np.int64)
@@ -27,8 +32,7 @@ def _label_list(labels: Any) -> list[int] | None:
 
 def _is_one_array(values: Any, unpacker: Unpacker) -> bool:
     if not isinstance(values, list | tuple):
-        is_array = hasattr(values, "__array__") or hasattr(values, "__array_interface__")
-        return is_array or isinstance(values, memoryview)
+        return is_one_buffer(values)
     if not values:
         return True
     first = values[0]
@@ -37,7 +41,7 @@ def _is_one_array(values: Any, unpacker: Unpacker) -> bool:
     return not unpacker.is_batch(shape_of(first))
 
 
-def _iterate(role: str, values: Any) -> Iterator[Any]:
+def iterate(role: str, values: Any) -> Iterator[Any]:
     if isinstance(values, Mapping) and not is_path(values):
         return iter([values])
     if isinstance(values, Iterable):
@@ -59,13 +63,13 @@ def add_inputs(
             values = [values]
         else:
             values, labels = values[0], values[1] if labels is None else labels
-    numbers = _label_list(labels)
+    numbers = label_list(labels)
     if _is_one_array(values, unpacker):
         return job.core.add_rows(
             role, *as_floats(to_array(role, values, "iuf", np.float32)), numbers
         )
 
-    items = _iterate(role, values)
+    items = iterate(role, values)
     first = list(itertools.islice(items, 1))
     if not any(map(is_path, first)):
         return job.add_stream(role, map(unpacker.samples, itertools.chain(first, items)), numbers)

@@ -51,21 +51,30 @@ def lines(
     return ax
 
 
-def front(ax: Any, points: Sequence[Row], fp32_top1: float | None) -> Any:
+def front(ax: Any, points: Sequence[Row], fp32: Row) -> Any:
     """Points only: a line between them would suggest values that were not measured."""
-    metric = "agreement" if fp32_top1 is None else "top1"
+    metric, factor, title = ("top1", 100, "top-1, %")
+    if "perplexity" in fp32:
+        metric, factor, title = ("perplexity", 1, "perplexity")
+        ax.set_yscale("log")
+    elif fp32["top1"] is None:
+        metric, title = ("agreement", "same class as FP32, %")
     for policy in dict.fromkeys(point["policy"] for point in points):
         own = [point for point in points if point["policy"] == policy]
-        ax.scatter([p["avg_bits"] for p in own], [100 * p[metric] for p in own], label=policy)
-    if fp32_top1 is not None:
-        ax.axhline(100 * fp32_top1, color="grey", linestyle="--", label="FP32")
+        ax.scatter([p["avg_bits"] for p in own], [factor * p[metric] for p in own], label=policy)
+    for point in points:
+        if floor := point.get("noise_floor"):
+            reach = floor["perplexity"] * point[metric]
+            ax.errorbar(point["avg_bits"], point[metric], reach, color="grey")
+    if metric in fp32:
+        ax.axhline(factor * fp32[metric], color="grey", linestyle="--", label="FP32")
     ax.set_xlabel("average bits of the accumulator")
-    ax.set_ylabel("same class as FP32, %" if fp32_top1 is None else "top-1, %")
+    ax.set_ylabel(title + (", with its noise floor" if metric == "perplexity" else ""))
     ax.legend()
     return ax
 
 
-def losses(ax: Any, candidates: Sequence[Row], max_loss: float) -> Any:
+def losses(ax: Any, candidates: Sequence[Row], max_loss: float, loss_unit: str) -> Any:
     """Each with a bar between its 95% bounds."""
     for unit in dict.fromkeys(each["unit"] for each in candidates):
         own = [each for each in candidates if each["unit"] == unit]
@@ -74,7 +83,7 @@ def losses(ax: Any, candidates: Sequence[Row], max_loss: float) -> Any:
         energies, points = [each["fj_per_mac"] for each in own], [100 * e["loss"] for e in own]
         ax.errorbar(energies, points, [below, above], fmt="o", label=unit)
     ax.axhline(max_loss, color="grey", linestyle="--", label="limit")
-    ax.set(xlabel="fJ a MAC", ylabel="loss against FP32, points")
+    ax.set(xlabel="fJ a MAC", ylabel=f"loss against FP32, {loss_unit}")
     ax.legend(fontsize="small")
     return ax
 

@@ -1,7 +1,7 @@
 """What arguments may be."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Protocol
 
 from numpy.typing import ArrayLike
@@ -27,4 +27,4 @@ class OnnxModel(Protocol):
 
 
 PathName = str | os.PathLike[str]
-Inputs = PathName | ArrayLike | Picture | Iterable[Any] | Indexed
+Inputs = PathName | ArrayLike | Picture | Mapping[str, Any] | Iterable[Any] | Indexed

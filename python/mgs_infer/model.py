@@ -1,14 +1,15 @@
-"""ONNX classifiers, on arrays, images and data sets."""
+"""ONNX classifiers and language models, on arrays, images, tokens and data sets."""
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Unpack
 
 from . import _core, keywords
 from ._inputs import add_inputs, is_path
 from ._job import Job
+from ._named_inputs import add_named_inputs
 from ._signatures import keywords_of
 from ._types import Inputs, OnnxModel, PathName
 from .calibration import Calibration
@@ -24,6 +25,7 @@ from .results import (
     RunResult,
     SweepResult,
 )
+from .text import tokenize
 
 __all__ = ["BUNDLED_MODEL", "Inputs", "Model", "PathName", "Report", "RunResult"]
 
@@ -41,7 +43,7 @@ def _config_text(config: Mapping[str, Any]) -> str:
 
 
 class Model:
-    """An ONNX image classifier, loaded once, from a file or an `onnx.ModelProto`.
+    """An ONNX classifier or language model, loaded once, from a file or an `onnx.ModelProto`.
 
     The methods are the commands of `mgs-infer`, and their keywords are its flags: `acc_bits=12` for
     `--acc-bits 12`, `no_counts=True`, `acc_bits=range(8, 17)`.
@@ -49,6 +51,7 @@ class Model:
     `inputs`, `calib` and `check` may be paths, an array [images, ...] that the model gets as it
     is, Pillow images, which are preprocessed, or any iterable of those, alone or in batches, with
     labels as pairs or as the columns of a dict. An iterable is read once, as the work goes on.
+    A language model takes an array of token ids, and a model with several inputs a dict of arrays.
 
     Other Python threads run meanwhile, and Ctrl-C stops a call.
     """
@@ -64,10 +67,22 @@ class Model:
             raise TypeError(
                 f"a Model takes a path or an onnx.ModelProto, not {type(path).__name__}"
             )
-        self._input_shape = Job("load", {}).run(lambda job: job.start(self._core))
+        # A model that takes images has the first, and any other the second.
+        self._input_shape, self._names = Job("load", {}).run(lambda job: job.start(self._core))
 
     def __repr__(self) -> str:
         return f"Model({'<in memory>' if self.path is None else repr(self.path)})"
+
+    def tokenize(self, text: str | Sequence[str], tokenizer: PathName | None = None) -> Any:
+        """Inputs for this model from a text, or from a list of texts for a classifier.
+
+        The tokenizer is the one beside the model's file, unless `tokenizer` names another.
+        """
+        if tokenizer is None and self.path is None:
+            raise UsageError("tokenizer: a model from memory has none beside it, so name one")
+        is_one_input = isinstance(text, str) and len(self._names) > 1
+        texts: Any = [text] if is_one_input else text
+        return tokenize(texts, tokenizer or Path(os.fsdecode(self.path)))
 
     @keywords_of("calibrate")
     def calibrate(
@@ -92,7 +107,7 @@ class Model:
 
     @keywords_of("run")
     def run(self, inputs: Inputs, **options: Unpack[keywords.RunKeywords]) -> RunResult:
-        """The outputs, the accuracy and the overflow counts."""
+"""The outputs, the accuracy or the perplexity, and the overflow counts."""
         document, text, outputs = self._call("run", options, inputs=inputs)
         return RunResult(outputs, RunReport.made(document, text))
 
@@ -159,5 +174,9 @@ class Model:
                 raise UsageError(f"{role}: it is the same iterator as the inputs; leave it out")
         for role, values in (data | objects).items():
             own_labels = labels if role == "inputs" else None
-            add_inputs(job, role, values, own_labels, self._input_shape, bool(options.get("exif")))
+            if self._names:
+                add_named_inputs(job, role, values, own_labels, self._names)
+            else:
+                exif = bool(options.get("exif"))
+                add_inputs(job, role, values, own_labels, self._input_shape, exif)
         return job.run(lambda core: core.start(self._core))

@@ -60,6 +60,12 @@ class Report(dict[str, Any]):
     def _facts(self) -> Row:
         raise NotImplementedError
 
+    def _is_of_language(self) -> bool:
+        return self.get("input_kind") == "sequence"
+
+    def _size(self) -> Row:
+        return {f"{self.get('input_kind', 'image')}s": self["images"]}
+
     def _rows(self) -> list[Row]:
         raise NotImplementedError
 
@@ -86,6 +92,8 @@ class RunReport(Report):
         "format",
         "acc",
         "acc_bits",
+        "perplexity",
+        "kl",
         "top1",
         "top5",
         "agreement",
@@ -102,9 +110,12 @@ class RunReport(Report):
     def _facts(self) -> Row:
         total = self["total"]
         counts = {"overflow_rate": _overflow_rate(total), "avg_bits": total["avg_bits"]}
-        return {"images": self["images"], "top1": self["top1"], **counts}
+        headline = "perplexity" if self._is_of_language() else "top1"
+        return {**self._size(), headline: self[headline], **counts}
 
     def _rows(self) -> list[Row]:
+        if self._is_of_language():
+            return list(self["predictions"])
         return [
             {"input": each["input"], "label": each["label"], "class": each["classes"][0]}
             | ({"name": each["names"][0]} if "names" in each else {})
@@ -113,8 +124,9 @@ class RunReport(Report):
         ]
 
     def _shown_rows(self) -> list[Row]:
+        unused = ("top5",) if self._is_of_language() else ("perplexity", "kl")
         return [
-            {key: each.get(key) for key in self._columns[:-3]}
+            {key: each.get(key) for key in self._columns[:-3] if key not in unused}
             | {"overflow_rate": _overflow_rate(each["total"]), **flat(each["total"])}
             for each in [self["settings"] | self, *self["comparisons"]]
         ]
@@ -126,6 +138,8 @@ class RunReport(Report):
             return _plots.bars(ax, names, first["scores"], "score for the first image")
         rows = self._shown_rows()
         names = [" ".join(filter(None, (row["format"], row["acc"]))) for row in rows]
+        if self._is_of_language():
+            return _plots.bars(ax, names, [row["perplexity"] for row in rows], "perplexity")
         if self["top1"] is not None:
             return _plots.bars(ax, names, [100 * row["top1"] for row in rows], "top-1, %")
         shares = [100, *(100 * row["agreement"] for row in rows[1:])]
@@ -136,7 +150,9 @@ class RunReport(Report):
 class RunResult:
     """The outputs and the report of a run. It passes keys on to the report: `result["total"]`."""
 
-    outputs: NDArray[np.float32]  # [images, ...], without any unreadable ones
+    # [images, ...], without any unreadable ones. A language model's have no rows if they would
+    # take more than 64 MB; the keyword `output` writes them to a file.
+    outputs: NDArray[np.float32]
     report: dict[str, Any]  # what `mgs-infer run --json` writes
 
     @property
@@ -149,6 +165,12 @@ class RunResult:
     def top5(self) -> float | None:
         accuracy: float | None = self.report["top5"]
         return accuracy
+
+    @property
+    def perplexity(self) -> float | None:
+        """None unless it is a language model."""
+        perplexity: float | None = self.report.get("perplexity")
+        return perplexity
 
     @property
     def overflow_rate(self) -> float | None:
@@ -215,7 +237,7 @@ class ProfileResult(Report):
         return _plots.lines(_plots.axes(ax), rows, "layer", "db", lambda row: row["part"], **labels)
 
     def _facts(self) -> Row:
-        sizes = {"images": self["images"], "layers": len(self["layers"])}
+sizes = {**self._size(), "layers": len(self["layers"])}
         total = self["total"]
         counts = {"overflow_rate": _overflow_rate(total), "avg_bits": total["avg_bits"]}
         return {**sizes, "acc_bits": self["acc_bits"], **counts}
@@ -248,7 +270,7 @@ class PlanResult(Report):
         gain = {
             key: self["plan"][key] for key in ("avg_bits", "single_acc_bits", "single_avg_bits")
         }
-        return {"images": self["images"], "layers": len(self["layers"]), **gain}
+return {**self._size(), "layers": len(self["layers"]), **gain}
 
     def _rows(self) -> list[Row]:
         return list(map(flat, self["layers"]))
@@ -260,7 +282,10 @@ class PlanResult(Report):
 class SweepResult(Report):
     """Its rows are the points. A notebook shows those on the front of their policy."""
 
-    _columns = ("numerics", "top1", "agreement", "avg_bits", "fj_per_mac", "pareto")
+    _columns = (
+        *("numerics", "perplexity", "kl", "top1", "agreement"),
+        *("avg_bits", "fj_per_mac", "pareto"),
+    )
 
     @property
     def best(self) -> dict[str, dict[str, Any] | None]:
@@ -269,8 +294,9 @@ class SweepResult(Report):
         return {policy: None if at is None else self["points"][at] for policy, at in cheapest}
 
     def _facts(self) -> Row:
-        sizes = {"images": self["images"], "points": len(self["points"])}
-        return {**sizes, "fp32_top1": self["fp32"]["top1"]}
+        headline = "perplexity" if self._is_of_language() else "top1"
+        sizes = {**self._size(), "points": len(self["points"])}
+        return {**sizes, f"fp32_{headline}": self["fp32"][headline]}
 
     def _rows(self) -> list[Row]:
         return list(map(flat, self["points"]))
@@ -280,7 +306,7 @@ class SweepResult(Report):
         return sorted(front, key=lambda point: point["avg_bits"])
 
     def _draw(self, ax: Any) -> Any:
-        return _plots.front(ax, self["points"], self["fp32"]["top1"])
+        return _plots.front(ax, self["points"], self["fp32"])
 
 
 class RecommendResult(Report):
@@ -312,7 +338,7 @@ class RecommendResult(Report):
         best = flat(self["best"] or {})
         shown = {key: best.get(key) for key in ("unit", "numerics", "saving", "loss_upper")}
         needed = None if best else self["inputs_needed"]
-        return {"images": self["images"], **shown, "inputs_needed": needed}
+        return {**self._size(), **shown, "inputs_needed": needed}
 
     def _rows(self) -> list[Row]:
         return list(map(flat, self["candidates"]))
@@ -321,7 +347,8 @@ class RecommendResult(Report):
         return [row for row in self._rows() if row["verdict"] != "untested"]
 
     def _draw(self, ax: Any) -> Any:
-        return _plots.losses(ax, self._shown_rows(), self["settings"]["max_loss"])
+        unit = "% of perplexity" if self._is_of_language() else "points"
+        return _plots.losses(ax, self._shown_rows(), self["settings"]["max_loss"], unit)
 
 
 class ExportResult(Report):
@@ -330,7 +357,7 @@ class ExportResult(Report):
     _columns = ("layer", "format", "acc_bits", "k", "dots", "macs", "overflows")
 
     def _facts(self) -> Row:
-        return {"streams": len(self["streams"]), "macs": self["macs"], "images": self["images"]}
+        return {"streams": len(self["streams"]), "macs": self["macs"], **self._size()}
 
     def _rows(self) -> list[Row]:
         return list(self["streams"])
@@ -359,7 +386,7 @@ class InspectResult(Report):
             raise Error("the model has operators that are not supported, so no layers to plot")
         if any(layer["safe_bits"] for layer in self["layers"]):
             return self._layer_bars(ax, "safe_bits", "bits that no input overflows")
-        return self._layer_bars(ax, "macs", "MACs for one image")
+        return self._layer_bars(ax, "macs", "MACs for one input")
 
 
 class TheoryResult(Report):

@@ -32,7 +32,7 @@ void Call::Reads(const Inputs& inputs) {
 void Call::OpenFiles() {
   Reads(options().calibration.inputs);
   for (const std::string& path :
-       {request_.dot.addend, options().data.classes, options().data.labels, options().config.path,
+       {options().data.classes, options().data.labels, options().config.path,
         options().images.preset, options().energy.table}) {
     Reads(path);
   }
@@ -104,6 +104,9 @@ Outcome OutcomeOf(const Numerics& resolved, const Metrics& metrics, const Totals
   Outcome outcome{resolved, {}, totals.counts, AvgBits(totals), energy};
   for (const Metric& metric : metrics) {
     if (metric.value) outcome.metrics[metric.key] = *metric.value;
+    if (!metric.interval) continue;
+    outcome.metrics[metric.key + std::string("_lower")] = metric.interval->front();
+    outcome.metrics[metric.key + std::string("_upper")] = metric.interval->back();
   }
   return outcome;
 }

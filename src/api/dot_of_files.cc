@@ -64,6 +64,7 @@ DotReport DotOfFiles(const std::string& w, const std::string& x, const Numerics&
   }
   call.Reads(w);
   call.Reads(x);
+  call.Reads(dot.addend);
   call.OpenFiles();
   const Matrix<int32_t> left = ReadMatrix(w, resolved.format, true);
   const Matrix<int32_t> right = ReadMatrix(x, resolved.format, false);

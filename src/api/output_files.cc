@@ -102,14 +102,17 @@ void CheckIsNoInput(std::string_view flag, const std::string& path, const Shape&
   std::error_code ignored;
   if (DescriptorOf(path) || !fs::is_regular_file(path, ignored)) return;
   Shape row;
+  bool holds_ids = false;
   try {
-    row = NpyReader(fs::path(path)).shape();
+    const NpyReader reader{fs::path(path)};
+    row = reader.shape();
+    holds_ids = Info(reader.type()).is_integer && row.size() <= 2 && input_shape.size() == 1;
   } catch (const Error&) {
     return;  // it is no input, then
   }
   if (row.empty()) return;
   row.erase(row.begin());
-  if (row != output_shape && std::ranges::is_permutation(row, input_shape)) {
+  if (holds_ids || (row != output_shape && std::ranges::is_permutation(row, input_shape))) {
     FailUsage("{}: '{}' is an array of inputs for this model, and would be lost; name another file",
               flag, path);
   }

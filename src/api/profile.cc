@@ -9,6 +9,7 @@
 #include "study/noisy_layers.h"
 #include "study/saved_layers.h"
 #include "study/unused_flags.h"
+#include "tasks/task_choice.h"
 
 namespace mgs {
 namespace {
@@ -71,7 +72,7 @@ class Profiling {
   }
 
   Json Document(const ProfileData& profile) const {
-    Json flags = NumericsJson(AsItRuns(numerics_, emulation_->setups()));
+    Json flags = NumericsJson(AsItRuns(workload_.network(), numerics_, emulation_->setups()));
     if (!job_.widths.empty()) flags["acc_bits"] = job_.widths;
     Json document = call_.Document(workload_, flags, rules_);
     document.update(ProfileJson(workload_, profile));
@@ -84,7 +85,7 @@ class Profiling {
     const Network& network = workload_.network();
     return fmt::format("{}{}{}\n\n", QuantizationNote(workload_, emulation_->setups()),
                        StoredLayersNote(StoredLayersJson(network, *emulation_), network),
-                       DescribeImages(profile.evaluation));
+                       DescribeImages(workload_, profile.evaluation));
   }
 
   void Fill(const ProfileData& profile, ProfileReport& report) const {
@@ -178,7 +179,7 @@ PlanReport Plan(const Model& model, const Inputs& inputs, const Numerics& numeri
   Profiling profiling(call, model, inputs, numerics, job);
   if (plan.acc_bits.empty()) profiling.TryAllUsefulWidths();
   const Workload& workload = profiling.workload();
-  const InputList other_list(others);
+  const InputList other_list(others, SampleFormLike(workload.inputs()));
   std::optional<Dataset> unseen;
   if (plan.check) unseen = workload.Open(other_list);
   const ProfileData found = profiling.Run(workload.OpenInputs());

@@ -16,15 +16,17 @@ namespace {
 RecommendReport::Candidate PublicCandidate(const Workload& workload, const Recommendation& found,
                                            const Contender& contender, const Candidate& candidate) {
   const Loss loss = LossOf(workload.task(), contender);
+  const Metrics metrics = workload.task().Finish(contender.all.tally, contender.all.counts());
   return {candidate.numerics,
           contender.arithmetic.method,
           FlagsOf(workload, contender, candidate),
-          workload.task().Finish(contender.all.tally, contender.all.counts()).front().value,
+          ValueOf(metrics, "top1"),
           loss.value,
           loss.upper,
           candidate.total(),
           SavingOf(found, candidate.total()),
-          candidate.is_proved};
+          candidate.is_proved,
+          ValueOf(metrics, "perplexity")};
 }
 
 RecommendReport PublicReport(const Workload& workload, const Recommendation& found) {
@@ -39,6 +41,7 @@ RecommendReport PublicReport(const Workload& workload, const Recommendation& fou
   report.best_dmac = picked(found.best_dmac);
   report.best_plain_mac = picked(found.best_plain_mac);
   report.baseline = picked(found.baseline);
+  report.noise_floor = found.noise_floor;
   report.inputs_needed = found.inputs_needed;
   for (const Contender& contender : found.contenders) {
     for (const Candidate& candidate : contender.candidates)
@@ -54,16 +57,17 @@ SampledStreams StreamsOf(Workload& workload, const Trials& trials, const Pick& p
   const std::unique_ptr<Emulation> emulation =
       trials.Emulate({pick.candidate.numerics, pick.contender->arithmetic.method});
   return SampleStreams(workload, *emulation,
-                       {.layers = {"*"}, .max_macs = kMacs, .proportional = true}, kImages);
+                       {.layers = {"*"}, .max_macs = kMacs, .proportional = true},
+                       SamplesWorth(workload.task(), kImages));
 }
 
 std::string CalibrationNote(const Workload& workload) {
   const Inputs& own = workload.options().calibration.inputs;
   if (workload.calibration_images() == 0) return "";
   if (own.empty())
-    return fmt::format("Calibrated on {} of the inputs; --calib names other images.\n",
-                       workload.calibration_images());
-  return fmt::format("Calibrated on {} of {}.\n", Counted(workload.calibration_images(), "image"),
+    return fmt::format("Calibrated on {} of the inputs; --calib names other {}s.\n",
+                       workload.calibration_images(), workload.task().noun());
+  return fmt::format("Calibrated on {} of {}.\n", workload.Counted(workload.calibration_images()),
                      Printable(own.front().name));
 }
 
@@ -95,7 +99,10 @@ RecommendReport Recommend(const Model& model, const Inputs& inputs, const Option
   if (writes_design) ChooseLayers(workload.network(), setups, {"*"});  // so that it fails early
 
   const EnergyProbe probe(workload);
-  Trials trials(workload, probe, NeedsCalibration(setups), recommend.journal,
+  const bool calibrates = std::ranges::any_of(quantizations, [&](const Arithmetic& each) {
+    return NeedsCalibration(SetUpLayers(workload.network(), each.numerics));
+  });
+  Trials trials(workload, probe, calibrates, recommend.journal,
                 IdentifyingSettings(SettingsOf("recommend"), call.request()));
   const Recommendation found = Search(workload, probe, trials, quantizations, units, recommend);
   const SampledStreams streams =
@@ -105,7 +112,7 @@ RecommendReport Recommend(const Model& model, const Inputs& inputs, const Option
   Json document = call.Document(workload, Json::object(), {});
   const Json manifest = document;
   document.update(RecommendJson(workload, found));
-  document["energy_basis"] = EnergyBasisJson(workload.energy_model(), probe.inputs());
+  document["energy_basis"] = EnergyBasisJson(workload, probe.inputs());
   document["work"] = {{"passes", trials.passes()}};
   std::string text = CalibrationNote(workload) + RecommendText(document);
   if (folder && found.best) text += fmt::format("The design is in {}.\n", Printable(recommend.out));

@@ -8,6 +8,7 @@
 #include "report/run_report.h"
 #include "report/timing_report.h"
 #include "study/energy_probe.h"
+#include "study/noise_floor.h"
 #include "study/noisy_layers.h"
 #include "study/unused_flags.h"
 
@@ -42,23 +43,6 @@ std::vector<Variant> ChooseVariants(const Numerics& first, const RunOptions& run
   return variants;
 }
 
-// Returns what the prices rest on.
-Json PriceVariants(const Workload& workload, std::span<const LayerSetup> all_layers,
-                   std::vector<Variant>& variants) {
-  CheckUnitIsUsed(workload.energy_model(), all_layers);
-  if (!workload.ranks().is_root() || std::ranges::none_of(all_layers, &LayerSetup::emulated))
-    return EnergyBasisJson(workload.energy_model(), 0);
-  const EnergyProbe probe(workload);
-  for (Variant& variant : variants) variant.energy = probe.Price(*variant.emulation);
-  return EnergyBasisJson(workload.energy_model(), probe.inputs());
-}
-
-Shape OutputShapeOf(const Network& network) {
-  Shape shape = network.output().shape;
-  if (shape.size() > 1 && shape.front() == 1) shape.erase(shape.begin());
-  return shape;
-}
-
 // Writes each prediction to the files as it comes, so that none need stay in memory.
 class PredictionFiles {
  public:
@@ -68,11 +52,13 @@ class PredictionFiles {
         html_(call.TakeHtmlFile()),
         npy_(call.Open("--output", call.request().run.output, OutputKind::kArray)) {}
 
-  void Start(const Json& settings, size_t top, Shape output_shape) {
+  bool writes_outputs() const { return npy_ != nullptr; }
+
+  void Start(const Json& settings, const std::string& csv_header, Shape output_shape) {
     shape_ = std::move(output_shape);
     shape_.insert(shape_.begin(), 0);
     if (json_ != nullptr) json_->Write("{\n" + Members(settings) + ",\n  \"predictions\": [");
-    if (csv_ != nullptr) csv_->Write(PredictionCsvHeader(top));
+    if (csv_ != nullptr) csv_->Write(csv_header);
     if (npy_ != nullptr) npy_->Write(NpyHeader(shape_));
   }
 
@@ -109,6 +95,14 @@ class PredictionFiles {
   Json on_page_ = Json::array();
 };
 
+// A language model has far more than a classifier, so that memory would grow fast with the text.
+bool HasFewOutputs(const Workload& workload, Dataset& data) {
+  constexpr int64_t kMostKeptLogits = 1 << 24;
+  const size_t most = kMostKeptLogits / Elements(workload.network().output().shape);
+  return workload.task().context() == 0 ||
+         data.CountUpTo(std::min(workload.limit(), most + 1)) <= most;
+}
+
 }  // namespace
 
 RunReport Run(const Model& model, const Inputs& inputs, const Numerics& numerics,
@@ -126,7 +120,7 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& numerics
   call.ReadsAllOf(workload);
   if (const Shape& input = workload.network().input().shape; !run.output.empty()) {
     CheckIsNoInput("--output", run.output, {input.begin() + 1, input.end()},
-                   OutputShapeOf(workload.network()));
+                   WithoutBatch(workload.network().output().shape));
   }
 
   call.monitor().on_status("Calibrating");
@@ -143,33 +137,50 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& numerics
   WarnOfUnusedFlags({&numerics, 1}, all_layers, call.options());
   WarnOfNoisyLayers(workload, *emulations.front());
   call.Runs(all_layers);
-  const Json energy_basis = PriceVariants(workload, all_layers, variants);
+  CheckUnitIsUsed(workload.energy_model(), all_layers);
+  std::optional<EnergyProbe> probe;
+  if (call.is_root() && std::ranges::any_of(all_layers, &LayerSetup::emulated)) {
+    probe.emplace(workload);
+    for (Variant& variant : variants) variant.energy = probe->Price(*variant.emulation);
+  }
+  const Json energy_basis = EnergyBasisJson(workload, probe ? probe->inputs() : 0);
 
   RunReport report;
-  report.output_shape = OutputShapeOf(workload.network());
+  report.output_shape = WithoutBatch(workload.network().output().shape);
   const size_t top = std::min<size_t>(run.top, std::max<int64_t>(Elements(report.output_shape), 2));
-  Json document =
-      call.Document(workload, NumericsJson(AsItRuns(numerics, variants[0].setups())), rules);
-  files.Start(document, top, report.output_shape);
+  Json document = call.Document(
+      workload, NumericsJson(AsItRuns(workload.network(), numerics, variants[0].setups())), rules);
+  std::string csv = PredictionCsvHeader(workload.task(), top);
+  files.Start(document, csv, report.output_shape);
+  const bool keeps_outputs = run.keep_predictions && HasFewOutputs(workload, data);
+  const bool wants_logits =
+      !workload.ranks().FromRoot(keeps_outputs || files.writes_outputs() ? "yes" : "").empty();
   const bool lists_all =
       data.CountUpTo(std::min(workload.limit(), kMaxListedWithLabels + 1)) <= kMaxListedWithLabels;
   const auto on_prediction = [&](Prediction prediction) {
-    if (options.monitor.on_text && (lists_all || !prediction.label)) {
+    if (options.monitor.on_text && !prediction.classes.empty() &&
+        (lists_all || !prediction.label)) {
       call.monitor().on_text(PredictionText(prediction));
     }
     files.Add(prediction);
+    if (!keeps_outputs) prediction.output = std::vector<float>();
     if (run.keep_predictions) report.predictions.push_back(std::move(prediction));
   };
   call.monitor().on_status("Running");
-  const Evaluation evaluation =
-      Evaluate(workload, std::move(data), emulations,
-               {.top = top, .on_prediction = on_prediction, .timing = run.timing});
+  Evaluation evaluation = Evaluate(workload, std::move(data), emulations,
+                                   {.top = top,
+                                    .on_prediction = on_prediction,
+                                    .timing = run.timing,
+                                    .wants_logits = wants_logits});
   if (!call.is_root()) return {};
+  if (probe && variants.size() > 1) {
+    report.noise_floor = evaluation.noise_floor = MeasureNoiseFloor(
+        workload, probe->feeds(), *emulations.front(), evaluation.measurements[0].metrics);
+  }
 
   Json results = RunResultsJson(workload, variants, evaluation);
   results["energy_basis"] = energy_basis;
   files.End(document, results);
-  std::string csv = PredictionCsvHeader(top);
   document["predictions"] = Json::array();
   for (const Prediction& prediction : report.predictions) {
     document["predictions"].push_back(PredictionJson(prediction));
@@ -179,12 +190,12 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& numerics
   report.images = evaluation;
   for (size_t i = 0; i < variants.size(); ++i) {
     const Measurement& measured = evaluation.measurements[i];
-    report.outcomes.push_back(OutcomeOf(AsItRuns(variants[i].numerics, variants[i].setups()),
-                                        measured.metrics, measured.total,
-                                        variants[i].energy.total));
+    report.outcomes.push_back(
+        OutcomeOf(AsItRuns(workload.network(), variants[i].numerics, variants[i].setups()),
+                  measured.metrics, measured.total, variants[i].energy.total));
   }
   std::string text = RunSummary(workload, variants, evaluation, energy_basis);
-  if (run.timing) text += TimingText(results["timing"]);
+  if (run.timing) text += TimingText(results["timing"], workload.task().noun());
   call.Finish(report, {std::move(document), text, [csv](const Json&) { return csv; }});
   return report;
 }

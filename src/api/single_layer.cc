@@ -67,4 +67,28 @@ SingleLayer::Result SingleLayer::Run(const Calibrated& calibrated,
           Pricing().OfNetwork(emulation.setups(), workers.TakeCounts(emulation))};
 }
 
+SingleLayer::Result SingleProduct::Run() const {
+  Graph graph;
+  CalibrationData calibration{{.bias_correction = false}, {}, {{}}};
+  Feed feed;
+  for (const auto& [values, min, max] : operands) {
+    calibration.layers[0].operands[feed.size()].Add(std::array{min, max}, false);
+    graph.inputs.push_back(graph.AddValue("input"));
+    graph.values.back().shape = feed.emplace_back(values->Clone()).shape();
+    if (min == 0) graph.values.back().range.min = 0;
+  }
+  graph.outputs = {graph.AddValue("output")};
+  graph.nodes.push_back({"product", "MatMul", "MatMul", 0, graph.inputs, graph.outputs});
+  const Network network(std::move(graph));
+  const Device device = Device::For(execution);
+  Numerics chosen = numerics;
+  if (chosen.operands == Operands::kAuto) chosen.operands = Operands::kReal;
+  const Emulation emulation(network, SetUpLayers(network, chosen), &calibration, device);
+  ImageWorkers workers(network, device.isa, device.threads, 0);
+  const std::span<const float> output = workers.Run(0, emulation, feed);
+  return {network.layers()[0].geometry.output_shape,
+          {output.begin(), output.end()},
+          Pricing().OfNetwork(emulation.setups(), workers.TakeCounts(emulation))};
+}
+
 }  // namespace mgs

@@ -36,4 +36,20 @@ struct SingleLayer {
   Execution execution;
 };
 
+// A MatMul of two activations, as in attention.
+struct SingleProduct {
+  struct Operand {
+    std::shared_ptr<const Tensor> values;
+    // What calibration found. If `min` is 0, the operand is taken to be unsigned.
+    float min = 0;
+    float max = 0;
+  };
+
+  SingleLayer::Result Run() const;
+
+  std::array<Operand, 2> operands;
+  Numerics numerics;
+  Execution execution;
+};
+
 }  // namespace mgs

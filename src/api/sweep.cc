@@ -17,7 +17,7 @@ namespace {
 std::optional<size_t> PointToProfile(const SweepData& sweep, double loss) {
   std::optional<size_t> best;
   const auto rank = [&](const SweepPoint& point) {
-    return std::pair(IsWithin(sweep, point, loss) ? -HUGE_VAL : -point.goodness, point.cost);
+    return std::pair(IsWithin(point, loss) ? -HUGE_VAL : point.loss.value, point.cost);
   };
   for (size_t i = 0; i < sweep.points.size(); ++i) {
     const SweepPoint& point = sweep.points[i];
@@ -50,13 +50,15 @@ Json ProfileForPage(const Request& request, Workload& workload, const EnergyProb
 // Warns of those that cannot be held against this sweep.
 Json RunsBeside(Json runs, const Workload& workload, const ImageCounts& images) {
   if (images.labelled == 0 && !runs.empty()) {
-    workload.Warning("--beside: this sweep has no labels, so those runs are left out");
+    workload.Warning(
+        fmt::format("--beside: this sweep {}, so those runs are left out",
+                    workload.task().context() == 0 ? "has no labels" : "plots perplexity"));
     runs.clear();
   }
   for (const Json& run : runs) {
     if (run["images"] == images.images) continue;
     workload.Warning(fmt::format("--beside: {} ran on {}, and this sweep on {}",
-                                 run["model"].get<std::string>(), Counted(run["images"], "image"),
+                                 run["model"].get<std::string>(), workload.Counted(run["images"]),
                                  WithCommas(images.images)));
   }
   return runs;
@@ -71,7 +73,7 @@ SweepReport ReportOf(const SweepData& sweep, const Json& cheapest) {
     report.points.push_back(
         {OutcomeOf(point.numerics, point.metrics, point.totals, point.energy.total),
          PolicyOf(point), point.pareto, point.policy_pareto, point.loss.value, point.loss.upper,
-         point.error});
+         point.error, point.noise_floor});
   }
   for (const auto& [policy, index] : cheapest.items()) {
     if (!index.is_null()) report.cheapest[policy] = index;
@@ -121,7 +123,7 @@ SweepReport Sweep(const Model& model, const Inputs& inputs, const SweepGrid& gri
   for (const SweepPoint& point : found.points) call.Runs(point.setups);
   Json document = call.Document(workload, Json::object(), rules);
   document.update(SweepJson(workload, found, sweep.max_loss / 100));
-  document["energy_basis"] = EnergyBasisJson(workload.energy_model(), probe.inputs());
+  document["energy_basis"] = EnergyBasisJson(workload, probe.inputs());
   document["beside"] = RunsBeside(others, workload, found.images);
   if (!profile.is_null()) document["profile"] = profile;
   const std::string resumed =
@@ -130,7 +132,7 @@ SweepReport Sweep(const Model& model, const Inputs& inputs, const SweepGrid& gri
           : fmt::format(", {} of them from the journal", WithCommas(found.resumed_images));
   const std::string text =
       fmt::format("{}{}{}\n\n{}", QuantizationNote(workload, found.points.back().setups),
-                  DescribeImages(found.images), resumed, SweepText(found, document));
+                  DescribeImages(workload, found.images), resumed, SweepText(found, document));
   SweepReport report = ReportOf(found, document["cheapest"]);
   call.Finish(report, {std::move(document), text, CsvOfList("points")});
   std::error_code ignored;

@@ -20,7 +20,7 @@ Addends AddendsAt(const LayerCodes& codes, const BlockPlace& place) {
 
 // kernel(block, place, panel) sets a block's sums and returns its counts.
 template <typename Sum, typename Code, typename Kernel>
-Counts RunBlocks(const LayerGeometry& geometry, const std::array<const Code*, 2>& data,
+Counts RunBlocks(const LayerCodes& codes, const std::array<const Code*, 2>& data,
                  const SumTarget& target, LayerContext& context, Kernel kernel) {
   const auto run = [&](const DotBlock<Code, Sum>& block, const BlockPlace& place, Buffer& panel) {
     const Counts counts = kernel(block, place, panel);
@@ -28,13 +28,13 @@ Counts RunBlocks(const LayerGeometry& geometry, const std::array<const Code*, 2>
       if constexpr (std::is_pointer_v<Target>) {
         place.CopySums(block, to);
       } else {
-        place.Finish(context.isa, block, *to.stage, to.output);
+        place.Finish(context.isa, block, *to.stage, to.output, codes.token_scales);
       }
     };
     std::visit(store, target);
     return counts;
   };
-  return ForEachBlock<Sum>(geometry, data[0], data[1], context, run);
+  return ForEachBlock<Sum>(*codes.geometry, data[0], data[1], context, run);
 }
 
 Counts RunLongBlocks(const Numerics& numerics, const LayerCodes& codes, const SumTarget& target,
@@ -51,7 +51,7 @@ Counts RunLongBlocks(const Numerics& numerics, const LayerCodes& codes, const Su
         block.ForEachOutput([&](size_t row, size_t lane) {
           rounded.Sums(row)[lane] = static_cast<float>(block.Sums(row)[lane]);
         });
-        place.Finish(context.isa, rounded, *to.stage, to.output);
+        place.Finish(context.isa, rounded, *to.stage, to.output, codes.token_scales);
       }
     };
     std::visit(store, target);
@@ -70,7 +70,7 @@ class IntegerBlocks : public PreparedLayer {
       SubtractZeroPoints(block, codes.zero_points[0], codes.zero_points[1]);
       return counts;
     };
-    return RunBlocks<int32_t>(*codes.geometry, codes.data, target, context, kernel);
+    return RunBlocks<int32_t>(codes, codes.data, target, context, kernel);
   }
 };
 
@@ -81,7 +81,7 @@ class Fp8Blocks : public PreparedLayer {
       if (!BlockRuleOf(numerics)) return Fp8Dot(context.isa, numerics, block, panel);
       return Fp8BlocksDot(context.isa, numerics, block, AddendsAt(codes, place), panel);
     };
-    return RunBlocks<float>(*codes.geometry, codes.data, target, context, kernel);
+    return RunBlocks<float>(codes, codes.data, target, context, kernel);
   }
 };
 
@@ -91,7 +91,7 @@ class FloatBlocks : public PreparedLayer {
     const auto kernel = [&](const FloatCodeBlock& block, const BlockPlace& place, Buffer& panel) {
       return FloatCodeDot(context.isa, numerics, block, AddendsAt(codes, place), panel);
     };
-    return RunBlocks<float>(*codes.geometry, codes.float_data, target, context, kernel);
+    return RunBlocks<float>(codes, codes.float_data, target, context, kernel);
   }
 };
 

@@ -121,7 +121,7 @@ void ArraySource::StartRows(const std::string& name, const Shape& shape,
 
 void ArraySource::SetLabels(std::span<const int64_t> numbers, const Classes& classes) {
   for (const int64_t label : numbers) labels_.push_back(classes.FromNumber(label));
-  if (labels_.size() != size_) Fail("there are {} labels for {} images", labels_.size(), size_);
+  if (labels_.size() != size_) Fail("there are {} labels for {} inputs", labels_.size(), size_);
 }
 
 void ArraySource::SetLabels(const DataFile& file, const Classes& classes) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "data/array_sources.h"
+#include "data/named_sources.h"
 #include "util/fail.h"
 
 namespace mgs {
@@ -69,18 +70,24 @@ std::string Dataset::FewClassesInFirst(size_t count) const {
 }
 
 std::unique_ptr<Source> InputList::OpenInput(const Input& input, const LabelOptions& labels) const {
+  if (form_.kind != SampleForm::Kind::kImage) return OpenNamedSource(input, form_, labels, files_);
+  if (!input.named_rows.empty())
+    Fail("{}: the model has one input, so it takes one array", input.name);
   return std::holds_alternative<Input::Rows>(input.content)
              ? OpenRows(input, labels)
              : OpenSource(input.name, labels, files_);
 }
 
-InputList::InputList(const Inputs& inputs) : inputs_(inputs) {
+InputList::InputList(const Inputs& inputs, SampleForm form)
+    : inputs_(inputs), form_(std::move(form)) {
   for (const Input& input : inputs) {
     if (input.labels && std::holds_alternative<std::monostate>(input.content)) {
       FailUsage("{}: the labels of a path come from a file, which --labels names", input.name);
     }
     if (!std::holds_alternative<SampleReader>(input.content)) continue;
     if (inputs.size() > 1) FailUsage("{}: a stream must be the only input", input.name);
+    if (form_.kind == SampleForm::Kind::kNamedArrays)
+      FailUsage("{}: the model has several inputs, and a stream has one", input.name);
     stream_ = std::make_unique<SampleStream>(input);
   }
 }

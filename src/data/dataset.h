@@ -53,7 +53,9 @@ class Dataset {
 // The inputs of one job, which it may pass over several times. They outlive this and its passes.
 class InputList {
  public:
-  explicit InputList(const Inputs& inputs);
+  explicit InputList(const Inputs& inputs, SampleForm form = {});
+
+  const SampleForm& form() const { return form_; }
 
   bool empty() const { return inputs_.empty(); }
   std::vector<std::string> names() const;
@@ -70,6 +72,7 @@ class InputList {
   std::unique_ptr<Source> OpenInput(const Input& input, const LabelOptions& labels) const;
 
   const Inputs& inputs_;
+  const SampleForm form_;
   mutable InputFiles files_;
   std::unique_ptr<SampleStream> stream_;
 };

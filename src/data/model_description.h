@@ -11,6 +11,9 @@ namespace mgs {
 struct ModelDescription {
   Preprocess preprocess;
   std::vector<std::string> classes;
+  // Of a model that reads tokens.
+  std::optional<bool> is_causal;
+  std::optional<int64_t> max_context;
   // These two may be meant for something else, so they count only where they fit and nothing else
   // is said.
   Preprocess pixel_range;                // its mean and std, from ONNX's Image.NominalPixelRange
@@ -18,5 +21,8 @@ struct ModelDescription {
 };
 
 ModelDescription ReadDescription(const Graph& graph);
+
+// From the config.json or genai_config.json that Optimum or onnxruntime-genai put beside a model.
+std::optional<int64_t> MaxContextBeside(const std::filesystem::path& model);
 
 }  // namespace mgs

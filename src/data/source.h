@@ -24,13 +24,16 @@ struct ImageFile {
   std::optional<std::string> bytes;  // of one from an archive
 };
 
+// For a model with several inputs, or the ids and the mask of a sequence.
+using NamedTensors = std::map<std::string, Tensor, std::less<>>;
+
 struct Sample {
   // The contents of an ImageFile.
   std::string FileBytes() const;
 
   std::string name;              // of an ImageFile without bytes, its path
   std::optional<int64_t> label;  // an index of the model's output
-  std::variant<ImageFile, Image, Tensor> content;
+  std::variant<ImageFile, Image, Tensor, NamedTensors> content;
 };
 
 // The content of a sample that a program has handed over.
@@ -59,7 +62,19 @@ struct LabelOptions {
   Warn warn = [](const std::string&) {};
 };
 
-// Tells the kind of input from its content.
+// What a model's samples are, which decides how its inputs are read.
+struct SampleForm {
+  enum class Kind { kImage, kNamedArrays, kSequence };
+
+  Kind kind = Kind::kImage;
+  std::vector<std::string> names;  // of the model's inputs; of a language model, only its ids
+  size_t context = 0;              // tokens in a sequence; 0 leaves it to the array
+  size_t usual_context = 0;        // for an array of one axis
+  bool warns_of_rest = false;      // of the tokens after the last whole sequence
+  std::string why_no_sequences;    // of a model that looks like a language model, and is none
+};
+
+// For images. Tells the kind of input from its content.
 std::unique_ptr<Source> OpenSource(const std::filesystem::path& path, const LabelOptions& labels,
                                    InputFiles& files);
 

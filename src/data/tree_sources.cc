@@ -101,6 +101,9 @@ std::unique_ptr<Source> OpenArrays(FileTree& tree, const LabelOptions& labels) {
     if (arrays.contains(images)) return open(arrays.find(images)->second, {});
   }
   if (arrays.size() == 1) return open(0, {});
+  // As for a model with several inputs, the other may have the input's name.
+  if (const auto found = arrays.find("labels"); arrays.size() == 2 && found != arrays.end())
+    return open(1 - found->second, tree.File(found->second));
   Fail("its arrays are {}; save the images as x and their labels as y", Listed(names));
 }
 

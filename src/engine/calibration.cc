@@ -56,7 +56,7 @@ void ObserveFp32(const Network& network, const CalibrationData& calibration, int
     LayerContext& context = workers.context(worker);
     workers.executor(worker).SetInputs(images[image]);
     workers.executor(worker).Run(
-        isa, [&](size_t index, const OperandTensors& operands, Tensor& output) {
+        context, [&](size_t index, const OperandTensors& operands, Tensor& output) {
           const Layer& layer = network.layers()[index];
           OutputStage stage = layer.fp32_stage;
           const Clamp clamp = std::exchange(stage.clamp, {});
@@ -72,7 +72,8 @@ std::shared_ptr<const CalibrationData> CalibrateNetwork(const Network& network,
                                                         std::vector<Feed> samples,
                                                         const CalibrationSettings& settings,
                                                         int threads) {
-  if (samples.empty()) Fail("there is no image to calibrate on");
+  if (samples.empty())
+    Fail("there is no {} to calibrate on", network.graph().reads_tokens ? "sequence" : "image");
   const size_t count = samples.size();
   const auto calibration = std::make_shared<CalibrationData>();
   calibration->settings = settings;

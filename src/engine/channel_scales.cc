@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "kernels/elementwise.h"
+#include "kernels/reductions.h"
 #include "util/fail.h"
 
 namespace mgs {
@@ -13,6 +14,7 @@ namespace {
 
 std::vector<float> ChannelMaxima(std::span<const float> elements, size_t channels, size_t run) {
   // As integers, magnitudes keep their order, NaN is the largest, and the loops vectorize.
+  const Isa isa = SimdTargets().front();
   const auto magnitude = [](float value) { return std::bit_cast<int32_t>(std::abs(value)); };
   std::vector<int32_t> largest(channels);
   for (size_t first = 0; first < elements.size(); first += channels * run) {
@@ -21,11 +23,8 @@ std::vector<float> ChannelMaxima(std::span<const float> elements, size_t channel
       for (size_t c = 0; c < channels; ++c) largest[c] = std::max(largest[c], magnitude(part[c]));
       continue;
     }
-    for (size_t c = 0; c < channels; ++c) {
-      int32_t found = largest[c];
-      for (size_t i = 0; i < run; ++i) found = std::max(found, magnitude(part[c * run + i]));
-      largest[c] = found;
-    }
+    for (size_t c = 0; c < channels; ++c)
+      largest[c] = std::max(largest[c], magnitude(LargestMagnitude(isa, {part + c * run, run})));
   }
   std::vector<float> maxima(channels);
   for (size_t c = 0; c < channels; ++c) {
@@ -41,15 +40,19 @@ void ChannelScales::Divide(Isa isa, const float* row, float* result) const {
   ApplyBinary(isa, Binary::kDiv, {row}, {values.data()}, values.size(), result);
 }
 
+ChannelScales ScalesOfChannels(std::span<const float> elements, size_t channels, size_t run,
+                               float top) {
+  ChannelScales scales{ChannelMaxima(elements, channels, run), run};
+  for (float& scale : scales.values) scale = ScaleFor(scale, top);
+  return scales;
+}
+
 ChannelScales WeightScales(const Layer& layer, size_t side, const Tensor& weights, WeightScale per,
                            float top) {
   const size_t run = layer.operands[side].channel_run;
   const bool per_channel = per == WeightScale::kChannel && run != 0;
-  ChannelScales scales{ChannelMaxima(weights.floats(), per_channel ? layer.geometry.channels : 1,
-                                     per_channel ? run : weights.size()),
-                       run};
-  for (float& scale : scales.values) scale = ScaleFor(scale, top);
-  return scales;
+  return ScalesOfChannels(weights.floats(), per_channel ? layer.geometry.channels : 1,
+                          per_channel ? run : weights.size(), top);
 }
 
 }  // namespace mgs

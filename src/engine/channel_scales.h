@@ -34,7 +34,10 @@ struct ChannelScales {
   void Divide(Isa isa, const float* row, float* result) const;
 };
 
-// The scales that take the largest weight, of each channel or of all, to `top`.
+// The scales that take the largest magnitude of each channel to `top`.
+ChannelScales ScalesOfChannels(std::span<const float> elements, size_t channels, size_t run,
+                               float top);
+// The same for a layer's weights, with one for each channel or for all.
 ChannelScales WeightScales(const Layer& layer, size_t side, const Tensor& weights, WeightScale per,
                            float top);
 

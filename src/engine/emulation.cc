@@ -1,6 +1,7 @@
 #include "engine/emulation.h"
 
 #include <algorithm>
+#include <cmath>
 
 #include "engine/float_layer.h"
 #include "engine/fp8_layer.h"
@@ -29,8 +30,7 @@ std::shared_ptr<LayerArithmetic> OfFamily(const Network& network, size_t index,
   FailOnFormat(setup.numerics.format);
 }
 
-}  // namespace
-
+// Without bias correction.
 std::shared_ptr<LayerArithmetic> MakeArithmetic(const Network& network, size_t index,
                                                 LayerSetup setup, Operands operands,
                                                 const CalibrationData* calibration,
@@ -40,6 +40,15 @@ std::shared_ptr<LayerArithmetic> MakeArithmetic(const Network& network, size_t i
   return PrefixErrors(network.layers()[index].node->Label(),
                       [&] { return OfFamily(network, index, setup, calibration, backend); });
 }
+
+// In both directions, so that no normalisation undoes it.
+OutputStage Nudged(OutputStage stage) {
+  for (size_t channel = 0; channel < stage.scale.size(); ++channel)
+    stage.scale[channel] = std::nextafter(stage.scale[channel], channel % 2 == 0 ? INFINITY : 0.0F);
+  return stage;
+}
+
+}  // namespace
 
 Emulation::Emulation(const Network& network, std::vector<LayerSetup> setups,
                      const CalibrationData* calibration, const Device& device)
@@ -134,12 +143,13 @@ void Emulation::CorrectBiases(const Network& network, const CalibrationData& cal
 
 void Emulation::Run(Executor& executor, LayerContext& context, std::span<Counts> layer_counts,
                     const LayerWatcher& watch) const {
-  executor.Run(context.isa, [&](size_t index, const OperandTensors& operands, Tensor& output) {
+  executor.Run(context, [&](size_t index, const OperandTensors& operands, Tensor& output) {
     const LayerArithmetic& layer = *layers_[index];
     CodesWatcher watch_codes;
     if (watch) watch_codes = [&](const LayerCodes& codes) { watch(index, codes, context); };
-    layer_counts[index] +=
-        layer.Run(setups_[index].numerics, layer.stage, operands, context, output, watch_codes);
+    const OutputStage nudged = is_nudged_ ? Nudged(layer.stage) : OutputStage();
+    layer_counts[index] += layer.Run(setups_[index].numerics, is_nudged_ ? nudged : layer.stage,
+                                     operands, context, output, watch_codes);
   });
 }
 

@@ -25,6 +25,9 @@ class Emulation {
   // Shares the scales, weights and biases of `other`. SameQuantization() holds for the setups.
   Emulation(const Emulation& other, std::vector<LayerSetup> setups);
 
+  // Moves the last bit of each layer's scales, as a different order of adding might move its sums.
+  void Nudge() { is_nudged_ = true; }
+
   const std::vector<LayerSetup>& setups() const { return setups_; }
 
   const LayerArithmetic& arithmetic(size_t layer) const { return *layers_[layer]; }
@@ -51,12 +54,7 @@ class Emulation {
   std::vector<LayerSetup> setups_;
   std::vector<Operands> operands_;
   std::vector<std::shared_ptr<LayerArithmetic>> layers_;
+  bool is_nudged_ = false;
 };
-
-// Without bias correction. Its errors name the layer.
-std::shared_ptr<LayerArithmetic> MakeArithmetic(const Network& network, size_t index,
-                                                LayerSetup setup, Operands operands,
-                                                const CalibrationData* calibration,
-                                                const Backend& backend);
 
 }  // namespace mgs

@@ -18,7 +18,8 @@ const Tensor& Executor::ValueOf(ValueId id) const {
   return constant != nullptr ? *constant : slots_[network_.SlotOf(id)];
 }
 
-void Executor::RunStep(const Network::Step& step, Isa isa, const LayerRunner& run_layer) {
+void Executor::RunStep(const Network::Step& step, const LayerContext& context,
+                       const LayerRunner& run_layer) {
   const Node& node = *step.node;
   try {
     if (step.function == nullptr) {
@@ -35,18 +36,19 @@ void Executor::RunStep(const Network::Step& step, Isa isa, const LayerRunner& ru
     for (const ValueId id : node.outputs) {
       outputs_.push_back(id == kNoValue ? &unused_output_ : &Slot(id));
     }
-    step.function({network_.graph(), node, inputs_, outputs_, isa});
+    step.function(
+        {network_.graph(), node, inputs_, outputs_, context.isa, false, context.threads()});
   } catch (const Error& error) {
     Fail("{}: {}", node.Label(), error.what());
   }
 }
 
-void Executor::Run(Isa isa, const LayerRunner& run_layer) {
+void Executor::Run(const LayerContext& context, const LayerRunner& run_layer) {
   for (size_t index = 0; index < network_.steps().size(); ++index) {
     ThrowIfStopped();
     std::optional<Stopwatch> running;
     if (!step_times_.empty()) running.emplace();
-    RunStep(network_.steps()[index], isa, run_layer);
+    RunStep(network_.steps()[index], context, run_layer);
     if (running) step_times_[index] += running->Nanoseconds();
   }
 }

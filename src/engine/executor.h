@@ -21,14 +21,16 @@ class Executor {
   const Tensor& ValueOf(ValueId id) const;
   const Tensor& output() const { return ValueOf(network_.graph().outputs.front()); }
 
-  void Run(Isa isa, const LayerRunner& run_layer);
+  // The other operators run on the context's instruction set and threads.
+  void Run(const LayerContext& context, const LayerRunner& run_layer);
 
   // From now on, adds up the nanoseconds of each of the network's steps.
   void StartTiming() { step_times_.resize(network_.steps().size()); }
   const std::vector<uint64_t>& step_times() const { return step_times_; }
 
  private:
-  void RunStep(const Network::Step& step, Isa isa, const LayerRunner& run_layer);
+  void RunStep(const Network::Step& step, const LayerContext& context,
+               const LayerRunner& run_layer);
 
   const Network& network_;
   std::vector<Tensor> slots_;

@@ -1,10 +1,12 @@
 #include "engine/feed.h"
 
 #include <algorithm>
+#include <cmath>
 
 namespace mgs {
 
 Feed FeedOf(const Network& network, std::span<const float> values) {
+  if (network.graph().inputs.size() != 1) Fail("the model has several inputs, and this takes one");
   const Value& input = network.input();
   Feed feed;
   Tensor& tensor = feed.emplace_back(input.type, input.shape);
@@ -28,6 +30,18 @@ Feed FeedOf(const Network& network, std::span<const float> values) {
     }
   }
   return feed;
+}
+
+Tensor AsInput(const Value& input, const Tensor& values) {
+  Tensor tensor(input.type, input.shape);
+  for (size_t i = 0; i < tensor.size(); ++i) {
+    if (!std::isfinite(values.RealAt(i))) Fail("it holds a value that is NaN or infinite");
+    tensor.SetFrom(i, values, i);
+    if (tensor.info().is_integer && tensor.RealAt(i) != values.RealAt(i))
+      Fail("the value {} is not of the model's input type, {}", values.RealAt(i),
+           tensor.info().name);
+  }
+  return tensor;
 }
 
 std::vector<Feed> FeedsOf(const Network& network, std::span<const float> values) {

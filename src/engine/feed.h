@@ -7,12 +7,15 @@
 
 namespace mgs {
 
-// What a network is given for one sample: a tensor for each of its inputs, in their order.
+// What a network is given for one sample: a tensor for each of its inputs, in their order. A task
+// may add others after them, for its own use.
 using Feed = std::vector<Tensor>;
 
 // For a network with one input. Fails unless `values` fill it exactly, and are of its type.
 Feed FeedOf(const Network& network, std::span<const float> values);
-// The same for any number of samples, one after another.
+// Gives `values` the type and the shape of an input. Fails if its type cannot hold them.
+Tensor AsInput(const Value& input, const Tensor& values);
+// FeedOf() for any number of samples, one after another.
 std::vector<Feed> FeedsOf(const Network& network, std::span<const float> values);
 // The values of each of those samples.
 std::vector<std::span<const float>> SplitSamples(const Network& network,

@@ -4,19 +4,9 @@
 #include <cmath>
 
 #include "kernels/float_encode.h"
+#include "kernels/reductions.h"
 
 namespace mgs {
-namespace {
-
-// As integers, magnitudes keep their order, NaN is the largest, and the loop vectorizes.
-float LargestMagnitude(std::span<const float> values) {
-  int32_t largest = 0;
-  for (const float value : values)
-    largest = std::max(largest, std::bit_cast<int32_t>(std::abs(value)));
-  return std::bit_cast<float>(largest);
-}
-
-}  // namespace
 
 FloatEncoder::FloatEncoder(Format format, const LayerGeometry& geometry)
     : format_(format),
@@ -35,7 +25,7 @@ FloatEncoder::FloatEncoder(Format format, const LayerGeometry& geometry)
 }
 
 float FloatEncoder::CheckedTensorScale(std::span<const float> values) const {
-  const float largest = LargestMagnitude(values);
+  const float largest = LargestMagnitude(SimdTargets().front(), values);
   if (!std::isfinite(largest)) Fail("an operand is NaN or infinite");
   if (!type_.has_groups() && RoundToElement(type_, largest) > type_.max) {
     Fail("an operand has the magnitude {}, but {} ends at {}", largest, NameOf(format_), type_.max);
@@ -55,7 +45,7 @@ FloatOperand FloatEncoder::Rows(Isa isa, std::span<const float> values, Buffer& 
     const std::span<const float> row = values.subspan(first, plain_.length);
     for (size_t k = 0; k < row.size(); k += type_.group_size) {
       const size_t count = std::min(type_.group_size, row.size() - k);
-      std::fill_n(&largest[k], count, LargestMagnitude(row.subspan(k, count)));
+      std::fill_n(&largest[k], count, LargestMagnitude(isa, row.subspan(k, count)));
     }
     EncodeFloats(isa, type_, row, largest.data(), tensor_scale, codes + first);
   }

@@ -29,22 +29,29 @@ Fp8Layer::Fp8Layer(const Network& network, size_t index, const LayerSetup& setup
     const Tensor* constant = network.Operand(layer(), side).constant.get();
     const float top = TopValue(setup.numerics, side == layer().weight_side());
     if (const Encoding* encoding = setup.encodings[side]) {
-      operand.scales = {encoding->scales, layer().operands[side].channel_run};
+      operand.scales.fixed = {encoding->scales, layer().operands[side].channel_run};
       ShrinkTo(top, operand);
     } else if (constant != nullptr) {
-      operand.scales = WeightScales(layer(), side, *constant, setup.numerics.weight_scale, top);
+      operand.scales.fixed =
+          WeightScales(layer(), side, *constant, setup.numerics.weight_scale, top);
+    } else if (ScalesEachToken(setup.numerics)) {
+      operand.scales.token_top = top;
     } else {
       // FP8's error is relative, so clipping outliers would gain nothing.
-      operand.scales.values = {ScaleFor(calibration->layers[index].operands[side].largest(), top)};
+      operand.scales.fixed.values = {
+          ScaleFor(calibration->layers[index].operands[side].largest(), top)};
     }
     if (constant == nullptr) continue;
     Buffer codes;
-    Encoded(operand, constant->floats(), SimdTargets().front(), codes);
+    LayerContext context(SimdTargets().front(), 1);
+    LayerCodes unused{&layer().geometry};
+    Encoded(side, constant->floats(), context, unused, codes);
     operand.constant = std::move(codes);
   }
   for (size_t channel = 0; channel < stage.scale.size(); ++channel) {
-    stage.scale[channel] = operands_[0].scales.Of(channel) * operands_[1].scales.Of(channel) *
-                           operands_[0].shrink * operands_[1].shrink;
+    stage.scale[channel] = operands_[0].scales.fixed.Of(channel) *
+                           operands_[1].scales.fixed.Of(channel) * operands_[0].shrink *
+                           operands_[1].shrink;
   }
   if (setup.numerics.operands == Operands::kStored && layer().node->op == "Conv" &&
       setup.corrects_bias) {
@@ -72,7 +79,7 @@ void Fp8Layer::ShrinkTo(float top, Operand& operand) const {
 void Fp8Layer::CentreChannels(const Network& network,
                               const CalibrationData::LayerStatistics& statistics) {
   const Shape& input = network.Operand(layer(), kLaneOperand).shape;
-  const float scale = operands_[kLaneOperand].scales.values[0];
+  const float scale = operands_[kLaneOperand].scales.fixed.values[0];
   Shape shape(input.size() - 1, 1);
   shape[0] = input[1];
   offsets_.Reset(DataType::kFloat, shape);
@@ -95,19 +102,19 @@ void Fp8Layer::CentreChannels(const Network& network,
   }
 }
 
-const int16_t* Fp8Layer::Encoded(const Operand& operand, std::span<const float> values, Isa isa,
-                                 Buffer& buffer) const {
-  if (const int16_t* codes = operand.constant.As<int16_t>()) return codes;
-  const std::span codes(buffer.Reserve<int16_t>(values.size()), values.size());
-  operand.scales.ForEachPart(isa, values,
-                             [&](std::span<const float> part, float scale, size_t first) {
-                               if (!EncodeFp8(isa, format_, part, scale, &codes[first]))
-                                 Fail("an operand is NaN or infinite");
-                             });
-  if (!operand.recode.empty()) {
-    for (int16_t& code : codes) code = operand.recode[code];
-  }
-  return codes.data();
+const int16_t* Fp8Layer::Encoded(size_t side, std::span<const float> values, LayerContext& context,
+                                 LayerCodes& codes, Buffer& buffer) const {
+  const Operand& operand = operands_[side];
+  if (const int16_t* known = operand.constant.As<int16_t>()) return known;
+  auto* all = buffer.Reserve<int16_t>(values.size());
+  const auto convert = [&](std::span<const float> part, float scale, size_t first) {
+    if (!EncodeFp8(context.isa, format_, part, scale, all + first))
+      Fail("an operand is NaN or infinite");
+    if (operand.recode.empty()) return;
+    for (int16_t& code : std::span(all + first, part.size())) code = operand.recode[code];
+  };
+  operand.scales.Convert(side, values, context, codes, convert);
+  return all;
 }
 
 LayerCodes Fp8Layer::Encode(const OperandTensors& operands, LayerContext& context,
@@ -119,13 +126,14 @@ LayerCodes Fp8Layer::Encode(const OperandTensors& operands, LayerContext& contex
     BroadcastBinary(isa, Binary::kAdd, *input, offsets_, context.centred);
     input = &context.centred;
   }
-  const int16_t* rows =
-      Encoded(operands_[kRowOperand], operands[kRowOperand]->floats(), isa, context.row_operand);
-  const int16_t* lanes =
-      Encoded(operands_[kLaneOperand], input->floats(), isa, context.lane_operand);
   const LayerGeometry& geometry = layer().geometry;
-  lanes = geometry.ArrangeLanes<int16_t>(lanes, zero_codes_, context.planes);
-  return {&geometry, {rows, lanes}, {CodeRange::Unsigned(8), CodeRange::Unsigned(8)}};
+  LayerCodes codes{&geometry, {}, {CodeRange::Unsigned(8), CodeRange::Unsigned(8)}};
+  const int16_t* rows =
+      Encoded(kRowOperand, operands[kRowOperand]->floats(), context, codes, context.row_operand);
+  const int16_t* lanes =
+      Encoded(kLaneOperand, input->floats(), context, codes, context.lane_operand);
+  codes.data = {rows, geometry.ArrangeLanes<int16_t>(lanes, zero_codes_, context.planes)};
+  return codes;
 }
 
 }  // namespace mgs

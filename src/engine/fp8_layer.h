@@ -4,9 +4,9 @@
 
 #include "backends/backend.h"
 #include "engine/calibration.h"
-#include "engine/channel_scales.h"
 #include "engine/layer_arithmetic.h"
 #include "engine/layer_setup.h"
+#include "engine/operand_scales.h"
 #include "numerics/fp8.h"
 
 namespace mgs {
@@ -22,7 +22,7 @@ class Fp8Layer : public LayerArithmetic {
 
  private:
   struct Operand {
-    ChannelScales scales;
+    OperandScales scales;
     // For operands that arrive in FP8 and must shrink: each code's new code, and the factor.
     std::vector<int16_t> recode;
     float shrink = 1;
@@ -33,8 +33,9 @@ class Fp8Layer : public LayerArithmetic {
                     bool with_bins) const override;
   void ShrinkTo(float top, Operand& operand) const;
   void CentreChannels(const Network& network, const CalibrationData::LayerStatistics& statistics);
-  const int16_t* Encoded(const Operand& operand, std::span<const float> values, Isa isa,
-                         Buffer& buffer) const;
+  // Notes any scales by token in `codes`.
+  const int16_t* Encoded(size_t side, std::span<const float> values, LayerContext& context,
+                         LayerCodes& codes, Buffer& buffer) const;
 
   const Fp8Format& format_;
   std::array<Operand, 2> operands_;

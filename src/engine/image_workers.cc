@@ -3,10 +3,21 @@
 #include <utility>
 
 namespace mgs {
+namespace {
+
+// A long sequence's scores and logits rival the weights in size, and have work for any number of
+// threads.
+bool IsTooLargeToRunSideBySide(const Network& network, int threads) {
+  constexpr uint64_t kSmallBytes = 1 << 26;
+  return network.graph().reads_tokens &&
+         threads * network.slot_bytes() > std::max(kSmallBytes, network.weight_bytes() / 4);
+}
+
+}  // namespace
 
 ImageWorkers::ImageWorkers(const Network& network, Isa isa, int threads, size_t image_count)
     : network_(network) {
-  const ThreadSplit split(threads, image_count);
+  const ThreadSplit split(threads, IsTooLargeToRunSideBySide(network, threads) ? 0 : image_count);
   workers_.reserve(split.images);
   while (count() < split.images) {
     workers_.push_back({Executor(network), LayerContext(isa, split.within_image), {}});

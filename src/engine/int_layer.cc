@@ -32,13 +32,14 @@ void IntLayer::ChooseActivationScale(const Value& value, const Numerics& numeric
   const bool stored = numerics.operands == Operands::kStored;
   operand.codes = value.range.min >= 0 || stored ? CodeRange::Unsigned(numerics.act_bits)
                                                  : CodeRange::Symmetric(numerics.act_bits);
-  if (seen == nullptr) return;
+  if (ScalesEachToken(numerics)) operand.scales.token_top = static_cast<float>(operand.codes.max);
+  if (seen == nullptr || ScalesEachToken(numerics)) return;
   const int32_t top = operand.codes.max;
   const float limit = seen->Limit(settings, top);
   const float low = stored ? std::max(seen->min(), -limit) : 0;
   const float high = stored ? std::min(seen->max(), limit) : limit;
   const float scale = ScaleFor(high - low, static_cast<float>(top));
-  operand.scales.values = {scale};
+  operand.scales.fixed.values = {scale};
   if (!stored) return;
   const int32_t lowest = Quantize(low, scale, {-top, 0});
   operand.codes = {lowest, lowest + top};
@@ -53,12 +54,12 @@ IntLayer::IntLayer(const Network& network, size_t index, const LayerSetup& setup
     const Value& value = network.Operand(layer(), side);
     const size_t run = layer().operands[side].channel_run;
     if (const Encoding* encoding = setup.encodings[side]) {
-      operand.scales = {encoding->scales, run};
+      operand.scales.fixed = {encoding->scales, run};
       operand.codes = encoding->codes;
     } else if (value.constant) {
       operand.codes = CodeRange::Symmetric(numerics.weight_bits);
-      operand.scales = WeightScales(layer(), side, *value.constant, numerics.weight_scale,
-                                    static_cast<float>(operand.codes.max));
+      operand.scales.fixed = WeightScales(layer(), side, *value.constant, numerics.weight_scale,
+                                          static_cast<float>(operand.codes.max));
     } else if (calibration != nullptr) {
       ChooseActivationScale(value, numerics, &calibration->layers[index].operands[side],
                             calibration->settings, operand);
@@ -75,11 +76,12 @@ IntLayer::IntLayer(const Network& network, size_t index, const LayerSetup& setup
       operand.zero_point = -(1 << (bits - 1)) - operand.codes.min;
       continue;
     }
-    KeepConstant(*value.constant, operand);
+    KeepConstant(side, *value.constant);
     if (side == layer().weight_side()) weight_count_ = value.constant->size();
   }
   for (size_t channel = 0; channel < stage.scale.size(); ++channel) {
-    stage.scale[channel] = operands_[0].scales.Of(channel) * operands_[1].scales.Of(channel);
+    stage.scale[channel] =
+        operands_[0].scales.fixed.Of(channel) * operands_[1].scales.fixed.Of(channel);
   }
   FixedLayer fixed{&layer().geometry, numerics.format};
   if (!is_long_)
@@ -88,46 +90,50 @@ IntLayer::IntLayer(const Network& network, size_t index, const LayerSetup& setup
 }
 
 // The codes that occur may allow narrower lanes than those that could.
-void IntLayer::KeepConstant(const Tensor& tensor, Operand& operand) const {
-  const Isa isa = SimdTargets().front();
+void IntLayer::KeepConstant(size_t side, const Tensor& tensor) {
+  Operand& operand = operands_[side];
+  LayerContext context(SimdTargets().front(), 1);
+  LayerCodes unused{&layer().geometry};
   Buffer codes;
   if (!is_long_) {
-    operand.codes = RangeWithZero(Quantized(operand, tensor, isa, codes), tensor.size());
+    operand.codes = RangeWithZero(Quantized(side, tensor, context, unused, codes), tensor.size());
     operand.constant = std::move(codes);
     return;
   }
-  operand.codes = RangeWithZero(QuantizedLong(operand, tensor, isa, codes), tensor.size());
+  operand.codes = RangeWithZero(QuantizedLong(side, tensor, context, unused, codes), tensor.size());
   BinsOf(codes.As<int32_t>(), tensor.size(), operand.constant);
   operand.long_constant = std::move(codes);
 }
 
-const int32_t* IntLayer::QuantizedLong(const Operand& operand, const Tensor& tensor, Isa isa,
-                                       Buffer& buffer) {
-  if (const int32_t* codes = operand.long_constant.As<int32_t>()) return codes;
-  auto* codes = buffer.Reserve<int32_t>(tensor.size());
-  operand.scales.ForEachPart(
-      isa, tensor.floats(), [&](std::span<const float> part, float scale, size_t first) {
-        if (!AllFinite(part)) Fail("an operand is NaN or infinite");
-        for (size_t i = 0; i < part.size(); ++i)
-          codes[first + i] = Quantize(part[i], scale, operand.codes) + operand.zero_point;
-      });
-  return codes;
+const int32_t* IntLayer::QuantizedLong(size_t side, const Tensor& tensor, LayerContext& context,
+                                       LayerCodes& codes, Buffer& buffer) const {
+  const Operand& operand = operands_[side];
+  if (const int32_t* known = operand.long_constant.As<int32_t>()) return known;
+  auto* all = buffer.Reserve<int32_t>(tensor.size());
+  const auto convert = [&](std::span<const float> part, float scale, size_t first) {
+    if (!AllFinite(part)) Fail("an operand is NaN or infinite");
+    for (size_t i = 0; i < part.size(); ++i)
+      all[first + i] = Quantize(part[i], scale, operand.codes) + operand.zero_point;
+  };
+  operand.scales.Convert(side, tensor.floats(), context, codes, convert);
+  return all;
 }
 
-const int16_t* IntLayer::Quantized(const Operand& operand, const Tensor& tensor, Isa isa,
-                                   Buffer& buffer) {
-  if (const int16_t* codes = operand.constant.As<int16_t>()) return codes;
-  auto* codes = buffer.Reserve<int16_t>(tensor.size());
-  operand.scales.ForEachPart(
-      isa, tensor.floats(), [&](std::span<const float> part, float scale, size_t first) {
-        if (!QuantizeValues(isa, part, scale, operand.codes, codes + first)) {
-          Fail("an operand is NaN or infinite");
-        }
-      });
-  if (const auto zero = static_cast<int16_t>(operand.zero_point); zero != 0) {
-    for (int16_t& code : std::span(codes, tensor.size())) code = static_cast<int16_t>(code + zero);
-  }
-  return codes;
+const int16_t* IntLayer::Quantized(size_t side, const Tensor& tensor, LayerContext& context,
+                                   LayerCodes& codes, Buffer& buffer) const {
+  const Operand& operand = operands_[side];
+  if (const int16_t* known = operand.constant.As<int16_t>()) return known;
+  auto* all = buffer.Reserve<int16_t>(tensor.size());
+  const auto convert = [&](std::span<const float> part, float scale, size_t first) {
+    if (!QuantizeValues(context.isa, part, scale, operand.codes, all + first))
+      Fail("an operand is NaN or infinite");
+    const auto zero = static_cast<int16_t>(operand.zero_point);
+    if (zero == 0) return;
+    for (int16_t& code : std::span(all + first, part.size()))
+      code = static_cast<int16_t>(code + zero);
+  };
+  operand.scales.Convert(side, tensor.floats(), context, codes, convert);
+  return all;
 }
 
 LayerCodes IntLayer::LongCodes(const OperandTensors& operands, LayerContext& context,
@@ -137,7 +143,7 @@ LayerCodes IntLayer::LongCodes(const OperandTensors& operands, LayerContext& con
   for (const size_t side : {kRowOperand, kLaneOperand}) {
     const Operand& operand = operands_[side];
     codes.long_data[side] =
-        QuantizedLong(operand, *operands[side], context.isa, context.long_codes[side]);
+        QuantizedLong(side, *operands[side], context, codes, context.long_codes[side]);
     codes.ranges[side] = {BinOfCode(operand.Multiplied().min), BinOfCode(operand.Multiplied().max)};
     codes.zero_points[side] = operand.zero_point;
     codes.data[side] = operand.constant.As<int16_t>();
@@ -157,18 +163,18 @@ LayerCodes IntLayer::LongCodes(const OperandTensors& operands, LayerContext& con
 }
 
 LayerCodes IntLayer::ShortCodes(const OperandTensors& operands, LayerContext& context) const {
-  const Isa isa = context.isa;
-  const int16_t* rows =
-      Quantized(operands_[kRowOperand], *operands[kRowOperand], isa, context.row_operand);
-  const int16_t* lanes =
-      Quantized(operands_[kLaneOperand], *operands[kLaneOperand], isa, context.lane_operand);
-  const std::array padding = {static_cast<int16_t>(operands_[kLaneOperand].zero_point)};
   const LayerGeometry& geometry = layer().geometry;
-  lanes = geometry.ArrangeLanes<int16_t>(lanes, padding, context.planes);
-  return {&geometry,
-          {rows, lanes},
-          {operands_[0].Multiplied(), operands_[1].Multiplied()},
-          {operands_[0].zero_point, operands_[1].zero_point}};
+  LayerCodes codes{&geometry,
+                   {},
+                   {operands_[0].Multiplied(), operands_[1].Multiplied()},
+                   {operands_[0].zero_point, operands_[1].zero_point}};
+  const int16_t* rows =
+      Quantized(kRowOperand, *operands[kRowOperand], context, codes, context.row_operand);
+  const int16_t* lanes =
+      Quantized(kLaneOperand, *operands[kLaneOperand], context, codes, context.lane_operand);
+  const std::array padding = {static_cast<int16_t>(operands_[kLaneOperand].zero_point)};
+  codes.data = {rows, geometry.ArrangeLanes<int16_t>(lanes, padding, context.planes)};
+  return codes;
 }
 
 void IntLayer::CheckAccumulator(const Numerics& numerics) const {

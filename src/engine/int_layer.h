@@ -4,9 +4,9 @@
 
 #include "backends/backend.h"
 #include "engine/calibration.h"
-#include "engine/channel_scales.h"
 #include "engine/layer_arithmetic.h"
 #include "engine/layer_setup.h"
+#include "engine/operand_scales.h"
 #include "numerics/safe_width.h"
 
 namespace mgs {
@@ -26,7 +26,7 @@ class IntLayer : public LayerArithmetic {
 
  private:
   struct Operand {
-    ChannelScales scales;
+    OperandScales scales;
     CodeRange codes;         // without the zero point
     int32_t zero_point = 0;  // not 0 only under --operands stored
 
@@ -41,12 +41,12 @@ class IntLayer : public LayerArithmetic {
   static void ChooseActivationScale(const Value& value, const Numerics& numerics,
                                     const Magnitudes* seen, const CalibrationSettings& settings,
                                     Operand& operand);
-  static const int16_t* Quantized(const Operand& operand, const Tensor& tensor, Isa isa,
-                                  Buffer& buffer);
-
-  static const int32_t* QuantizedLong(const Operand& operand, const Tensor& tensor, Isa isa,
-                                      Buffer& buffer);
-  void KeepConstant(const Tensor& tensor, Operand& operand) const;
+  // These two note any scales by token in `codes`.
+  const int16_t* Quantized(size_t side, const Tensor& tensor, LayerContext& context,
+                           LayerCodes& codes, Buffer& buffer) const;
+  const int32_t* QuantizedLong(size_t side, const Tensor& tensor, LayerContext& context,
+                               LayerCodes& codes, Buffer& buffer) const;
+  void KeepConstant(size_t side, const Tensor& tensor);
   LayerCodes Encode(const OperandTensors& operands, LayerContext& context,
                     bool with_bins) const override {
     return is_long_ ? LongCodes(operands, context, with_bins) : ShortCodes(operands, context);

@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 
+#include "engine/operand_scales.h"
 #include "kernels/exact_dot.h"
 #include "numerics/settings.h"
 
@@ -86,6 +87,7 @@ NoiseMeter::NoiseMeter(const LayerArithmetic& layer, const LayerSetup& setup,
       codes_(codes),
       context_(context),
       exact_(ExactSums(layer, setup.numerics, codes, context)) {
+  ApplyTokenScales(codes, exact_);
   const Layer& plain = layer.layer();
   const LayerGeometry& geometry = plain.geometry;
   Tensor fp32;
@@ -117,7 +119,8 @@ Noise NoiseMeter::Under(Numerics numerics) const {
     return noise;
   }
   numerics.counts = false;
-  const std::vector<double> sums = layer_.Sums(numerics, codes_, context_);
+  std::vector<double> sums = layer_.Sums(numerics, codes_, context_);
+  ApplyTokenScales(codes_, sums);
   noise.accumulator = SumOfSquares(*codes_.geometry, [&](size_t index, size_t channel) {
     return (sums[index] - exact_[index]) * layer_.stage.scale[channel] * codes_.tensor_scale;
   });

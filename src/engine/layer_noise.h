@@ -46,7 +46,7 @@ class NoiseMeter {
   const LayerArithmetic& layer_;
   const LayerCodes& codes_;
   LayerContext& context_;
-  const std::vector<double> exact_;
+  std::vector<double> exact_;  // with any token scales
   Noise of_exact_;
 };
 

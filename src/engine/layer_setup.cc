@@ -41,6 +41,14 @@ bool LeavesInputInFloat(const Network& network, const Layer& layer) {
 
 }  // namespace
 
+Numerics WithDefaultsOf(const Network& network, Numerics numerics) {
+  if (numerics.act_scale == ActScale::kAuto && network.graph().reads_tokens &&
+      HasChosenScales(numerics))
+    numerics.act_scale =
+        numerics.operands == Operands::kReal ? ActScale::kToken : ActScale::kTensor;
+  return numerics;
+}
+
 LayerSetup SetUpLayer(const Network& network, const Layer& layer, const Numerics& requested) {
   LayerSetup setup;
   setup.numerics = Resolve(requested);
@@ -48,6 +56,7 @@ LayerSetup SetUpLayer(const Network& network, const Layer& layer, const Numerics
   if (wants_fp32 && !layer.node->Has(kIntegerOperands)) return setup;
 
   Numerics numerics = wants_fp32 ? Numerics{.acc = Accumulator::kWide} : requested;
+  bool scales_activations = false;
   const bool calibrates_input = LeavesInputInFloat(network, layer);
   for (const size_t side : {kRowOperand, kLaneOperand}) {
     const Encoding* encoding = setup.encodings[side] = UsableEncoding(network, layer, side);
@@ -75,15 +84,18 @@ LayerSetup SetUpLayer(const Network& network, const Layer& layer, const Numerics
       plain.fp32_reason = wants_fp32 ? "" : reason;
       return plain;
     } else if (!network.Operand(layer, side).constant && HasChosenScales(numerics)) {
-      setup.needs_calibration = true;
+      scales_activations = true;
     }
   }
+  numerics.act_scale =
+      scales_activations ? WithDefaultsOf(network, numerics).act_scale : ActScale::kAuto;
+  setup.needs_calibration = scales_activations && !ScalesEachToken(numerics);
   const bool has_weights = network.Operand(layer, layer.weight_side()).constant != nullptr;
   if (!has_weights && setup.encodings[layer.weight_side()] == nullptr) {
     numerics.weight_bits = numerics.act_bits;
   }
-  setup.corrects_bias =
-      has_weights && HasChosenScales(numerics) && setup.encodings[layer.weight_side()] == nullptr;
+  setup.corrects_bias = has_weights && HasChosenScales(numerics) && !ScalesEachToken(numerics) &&
+                        setup.encodings[layer.weight_side()] == nullptr;
   setup.numerics =
       PrefixErrors(fmt::format("{}, which is in {}", layer.node->Label(), NameOf(numerics.format)),
                    [&] { return Resolve(numerics); });
@@ -108,6 +120,11 @@ bool MayGainByStoring(const Layer& layer, const LayerSetup& setup) {
          (HasIntegerOperands(setup.numerics) || (layer.node->op == "Conv" && setup.corrects_bias));
 }
 
+std::vector<LayerSetup> WithExactSums(std::vector<LayerSetup> setups) {
+  for (LayerSetup& setup : setups) setup.numerics = WithExactSum(setup.numerics);
+  return setups;
+}
+
 bool NeedsCalibration(const std::vector<LayerSetup>& setups) {
   return std::ranges::any_of(setups, &LayerSetup::needs_calibration);
 }
@@ -126,7 +143,9 @@ Numerics CommonestNumerics(const std::vector<LayerSetup>& setups) {
   return commonest;
 }
 
-Numerics AsItRuns(const Numerics& requested, const std::vector<LayerSetup>& setups) {
+Numerics AsItRuns(const Network& network, const Numerics& asked,
+                  const std::vector<LayerSetup>& setups) {
+  const Numerics requested = WithDefaultsOf(network, asked);
   std::vector<LayerSetup> own;
   std::ranges::copy_if(setups, std::back_inserter(own), [](const LayerSetup& setup) {
     return setup.emulated && (setup.encodings[0] != nullptr || setup.encodings[1] != nullptr);

@@ -20,18 +20,24 @@ struct LayerSetup {
   bool emulated = false;
 };
 
+// Chooses the activations' scales for a model that reads tokens. On others they stay kAuto, which
+// runs as kTensor.
+Numerics WithDefaultsOf(const Network& network, Numerics numerics);
 LayerSetup SetUpLayer(const Network& network, const Layer& layer, const Numerics& requested);
 std::vector<LayerSetup> SetUpLayers(const Network& network, const Numerics& requested);
 // Whether a model that arrives quantized has layers whose input is left to calibration.
 bool LeavesInputsInFloat(const Network& network);
 // Whether stored operands would give the layer other outputs than real ones, with exact sums.
 bool MayGainByStoring(const Layer& layer, const LayerSetup& setup);
+// The same quantization, with WithExactSum() in each layer.
+std::vector<LayerSetup> WithExactSums(std::vector<LayerSetup> setups);
 bool NeedsCalibration(const std::vector<LayerSetup>& setups);
 // Layers may differ from the request, through a config or a model's own quantization.
 Numerics CommonestNumerics(const std::vector<LayerSetup>& setups);
 // The request, resolved, with the model's own quantization in place of what that overrides
 // everywhere.
-Numerics AsItRuns(const Numerics& requested, const std::vector<LayerSetup>& setups);
+Numerics AsItRuns(const Network& network, const Numerics& asked,
+                  const std::vector<LayerSetup>& setups);
 // Whether the two differ in their accumulators only, and so have the same scales and biases.
 bool SameQuantization(const std::vector<LayerSetup>& a, const std::vector<LayerSetup>& b);
 

@@ -34,8 +34,14 @@ class Network {
   bool arrives_quantized() const { return arrives_quantized_; }
 
   // Values whose lives do not overlap share a slot, and so a buffer.
-  size_t slot_count() const { return slot_count_; }
+  size_t slot_count() const { return slot_sizes_.size(); }
   size_t SlotOf(ValueId id) const { return slots_[id]; }
+
+  // What the slots of one executor take together, and what the layers' weights do.
+  uint64_t slot_bytes() const;
+  uint64_t weight_bytes() const;
+  // The last layer with weights, which gives the scores; null if no layer has any.
+  const Layer* head() const;
 
  private:
   void AssignSlots();
@@ -44,7 +50,7 @@ class Network {
   std::vector<Step> steps_;
   std::vector<Layer> layers_;
   std::vector<size_t> slots_;
-  size_t slot_count_ = 0;
+  std::vector<int64_t> slot_sizes_;  // in elements
   bool arrives_quantized_ = false;
 };
 

@@ -84,6 +84,8 @@ void PairCounter::Add(const LayerCodes& codes) {
   // Combining is the costly part, so it waits while the weights stay and no count can overflow.
   waiting_outputs_ += std::max(geometry.rows, geometry.outputs_per_row);
   if (!weights_are_constant_ || waiting_outputs_ > UINT32_MAX - limits::kTensorElements) Combine();
+  // Over all the layers of a long context's attention, these would outgrow the weights.
+  if (!weights_are_constant_) waiting_ = std::vector<uint32_t>();
 }
 
 void PairCounter::Combine() {

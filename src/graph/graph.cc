@@ -102,6 +102,15 @@ void SortNodes(Graph& graph) {
   graph.nodes = std::move(sorted);
 }
 
+Readers ReadersIn(Graph& graph) {
+  Readers readers;
+  for (Node& node : graph.nodes) {
+    for (const ValueId id : node.inputs) readers[id].push_back(&node);
+  }
+  for (const ValueId id : graph.outputs) readers[id].push_back(nullptr);
+  return readers;
+}
+
 void RemoveUnused(Graph& graph) {
   std::vector<bool> used(graph.values.size());
   for (const ValueId id : graph.outputs) used[id] = true;

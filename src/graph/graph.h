@@ -114,6 +114,9 @@ struct Graph {
   std::vector<ValueId> inputs;
   std::vector<ValueId> outputs;
   std::map<std::string, std::string> metadata;
+  std::map<std::string, size_t> declared_ranks;  // of the outputs; 0 where the file has none
+  // Whether its inputs are token ids. Activations then get a scale for each token by default.
+  bool reads_tokens = false;
   std::set<std::string> data_files;  // the paths from which weights were read
 
   ValueId AddValue(std::string name);
@@ -126,6 +129,10 @@ struct Graph {
 
 // Orders the nodes. Refuses cycles, values that nothing produces and values produced twice.
 void SortNodes(Graph& graph);
+
+// The nodes that read each value, with null for the graph's outputs.
+using Readers = std::map<ValueId, std::vector<Node*>>;
+Readers ReadersIn(Graph& graph);
 
 // Drops the nodes and constants that no output needs.
 void RemoveUnused(Graph& graph);

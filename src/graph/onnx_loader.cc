@@ -1,5 +1,6 @@
 #include "graph/onnx_loader.h"
 
+#include <google/protobuf/io/zero_copy_stream_impl_lite.h>
 #include <google/protobuf/unknown_field_set.h>
 #include <onnx/onnx_pb.h>
 
@@ -100,6 +101,7 @@ class Importer {
     for (const auto& output : proto.output()) {
       if (output.name().empty()) Fail("an output has no name");
       graph_.outputs.push_back(Lookup(output.name(), scope));
+      graph_.declared_ranks[output.name()] = output.type().tensor_type().shape().dim_size();
     }
     if (graph_.outputs.empty()) Fail("the graph has no output");
     SortNodes(graph_);
@@ -301,17 +303,41 @@ class Importer {
   int64_t elements_ = 0;
 };
 
+class PieceReader : public google::protobuf::io::CopyingInputStream {
+ public:
+  PieceReader(const Bytes& bytes, Digest* digest) : bytes_(bytes), digest_(digest) {
+    if (digest != nullptr) digest->StartPart(bytes.size());
+  }
+
+  int Read(void* to, int most) override {
+    const std::string piece = bytes_.Read(done_, std::min<uint64_t>(most, bytes_.size() - done_));
+    done_ += piece.copy(static_cast<char*>(to), piece.size());
+    if (digest_ != nullptr) digest_->AddPiece(piece);
+    return static_cast<int>(piece.size());
+  }
+
+ private:
+  const Bytes& bytes_;
+  Digest* const digest_;
+  uint64_t done_ = 0;
+};
+
 }  // namespace
 
-Graph ParseOnnx(std::string bytes, const fs::path& path) {
-  if (bytes.starts_with("version https://git-lfs")) {
+Graph ParseOnnx(const Bytes& bytes, const fs::path& path, Digest* digest) {
+  constexpr int kPieceBytes = 1 << 16;
+  constexpr std::string_view kLfsMark = "version https://git-lfs";
+  if (bytes.size() > limits::kBinaryFileBytes) bytes.All(limits::kBinaryFileBytes);  // refuses it
+  if (bytes.Start(kLfsMark.size()) == kLfsMark) {
     Fail("it is a Git LFS pointer, not the model; run `git lfs pull`");
   }
+  PieceReader pieces(bytes, digest);
+  google::protobuf::io::CopyingInputStreamAdaptor stream(&pieces, kPieceBytes);
   onnx::ModelProto model;
-  if (!model.ParseFromString(bytes) || !model.has_graph() || model.opset_import_size() == 0) {
+  if (!model.ParseFromZeroCopyStream(&stream) || !model.has_graph() ||
+      model.opset_import_size() == 0) {
     Fail("it is not an ONNX model, or it is truncated");
   }
-  std::string().swap(bytes);
   return Importer(model, path).Import();
 }
 

@@ -36,6 +36,11 @@ std::string ToString(std::span<const int64_t> shape) {
   return "[" + text + "]";
 }
 
+Shape WithoutBatch(Shape shape) {
+  if (shape.size() > 1 && shape.front() == 1) shape.erase(shape.begin());
+  return shape;
+}
+
 Shape StridesOf(const Shape& shape) {
   Shape strides(shape.size(), 1);
   for (size_t axis = shape.size(); axis-- > 1;) strides[axis - 1] = strides[axis] * shape[axis];

@@ -16,6 +16,9 @@ int64_t Elements(std::span<const int64_t> shape);
 int64_t Elements(const Shape& shape, size_t first, size_t last);
 std::string ToString(std::span<const int64_t> shape);
 
+// Without a first axis of size 1, unless that is the only one.
+Shape WithoutBatch(Shape shape);
+
 // Row-major, in elements.
 Shape StridesOf(const Shape& shape);
 Shape Broadcast(const Shape& a, const Shape& b);

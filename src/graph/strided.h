@@ -7,18 +7,20 @@
 #include <span>
 
 #include "graph/tensor.h"
+#include "util/parallel.h"
 
 namespace mgs {
 
 // Calls visit(position, count, offsets, steps) for each stretch of `shape` along which all N
 // tensors advance evenly. `position` is the row-major index of the stretch's first element.
+// Several threads may call it at once.
 template <size_t N, typename Visit>
-void ForEachStretch(const Shape& shape, const std::array<Shape, N>& strides, Visit&& visit) {
+void ForEachStretch(const Shape& shape, const std::array<Shape, N>& strides, Visit&& visit,
+                    int threads = 1) {
   using Offsets = std::array<int64_t, N>;
   struct Axis {
     int64_t size;
     Offsets steps;
-    int64_t index = 0;
   };
   const int64_t total = Elements(shape);
   std::vector<Axis> axes;  // innermost first, merged where possible
@@ -37,16 +39,32 @@ void ForEachStretch(const Shape& shape, const std::array<Shape, N>& strides, Vis
     }
   }
   if (axes.empty()) axes.push_back({1, {}});
-  Offsets offsets{};
-  for (int64_t position = 0; position < total; position += axes[0].size) {
-    visit(position, axes[0].size, offsets, axes[0].steps);
-    for (Axis& axis : std::span(axes).subspan(1)) {
-      const bool carries = ++axis.index == axis.size;
-      for (size_t n = 0; n < N; ++n) offsets[n] += axis.steps[n] * (carries ? 1 - axis.size : 1);
-      if (!carries) break;
-      axis.index = 0;
+  if (total == 0) return;
+  const auto walk = [&](size_t begin, size_t last) {
+    auto position = static_cast<int64_t>(begin);
+    const auto end = static_cast<int64_t>(last);
+    std::vector<int64_t> indices(axes.size());
+    Offsets offsets{};
+    for (int64_t axis = 0, rest = position; rest != 0; rest /= axes[axis++].size) {
+      indices[axis] = rest % axes[axis].size;
+      for (size_t n = 0; n < N; ++n) offsets[n] += indices[axis] * axes[axis].steps[n];
     }
-  }
+    while (position < end) {
+      const int64_t count = std::min(axes[0].size - indices[0], end - position);
+      visit(position, count, offsets, axes[0].steps);
+      position += count;
+      for (size_t n = 0; n < N; ++n) offsets[n] -= indices[0] * axes[0].steps[n];
+      indices[0] = 0;
+      for (size_t axis = 1; axis < axes.size(); ++axis) {
+        const auto& [size, steps] = axes[axis];
+        const bool carries = ++indices[axis] == size;
+        for (size_t n = 0; n < N; ++n) offsets[n] += steps[n] * (carries ? 1 - size : 1);
+        if (!carries) break;
+        indices[axis] = 0;
+      }
+    }
+  };
+  ParallelRanges(total, 1, threads, walk);
 }
 
 // Calls visit(position, offsets) for each element of `shape`, to which `tensors` are broadcast.
@@ -65,8 +83,8 @@ void ForEachBroadcast(const Shape& shape, const std::array<const Tensor*, N>& te
 
 // Fills `to`, which has the type of `from` and as many elements as `shape`.
 void CopyStrided(const Tensor& from, int64_t offset, const Shape& shape, const Shape& strides,
-                 Tensor& to);
+                 Tensor& to, int threads = 1);
 
-void Transpose(const Tensor& from, std::span<const size_t> order, Tensor& to);
+void Transpose(const Tensor& from, std::span<const size_t> order, Tensor& to, int threads = 1);
 
 }  // namespace mgs

@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 #include <limits>
+#include <utility>
 
 #include "util/fail.h"
 
@@ -43,11 +45,11 @@ void Tensor::Reset(DataType type, Shape shape) {
 }
 
 void Tensor::CopyFrom(const Tensor& source, Shape shape) {
-  Reset(source.type(), std::move(shape));
-  if (size_ != source.size_) {
-    Fail("a tensor of shape {} cannot take the shape {}", ToString(source.shape_),
-         ToString(shape_));
+  if (std::cmp_not_equal(Elements(shape), source.size_)) {
+    Fail("a tensor of shape {} cannot take the shape {}", ToString(source.shape_), ToString(shape));
   }
+  Reset(source.type(), std::move(shape));
+  if (&source == this) return;
   Visit([&]<typename T>(T) { std::ranges::copy(source.elements<T>(), storage_.As<T>()); });
 }
 
@@ -55,6 +57,12 @@ Tensor Tensor::Clone() const {
   Tensor copy;
   copy.CopyFrom(*this, shape_);
   return copy;
+}
+
+bool Tensor::HasSameBits(const Tensor& other) const {
+  if (info_ != other.info_ || shape_ != other.shape_) return false;
+  const size_t bytes = size_ * (holds_int64() ? sizeof(int64_t) : sizeof(float));
+  return bytes == 0 || std::memcmp(storage_.As<char>(), other.storage_.As<char>(), bytes) == 0;
 }
 
 void Tensor::FillWithZeros() {

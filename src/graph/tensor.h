@@ -22,10 +22,11 @@ class Tensor {
 
   // Keeps the memory if it is large enough.
   void Reset(DataType type, Shape shape);
-  // Takes the elements of `source`, under a shape with as many.
+  // Takes the elements of `source`, under a shape with as many. It may be this tensor itself.
   void CopyFrom(const Tensor& source, Shape shape);
   Tensor Clone() const;
   void FillWithZeros();
+  bool HasSameBits(const Tensor& other) const;
 
   DataType type() const { return info_->type; }
   const TypeInfo& info() const { return *info_; }

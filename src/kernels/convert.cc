@@ -58,17 +58,24 @@ HWY_INLINE hn::Vec<D> LoadSums(D d, const int32_t* sums) {
   return hn::ConvertTo(d, hn::LoadU(hn::RebindToSigned<D>(), sums));
 }
 
-template <bool kPerLane, typename Sum>
+template <bool kPerLane, bool kByToken, typename Sum>
 void Finish(const Epilogue epilogue, const Sum* sums, float* output) {
   for (size_t row = 0; row < epilogue.rows; ++row) {
     const float row_scale = epilogue.scale[kPerLane ? 0 : row];
     const float row_bias = epilogue.bias[kPerLane ? 0 : row];
+    const float row_token =
+        kByToken && epilogue.tokens.rows != nullptr ? epilogue.tokens.rows[row] : 1;
     for (const LaneRun run : epilogue.runs) {
       const Sum* from = sums + row * epilogue.sum_stride + run.lane;
       float* to = output + row * epilogue.output_stride + run.output;
       CoverWithVectors<float>(run.count, [=](auto d, size_t i) MGS_INLINED {
         const size_t lane = run.lane + i;
-        const auto scale = kPerLane ? hn::LoadU(d, epilogue.scale + lane) : hn::Set(d, row_scale);
+        auto scale = kPerLane ? hn::LoadU(d, epilogue.scale + lane) : hn::Set(d, row_scale);
+        if constexpr (kByToken) {
+          scale = hn::Mul(scale, hn::Set(d, row_token));
+          if (epilogue.tokens.lanes != nullptr)
+            scale = hn::Mul(scale, hn::LoadU(d, epilogue.tokens.lanes + lane));
+        }
         const auto bias = kPerLane ? hn::LoadU(d, epilogue.bias + lane) : hn::Set(d, row_bias);
         const auto value = hn::Add(hn::Mul(LoadSums(d, from + i), scale), bias);
         hn::StoreU(Clamped(d, value, epilogue.clamp.min, epilogue.clamp.max), d, to + i);
@@ -79,7 +86,11 @@ void Finish(const Epilogue epilogue, const Sum* sums, float* output) {
 
 template <typename Sum>
 void FinishSums(const Epilogue& epilogue, const Sum* sums, float* output) {
-  (epilogue.per_lane ? Finish<true, Sum> : Finish<false, Sum>)(epilogue, sums, output);
+  if (epilogue.tokens.rows != nullptr || epilogue.tokens.lanes != nullptr)
+    return (epilogue.per_lane ? Finish<true, true, Sum> : Finish<false, true, Sum>)(epilogue, sums,
+                                                                                    output);
+  (epilogue.per_lane ? Finish<true, false, Sum> : Finish<false, false, Sum>)(epilogue, sums,
+                                                                             output);
 }
 
 }  // namespace

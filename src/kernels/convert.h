@@ -36,7 +36,13 @@ struct LaneRun {
   size_t count;
 };
 
-// output = clamp(sum * scale + bias), with two roundings.
+// The scales of single rows and lanes, where operands have one for each token. Either may be null.
+struct TokenScales {
+  const float* rows = nullptr;
+  const float* lanes = nullptr;
+};
+
+// output = clamp(sum * scale + bias), with two roundings. Token scales multiply the scale first.
 struct Epilogue {
   const float* scale;
   const float* bias;
@@ -46,6 +52,7 @@ struct Epilogue {
   size_t rows;
   size_t sum_stride;
   size_t output_stride;
+  TokenScales tokens;
 };
 
 void FinishSums(Isa isa, const Epilogue& epilogue, const int32_t* sums, float* output);

@@ -8,6 +8,9 @@
 
 namespace mgs {
 
+// Below this, kExp gives zero.
+inline constexpr float kLowestExponent = -87.3F;
+
 enum class Unary {
   kClamp,       // to [alpha, beta]
   kAffine,      // alpha * x + beta

@@ -7,6 +7,7 @@
 #define MGS_KERNELS_FLOAT_MATH_INL_H_
 #endif
 
+#include "kernels/elementwise.h"
 #include "kernels/vector_ops-inl.h"
 
 HWY_BEFORE_NAMESPACE();
@@ -44,8 +45,7 @@ HWY_INLINE hn::Vec<D> Polynomial(D d, hn::Vec<D> x, float c0, Rest... rest) {
 // range are zero.
 template <class D>
 HWY_INLINE hn::Vec<D> Exp(D d, hn::Vec<D> x) {
-  constexpr float kLowest = -87.3F;
-  const auto inside = Clamped(d, x, kLowest, 89.0F);
+  const auto inside = Clamped(d, x, kLowestExponent, 89.0F);
   const auto n = RoundSmall(d, hn::Mul(inside, hn::Set(d, 1.44269504F)));
   const auto whole = hn::ConvertTo(d, n);
   // ln(2) in two parts; the first has so few bits that its product is exact.
@@ -59,7 +59,7 @@ HWY_INLINE hn::Vec<D> Exp(D d, hn::Vec<D> x) {
   const auto first = hn::BitCast(d, hn::ShiftLeft<23>(hn::Add(half, hn::Set(di, 127))));
   const auto second =
       hn::BitCast(d, hn::ShiftLeft<23>(hn::Add(hn::Sub(n, half), hn::Set(di, 127))));
-  return hn::IfThenZeroElse(hn::Lt(x, hn::Set(d, kLowest)),
+  return hn::IfThenZeroElse(hn::Lt(x, hn::Set(d, kLowestExponent)),
                             hn::Mul(hn::Mul(series, first), second));
 }
 

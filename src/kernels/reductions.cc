@@ -1,5 +1,8 @@
 #include "kernels/reductions.h"
 
+#include <algorithm>
+#include <bit>
+#include <cmath>
 #include <limits>
 
 #include "kernels/dispatch.h"
@@ -55,6 +58,35 @@ float MaxOf(std::span<const float> values) {
       [](auto a, auto b) MGS_INLINED { return hn::IfThenElse(hn::Gt(b, a), b, a); });
 }
 
+// As integers, magnitudes keep their order, and NaN is the largest.
+float LargestMagnitude(std::span<const float> values) {
+  const hn::ScalableTag<float> d;
+  const hn::RebindToSigned<decltype(d)> di;
+  auto vector = hn::Zero(di);
+  size_t i = 0;
+  for (; i + kLanes<float> <= values.size(); i += kLanes<float>)
+    vector = hn::Max(vector, hn::BitCast(di, hn::Abs(hn::LoadU(d, &values[i]))));
+  int32_t largest = hn::GetLane(hn::MaxOfLanes(di, vector));
+  for (; i < values.size(); ++i)
+    largest = std::max(largest, std::bit_cast<int32_t>(std::abs(values[i])));
+  return std::bit_cast<float>(largest);
+}
+
+size_t WithoutTailBelow(std::span<const float> values, float top, float least) {
+  const hn::ScalableTag<float> d;
+  size_t count = values.size() / kPartials * kPartials;
+  for (const float value : values.subspan(count)) {
+    if (!(value - top < least)) return values.size();
+  }
+  for (; count != 0; count -= kPartials) {
+    for (size_t i = count - kPartials; i < count; i += kLanes<float>) {
+      const auto lowered = hn::Sub(hn::LoadU(d, &values[i]), hn::Set(d, top));
+      if (!hn::AllTrue(d, hn::Lt(lowered, hn::Set(d, least)))) return count;
+    }
+  }
+  return 0;
+}
+
 }  // namespace
 }  // namespace mgs::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -69,6 +101,14 @@ float SumOfSquares(Isa isa, std::span<const float> values) {
 }
 
 float MaxOf(Isa isa, std::span<const float> values) { return MGS_KERNEL(isa, MaxOf)(values); }
+
+float LargestMagnitude(Isa isa, std::span<const float> values) {
+  return MGS_KERNEL(isa, LargestMagnitude)(values);
+}
+
+size_t WithoutTailBelow(Isa isa, std::span<const float> values, float top, float least) {
+  return MGS_KERNEL(isa, WithoutTailBelow)(values, top, least);
+}
 
 }  // namespace mgs
 #endif

@@ -12,5 +12,11 @@ float SumOf(Isa isa, std::span<const float> values);
 float SumOfSquares(Isa isa, std::span<const float> values);
 // NaN is passed over.
 float MaxOf(Isa isa, std::span<const float> values);
+// Not finite if any value is not.
+float LargestMagnitude(Isa isa, std::span<const float> values);
+
+// How many values are left without those at the end for which value - top < least. It is all of
+// them or a multiple of 16, so that leaving out zeros there changes no sum.
+size_t WithoutTailBelow(Isa isa, std::span<const float> values, float top, float least);
 
 }  // namespace mgs

@@ -22,12 +22,15 @@ struct LayerContext {
 
   LayerContext(Isa target, int threads) : isa(target), workers(threads) {}
 
+  int threads() const { return static_cast<int>(workers.size()); }
+
   Isa isa;
   std::vector<Worker> workers;
   Buffer row_operand;
   Buffer lane_operand;
   Buffer planes;
   std::array<Buffer, 3> long_codes;  // the same three for codes of 32 bits
+  std::array<Buffer, 2> token_scales;
   Tensor centred;
 };
 
@@ -45,12 +48,18 @@ struct BlockPlace {
   size_t first_channel;
   std::span<const LaneRun> runs;
   int worker;  // among the context's
+  // Of a MatMul, counting through all the matrices of each operand.
+  size_t first_row;
+  size_t first_lane;
 
   template <typename Block>
-  void Finish(Isa isa, const Block& block, const OutputStage& stage, float* layer_output) const {
+  void Finish(Isa isa, const Block& block, const OutputStage& stage, float* layer_output,
+              TokenScales tokens = {}) const {
+    if (tokens.rows != nullptr) tokens.rows += first_row;
+    if (tokens.lanes != nullptr) tokens.lanes += first_lane;
     FinishSums(isa,
                {&stage.scale[first_channel], &stage.bias[first_channel], geometry.channels_in_lanes,
-                stage.clamp, runs, block.rows, block.sum_stride, geometry.outputs_per_row},
+                stage.clamp, runs, block.rows, block.sum_stride, geometry.outputs_per_row, tokens},
                block.sums, layer_output + output);
   }
 
@@ -94,9 +103,13 @@ Counts ForEachBlock(const LayerGeometry& geometry, const Operand* rows, const Op
                                  .sum_stride = RoundUp(band.lanes, kMaxPanelLanes)};
     block.sums = worker.sums.Reserve<Sum>(block.rows * block.sum_stride);
     const BlockPlace place{
-        geometry, product.output + row * geometry.outputs_per_row,
-        geometry.channels_in_lanes ? band.first_lane : product.first_channel + row, band.runs,
-        worker_index};
+        geometry,
+        product.output + row * geometry.outputs_per_row,
+        geometry.channels_in_lanes ? band.first_lane : product.first_channel + row,
+        band.runs,
+        worker_index,
+        product.rows / geometry.length + row,
+        product.lanes / geometry.length + band.first_lane};
     worker.counts += compute(block, place, worker.panel);
   };
   ParallelFor(geometry.products.size() * blocks_per_product, static_cast<int>(threads), run_block);

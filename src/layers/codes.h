@@ -40,8 +40,10 @@ struct LayerCodes {
   std::array<const int32_t*, 2> long_data{};
   // Likewise for FloatCodes, whose bins are their octaves.
   std::array<const FloatCode*, 2> float_data{};
-  // NVFP4's scales of both tensors, which no sum has in it.
+  // Scales that were taken from the values as they came, and which no sum has in it: those of whole
+  // tensors, and those of a MatMul's single rows and columns.
   float tensor_scale = 1;
+  TokenScales token_scales;
   // Where block accumulators start, in the layout of the output. Null for zero.
   const float* addends = nullptr;
   // What the codes were made from. Only a watcher of a network gets these.

@@ -13,7 +13,8 @@ std::span<const Named<LayerKind>> Names(LayerKind) {
                                        {LayerKind::kDepthwise, "depthwise"},
                                        {LayerKind::kPointwise, "pointwise"},
                                        {LayerKind::kLinear, "linear"},
-                                       {LayerKind::kAttention, "attention"}});
+                                       {LayerKind::kAttention, "attention"},
+                                       {LayerKind::kHead, "head"}});
   return kNames;
 }
 

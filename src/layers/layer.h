@@ -28,6 +28,7 @@ enum class LayerKind {
   kPointwise,  // a kernel of one pixel
   kLinear,
   kAttention,  // a MatMul of two activations
+  kHead,       // only in configs, for Network::head(), which also has one of the kinds above
 };
 std::span<const Named<LayerKind>> Names(LayerKind);
 

@@ -74,6 +74,14 @@ bool Truncates(const Numerics& numerics) {
   return AddsInFormat(numerics) && numerics.rounding == Rounding::kTruncate;
 }
 
+bool SetsActScale(const Numerics& numerics) {
+  return HasChosenScales(numerics) && numerics.act_scale != ActScale::kAuto;
+}
+
+bool AllowsActScale(const Numerics& numerics, int scale) {
+  return numerics.operands == Operands::kReal || static_cast<ActScale>(scale) != ActScale::kToken;
+}
+
 }  // namespace
 
 std::span<const NumericsField> NumericsFields() {
@@ -109,7 +117,7 @@ std::span<const NumericsField> NumericsFields() {
        .is_listed = IsEmulated,
        .applies = IsEmulated,
        .allows = AllowsPolicy,
-       .sweep_order = 5,
+       .sweep_order = 6,
        .names_a_point = true},
       {.name = "acc_bits",
        .access = AccessTo<&Numerics::acc_bits, &SweepGrid::acc_bits>(),
@@ -120,7 +128,7 @@ std::span<const NumericsField> NumericsFields() {
        .is_listed = ListsWidth,
        .applies = HasNarrowRegister,
        .allows = AllowsWidth,
-       .sweep_order = 8,
+       .sweep_order = 9,
        .names_a_point = true},
       {.name = "weight_scale",
        .access = AccessTo<&Numerics::weight_scale, &SweepGrid::weight_scale>(),
@@ -145,7 +153,7 @@ std::span<const NumericsField> NumericsFields() {
        .is_listed = IsEmulated,
        .applies = MayFlush,
        .allows = AllowsFlushes,
-       .sweep_order = 7},
+       .sweep_order = 8},
       {.name = "wide_bits",
        .access = AccessTo<&Numerics::wide_bits, &SweepGrid::wide_bits>(),
        .help = "With mgs, counter or wide: bits of the wide register, in which larger sums wrap "
@@ -154,7 +162,7 @@ std::span<const NumericsField> NumericsFields() {
        .is_listed = SetsWideBits,
        .applies = HasWideRegister,
        .allows = AllowsWideWidth,
-       .sweep_order = 9},
+       .sweep_order = 10},
       {.name = "block_size",
        .access = AccessTo<&Numerics::block_size, &SweepGrid::block_size>(),
        .help = "With block: products that are added at once, 1 to 4096 (default 32)",
@@ -162,7 +170,7 @@ std::span<const NumericsField> NumericsFields() {
        .tied_to = TiedTo::kPolicy,
        .is_listed = HasOwnBlocks,
        .applies = HasOwnBlocks,
-       .sweep_order = 6},
+       .sweep_order = 7},
       {.name = "frac_bits",
        .access = AccessTo<&Numerics::frac_bits, &SweepGrid::frac_bits>(),
        .help = "With block: bits that a term keeps below the block's largest exponent, 1 to 36 "
@@ -171,7 +179,7 @@ std::span<const NumericsField> NumericsFields() {
        .tied_to = TiedTo::kPolicy,
        .is_listed = HasOwnBlocks,
        .applies = HasOwnBlocks,
-       .sweep_order = 10},
+       .sweep_order = 11},
       {.name = "sum_frac_bits",
        .access = AccessTo<&Numerics::sum_frac_bits, &SweepGrid::sum_frac_bits>(),
        .help = "With block: fraction bits of the running sum, 1 to 23 (default --frac-bits, but at "
@@ -180,14 +188,23 @@ std::span<const NumericsField> NumericsFields() {
        .tied_to = TiedTo::kPolicy,
        .is_listed = HasOwnBlocks,
        .applies = HasOwnBlocks,
-       .sweep_order = 11},
+       .sweep_order = 12},
       {.name = "rounding",
        .access = AccessTo<&Numerics::rounding, &SweepGrid::rounding>(),
        .help = "The adder of sequential, pairwise and kahan",
        .tied_to = TiedTo::kPolicy,
        .is_listed = Truncates,
        .applies = AddsInFormat,
-       .sweep_order = 12},
+       .sweep_order = 13},
+      {.name = "act_scale",
+       .access = AccessTo<&Numerics::act_scale, &SweepGrid::act_scale>(),
+       .help = "One calibrated activation scale for each tensor, or one for each token as it runs; "
+               "auto is token for models that read tokens",
+       .quantizes = true,
+       .is_listed = SetsActScale,
+       .applies = HasChosenScales,
+       .allows = AllowsActScale,
+       .sweep_order = 5},
   };
   return fields;
 }

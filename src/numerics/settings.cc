@@ -124,6 +124,12 @@ std::span<const Named<WeightScale>> Names(WeightScale) {
   return kNames;
 }
 
+std::span<const Named<ActScale>> Names(ActScale) {
+  static constexpr auto kNames = std::to_array<Named<ActScale>>(
+      {{ActScale::kAuto, "auto"}, {ActScale::kTensor, "tensor"}, {ActScale::kToken, "token"}});
+  return kNames;
+}
+
 std::span<const Named<Operands>> Names(Operands) {
   static constexpr auto kNames = std::to_array<Named<Operands>>(
       {{Operands::kReal, "real"}, {Operands::kStored, "stored"}, {Operands::kAuto, "auto"}});
@@ -158,6 +164,11 @@ Numerics Resolve(Numerics numerics) {
   const WidthRange widths = AllowedWidths(numerics);
   CheckRange("--acc-bits", numerics.acc_bits, widths.min, widths.max);
   if (!IsEmulated(numerics)) return numerics;
+  if (ScalesEachToken(numerics) && numerics.operands != Operands::kReal) {
+    FailUsage(
+        "--operands: {} needs calibrated zero points, so it does not go with --act-scale token",
+        NameOf(numerics.operands));
+  }
   CheckWideBits(numerics);
   ResolveBlocks(numerics);
   return numerics;
@@ -245,6 +256,7 @@ std::string Describe(const Numerics& resolved) {
   }
   if (HasChosenScales(resolved)) {
     if (resolved.weight_scale == WeightScale::kTensor) operands += " per tensor";
+    if (ScalesEachToken(resolved)) operands += " by token";
     if (resolved.operands != Operands::kReal)
       operands += fmt::format(" {}", NameOf(resolved.operands));
   }

@@ -17,6 +17,7 @@ namespace mgs {
 inline constexpr int kMinIntAccBits = 4;
 
 std::span<const Named<WeightScale>> Names(WeightScale);
+std::span<const Named<ActScale>> Names(ActScale);
 std::span<const Named<Operands>> Names(Operands);
 std::span<const Named<Rounding>> Names(Rounding);
 std::span<const Named<CalibrationMethod>> Names(CalibrationMethod);
@@ -53,6 +54,9 @@ inline bool HasIntegerOperands(const Numerics& numerics) {
 // Whether `weight_scale` and `operands` mean anything. The other formats define their own scales.
 inline bool HasChosenScales(const Numerics& numerics) {
   return HasIntegerOperands(numerics) || FamilyOf(numerics.format) == Family::kFp8;
+}
+inline bool ScalesEachToken(const Numerics& numerics) {
+  return HasChosenScales(numerics) && numerics.act_scale == ActScale::kToken;
 }
 // Whether `block_size`, `frac_bits` and `sum_frac_bits` mean anything.
 inline bool HasOwnBlocks(const Numerics& numerics) {

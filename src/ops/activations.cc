@@ -6,13 +6,18 @@
 
 #include "kernels/elementwise.h"
 #include "ops/op.h"
+#include "util/parallel.h"
 
 namespace mgs {
 namespace {
 
 void Vectorized(const Op& op, Unary kind, float alpha = 0, float beta = 0) {
   const Tensor& input = op.Input(0);
-  ApplyUnary(op.isa, {kind, alpha, beta}, input.floats(), op.OutputLike(input).floats().data());
+  const std::span<const float> values = input.floats();
+  float* results = op.OutputLike(input).floats().data();
+  ParallelRanges(values.size(), 1, op.threads, [&](size_t begin, size_t end) {
+    ApplyUnary(op.isa, {kind, alpha, beta}, values.subspan(begin, end - begin), results + begin);
+  });
 }
 
 template <Unary kKind>
@@ -57,6 +62,11 @@ void Clip(const Op& op) {
 template <bool kOnlyNegatives>
 void Negate(const Op& op) {
   const Tensor& input = op.Input(0);
+  if (input.type() == DataType::kFloat) {
+    std::ranges::transform(input.floats(), op.OutputLike(input).floats().begin(),
+                           [](float x) { return kOnlyNegatives ? std::abs(x) : -x; });
+    return;
+  }
   if (!input.holds_int64())
     return OneByOne(op, [](double x) { return kOnlyNegatives ? std::abs(x) : -x; });
   Tensor& output = op.OutputLike(input);
@@ -105,6 +115,7 @@ void Cast(const Op& op) {
   const DataType type = TypeFromOnnx(op.node.Get<int64_t>("to"));
   const Tensor& input = op.Input(0);
   Tensor& output = op.Output(type, input.shape());
+  if (&output == &input) return;
   if (output.info().is_fp8() && !op.node.Flag("saturate", true)) {
     for (size_t i = 0; i < input.size(); ++i)
       output.floats()[i] = static_cast<float>(output.info().format->Round(input.RealAt(i), false));

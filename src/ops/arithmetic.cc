@@ -43,7 +43,7 @@ int64_t OnIntegers(const Op& op, Binary function, int64_t a, int64_t b) {
 
 void Combine(const Op& op, Binary function, const Tensor& a, const Tensor& b, Tensor& output) {
   RequireSameType(a, b);
-  if (!a.info().is_integer) return BroadcastBinary(op.isa, function, a, b, output);
+  if (!a.info().is_integer) return BroadcastBinary(op.isa, function, a, b, output, op.threads);
   ForEachBroadcast<2>(output.shape(), {&a, &b}, [&](size_t i, auto at) {
     output.SetInt(i, OnIntegers(op, function, a.IntAt(at[0]), b.IntAt(at[1])));
   });
@@ -103,8 +103,8 @@ void Pow(const Op& op) {
   }
   // LayerNorm and GELU, when they are spelled out.
   Tensor& output = op.Output(base.type(), JointShape(op));
-  BroadcastBinary(op.isa, Binary::kMul, base, base, output);
-  if (exponent == 3) BroadcastBinary(op.isa, Binary::kMul, output, base, output);
+  BroadcastBinary(op.isa, Binary::kMul, base, base, output, op.threads);
+  if (exponent == 3) BroadcastBinary(op.isa, Binary::kMul, output, base, output, op.threads);
 }
 
 void PRelu(const Op& op) {
@@ -162,17 +162,18 @@ void Where(const Op& op) {
 }  // namespace
 
 void BroadcastBinary(Isa isa, Binary function, const Tensor& left, const Tensor& right,
-                     Tensor& output) {
+                     Tensor& output, int threads) {
   const Shape& shape = output.shape();
   const float* a = left.floats().data();
   const float* b = right.floats().data();
   float* results = output.floats().data();
-  ForEachStretch<2>(shape,
-                    {BroadcastStrides(left.shape(), shape), BroadcastStrides(right.shape(), shape)},
-                    [&](int64_t position, int64_t count, auto at, auto steps) {
-                      ApplyBinary(isa, function, {a + at[0], steps[0] == 0},
-                                  {b + at[1], steps[1] == 0}, count, results + position);
-                    });
+  ForEachStretch<2>(
+      shape, {BroadcastStrides(left.shape(), shape), BroadcastStrides(right.shape(), shape)},
+      [&](int64_t position, int64_t count, auto at, auto steps) {
+        ApplyBinary(isa, function, {a + at[0], steps[0] == 0}, {b + at[1], steps[1] == 0}, count,
+                    results + position);
+      },
+      threads);
 }
 
 OpTable ArithmeticOps() {

@@ -7,6 +7,6 @@ namespace mgs {
 
 // On floats. Both inputs broadcast to the shape that `output` has; it may be one of them.
 void BroadcastBinary(Isa isa, Binary function, const Tensor& left, const Tensor& right,
-                     Tensor& output);
+                     Tensor& output, int threads = 1);
 
 }  // namespace mgs

@@ -67,7 +67,8 @@ void Split(const Op& op) {
   Shape shape = input.shape();
   for (int64_t part = 0, start = 0; part < parts; start += sizes[part++]) {
     shape[axis] = sizes[part];
-    CopyStrided(input, start * strides[axis], shape, strides, op.Output(input.type(), shape, part));
+    CopyStrided(input, start * strides[axis], shape, strides, op.Output(input.type(), shape, part),
+                op.threads);
   }
 }
 
@@ -98,7 +99,7 @@ void Slice(const Op& op) {
     offset += start * strides[axes[i]];
     strides[axes[i]] *= step;
   }
-  CopyStrided(input, offset, shape, strides, op.Output(input.type(), shape));
+  CopyStrided(input, offset, shape, strides, op.Output(input.type(), shape), op.threads);
 }
 
 void Gather(const Op& op) {
@@ -119,23 +120,49 @@ void Gather(const Op& op) {
   }
 }
 
-// The slices of `data` that the rows of `indices` name.
+void GatherElements(const Op& op) {
+  const Tensor& input = op.Input(0);
+  const Tensor& indices = op.Input(1);
+  const size_t axis = ResolveAxis(op.node.Int("axis", 0), input.rank());
+  Shape room = input.shape();
+  if (indices.rank() == input.rank()) room[axis] = indices.shape()[axis];
+  if (!std::ranges::equal(indices.shape(), room, std::less_equal())) {
+    Fail("indices of shape {} do not fit the shape {}", ToString(indices.shape()),
+         ToString(input.shape()));
+  }
+  Shape strides = StridesOf(input.shape());
+  const int64_t stride = std::exchange(strides[axis], 0);
+  Tensor& output = op.Output(input.type(), indices.shape());
+  ForEachStretch<1>(
+      indices.shape(), {strides}, [&](int64_t first, int64_t count, auto at, auto step) {
+        for (int64_t i = 0; i < count; ++i) {
+          const int64_t index = ResolveIndex(indices.IntAt(first + i), input.shape()[axis]);
+          CopyElements(input, at[0] + i * step[0] + index * stride, 1, output, first + i);
+        }
+      });
+}
+
+// The slices of `data` that the rows of `indices` name. Both start with `batch_axes` equal axes.
 struct Slices {
-  Slices(const Tensor& data, const Tensor& indices) {
-    if (indices.rank() == 0 || indices.shape().back() < 1 ||
-        indices.shape().back() > std::ssize(data.shape())) {
+  Slices(const Tensor& data, const Tensor& indices, int64_t batch_axes = 0) {
+    const Shape& sizes = data.shape();
+    const int64_t depth = indices.rank() == 0 ? 0 : indices.shape().back();
+    if (depth < 1 || batch_axes < 0 || batch_axes >= std::ssize(indices.shape()) ||
+        batch_axes + depth > std::ssize(sizes) ||
+        !std::equal(sizes.begin(), sizes.begin() + batch_axes, indices.shape().begin())) {
       Fail("indices of shape {} do not fit the shape {}", ToString(indices.shape()),
-           ToString(data.shape()));
+           ToString(sizes));
     }
-    const int64_t depth = indices.shape().back();
     shape.assign(indices.shape().begin(), indices.shape().end() - 1);
-    shape.insert(shape.end(), data.shape().begin() + depth, data.shape().end());
-    const Shape strides = StridesOf(data.shape());
-    size = strides[depth - 1];
+    shape.insert(shape.end(), sizes.begin() + batch_axes + depth, sizes.end());
+    const Shape strides = StridesOf(sizes);
+    size = strides[batch_axes + depth - 1];
     offsets.resize(indices.size() / depth);
-    for (size_t i = 0; i < indices.size(); ++i) {
-      const size_t axis = i % depth;
-      offsets[i / depth] += ResolveIndex(indices.IntAt(i), data.shape()[axis]) * strides[axis];
+    const int64_t in_batch = Elements(indices.shape(), batch_axes, indices.rank());
+    for (int64_t i = 0; i < Elements(indices.shape()); ++i) {
+      const int64_t axis = batch_axes + i % depth;
+      if (i % depth == 0 && batch_axes > 0) offsets[i / depth] = i / in_batch * strides[axis - 1];
+      offsets[i / depth] += ResolveIndex(indices.IntAt(i), sizes[axis]) * strides[axis];
     }
   }
 
@@ -143,6 +170,34 @@ struct Slices {
   int64_t size;
   std::vector<int64_t> offsets;
 };
+
+void GatherNd(const Op& op) {
+  const Tensor& data = op.Input(0);
+  const Slices slices(data, op.Input(1), op.node.Int("batch_dims", 0));
+  Tensor& output = op.Output(data.type(), slices.shape);
+  for (int64_t i = 0; i < std::ssize(slices.offsets); ++i)
+    CopyElements(data, slices.offsets[i], slices.size, output, i * slices.size);
+}
+
+void Trilu(const Op& op) {
+  const Tensor& input = op.Input(0);
+  if (input.rank() < 2)
+    Fail("its input has the shape {}, and is no matrix", ToString(input.shape()));
+  const int64_t rows = input.shape().end()[-2];
+  const int64_t columns = input.shape().back();
+  const double asked = op.Optional(1) != nullptr ? op.Input(1).Scalar() : 0;
+  const auto diagonal = static_cast<int64_t>(
+      std::clamp(asked, -static_cast<double>(rows), static_cast<double>(columns)));
+  const bool keeps_upper = op.node.Flag("upper", true);
+  Tensor& output = op.OutputLike(input);
+  output.FillWithZeros();
+  for (int64_t row = 0; row * columns < Elements(input.shape()); ++row) {
+    const int64_t edge =
+        std::clamp<int64_t>(row % rows + diagonal + (keeps_upper ? 0 : 1), 0, columns);
+    const int64_t first = row * columns + (keeps_upper ? edge : 0);
+    CopyElements(input, first, keeps_upper ? columns - edge : edge, output, first);
+  }
+}
 
 // Swin's attention masks are built with it.
 void ScatterNd(const Op& op) {
@@ -248,8 +303,9 @@ void Pad(const Op& op) {
 }  // namespace
 
 OpTable IndexingOps() {
-  return {{"Concat", Concat},       {"Gather", Gather}, {"Pad", Pad},
-          {"ScatterND", ScatterNd}, {"Slice", Slice},   {"Split", Split}};
+  return {{"Concat", Concat},     {"Gather", Gather}, {"GatherElements", GatherElements},
+          {"GatherND", GatherNd}, {"Pad", Pad},       {"ScatterND", ScatterNd},
+          {"Slice", Slice},       {"Split", Split},   {"Trilu", Trilu}};
 }
 
 }  // namespace mgs

@@ -6,6 +6,7 @@
 #include "kernels/reductions.h"
 #include "ops/arithmetic.h"
 #include "ops/op.h"
+#include "util/parallel.h"
 
 namespace mgs {
 namespace {
@@ -107,15 +108,17 @@ void LayerNormalization(const Op& op) {
   Tensor& output = op.OutputLike(input);
   Tensor* means = op.node.Wants(1) ? &op.Output(DataType::kFloat, moments_shape, 1) : nullptr;
   Tensor* inverses = op.node.Wants(2) ? &op.Output(DataType::kFloat, moments_shape, 2) : nullptr;
-  for (size_t row = 0, rows = Elements(moments_shape); row < rows; ++row) {
-    const Moments moments = Standardize(op, input.floats().subspan(row * length, length), kCentre,
-                                        output.floats().data() + row * length);
-    if (means != nullptr) means->floats()[row] = moments.mean;
-    if (inverses != nullptr) inverses->floats()[row] = moments.inverse_deviation;
-  }
-  BroadcastBinary(op.isa, Binary::kMul, output, op.Input(1), output);
+  ParallelRanges(Elements(moments_shape), length, op.threads, [&](size_t begin, size_t end) {
+    for (size_t row = begin; row < end; ++row) {
+      const Moments moments = Standardize(op, input.floats().subspan(row * length, length), kCentre,
+                                          output.floats().data() + row * length);
+      if (means != nullptr) means->floats()[row] = moments.mean;
+      if (inverses != nullptr) inverses->floats()[row] = moments.inverse_deviation;
+    }
+  });
+  BroadcastBinary(op.isa, Binary::kMul, output, op.Input(1), output, op.threads);
   if (const Tensor* bias = op.Optional(2)) {
-    BroadcastBinary(op.isa, Binary::kAdd, output, *bias, output);
+    BroadcastBinary(op.isa, Binary::kAdd, output, *bias, output, op.threads);
   }
 }
 

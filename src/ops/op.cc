@@ -30,7 +30,7 @@ const Tensor& Op::Input(size_t index) const {
 
 const Tensor* Op::Parameter(size_t index) const {
   if (Optional(index) != nullptr && graph.Constant(node.inputs[index]) == nullptr) {
-    Fail("its input '{}' depends on the image; shapes that do are not supported",
+    Fail("its input '{}' depends on the input's values; shapes that do are not supported",
          graph.values[node.inputs[index]].name);
   }
   return Optional(index);
@@ -60,11 +60,25 @@ void RequireSameType(const Tensor& a, const Tensor& b) {
   }
 }
 
+bool MayOverwrite(const Graph& graph, const Node& node, size_t input) {
+  using Ops = std::set<std::string_view>;
+  static const Ops reshaping = {"Flatten", "Reshape", "Squeeze", "Unsqueeze"};
+  static const Ops unary = {"Cast", "Erf", "Gelu", "Neg", "Sigmoid", "Softmax", "Tanh"};
+  static const Ops binary = {"Add", "Div", "Mul", "Sub"};
+  if (!node.Wants(0)) return false;
+  if (reshaping.contains(node.op)) return input == 0;
+  const Value& from = graph.values[node.inputs[input]];
+  const Value& to = graph.values[node.outputs[0]];
+  return from.type == DataType::kFloat && to.type == from.type && to.shape == from.shape &&
+         (binary.contains(node.op) || (input == 0 && unary.contains(node.op)));
+}
+
 const OpTable& Operators() {
   static const OpTable table = [] {
     OpTable all = {{"Conv", RunLayer}, {"MatMul", RunLayer}};
-    for (const auto part : {ActivationOps, ArithmeticOps, IndexingOps, NormalizationOps, PoolOps,
-                            QonnxOps, QuantizationOps, ReductionOps, ResizeOps, ShapeOps}) {
+    for (const auto part :
+         {ActivationOps, ArithmeticOps, IndexingOps, NormalizationOps, PoolOps, QonnxOps,
+          QuantizationOps, ReductionOps, ResizeOps, ShapeOps, SoftmaxOps}) {
       all.merge(part());
     }
     return all;

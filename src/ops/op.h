@@ -22,12 +22,13 @@ struct Op {
   std::span<Tensor* const> outputs;       // never null
   Isa isa;
   bool shapes_only = false;  // the elements mean nothing, so costly work may be left out
+  int threads = 1;           // that it may use
 
   const Tensor* Optional(size_t index) const {
     return index < inputs.size() ? inputs[index] : nullptr;
   }
   const Tensor& Input(size_t index) const;
-  // An optional input that decides a shape, and so cannot depend on the image.
+  // An optional input that decides a shape, and so cannot depend on the model's input.
   const Tensor* Parameter(size_t index) const;
   // A list that older opsets have as an attribute and newer ones as an input.
   std::optional<Shape> List(std::string_view attribute, size_t index) const;
@@ -53,6 +54,11 @@ OpTable QuantizationOps();
 OpTable ReductionOps();
 OpTable ResizeOps();
 OpTable ShapeOps();
+OpTable SoftmaxOps();
+
+// Whether the node works with its output in the place of this input, which nothing reads
+// afterwards.
+bool MayOverwrite(const Graph& graph, const Node& node, size_t input);
 
 void RequireSameType(const Tensor& a, const Tensor& b);
 

@@ -1,6 +1,8 @@
 // ONNX's own quantizers.
 #include <algorithm>
 #include <cmath>
+#include <numeric>
+
 #include "kernels/convert.h"
 #include "kernels/elementwise.h"
 #include "ops/op.h"
@@ -21,7 +23,7 @@ class LinearParameter {
     size_ = shape[axis];
     inner_ = Elements(shape, axis + 1, shape.size());
     block_ = std::clamp<int64_t>(op.node.Int("block_size", 0), 0, shape[axis]);
-    run_ = block_ == 0 ? inner_ : 1;
+    run_ = block_ == 0 ? inner_ : inner_ == 1 ? std::gcd(block_, size_) : 1;
     Shape expected = shape;
     if (block_ != 0) expected[axis] = static_cast<int64_t>(CeilDiv(size_, block_));
     // ONNX Runtime's operators have shapes such as [rows, 1], which line up with the last axis.
@@ -60,7 +62,7 @@ template <typename Visit>
 void ForEachRun(const Op& op, Visit visit) {
   const LinearParameter scale(op, &op.Input(1));
   const LinearParameter zero_point(op, op.Optional(2));
-  const size_t run = std::min(scale.run(), zero_point.run());
+  const size_t run = std::gcd(scale.run(), zero_point.run());
   for (size_t first = 0; first < op.Input(0).size(); first += run) {
     visit(first, run, static_cast<float>(scale.At(first)),
           static_cast<float>(zero_point.At(first)));

@@ -1,66 +1,17 @@
-// Operators that work along axes: reductions and Softmax.
-#include "ops/reductions.h"
+// Operators that reduce or add up along axes.
 
 #include <algorithm>
 #include <cmath>
 #include <numeric>
 
-#include "graph/strided.h"
-#include "kernels/elementwise.h"
 #include "kernels/reductions.h"
 #include "ops/op.h"
+#include "ops/rows.h"
 
 namespace mgs {
 namespace {
 
 using Row = std::span<const float>;
-
-// A tensor with the chosen axes moved to the end, so that each reduction reads one row.
-class Rows {
- public:
-  Rows(const Tensor& input, std::vector<size_t> axes) : tensor_(&input) {
-    std::ranges::sort(axes);
-    for (size_t axis = 0; axis < input.rank(); ++axis) {
-      const bool chosen = std::ranges::binary_search(axes, axis);
-      (chosen ? length_ : count_) *= input.shape()[axis];
-      if (!chosen) order_.push_back(axis);
-    }
-    order_.insert(order_.end(), axes.begin(), axes.end());
-    if (!std::ranges::is_sorted(order_)) {
-      Transpose(input, order_, moved_);
-      tensor_ = &moved_;
-    }
-  }
-  Rows(const Rows&) = delete;
-  Rows& operator=(const Rows&) = delete;
-
-  const Tensor& tensor() const { return *tensor_; }
-  size_t count() const { return count_; }
-  size_t length() const { return length_; }
-  Row operator[](size_t row) const { return tensor_->floats().subspan(row * length_, length_); }
-
-  // For an output that is laid out like tensor(): puts its axes back.
-  void Restore(Tensor& output) {
-    if (tensor_ != &moved_) return;
-    std::vector<size_t> inverse(order_.size());
-    for (size_t i = 0; i < order_.size(); ++i) inverse[order_[i]] = i;
-    moved_.CopyFrom(output, output.shape());
-    Transpose(moved_, inverse, output);
-  }
-
- private:
-  const Tensor* tensor_;
-  Tensor moved_;
-  std::vector<size_t> order_;
-  size_t count_ = 1;
-  size_t length_ = 1;
-};
-
-std::vector<size_t> AxesFrom(size_t first, size_t rank) {
-  std::vector<size_t> axes(rank - std::min(first, rank));
-  std::iota(axes.begin(), axes.end(), first);
-  return axes;
-}
 
 Shape ReducedShape(const Op& op, const std::vector<size_t>& axes) {
   Shape shape;
@@ -180,34 +131,6 @@ void ArgMax(const Op& op) {
   }
 }
 
-template <bool kLogarithm>
-void Softmax(const Op& op) {
-  const Tensor& input = op.Input(0);
-  // Before opset 13 it spans all axes from `axis` on.
-  const bool single = op.node.opset >= 13;
-  const size_t axis = ResolveAxis(op.node.Int("axis", single ? -1 : 1), input.rank());
-  Rows rows(input, AxesFrom(axis, single ? axis + 1 : input.rank()));
-  Tensor& output = op.OutputLike(rows.tensor());
-  for (size_t row = 0; row < rows.count(); ++row) {
-    const std::span<float> result = output.floats().subspan(row * rows.length(), rows.length());
-    const UnaryFunction lower{Unary::kAffine, 1, -MaxOf(op.isa, rows[row])};
-    if (lower.beta == INFINITY && op.node.Has(kZeroIfAllMasked)) {
-      std::ranges::fill(result, 0);
-      continue;
-    }
-    ApplyUnary(op.isa, lower, rows[row], result.data());
-    ApplyUnary(op.isa, {Unary::kExp}, result, result.data());
-    const float sum = SumOf(op.isa, result);
-    if (kLogarithm) {
-      ApplyUnary(op.isa, lower, rows[row], result.data());
-      ApplyUnary(op.isa, {Unary::kAffine, 1, -std::log(sum)}, result, result.data());
-    } else {
-      ApplyUnary(op.isa, {Unary::kAffine, 1 / sum, 0}, result, result.data());
-    }
-  }
-  rows.Restore(output);
-}
-
 }  // namespace
 
 OpTable ReductionOps() {
@@ -216,7 +139,6 @@ OpTable ReductionOps() {
       {"CumSum", CumSum},
       {"GlobalAveragePool", GlobalPool<MeanOf, IntegerMean>},
       {"GlobalMaxPool", GlobalPool<MaxOf, IntegerMax>},
-      {"LogSoftmax", Softmax<true>},
       {"ReduceL2", Reduce<NormOf, IntegerNorm>},
       {"ReduceMax", Reduce<MaxOf, IntegerMax>},
       {"ReduceMean", Reduce<MeanOf, IntegerMean>},
@@ -224,7 +146,6 @@ OpTable ReductionOps() {
       {"ReduceProd", Reduce<ProductOf, IntegerProduct>},
       {"ReduceSum", Reduce<SumOf, IntegerSum>},
       {"ReduceSumSquare", Reduce<SumOfSquares, IntegerSquares>},
-      {"Softmax", Softmax<false>},
   };
 }
 

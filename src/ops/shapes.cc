@@ -127,14 +127,14 @@ void TransposeOp(const Op& op) {
   if (order.size() != input.rank()) {
     Fail("its perm {} does not fit the shape {}", ToString(order), ToString(input.shape()));
   }
-  Transpose(input, ResolveAxes(order, input.rank()), *op.outputs[0]);
+  Transpose(input, ResolveAxes(order, input.rank()), *op.outputs[0], op.threads);
 }
 
 void Expand(const Op& op) {
   const Tensor& input = op.Input(0);
   const Shape shape = Broadcast(input.shape(), op.RequiredList("shape", 1));
   CopyStrided(input, 0, shape, BroadcastStrides(input.shape(), shape),
-              op.Output(input.type(), shape));
+              op.Output(input.type(), shape), op.threads);
 }
 
 void Tile(const Op& op) {

@@ -76,11 +76,7 @@ bool Absorb(Graph& graph, Node& layer, const Node& next) {
 }  // namespace
 
 void FuseIntoLayers(Graph& graph) {
-  std::map<ValueId, std::vector<Node*>> readers;
-  for (Node& node : graph.nodes) {
-    for (const ValueId id : node.inputs) readers[id].push_back(&node);
-  }
-  for (const ValueId id : graph.outputs) readers[id].push_back(nullptr);
+  Readers readers = ReadersIn(graph);
   for (Node& layer : graph.nodes) {
     while (IsLayer(layer) && readers[layer.outputs[0]].size() == 1) {
       Node* next = readers[layer.outputs[0]].front();

@@ -1,17 +1,33 @@
 #include "passes/graph_builder.h"
 
 #include <algorithm>
+#include <utility>
 
+#include "layers/layer.h"
 #include "ops/op.h"
 #include "passes/lowering.h"
 #include "passes/signatures.h"
 #include "passes/value_facts.h"
 #include "util/limits.h"
+#include "util/stop.h"
 
 namespace mgs {
 
 bool IsSupported(const std::string& op) {
   return op == "If" || Operators().contains(op) || Lowerings().contains(op);
+}
+
+void GraphBuilder::AddModel() {
+  constants_.ExpectReads(graph_);
+  for (Node& node : std::exchange(graph_.nodes, {})) {
+    ThrowIfStopped();
+    std::vector<ValueId> inputs = node.inputs;
+    for (ValueId& id : inputs) id = Resolve(id);
+    const std::vector<ValueId> outputs = node.outputs;
+    const ValueId first_new = graph_.values.size();
+    AddFromModel(std::move(node));
+    constants_.FreeAfter(graph_, inputs, outputs, first_new);
+  }
 }
 
 void GraphBuilder::AddFromModel(Node node) {
@@ -26,7 +42,7 @@ void GraphBuilder::AddFromModel(Node node) {
 void GraphBuilder::AddBranch(const Node& node) {
   const Tensor* condition = graph_.Constant(Resolve(node.Input(0)));
   if (condition == nullptr)
-    Fail("its condition depends on the image's values, and not only on shapes");
+    Fail("its condition depends on the input's values, and not only on shapes");
   const auto branch = node.Get<std::shared_ptr<const Branch>>(
       condition->Scalar() != 0 ? "then_branch" : "else_branch");
   if (branch->outputs.size() != node.outputs.size())
@@ -93,7 +109,7 @@ std::vector<Tensor> GraphBuilder::Run(const Node& node, bool on_constants) {
     if (id != kNoValue && input == nullptr) {
       Tensor& stand_in = zeros[inputs.size()];
       stand_in.Reset(At(id).type, At(id).shape);
-      stand_in.FillWithZeros();
+      if (!IsLayer(node)) stand_in.FillWithZeros();  // a layer reads nothing but the shapes
       input = &stand_in;
     }
     inputs.push_back(input);
@@ -125,10 +141,17 @@ void GraphBuilder::Emit(Node node) {
     if (folds) value.constant = std::make_shared<const Tensor>(std::move(result));
   }
   InferValueFacts(graph_, node);
-  if (!folds) graph_.nodes.push_back(std::move(node));
+  if (folds) return;
+  for (const ValueId id : node.inputs) constants_.Keep(graph_, id);
+  graph_.nodes.push_back(std::move(node));
 }
 
 ValueId GraphBuilder::Scalar(float value) { return Constant(Tensor::Floats({}, {&value, 1})); }
+
+ValueId GraphBuilder::Slice(ValueId input, int64_t axis, int64_t start, int64_t end) {
+  return Emit("Slice", {input},
+              {{"starts", Shape{start}}, {"ends", Shape{end}}, {"axes", Shape{axis}}});
+}
 
 ValueId GraphBuilder::Reshape(ValueId input, const Shape& shape) {
   return Emit("Reshape", {input}, {{"shape", shape}});
@@ -140,7 +163,9 @@ ValueId GraphBuilder::Transpose(ValueId input, const Shape& order) {
 
 void GraphBuilder::SetResult(ValueId value, size_t output) {
   At(value);  // refuses a missing one
-  if (current_.outputs[output] != kNoValue) replacements_[current_.outputs[output]] = value;
+  if (!current_.Wants(output)) return;
+  replacements_[current_.outputs[output]] = value;
+  constants_.Replace(current_.outputs[output], value);
 }
 
 const Value& GraphBuilder::At(ValueId id) const {

@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "graph/graph.h"
+#include "passes/constant_pool.h"
 
 namespace mgs {
 
@@ -13,11 +14,12 @@ bool IsSupported(const std::string& op);
 // away, or else on zeros, which gives its shapes. Operators therefore need no shape rules.
 class GraphBuilder {
  public:
-  // `graph` has its values and the shapes of its inputs, but no nodes yet.
+  // `graph` has its values and the shapes of its inputs, and its nodes if they are for
+  // AddModel().
   explicit GraphBuilder(Graph& graph) : graph_(graph) {}
 
-  // Checks a node of the model, and adds it. In place of an If, it adds the branch that is taken.
-  void AddFromModel(Node node);
+  // Checks the nodes that the graph still has, and adds each of them anew.
+  void AddModel();
   // Adds a node, rewriting it first if it has a lowering.
   void Add(Node node);
   // Points the graph's outputs at the values that replaced them.
@@ -31,6 +33,9 @@ class GraphBuilder {
                     Attributes attributes = {});
   ValueId Constant(Tensor tensor) { return graph_.AddConstant(current_.name, std::move(tensor)); }
   ValueId Scalar(float value);
+  ValueId Integer(int64_t value) { return Constant(Tensor::Ints({}, {&value, 1})); }
+  // Along one axis, from `start` up to `end`.
+  ValueId Slice(ValueId input, int64_t axis, int64_t start, int64_t end);
   ValueId Reshape(ValueId input, const Shape& shape);
   ValueId Transpose(ValueId input, const Shape& order);
   // Makes `value` stand for an output of the node that is being replaced.
@@ -45,12 +50,15 @@ class GraphBuilder {
  private:
   const Value& At(ValueId id) const;
   ValueId Resolve(ValueId id) const;
+  // In place of an If, it adds the branch that is taken.
+  void AddFromModel(Node node);
   void AddBranch(const Node& node);
   std::vector<Tensor> Run(const Node& node, bool on_constants);
 
   Graph& graph_;
   Node current_;
   std::map<ValueId, ValueId> replacements_;
+  ConstantPool constants_;
   int64_t elements_ = 0;
 };
 

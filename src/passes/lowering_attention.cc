@@ -1,41 +1,12 @@
-// ONNX's attention, and ONNX Runtime's.
+// The attention and the rotary embeddings of ONNX, and of ONNX Runtime.
 #include <cmath>
 
-#include "ops/reductions.h"
+#include "passes/attention.h"
 #include "passes/lowering.h"
 #include "util/fail.h"
 
 namespace mgs {
 namespace {
-
-// To [batch, heads, tokens, size].
-ValueId SplitHeads(GraphBuilder& builder, ValueId value, const Node& node, const char* heads) {
-  if (builder.ShapeOf(value).size() == 4) return value;
-  return builder.Transpose(builder.Reshape(value, {0, 0, node.Get<int64_t>(heads), -1}),
-                           {0, 2, 1, 3});
-}
-
-ValueId JoinHeads(GraphBuilder& builder, ValueId value) {
-  return builder.Reshape(builder.Transpose(value, {0, 2, 1, 3}), {0, 0, -1});
-}
-
-// The inputs have their heads split. A mask is added to the scores, unless it is of bool.
-ValueId Attend(GraphBuilder& builder, ValueId query, ValueId key, ValueId value, ValueId mask,
-               std::optional<float> scale) {
-  const auto head_size = static_cast<float>(builder.ShapeOf(query).back());
-  ValueId scores =
-      Scaled(builder, builder.Emit("MatMul", {query, TransposedMatrices(builder, key)}),
-             scale.value_or(1 / std::sqrt(head_size)));
-  if (mask != kNoValue && builder.TypeOf(mask) == DataType::kBool) {
-    scores = builder.Emit("Where", {mask, scores, builder.Scalar(-INFINITY)});
-  } else {
-    scores = PlusOptional(builder, scores, mask);
-  }
-  const ValueId weights =
-      builder.Emit("Softmax", {scores}, {{"axis", int64_t{3}}, {kZeroIfAllMasked, int64_t{1}}});
-  // Both products are layers, and layers are chosen by name.
-  return builder.EmitNamed("/values", "MatMul", {weights, value});
-}
 
 // The keys that a short mask leaves out are masked.
 ValueId PaddedMask(GraphBuilder& builder, ValueId mask, int64_t keys) {
@@ -48,24 +19,74 @@ ValueId PaddedMask(GraphBuilder& builder, ValueId mask, int64_t keys) {
       {{"pads", pads}, {"value", builder.TypeOf(mask) == DataType::kBool ? 0 : -INFINITY}});
 }
 
+// `past` may be kNoValue.
+ValueId AfterCache(GraphBuilder& builder, ValueId past, ValueId split) {
+  return past == kNoValue ? split : builder.Emit("Concat", {past, split}, {{"axis", int64_t{2}}});
+}
+
 void Attention(GraphBuilder& builder, const Node& node) {
-  const bool has_cache =
-      node.Input(4) != kNoValue || node.Input(5) != kNoValue || node.Input(6) != kNoValue;
-  if (has_cache || node.Flag("is_causal") || node.Float("softcap", 0) != 0 ||
-      node.Int("left_window_size", -1) != -1 || node.Int("right_window_size", -1) != -1) {
-    Fail("caches, causal masks, windows and softcap are not supported");
-  }
-  const ValueId query = SplitHeads(builder, node.Input(0), node, "q_num_heads");
-  const ValueId key = SplitHeads(builder, node.Input(1), node, "kv_num_heads");
-  const ValueId value = SplitHeads(builder, node.Input(2), node, "kv_num_heads");
-  const Shape keys = builder.ShapeOf(key);
-  if (keys[1] != 1 && keys[1] != builder.ShapeOf(query)[1]) Fail("grouped heads are not supported");
-  const ValueId mask =
-      node.opset >= 24 ? PaddedMask(builder, node.Input(3), keys[2]) : node.Input(3);
-  const ValueId mixed =
-      Attend(builder, query, key, value, mask,
-             node.Has("scale") ? std::optional(node.Get<float>("scale")) : std::nullopt);
-  builder.SetResult(builder.ShapeOf(node.Input(0)).size() == 4 ? mixed : JoinHeads(builder, mixed));
+  const bool has_past = node.Input(4) != kNoValue;
+  if (has_past != (node.Input(5) != kNoValue) || (has_past && node.Input(6) != kNoValue))
+    Fail("it needs both of its caches or neither, and no lengths beside them");
+  const ValueId new_keys = SplitHeads(builder, node.Input(1), node, "kv_num_heads");
+  AttentionJob job{.query = SplitHeads(builder, node.Input(0), node, "q_num_heads"),
+                   .key = AfterCache(builder, node.Input(4), new_keys),
+                   .value = AfterCache(builder, node.Input(5),
+                                       SplitHeads(builder, node.Input(2), node, "kv_num_heads")),
+                   .softcap = node.Float("softcap", 0),
+                   .keys_before = node.Int("left_window_size", -1),
+                   .keys_after = node.Flag("is_causal") ? 0 : node.Int("right_window_size", -1),
+                   .key_counts = node.Input(6)};
+  const int64_t keys = builder.ShapeOf(job.key)[2];
+  job.first_position = keys - builder.ShapeOf(new_keys)[2];
+  job.mask = node.opset >= 24 ? PaddedMask(builder, node.Input(3), keys) : node.Input(3);
+  if (node.Has("scale")) job.scale = node.Get<float>("scale");
+  const auto [result, stages] = Attend(builder, job);
+  builder.SetResult(builder.ShapeOf(node.Input(0)).size() == 4 ? result
+                                                               : JoinHeads(builder, result));
+  builder.SetResult(job.key, 1);
+  builder.SetResult(job.value, 2);
+  const int64_t stage = node.Int("qk_matmul_output_mode", 0);
+  if (stage < 0 || stage >= std::ssize(stages)) Fail("its qk_matmul_output_mode is {}", stage);
+  builder.SetResult(stages[stage], 3);
+}
+
+// The inputs have their heads joined or split, and so does the result.
+void SetRotated(GraphBuilder& builder, const Node& node, ValueId split, ValueId cosines,
+                ValueId sines) {
+  const int64_t asked = node.Int("rotary_embedding_dim", 0);
+  const int64_t pairs = (asked != 0 ? asked : builder.ShapeOf(split)[3]) / 2;
+  if (const Shape angles = builder.ShapeOf(cosines); angles.empty() || angles.back() != pairs)
+    Fail("its cosines of shape {} are not for {} pairs of values", ToString(angles), pairs);
+  const ValueId result = Rotated(builder, split, cosines, sines, node.Flag("interleaved"));
+  builder.SetResult(builder.ShapeOf(node.Input(0)).size() == 4 ? result
+                                                               : JoinHeads(builder, result));
+}
+
+void RotaryEmbedding(GraphBuilder& builder, const Node& node) {
+  const auto angles = [&](size_t input) {
+    return node.Input(3) == kNoValue ? node.Input(input)
+                                     : AtPositions(builder, node.Input(input), node.Input(3));
+  };
+  SetRotated(builder, node, SplitHeads(builder, node.Input(0), node, "num_heads"), angles(1),
+             angles(2));
+}
+
+// Its positions may be one number, which is that of the first token.
+void RuntimeRotaryEmbedding(GraphBuilder& builder, const Node& node) {
+  if (node.Flag("is_packed_batching") || node.Float("scale", 1) != 1)
+    Fail("packed batches and scales are not supported");
+  Node sized = node;
+  const Shape input = builder.ShapeOf(node.Input(0));
+  const Shape table = builder.ShapeOf(node.Input(2));
+  if (node.Int("num_heads", 0) == 0 && input.size() == 3 && table.size() == 2 && table[1] > 0)
+    sized.attributes["num_heads"] = input[2] / (2 * table[1]);
+  const ValueId split = SplitHeads(builder, node.Input(0), sized, "num_heads");
+  ValueId positions = node.Input(1);
+  if (builder.ShapeOf(positions).size() < 2)
+    positions = builder.Emit("Add", {Counting(builder, {1, builder.ShapeOf(split)[2]}), positions});
+  SetRotated(builder, node, split, AtPositions(builder, node.Input(2), positions),
+             AtPositions(builder, node.Input(3), positions));
 }
 
 // The `index`-th of three stretches of the last axis.
@@ -74,13 +95,60 @@ ValueId Third(GraphBuilder& builder, ValueId value, const Shape& sizes, size_t i
   if (sizes.size() != 3 || std::ranges::min(sizes) < 1 || std::ranges::max(sizes) > INT32_MAX)
     Fail("its sizes {} are not those of a query, a key and a value", ToString(sizes));
   const int64_t start = (index > 0 ? sizes[0] : 0) + (index > 1 ? sizes[1] : 0);
-  return builder.Emit(
-      "Slice", {value},
-      {{"starts", Shape{start}}, {"ends", Shape{start + sizes[index]}}, {"axes", Shape{-1}}});
+  return builder.Slice(value, -1, start, start + sizes[index]);
 }
 
-// Both of ONNX Runtime's have a bias for the scores as input 5, and other masks and caches from
-// `first_unsupported` on.
+std::optional<float> RuntimeScale(const Node& node) {
+  const float scale = node.Float("scale", 0);
+  return scale != 0 ? std::optional(scale) : std::nullopt;
+}
+
+// Only on a whole sequence at once. Its lengths then matter only to the padding at the end, which
+// no other token sees.
+void GroupQueryAttention(GraphBuilder& builder, const Node& node) {
+  enum Input : size_t { kPastKey = 3, kCosines = 7, kSines, kPositions, kBias };
+  if (node.Flag("smooth_softmax") || !node.Flag("causal", true))
+    Fail("a smooth softmax and attention that is not causal are not supported");
+  if (node.Input(kPastKey) != kNoValue && Elements(builder.ShapeOf(node.Input(kPastKey))) != 0)
+    Fail("a cache that already holds tokens is not supported");
+  const Shape input = builder.ShapeOf(node.Input(0));
+  const auto heads = node.Get<int64_t>("num_heads");
+  const auto shared = node.Get<int64_t>("kv_num_heads");
+  if (input.size() != 3 || std::min(heads, shared) < 1 || std::max(heads, shared) > input[2])
+    Fail("its input of shape {} is not [batch, tokens, heads x size]", ToString(input));
+  std::array parts = {node.Input(0), node.Input(1), node.Input(2)};
+  const bool is_packed = parts[1] == kNoValue;
+  const int64_t size = input[2] / (heads + 2 * shared);
+  for (size_t i = 0; i < parts.size(); ++i) {
+    if (is_packed)
+      parts[i] = Third(builder, node.Input(0), {heads * size, shared * size, shared * size}, i);
+    parts[i] = SplitHeads(builder, parts[i], node, i == 0 ? "num_heads" : "kv_num_heads");
+  }
+  if (node.Flag("do_rotary")) {
+    const ValueId positions = node.Input(kPositions) != kNoValue ? node.Input(kPositions)
+                                                                 : Counting(builder, {1, input[1]});
+    const ValueId cosines = AtPositions(builder, node.Input(kCosines), positions);
+    const ValueId sines = AtPositions(builder, node.Input(kSines), positions);
+    for (ValueId& part : std::span(parts).first(2))
+      part = Rotated(builder, part, cosines, sines, node.Flag("rotary_interleaved"));
+  }
+  // Its window counts the query's own token.
+  const int64_t window = node.Int("local_window_size", -1);
+  const AttentionJob job{parts[0],
+                         parts[1],
+                         parts[2],
+                         RuntimeScale(node),
+                         node.Float("softcap", 0),
+                         node.Input(kBias),
+                         window > 0 ? window - 1 : -1,
+                         0};
+  builder.SetResult(JoinHeads(builder, Attend(builder, job).result));
+  builder.SetResult(parts[1], 1);
+  builder.SetResult(parts[2], 2);
+}
+
+// Both of ONNX Runtime's older ones have a bias for the scores as input 5, and other masks and
+// caches from `first_unsupported` on.
 void AttendAsRuntime(GraphBuilder& builder, const Node& node, std::array<ValueId, 3> parts,
                      size_t first_unsupported) {
   constexpr size_t kScoreBias = 5;
@@ -88,13 +156,15 @@ void AttendAsRuntime(GraphBuilder& builder, const Node& node, std::array<ValueId
     if (input != kScoreBias && node.inputs[input] != kNoValue)
       Fail("padding masks and caches are not supported");
   }
-  if (node.Flag("unidirectional") || node.Flag("do_rotary"))
-    Fail("causal masks and rotary embeddings are not supported");
+  if (node.Flag("do_rotary")) Fail("rotary embeddings within it are not supported");
   for (ValueId& part : parts) part = SplitHeads(builder, part, node, "num_heads");
-  const float scale = node.Float("scale", 0);
-  builder.SetResult(
-      JoinHeads(builder, Attend(builder, parts[0], parts[1], parts[2], node.Input(kScoreBias),
-                                scale != 0 ? std::optional(scale) : std::nullopt)));
+  const AttentionJob job{parts[0], parts[1],
+                         parts[2], RuntimeScale(node),
+                         0,        node.Input(kScoreBias),
+                         -1,       node.Flag("unidirectional") ? 0 : -1};
+  if (job.keys_after == 0 && builder.ShapeOf(job.query)[2] != builder.ShapeOf(job.key)[2])
+    Fail("a causal mask between sequences of different lengths is not supported");
+  builder.SetResult(JoinHeads(builder, Attend(builder, job).result));
 }
 
 // `all` holds the query, the key and the value side by side.
@@ -138,7 +208,10 @@ void MultiHeadAttention(GraphBuilder& builder, const Node& node) {
 
 LoweringTable AttentionLowerings() {
   return {{"Attention", Attention},
+          {"RotaryEmbedding", RotaryEmbedding},
           {"com.microsoft.Attention", PackedAttention},
+          {"com.microsoft.GroupQueryAttention", GroupQueryAttention},
+          {"com.microsoft.RotaryEmbedding", RuntimeRotaryEmbedding},
           {"com.microsoft.MultiHeadAttention", MultiHeadAttention},
           {"com.microsoft.QAttention", QuantizedAttention}};
 }

@@ -107,19 +107,28 @@ void DynamicQuantizeMatMul(GraphBuilder& builder, const Node& node) {
   MatMulIntegerToFloat(builder, product);
 }
 
+DataType TypeOfCodes(int64_t bits) {
+  if (bits != 2 && bits != 4 && bits != 8)
+    Fail("its weights have {} bits, and not 2, 4 or 8", bits);
+  return bits == 2 ? DataType::kUint2 : bits == 4 ? DataType::kUint4 : DataType::kUint8;
+}
+
 // The first `count` codes of each of `rows` rows of packed bytes, the lowest bits first.
 ValueId UnpackedCodes(GraphBuilder& builder, ValueId packed, DataType type, int64_t rows,
                       int64_t count) {
   const Tensor* bytes = builder.graph().Constant(packed);
   const int64_t bits = Info(type).bits;
   Tensor codes(type, {rows, count});
-  const int64_t row_bytes = bytes == nullptr ? 0 : Elements(bytes->shape()) / rows;
+  const int64_t row_bytes = bytes == nullptr || rows == 0 ? 0 : Elements(bytes->shape()) / rows;
   if (bytes == nullptr || bytes->type() != DataType::kUint8 || row_bytes * 8 < count * bits) {
     Fail("its weights or zero points are not {} constant rows of {} packed codes", rows, count);
   }
-  for (int64_t i = 0; i < rows * count; ++i) {
-    const int64_t bit = i % count * bits;
-    codes.SetInt(i, bytes->IntAt(i / count * row_bytes + bit / 8) >> bit % 8);
+  float* code = codes.floats().data();
+  for (int64_t row = 0; row < rows; ++row) {
+    const float* packed_row = bytes->floats().data() + row * row_bytes;
+    for (int64_t bit = 0; bit < count * bits; bit += bits)
+      *code++ =
+          static_cast<float>(static_cast<int>(packed_row[bit / 8]) >> bit % 8 & ((1 << bits) - 1));
   }
   return builder.Constant(std::move(codes));
 }
@@ -146,14 +155,10 @@ void MatMulNBits(GraphBuilder& builder, const Node& node) {
   const auto outputs = node.Get<int64_t>("N");
   const auto block = node.Get<int64_t>("block_size");
   const int64_t bits = node.Int("bits", 4);
-  if (bits != 2 && bits != 4 && bits != 8)
-    Fail("its weights have {} bits, and not 2, 4 or 8", bits);
+  const DataType type = TypeOfCodes(bits);
   if (node.Flag("weight_prepacked")) Fail("its weights are packed for one device");
   if (std::min({length, outputs, block}) < 1 || std::max({length, outputs, block}) > INT32_MAX)
     Fail("its K, N or block_size is out of range");
-  const DataType type = bits == 2   ? DataType::kUint2
-                        : bits == 4 ? DataType::kUint4
-                                    : DataType::kUint8;
   const int64_t blocks = CeilDiv(length, block);
   const ValueId codes = UnpackedCodes(builder, node.Input(1), type, outputs, length);
   ValueId zero = node.Input(3) == kNoValue ? builder.Scalar(static_cast<float>(1 << (bits - 1)))
@@ -181,6 +186,34 @@ void MatMulNBits(GraphBuilder& builder, const Node& node) {
   builder.SetResult(PlusOptional(
       builder, builder.Emit("MatMul", {node.Input(0), builder.Transpose(weights, {1, 0})}),
       node.Input(5)));
+}
+
+// A table with a scale for each block. Codes of uint8 are packed along the last axis.
+void GatherBlockQuantized(GraphBuilder& builder, const Node& node) {
+  ValueId codes = node.Input(0);
+  ValueId zero = node.Input(3);
+  const int64_t axis = node.Int("quantize_axis", 1);
+  if (builder.TypeOf(codes) == DataType::kUint8) {
+    const int64_t bits = node.Int("bits", 4);
+    const auto unpacked = [&](ValueId packed, const Shape& shape) {
+      return builder.Reshape(UnpackedCodes(builder, packed, TypeOfCodes(bits),
+                                           Elements(shape, 0, shape.size() - 1), shape.back()),
+                             shape);
+    };
+    Shape shape = builder.ShapeOf(codes);
+    if (ResolveAxis(axis, shape.size()) + 1 != shape.size() || Elements(shape) == 0 ||
+        builder.ShapeOf(node.Input(2)).size() != shape.size()) {
+      Fail("its table of shape {} is not packed along its last axis", ToString(shape));
+    }
+    shape.back() *= 8 / Info(TypeOfCodes(bits)).bits;
+    codes = unpacked(codes, shape);
+    zero = zero == kNoValue ? builder.Scalar(static_cast<float>(1 << (bits - 1)))
+                            : unpacked(zero, builder.ShapeOf(node.Input(2)));
+  }
+  const ValueId table = builder.Emit("DequantizeLinear", {codes, node.Input(2), zero},
+                                     {{"axis", axis}, {"block_size", node.Int("block_size", 128)}});
+  builder.SetResult(
+      builder.Emit("Gather", {table, node.Input(1)}, {{"axis", node.Int("gather_axis", 0)}}));
 }
 
 // TensorRT's E4M3 quantizers, from before ONNX had the type. Between them it is declared as uint8.
@@ -263,6 +296,7 @@ LoweringTable QuantizedLowerings() {
       {"com.microsoft.DynamicQuantizeMatMul", DynamicQuantizeMatMul},
       {"com.microsoft.MatMulIntegerToFloat", MatMulIntegerToFloat},
       {"com.microsoft.MatMulNBits", MatMulNBits},
+      {"com.microsoft.GatherBlockQuantized", GatherBlockQuantized},
       {"com.microsoft.QGemm", QGemm},
       {"com.microsoft.QLinearAdd", QLinearBinary},
       {"com.microsoft.QLinearAveragePool", QLinearUnary},

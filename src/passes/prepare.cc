@@ -40,13 +40,17 @@ std::string DescribeUnsupported(const std::vector<UnsupportedOp>& unsupported) {
   return fmt::format("unsupported operators: {}; {}", list, advice);
 }
 
-Graph Prepare(Graph graph) {
-  RemoveUnused(graph);
+void RefuseUnsupported(const Graph& graph) {
   if (const auto unsupported = FindUnsupported(graph); !unsupported.empty()) {
     throw Error(DescribeUnsupported(unsupported));
   }
+}
+
+Graph Prepare(Graph graph) {
+  RemoveUnused(graph);
+  RefuseUnsupported(graph);
   GraphBuilder builder(graph);
-  for (Node& node : std::exchange(graph.nodes, {})) builder.AddFromModel(std::move(node));
+  builder.AddModel();
   builder.Finish();
   EncodeWholeWeights(graph);
   FuseIntoLayers(graph);

@@ -13,6 +13,8 @@ std::vector<UnsupportedOp> FindUnsupported(const Graph& graph);
 // Names them all in one line.
 std::string DescribeUnsupported(const std::vector<UnsupportedOp>& unsupported);
 
+void RefuseUnsupported(const Graph& graph);
+
 // Lowers, folds constants, finds all shapes and fuses. The inputs' shapes must have no open size.
 Graph Prepare(Graph graph);
 

@@ -10,6 +10,15 @@
 
 namespace mgs {
 
+// What the document's samples are called: "image", "sequence" or "input".
+inline std::string NounOf(const Json& document) { return document["input_kind"]; }
+inline bool IsOfLanguage(const Json& document) { return NounOf(document) == "sequence"; }
+
+// A loss or a limit on it, with its unit: "0.50 points" of accuracy, or "0.50%" of perplexity.
+inline std::string WithLossUnit(const Json& document, const std::string& number) {
+  return number + (IsOfLanguage(document) ? "%" : number == "1" ? " point" : " points");
+}
+
 inline std::string CountCell(const Json& count) {
   return count.is_null() ? "-" : WithCommas(count);
 }
@@ -30,9 +39,10 @@ inline std::string DecibelCell(const Json& ratio) {
   return ratio.is_null() ? "exact" : fmt::format("{:.1f}", ratio.get<double>());
 }
 
-// A loss of accuracy, in points.
+// A loss, in points of accuracy or in percent of perplexity.
 inline std::string PointsCell(const Json& fraction) {
-  return fmt::format("{:.2f}", 100 * fraction.get<double>() + 0.0);
+  const double percent = 100 * fraction.get<double>();
+  return percent < 1e4 ? fmt::format("{:.2f}", percent + 0.0) : Figure(percent);
 }
 
 inline std::string FigureCell(const Json& figure, int digits = 3) {

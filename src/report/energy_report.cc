@@ -15,8 +15,8 @@ Json EnergyJson(const std::optional<Energy>& energy) {
           {"extrapolated", energy->extrapolated}};
 }
 
-Json EnergyBasisJson(const EnergyModel& model, size_t inputs) {
-  return {{"corner", model.table->corner()}, {"images", inputs}};
+Json EnergyBasisJson(const Workload& workload, size_t inputs) {
+  return {{"corner", workload.energy_model().table->corner()}, {"images", inputs}};
 }
 
 std::string FemtojouleCell(const Json& energy) {
@@ -37,14 +37,14 @@ std::string LeastOf(Objective objective) {
   return objective == Objective::kBits ? "fewest bits" : "least " + NameOf(objective);
 }
 
-std::string EnergyNote(const Json& basis, const Json& energies) {
+std::string EnergyNote(const Json& basis, const Json& energies, std::string_view noun) {
   if (std::ranges::all_of(energies, &Json::is_null)) return "";
   const auto is_extrapolated = [](const Json& energy) {
     return !energy.is_null() && energy["extrapolated"] == true;
   };
   return fmt::format(
       "Energy is that of the MAC unit only, at one corner ({}), on the operands of {}.\n{}",
-      Printable(basis["corner"].get<std::string>()), Counted(basis["images"], "image"),
+      Printable(basis["corner"].get<std::string>()), Counted(basis["images"], noun),
       std::ranges::any_of(energies, is_extrapolated)
           ? "* Extrapolated: this lies outside the range that the energy table was made on.\n"
           : "");

@@ -6,13 +6,14 @@
 
 #include "cost/energy.h"
 #include "report/json.h"
+#include "study/workload.h"
 
 namespace mgs {
 
 // Null for nothing.
 Json EnergyJson(const std::optional<Energy>& energy);
 // What the figures rest on: the table's corner, and how many inputs gave the operands.
-Json EnergyBasisJson(const EnergyModel& model, size_t inputs);
+Json EnergyBasisJson(const Workload& workload, size_t inputs);
 
 // These take those JSON values. A star marks what is extrapolated.
 std::string FemtojouleCell(const Json& energy);
@@ -22,6 +23,6 @@ std::string DescribeEnergy(const Json& energy);
 // "the least energy", for a sentence.
 std::string LeastOf(Objective objective);
 // Whole lines on what the figures are; empty if there are none.
-std::string EnergyNote(const Json& basis, const Json& energies);
+std::string EnergyNote(const Json& basis, const Json& energies, std::string_view noun);
 
 }  // namespace mgs

@@ -67,11 +67,11 @@ std::string InspectionText(const Inspection& inspection) {
         "A2Q, A2Q+: the least width at which that bound holds. A2Q+ needs zero-centred weights;\n"
         "in brackets they are not, and it guarantees nothing.\n";
   }
-  return fmt::format("input {}, output {}, {}, {} MACs an image{}\n\n{}\n{}",
-                     ToString(inspection.input_shape), ToString(inspection.output_shape),
-                     Counted(inspection.layers.size(), "layer"), Abbreviated(TotalMacs(inspection)),
-                     inspection.arrives_quantized ? ", quantized by the model" : "", table.Render(),
-                     notes);
+  return fmt::format(
+      "input {}, output {}, {}, {} MACs an {}{}\n\n{}\n{}", ToString(inspection.input_shape),
+      ToString(inspection.output_shape), Counted(inspection.layers.size(), "layer"),
+      Abbreviated(TotalMacs(inspection)), inspection.takes_images ? "image" : "input",
+      inspection.arrives_quantized ? ", quantized by the model" : "", table.Render(), notes);
 }
 
 std::string InspectionCsv(const Json& document) {

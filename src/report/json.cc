@@ -84,13 +84,22 @@ Json TotalsJson(const Numerics& resolved, const Counts& counts) {
 Json MetricsJson(const Metrics& metrics, bool compares) {
   Json json = Json::object();
   for (const Metric& metric : metrics) {
-    if (metric.compares == compares) json[metric.key] = OrNull(metric.value);
+    if (metric.compares != compares) continue;
+    json[metric.key] = OrNull(metric.value);
+    if (metric.value && metric.unit == Metric::Unit::kCount)
+      json[metric.key] = std::llround(*metric.value);
+    if (metric.interval) json[metric.key + std::string("_interval")] = *metric.interval;
   }
   return json;
 }
 
 Json LossJson(const Loss& loss) {
   return {{"loss", loss.value}, {"loss_lower", loss.lower}, {"loss_upper", loss.upper}};
+}
+
+Json NoiseFloorJson(const std::optional<NoiseFloor>& floor) {
+  if (!floor) return {};
+  return {{"perplexity", floor->perplexity}, {"kl", floor->kl}, {"tokens", floor->tokens}};
 }
 
 Json ErrorJson(const SignalToNoise& error) {

@@ -33,6 +33,8 @@ Json TotalsJson(const Numerics& resolved, const Counts& counts);
 Json MetricsJson(const Metrics& metrics, bool compares);
 
 Json LossJson(const Loss& loss);
+// Null for nothing.
+Json NoiseFloorJson(const std::optional<NoiseFloor>& floor);
 Json ErrorJson(const SignalToNoise& error);
 
 template <typename T>

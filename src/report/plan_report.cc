@@ -43,8 +43,8 @@ std::string PlanText(const Json& document) {
   }
   std::string text = table.Render() + "\n" + GainText(document["plan"]);
   if (const Json& check = document["check"]; !check.is_null()) {
-    text +=
-        fmt::format("On {} of --check:\n{}", Counted(check["images"], "image"), GainText(check));
+    text += fmt::format("On {} of --check:\n{}", Counted(check["images"], NounOf(document)),
+                        GainText(check));
   }
   return text + EnergyText(document, document["plan"]["energy"]);
 }

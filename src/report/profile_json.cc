@@ -170,16 +170,15 @@ Json ProfileJson(const Workload& workload, const ProfileData& profile) {
   };
   Json json = ImagesJson(workload, evaluation);
   json.update(MetricsJson(measured.metrics, false));
-  json.update(
-      Json{{"images_per_second", static_cast<double>(evaluation.images) / measured.seconds},
-           {"numerics", DescribeSetups(shown.setups)},
-           {"acc_bits", WidthOf(shown)},
-           {"total", total_at(shown)},
-           {"prediction_error", PredictionErrorJson(workload.network(), shown)},
-           {"plan", GainJson(profile, choice)},
-           {"energy_basis", EnergyBasisJson(workload.energy_model(), profile.probed_inputs)},
-           {"rescaled", IsRescaled(shown.setups)},
-           {"not_emulated", NotEmulatedJson(workload, shown.setups)}});
+  json.update(Json{{"images_per_second", static_cast<double>(evaluation.images) / measured.seconds},
+                   {"numerics", DescribeSetups(shown.setups)},
+                   {"acc_bits", WidthOf(shown)},
+                   {"total", total_at(shown)},
+                   {"prediction_error", PredictionErrorJson(workload.network(), shown)},
+                   {"plan", GainJson(profile, choice)},
+                   {"energy_basis", EnergyBasisJson(workload, profile.probed_inputs)},
+                   {"rescaled", IsRescaled(shown.setups)},
+                   {"not_emulated", NotEmulatedJson(workload, shown.setups)}});
   std::vector<Noise> noises(profile.layers.size());
   std::ranges::transform(profile.layers, noises.begin(), &LayerProfile::noise);
   if (!noises.empty()) {

@@ -71,13 +71,15 @@ std::string LayerTable(const Json& profile) {
   return text + "dB: the signal over the noise of rounding the operands, and of the accumulator.\n";
 }
 
-std::string ErrorLine(const Json& error, uint64_t images) {
+std::string ErrorLine(const Json& profile) {
+  const Json& error = profile["error"];
   const auto part = [&](const char* key) {
     return error[key].is_null() ? "no noise" : DecibelCell(error[key]) + " dB";
   };
   return fmt::format(
       "On {}, the mean layer has {} from its operands, and {} from its accumulator.\n",
-      Counted(images, "image"), part("operands_db"), part("accumulator_db"));
+      Counted(profile["error_images"], NounOf(profile)), part("operands_db"),
+      part("accumulator_db"));
 }
 
 std::string WidthTable(const Json& profile) {
@@ -112,7 +114,7 @@ std::string EnergyText(const Json& profile, const Json& shown) {
         CountCell((*least)["acc_bits"]), FemtojouleCell((*least)["energy"]),
         profile["command"] == "plan" ? " See --objective energy." : "");
   }
-  return text + EnergyNote(profile["energy_basis"], energies);
+  return text + EnergyNote(profile["energy_basis"], energies, NounOf(profile));
 }
 
 std::string GainText(const Json& gain) {
@@ -136,9 +138,9 @@ std::string ProfileText(const Json& profile, const Metrics& metrics) {
                         Abbreviated(total["macs"]), ShareCell(total["overflows"], total["macs"])),
       BitsCell(total["avg_bits"]));
   const Metric& headline = Headline(metrics);
-  if (!headline.compares) text += fmt::format(", {} {}", headline.heading, Percent(headline.value));
+  if (!headline.compares) text += ", " + DescribeMetric(headline);
   text += "\n";
-  text += ErrorLine(profile["error"], profile["error_images"]);
+  text += ErrorLine(profile);
   if (has_range) text += GainText(profile["plan"]);
   if (const Json& error = profile["prediction_error"]; !error.is_null()) {
     text += fmt::format(

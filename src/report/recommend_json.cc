@@ -30,7 +30,8 @@ Json CandidateJson(const Workload& workload, const Recommendation& found,
     if (field.name != "flush_every")
       json[std::string(field.name)] = is_set ? FieldJson(field, numerics) : Json();
   }
-  json["calib_method"] = NameOf(contender.arithmetic.method);
+  json["calib_method"] =
+      ScalesEachToken(numerics) ? Json() : Json(NameOf(contender.arithmetic.method));
   json["flags"] = FlagsOf(workload, contender, candidate);
   json["images"] = contender.all.images;
   json.update(
@@ -64,11 +65,14 @@ Json PickJson(const Workload& workload, const Recommendation& found,
 std::vector<std::string> FlagsOf(const Workload& workload, const Contender& contender,
                                  const Candidate& candidate) {
   const Numerics& numerics = candidate.numerics;
-  const bool calibrates = NeedsCalibration(SetUpLayers(workload.network(), numerics));
+  const std::vector<LayerSetup> setups = SetUpLayers(workload.network(), numerics);
+  const bool calibrates = NeedsCalibration(setups);
+  const bool quantizes =
+      calibrates || std::ranges::any_of(setups, ScalesEachToken, &LayerSetup::numerics);
   std::vector<std::string> flags;
   for (const NumericsField& field : NumericsFields()) {
     const bool is_usual = field.Of(numerics) == field.default_value() && !field.names_a_point;
-    const bool is_the_models = field.quantizes && !calibrates && field.name != "operands";
+    const bool is_the_models = field.quantizes && !quantizes && field.name != "operands";
     if (field.applies(numerics) && !is_usual && !is_the_models)
       flags.insert(flags.end(), {FlagOf(field.name), field.Text(field.Of(numerics))});
   }
@@ -104,6 +108,7 @@ Json RecommendJson(const Workload& workload, const Recommendation& found) {
       {"savings", Json::array()},
       {"tests", Json::array()},
       {"candidates", Json::array()}});
+  if (found.noise_floor) json["noise_floor"] = NoiseFloorJson(found.noise_floor);
   for (const SavingStep& step : found.steps) {
     json["savings"].push_back({{"change", step.change},
                                {"saving", SavingOf(found, step.energy)},

@@ -1,6 +1,7 @@
 #include "report/cells.h"
 #include "report/energy_report.h"
 #include "report/recommend_report.h"
+#include "report/study_report.h"
 #include "util/text.h"
 
 namespace mgs {
@@ -14,13 +15,23 @@ bool HasLabels(const Json& document) { return document["labelled_images"] != 0; 
 
 std::string LimitOf(const Json& document) {
   const double limit = document["settings"]["max_loss"];
-  return fmt::format("{:g} point{}", limit, limit == 1 ? "" : "s");
+  return WithLossUnit(document, fmt::format("{:g}", limit));
+}
+
+const char* HeadlineName(const Json& document) {
+  return IsOfLanguage(document) ? "perplexity" : "top-1";
+}
+
+std::string HeadlineCell(const Json& row) {
+  return row.contains("perplexity") ? FigureCell(row["perplexity"], 4) : PercentCell(row["top1"]);
 }
 
 std::string QuantizationCell(const Json& candidate) {
   std::string text = TextOf(candidate["numerics"]);
   text.resize(text.find(','));
-  return candidate["format"] == "int" ? text + ", " + TextOf(candidate["calib_method"]) : text;
+  return candidate["format"] == "int" && !candidate["calib_method"].is_null()
+             ? text + ", " + TextOf(candidate["calib_method"])
+             : text;
 }
 
 std::string WinnerLines(const Json& document) {
@@ -31,10 +42,12 @@ std::string WinnerLines(const Json& document) {
   text += fmt::format("It takes {}. That is {} {} energy than the baseline.\n",
                       DescribeEnergy(best["energy"]), WholePercent(std::abs(saving)),
                       saving < 0 ? "more" : "less");
-  text += fmt::format(
-      "It loses {} points of {}, and at most {} with 95% confidence. The limit is {}.\n",
-      PointsCell(best["loss"]), HasLabels(document) ? "top-1" : "agreement with FP32",
-      PointsCell(best["loss_upper"]), LimitOf(document));
+  text += fmt::format("It loses {} of {}, and at most {}{} with 95% confidence. The limit is {}.\n",
+                      WithLossUnit(document, PointsCell(best["loss"])),
+                      HasLabels(document) || IsOfLanguage(document) ? HeadlineName(document)
+                                                                    : "agreement with FP32",
+                      PointsCell(best["loss_upper"]), IsOfLanguage(document) ? "%" : "",
+                      LimitOf(document));
   if (best["registers_proved"] == true)
     return text + "Its registers are proved wide enough for any input.\n";
   if (best["acc"] == "clip")
@@ -43,18 +56,19 @@ std::string WinnerLines(const Json& document) {
   return text + fmt::format(
                     "Its registers held every sum of these {}, but are not proved wide enough for "
                     "others.\n",
-                    Counted(best["images"], "image"));
+                    Counted(best["images"], NounOf(document)));
 }
 
 std::string MoreInputsLine(const Json& document) {
   if (document["inputs_needed"].is_null()) return "";
   const Json& rejected = document["tests"].back();
   return fmt::format("To accept {} would take about {}, if they are like these.\n",
-                     QuantizationCell(rejected), Counted(document["inputs_needed"], "image"));
+                     QuantizationCell(rejected),
+                     Counted(document["inputs_needed"], NounOf(document)));
 }
 
 std::string NoWinnerLines(const Json& document) {
-  if (document["at_chance"] == true) {
+  if (document["at_chance"] == true && !IsOfLanguage(document)) {
     return fmt::format(
         "There is no recommendation, because FP32 itself has only {}, which is at or near "
         "chance.\n",
@@ -62,20 +76,20 @@ std::string NoWinnerLines(const Json& document) {
   }
   if (!document["inputs_needed"].is_null()) {
     return fmt::format(
-        "There is no recommendation: these images are too few to show a loss of at most {}.\n{}",
-        LimitOf(document), MoreInputsLine(document));
+        "There is no recommendation: these {}s are too few to show a loss of at most {}.\n{}",
+        NounOf(document), LimitOf(document), MoreInputsLine(document));
   }
   return fmt::format(
-      "There is no recommendation: even the safest candidate loses more than {}. Raise --max-loss, "
-      "or "
-      "allow more, such as --operands real,stored.\n",
-      LimitOf(document));
+      "There is no recommendation: even the safest candidate loses more than {}. Raise "
+      "--max-loss{}.\n",
+      LimitOf(document),
+      IsOfLanguage(document) ? "" : ", or allow more, such as --operands real,stored");
 }
 
 std::string RivalTable(const Json& document) {
-  Table table(
-      {"", "unit", "hardware", "quantization", "top-1", "loss at most", "fJ/MAC", "um2", "saving"},
-      4);
+  Table table({"", "unit", "hardware", "quantization", HeadlineName(document), "loss at most",
+               "fJ/MAC", "um2", "saving"},
+              4);
   for (const auto& [title, key] : {std::pair("best", "best"),
                                    {"best dMAC", "best_dmac"},
                                    {"best plain MAC", "best_plain_mac"},
@@ -83,7 +97,7 @@ std::string RivalTable(const Json& document) {
     const Json& row = document[key];
     if (row.is_null()) continue;
     table.AddRow({title, TextOf(row["energy"]["unit"]), TextOf(row["hardware"]),
-                  QuantizationCell(row), PercentCell(row["top1"]), PointsCell(row["loss_upper"]),
+                  QuantizationCell(row), HeadlineCell(row), PointsCell(row["loss_upper"]),
                   FemtojouleCell(row["energy"]), AreaCell(row["energy"]),
                   WholePercent(row["saving"])});
   }
@@ -116,14 +130,15 @@ std::string TestTable(const Json& document) {
 std::string RecommendText(const Json& document) {
   std::string text =
       fmt::format("{}: {} chose the candidates, and {} others tested them.",
-                  Counted(document["images"], "image"), CountCell(document["choosing_images"]),
-                  CountCell(document["testing_images"]));
-  if (HasLabels(document))
-    text += fmt::format(" FP32 has top-1 {}.", PercentCell(document["fp32"]["top1"]));
+                  Counted(document["images"], NounOf(document)),
+                  CountCell(document["choosing_images"]), CountCell(document["testing_images"]));
+  if (HasLabels(document) || IsOfLanguage(document))
+    text += fmt::format(" FP32 has {} {}.", HeadlineName(document), HeadlineCell(document["fp32"]));
   if (!document["unreadable"].empty())
     text += fmt::format(" {} unreadable left out.", WithCommas(document["unreadable"].size()));
   const Json& best = document["best"];
   text += "\n\n" + (best.is_null() ? NoWinnerLines(document) : WinnerLines(document));
+  text += NoiseFloorNote(document.value("noise_floor", Json()));
   text += "\n" + RivalTable(document) + SavingTable(document) + TestTable(document);
   if (!best.is_null()) {
     text += MoreInputsLine(document) + "\nTo repeat it, give `run` the same inputs and:";
@@ -134,7 +149,7 @@ std::string RecommendText(const Json& document) {
   for (const char* key : {"best", "best_dmac", "best_plain_mac", "baseline"}) {
     if (!document[key].is_null()) energies.push_back(document[key]["energy"]);
   }
-  return text + EnergyNote(document["energy_basis"], energies);
+  return text + EnergyNote(document["energy_basis"], energies, NounOf(document));
 }
 
 }  // namespace mgs

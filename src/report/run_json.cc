@@ -18,12 +18,24 @@ Json MeasurementJson(const Workload& workload, const Variant& variant, const Eva
                    {"rescaled", IsRescaled(variant.setups())},
                    {"not_emulated", NotEmulatedJson(workload, variant.setups())}});
   json["total"]["energy"] = EnergyJson(variant.energy.total);
+  if (const size_t context = workload.task().context(); context != 0)
+    json["tokens_per_second"] = static_cast<double>(context * evaluation.images) / measured.seconds;
   return json;
 }
 
 }  // namespace
 
+bool IsRanked(const Evaluation& evaluation, const Measurement& measured) {
+  const Loss& loss = measured.loss;
+  return std::abs(loss.value) > evaluation.noise_floor.value_or(NoiseFloor()).perplexity &&
+         (loss.lower > 0 || loss.upper < 0);
+}
+
 Json PredictionJson(const Prediction& prediction) {
+  if (prediction.perplexity)
+    return {{"input", prediction.input},
+            {"tokens", prediction.tokens},
+            {"perplexity", *prediction.perplexity}};
   Json json = {{"input", prediction.input},
                {"label", OrNull(prediction.label)},
                {"classes", prediction.classes},
@@ -38,12 +50,20 @@ Json RunResultsJson(const Workload& workload, std::span<const Variant> variants,
   json.update(MeasurementJson(workload, variants[0], evaluation, evaluation.measurements[0]));
   json["at_chance"] = evaluation.is_at_chance;
   if (!evaluation.times.empty()) json["timing"] = TimingJson(workload.network(), evaluation);
+  const bool is_language = workload.task().context() != 0;
+  if (is_language) json["noise_floor"] = NoiseFloorJson(evaluation.noise_floor);
   json["comparisons"] = Json::array();
   for (size_t i = 1; i < variants.size(); ++i) {
     const Measurement& measured = evaluation.measurements[i];
-    Json other = NumericsJson(AsItRuns(variants[i].numerics, variants[i].setups()));
+    Json other =
+        NumericsJson(AsItRuns(workload.network(), variants[i].numerics, variants[i].setups()));
     other.update(MeasurementJson(workload, variants[i], evaluation, measured));
     other.update(MetricsJson(measured.metrics, true));
+    if (is_language) {
+      other.update(Json{{"perplexity_change", measured.loss.value},
+                        {"perplexity_change_interval", {measured.loss.lower, measured.loss.upper}},
+                        {"within_noise", !IsRanked(evaluation, measured)}});
+    }
     json["comparisons"].push_back(other);
   }
   return json;

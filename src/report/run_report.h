@@ -22,8 +22,12 @@ std::string PredictionText(const Prediction& prediction);
 std::string RunSummary(const Workload& workload, std::span<const Variant> variants,
                        const Evaluation& evaluation, const Json& energy_basis);
 
-std::string PredictionCsvHeader(size_t top);
+std::string PredictionCsvHeader(const Task& task, size_t top);
 std::string PredictionCsv(const Prediction& prediction);
+
+// Whether a language model's perplexity differs from the first's by more than both the noise floor
+// and the text's own scatter.
+bool IsRanked(const Evaluation& evaluation, const Measurement& measured);
 
 Json PredictionJson(const Prediction& prediction);
 // The members that follow the predictions.

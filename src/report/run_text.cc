@@ -46,16 +46,48 @@ std::string WrappedSumsLine(const Variant& variant, const Totals& total) {
                      Counted(total.counts.wide_overflows, "sum"), DescribeSetups(variant.setups()));
 }
 
-std::string Speed(const Evaluation& evaluation, const Measurement& measured) {
-  return fmt::format("{:.1f}", static_cast<double>(evaluation.images) / measured.seconds);
+std::string SpeedUnit(const Task& task) {
+  return fmt::format("{}s/s", task.context() == 0 ? task.noun() : "token");
 }
 
-std::string ComparisonTable(std::span<const Variant> variants, const Evaluation& evaluation) {
+std::string Speed(const Task& task, const Evaluation& evaluation, const Measurement& measured) {
+  const size_t count = evaluation.images * std::max<size_t>(task.context(), 1);
+  return fmt::format("{:.1f}", static_cast<double>(count) / measured.seconds);
+}
+
+// What a language model's table does and does not show.
+std::string PerplexityLines(std::span<const Variant> variants, const Evaluation& evaluation) {
+  const Metrics& first = evaluation.measurements[0].metrics;
+  std::string text =
+      fmt::format("KL, same token: against the first row, which has {}.\n{}",
+                  DescribeMetric(first[0]), NoiseFloorNote(NoiseFloorJson(evaluation.noise_floor)));
+  for (size_t i = 1; i < variants.size(); ++i) {
+    const Measurement& measured = evaluation.measurements[i];
+    const Loss& loss = measured.loss;
+    const auto change = [](double fraction) {
+      return (fraction > 0 ? "+" : "") + PointsCell(fraction) + "%";
+    };
+    text += DescribeSetups(variants[i].setups()) + ": ";
+    if (loss.lower == 0 && loss.upper == 0) {
+      text += "the same perplexity as the first row.\n";
+      continue;
+    }
+    text += fmt::format("perplexity {} ({} to {}), {}.\n", change(loss.value), change(loss.lower),
+                        change(loss.upper),
+                        !IsRanked(evaluation, measured) ? "within the noise, so it is not ranked"
+                        : loss.value > 0                ? "worse than the first row"
+                                                        : "better than the first row");
+  }
+  return text;
+}
+
+std::string ComparisonTable(const Task& task, std::span<const Variant> variants,
+                            const Evaluation& evaluation) {
   std::vector<std::string> headings = {"numerics"};
   for (const Metric& metric : evaluation.measurements[0].metrics) {
-    headings.emplace_back(metric.heading);
+    if (metric.heading != nullptr) headings.emplace_back(metric.heading);
   }
-  headings.insert(headings.end(), {"overflows", "avg bits", "fJ/MAC", "um2", "images/s"});
+  headings.insert(headings.end(), {"overflows", "avg bits", "fJ/MAC", "um2", SpeedUnit(task)});
   Table table(headings, 1);
   for (size_t i = 0; i < variants.size(); ++i) {
     const Measurement& measured = evaluation.measurements[i];
@@ -64,10 +96,12 @@ std::string ComparisonTable(std::span<const Variant> variants, const Evaluation&
     const Json energy = EnergyJson(variants[i].energy.total);
     const bool counted = numerics.counts && HasNarrowRegister(numerics);
     std::vector<std::string> row = {DescribeSetups(variants[i].setups())};
-    for (const Metric& metric : measured.metrics) row.push_back(Percent(metric.value));
+    for (const Metric& metric : measured.metrics) {
+      if (metric.heading != nullptr) row.push_back(metric.Text());
+    }
     row.insert(row.end(), {counted ? Percent(Ratio(counts.overflows, counts.macs)) : "-",
                            BitsCell(OrNull(AvgBits(measured.total))), FemtojouleCell(energy),
-                           AreaCell(energy), Speed(evaluation, measured)});
+                           AreaCell(energy), Speed(task, evaluation, measured)});
     table.AddRow(row);
   }
   std::string text = "\n" + table.Render();
@@ -76,7 +110,7 @@ std::string ComparisonTable(std::span<const Variant> variants, const Evaluation&
     if (total.counts.truncated != 0) text += OverflowLine(variants[i], total);
     text += WrappedSumsLine(variants[i], total);
   }
-  return text;
+  return task.context() == 0 ? text : text + PerplexityLines(variants, evaluation);
 }
 
 }  // namespace
@@ -94,25 +128,30 @@ std::string PredictionText(const Prediction& prediction) {
 
 std::string RunSummary(const Workload& workload, std::span<const Variant> variants,
                        const Evaluation& evaluation, const Json& energy_basis) {
+  const Task& task = workload.task();
   Json energies = Json::array();
   for (const Variant& variant : variants) energies.push_back(EnergyJson(variant.energy.total));
-  const std::string note = EnergyNote(energy_basis, energies);
+  const std::string note = EnergyNote(energy_basis, energies, task.noun());
   const Measurement& first = evaluation.measurements.front();
   std::string text =
       QuantizationNote(workload, variants.front().setups()) +
       StoredLayersNote(StoredLayersJson(workload.network(), *variants.front().emulation),
                        workload.network()) +
-      DescribeImages(evaluation);
+      DescribeImages(workload, evaluation);
   std::string machine = fmt::format("{}, {}", NameOf(workload.device().isa),
                                     Counted(workload.device().threads, "thread"));
   if (workload.ranks().size() > 1)
     machine += fmt::format(" on each of {} ranks", workload.ranks().size());
   if (variants.size() > 1)
-    return fmt::format("{} ({})\n{}{}", text, machine, ComparisonTable(variants, evaluation), note);
-  text += fmt::format(", at {} images/s ({})\n", Speed(evaluation, first), machine);
+    return fmt::format("{} ({})\n{}{}", text, machine, ComparisonTable(task, variants, evaluation),
+                       note);
+  text +=
+      fmt::format(", at {} {} ({})\n", Speed(task, evaluation, first), SpeedUnit(task), machine);
   if (const std::string metrics = DescribeMetrics(first.metrics); !metrics.empty()) {
     text += metrics + "\n";
   }
+  if (task.context() != 0 && IsEmulated(variants.front().numerics))
+    text += "--compare fp32 adds the KL divergence from FP32, and the noise floor.\n";
   text +=
       OverflowLine(variants.front(), first.total) + WrappedSumsLine(variants.front(), first.total);
   if (energies[0].is_null()) return text;
@@ -120,8 +159,9 @@ std::string RunSummary(const Workload& workload, std::span<const Variant> varian
                      DescribeEnergy(energies[0]), note);
 }
 
-std::string PredictionCsvHeader(size_t top) {
+std::string PredictionCsvHeader(const Task& task, size_t top) {
   CsvRow row;
+  if (task.context() != 0) return row.Text("input").Text("tokens").Text("perplexity").Line();
   row.Text("input").Text("label");
   for (size_t rank = 1; rank <= top; ++rank) {
     for (const char* column : {"class", "name", "score"})
@@ -132,7 +172,12 @@ std::string PredictionCsvHeader(size_t top) {
 
 std::string PredictionCsv(const Prediction& prediction) {
   CsvRow row;
-  row.Text(prediction.input).Number(prediction.label ? std::to_string(*prediction.label) : "");
+  row.Text(prediction.input);
+  if (prediction.perplexity)
+    return row.Number(std::to_string(prediction.tokens))
+        .Number(fmt::format("{}", *prediction.perplexity))
+        .Line();
+  row.Number(prediction.label ? std::to_string(*prediction.label) : "");
   for (size_t rank = 0; rank < prediction.classes.size(); ++rank) {
     const int64_t output = prediction.classes[rank];
     row.Number(std::to_string(output)).Text(prediction.names.empty() ? "" : prediction.names[rank]);

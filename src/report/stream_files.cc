@@ -4,8 +4,8 @@
 #include <bit>
 
 #include "numerics/settings.h"
+#include "report/cells.h"
 #include "report/energy_report.h"
-#include "report/table.h"
 #include "util/text.h"
 
 namespace mgs {
@@ -157,7 +157,7 @@ std::string ManifestText(const Json& manifest, const std::string& folder) {
   return fmt::format(
       "{}\nWrote {} MACs from {} to {}.\n`mgs-hw replay` runs them on the RTL, and so does "
       "hw/replay in a checkout.\n",
-      table.Render(), WithCommas(manifest["macs"]), Counted(manifest["images"], "image"),
+      table.Render(), WithCommas(manifest["macs"]), Counted(manifest["images"], NounOf(manifest)),
       Printable(folder));
 }
 

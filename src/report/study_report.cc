@@ -17,6 +17,7 @@ Json StudyDocument(std::string_view command, Request request, const Workload& wo
   document["settings"].update(Json{{"threads", workload.device().threads},
                                    {"ranks", workload.ranks().size()},
                                    {"config", Json::parse(rules.text())}});
+  document["input_kind"] = workload.task().noun();
   return document;
 }
 
@@ -28,6 +29,7 @@ Json ImagesJson(const Workload& workload, const ImageTally& tally) {
                {"calibration_images", workload.calibration_images()},
                {"calibrated_on_inputs", workload.calibration_images() != 0 &&
                                             workload.options().calibration.inputs.empty()}};
+  if (workload.task().context() != 0) json["sequences"] = tally.images;
   for (const auto& [input, problem] : tally.unreadable) {
     json["unreadable"].push_back({{"input", input}, {"reason", problem}});
   }
@@ -88,7 +90,7 @@ std::string QuantizationNote(const Workload& workload, const std::vector<LayerSe
         "The model arrives quantized, and keeps its own formats, scales and zero points.\n";
     if (!NeedsCalibration(setups)) return kept;
     return fmt::format("{}The inputs that it leaves in float are calibrated on {}.\n", kept,
-                       Counted(workload.calibration_images(), "image"));
+                       workload.Counted(workload.calibration_images()));
   }
   if (workload.calibration_images() == 0) return "";
   const bool keeps_weights = std::ranges::any_of(setups, [](const LayerSetup& setup) {
@@ -100,12 +102,12 @@ std::string QuantizationNote(const Workload& workload, const std::vector<LayerSe
   const std::string method = fmt::format("{}, {} bias correction", NameOf(options.settings.method),
                                          options.settings.bias_correction ? "with" : "without");
   if (options.inputs.empty()) {
-    return fmt::format("{}Calibrated on {} {} of the inputs ({}); --calib names other images.\n",
+    return fmt::format("{}Calibrated on {} {} of the inputs ({}); --calib names other {}s.\n",
                        weights, workload.options().data.sample ? "a sample of" : "the first",
-                       workload.calibration_images(), method);
+                       workload.calibration_images(), method, workload.task().noun());
   }
   return fmt::format("{}Calibrated on {} of {} ({}).\n", weights,
-                     Counted(workload.calibration_images(), "image"),
+                     workload.Counted(workload.calibration_images()),
                      Printable(options.inputs.front().name), method);
 }
 
@@ -133,18 +135,35 @@ std::string StoredLayersNote(const Json& stored_layers, const Network& network) 
                      Counted(network.layers().size(), "layer"));
 }
 
+std::string DescribeMetric(const Metric& metric) {
+  const std::string text = fmt::format("{} {}", metric.heading, metric.Text());
+  if (!metric.interval) return text;
+  return fmt::format("{} (95% interval {} to {})", text, Figure(metric.interval->front(), 4),
+                     Figure(metric.interval->back(), 4));
+}
+
 std::string DescribeMetrics(const Metrics& metrics) {
   std::vector<std::string> parts;
   for (const Metric& metric : metrics) {
-    if (metric.value && !metric.compares) {
-      parts.push_back(fmt::format("{} {}", metric.heading, Percent(metric.value)));
-    }
+    if (metric.value && metric.heading != nullptr && !metric.compares)
+      parts.push_back(DescribeMetric(metric));
   }
   return Listed(parts);
 }
 
-std::string DescribeImages(const ImageTally& tally) {
-  std::string text = Counted(tally.images, "image");
+std::string NoiseFloorNote(const Json& floor) {
+  if (floor.is_null()) return "";
+  return fmt::format(
+      "Noise floor: a change in the last bits alone moves this perplexity by up to {}, and gives a "
+      "KL of {} (measured on {}).\n",
+      Percent(floor["perplexity"].get<double>()), Figure(floor["kl"], 2),
+      Counted(floor["tokens"], "token"));
+}
+
+std::string DescribeImages(const Workload& workload, const ImageTally& tally) {
+  std::string text = workload.Counted(tally.images);
+  if (const size_t context = workload.task().context(); context != 0)
+    text += " of " + Counted(context, "token");
   if (tally.labelled != 0 && tally.labelled != tally.images) {
     text += fmt::format(", {} with labels", WithCommas(tally.labelled));
   }

@@ -23,14 +23,18 @@ std::string DescribeSetups(const std::vector<LayerSetup>& setups);
 bool IsRescaled(const std::vector<LayerSetup>& setups);
 // Where the scales came from, as whole lines.
 std::string QuantizationNote(const Workload& workload, const std::vector<LayerSetup>& setups);
-// "top-1 91.20%, top-5 99.80%"; empty without labels.
 // The counts of a block accumulator.
 std::string DescribeLostTerms(uint64_t truncated, uint64_t vanished, uint64_t macs);
 // The names of the layers for which `--operands auto` chose stored ones; null without that flag.
 Json StoredLayersJson(const Network& network, const Emulation& emulation);
 std::string StoredLayersNote(const Json& stored_layers, const Network& network);
+// "top-1 91.20%, top-5 99.80%"; empty without labels.
 std::string DescribeMetrics(const Metrics& metrics);
+// "top-1 91.20%", or "perplexity 17.32 (95% interval 15.10 to 19.87)".
+std::string DescribeMetric(const Metric& metric);
+// Whole lines; `floor` is from NoiseFloorJson(), and null gives none.
+std::string NoiseFloorNote(const Json& floor);
 // "1,000 images, and 2 unreadable left out"
-std::string DescribeImages(const ImageTally& tally);
+std::string DescribeImages(const Workload& workload, const ImageTally& tally);
 
 }  // namespace mgs

@@ -25,12 +25,13 @@ Json PointJson(const Pricing& pricing, const SweepData& sweep, const SweepPoint&
   json[point.metrics[0].key] = OrNull(point.metrics[0].value);
   json.update(PricesJson(pricing, point.totals));
   json.update(Json{{"pareto", point.pareto}, {"policy_pareto", point.policy_pareto}});
-  for (const Metric& metric : point.metrics) json[metric.key] = OrNull(metric.value);
+  for (const bool compares : {false, true}) json.update(MetricsJson(point.metrics, compares));
   add_fields(false);
   json.update(Json{{"policy", PolicyOf(point)}, {"numerics", DescribeSetups(point.setups)}});
   json.update(CountsJson(numerics, point.totals.counts));
   json.update(LossJson(point.loss));
   json["energy"] = EnergyJson(point.energy.total);
+  if (point.noise_floor) json["noise_floor"] = NoiseFloorJson(point.noise_floor);
   if (point.error) json["error"] = ErrorJson(*point.error);
   // Later fields appear only in sweeps that use them, so that other CSV files keep their columns.
   for (const NumericsField& field : NumericsFields().subspan(kFieldsOfFirstRelease)) {
@@ -41,7 +42,7 @@ Json PointJson(const Pricing& pricing, const SweepData& sweep, const SweepPoint&
 }
 
 // Of the metrics, the first and those that compare with FP32.
-std::string PointTable(std::vector<const SweepPoint*> points, size_t error_images) {
+std::string PointTable(std::vector<const SweepPoint*> points, const Json& document) {
   std::ranges::stable_sort(points, {}, &SweepPoint::cost);
   const auto row = [](std::string first, const Metrics& metrics, auto cell_of,
                       std::vector<std::string> last) {
@@ -53,16 +54,18 @@ std::string PointTable(std::vector<const SweepPoint*> points, size_t error_image
     return cells;
   };
   const auto heading = [](const Metric& metric) { return metric.heading; };
-  const auto value = [](const Metric& metric) { return Percent(metric.value); };
+  const auto value = [](const Metric& metric) { return metric.Text(); };
+  const bool has_floors = IsOfLanguage(document);
   const bool has_errors = points[0]->error.has_value();
   const auto add_errors = [&](std::vector<std::string> cells, std::string operands,
-                              std::string accumulator) {
+                              std::string accumulator, std::string floor) {
     if (has_errors) cells.insert(cells.begin() + 1, {std::move(operands), std::move(accumulator)});
+    if (has_floors) cells.insert(cells.begin() + 1, std::move(floor));
     return cells;
   };
   Table table(row("numerics", points[0]->metrics, heading,
                   add_errors({"loss at most", "overflows", "avg bits", "fJ/MAC", "um2", "front"},
-                             "operands dB", "acc dB")),
+                             "operands dB", "acc dB", "noise floor")),
               1);
   for (const SweepPoint* point : points) {
     const Counts& counts = point->totals.counts;
@@ -76,19 +79,24 @@ std::string PointTable(std::vector<const SweepPoint*> points, size_t error_image
                     BitsCell(OrNull(AvgBits(point->totals))), FemtojouleCell(energy),
                     AreaCell(energy), point->pareto ? "all" : front},
                    DecibelCell(OrNull(error.operands_db)),
-                   DecibelCell(OrNull(error.accumulator_db)))));
+                   DecibelCell(OrNull(error.accumulator_db)),
+                   point->noise_floor ? PointsCell(point->noise_floor->perplexity) : "-")));
   }
   const std::string errors = fmt::format(
       "dB: the mean layer's signal over the noise of its operands, and of its accumulator, on "
       "{}.\n",
-      Counted(error_images, "image"));
+      Counted(document.value("error_images", 0), NounOf(document)));
   return table.Render() + (has_errors ? errors : "") +
-         "loss at most: points lost against FP32, with 95% confidence.\n"
+         (has_floors ? "KL: the divergence from FP32. loss at most: percent of FP32's perplexity, "
+                       "with 95% confidence.\n"
+                       "noise floor: the percent by which last bits alone move it. Points that are "
+                       "closer count as equal.\n"
+                     : "loss at most: points lost against FP32, with 95% confidence.\n") +
          "front: the point is on the Pareto front of all points, or of its policy.\n";
 }
 
 // Points at chance say nothing, unless FP32 is no better. Of many points, the fronts are enough.
-std::string ListedPoints(const SweepData& sweep) {
+std::string ListedPoints(const SweepData& sweep, const Json& document) {
   constexpr size_t kMaxListed = 40;
   std::vector<const SweepPoint*> points;
   for (const SweepPoint& point : sweep.points) {
@@ -98,7 +106,7 @@ std::string ListedPoints(const SweepData& sweep) {
   if (points.size() > kMaxListed) {
     std::erase_if(points, [](const SweepPoint* point) { return !point->policy_pareto; });
   }
-  std::string text = points.empty() ? "" : PointTable(points, sweep.error_images);
+  std::string text = points.empty() ? "" : PointTable(points, document);
   if (at_chance != 0) {
     text += fmt::format("{} no better than chance, and not listed.\n",
                         Counted(at_chance, "point") + (at_chance == 1 ? " is" : " are"));
@@ -129,7 +137,7 @@ std::string DescribeCost(const SweepData& sweep, const SweepPoint& point) {
 // Of the verdict's points: whether the images prove their loss, and whether another point of the
 // grid takes less energy than the one with the fewest bits.
 std::string Cautions(const SweepData& sweep, const std::vector<const SweepPoint*>& chosen,
-                     double loss) {
+                     double loss, const Json& document) {
   if (chosen.empty()) return "";
   std::string text;
   const SweepPoint& first = **std::ranges::min_element(chosen, {}, &SweepPoint::cost);
@@ -138,8 +146,8 @@ std::string Cautions(const SweepData& sweep, const std::vector<const SweepPoint*
                        }))->loss.upper;
   if (worst > loss) {
     // That command searches only what has a hardware unit.
-    text += fmt::format("These images do not prove it: the loss may be up to {} points.{}\n",
-                        PointsCell(worst),
+    text += fmt::format("These {}s do not prove it: the loss may be up to {}.{}\n",
+                        NounOf(document), WithLossUnit(document, PointsCell(worst)),
                         first.energy.total ? " `recommend` gives a verdict that holds." : "");
   }
   const auto energy_of = [](const SweepPoint& point) {
@@ -147,7 +155,7 @@ std::string Cautions(const SweepData& sweep, const std::vector<const SweepPoint*
   };
   const SweepPoint* least = &first;
   for (const SweepPoint& point : sweep.points) {
-    if (IsWithin(sweep, point, loss) && energy_of(point) < energy_of(*least)) least = &point;
+    if (IsWithin(point, loss) && energy_of(point) < energy_of(*least)) least = &point;
   }
   if (sweep.objective != Objective::kBits || least == &first || !first.energy.total) return text;
   return fmt::format(
@@ -185,20 +193,26 @@ Json SweepJson(const Workload& workload, const SweepData& sweep, double max_loss
 std::string SweepText(const SweepData& sweep, const Json& document) {
   Json energies = Json::array();
   for (const Json& point : document["points"]) energies.push_back(point["energy"]);
-  std::string text = ListedPoints(sweep) + EnergyNote(document["energy_basis"], energies);
+  std::string text = ListedPoints(sweep, document) +
+                     EnergyNote(document["energy_basis"], energies, NounOf(document));
   const Metric& fp32 = Headline(sweep.fp32.metrics);
-  if (sweep.fp32.is_at_chance) {
+  if (!sweep.has_verdict) {
     return fmt::format(
         "{}\nThere is no verdict, because FP32 itself has only {}, which is at or near chance.\n",
         text, Percent(fp32.value));
   }
   const double loss = document["settings"]["max_loss"];
-  text += fp32.compares ? fmt::format("\nThe {} with FP32's class on {:g}% of the {}:\n",
-                                      LeastOf(sweep.objective), 100 - loss,
-                                      Counted(sweep.images.images, "image"))
-                        : fmt::format("\nThe {} within {:g} point{} of FP32's {}, on {}:\n",
-                                      LeastOf(sweep.objective), loss, loss == 1 ? "" : "s",
-                                      Percent(fp32.value), Counted(sweep.images.labelled, "image"));
+  const bool is_language = IsOfLanguage(document);
+  const std::string basis =
+      is_language
+          ? Counted(document["fp32"]["tokens"], "token")
+          : Counted(fp32.compares ? sweep.images.images : sweep.images.labelled, NounOf(document));
+  text += fp32.compares
+              ? fmt::format("\nThe {} with FP32's class on {:g}% of the {}:\n",
+                            LeastOf(sweep.objective), 100 - loss, basis)
+              : fmt::format("\nThe {} within {} of FP32's {}, on {}:\n", LeastOf(sweep.objective),
+                            WithLossUnit(document, fmt::format("{:g}", loss)),
+                            is_language ? DescribeMetric(fp32) : fp32.Text(), basis);
   std::vector<const SweepPoint*> chosen;
   for (const auto& [policy, index] : document["cheapest"].items()) {
     if (index.is_null()) {
@@ -208,9 +222,9 @@ std::string SweepText(const SweepData& sweep, const Json& document) {
     const SweepPoint& point = sweep.points[index.get<size_t>()];
     chosen.push_back(&point);
     text += fmt::format("  {}: {} ({}; {})\n", policy, DescribeCost(sweep, point),
-                        DescribeSetups(point.setups), Percent(Headline(point.metrics).value));
+                        DescribeSetups(point.setups), Headline(point.metrics).Text());
   }
-  text += Cautions(sweep, chosen, loss / 100);
+  text += Cautions(sweep, chosen, loss / 100, document);
   if (!document["beside"].empty()) text += "\nBeside it:\n" + OtherRunTable(document["beside"]);
   return text;
 }

@@ -34,7 +34,7 @@ Json TimingJson(const Network& network, const Evaluation& evaluation) {
   return timing;
 }
 
-std::string TimingText(const Json& timing) {
+std::string TimingText(const Json& timing, std::string_view noun) {
   Table table({"step", "kind", "MACs", "ms", "share", "GMAC/s"}, 2);
   for (const Json& step : timing) {
     const Json& macs = step["macs"];
@@ -44,7 +44,8 @@ std::string TimingText(const Json& timing) {
                   macs.is_null() ? "-" : FigureCell(macs.get<double>() / seconds / 1e9)});
   }
   return "\n" + table.Render() +
-         "Times are for one image. Threads that take an image each all spend them at once.\n";
+         fmt::format("Times are for one {}. Threads that take one each all spend them at once.\n",
+                     noun);
 }
 
 }  // namespace mgs

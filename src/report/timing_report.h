@@ -10,6 +10,6 @@ namespace mgs {
 
 // An entry for each layer, for each other kind of operator, and for decoding.
 Json TimingJson(const Network& network, const Evaluation& evaluation);
-std::string TimingText(const Json& timing);
+std::string TimingText(const Json& timing, std::string_view noun);
 
 }  // namespace mgs

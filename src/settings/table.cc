@@ -73,7 +73,7 @@ enum class Method { kOne, kSearched };
 void AddCalibrationMethod(Table& table, Method method = Method::kOne) {
   table
       .Add("calib_limit", MGS_MEMBER(options.calibration.limit),
-           "Calibrate on the first N images (default 32)")
+           "Calibrate on the first N inputs (default 32)")
       .AtLeast(1)
       .DigestedByItsEffect();
   if (method == Method::kOne) {
@@ -111,6 +111,10 @@ void AddModelOutput(Table& table) {
       .Add("model_output", MGS_MEMBER(options.model_output),
            "The output that has the scores (default the first)")
       .Shown("NAME|INDEX");
+}
+
+void AddContext(Table& table, const char* help) {
+  table.Add("context", MGS_MEMBER(options.data.context), help).AtLeast(2).DigestedByItsEffect();
 }
 
 void AddImages(Table& table) {
@@ -160,9 +164,12 @@ void AddDataSets(Table& table) {
       .AtLeast(INT32_MIN)
       .DigestedByItsEffect();
   AddModelOutput(table);
+  AddContext(table,
+             "For a language model: cut the token ids into sequences of N (default the "
+             "rows of the array, or 1024 if it has one axis)");
   table
       .Add("sample", MGS_MEMBER(options.data.sample),
-           "Take N images spread over the data set and its classes, and spread those of "
+           "Take N inputs spread over the data set and its classes, and spread those of "
            "calibration too")
       .AtLeast(1)
       .DigestedByItsEffect();
@@ -202,13 +209,13 @@ void AddWorkload(Table& table, Method method = Method::kOne) {
   table.Heading("Calibration");
   table
       .Add("calib", MGS_MEMBER(options.calibration.inputs),
-           "Images to calibrate on (default the inputs)")
+           "Images or tokens to calibrate on (default the inputs)")
       .Shown("INPUT")
       .DigestedByItsEffect();
   AddCalibrationMethod(table, method);
   AddImages(table);
   AddDataSets(table);
-  table.Add("limit", MGS_MEMBER(options.data.limit), "Run the first N images only")
+  table.Add("limit", MGS_MEMBER(options.data.limit), "Run the first N images or sequences only")
       .AtLeast(1)
       .DigestedByItsEffect();
   AddStrict(table);
@@ -259,7 +266,7 @@ void ListProfile(Table& table) {
   table.Heading("Each layer's error, operands and outputs (see docs/guides/error.md)");
   table
       .Add("error_limit", MGS_MEMBER(profile.error_limit),
-           "Measure the errors on the first N images (default 64)")
+           "Measure the errors on the first N inputs (default 64)")
       .AtLeast(1);
   table.Add("save", MGS_MEMBER(profile.save), "Write those of the layers as NumPy arrays")
       .Path("FILE.npz")
@@ -269,7 +276,7 @@ void ListProfile(Table& table) {
            "A layer to save, or a pattern such as '*conv1*'; may be repeated (default all)")
       .Repeated()
       .Unrecorded();
-  table.Add("save_limit", MGS_MEMBER(profile.save_limit), "Save the first N images (default 1)")
+  table.Add("save_limit", MGS_MEMBER(profile.save_limit), "Save the first N inputs (default 1)")
       .AtLeast(1)
       .Unrecorded();
   AddEnergy(table);
@@ -280,7 +287,7 @@ void ListPlan(Table& table) {
   table.Heading("Plan");
   table.Add("objective", MGS_MEMBER(plan.objective), "What each layer's width makes least");
   table.Add("out", MGS_MEMBER(plan.out), "The plan, for --config").Path("FILE").Unrecorded();
-  table.Add("check", MGS_MEMBER(plan.check), "Other images, on which to measure the gain again")
+  table.Add("check", MGS_MEMBER(plan.check), "Other inputs, on which to measure the gain again")
       .Shown("INPUT");
   AddNumerics(table, Fields::kAllButWidth);
   table
@@ -310,7 +317,8 @@ void ListRecommend(Table& table) {
   };
   table.Heading("Goal");
   add("max_loss", MGS_MEMBER(recommend.max_loss),
-      "Points of top-1 that it may lose against FP32, with 95% confidence (default 1)");
+      "Points of top-1, or percent of perplexity, that it may lose against FP32, with 95% "
+      "confidence (default 1)");
   add("objective", MGS_MEMBER(recommend.objective), "What to make least");
   add("out", MGS_MEMBER(recommend.out), "A folder for the design: RTL, config, streams and report")
       .Path("DIR")
@@ -326,6 +334,7 @@ void ListRecommend(Table& table) {
   add("weight_scale", MGS_MEMBER(recommend.weight_scale), "One weight scale for each");
   add("operands", MGS_MEMBER(recommend.operands),
       "Real values, stored codes with a zero point, or in each layer whichever has less error");
+  add("act_scale", MGS_MEMBER(recommend.act_scale), "One activation scale for each");
   add("calib_method", MGS_MEMBER(recommend.calib_method), "Activation range");
   add("acc", MGS_MEMBER(recommend.acc), "Accumulators")
       .OneOf({"wide", "mgs", "counter", "clip", "wrap"});
@@ -350,11 +359,12 @@ void ListSweep(Table& table) {
       .ChangesNoTotal();
   table
       .Add("max_loss", MGS_MEMBER(sweep.max_loss),
-           "Points of top-1 that the verdict may lose against FP32 (default 1)")
+           "Points of top-1, or percent of perplexity, that the verdict may lose against FP32 "
+           "(default 1)")
       .ChangesNoTotal();
   table
       .Add("profile_limit", MGS_MEMBER(sweep.profile_limit),
-           "For --html, profile the best mgs point on the first N images (default 32; 0 for none)")
+           "For --html, profile the best mgs point on the first N inputs (default 32; 0 for none)")
       .AtLeast(0)
       .Unrecorded()
       .ChangesNoTotal();
@@ -371,7 +381,7 @@ void ListSweep(Table& table) {
 }
 
 void ListExport(Table& table) {
-  table.Heading("Streams (from the first 4 images, or --limit or --sample)");
+  table.Heading("Streams (from the first 4 inputs, or --limit or --sample)");
   table
       .Add("layer", MGS_MEMBER(streams.layers),
            "A layer's name, or a pattern such as '*conv1*'; may be repeated")
@@ -397,6 +407,7 @@ void ListInspect(Table& table) {
   AddNumerics(table, Fields::kAll);
   AddConfig(table);
   AddCrop(table, "Image size, if the model leaves it open");
+  AddContext(table, "Tokens in a sequence, if the model leaves that open");
   AddMean(table);
   AddModelOutput(table);
   AddOutputs(table);

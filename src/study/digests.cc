@@ -10,6 +10,11 @@ void AddSample(const Sample& sample, Digest& digest) {
   digest.Add(std::to_string(sample.label.value_or(-1)));
   if (const Tensor* tensor = std::get_if<Tensor>(&sample.content)) {
     digest.AddValues(tensor->floats());
+  } else if (const auto* named = std::get_if<NamedTensors>(&sample.content)) {
+    for (const auto& [name, values] : *named) {
+      digest.Add(name + ToString(values.shape()));
+      values.Visit([&]<typename T>(T /*type*/) { digest.AddValues(values.elements<T>()); });
+    }
   } else if (const Image* image = std::get_if<Image>(&sample.content)) {
     digest.AddValues<uint8_t>(image->pixels);
   } else {
@@ -26,7 +31,7 @@ std::string ModelDigest(ModelSource& model) {
 }
 
 std::string PreprocessDigest(const Workload& workload) {
-  const Preprocess& settings = workload.task().preprocess();
+  const Preprocess& settings = workload.task().loader().preprocess();
   Digest digest;
   digest.AddValues<double>(settings.mean)
       .AddValues<double>(settings.std)

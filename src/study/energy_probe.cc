@@ -44,10 +44,10 @@ void CheckUnitIsUsed(const EnergyModel& model, std::span<const LayerSetup> setup
 
 EnergyProbe::EnergyProbe(const Workload& workload) : workload_(workload) {
   Dataset data = workload.OpenInputs();
+  const size_t most = ProbedInputs(workload.task());
   const bool is_stream = !data.size();
-  const size_t total =
-      data.CountUpTo(std::min(workload.limit(), is_stream ? kProbedInputs : SIZE_MAX));
-  const size_t count = std::min(total, kProbedInputs);
+  const size_t total = data.CountUpTo(std::min(workload.limit(), is_stream ? most : SIZE_MAX));
+  const size_t count = std::min(total, most);
   std::string problem;
   for (size_t position = 0; position < total && feeds_.size() < count; ++position) {
     // After an unreadable input, the next one takes its place.
@@ -62,8 +62,7 @@ EnergyProbe::EnergyProbe(const Workload& workload) : workload_(workload) {
 
 NetworkSample EnergyProbe::Sample(const Emulation& emulation) const {
   const std::vector<Layer>& layers = workload_.network().layers();
-  std::vector<LayerSetup> setups = emulation.setups();
-  for (LayerSetup& setup : setups) setup.numerics = WithExactSum(setup.numerics);
+  const std::vector<LayerSetup> setups = WithExactSums(emulation.setups());
   const Emulation exact(emulation, setups);
   const Device& device = workload_.device();
   // All targets give the same codes, so the fastest serves even under --isa reference.

@@ -12,7 +12,7 @@
 
 namespace mgs {
 
-inline constexpr size_t kProbedInputs = 8;
+inline size_t ProbedInputs(const Task& task) { return SamplesWorth(task, 8); }
 
 // Checks the options, and loads the table.
 EnergyModel LoadEnergyModel(const EnergyOptions& options);

@@ -15,6 +15,10 @@ struct Scored {
   std::vector<double> seconds;
 };
 
+bool IsFp32(const Emulation* emulation) {
+  return std::ranges::none_of(emulation->setups(), &LayerSetup::emulated);
+}
+
 }  // namespace
 
 void SumOnRoot(const Ranks& ranks, std::span<Counts> counts) {
@@ -37,6 +41,7 @@ Evaluation Evaluate(const Workload& workload, Dataset data,
   std::vector<Tally> tallies(emulations.size());
   const Task& task = workload.task();
 
+  const bool ships_output = task.context() == 0 || options.wants_logits;
   const auto score = [&](const ImageResult& image, const Feed& feed, int worker) {
     Scored scored;
     for (const Emulation* emulation : emulations) {
@@ -45,10 +50,15 @@ Evaluation Evaluate(const Workload& workload, Dataset data,
       LayerWatcher watch;
       if (is_first && options.watch) watch = std::bind_front(options.watch, image.index);
       const std::span<const float> output = stream.workers().Run(worker, *emulation, feed, watch);
-      if (is_first) scored.first_output.assign(output.begin(), output.end());
-      scored.tallies.push_back(task.Score(output, scored.first_output, image.label).sums);
+      if (is_first && (ships_output || emulations.size() > 1))
+        scored.first_output.assign(output.begin(), output.end());
+      const Answer answer{
+          output,      is_first ? output : scored.first_output,    feed,
+          image.label, stream.workers().context(worker).threads(), IsFp32(emulation)};
+      scored.tallies.push_back(task.Score(answer).sums);
       scored.seconds.push_back(running.Seconds());
     }
+    if (!ships_output) scored.first_output.clear();
     return PackAll(scored.first_output, scored.tallies, scored.seconds);
   };
   const auto deliver = [&](const ImageResult& result) {
@@ -56,12 +66,12 @@ Evaluation Evaluate(const Workload& workload, Dataset data,
     Scored scored;
     UnpackAll(result.payload, scored.first_output, scored.tallies, scored.seconds);
     for (size_t i = 0; i < emulations.size(); ++i) {
-      tallies[i] += {std::move(scored.tallies[i])};
+      tallies[i] += {scored.tallies[i]};
       measurements[i].seconds += scored.seconds[i];
     }
     if (!options.on_prediction) return;
     Prediction prediction{result.name, result.label, std::move(scored.first_output)};
-    task.Explain(options.top, prediction);
+    task.Explain({scored.tallies[0]}, options.top, prediction);
     options.on_prediction(std::move(prediction));
   };
   for (int worker = 0; options.timing && worker < stream.workers().count(); ++worker) {
@@ -84,6 +94,7 @@ Evaluation Evaluate(const Workload& workload, Dataset data,
     Measurement& measured = measurements[i];
     if (busy > 0) measured.seconds *= seconds / busy;
     measured.metrics = task.Finish(tallies[i], evaluation);
+    measured.loss = task.LossOf(tallies[i], evaluation, kTwoSidedZ95);
     measured.layers = stream.workers().TakeCounts(*emulations[i]);
     SumOnRoot(workload.ranks(), measured.layers);
     measured.total = workload.pricing().OfNetwork(emulations[i]->setups(), measured.layers);
@@ -92,12 +103,10 @@ Evaluation Evaluate(const Workload& workload, Dataset data,
     return task.IsAtChance(measured.metrics, evaluation, commonest);
   };
   // One wrong answer says nothing.
-  evaluation.is_at_chance =
-      evaluation.labelled > 1 && std::ranges::all_of(measurements, is_at_chance);
+  evaluation.is_at_chance = (evaluation.labelled > 1 || task.context() != 0) &&
+                            std::ranges::all_of(measurements, is_at_chance);
   if (evaluation.is_at_chance) {
-    const bool has_fp32 = std::ranges::any_of(emulations, [](const Emulation* emulation) {
-      return std::ranges::none_of(emulation->setups(), &LayerSetup::emulated);
-    });
+    const bool has_fp32 = std::ranges::any_of(emulations, IsFp32);
     workload.Warning(task.ExplainChance(measurements[0].metrics, evaluation, commonest) +
                      (has_fp32 ? "" : ". If --format fp32 does better, the cause is the numerics"));
   }

@@ -12,6 +12,7 @@ namespace mgs {
 // Of one emulation.
 struct Measurement {
   Metrics metrics;     // the baseline is the first emulation
+  Loss loss;           // against it, within bounds that hold together with 95% confidence
   double seconds = 0;  // its share of the time
   std::vector<Counts> layers;
   Totals total;
@@ -20,7 +21,8 @@ struct Measurement {
 // Only the root's is complete.
 struct Evaluation : ImageTally {
   std::vector<Measurement> measurements;
-  bool is_at_chance = false;  // under all the emulations
+  bool is_at_chance = false;              // under all the emulations
+  std::optional<NoiseFloor> noise_floor;  // for the caller to fill in
   // If asked for: the nanoseconds of each step of the network, and last those of decoding.
   std::vector<uint64_t> times;
 };
@@ -33,6 +35,7 @@ struct EvaluationOptions {
   std::function<void(size_t image, size_t layer, const LayerCodes&, LayerContext&)> watch;
   size_t limit = SIZE_MAX;
   bool timing = false;
+  bool wants_logits = false;  // in the predictions of a language model
 };
 
 Evaluation Evaluate(const Workload& workload, Dataset data,

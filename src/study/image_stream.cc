@@ -58,7 +58,8 @@ class ImageStream::Queue {
     // Waking for each image would slow the smallest models.
     while (!waiting_.contains(index)) has_results_.wait_for(lock, std::chrono::milliseconds(20));
     Entry entry = std::move(waiting_.extract(index).mapped());
-    has_room_.notify_one();
+    if (entry.result) waiting_bytes_ -= entry.result->payload.size();
+    has_room_.notify_all();
     if (entry.error) std::rethrow_exception(entry.error);
     return std::move(entry.result);
   }
@@ -70,6 +71,11 @@ class ImageStream::Queue {
   };
   static constexpr size_t kBatch = 64;
   static constexpr size_t kMaxWaiting = 4 * kBatch;
+  static constexpr size_t kMaxWaitingBytes = 1 << 26;
+
+  bool IsFull() const {
+    return waiting_.size() >= kMaxWaiting || waiting_bytes_ >= kMaxWaitingBytes;
+  }
 
   void RunWorkers() {
     const int count = stream_.workers_.count();
@@ -84,8 +90,8 @@ class ImageStream::Queue {
   void RunWorker(int worker) {
     std::unique_lock lock(mutex_);
     do {
-      if (waiting_.size() >= kBatch) has_results_.notify_one();
-      has_room_.wait(lock, [&] { return stopping_ || waiting_.size() < kMaxWaiting; });
+      if (waiting_.size() >= kBatch || IsFull()) has_results_.notify_one();
+      has_room_.wait(lock, [&] { return stopping_ || !IsFull(); });
     } while (RunNext(lock, worker));
     has_results_.notify_one();
   }
@@ -109,6 +115,7 @@ class ImageStream::Queue {
     }
     if (!lock.owns_lock()) lock.lock();
     stopping_ = stopping_ || !entry.result;
+    if (entry.result) waiting_bytes_ += entry.result->payload.size();
     waiting_.emplace(index, std::move(entry));
     return true;
   }
@@ -131,6 +138,7 @@ class ImageStream::Queue {
   size_t read_ = 0;
   bool stopping_ = false;
   std::map<size_t, Entry> waiting_;
+  size_t waiting_bytes_ = 0;
   std::thread thread_;
 };
 

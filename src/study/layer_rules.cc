@@ -50,9 +50,9 @@ LayerRules::Rule ParseRule(json object) {
   return rule;
 }
 
-bool Matches(const LayerRules::Rule& rule, const Layer& layer) {
+bool Matches(const LayerRules::Rule& rule, const Layer& layer, bool is_head) {
   return (!rule.name || *rule.name == layer.node->name) &&
-         (!rule.kind || *rule.kind == layer.kind) &&
+         (!rule.kind || *rule.kind == layer.kind || (*rule.kind == LayerKind::kHead && is_head)) &&
          (!rule.pattern || MatchesPattern(*rule.pattern, layer.node->name));
 }
 
@@ -144,7 +144,7 @@ std::vector<LayerSetup> LayerRules::SetUp(const Network& network, const Numerics
   for (const Layer& layer : network.layers()) {
     Numerics numerics = base;
     for (size_t i = 0; i < rules_.size(); ++i) {
-      if (!Matches(rules_[i], layer)) continue;
+      if (!Matches(rules_[i], layer, &layer == network.head())) continue;
       Apply(rules_[i], numerics);
       used[i] = true;
     }

@@ -31,18 +31,20 @@ std::vector<size_t> Suspects(const Emulation& emulation) {
 
 class OutputErrors {
  public:
-  OutputErrors(Workload& workload, const std::vector<LayerSetup>& setups)
+  OutputErrors(Workload& workload, const Emulation& emulation)
       : workload_(workload),
         samples_(workload.CalibrationSamples()),
-        count_(std::min(kTriedImages, samples_.size())),
-        fp32_(OutputsUnder(SetUpLayers(workload.network(), {.format = Format::kFp32}))),
-        whole_(SquaredErrors(setups)) {}
+        count_(std::min(SamplesWorth(workload.task(), kTriedImages), samples_.size())),
+        fp32_(OutputsUnder(
+            *workload.Emulate(SetUpLayers(workload.network(), {.format = Format::kFp32})))),
+        whole_(SquaredErrors({emulation, WithExactSums(emulation.setups())})) {}
 
   size_t images() const { return count_; }
 
   // The share of the squared error that other setups remove, on the mean image.
   double RemovedBy(std::vector<LayerSetup> setups) const {
-    const std::vector<double> left = SquaredErrors(std::move(setups));
+    const std::vector<double> left =
+        SquaredErrors(*workload_.Emulate(WithExactSums(std::move(setups))));
     double removed = 0;
     for (size_t image = 0; image < count_; ++image)
       removed += whole_[image] > 0 ? 1 - left[image] / whole_[image] : 0;
@@ -50,8 +52,8 @@ class OutputErrors {
   }
 
  private:
-  std::vector<double> SquaredErrors(std::vector<LayerSetup> setups) const {
-    const std::vector<std::vector<float>> outputs = OutputsUnder(std::move(setups));
+  std::vector<double> SquaredErrors(const Emulation& emulation) const {
+    const std::vector<std::vector<float>> outputs = OutputsUnder(emulation);
     std::vector<double> squares(count_);
     for (size_t image = 0; image < count_; ++image) {
       for (size_t i = 0; i < outputs[image].size(); ++i)
@@ -60,16 +62,14 @@ class OutputErrors {
     return squares;
   }
 
-  std::vector<std::vector<float>> OutputsUnder(std::vector<LayerSetup> setups) const {
-    for (LayerSetup& setup : setups) setup.numerics = WithExactSum(setup.numerics);
-    const auto emulation = workload_.Emulate(std::move(setups));
+  std::vector<std::vector<float>> OutputsUnder(const Emulation& emulation) const {
     // All targets give the same bits, so the fastest serves even under --isa reference.
     ImageWorkers workers(workload_.network(), SimdTargets().front(), workload_.device().threads,
                          count_);
     std::vector<std::vector<float>> outputs(count_);
     ParallelFor(count_, workers.count(), [&](size_t image, int worker) {
       const Feed& sample = samples_[image * samples_.size() / count_];
-      const std::span<const float> output = workers.Run(worker, *emulation, sample);
+      const std::span<const float> output = workers.Run(worker, emulation, sample);
       outputs[image].assign(output.begin(), output.end());
     });
     return outputs;
@@ -101,15 +101,15 @@ void WarnOfNoisyLayers(Workload& workload, const Emulation& emulation) {
     operands = Operands::kAuto;
     may_gain = true;
   }
-  const OutputErrors errors(workload, emulation.setups());
+  const OutputErrors errors(workload, emulation);
   const double share = errors.RemovedBy(std::move(in_fp32));
   if (!(share > 0.5)) return;
   const double removed = may_gain ? errors.RemovedBy(std::move(chosen)) : 0;
   workload.Warning(fmt::format(
       "on {}, {:.0f}% of the outputs' squared error comes from rounding in {} of the {} layers: "
       "{}. {}",
-      Counted(errors.images(), "calibration image"), 100 * share, suspects.size(),
-      network.layers().size(), Listed(names),
+      Counted(errors.images(), fmt::format("calibration {}", workload.task().noun())), 100 * share,
+      suspects.size(), network.layers().size(), Listed(names),
       removed > share / 2 ? "--operands auto removes most of that"
                           : "With --config, those can have more bits or another format"));
 }

@@ -40,13 +40,13 @@ std::vector<WidthProfile> SetupsForWidths(const std::vector<LayerSetup>& setups,
 class Profiler {
  public:
   Profiler(const Workload& workload, const Emulation& emulation, MgsWidths widths,
-           const ProfileJob& job)
+           const ProfileJob& job, size_t first_readable)
       : workload_(workload),
         emulation_(emulation),
         setups_(emulation.setups()),
         widths_(std::move(widths)),
         counts_only_(job.counts_only),
-        error_limit_(job.counts_only ? 0 : job.error_limit),
+        error_limit_(job.counts_only ? 0 : first_readable + job.error_limit),
         noises_(setups_.size()) {
     const Network& network = workload.network();
     for (const Layer& layer : network.layers()) {
@@ -192,14 +192,12 @@ ProfileData MakeProfile(const Workload& workload, const EnergyProbe& probe, Data
   for (LayerSetup& setup : setups) setup.numerics.counts = !IsMgs(setup.numerics);
   const Emulation uncounted(emulation, setups);
 
-  Profiler profiler(workload, uncounted, std::move(widths), job);
+  Profiler profiler(workload, uncounted, std::move(widths), job,
+                    probe.positions().empty() ? 0 : probe.positions().front());
   profile.evaluation =
       Evaluate(workload, std::move(data), std::array{&uncounted},
                {.watch = std::bind_front(&Profiler::Watch, &profiler), .limit = job.limit});
   profiler.Finish(profile);
-  if (workload.ranks().is_root() && !job.counts_only && profile.error_images == 0) {
-    Fail("--error-limit: none of the first {} is readable", Counted(job.error_limit, "image"));
-  }
   if (workload.ranks().is_root()) Price(probe, emulation, profile);
   return profile;
 }

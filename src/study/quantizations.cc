@@ -22,7 +22,7 @@ Arithmetic ExactArithmetic(const Network& network, Numerics asked, CalibrationMe
     Fail("{} is in {} and other layers are in {}, so no one unit can run them all",
          network.layers()[index].node->Label(), NameOf(own.format), NameOf(commonest.format));
   }
-  Numerics numerics = AsItRuns(asked, setups);
+  Numerics numerics = AsItRuns(network, asked, setups);
   numerics.acc_bits = 0;
   if (HasIntegerOperands(numerics)) numerics.acc = Accumulator::kWide;
   const bool has_choice = NeedsCalibration(setups) && HasIntegerOperands(numerics);
@@ -69,7 +69,8 @@ std::vector<Arithmetic> Quantizations(const Network& network, const RecommendOpt
                                          .act_bits = widths(&RecommendOptions::act_bits),
                                          .acc = {Accumulator::kMgs, Accumulator::kWide},
                                          .weight_scale = options.weight_scale,
-                                         .operands = options.operands});
+                                         .operands = options.operands,
+                                         .act_scale = options.act_scale});
   std::ranges::stable_sort(grid, std::greater(), [](const Numerics& numerics) {
     return numerics.weight_bits + numerics.act_bits;
   });

@@ -16,12 +16,12 @@ void RequireSameOnRanks(const Ranks& ranks, std::string_view what, const std::st
   if (ranks.FromRoot(digest) != digest) FailOnRank(ranks, what);
 }
 
-void RequireSameDataOnRanks(const Ranks& ranks, Dataset data, size_t limit) {
+void RequireSameDataOnRanks(const Ranks& ranks, Dataset data, size_t limit, std::string_view noun) {
   if (!data.size()) FailUsage("a stream of samples cannot be dealt out among ranks");
   const size_t count = data.CountUpTo(limit);
   if (const std::string at_root = ranks.FromRoot(std::to_string(count));
       at_root != std::to_string(count)) {
-    Fail("this rank finds {} images, and rank 0 finds {}", count, at_root);
+    Fail("this rank finds {} {}s, and rank 0 finds {}", count, noun, at_root);
   }
   std::vector<Digest> shares(ranks.size());
   for (size_t index = 0; index < count; ++index) {
@@ -36,7 +36,7 @@ void RequireSameDataOnRanks(const Ranks& ranks, Dataset data, size_t limit) {
   for (const Digest& share : shares) all += share.Hex();
   const std::string own = shares[ranks.rank()].Hex();
   if (ranks.FromRoot(all).substr(ranks.rank() * own.size(), own.size()) != own)
-    FailOnRank(ranks, "images or labels");
+    FailOnRank(ranks, fmt::format("{}s or labels", noun));
 }
 
 }  // namespace mgs

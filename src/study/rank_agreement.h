@@ -13,6 +13,6 @@ namespace mgs {
 // `what` names the thing that `digest` stands for.
 void RequireSameOnRanks(const Ranks& ranks, std::string_view what, const std::string& digest);
 // Of the first `limit` samples, each rank reads those that it will run, and the root reads all.
-void RequireSameDataOnRanks(const Ranks& ranks, Dataset data, size_t limit);
+void RequireSameDataOnRanks(const Ranks& ranks, Dataset data, size_t limit, std::string_view noun);
 
 }  // namespace mgs

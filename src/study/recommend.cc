@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "numerics/settings.h"
+#include "study/noise_floor.h"
 #include "study/quantizations.h"
 
 namespace mgs {
@@ -37,6 +38,10 @@ std::vector<Contender*> FrontOf(std::vector<Contender*> contenders, double noise
   return front;
 }
 
+const Evidence& DecidingEvidence(const Contender& contender) {
+  return contender.testing && contender.testing->images != 0 ? *contender.testing : contender.all;
+}
+
 class Searcher {
  public:
   Searcher(Workload& workload, const EnergyProbe& probe, Trials& trials,
@@ -51,7 +56,7 @@ class Searcher {
 
   Recommendation Run(std::span<const Arithmetic> quantizations) {
     Contender& conventional = AddConventional();
-    if (!result_.is_at_chance) {
+    if (!result_.is_at_chance || task_.context() != 0) {
       Screen(quantizations, conventional);
       const std::vector<Contender*> front = FrontOf(alive_, kScreenNoise);
       Status("Choosing among {} candidates", front.size());
@@ -59,6 +64,13 @@ class Searcher {
       Test(TestingOrder(front));
     }
     PickWinners();
+    if (task_.context() != 0) {
+      const Contender& shown = result_.best ? *result_.best->contender : conventional;
+      const Evidence& evidence = DecidingEvidence(shown);
+      result_.noise_floor =
+          MeasureNoiseFloor(workload_, probe_.feeds(), *trials_.Emulate(shown.arithmetic),
+                            task_.Finish(evidence.tally, evidence.counts()));
+    }
     return std::move(result_);
   }
 
@@ -142,8 +154,8 @@ class Searcher {
     result_.baseline = {&contender, FinderFor(contender.arithmetic).Price(unit, 0, 0)};
     const Metrics fp32 = task_.Finish(contender.all.fp32_tally, result_.images);
     const double commonest = workload_.OpenInputs().CommonestShareInFirst(workload_.limit());
-    result_.is_at_chance =
-        result_.images.labelled > 1 && task_.IsAtChance(fp32, result_.images, commonest);
+    result_.is_at_chance = (result_.images.labelled > 1 || task_.context() != 0) &&
+                           task_.IsAtChance(fp32, result_.images, commonest);
     if (result_.is_at_chance)
       workload_.Warning("in FP32, " + task_.ExplainChance(fp32, result_.images, commonest));
     return contender;
@@ -248,9 +260,11 @@ class Searcher {
   std::optional<size_t> InputsNeeded(const Contender& contender) const {
     constexpr double kMostInputs = 1e9;
     constexpr double kGrowth = 1.05;
-    const Evidence& seen =
-        contender.testing && contender.testing->images != 0 ? *contender.testing : contender.all;
-    for (double factor = 1; factor * static_cast<double>(seen.images) < kMostInputs;
+    constexpr double kMostInTally = 0x1p62;
+    const Evidence& seen = DecidingEvidence(contender);
+    const auto largest = static_cast<double>(std::ranges::max(seen.tally.sums));
+    for (double factor = 1;
+         factor * static_cast<double>(seen.images) < kMostInputs && factor * largest < kMostInTally;
          factor *= kGrowth) {
       const auto scaled = [&](uint64_t count) -> uint64_t {
         return std::llround(factor * static_cast<double>(count));
@@ -263,7 +277,7 @@ class Searcher {
       const size_t others = contender.all.images - contender.choosing.images -
                             contender.testing.value_or(Evidence()).images;
       size_t inputs = testing + others;
-      while (inputs - ChoosingInputs(inputs) < testing + others) ++inputs;
+      while (inputs - ChoosingInputs(task_, inputs) < testing + others) ++inputs;
       return inputs;
     }
     return {};

@@ -44,8 +44,10 @@ struct Recommendation {
   Recommendation(Recommendation&&) = default;  // a copy's pointers would be into the original
 
   ImageCounts images;
-  bool is_at_chance = false;  // whether FP32 is, in which case nothing is tested
-  size_t hopeless = 0;        // quantizations that were dropped at the screen, or before it
+  bool is_at_chance =
+      false;  // whether FP32 is; nothing is then tested, unless it is a language model
+  std::optional<NoiseFloor> noise_floor;  // of the best, or else of the baseline
+  size_t hopeless = 0;  // quantizations that were dropped at the screen, or before it
   std::deque<Contender> contenders;
   std::vector<const Contender*> tested;  // in order
   std::optional<Pick> baseline;

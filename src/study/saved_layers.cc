@@ -20,6 +20,8 @@ struct SavedLayer {
   std::vector<float> scale;
   std::vector<float> output;
   std::vector<float> zero_points;
+  std::vector<float> row_scales;
+  std::vector<float> column_scales;
 };
 
 void AppendOperands(const LayerCodes& codes, Format format, std::array<bool, 2> is_wanted,
@@ -52,6 +54,14 @@ void AppendResults(const LayerArithmetic& layer, const Numerics& numerics, const
   layer.Multiply(numerics, layer.stage, codes, context, output);
   append(saved.output, output.floats());
   for (const float scale : layer.stage.scale) saved.scale.push_back(scale * codes.tensor_scale);
+  const LayerGeometry& geometry = *codes.geometry;
+  for (const LayerGeometry::Product& product : geometry.products) {
+    if (const float* rows = codes.token_scales.rows)
+      append(saved.row_scales, std::span(rows + product.rows / geometry.length, geometry.rows));
+    if (const float* lanes = codes.token_scales.lanes)
+      append(saved.column_scales,
+             std::span(lanes + product.lanes / geometry.length, geometry.outputs_per_row));
+  }
   saved.zero_points = {static_cast<float>(codes.zero_points[0]),
                        static_cast<float>(codes.zero_points[1])};
 }
@@ -89,11 +99,12 @@ void Write(const std::string& key, const LayerArithmetic& layer, const SavedLaye
   add("sums", saved.sums, {products, rows, columns});
   add("exact_sums", saved.exact_sums, {products, rows, columns});
   add("scale", saved.scale, {channels});
+  if (!saved.row_scales.empty()) add("row_scales", saved.row_scales, {products, rows, 1});
+  if (!saved.column_scales.empty())
+    add("column_scales", saved.column_scales, {products, 1, columns});
   add("bias", layer.stage.bias, {channels});
   add("zero_points", saved.zero_points, {2});
-  Shape output = geometry.output_shape;
-  if (output.size() > 1 && output.front() == 1) output.erase(output.begin());
-  add("output", saved.output, output);
+  add("output", saved.output, WithoutBatch(geometry.output_shape));
 }
 
 }  // namespace

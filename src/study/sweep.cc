@@ -79,23 +79,32 @@ void RunImages(ImageStream& stream, const SweepPasses& passes, const Pricing& pr
   stream.Run(work, deliver);
 }
 
-void MarkFronts(std::vector<SweepPoint>& points) {
-  std::vector<std::string> policies(points.size());
-  std::ranges::transform(points, policies.begin(), PolicyOf);
-  for (size_t i = 0; i < points.size(); ++i) {
-    SweepPoint& point = points[i];
-    point.pareto = point.policy_pareto = true;
-    for (size_t j = 0; j < points.size(); ++j) {
-      const SweepPoint& other = points[j];
-      if (std::isinf(point.cost)) point.pareto = point.policy_pareto = false;
-      if (other.goodness < point.goodness || other.cost > point.cost ||
-          (other.goodness == point.goodness && other.cost == point.cost)) {
-        continue;
-      }
-      point.pareto = false;
-      if (policies[j] == policies[i]) point.policy_pareto = false;
-    }
+// Whether the first loses more than the second, and by more than noise could explain.
+bool IsWorse(const SweepPoint& point, const SweepPoint& other) {
+  const double floor = std::max(point.noise_floor.value_or(NoiseFloor()).perplexity,
+                                other.noise_floor.value_or(NoiseFloor()).perplexity);
+  return point.loss.value > other.loss.value + floor * (1 + other.loss.value);
+}
+
+// A cheaper point counts only if it is on the front itself, or else a chain of small steps, each
+// within the noise, would hide a real gain.
+void MarkFront(std::vector<SweepPoint*> points, bool SweepPoint::*is_on_front) {
+  std::ranges::stable_sort(points, {}, &SweepPoint::cost);
+  for (SweepPoint* point : points) {
+    const auto beats_it = [&](const SweepPoint* other) {
+      if (other->cost == point->cost) return IsWorse(*point, *other);
+      return other->cost < point->cost && other->*is_on_front && !IsWorse(*other, *point);
+    };
+    point->*is_on_front = !std::isinf(point->cost) && std::ranges::none_of(points, beats_it);
   }
+}
+
+void MarkFronts(std::vector<SweepPoint>& points) {
+  std::vector<SweepPoint*> all;
+  std::map<std::string, std::vector<SweepPoint*>> by_policy;
+  for (SweepPoint& point : points) by_policy[PolicyOf(point)].push_back(all.emplace_back(&point));
+  MarkFront(all, &SweepPoint::pareto);
+  for (const auto& [policy, own] : by_policy) MarkFront(own, &SweepPoint::policy_pareto);
 }
 
 std::vector<SweepPoint> DistinctPoints(const Workload& workload, const std::vector<Numerics>& grid,
@@ -103,7 +112,8 @@ std::vector<SweepPoint> DistinctPoints(const Workload& workload, const std::vect
   std::vector<SweepPoint> points;
   std::set<std::string> seen;
   for (const Numerics& asked : grid) {
-    SweepPoint point{Resolve(asked), rules.SetUp(workload.network(), asked)};
+    SweepPoint point{Resolve(WithDefaultsOf(workload.network(), asked)),
+                     rules.SetUp(workload.network(), asked)};
     std::string all_layers;
     bool runs_as_asked = false;
     for (LayerSetup& setup : point.setups) {
@@ -128,7 +138,6 @@ void SetResults(const Workload& workload, const PointTotals& totals, const Image
                 Objective objective, SweepPoint& point) {
   point.totals = totals.totals;
   point.metrics = workload.task().Finish(totals.tally, images);
-  point.goodness = Goodness(point.metrics);
   point.loss = workload.task().LossOf(totals.tally, images, kZ95);
   point.cost = CostOf(objective, AvgBits(point.totals), point.energy.total);
   point.is_at_chance = workload.task().IsAtChance(point.metrics, images, 0);
@@ -208,7 +217,9 @@ SweepData RunSweep(Workload& workload, const EnergyProbe& probe, const LayerRule
   monitor.on_status("Pricing");
   std::vector<NetworkEnergy> energies = passes.Price(probe);
   SetResults(workload, totals.points[0], totals, job.objective, sweep.fp32);
+  const auto floors = passes.MeasureFloors(workload, probe.feeds(), sweep.fp32.metrics);
   for (size_t i = 0; i < sweep.points.size(); ++i) {
+    sweep.points[i].noise_floor = floors[i + 1];
     sweep.points[i].energy = std::move(energies[i + 1]);
     SetResults(workload, totals.points[i + 1], totals, job.objective, sweep.points[i]);
   }
@@ -224,8 +235,10 @@ SweepData RunSweep(Workload& workload, const EnergyProbe& probe, const LayerRule
     for (size_t i = 0; i < sweep.points.size(); ++i)
       sweep.points[i].error = noises[i + 1].InDecibels();
   }
-  sweep.fp32.is_at_chance = sweep.images.labelled != 0 &&
+  const bool is_language = workload.task().context() != 0;
+  sweep.fp32.is_at_chance = (sweep.images.labelled != 0 || is_language) &&
                             workload.task().IsAtChance(sweep.fp32.metrics, sweep.images, commonest);
+  sweep.has_verdict = is_language || !sweep.fp32.is_at_chance;
   if (sweep.fp32.is_at_chance)
     workload.Warning("in FP32, " +
                      workload.task().ExplainChance(sweep.fp32.metrics, sweep.images, commonest));
@@ -241,18 +254,20 @@ std::string PolicyOf(const SweepPoint& point) {
          (numerics.flush_every == 0 ? "" : fmt::format(" flushed every {}", numerics.flush_every));
 }
 
-bool IsWithin(const SweepData& sweep, const SweepPoint& point, double loss) {
+bool IsWithin(const SweepPoint& point, double loss) {
   constexpr double kRoundingSlack = 1e-9;
-  return point.goodness >= sweep.fp32.goodness - loss - kRoundingSlack;
+  return point.loss.value <= loss + kRoundingSlack;
 }
 
 const SweepPoint* Cheapest(const SweepData& sweep, double loss, const std::string& policy) {
-  if (sweep.fp32.is_at_chance) return nullptr;
+  if (!sweep.has_verdict) return nullptr;
   const SweepPoint* cheapest = nullptr;
   for (const SweepPoint& point : sweep.points) {
-    if (!point.policy_pareto || !IsWithin(sweep, point, loss) || PolicyOf(point) != policy)
-      continue;
-    if (cheapest == nullptr || point.cost < cheapest->cost) cheapest = &point;
+    if (std::isinf(point.cost) || !IsWithin(point, loss) || PolicyOf(point) != policy) continue;
+    if (cheapest == nullptr || point.cost < cheapest->cost ||
+        (point.cost == cheapest->cost && IsWorse(*cheapest, point))) {
+      cheapest = &point;
+    }
   }
   return cheapest;
 }

@@ -26,10 +26,11 @@ struct SweepPoint {
   Loss loss;
   NetworkEnergy energy;
   std::optional<SignalToNoise> error;  // in a sweep that has a float format
-  double goodness = 0;                 // of the metrics
+  std::optional<NoiseFloor> noise_floor;
   double cost = 0;  // the objective; infinite if that needs a unit, and none fits
   bool is_at_chance = false;
   // No other point is as good in both and better in one: among all, and among those of its policy.
+  // Losses that differ by less than the noise floor count as equal.
   bool pareto = false;
   bool policy_pareto = false;
 };
@@ -40,6 +41,8 @@ struct SweepData {
   SweepPoint fp32;
   std::vector<SweepPoint> points;
   Objective objective = Objective::kBits;
+  // Not for a classifier whose FP32 is at chance. A change in perplexity still means what it says.
+  bool has_verdict = true;
   size_t resumed_images = 0;
   size_t decoded_images = 0;
   size_t calibrations = 0;
@@ -57,9 +60,9 @@ SweepData RunSweep(Workload& workload, const EnergyProbe& probe, const LayerRule
 std::string PolicyOf(const SweepPoint& point);
 
 // Whether it loses at most this fraction against FP32.
-bool IsWithin(const SweepData& sweep, const SweepPoint& point, double loss);
+bool IsWithin(const SweepPoint& point, double loss);
 // Of the points of `policy` within `loss`, the one with the lowest cost; null if none is, or if
-// FP32 is at chance.
+// there is no verdict.
 const SweepPoint* Cheapest(const SweepData& sweep, double loss, const std::string& policy);
 
 }  // namespace mgs

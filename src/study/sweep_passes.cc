@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "study/noise_floor.h"
+
 namespace mgs {
 namespace {
 
@@ -43,9 +45,7 @@ SweepPasses::SweepPasses(Workload& workload, const std::vector<std::vector<Layer
     auto group = std::ranges::find_if(
         groups_, [&](const Group& each) { return SameQuantization(each.exact->setups(), setups); });
     if (group == groups_.end()) {
-      std::vector<LayerSetup> exact = setups;
-      for (LayerSetup& setup : exact) setup.numerics = WithExactSum(setup.numerics);
-      group = groups_.insert(group, {.exact = workload.Emulate(exact)});
+      group = groups_.insert(group, {.exact = workload.Emulate(WithExactSums(setups))});
     }
     group->points.push_back(points_.size());
     group->widths.Include(setups);
@@ -96,6 +96,18 @@ std::vector<Noise> SweepPasses::MeasureNoise(const Workload& workload,
   return noises;
 }
 
+std::vector<std::optional<NoiseFloor>> SweepPasses::MeasureFloors(const Workload& workload,
+                                                                  std::span<const Feed> inputs,
+                                                                  const Metrics& results) const {
+  std::vector<std::optional<NoiseFloor>> floors(points_.size());
+  for (const Group& group : groups_) {
+    const std::optional<NoiseFloor> floor =
+        MeasureNoiseFloor(workload, inputs, *group.exact, results);
+    for (const size_t point : group.points) floors[point] = floor;
+  }
+  return floors;
+}
+
 void SweepPasses::RunGroup(const Group& group, const RunOnImage& run,
                            std::vector<PointOnImage>& results) const {
   std::vector<RegisterSurvey> surveys(group.exact->setups().size());
@@ -125,7 +137,8 @@ std::vector<PointOnImage> SweepPasses::Run(ImageWorkers& workers, int worker, co
   const auto run = [&](const Emulation& emulation, const LayerWatcher& watch) -> PointOnImage {
     const std::span<const float> output = workers.Run(worker, emulation, feed, watch);
     if (baseline.empty()) baseline.assign(output.begin(), output.end());
-    return {task_.Score(output, baseline, label), workers.TakeCounts(emulation, worker)};
+    return {task_.Score({output, baseline, feed, label, workers.context(worker).threads()}),
+            workers.TakeCounts(emulation, worker)};
   };
   std::vector<PointOnImage> results(points_.size());
   for (const Group& group : groups_) RunGroup(group, run, results);

@@ -31,6 +31,11 @@ class SweepPasses {
   std::vector<NetworkEnergy> Price(const EnergyProbe& probe) const;
   std::vector<Noise> MeasureNoise(const Workload& workload, std::span<const Feed> inputs) const;
 
+  // For each point; see study/noise_floor.h.
+  std::vector<std::optional<NoiseFloor>> MeasureFloors(const Workload& workload,
+                                                       std::span<const Feed> inputs,
+                                                       const Metrics& results) const;
+
  private:
   // The points of one quantization.
   struct Group {

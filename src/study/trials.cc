@@ -16,10 +16,12 @@
 namespace mgs {
 namespace {
 
-constexpr size_t kScreenedInputs = 64;
+size_t ScreenedInputs(const Task& task) {
+  return SamplesWorth(task, task.context() == 0 ? 64 : 16);
+}
 
 // The probe's inputs help to choose, so they come first. The standard fixes this engine's sequence.
-std::vector<Block> DealIntoBlocks(size_t inputs, std::span<const size_t> probed) {
+std::vector<Block> DealIntoBlocks(const Task& task, size_t inputs, std::span<const size_t> probed) {
   std::mt19937_64 random(1);
   std::vector<std::pair<uint64_t, size_t>> order(inputs);
   for (size_t position = 0; position < inputs; ++position)
@@ -27,8 +29,8 @@ std::vector<Block> DealIntoBlocks(size_t inputs, std::span<const size_t> probed)
   for (const size_t position : probed) order[position].first = 0;
   std::ranges::sort(order);
   std::vector<Block> blocks(inputs, Block::kTest);
-  for (size_t rank = 0; rank < ChoosingInputs(inputs); ++rank)
-    blocks[order[rank].second] = rank < kScreenedInputs ? Block::kScreen : Block::kChoose;
+  for (size_t rank = 0; rank < ChoosingInputs(task, inputs); ++rank)
+    blocks[order[rank].second] = rank < ScreenedInputs(task) ? Block::kScreen : Block::kChoose;
   return blocks;
 }
 
@@ -47,10 +49,11 @@ void SurveySums(const LayerCodes& codes, LayerContext& context, Evidence& eviden
 
 }  // namespace
 
-size_t ChoosingInputs(size_t inputs) {
+size_t ChoosingInputs(const Task& task, size_t inputs) {
   constexpr size_t kMost = 512;
-  const size_t least = std::clamp(inputs / 4, std::min(inputs, kProbedInputs), kScreenedInputs);
-  return std::clamp(inputs / 10, least, kMost);
+  const size_t least =
+      std::clamp(inputs / 4, std::min(inputs, ProbedInputs(task)), ScreenedInputs(task));
+  return std::clamp(inputs / 10, least, SamplesWorth(task, kMost));
 }
 
 Trials::Trials(Workload& workload, const EnergyProbe& probe, bool calibrates, std::string journal,
@@ -59,7 +62,7 @@ Trials::Trials(Workload& workload, const EnergyProbe& probe, bool calibrates, st
   constexpr int64_t kMostKeptFloats = 1 << 26;
   // A stream keeps all its samples, since there are many passes.
   Dataset data = workload.OpenInputs();
-  blocks_ = DealIntoBlocks(data.CountUpTo(workload.limit()), probe.positions());
+  blocks_ = DealIntoBlocks(workload.task(), data.CountUpTo(workload.limit()), probe.positions());
   fp32_ = workload.Emulate(SetUpLayers(workload.network(), {.format = Format::kFp32}));
   if (Elements(workload.network().output().shape) <= kMostKeptFloats / std::ssize(blocks_))
     fp32_outputs_.resize(blocks_.size());
@@ -134,7 +137,10 @@ std::vector<ImageCounts::Unreadable> Trials::unreadable() const {
 }
 
 void Trials::Run(std::span<const Arithmetic> arithmetics, Block block) {
-  constexpr size_t kMostTogether = 6;  // each has its own copy of the weights
+  // Each has its own copy of the weights.
+  constexpr uint64_t kMostBytesTogether = uint64_t{1} << 31;
+  const size_t most_together =
+      std::clamp<uint64_t>(kMostBytesTogether / (workload_.network().weight_bytes() + 1), 1, 6);
   std::map<size_t, std::map<std::string, Arithmetic>> by_start;
   for (const Arithmetic& arithmetic : arithmetics) {
     const size_t start = std::ranges::count(blocks_, block) == 0 ? blocks_.size() : 0;
@@ -147,7 +153,7 @@ void Trials::Run(std::span<const Arithmetic> arithmetics, Block block) {
     std::vector<Arithmetic> group;
     for (const auto& [key, arithmetic] : pending) {
       group.push_back(arithmetic);
-      if (group.size() == kMostTogether || key == pending.rbegin()->first)
+      if (group.size() == most_together || key == pending.rbegin()->first)
         RunTogether(std::exchange(group, {}), block);
     }
   }
@@ -175,6 +181,8 @@ void Trials::RunTogether(std::span<const Arithmetic> arithmetics, Block block) {
   const auto work = [&](const ImageResult& image, const Feed& feed, int worker) {
     ImageWorkers& workers = stream.workers();
     const std::vector<float> fp32 = Fp32Output(workers, worker, image.index, feed);
+    const int threads = workers.context(worker).threads();
+    const Tally fp32_tally = task.Score({fp32, fp32, feed, image.label, threads});
     std::vector<std::vector<uint64_t>> found;
     for (const std::unique_ptr<Emulation>& emulation : emulations) {
       Evidence evidence{.images = 1, .labelled = image.label ? 1U : 0U};
@@ -186,9 +194,10 @@ void Trials::RunTogether(std::span<const Arithmetic> arithmetics, Block block) {
       };
       const std::span<const float> output = workers.Run(
           worker, *emulation, feed, block == Block::kScreen ? LayerWatcher(survey) : nullptr);
-      evidence.tally = task.Score(output, fp32, image.label);
-      evidence.fp32_tally = task.Score(fp32, fp32, image.label);
-      evidence.distance = std::llround(task.Distance(output, fp32) * Evidence::kDistanceSteps);
+      const Answer answer{output, fp32, feed, image.label, threads};
+      evidence.tally = task.Score(answer);
+      evidence.fp32_tally = fp32_tally;
+      evidence.distance = std::llround(task.Distance(answer) * Evidence::kDistanceSteps);
       for (const Counts& counts : workers.TakeCounts(*emulation, worker))
         evidence.wrapped_sums += counts.wide_overflows;
       found.push_back(evidence.Words());

@@ -17,7 +17,7 @@ namespace mgs {
 enum class Block : uint8_t { kScreen, kChoose, kTest };
 
 // How many of `inputs` choose the candidates.
-size_t ChoosingInputs(size_t inputs);
+size_t ChoosingInputs(const Task& task, size_t inputs);
 
 class Trials {
  public:

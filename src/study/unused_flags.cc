@@ -29,7 +29,9 @@ void WarnOfUnusedCalibration(std::span<const LayerSetup> setups, const Options& 
     warn_if(has_percentile, "calib_percentile", "--calib-method is not percentile");
   }
   if (!given.settings.bias_correction && std::ranges::none_of(setups, &LayerSetup::corrects_bias)) {
-    warn_if(true, "no_bias_correction", "no layer has weights to round");
+    const bool is_by_token = std::ranges::any_of(setups, ScalesEachToken, &LayerSetup::numerics);
+    warn_if(true, "no_bias_correction",
+            is_by_token ? "--act-scale token corrects no bias" : "no layer has weights to round");
   }
 }
 
@@ -39,7 +41,7 @@ void WarnOfUnusedNumerics(std::span<const Numerics> asked, std::span<const Numer
                           const Options& options) {
   for (const NumericsField& field : NumericsFields()) {
     std::set<int> settled;
-    if (!field.is_choice()) settled.insert(0);  // it asks for nothing
+    if (!field.is_choice() || field.name == "act_scale") settled.insert(0);  // it asks for nothing
     if (!options.named.contains(field.name)) settled.insert(field.default_value());
     for (const Numerics& numerics : ran) {
       if (field.applies(numerics)) settled.insert(field.Of(numerics));

@@ -4,7 +4,7 @@
 #include "study/digests.h"
 #include "study/energy_probe.h"
 #include "study/rank_agreement.h"
-#include "tasks/classify.h"
+#include "tasks/task_choice.h"
 #include "util/stop.h"
 #include "util/stopwatch.h"
 
@@ -39,9 +39,9 @@ Workload::Workload(const Model& model, Inputs inputs, Options options)
     : model_(model.source()),
       inputs_(std::move(inputs)),
       options_(WithKeptCalibration(std::move(options))),
-      input_list_(inputs_),
+      input_list_(inputs_, SampleFormFor(*model_, options_.data)),
       calibration_inputs_(options_.calibration.kept ? Inputs() : options_.calibration.inputs),
-      calibration_list_(calibration_inputs_),
+      calibration_list_(calibration_inputs_, SampleFormLike(input_list_)),
       device_(Device::For(options_.execution)),
       energy_model_(LoadEnergyModel(options_.energy)),
       task_(MakeTask()) {
@@ -49,7 +49,7 @@ Workload::Workload(const Model& model, Inputs inputs, Options options)
     RequireSameOnRanks(ranks(), "model", ModelDigest(*model_));
     RequireSameOnRanks(ranks(), "energy table", energy_model_.table->digest());
     RequireSameOnRanks(ranks(), "preprocessing", PreprocessDigest(*this));
-    RequireSameDataOnRanks(ranks(), OpenInputs(), limit());
+    RequireSameDataOnRanks(ranks(), OpenInputs(), limit(), task_->noun());
   }
   if (!options_.calibration.kept) return;
   CheckKeptCalibration();
@@ -64,10 +64,11 @@ std::unique_ptr<const Task> Workload::MakeTask() const {
   if (const std::optional<Calibration>& kept = options_.calibration.kept) {
     input_is_unsigned = kept->state()->network->input().range.min >= 0;
   }
-  return MakeClassifyTask(
-      *model_,
-      ImageLoader(*model_, input_list_, calibration_list_, options_, input_is_unsigned, warn),
-      input_list_, options_, warn);
+  return mgs::MakeTask(*model_, input_list_, calibration_list_, options_, input_is_unsigned, warn);
+}
+
+std::string Workload::Counted(uint64_t samples) const {
+  return mgs::Counted(samples, task_->noun());
 }
 
 void Workload::CheckKeptCalibration() const {
@@ -84,15 +85,15 @@ void Workload::CheckKeptCalibration() const {
     FailUsage("--calib: the calibration is for inputs of shape {}, and these have {}",
               ToString(kept.network->input().shape), ToString(network().input().shape));
   }
-  if (kept.preprocess && *kept.preprocess != task_->preprocess()) {
+  if (kept.preprocess && *kept.preprocess != task_->loader().preprocess()) {
     FailUsage("--calib: the calibration was made with another preprocessing; calibrate again");
   }
 }
 
 Options Workload::OptionsAsRun() const {
   Options options = options_;
-  Preprocess& preprocess = options.images.preprocess = task_->preprocess();
-  if (!task_->preprocesses()) {
+  Preprocess& preprocess = options.images.preprocess = task_->loader().preprocess();
+  if (!task_->loader().preprocesses()) {
     // Tensors went through none of what was asked for.
     const Preprocess asked = Combine({}, options_.images);
     if (!asked.mean.empty()) preprocess.mean.clear();
@@ -102,19 +103,19 @@ Options Workload::OptionsAsRun() const {
   }
   preprocess.interpolation = preprocess.interpolation.value_or(Interpolation::kBilinear);
   preprocess.channel_order = preprocess.channel_order.value_or(ChannelOrder::kRgb);
+  if (task_->context() != 0) options.data.context = task_->context();
   options.execution = {NameOf(device_.isa), device_.threads};
   if (inputs_.front().labels) options.data.labels = "<labels>";
   return options;
 }
 
 Dataset Workload::OpenSampled(const InputList& inputs, const std::string& labels) const {
-  Dataset data =
-      inputs.Open({&task_->classes(), labels, std::bind_front(&Workload::Warning, this)});
+  Dataset data = inputs.Open({task_->classes(), labels, std::bind_front(&Workload::Warning, this)});
   if (options_.data.sample) data.Spread(*options_.data.sample);
   if (const std::string few = data.FewClassesInFirst(limit()); !few.empty()) {
-    Warning(fmt::format(
-        "--limit: the first {} images of {} hold only {}; --sample {} spreads them over all",
-        WithCommas(limit()), inputs.names().front(), few, limit()));
+    Warning(
+        fmt::format("--limit: the first {} of {} hold only {}; --sample {} spreads them over all",
+                    Counted(limit()), inputs.names().front(), few, limit()));
   }
   return data;
 }
@@ -122,7 +123,8 @@ Dataset Workload::OpenSampled(const InputList& inputs, const std::string& labels
 Dataset Workload::OpenInputs() const { return OpenSampled(input_list_, options_.data.labels); }
 
 Dataset Workload::Open(const InputList& other) const {
-  if (ranks().size() > 1) RequireSameDataOnRanks(ranks(), OpenSampled(other, ""), limit());
+  if (ranks().size() > 1)
+    RequireSameDataOnRanks(ranks(), OpenSampled(other, ""), limit(), task_->noun());
   return OpenSampled(other, "");
 }
 
@@ -132,20 +134,20 @@ Dataset Workload::OpenToCalibrate() const {
   const InputList& inputs = has_own ? calibration_list_ : input_list_;
   // The labels of other images need not be of this model's classes.
   Dataset data =
-      inputs.Open({has_own ? nullptr : &task_->classes(), has_own ? "" : options_.data.labels,
+      inputs.Open({has_own ? nullptr : task_->classes(), has_own ? "" : options_.data.labels,
                    has_own ? std::bind_front(&Workload::Warning, this) : LabelOptions().warn});
   if (!has_own) data.CountUpTo(count);  // a stream keeps them, since they are run afterwards
   try {
-    if (has_own && data.size() > count) data.TakeClassesFrom(inputs.Open({&task_->classes()}));
+    if (has_own && data.size() > count) data.TakeClassesFrom(inputs.Open({task_->classes()}));
   } catch (const Error&) {
     ThrowIfStopped();  // otherwise they are labels of other classes
   }
   if (options_.data.sample && data.size()) data.Spread(count);
   if (const std::string few = data.FewClassesInFirst(count); !few.empty()) {
     Warning(
-        fmt::format("calibration takes the first {} images of {}, which hold only {}; --sample "
+        fmt::format("calibration takes the first {} of {}, which hold only {}; --sample "
                     "spreads them over all",
-                    WithCommas(count), inputs.names().front(), few));
+                    Counted(count), inputs.names().front(), few));
   }
   return data;
 }
@@ -153,7 +155,7 @@ Dataset Workload::OpenToCalibrate() const {
 Feed Workload::Load(const Sample& sample, std::string& problem) const {
   ThrowIfStopped();
   const Stopwatch running;
-  Feed feed = PrefixErrors(sample.name, [&] { return task_->Load(sample, problem); });
+  Feed feed = PrefixErrors(sample.name, [&] { return task_->loader().Load(sample, problem); });
   ++loads_;
   load_time_ += running.Nanoseconds();
   return feed;
@@ -234,7 +236,7 @@ Calibration Workload::CalibrateOnInputs() {
                            calibration_,    options_.calibration,
                            options_.images, options_.model_output};
   for (const std::string& name : input_list_.names()) state.options.inputs.emplace_back(name);
-  if (task_->preprocesses()) state.preprocess = task_->preprocess();
+  if (task_->loader().preprocesses()) state.preprocess = task_->loader().preprocess();
   return Calibration(std::make_shared<const Calibration::State>(std::move(state)));
 }
 

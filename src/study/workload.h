@@ -1,4 +1,5 @@
-// A model together with the data to run it on: what every job that takes images starts from.
+// A model together with the data to run it on: what every job that takes inputs starts from. This
+// folder calls any sample an image, also a language model's sequence.
 #pragma once
 
 #include <atomic>
@@ -44,6 +45,8 @@ class Workload {
   Options OptionsAsRun() const;
   size_t limit() const { return options_.data.limit.value_or(SIZE_MAX); }
   const Task& task() const { return *task_; }
+  // "1 image", "16 sequences"
+  std::string Counted(uint64_t samples) const;
   const Network& network() const { return *task_->network(); }
   const Device& device() const { return device_; }
   const Pricing& pricing() const { return pricing_; }
@@ -59,7 +62,7 @@ class Workload {
   Dataset OpenInputs() const;
   // Another data set, with the same classes. All ranks call this together.
   Dataset Open(const InputList& other) const;
-  // Task::Load(), with the sample's name in front of errors. Threads may share this.
+  // SampleLoader::Load(), with the sample's name in front of errors. Threads may share this.
   Feed Load(const Sample& sample, std::string& problem) const;
   // How often Load() has run, and for how many nanoseconds.
   uint64_t loads() const { return loads_; }

@@ -10,14 +10,6 @@
 namespace mgs {
 namespace {
 
-std::vector<float> RunAsDefined(const Network& network, std::span<const float> input) {
-  const Emulation emulation(network, SetUpLayers(network, {.format = Format::kFp32}), nullptr,
-                            Device::For({.threads = 1}));
-  ImageWorkers workers(network, SimdTargets().front(), 1, 1);
-  const std::span<const float> output = workers.Run(0, emulation, FeedOf(network, input));
-  return {output.begin(), output.end()};
-}
-
 // No result depends on the batch, so the rewritten graph must give the very same bits.
 std::unique_ptr<const Network> WithBatchOfOne(const Network& batched) {
   const int64_t batch = batched.input().shape[0];
@@ -83,7 +75,7 @@ const Value& ImageInput(const Graph& graph) {
   return graph.values[graph.inputs.front()];
 }
 
-std::unique_ptr<const Network> MakeClassifier(Graph graph, const ClassifierForm& form) {
+std::unique_ptr<const Network> MakeClassifier(Graph graph, const NetworkForm& form) {
   const Shape& image_shape = form.image_shape;
   const Shape declared = ImageInput(graph).shape;
   Shape shape = declared;
@@ -113,7 +105,11 @@ std::unique_ptr<const Network> MakeClassifier(Graph graph, const ClassifierForm&
   auto network = std::make_unique<const Network>(
       has_open_batch ? PrepareForAnyBatch(std::move(graph)) : Prepare(std::move(graph)));
   if (network->input().shape[0] != 1) network = WithBatchOfOne(*network);
-  const Value& output = network->output();
+  CheckIsScores(network->output(), chosen);
+  return network;
+}
+
+void CheckIsScores(const Value& output, const ScoreOutput& chosen) {
   const bool is_one_list =
       std::ranges::count_if(output.shape, [](int64_t size) { return size > 1; }) == 1;
   if (output.constant || Elements(output.shape) == 0 || Info(output.type).held_as_int64() ||
@@ -121,7 +117,14 @@ std::unique_ptr<const Network> MakeClassifier(Graph graph, const ClassifierForm&
     Fail("its output '{}' is not a score for each class; --model-output chooses another",
          chosen.name);
   }
-  return network;
+}
+
+std::vector<float> RunAsDefined(const Network& network, std::span<const float> input) {
+  const Emulation emulation(network, SetUpLayers(network, {.format = Format::kFp32}), nullptr,
+                            Device::For({.threads = 1}));
+  ImageWorkers workers(network, SimdTargets().front(), 1, 1);
+  const std::span<const float> output = workers.Run(0, emulation, FeedOf(network, input));
+  return {output.begin(), output.end()};
 }
 
 }  // namespace mgs

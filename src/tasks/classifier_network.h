@@ -4,23 +4,30 @@
 #include <memory>
 
 #include "engine/network.h"
+#include "tasks/score_outputs.h"
 
 namespace mgs {
 
 // The model's only input, with kOpenSize where a size is open. Fails if it has several.
 const Value& ImageInput(const Graph& graph);
 
-// What a job decides about a classifier, beyond its file.
-struct ClassifierForm {
-  Shape
-      image_shape;  // the input's, without the batch; may be empty if the model leaves no size open
+// What a job decides about a model, beyond its file.
+struct NetworkForm {
+  // The input's, without the batch; may be empty if the model leaves no size open.
+  Shape image_shape;
   std::string output;  // as for ChooseOutput()
   bool input_is_unsigned = false;
+  std::vector<Shape> named_shapes;  // of a model with several inputs
 
-  bool operator==(const ClassifierForm&) const = default;
+  bool operator==(const NetworkForm&) const = default;
 };
 
 // Keeps one output only.
-std::unique_ptr<const Network> MakeClassifier(Graph graph, const ClassifierForm& form);
+std::unique_ptr<const Network> MakeClassifier(Graph graph, const NetworkForm& form);
+
+// Fails unless a network's output can be taken as a score for each class.
+void CheckIsScores(const Value& output, const ScoreOutput& chosen);
+// In FP32, for checks of a network with one input.
+std::vector<float> RunAsDefined(const Network& network, std::span<const float> input);
 
 }  // namespace mgs

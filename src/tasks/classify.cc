@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "tasks/class_names.h"
+#include "util/wording.h"
 
 namespace mgs {
 namespace {
@@ -45,19 +46,11 @@ enum TallyIndex : size_t { kTop1Hits, kTop5Hits, kAgreements, kTop1Losses, kTop1
 
 class ClassifyTask : public Task {
  public:
-  ClassifyTask(ImageLoader loader, Classes classes)
-      : loader_(std::move(loader)),
-        classes_(std::move(classes)),
-        single_score_(loader_.network()->graph()) {}
+  ClassifyTask(std::unique_ptr<const SampleLoader> loader, Classes classes)
+      : Task(std::move(loader)), classes_(std::move(classes)), single_score_(network()->graph()) {}
 
-  const std::shared_ptr<const Network>& network() const override { return loader_.network(); }
-  const Classes& classes() const override { return classes_; }
-  const Preprocess& preprocess() const override { return loader_.preprocess(); }
-  bool preprocesses() const override { return loader_.preprocesses(); }
-
-  Feed Load(const Sample& sample, std::string& problem) const override {
-    return loader_.Load(sample, problem);
-  }
+  const Classes* classes() const override { return &classes_; }
+  const char* noun() const override { return takes_images() ? "image" : "input"; }
 
   std::span<const char* const> TallyNames() const override {
     static constexpr std::array kNames = {"top1_hits", "top5_hits", "agreements", "top1_losses",
@@ -65,11 +58,11 @@ class ClassifyTask : public Task {
     return kNames;
   }
 
-  Tally Score(std::span<const float> output, std::span<const float> baseline,
-              std::optional<int64_t> label) const override {
-    const std::vector<int64_t> best = BestClasses(ScoresOf(output), 5);
+  Tally Score(const Answer& answer) const override {
+    const std::optional<int64_t> label = answer.label;
+    const std::vector<int64_t> best = BestClasses(ScoresOf(answer.output), 5);
     const bool in_top5 = label && std::ranges::count(best, *label) != 0;
-    const std::vector<float> others = ScoresOf(baseline);
+    const std::vector<float> others = ScoresOf(answer.baseline);
     const int64_t other = std::ranges::max_element(others) - others.begin();
     const bool is_right = label == best[0];
     const bool other_is_right = label == other;
@@ -88,9 +81,9 @@ class ClassifyTask : public Task {
   }
 
   // The share of the probability that has moved to other classes.
-  double Distance(std::span<const float> output, std::span<const float> baseline) const override {
-    const std::vector<double> ours = Probabilities(ScoresOf(output));
-    const std::vector<double> theirs = Probabilities(ScoresOf(baseline));
+  double Distance(const Answer& answer) const override {
+    const std::vector<double> ours = Probabilities(ScoresOf(answer.output));
+    const std::vector<double> theirs = Probabilities(ScoresOf(answer.baseline));
     double moved = 0;
     for (size_t i = 0; i < ours.size(); ++i) moved += std::abs(ours[i] - theirs[i]) / 2;
     return moved < 1 ? moved : 1;  // also for NaN, from infinite scores
@@ -145,16 +138,18 @@ class ClassifyTask : public Task {
     return fmt::format(
         "top-1 is {} on {}, at or near chance {}. Likely causes: labels or classes "
         "in another order "
-        "(--classes, --labels); a missing or wrong --label-offset; --mean and --std in the wrong "
-        "units (they apply to pixel / 255); "
-        "a model that takes BGR (--channel-order); uint8 pixels that go in unscaled "
-        "(--preprocess); or the wrong output (--model-output)",
-        Percent(Headline(metrics).value), Counted(images.labelled, "image"),
+        "(--classes, --labels); a missing or wrong --label-offset; {}; or the wrong output "
+        "(--model-output)",
+        Percent(Headline(metrics).value), Counted(images.labelled, noun()),
         is_lopsided ? fmt::format("where one class has {} of them", Percent(commonest))
-                    : fmt::format("among {} classes", WithCommas(classes_.count())));
+                    : fmt::format("among {} classes", WithCommas(classes_.count())),
+        takes_images()
+            ? "--mean and --std in the wrong units (they apply to pixel / 255); a model "
+              "that takes BGR (--channel-order); uint8 pixels that go in unscaled (--preprocess)"
+            : "ids from another model's tokenizer");
   }
 
-  void Explain(size_t top, Prediction& prediction) const override {
+  void Explain(const Tally& /*tally*/, size_t top, Prediction& prediction) const override {
     const std::vector<float> scores = ScoresOf(prediction.output);
     const std::vector<double> probabilities = Probabilities(scores);
     prediction.classes = BestClasses(scores, top);
@@ -166,13 +161,14 @@ class ClassifyTask : public Task {
   }
 
  private:
+  bool takes_images() const { return network()->graph().inputs.size() == 1; }
+
   std::vector<float> ScoresOf(std::span<const float> output) const {
     if (output.size() != 1) return {output.begin(), output.end()};
     const auto [no, yes] = single_score_.Probabilities(output[0]);
     return {no, yes};
   }
 
-  const ImageLoader loader_;
   const Classes classes_;
   const SingleScore single_score_;
 };
@@ -191,12 +187,13 @@ void WarnOfOtherOutputs(const std::vector<ScoreOutput>& outputs, const Warn& war
 
 }  // namespace
 
-std::unique_ptr<const Task> MakeClassifyTask(ModelSource& model, ImageLoader loader,
+std::unique_ptr<const Task> MakeClassifyTask(ModelSource& model,
+                                             std::unique_ptr<const SampleLoader> loader,
                                              const InputList& inputs, const Options& options,
                                              const Warn& warn) {
   if (options.model_output.empty()) WarnOfOtherOutputs(model.Outputs(), warn);
   Classes classes =
-      LoadClasses(model, inputs, options, Elements(loader.network()->output().shape), warn);
+      LoadClasses(model, inputs, options, Elements(loader->network()->output().shape), warn);
   return std::make_unique<ClassifyTask>(std::move(loader), std::move(classes));
 }
 

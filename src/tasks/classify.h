@@ -1,15 +1,18 @@
-// Image classification: the model gives a score for each class, and the best should be the label.
+// Classification: the model gives a score for each class, and the best should be the label.
 // A model with a single score tells two classes apart, and the score is for class 1.
 #pragma once
 
 #include <memory>
 
-#include "tasks/image_loader.h"
+#include "data/dataset.h"
+#include "mgs/options.h"
+#include "tasks/model_source.h"
 #include "tasks/task.h"
 
 namespace mgs {
 
-std::unique_ptr<const Task> MakeClassifyTask(ModelSource& model, ImageLoader loader,
+std::unique_ptr<const Task> MakeClassifyTask(ModelSource& model,
+                                             std::unique_ptr<const SampleLoader> loader,
                                              const InputList& inputs, const Options& options,
                                              const Warn& warn);
 

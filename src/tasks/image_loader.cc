@@ -53,7 +53,6 @@ ImageLoader::ImageLoader(ModelSource& model, const InputList& inputs, const Inpu
   // Without a word from the user, a model that takes pixels as they are gets its arrays unchanged.
   bytes_are_images_ = Normalises(asked) || !asked.resize.empty() || asked.channel_order ||
                       (Normalises(preprocess) && !IsRaw(preprocess) && !model.TakesIntegers());
-  if (inputs.empty()) FailUsage("there is no input to run");
   std::vector<Sample> firsts;
   for (const InputList* list : {&inputs, &calibration}) {
     for (size_t input = 0; input < list->size(); ++input) firsts.push_back(list->FirstOf(input));

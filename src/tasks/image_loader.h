@@ -7,6 +7,7 @@
 #include "engine/feed.h"
 #include "mgs/options.h"
 #include "tasks/model_source.h"
+#include "tasks/sample_loader.h"
 
 namespace mgs {
 
@@ -15,20 +16,17 @@ Preprocess PreprocessFor(ModelSource& model, const ImageOptions& images);
 // Whether no pixel comes out below zero.
 bool KeepsPixelsUnsigned(const Preprocess& preprocess);
 
-// The first sample of each input decides the form of the network: its size, where the model leaves
-// that open, and whether its input can be negative. Threads may share a loader.
-class ImageLoader {
+// The first sample of each input also decides whether the network's input can be negative.
+class ImageLoader : public SampleLoader {
  public:
   // A kept calibration has decided `input_is_unsigned` already.
   ImageLoader(ModelSource& model, const InputList& inputs, const InputList& calibration,
               const Options& options, std::optional<bool> input_is_unsigned, const Warn& warn);
 
-  const std::shared_ptr<const Network>& network() const { return network_; }
-  const Preprocess& preprocess() const { return preprocessor_->settings(); }
+  Feed Load(const Sample& sample, std::string& problem) const override;
+  Preprocess preprocess() const override { return preprocessor_->settings(); }
   // False if all inputs are tensors, which the model gets as they are.
-  bool preprocesses() const { return preprocesses_; }
-  // As Task::Load().
-  Feed Load(const Sample& sample, std::string& problem) const;
+  bool preprocesses() const override { return preprocesses_; }
 
  private:
   std::optional<Image> AsImage(const Tensor& tensor) const;
@@ -44,7 +42,6 @@ class ImageLoader {
   const bool strict_;
   bool bytes_are_images_ = false;  // arrays of uint8
   bool preprocesses_ = false;
-  std::shared_ptr<const Network> network_;
   std::optional<Preprocessor> preprocessor_;
 };
 

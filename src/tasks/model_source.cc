@@ -1,19 +1,17 @@
 #include "tasks/model_source.h"
 
 #include "graph/onnx_loader.h"
-#include "util/digest.h"
+#include "tasks/token_networks.h"
 #include "util/fail.h"
-#include "util/files.h"
-#include "util/limits.h"
+#include "util/wording.h"
 
 namespace mgs {
 
 // The digest is of what was parsed, since the file may be replaced while a program keeps the model.
 Graph ModelSource::Parse() {
-  std::string bytes = bytes_ ? *bytes_ : ReadFile(name_, limits::kBinaryFileBytes);
   Digest digest;
-  digest.Add(bytes);
-  Graph graph = ParseOnnx(std::move(bytes), bytes_ ? "" : name_);
+  Graph graph =
+      bytes_ ? ParseOnnx(*bytes_, "", &digest) : ParseOnnx(InputFile(name_), name_, &digest);
   for (const Value& value : graph.values) {
     if (!value.constant) continue;
     value.constant->Visit(
@@ -38,6 +36,7 @@ const Graph& ModelSource::Outline() {
   Graph& outline = outline_.emplace();
   outline.data_files = graph.data_files;
   outline.metadata = graph.metadata;
+  outline.declared_ranks = graph.declared_ranks;
   for (const ValueId id : graph.inputs) {
     outline.inputs.push_back(outline.AddValue(graph.values[id].name));
     outline.values.back() = graph.values[id];
@@ -50,8 +49,43 @@ ModelDescription ModelSource::Description() {
   return ReadDescription(Outline());
 }
 
+std::optional<int64_t> ModelSource::MaxContext() {
+  const std::optional<int64_t> own = ReadDescription(Outline()).max_context;
+  return own || bytes_ ? own : MaxContextBeside(name_);
+}
+
+const SampleForm& ModelSource::KnownSamples() {
+  constexpr int64_t kUsualContext = 1024;
+  if (samples_) return *samples_;
+  const Graph& outline = Outline();
+  SampleForm form;
+  for (const Value& input : outline.values) form.names.push_back(input.name);
+  if (form.names.size() > 1) form.kind = SampleForm::Kind::kNamedArrays;
+  if (const Value* ids = TokenInput(outline)) {
+    form.why_no_sequences = WhyNotCausal(WholeGraph(), ReadDescription(outline));
+    if (form.why_no_sequences.empty()) {
+      const size_t fixed = std::max<int64_t>(ids->shape[1], 0);
+      const size_t usual =
+          std::clamp<int64_t>(MaxContext().value_or(kUsualContext), 2, kUsualContext);
+      form = {SampleForm::Kind::kSequence, {ids->name}, fixed, fixed != 0 ? fixed : usual};
+    }
+  }
+  return samples_.emplace(std::move(form));
+}
+
+SampleForm ModelSource::Samples() {
+  const std::lock_guard lock(mutex_);
+  return KnownSamples();
+}
+
+std::vector<Value> ModelSource::DeclaredInputs() {
+  const std::lock_guard lock(mutex_);
+  return Outline().values;
+}
+
 Shape ModelSource::DeclaredShape() {
   const std::lock_guard lock(mutex_);
+  if (const Value* ids = TokenInput(Outline())) return ids->shape;
   return ImageInput(Outline()).shape;
 }
 
@@ -71,10 +105,15 @@ std::vector<std::string> ModelSource::DataFiles() {
   return {Outline().data_files.begin(), Outline().data_files.end()};
 }
 
+std::string ModelSource::OutputName(const std::string& wanted) {
+  const bool is_language = KnownSamples().kind == SampleForm::Kind::kSequence;
+  return is_language ? LanguageOutput(outputs_, wanted).name : ChooseOutput(outputs_, wanted).name;
+}
+
 std::vector<UnsupportedOp> ModelSource::Unsupported(const std::string& output) {
   const std::lock_guard lock(mutex_);
-  Outline();
-  const ScoreOutput& chosen = ChooseOutput(outputs_, output);
+  const std::string name = OutputName(output);
+  const ScoreOutput& chosen = ChooseOutput(outputs_, name);
   for (const auto& [form, network] : networks_) {
     if (form.output == chosen.name) return {};
   }
@@ -84,20 +123,44 @@ std::vector<UnsupportedOp> ModelSource::Unsupported(const std::string& output) {
   return FindUnsupported(graph);
 }
 
-std::shared_ptr<const Network> ModelSource::NetworkFor(ClassifierForm form) {
-  const std::lock_guard lock(mutex_);
-  // A size that the model fixes is the same network, whether it is named or not.
-  const Shape& declared = ImageInput(Outline()).shape;
-  if (!declared.empty() && form.image_shape == Shape(declared.begin() + 1, declared.end()))
-    form.image_shape = {};
-  form.output = ChooseOutput(outputs_, form.output).name;
-  for (const auto& [known, network] : networks_) {
-    if (known == form) return network;
+std::unique_ptr<const Network> ModelSource::MakeNetwork(const NetworkForm& form) {
+  using enum SampleForm::Kind;
+  const SampleForm& samples = KnownSamples();
+  if (samples.kind == kNamedArrays && form.named_shapes.empty())
+    Fail("it has {} inputs, whose shapes only the data can give", samples.names.size());
+  const int64_t context = form.image_shape.empty() ? static_cast<int64_t>(samples.usual_context)
+                                                   : Elements(form.image_shape);
+  if (const auto most = samples.kind == kSequence ? MaxContext() : std::nullopt;
+      most && context > *most) {
+    Fail("a context of {} tokens is too long for it; pass --context {} or less",
+         WithCommas(context), *most);
   }
+  // Each length of text would otherwise keep a copy of the weights.
+  if (samples.kind != kImage) networks_.clear();
   WholeGraph();
   Graph graph = std::move(*unused_graph_);
   unused_graph_.reset();
-  return networks_.emplace_back(form, MakeClassifier(std::move(graph), form)).second;
+  if (samples.kind == kSequence) return MakeLanguageNetwork(std::move(graph), context, form.output);
+  if (samples.kind == kNamedArrays)
+    return MakeNamedNetwork(std::move(graph), form.named_shapes, form.output);
+  return MakeClassifier(std::move(graph), form);
+}
+
+std::shared_ptr<const Network> ModelSource::NetworkFor(NetworkForm form) {
+  const std::lock_guard lock(mutex_);
+  if (KnownSamples().kind == SampleForm::Kind::kImage) {
+    // A size that the model fixes is the same network, whether it is named or not.
+    const Shape& declared = ImageInput(Outline()).shape;
+    if (!declared.empty() && form.image_shape == Shape(declared.begin() + 1, declared.end()))
+      form.image_shape = {};
+  }
+  form.output = OutputName(form.output);
+  for (const auto& [known, network] : networks_) {
+    if (known == form) return network;
+  }
+  std::shared_ptr<const Network> network = MakeNetwork(form);
+  networks_.emplace_back(form, network);
+  return network;
 }
 
 std::string ModelSource::ContentDigest() {

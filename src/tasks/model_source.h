@@ -7,10 +7,12 @@
 #include <string>
 
 #include "data/model_description.h"
+#include "data/source.h"
 #include "engine/network.h"
 #include "passes/prepare.h"
 #include "tasks/classifier_network.h"
 #include "tasks/score_outputs.h"
+#include "util/files.h"
 
 namespace mgs {
 
@@ -24,31 +26,40 @@ class ModelSource {
 
   const std::string& name() const { return name_; }
   ModelDescription Description();
-  // Of the only input, with kOpenSize where a size is open.
+  // With its kind and its names, and for a language model its usual context.
+  SampleForm Samples();
+  // As the file declares them.
+  std::vector<Value> DeclaredInputs();
+  // Of the only input or the token ids, with kOpenSize where a size is open.
   Shape DeclaredShape();
   bool TakesIntegers();
   std::vector<ScoreOutput> Outputs();
   // Among the operators that this output needs.
   std::vector<UnsupportedOp> Unsupported(const std::string& output);
-  std::shared_ptr<const Network> NetworkFor(ClassifierForm form);
+  std::shared_ptr<const Network> NetworkFor(NetworkForm form);
   // Those that hold its weights, if it has any beside its own.
   std::vector<std::string> DataFiles();
   // Of the contents, with any weights in files of their own.
   std::string ContentDigest();
 
  private:
-  // These three need the lock.
+  // These need the lock.
+  const SampleForm& KnownSamples();
+  std::optional<int64_t> MaxContext();
+  std::string OutputName(const std::string& wanted);
+  std::unique_ptr<const Network> MakeNetwork(const NetworkForm& form);
   Graph Parse();
   const Graph& Outline();
   const Graph& WholeGraph();
 
   const std::string name_;
-  const std::optional<std::string> bytes_;
+  const std::optional<BytesInMemory> bytes_;
   std::mutex mutex_;
   std::optional<Graph> unused_graph_;  // a network uses it up, so another form parses again
   std::optional<Graph> outline_;       // only the inputs, the metadata and the data files
   std::vector<ScoreOutput> outputs_;
-  std::vector<std::pair<ClassifierForm, std::shared_ptr<const Network>>> networks_;
+  std::optional<SampleForm> samples_;
+  std::vector<std::pair<NetworkForm, std::shared_ptr<const Network>>> networks_;
   std::string digest_;
 };
 

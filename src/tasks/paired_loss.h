@@ -11,7 +11,11 @@ namespace mgs {
 // A normal variable stays below this with a probability of 95%.
 inline constexpr double kZ95 = 1.6448536269514722;
 
-// As shares of the inputs. Each bound holds on its own with the confidence that was asked for.
+// And its magnitude below this.
+inline constexpr double kTwoSidedZ95 = 1.959963984540054;
+
+// As shares of the inputs, or of a perplexity. Each bound holds on its own with the confidence that
+// was asked for.
 struct Loss {
   double value = 0;
   double lower = -1;

@@ -5,13 +5,15 @@
 
 namespace mgs {
 
-Digest& Digest::Add(std::string_view bytes) {
-  // With its length, so that the borders between parts count.
-  const std::string length = fmt::format("{}:", bytes.size());
-  for (const std::string_view part : {std::string_view(length), bytes}) {
-    if (part.empty()) continue;  // zlib takes a null pointer as a request to start again
-    crc_ = crc32_z(crc_, reinterpret_cast<const Bytef*>(part.data()), part.size());
-  }
+Digest& Digest::Add(std::string_view bytes) { return StartPart(bytes.size()).AddPiece(bytes); }
+
+// With its length, so that the borders between parts count.
+Digest& Digest::StartPart(uint64_t size) { return AddPiece(fmt::format("{}:", size)); }
+
+Digest& Digest::AddPiece(std::string_view bytes) {
+  // zlib takes a null pointer as a request to start again.
+  if (!bytes.empty())
+    crc_ = crc32_z(crc_, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size());
   return *this;
 }
 

@@ -11,6 +11,9 @@ namespace mgs {
 class Digest {
  public:
   Digest& Add(std::string_view bytes);
+  // The same as Add(), for bytes that come in pieces.
+  Digest& StartPart(uint64_t size);
+  Digest& AddPiece(std::string_view bytes);
   template <typename T>
   Digest& AddValues(std::span<const T> values) {
     return Add({reinterpret_cast<const char*>(values.data()), values.size_bytes()});

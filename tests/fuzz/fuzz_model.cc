@@ -11,7 +11,7 @@ namespace mgs {
 namespace {
 
 void LoadAndRun(std::string bytes) {
-  Graph graph = ParseOnnx(std::move(bytes), "no-such-folder/model.onnx");
+  Graph graph = ParseOnnx(BytesInMemory(std::move(bytes)), "no-such-folder/model.onnx");
   ReadDescription(graph);
   const auto network = MakeClassifier(std::move(graph), {});
   // Large models are slow without being more interesting.

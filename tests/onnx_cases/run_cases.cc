@@ -81,7 +81,7 @@ std::string RunCase(Graph graph, const fs::path& folder, bool has_image) {
 
 std::string OutcomeOfCase(const fs::path& folder) {
   try {
-    const Graph graph = ParseOnnx(BytesOf(folder / "model.onnx"), {});
+    const Graph graph = ParseOnnx(InputFile(folder / "model.onnx"), {});
     if (const auto others = FindUnsupported(graph); !others.empty())
       return "refused\tunsupported operator " + others[0].op;
     const bool decides_shape =

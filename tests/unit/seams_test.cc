@@ -85,13 +85,12 @@ TEST(Pricing, TakesAnotherModelAndKeepsTheAverageBits) {
   EXPECT_EQ(totals.PerMac(1), std::nullopt) << "one unknown price makes the total unknown";
 }
 
-TEST(Metrics, RankByTheFirstThatHasAValueInItsOwnDirection) {
-  const auto perplexity = [](double value) {
-    return Metrics{{"top1", "top-1", {}}, {"perplexity", "perplexity", value, false}};
-  };
-  EXPECT_GT(Goodness(perplexity(20)), Goodness(perplexity(30)));
-  EXPECT_GT(Goodness({{"top1", "top-1", 0.9}}), Goodness({{"top1", "top-1", 0.8}}));
-  EXPECT_THAT([] { Goodness({{"top1", "top-1", {}}}); }, FailsWith("no result to rank by"));
+TEST(Metrics, TheHeadlineIsTheFirstThatHasAValue) {
+  const Metrics metrics = {{"top1", "top-1", {}},
+                           {"perplexity", "perplexity", 20, Metric::Unit::kNumber}};
+  EXPECT_EQ(Headline(metrics).Text(), "20.00");
+  EXPECT_EQ(ValueOf(metrics, "top1"), std::nullopt);
+  EXPECT_THAT([] { Headline({{"top1", "top-1", {}}}); }, FailsWith("no result to rank by"));
 }
 
 }  // namespace

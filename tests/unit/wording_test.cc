@@ -26,8 +26,8 @@ TEST(Wording, SuggestsOnlyWhatIsClose) {
 
 TEST(Wording, ProgressGivesTheTimeLeftIfTheTotalIsKnown) {
   EXPECT_EQ(ProgressLine(2500, 10000, 2),
-            "[######                  ] 2,500/10,000  2.0 images/s  1:02:30 left");
-  EXPECT_EQ(ProgressLine(2500, 0, 2), "2,500  2.0 images/s");
+            "[######                  ] 2,500/10,000  2.0 inputs/s  1:02:30 left");
+  EXPECT_EQ(ProgressLine(2500, 0, 2), "2,500  2.0 inputs/s");
 }
 
 }  // namespace

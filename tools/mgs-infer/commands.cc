@@ -3,9 +3,11 @@
 namespace mgs::cli {
 namespace {
 
-constexpr Operand kModel = {"MODEL", "An ONNX image classifier"};
-constexpr Operand kInputs = {
-    "INPUT", "Images, folders, lists of `path label`, CIFAR .bin, IDX or .npy files", true};
+constexpr Operand kModel = {"MODEL", "An ONNX classifier or causal language model"};
+constexpr Operand kInputs = {"INPUT",
+                             "Images, folders, lists of `path label`, CIFAR .bin, IDX or .npy "
+                             "files; token ids as .npy; or named inputs as .npz",
+                             true};
 
 Model ModelOf(const Arguments& arguments) { return Model::Open(arguments.operands[0]); }
 
@@ -92,7 +94,7 @@ std::span<const Command> Commands() {
   mgs-infer recommend resnet18.onnx imagenet/val --objective area --act-bits 8 --acc wide,mgs --html page.html)",
        DoRecommend, true},
 
-      {"run", "Classify images; report accuracy and overflows", {kModel, kInputs}, R"(
+      {"run", "Run a model; report its accuracy or perplexity, and overflows", {kModel, kInputs}, R"(
   # The top classes of a photo, with a 12-bit narrow register
   mgs-infer run resnet18.onnx photo.jpg --acc-bits 12
 
@@ -104,6 +106,9 @@ std::span<const Command> Commands() {
 
   # FP8 as an H100 accumulates it, with promotion to FP32 every 128 products
   mgs-infer run resnet18.onnx imagenet/val --format e4m3 --acc h100 --flush-every 128
+
+  # A language model's perplexity under MGS, and its divergence from FP32
+  mgs-infer run smollm2.onnx smollm2.npy --context 1024 --limit 16 --compare fp32
 
   # A model without metadata on CIFAR-10, at 5/7 bits, for a script
   mgs-infer run net.onnx test_batch.bin --preprocess cifar10 --weight-bits 5 --act-bits 7 --json -)",

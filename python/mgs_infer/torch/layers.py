@@ -18,7 +18,7 @@ CALIBRATION_BUFFERS = ("input_range", "input_means", "bias_errors")
 CHOICE_BUFFER = "stores_operands"
 
 
-def _floats(tensor: Tensor) -> NDArray[np.float32]:
+def floats(tensor: Tensor) -> NDArray[np.float32]:
     array: NDArray[np.float32] = tensor.detach().to("cpu", torch.float32).contiguous().numpy()
     return array
 
@@ -27,7 +27,7 @@ def _stay_unfused(_layer: nn.Module, _inputs: Any) -> None:
     """PyTorch's fused Transformer goes round its layers, unless one of them has a hook."""
 
 
-class _StraightThrough(torch.autograd.Function):
+class StraightThrough(torch.autograd.Function):
     """The value of `emulated` with the gradient of `plain`."""
 
     @staticmethod
@@ -39,8 +39,14 @@ class _StraightThrough(torch.autograd.Function):
         return gradient, None
 
 
+def add_counts(totals: dict[str, Any], counts: dict[str, Any], bits: float | None) -> None:
+    for key, count in {**counts, "bits": bits}.items():
+        so_far = totals.get(key, 0)
+        totals[key] = None if None in (so_far, count) else so_far + count
+
+
 class EmulatedLayer(nn.Module):
-    """What the two layers share. It comes before the PyTorch class among their bases.
+    """What the layers with weights share. It comes before the PyTorch class among their bases.
 
     Weights are quantized anew in each call, so training may change them. The input's scale and the
     bias correction come from `calibrate`, or else from the first input, and are in `state_dict`.
@@ -57,12 +63,20 @@ class EmulatedLayer(nn.Module):
         self.counts: dict[str, Any] = {}  # since the last reset; None where not counted
         self.name = type(self).__name__  # for messages
         self.register_forward_pre_hook(_stay_unfused)
-        sizes = (2, getattr(self, "in_channels", 0), self.weight.shape[0])
+        sizes = (2, getattr(self, "in_channels", 0), len(self.weight_rows()))
         for name, size in zip(CALIBRATION_BUFFERS, sizes, strict=True):
             self.register_buffer(name, torch.full([size], math.nan, device=self.weight.device))
         # Only a layer that makes this choice keeps it in `state_dict`.
         choice = torch.tensor(False, device=self.weight.device)
         self.register_buffer(CHOICE_BUFFER, choice if numerics.get("operands") == "auto" else None)
+
+    def weight_rows(self) -> Tensor:
+        """With the outputs along the first axis."""
+        return self.weight
+
+    def length(self) -> int:
+        """Of a dot product."""
+        return int(self.weight_rows()[0].numel())
 
     def calibrate(self, inputs: Tensor) -> None:
         low, high, means, errors, stores = self._on_engine(
@@ -90,12 +104,10 @@ class EmulatedLayer(nn.Module):
         outputs, counts, bits = self._on_engine(
             input, lambda job, layer, images: job.start_layer(layer, calibrated, images)
         )
-        for key, count in {**counts, "bits": bits}.items():
-            so_far = self.counts.get(key, 0)
-            self.counts[key] = None if None in (so_far, count) else so_far + count
+        add_counts(self.counts, counts, bits)
         emulated = self._shaped_like(input, torch.from_numpy(outputs)).to(input)
         if torch.is_grad_enabled():
-            return _StraightThrough.apply(super().forward(input), emulated)
+return StraightThrough.apply(super().forward(input), emulated)
         return emulated
 
     def extra_repr(self) -> str:
@@ -104,12 +116,12 @@ class EmulatedLayer(nn.Module):
     def _on_engine(
         self, inputs: Tensor, start: Callable[[_core.Job, _core.Layer, Any], None]
     ) -> Any:
-        bias = torch.zeros(self.weight.shape[0]) if self.bias is None else self.bias
+        bias = torch.zeros(len(self.weight_rows())) if self.bias is None else self.bias
         try:
             if not inputs.is_floating_point():
                 raise Error(f"its input holds {inputs.dtype}, not floating-point numbers")
-            layer, images = self._engine_layer(inputs, _floats(bias))
-            return Job("layer", self.numerics).run(lambda job: start(job, layer, _floats(images)))
+            layer, images = self._engine_layer(inputs, floats(bias))
+            return Job("layer", self.numerics).run(lambda job: start(job, layer, floats(images)))
         except Error as error:
             raise type(error)(f"{self.name}: {error}") from None
 
@@ -132,17 +144,21 @@ class EmulatedLayer(nn.Module):
         raise NotImplementedError
 
 
-class Linear(EmulatedLayer, nn.Linear):
-    """`nn.Linear`, whose further keywords are numerics: `Linear(8, 4, acc="clip", acc_bits=12)`."""
+class EmulatedLinear(EmulatedLayer):
+    """Any layer that multiplies the last axis of its input by a matrix."""
 
     def _engine_layer(
         self, inputs: Tensor, bias: NDArray[np.float32]
     ) -> tuple[_core.Layer, Tensor]:
         rows = inputs.reshape(-1, inputs.shape[-1])
-        return _core.Layer.make(_floats(self.weight.T), bias, {}, 1, list(rows.shape)), rows
+        return _core.Layer.make(floats(self.weight_rows().T), bias, {}, 1, list(rows.shape)), rows
 
     def _shaped_like(self, inputs: Tensor, outputs: Tensor) -> Tensor:
         return outputs.reshape(*inputs.shape[:-1], -1)
+
+
+class Linear(EmulatedLinear, nn.Linear):
+    """`nn.Linear`, whose further keywords are numerics: `Linear(8, 4, acc="clip", acc_bits=12)`."""
 
 
 class Conv2d(EmulatedLayer, nn.Conv2d):
@@ -160,7 +176,7 @@ class Conv2d(EmulatedLayer, nn.Conv2d):
             pads = [0] * 4
         window = {"pads": pads, "strides": list(self.stride), "dilations": list(self.dilation)}
         shape = [1, *inputs.shape[-3:]]
-        return _core.Layer.make(_floats(self.weight), bias, window, self.groups, shape), inputs
+        return _core.Layer.make(floats(self.weight), bias, window, self.groups, shape), inputs
 
     def _shaped_like(self, inputs: Tensor, outputs: Tensor) -> Tensor:
         return outputs[0] if inputs.dim() == 3 else outputs

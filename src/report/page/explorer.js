@@ -1,6 +1,6 @@
 // Accuracy against energy and area, for the points of a sweep or the candidates of a search.
 
-const lossPoints = unlessMissing((value) => (100 * value).toFixed(2));
+const lossPoints = unlessMissing((value) => (value < 100 ? (100 * value).toFixed(2) : figure(100 * value)));
 const femtojoules = (energy) => energy?.fj_per_mac ?? null;
 const designOf = (point) => point.energy.unit.replace(/(_skip)?(_smx?)?$/, "");
 // Grey is kept for FP32.
@@ -11,7 +11,8 @@ const ENERGY_COLUMNS = [
   {title: "\u00b5J an input", value: (row) => row.energy?.uj_per_input, format: figure},
   {title: "area \u00b5m\u00b2", value: (row) => row.energy?.area_um2, format: figure},
 ];
-const LOSS_COLUMNS = [column("loss", "loss", lossPoints), column("loss at most", "loss_upper", lossPoints)];
+const LOSS_COLUMNS = [["loss", "loss"], ["loss at most", "loss_upper"]]
+  .map(([title, key]) => column(IS_LANGUAGE ? `${title} %` : title, key, lossPoints));
 
 function energyNote({energy_basis: basis}) {
   return note(`Energy and area are those of the MAC unit only, at one corner (${basis.corner}). `,
@@ -42,7 +43,8 @@ function explorer(result, allPoints, limit, best, drawTable) {
   if (points.length === 0) return null;
   const allDesigns = distinct(points.map(designOf));
   const [designs, formats] = [new Set(allDesigns), new Set(points.map((point) => point.format))];
-  const fp32 = result.fp32.top1 ?? 1;
+  const scoreAt = (loss) => (IS_LANGUAGE ? result.fp32.perplexity * (1 + loss) : (result.fp32.top1 ?? 1) - loss);
+  const measure = IS_LANGUAGE ? "Perplexity" : "Accuracy";
   const view = html("div", {});
   const zoom = html("input", {type: "checkbox", checked: "", change: () => draw()});
   const isRough = (point) => point.verdict === "untested";
@@ -52,15 +54,17 @@ function explorer(result, allPoints, limit, best, drawTable) {
   const lastPoints = Math.max(3, 3 * limit);
 
   function chart(title, xTitle, key, shown) {
-    const mark = (point) => [point.energy[key], fp32 - point.loss, `${point.numerics} on ${point.energy.unit}`,
-      fp32 - point.loss_upper, fp32 - point.loss_lower];
+    const mark = (point) => [point.energy[key], scoreAt(point.loss), `${point.numerics} on ${point.energy.unit}`,
+      ...[point.loss_upper, point.loss_lower].map(scoreAt).sort((a, b) => a - b)];
+    const last = zoom.checked ? scoreAt(lastPoints / 100) : null;
+    const axis = IS_LANGUAGE ? {title: "perplexity", format: perplexity, log: !zoom.checked, ceiling: last}
+      : {title: result.fp32.top1 === null ? "same class as FP32" : "top-1", format: percent, ceiling: 1, floor: last ?? 0};
     const xs = shown.map((point) => point.energy[key]);
     const level = (name, y, colour) =>
       ({name, colour, dots: false, dashed: true, points: [[Math.min(...xs), y], [Math.max(...xs), y]]});
     return plot(title, "Each bar spans the 95% bounds of the difference from FP32." +
-      (shown.some(isRough) ? " Faint dots ran on few images, and have no bars." : ""),
-    {title: xTitle}, {title: result.fp32.top1 === null ? "same class as FP32" : "top-1", format: percent,
-      ceiling: 1, floor: zoom.checked ? fp32 - lastPoints / 100 : 0}, [
+      (shown.some(isRough) ? " Faint dots ran on few inputs, and have no bars." : ""),
+    {title: xTitle}, axis, [
       ...allDesigns.flatMap((name, i) => {
         const own = shown.filter((point) => designOf(point) === name);
         const series = {line: false, colour: DESIGN_COLOURS[i % DESIGN_COLOURS.length]};
@@ -73,7 +77,7 @@ function explorer(result, allPoints, limit, best, drawTable) {
       }),
       {name: "recommended", line: false, ring: true, colour: "#c00000",
         points: shown.filter((point) => best && String(point.flags) === String(best.flags)).map((point) => mark(point).slice(0, 3))},
-      level("FP32", fp32, COLOURS[6]), level("limit", fp32 - limit / 100, "#c00000"),
+level("FP32", scoreAt(0), COLOURS[6]), level("limit", scoreAt(limit / 100), "#c00000"),
     ]);
   }
 
@@ -81,8 +85,8 @@ function explorer(result, allPoints, limit, best, drawTable) {
     const shown = points.filter((point) => designs.has(designOf(point)) && formats.has(point.format) &&
       (rough.checked || !isRough(point)) && (!zoom.checked || 100 * point.loss <= lastPoints));
     view.replaceChildren(html("div", {}, shown.length === 0 ? note("No point is left to show.") : [
-      charts(chart("Accuracy against energy", "fJ a MAC", "fj_per_mac", shown),
-        chart("Accuracy against area", "area \u00b5m\u00b2", "area_um2", shown)),
+      charts(chart(`${measure} against energy`, "fJ a MAC", "fj_per_mac", shown),
+        chart(`${measure} against area`, "area \u00b5m\u00b2", "area_um2", shown)),
       drawTable?.(shown),
     ]));
   }
@@ -90,7 +94,7 @@ function explorer(result, allPoints, limit, best, drawTable) {
   return [
     html("div", {class: "filters"}, filter("Unit", designs, draw), filter("Format", formats, draw),
       html("fieldset", {}, html("legend", {}, "Show"),
-        html("label", {}, zoom, `only the last ${figure(lastPoints)} points of accuracy`),
+        html("label", {}, zoom, IS_LANGUAGE ? `only losses up to ${figure(lastPoints)}%` : `only the last ${figure(lastPoints)} points of accuracy`),
         points.some(isRough) && html("label", {}, rough, "untested candidates"))),
     view,
     energyNote(result),

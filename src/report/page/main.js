@@ -44,17 +44,22 @@ function runPage(run) {
   return [
     table([
       column("format", "format"), column("accumulator", "acc"), column("width", "acc_bits"),
-      column("top-1", "top1", accuracy), column("top-5", "top5", accuracy), column("same class", "agreement", accuracy),
+      ...scoreColumns("the first"),
       {title: "overflow rate", value: ({total}) => share(total.overflows, total.macs), format: percent},
       ...["truncated", "vanished"].filter((key) => rows.some(({total}) => key in total))
         .map((key) => ({title: key, value: ({total}) => share(total[key] ?? null, total.macs), format: percent})),
       {title: "avg bits", value: ({total}) => total.avg_bits, format: bits},
-      ...ENERGY_COLUMNS, column("images/s", "images_per_second", figure),
+      ...ENERGY_COLUMNS,
+      IS_LANGUAGE ? column("tokens/s", "tokens_per_second", figure) : column(`${NOUN}s/s`, "images_per_second", figure),
     ], rows.map((row) => ({...row, energy: row.total.energy}))),
+    run.noise_floor && verdict(describeFloor(run.noise_floor), run.comparisons.map((row) =>
+      `Under ${row.acc ?? row.format}, perplexity changes by ${lossPoints(row.perplexity_change)}%` +
+      `${row.within_noise ? ", which is within the noise, so it is not ranked" : ""}.`)),
     rows.some((row) => row.total.energy) && energyNote(run),
-    run.timing && [heading("Time for one image"), tableOfAll(run.timing)],
-    heading(run.predictions.length < run.images ? `The first ${run.predictions.length} images` : "Images"),
-    tableOfAll(run.predictions.map((each) => ({...each, scores: each.scores.map(figure)}))),
+    run.timing && [heading(`Time for one ${NOUN}`), tableOfAll(run.timing)],
+    heading(run.predictions.length < run.images ? `The first ${images(run.predictions.length)}`
+      : `${NOUN[0].toUpperCase()}${NOUN.slice(1)}s`),
+    tableOfAll(run.predictions.map((each) => (each.scores ? {...each, scores: each.scores.map(figure)} : each))),
   ];
 }
 
@@ -78,8 +83,10 @@ const PAGES = {
 function describeData(result) {
   return [
     `mgs-infer ${result.version}.`,
-    result.images && ` ${images(result.images)}.`,
-    result.command === "profile" && result.top1 !== null && ` Top-1 ${accuracy(result.top1)}.`,
+    result.images && ` ${images(result.images)}${IS_LANGUAGE ? ` of ${whole(result.settings.context)} tokens` : ""}.`,
+    result.command === "profile" && result.top1 !== null && (IS_LANGUAGE
+      ? ` Perplexity ${perplexity(result.perplexity)} (95% interval ${result.perplexity_interval.map(perplexity).join(" to ")}).`
+      : ` Top-1 ${accuracy(result.top1)}.`),
     result.unreadable?.length > 0 && ` ${whole(result.unreadable.length)} unreadable images left out.`,
     result.calibrated_on_inputs && ` Calibrated on ${firstOrSample(result)} ${result.calibration_images} of the inputs.`,
     (result.preset_doubts ?? []).map((doubt) => ` ${doubt}.`),
@@ -88,17 +95,24 @@ function describeData(result) {
   ];
 }
 
+const AT_CHANCE = {
+  image: "Accuracy is at or near chance. Check the order and the offset of the labels, the units of the mean and the " +
+    "standard deviation, the order of the colours, the scale of the pixels, and the choice of output.",
+  input: "Accuracy is at or near chance. Check the order and the offset of the labels, the tokenizer, and the choice of output.",
+  sequence: "Perplexity is at or near chance, so this says little about a working model. Check that the ids are from the " +
+    "model's own tokenizer, and that the model is trained.",
+};
+
 function drawPage(result) {
   const model = result.settings.model?.split("/").at(-1);
   document.title = model ? `${model}: ${result.command}` : result.command;
   fill(document.querySelector("main"), {}, [
     html("h1", {}, document.title),
     note(describeData(result)),
-    result.at_chance && verdict("Accuracy is at or near chance. Check the order and the offset of the labels, the units of " +
-      "the mean and the standard deviation, the order of the colours, the scale of the pixels, and the choice of output."),
+    result.at_chance && verdict(AT_CHANCE[NOUN]),
     PAGES[result.command](result),
     html("details", {}, html("summary", {}, "Settings"), html("pre", {}, JSON.stringify(result.settings, null, 2))),
   ]);
 }
 
-drawPage(JSON.parse(document.getElementById("document").textContent));
+drawPage(RESULT);

@@ -25,7 +25,7 @@ function profileFindings(profile) {
     profile.error && `On ${images(profile.error_images)}, the mean layer under ${profile.numerics} has ${noise("operands_db")} from its operands, and ` +
       `${noise("accumulator_db")} from its accumulator.`,
     total.overflows > 0 && `${basis}, overflow is most frequent in ${worst.name} (${percent(worst.overflow_rate)}).`,
-    needed > 0 && `${basis}, every running sum fits ${needed} bits; other images may need more.` + (error
+    needed > 0 && `${basis}, every running sum fits ${needed} bits; other ${NOUN}s may need more.` + (error
       ? ` The Markov chain's run length is off by ${percent(error.median)} in the median layer.` : ""),
   ];
 }
@@ -180,7 +180,7 @@ function profilePage(profile) {
 function planPage(plan) {
   return [
     verdict(`On ${images(plan.images)}: ${describeGain(plan.plan)}.`,
-      plan.check && `On ${whole(plan.check.images)} other images: ${describeGain(plan.check)}.`),
+      plan.check && `On ${whole(plan.check.images)} other ${NOUN}s: ${describeGain(plan.check)}.`),
     charts(networkCharts(plan)),
     profileSections(plan),
   ];

@@ -2,8 +2,8 @@
 
 function recommendVerdict(result) {
   const {best, inputs_needed: needed, settings} = result;
-  const limit = `${settings.max_loss} point${settings.max_loss === 1 ? "" : "s"}`;
-  if (result.at_chance) return [`There is no recommendation, because FP32 itself has only ${accuracy(result.fp32.top1)}.`];
+  const limit = withLossUnit(settings.max_loss);
+  if (result.at_chance && !IS_LANGUAGE) return [`There is no recommendation, because FP32 itself has only ${accuracy(result.fp32.top1)}.`];
   if (!best) {
     return [needed ? `There is no recommendation: showing a loss of at most ${limit} would take about ${images(needed)}.`
       : `There is no recommendation: even the safest candidate loses more than ${limit}.`];
@@ -13,7 +13,8 @@ function recommendVerdict(result) {
   return [
     `Build ${best.energy.unit} (${best.hardware}): ${Math.round(100 * Math.abs(best.saving))}% ` +
       `${best.saving < 0 ? "more" : "less"} energy than the baseline.`,
-    `It loses ${lossPoints(best.loss)} points, and at most ${lossPoints(best.loss_upper)} with 95% confidence, on ` +
+`It loses ${withLossUnit(lossPoints(best.loss))}${IS_LANGUAGE ? " of perplexity" : ""}, and at most ` +
+      `${lossPoints(best.loss_upper)}${IS_LANGUAGE ? "%" : ""} with 95% confidence, on ` +
       `${images(best.loss_images)} that did not choose it. The limit is ${limit}.`,
     best.registers_proved ? "Its registers are proved wide enough for any input." : unproved,
     best.energy.extrapolated && "Its energy is extrapolated: it lies outside the range that the table was made on.",
@@ -22,14 +23,14 @@ function recommendVerdict(result) {
 
 function recommendPage(result) {
   const saving = column("saving", "saving", (value) => `${Math.round(100 * value)}%`);
-  const described = [column("numerics", "numerics"), column("calibration", "calib_method"), column("top-1", "top1", accuracy),
+  const described = [column("numerics", "numerics"), column("calibration", "calib_method"), HEADLINE,
     ...LOSS_COLUMNS, ...ENERGY_COLUMNS, saving];
   const picks = [["best", result.best], ["best dMAC", result.best_dmac], ["best plain MAC", result.best_plain_mac],
     ["baseline", result.baseline]].filter(([, pick]) => pick);
   const candidateTable = (shown) => html("details", {}, html("summary", {}, `The ${shown.length} candidates shown`),
-    table([...described, column("verdict", "verdict"), column("images", "images", whole)], shown));
+    table([...described, column("verdict", "verdict"), column(`${NOUN}s`, "images", whole)], shown));
   return [
-    verdict(recommendVerdict(result)),
+verdict(recommendVerdict(result), describeFloor(result.noise_floor)),
     table([column("", "role"), ...described], picks.map(([role, pick]) => ({role, ...pick}))),
     result.best && note("To repeat the best, give ", html("code", {}, "run"), " the same inputs and ",
       html("code", {}, result.best.flags.join(" "))),

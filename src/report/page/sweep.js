@@ -1,13 +1,14 @@
 // The parts of the page that show a sweep.
 
 const hasLabels = (sweep) => sweep.fp32.top1 !== null;
-const scoreOf = (point) => point.top1 ?? point.agreement;
+const scoreOf = (point) => point.perplexity ?? point.top1 ?? point.agreement;
 
 function sweepVerdict(sweep) {
-  if (sweep.at_chance) return [`There is no verdict, because FP32 itself has only ${accuracy(sweep.fp32.top1)}.`];
+  if (sweep.at_chance && !IS_LANGUAGE) return [`There is no verdict, because FP32 itself has only ${accuracy(sweep.fp32.top1)}.`];
   const loss = sweep.settings.max_loss;
+  const basis = IS_LANGUAGE ? `${whole(sweep.fp32.tokens)} tokens` : images(sweep.labelled_images);
   const goal = hasLabels(sweep)
-    ? `within ${loss} point${loss === 1 ? "" : "s"} of FP32's ${accuracy(sweep.fp32.top1)} on ${images(sweep.labelled_images)}`
+    ? `within ${withLossUnit(loss)} of FP32's ${HEADLINE.format(scoreOf(sweep.fp32))} on ${basis}`
     : `with FP32's class on ${100 - loss}% of the ${images(sweep.images)}`;
   const [costOf, unit] = {
     bits: [(point) => point.avg_bits, "bits on average"],
@@ -24,14 +25,18 @@ function sweepVerdict(sweep) {
   ];
   return [
 `${bits(costOf(found[0]))} ${unit} are enough: ${found[0].numerics} has ` +
-      `${accuracy(scoreOf(found[0]))}, ${goal}.`,
-    100 * found[0].loss_upper > loss && `These images do not prove it: the loss may be up to ${lossPoints(found[0].loss_upper)} points.`,
+`${IS_LANGUAGE ? "a perplexity of " : ""}${HEADLINE.format(scoreOf(found[0]))}, ${goal}.`,
+    100 * found[0].loss_upper > loss && `These ${NOUN}s do not prove it: the loss may be up to ${withLossUnit(lossPoints(found[0].loss_upper))}.`,
+    describeFloor(found[0].noise_floor),
     others.length > 0 && `For the same, ${others.join("; ")}.`,
   ];
 }
 
 function paretoChart(sweep) {
-  const pointsOf = (points) => points.map((point) => [point.avg_bits, scoreOf(point), point.numerics])
+  const noiseOf = (point) => (point.noise_floor ? [-1, 1].map((side) => point.perplexity * (1 + side * point.noise_floor.perplexity)) : []);
+  // Broken points would squeeze all others into one line.
+  const isShown = (point) => !IS_LANGUAGE || point.loss <= Math.max(1, Math.min(...sweep.points.map((each) => each.loss)));
+  const pointsOf = (points) => points.filter(isShown).map((point) => [point.avg_bits, scoreOf(point), point.numerics, ...noiseOf(point)])
     .sort((a, b) => a[0] - b[0]);
   const series = distinct(sweep.points.map((point) => point.policy)).flatMap((policy, i) => {
     const own = sweep.points.filter((point) => point.policy === policy);
@@ -47,9 +52,12 @@ function paretoChart(sweep) {
     colour: COLOURS[(series.length / 2 + i) % COLOURS.length],
     points: pointsOf(sweep.beside.filter((run) => run.label === label).map((run) => ({...run, numerics: run.model}))),
   }));
-  const baseline = pointsOf(sweep.points).map(([x]) => [x, sweep.fp32.top1]);
-  return plot("Accuracy against average bits", "Faint dots are behind their policy's Pareto front.",
-    {title: "average accumulator bits"}, {title: hasLabels(sweep) ? "top-1" : "same class as FP32", format: percent},
+  const baseline = pointsOf(sweep.points).map(([x]) => [x, scoreOf(sweep.fp32)]);
+  const axis = IS_LANGUAGE ? {title: "perplexity", format: perplexity}
+    : {title: hasLabels(sweep) ? "top-1" : "same class as FP32", format: percent};
+  return plot(`${IS_LANGUAGE ? "Perplexity" : "Accuracy"} against average bits`, "Faint dots are behind their policy's Pareto front." +
+    (IS_LANGUAGE ? " Bars are the noise floor. Points that double the perplexity are left out." : ""),
+    {title: "average accumulator bits"}, axis,
     [...series, ...others, {name: "FP32", points: baseline, dots: false, dashed: true, colour: COLOURS[6]}]);
 }
 
@@ -68,8 +76,8 @@ function sweepPage(sweep) {
     ],
     heading("Points"),
     table([
-      column("numerics", "numerics"), column("top-1", "top1", accuracy), column("top-5", "top5", accuracy),
-      column("same class as FP32", "agreement", accuracy), ...LOSS_COLUMNS,
+column("numerics", "numerics"), ...scoreColumns("FP32"), ...LOSS_COLUMNS,
+      ...(IS_LANGUAGE ? [{title: "noise floor %", value: (point) => point.noise_floor?.perplexity, format: lossPoints}] : []),
       {title: "overflow rate", value: (point) => share(point.overflows, point.macs), format: percent},
       ...(hasErrors ? ERROR_COLUMNS : []), column("avg bits", "avg_bits", bits), ...ENERGY_COLUMNS, {title: "on the front of", value: front},
     ], sweep.points),

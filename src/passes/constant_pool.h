@@ -1,0 +1,35 @@
+// Folding makes a new constant of each weight that is transposed or dequantized, and of each
+// layer's attention mask. This keeps the memory down while a graph is built: it frees a constant
+// once no node will read it, and lets equal constants share their elements.
+#pragma once
+
+#include <map>
+#include <memory>
+#include <set>
+#include <span>
+
+#include "graph/graph.h"
+
+namespace mgs {
+
+class ConstantPool {
+ public:
+  // Notes what the graph's nodes and outputs will read. Without this, nothing is freed.
+  void ExpectReads(const Graph& graph);
+  // Those that were expected of `old` go to `value`.
+  void Replace(ValueId old, ValueId value) { reads_left_[value] += reads_left_[old]; }
+  // For the input of a node that stays in the graph.
+  void Keep(Graph& graph, ValueId id);
+  // After a node of the model, which read `inputs` and made `results` and all values from
+  // `first_new`.
+  void FreeAfter(Graph& graph, std::span<const ValueId> inputs, std::span<const ValueId> results,
+                 ValueId first_new);
+
+ private:
+  bool frees_ = false;
+  std::map<ValueId, int64_t> reads_left_;
+  std::set<ValueId> kept_;
+  std::multimap<Shape, std::shared_ptr<const Tensor>> large_;
+};
+
+}  // namespace mgs

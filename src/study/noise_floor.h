@@ -1,0 +1,19 @@
+// A change in the last bit of one sum flips roundings in the layers after it. So two accumulators
+// of a language model give different perplexities even if both are as good as exact.
+//
+// The *noise floor* is the size of that effect. It is measured on a few sequences, by running a
+// quantization with exact sums beside a *twin* whose scales differ in their last bit.
+#pragma once
+
+#include <optional>
+#include <span>
+
+#include "study/workload.h"
+
+namespace mgs {
+
+// For as many tokens as `results` have. Nothing for other tasks, or if no layer is emulated.
+std::optional<NoiseFloor> MeasureNoiseFloor(const Workload& workload, std::span<const Feed> inputs,
+                                            const Emulation& emulation, const Metrics& results);
+
+}  // namespace mgs

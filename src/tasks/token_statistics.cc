@@ -1,0 +1,68 @@
+#include "tasks/token_statistics.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+#include <unsupported/Eigen/SpecialFunctions>
+
+namespace mgs {
+namespace {
+
+constexpr double kSteps = 0x1p24;
+// Coarser, to leave room for large squares. They are rounded up, which only widens the bounds.
+constexpr double kSquareSteps = 0x1p20;
+
+// The sum of squares around the mean.
+double Spread(const TokenMean& found, uint64_t squares) {
+  const double of_mean = found.mean * found.mean * static_cast<double>(found.tokens);
+  return std::max(static_cast<double>(squares) / kSquareSteps - of_mean, 0.0);
+}
+
+}  // namespace
+
+uint64_t ToSteps(double value) { return std::llround(value * kSteps); }
+
+double FromSteps(uint64_t steps) { return static_cast<double>(steps) / kSteps; }
+
+std::array<uint64_t, 2> SquaresOf(std::span<const double> values) {
+  double sum = 0;
+  double squares = 0;
+  for (const double value : values) {
+    sum += value;
+    squares += value * value;
+  }
+  const auto steps = [](double value) {
+    return static_cast<uint64_t>(std::ceil(value * kSquareSteps));
+  };
+  return {steps(squares), steps(sum * sum / static_cast<double>(values.size()))};
+}
+
+double TokenMean::deviation() const {
+  return std::sqrt(Spread(*this, squares[0]) /
+                   static_cast<double>(std::max<uint64_t>(tokens, 2) - 1));
+}
+
+double TokenMean::Margin(double z) const {
+  const double root = std::sqrt(static_cast<double>(tokens));
+  const double by_tokens =
+      StudentQuantile(z, std::max<uint64_t>(tokens, 2) - 1) * deviation() / root;
+  if (sequences < 2) return by_tokens;
+  const double between = std::sqrt(Spread(*this, squares[1]) / static_cast<double>(sequences - 1));
+  return std::max(by_tokens, StudentQuantile(z, sequences - 1) * between / root);
+}
+
+double StudentQuantile(double z, uint64_t degrees) {
+  constexpr uint64_t kNearlyNormal = 10'000;
+  constexpr int kHalvings = 50;
+  const auto count = static_cast<double>(std::min(degrees, kNearlyNormal));
+  const double tails = std::erfc(z / std::numbers::sqrt2);
+  double low = z;
+  double high = 1000;
+  for (int step = 0; step < kHalvings; ++step) {
+    const double t = (low + high) / 2;
+    (Eigen::numext::betainc(count / 2, 0.5, count / (count + t * t)) > tails ? low : high) = t;
+  }
+  return high;
+}
+
+}  // namespace mgs
