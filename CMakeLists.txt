@@ -22,7 +22,8 @@ include(GNUInstallDirs)
 # A compiler that fused multiplications as it liked would make results depend on the machine.
 add_compile_options(-ffp-contract=off -fno-semantic-interposition)
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
-  add_compile_options(-Wno-restrict)  # GCC 12 sees overlaps in std::string that cannot happen
+  # GCC 12 sees faults in std::string and std::variant that cannot happen.
+  add_compile_options(-Wno-restrict -Wno-free-nonheap-object)
 endif()
 add_compile_options(-Wall -Wextra -Wno-missing-field-initializers $<$<BOOL:${MGS_WERROR}>:-Werror>)
 if(MGS_SANITIZE OR MGS_BUILD_FUZZERS)
@@ -134,4 +135,3 @@ endif()
 if(MGS_BUILD_FUZZERS)
   add_subdirectory(tests/fuzz)
 endif()
-set_source_files_properties(src/data/dataset.cc src/data/sample_stream.cc src/tasks/array_loaders.cc PROPERTIES COMPILE_OPTIONS -Wno-free-nonheap-object) #TEMP

@@ -41,7 +41,7 @@ def parse_export(arguments: list[str]) -> argparse.Namespace:
     ]
     parser = argparse.ArgumentParser(
         prog="models/export",
-description="Exports an image classifier, a causal language model or a text classifier\n"
+        description="Exports an image classifier, a causal language model or a text classifier\n"
         "from timm or Hugging Face to ONNX for mgs-infer.\n\n"
         "The file carries the model's preprocessing and class names, so `mgs-infer run`\n"
         "needs no flags. A tokenizer is written beside it.",

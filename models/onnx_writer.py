@@ -77,7 +77,7 @@ def write_exportable(
     export: Callable[..., object] = torch.onnx.export,
     beside: Mapping[str, str] | None = None,
 ) -> None:
-    """Exports at batch 1, with the texts of `beside` under their names. No file is left half done."""
+    """Exports at batch 1, with the texts of `beside` under their names, whole or not at all."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=path.parent) as scratch, warnings.catch_warnings():
         # Tracing warns about every shape that it fixes, which is what we want from it.

@@ -29,6 +29,7 @@ class CalibrateKeywords(TypedDict, total=False):
     labels: PathName | ArrayLike | None
     label_offset: int | None
     model_output: str | int | None
+    context: int | None
     sample: int | None
     strict: bool | None
     threads: int | None
@@ -65,6 +66,7 @@ class LayerKeywords(TypedDict, total=False):
     frac_bits: int | None
     sum_frac_bits: int | None
     rounding: str | None
+    act_scale: str | None
     no_counts: bool | None
     no_bias_correction: bool | None
     threads: int | None
@@ -85,8 +87,10 @@ class InspectKeywords(TypedDict, total=False):
     frac_bits: int | None
     sum_frac_bits: int | None
     rounding: str | None
+    act_scale: str | None
     config: PathName | Mapping[str, Any] | None
     crop: int | Iterable[int] | str | None
+    context: int | None
     preprocess: PathName | None
     mean: float | Iterable[float] | str | None
     model_output: str | int | None
@@ -121,6 +125,7 @@ class RunKeywords(_WorkloadKeywords, total=False):
     frac_bits: int | None
     sum_frac_bits: int | None
     rounding: str | None
+    act_scale: str | None
     no_counts: bool | None
     compare: str | Iterable[str] | None
     energy_table: PathName | None
@@ -142,6 +147,7 @@ class ProfileKeywords(_WorkloadKeywords, total=False):
     frac_bits: int | None
     sum_frac_bits: int | None
     rounding: str | None
+    act_scale: str | None
     acc_bits: int | Iterable[int] | str | None
     error_limit: int | None
     save: PathName | None
@@ -164,6 +170,7 @@ class SweepKeywords(_WorkloadKeywords, total=False):
     frac_bits: int | Iterable[int] | str | None
     sum_frac_bits: int | Iterable[int] | str | None
     rounding: str | Iterable[str] | None
+    act_scale: str | Iterable[str] | None
     no_counts: bool | None
     journal: PathName | None
     objective: str | None
@@ -188,6 +195,7 @@ class PlanKeywords(_WorkloadKeywords, total=False):
     frac_bits: int | None
     sum_frac_bits: int | None
     rounding: str | None
+    act_scale: str | None
     acc_bits: int | Iterable[int] | str | None
     energy_table: PathName | None
 
@@ -211,6 +219,7 @@ class ExportKeywords(_WorkloadKeywords, total=False):
     frac_bits: int | None
     sum_frac_bits: int | None
     rounding: str | None
+    act_scale: str | None
 
 
 class RecommendKeywords(TypedDict, total=False):
@@ -223,6 +232,7 @@ class RecommendKeywords(TypedDict, total=False):
     act_bits: int | Iterable[int] | str | None
     weight_scale: str | Iterable[str] | None
     operands: str | Iterable[str] | None
+    act_scale: str | Iterable[str] | None
     calib_method: str | Iterable[str] | None
     acc: str | Iterable[str] | None
     unit: str | Iterable[str] | None
@@ -243,6 +253,7 @@ class RecommendKeywords(TypedDict, total=False):
     labels: PathName | ArrayLike | None
     label_offset: int | None
     model_output: str | int | None
+    context: int | None
     sample: int | None
     limit: int | None
     strict: bool | None

@@ -107,7 +107,7 @@ class Model:
 
     @keywords_of("run")
     def run(self, inputs: Inputs, **options: Unpack[keywords.RunKeywords]) -> RunResult:
-"""The outputs, the accuracy or the perplexity, and the overflow counts."""
+        """The outputs, the accuracy or the perplexity, and the overflow counts."""
         document, text, outputs = self._call("run", options, inputs=inputs)
         return RunResult(outputs, RunReport.made(document, text))
 

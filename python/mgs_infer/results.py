@@ -237,7 +237,7 @@ class ProfileResult(Report):
         return _plots.lines(_plots.axes(ax), rows, "layer", "db", lambda row: row["part"], **labels)
 
     def _facts(self) -> Row:
-sizes = {**self._size(), "layers": len(self["layers"])}
+        sizes = {**self._size(), "layers": len(self["layers"])}
         total = self["total"]
         counts = {"overflow_rate": _overflow_rate(total), "avg_bits": total["avg_bits"]}
         return {**sizes, "acc_bits": self["acc_bits"], **counts}
@@ -270,7 +270,7 @@ class PlanResult(Report):
         gain = {
             key: self["plan"][key] for key in ("avg_bits", "single_acc_bits", "single_avg_bits")
         }
-return {**self._size(), "layers": len(self["layers"]), **gain}
+        return {**self._size(), "layers": len(self["layers"]), **gain}
 
     def _rows(self) -> list[Row]:
         return list(map(flat, self["layers"]))

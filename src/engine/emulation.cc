@@ -1,7 +1,6 @@
 #include "engine/emulation.h"
 
 #include <algorithm>
-#include <cmath>
 
 #include "engine/float_layer.h"
 #include "engine/fp8_layer.h"
@@ -41,10 +40,11 @@ std::shared_ptr<LayerArithmetic> MakeArithmetic(const Network& network, size_t i
                       [&] { return OfFamily(network, index, setup, calibration, backend); });
 }
 
-// In both directions, so that no normalisation undoes it.
+// In both directions, so that no normalisation undoes it. The step is far below any operand's
+// rounding, but a single bit would flip too few roundings of a small model to show the effect.
 OutputStage Nudged(OutputStage stage) {
   for (size_t channel = 0; channel < stage.scale.size(); ++channel)
-    stage.scale[channel] = std::nextafter(stage.scale[channel], channel % 2 == 0 ? INFINITY : 0.0F);
+    stage.scale[channel] *= channel % 2 == 0 ? 1 + 0x1p-16F : 1 - 0x1p-16F;
   return stage;
 }
 

@@ -25,7 +25,7 @@ class Emulation {
   // Shares the scales, weights and biases of `other`. SameQuantization() holds for the setups.
   Emulation(const Emulation& other, std::vector<LayerSetup> setups);
 
-  // Moves the last bit of each layer's scales, as a different order of adding might move its sums.
+  // Moves the last bits of each layer's scales, as a different order of adding might move its sums.
   void Nudge() { is_nudged_ = true; }
 
   const std::vector<LayerSetup>& setups() const { return setups_; }

@@ -1,5 +1,6 @@
 #include "graph/raw_elements.h"
 
+#include <algorithm>
 #include <bit>
 #include <cstring>
 
@@ -18,6 +19,11 @@ void UnpackElements(std::string_view bytes, Tensor& tensor) {
   if (tensor.size() == 0) return;
   if (info.type == DataType::kFloat) {
     std::memcpy(tensor.floats().data(), bytes.data(), tensor.size() * sizeof(float));
+    return;
+  }
+  if (info.type == DataType::kUint8) {
+    std::ranges::transform(bytes.substr(0, tensor.size()), tensor.floats().begin(),
+                           [](unsigned char byte) { return static_cast<float>(byte); });
     return;
   }
   for (size_t i = 0; i < tensor.size(); ++i) {

@@ -1,6 +1,7 @@
 // Each step makes two passes over its products. The first adds the operands' tags to find the
 // largest exponent E, for two outputs in each lane. The second multiplies in FP32, which is exact,
-// scales by 2^(frac_bits - E), converts toward zero, and adds the integers.
+// scales by 2^(frac_bits - E), converts toward zero, and adds the integers. What the terms lose is
+// counted in that second pass, or for FP8 in a third, on the bytes of fp8_marks-inl.h.
 #include "kernels/aligned_sums.h"
 
 #include <algorithm>
@@ -12,6 +13,7 @@
 #define HWY_TARGET_INCLUDE "kernels/aligned_sums.cc"
 #include <hwy/foreach_target.h>
 
+#include "kernels/fp8_marks-inl.h"
 #include "kernels/fp8_math-inl.h"
 
 HWY_BEFORE_NAMESPACE();
@@ -40,6 +42,10 @@ HWY_INLINE VI Bits(V value) { return hn::BitCast(di, value); }
 HWY_INLINE V Floats(VI bits) { return hn::BitCast(d, bits); }
 HWY_INLINE VI HalfOf(VI pairs, size_t half) {
   return half == 0 ? hn::And(pairs, hn::Set(di, 0xFFFF)) : hn::ShiftRight<16>(pairs);
+}
+
+HWY_INLINE void AddTo(int32_t* counters, VI counts) {
+  hn::StoreU(hn::Add(hn::LoadU(di, counters), counts), di, counters);
 }
 
 // A total that may pass 32 bits, or FP32's 24.
@@ -75,6 +81,8 @@ struct SmallTotal {
   VI sum;
 };
 
+enum class Counting { kNone, kByValues, kByMarks };
+
 // One step of one panel, for all rows.
 struct Step {
   size_t length;
@@ -90,6 +98,10 @@ struct Step {
   int32_t* truncated;
   int32_t* vanished;
   size_t stride;
+  // The marks of each k, laid out like the tags.
+  const Fp8Marks* marks;
+  const int32_t* lane_marks;
+  const int32_t* row_marks;
 };
 
 // What the terms of one output lose.
@@ -107,8 +119,8 @@ struct Losses {
     const VI terms = hn::Set(di, static_cast<int32_t>(step.length + 1));
     const VI vanished = hn::Sub(not_zero, hn::Sub(terms, zero));
     const VI truncated = hn::Add(hn::Sub(terms, whole_or_zero), vanished);
-    hn::StoreU(hn::Add(hn::LoadU(di, step.vanished + at), vanished), di, step.vanished + at);
-    hn::StoreU(hn::Add(hn::LoadU(di, step.truncated + at), truncated), di, step.truncated + at);
+    AddTo(step.vanished + at, vanished);
+    AddTo(step.truncated + at, truncated);
   }
 
   VI zero;
@@ -130,8 +142,53 @@ HWY_INLINE V ScaleOf(const Step& step, VI of_products, V running) {
   return Floats(hn::IfThenZeroElse(hn::Or(is_small, is_large), scale));
 }
 
-template <class Total, bool kCounts, size_t kRows>
+template <size_t kRows>
+HWY_INLINE void CountByMarks(const Step& step, size_t row, const V (&scales)[kRows][2]) {
+  constexpr size_t kMostAtOnce = 126;  // with the running sum, they fit a byte without its sign
+  VI limits[kRows];
+  VI counts[kRows];
+  HWY_UNROLL(3)
+  for (size_t r = 0; r < kRows; ++r) {
+    VI cuts[2];
+    VI of_running[2];
+    for (size_t v = 0; v < 2; ++v) {
+      cuts[v] = step.marks->OfCut(di, Bits(scales[r][v]));
+      const V running = hn::LoadU(d, step.sums + (row + r) * step.stride + v * kN);
+      const V scaled = hn::Mul(running, scales[r][v]);
+      const V kept = hn::ConvertTo(d, TruncateToInt(scaled));
+      const auto vanishes = hn::AndNot(hn::Eq(running, hn::Zero(d)), hn::Eq(kept, hn::Zero(d)));
+      const VI truncated =
+          hn::IfThenZeroElse(hn::RebindMask(di, hn::Eq(kept, scaled)), hn::Set(di, 1));
+      of_running[v] = hn::IfThenElse(hn::RebindMask(di, vanishes), hn::Set(di, 0x101), truncated);
+    }
+    limits[r] = hn::Or(cuts[0], hn::ShiftLeft<16>(cuts[1]));
+    counts[r] = hn::Or(of_running[0], hn::ShiftLeft<16>(of_running[1]));
+  }
+  for (size_t k = 0; k < step.length;) {
+    const size_t end = std::min(k + kMostAtOnce, step.length);
+    HWY_UNROLL(4)
+    for (; k < end; ++k) {
+      const VI lanes = hn::Load(di, step.lane_marks + k * kN);
+      HWY_UNROLL(3)
+      for (size_t r = 0; r < kRows; ++r) {
+        const VI factor = hn::Set(di, step.row_marks[(row + r) * step.length + k]);
+        counts[r] = CountSumsBelow(limits[r], lanes, factor, counts[r]);
+      }
+    }
+    HWY_UNROLL(6)
+    for (size_t i = 0; i < 2 * kRows; ++i) {
+      const size_t at = (row + i / 2) * step.stride + i % 2 * kN;
+      const VI both = HalfOf(counts[i / 2], i % 2);
+      AddTo(step.truncated + at, hn::And(both, hn::Set(di, 0xFF)));
+      AddTo(step.vanished + at, hn::ShiftRight<8>(both));
+    }
+    for (VI& each : counts) each = hn::Zero(di);
+  }
+}
+
+template <class Total, Counting kCounting, size_t kRows>
 HWY_INLINE void AddTile(const Step& step, size_t row) {
+  constexpr bool kCounts = kCounting == Counting::kByValues;
   const size_t length = step.length;
   const int32_t* words = step.row_words + 2 * row * length;
   const auto place = [&](size_t r, size_t v)
@@ -173,6 +230,7 @@ HWY_INLINE void AddTile(const Step& step, size_t row) {
     scales[r][v] = ScaleOf(step, HalfOf(largest[r], v), running);
     totals[r][v].Add(cut(running, r, v));
   });
+  if constexpr (kCounting == Counting::kByMarks) CountByMarks<kRows>(step, row, scales);
 
   for (size_t k = 0; k < length;) {
     VI parts[kRows][2];
@@ -205,12 +263,12 @@ HWY_INLINE void AddTile(const Step& step, size_t row) {
 }
 
 // `step` is a copy, so that the compiler knows that stores leave it alone.
-template <class Total, bool kCounts>
+template <class Total, Counting kCounting>
 HWY_NOINLINE void AddStep(const Step step) {
-  // The counters take the registers of the other rows.
-  ForEachRowTile<kCounts ? 1 : kTileRows>(step.rows, [&](auto rows, size_t row) MGS_INLINED {
-    AddTile<Total, kCounts, rows>(step, row);
-  });
+  // Counters of values take the registers of the other rows.
+  ForEachRowTile<kCounting == Counting::kByValues ? 1 : kTileRows>(
+      step.rows,
+      [&](auto rows, size_t row) MGS_INLINED { AddTile<Total, kCounting, rows>(step, row); });
 }
 
 struct FloatCodeReader {
@@ -240,6 +298,7 @@ struct Fp8Reader {
 template <class Reader, class Block>
 HWY_INLINE void PackRows(const Reader reader, const Block part, int32_t* words) {
   for (size_t row = 0; row < part.rows; ++row, words += 2 * part.length) {
+    __builtin_prefetch(part.Row(row) + 2 * part.length - 1);  // the next step's
     ForEachVector<int32_t>(part.length, [&](auto tag, size_t k) MGS_INLINED {
       const auto codes = reader.Load(tag, part.Row(row) + k);
       const auto tags = hn::And(codes, hn::Set(tag, kTagMask));
@@ -264,6 +323,24 @@ HWY_INLINE void PackPanel(const Reader reader, const Block part, size_t lane, in
   }
 }
 
+// These two read the values that were just packed.
+HWY_INLINE void MarkRows(const Fp8Marks marks, const int32_t* words, size_t rows, size_t length,
+                         int32_t* to) {
+  for (size_t row = 0; row < rows; ++row, words += 2 * length, to += length) {
+    ForEachVector<int32_t>(length, [&](auto tag, size_t k) MGS_INLINED {
+      const auto mark = marks.OfValues(tag, hn::LoadU(tag, words + k));
+      hn::StoreU(hn::Or(mark, hn::ShiftLeft<16>(mark)), tag, to + k);
+    });
+  }
+}
+
+HWY_INLINE void MarkPanel(const Fp8Marks marks, const int32_t* panel, size_t length, int32_t* to) {
+  for (size_t k = 0; k < length; ++k, panel += kPanelWords, to += kN) {
+    const VI second = marks.OfValues(di, hn::Load(di, panel + kN));
+    hn::Store(hn::Or(marks.OfValues(di, hn::Load(di, panel)), hn::ShiftLeft<16>(second)), di, to);
+  }
+}
+
 void MoveSums(float* from, float* to, size_t count) {
   for (size_t i = 0; i < count; i += kN) {
     hn::StoreU(hn::Add(hn::LoadU(d, to + i), hn::LoadU(d, from + i)), d, to + i);
@@ -278,23 +355,32 @@ HWY_INLINE Counts AddSteps(const Reader reader, const AlignedJob& job, const Blo
   const BlockRule& rule = job.rule;
   const size_t size = std::min<size_t>(rule.size, block.length);
   const size_t outputs = block.rows * block.sum_stride;
-  auto* panel = buffer.Reserve<int32_t>(size * (kPanelWords + 2 * block.rows) + 3 * outputs);
-  int32_t* counters = panel + size * kPanelWords;
+  auto* panel = buffer.Reserve<int32_t>(size * (kPanelWords + kN + 3 * block.rows) + 3 * outputs);
+  int32_t* lane_marks = panel + size * kPanelWords;
+  int32_t* counters = lane_marks + size * kN;
   auto* own_sums = reinterpret_cast<float*>(counters + 2 * outputs);
   int32_t* row_words = counters + 3 * outputs;
+  int32_t* row_marks = row_words + 2 * size * block.rows;
+  constexpr bool kIsFp8 = std::is_same_v<Block, Fp8Block>;
+  constexpr Counting kCounting = kIsFp8 ? Counting::kByMarks : Counting::kByValues;
+  const bool uses_marks = kIsFp8 && job.counts;
+  const Fp8Marks marks(kIsFp8 ? *job.fp8 : kE4m3);
   if (job.counts) std::fill_n(counters, 2 * outputs, 0);
   if (job.flush_every != 0) std::fill_n(own_sums, outputs, 0.0F);
   float* running = job.flush_every != 0 ? own_sums : block.sums;
 
   const bool is_small = (4 * size + 2) << rule.frac_bits <= size_t{1} << 24;
-  const auto add_step = is_small
-                            ? (job.counts ? AddStep<SmallTotal, true> : AddStep<SmallTotal, false>)
-                            : (job.counts ? AddStep<SplitTotal, true> : AddStep<SplitTotal, false>);
+  const auto add_step =
+      is_small
+          ? (job.counts ? AddStep<SmallTotal, kCounting> : AddStep<SmallTotal, Counting::kNone>)
+          : (job.counts ? AddStep<SplitTotal, kCounting> : AddStep<SplitTotal, Counting::kNone>);
   for (size_t k = 0; k < block.length;) {
     const Block part = block.Part(k, std::min(size, block.length - k));
     PackRows(reader, part, row_words);
+    if (uses_marks) MarkRows(marks, row_words, part.rows, part.length, row_marks);
     for (size_t lane = 0; lane < block.lanes; lane += kPanelLanes) {
       PackPanel(reader, part, lane, panel);
+      if (uses_marks) MarkPanel(marks, panel, part.length, lane_marks);
       add_step({.length = part.length,
                 .rows = block.rows,
                 .group = size_t{1} << (29 - rule.frac_bits),
@@ -306,7 +392,10 @@ HWY_INLINE Counts AddSteps(const Reader reader, const AlignedJob& job, const Blo
                 .sums = running + lane,
                 .truncated = counters + lane,
                 .vanished = counters + outputs + lane,
-                .stride = block.sum_stride});
+                .stride = block.sum_stride,
+                .marks = &marks,
+                .lane_marks = lane_marks,
+                .row_marks = row_marks});
     }
     k += part.length;
     if (job.flush_every != 0 && (k % job.flush_every == 0 || k == block.length))

@@ -98,6 +98,17 @@ void ApplyBinary(Binary function, BinaryInput left, BinaryInput right, size_t co
 #undef MGS_CASE
 }
 
+void KeepWhere(std::span<const float> values, const float* conditions, bool is_true, float stand_in,
+               float* output) {
+  ForEachVector<float>(values.size(), [=](auto tag, size_t i) MGS_INLINED {
+    const auto is_false = hn::Eq(hn::LoadU(tag, conditions + i), hn::Zero(tag));
+    const auto value = hn::LoadU(tag, values.data() + i);
+    const auto other = hn::Set(tag, stand_in);
+    hn::StoreU(hn::IfThenElse(is_false, is_true ? other : value, is_true ? value : other), tag,
+               output + i);
+  });
+}
+
 }  // namespace
 }  // namespace mgs::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -112,6 +123,11 @@ void ApplyUnary(Isa isa, UnaryFunction function, std::span<const float> input, f
 void ApplyBinary(Isa isa, Binary function, BinaryInput left, BinaryInput right, size_t count,
                  float* output) {
   MGS_KERNEL(isa, ApplyBinary)(function, left, right, count, output);
+}
+
+void KeepWhere(Isa isa, std::span<const float> values, const float* conditions, bool is_true,
+               float stand_in, float* output) {
+  MGS_KERNEL(isa, KeepWhere)(values, conditions, is_true, stand_in, output);
 }
 
 }  // namespace mgs

@@ -48,4 +48,8 @@ struct BinaryInput {
 void ApplyBinary(Isa isa, Binary function, BinaryInput left, BinaryInput right, size_t count,
                  float* output);
 
+// Keeps the values whose condition is true, or else those whose condition is false.
+void KeepWhere(Isa isa, std::span<const float> values, const float* conditions, bool is_true,
+               float stand_in, float* output);
+
 }  // namespace mgs

@@ -15,6 +15,7 @@ void Vectorized(const Op& op, Unary kind, float alpha = 0, float beta = 0) {
   const Tensor& input = op.Input(0);
   const std::span<const float> values = input.floats();
   float* results = op.OutputLike(input).floats().data();
+  if (op.shapes_only) return;
   ParallelRanges(values.size(), 1, op.threads, [&](size_t begin, size_t end) {
     ApplyUnary(op.isa, {kind, alpha, beta}, values.subspan(begin, end - begin), results + begin);
   });
@@ -106,8 +107,10 @@ void Selu(const Op& op) {
 double Softplus(double x) { return std::max(x, 0.0) + std::log1p(std::exp(-std::abs(x))); }
 
 void IsNan(const Op& op) {
-  const Tensor& input = op.Input(0);
-  std::ranges::transform(input.floats(), op.Output(DataType::kBool, input.shape()).floats().begin(),
+  const std::span<const float> values = op.Input(0).floats();
+  Tensor& output = op.Output(DataType::kBool, op.Input(0).shape());
+  if (op.shapes_only) return;
+  std::ranges::transform(values, output.floats().begin(),
                          [](float x) { return std::isnan(x) ? 1.0F : 0.0F; });
 }
 

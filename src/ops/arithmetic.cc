@@ -43,6 +43,7 @@ int64_t OnIntegers(const Op& op, Binary function, int64_t a, int64_t b) {
 
 void Combine(const Op& op, Binary function, const Tensor& a, const Tensor& b, Tensor& output) {
   RequireSameType(a, b);
+  if (op.shapes_only) return;
   if (!a.info().is_integer) return BroadcastBinary(op.isa, function, a, b, output, op.threads);
   ForEachBroadcast<2>(output.shape(), {&a, &b}, [&](size_t i, auto at) {
     output.SetInt(i, OnIntegers(op, function, a.IntAt(at[0]), b.IntAt(at[1])));
@@ -65,6 +66,7 @@ void OfMany(const Op& op) {
 
 void Mean(const Op& op) {
   OfMany<Binary::kAdd>(op);
+  if (op.shapes_only) return;
   for (float& value : op.outputs[0]->floats()) value /= static_cast<float>(op.inputs.size());
 }
 
@@ -149,6 +151,7 @@ void Where(const Op& op) {
   RequireSameType(yes, no);
   const std::span<const float> condition = op.Input(0).floats();
   Tensor& output = op.Output(yes.type(), JointShape(op));
+  if (op.shapes_only) return;
   yes.Visit([&]<typename T>(T) {
     const std::array choices = {no.elements<T>(), yes.elements<T>()};
     const std::span<T> results = output.elements<T>();

@@ -34,9 +34,11 @@ class ScoreStep {
     if (function_)
       return ApplyBinary(isa, *function_, {scores.data()}, {other, step == 0}, scores.size(),
                          result);
-    for (size_t i = 0; i < scores.size(); ++i) {
-      const float score = scores[i];
-      result[i] = (other[i * step] != 0) == keeps_if_ ? score : stand_in_;
+    if (step == 0) {
+      for (size_t i = 0; i < scores.size(); ++i)
+        result[i] = (*other != 0) == keeps_if_ ? scores[i] : stand_in_;
+    } else {
+      KeepWhere(isa, scores, other, keeps_if_, stand_in_, result);
     }
   }
 

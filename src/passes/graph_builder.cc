@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "layers/layer.h"
 #include "ops/op.h"
 #include "passes/lowering.h"
 #include "passes/signatures.h"
@@ -102,14 +101,17 @@ ValueId GraphBuilder::Emit(std::string op, std::vector<ValueId> inputs, Attribut
 }
 
 std::vector<Tensor> GraphBuilder::Run(const Node& node, bool on_constants) {
-  std::vector<Tensor> zeros(node.inputs.size());
+  if (zeros_.size() < node.inputs.size()) zeros_.resize(node.inputs.size());
   std::vector<const Tensor*> inputs;
   for (const ValueId id : node.inputs) {
     const Tensor* input = graph_.Constant(id);
     if (id != kNoValue && input == nullptr) {
-      Tensor& stand_in = zeros[inputs.size()];
+      auto& [stand_in, zeroed] = zeros_[inputs.size()];
       stand_in.Reset(At(id).type, At(id).shape);
-      if (!IsLayer(node)) stand_in.FillWithZeros();  // a layer reads nothing but the shapes
+      const size_t bytes =
+          stand_in.size() * (stand_in.holds_int64() ? sizeof(int64_t) : sizeof(float));
+      if (bytes > zeroed) stand_in.FillWithZeros();
+      zeroed = std::max(zeroed, bytes);
       input = &stand_in;
     }
     inputs.push_back(input);

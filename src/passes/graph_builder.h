@@ -1,5 +1,6 @@
 #pragma once
 
+#include <deque>
 #include <vector>
 
 #include "graph/graph.h"
@@ -59,6 +60,8 @@ class GraphBuilder {
   Node current_;
   std::map<ValueId, ValueId> replacements_;
   ConstantPool constants_;
+  // Stand in for a node's inputs in turn. So many of their first bytes are zero already.
+  std::deque<std::pair<Tensor, size_t>> zeros_;
   int64_t elements_ = 0;
 };
 

@@ -25,7 +25,7 @@ std::optional<NoiseFloor> MeasureNoiseFloor(const Workload& workload, std::span<
     const std::vector<float> baseline(output.begin(), output.end());
     tally += workload.task().Score({workers.Run(0, twin, feed), baseline, feed, {}, threads});
   }
-  return FloorOfTwins(tally, static_cast<uint64_t>(*tokens));
+  return FloorOfTwins(tally, inputs.size(), static_cast<uint64_t>(*tokens));
 }
 
 }  // namespace mgs

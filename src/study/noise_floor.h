@@ -2,7 +2,7 @@
 // of a language model give different perplexities even if both are as good as exact.
 //
 // The *noise floor* is the size of that effect. It is measured on a few sequences, by running a
-// quantization with exact sums beside a *twin* whose scales differ in their last bit.
+// quantization with exact sums beside a *twin* whose scales differ in their last bits.
 #pragma once
 
 #include <optional>

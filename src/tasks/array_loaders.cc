@@ -12,7 +12,10 @@ namespace {
 Shape ShapeForRow(const Value& input, const Shape& row) {
   const Shape& declared = input.shape;
   Shape shape = row;
-  if (declared.size() != row.size()) shape.insert(shape.begin(), 1);
+  // An input need not have a batch axis, but an open first axis of several is taken for one.
+  if (declared.size() != row.size() ||
+      (!row.empty() && declared[0] == kOpenSize && row[0] != 1 && row.size() > 1))
+    shape.insert(shape.begin(), 1);
   const auto agree = [](int64_t wanted, int64_t got) {
     return wanted == kOpenSize || wanted == got;
   };

@@ -217,8 +217,9 @@ std::unique_ptr<const Task> MakeLanguageTask(std::unique_ptr<const SampleLoader>
   return std::make_unique<LanguageTask>(std::move(loader));
 }
 
-NoiseFloor FloorOfTwins(const Tally& tally, uint64_t tokens) {
-  const double error = MeanRise(tally, 1).deviation() / std::sqrt(static_cast<double>(tokens));
+NoiseFloor FloorOfTwins(const Tally& tally, uint64_t sequences, uint64_t tokens) {
+  const double error = std::ranges::max(MeanRise(tally, sequences).errors()) *
+                       std::sqrt(Ratio(tally.sums[kTokens], tokens));
   return {FactorOf(kTwoSidedZ95 * error) - 1, PerToken(tally, kDivergence), tally.sums[kTokens]};
 }
 

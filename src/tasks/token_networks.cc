@@ -52,6 +52,7 @@ Tensor FilledIn(const Value& input, int64_t context) {
 std::unique_ptr<const Network> ForLongSequences(Graph prepared) {
   FuseIntoSoftmax(prepared);
   ShareTiedEmbeddings(prepared);
+  ReleaseFreedMemory();
   return std::make_unique<const Network>(std::move(prepared));
 }
 

@@ -37,18 +37,20 @@ std::array<uint64_t, 2> SquaresOf(std::span<const double> values) {
   return {steps(squares), steps(sum * sum / static_cast<double>(values.size()))};
 }
 
-double TokenMean::deviation() const {
-  return std::sqrt(Spread(*this, squares[0]) /
-                   static_cast<double>(std::max<uint64_t>(tokens, 2) - 1));
+std::array<double, 2> TokenMean::errors() const {
+  const auto error = [&](uint64_t sum, uint64_t draws) {
+    if (draws < 2) return 0.0;
+    return std::sqrt(Spread(*this, sum) / static_cast<double>(draws - 1) /
+                     static_cast<double>(tokens));
+  };
+  return {error(squares[0], tokens), error(squares[1], sequences)};
 }
 
 double TokenMean::Margin(double z) const {
-  const double root = std::sqrt(static_cast<double>(tokens));
-  const double by_tokens =
-      StudentQuantile(z, std::max<uint64_t>(tokens, 2) - 1) * deviation() / root;
-  if (sequences < 2) return by_tokens;
-  const double between = std::sqrt(Spread(*this, squares[1]) / static_cast<double>(sequences - 1));
-  return std::max(by_tokens, StudentQuantile(z, sequences - 1) * between / root);
+  const auto quantile = [&](uint64_t draws) {
+    return StudentQuantile(z, std::max<uint64_t>(draws, 2) - 1);
+  };
+  return std::max(quantile(tokens) * errors()[0], quantile(sequences) * errors()[1]);
 }
 
 double StudentQuantile(double z, uint64_t degrees) {

@@ -19,8 +19,8 @@ double FromSteps(uint64_t steps);
 std::array<uint64_t, 2> SquaresOf(std::span<const double> values);
 
 struct TokenMean {
-  // Of one token.
-  double deviation() const;
+  // The standard error of the mean, from the tokens' scatter and from the sequences'.
+  std::array<double, 2> errors() const;
   // How far the true mean may lie on either side. `z` is the normal quantile of the confidence.
   double Margin(double z) const;
 

@@ -28,6 +28,7 @@ class Buffer {
   Buffer(Buffer&& other) noexcept { *this = std::move(other); }
   Buffer& operator=(Buffer&& other) noexcept {
     std::swap(bytes_, other.bytes_);
+    std::swap(aligned_, other.aligned_);
     std::swap(capacity_, other.capacity_);
     return *this;
   }
@@ -36,27 +37,27 @@ class Buffer {
   template <typename T>
   T* Reserve(size_t count) {
     const size_t size = count * sizeof(T);
-    if (!bytes_ || size > capacity_) {
-      bytes_.reset();
-      bytes_.reset(static_cast<std::byte*>(::operator new(size + kSlackBytes, kAlignment)));
-      std::memset(bytes_.get() + size, 0, kSlackBytes);
-      capacity_ = size;
-    }
+    if (!bytes_ || size > capacity_) Allocate(size);
     return As<T>();
   }
 
   template <typename T>
   T* As() const {
-    return reinterpret_cast<T*>(bytes_.get());
+    return static_cast<T*>(aligned_);
   }
 
  private:
-  static constexpr std::align_val_t kAlignment{64};
+  void Allocate(size_t size);
+
   struct Free {
-    void operator()(std::byte* bytes) const { ::operator delete(bytes, kAlignment); }
+    void operator()(void* bytes) const { ::operator delete(bytes); }
   };
-  std::unique_ptr<std::byte, Free> bytes_;
+  std::unique_ptr<void, Free> bytes_;
+  void* aligned_ = nullptr;
   size_t capacity_ = 0;
 };
+
+// Gives the system what has been freed, where the C library would otherwise hold on to it.
+void ReleaseFreedMemory();
 
 }  // namespace mgs

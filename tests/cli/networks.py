@@ -62,7 +62,7 @@ def mgs_events(products, bits):
 
 def results(document):
     """Without what depends on the machine or the moment."""
-    varying = ("images_per_second", "settings", "work")
+    varying = ("images_per_second", "tokens_per_second", "settings", "work")
     return {
         key: results(value) if isinstance(value, dict) else value
         for key, value in document.items()

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 from html.parser import HTMLParser
@@ -6,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from language_models import likely_ids, llama, saved
 from networks import mixed_images, mixed_network
 from support import report
 
@@ -163,3 +165,21 @@ def test_a_sweeps_page_says_how_many_images_its_sums_are_from():
     _, shown = open_page("sweep", mixed_network(), mixed_images(40), "--acc-bits", "16,20")
     assert "On the 32 images profiled, every running sum fits" in shown["text"]
     assert "of the 40 images" in shown["text"]
+
+
+@pytest.mark.parametrize(
+    ("command", "saying"),
+    [
+        (["run", "--compare", "fp32,wide"], ["Noise floor", "KL from the first", "not ranked"]),
+        (["profile"], ["Perplexity", "95% interval"]),
+        (["sweep", "--weight-bits", "2,6,8"], ["within 1% of FP32's", "Perplexity against energy"]),
+        (["recommend", "--format", "e4m3", "--max-loss", 50], ["% of perplexity", "Noise floor"]),
+    ],
+)
+def test_a_language_models_pages_speak_of_perplexity(command, saying):
+    model = llama()
+    _, shown = open_page(command[0], model, saved(likely_ids(model, 24, 32)), *command[1:])
+    assert [
+        part for part in [*saying, "24 sequences of 32 tokens"] if part not in shown["text"]
+    ] == []
+    assert not re.search("[Ii]mages|top-1|Accuracy", shown["text"])

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from language_models import likely_ids, llama, saved
 from networks import mixed_images, mixed_network, results
 from PIL import Image
 from support import PROGRAM, call, report
@@ -60,7 +61,10 @@ def on_ranks(*arguments, ranks=2):
     ],
 )
 def test_two_ranks_equal_one_process(command):
-    arguments = [command[0], mixed_network(), mixed_images(13), *command[1:]]
+    check_two_ranks([command[0], mixed_network(), mixed_images(13), *command[1:]])
+
+
+def check_two_ranks(arguments):
     alone, file = report(*arguments), Path("file").read_bytes()
     Path("file").unlink()
     shared = on_ranks(*arguments)
@@ -140,3 +144,18 @@ def test_ranks_that_hold_different_files_are_refused(file, what):
     done = mpirun(*first, ":", *second)
     assert done.returncode == 1
     assert f"differ in their {what}" in done.stderr
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["run", "--compare", "fp32", "--output", "file"],
+        ["profile", "--acc-bits", "12..14", "--csv", "file"],
+        ["sweep", "--weight-bits", "4,8", "--csv", "file"],
+        ["recommend", "--format", "e4m3", "--max-loss", 50, "--csv", "file"],
+    ],
+)
+def test_two_ranks_equal_one_process_on_a_language_model(command):
+    model = llama()
+    arguments = [command[0], model, saved(likely_ids(model, 13, 24)), *command[1:]]
+    check_two_ranks(arguments)

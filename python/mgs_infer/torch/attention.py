@@ -1,7 +1,8 @@
 """Emulates attention, which PyTorch computes with functions and not with layers.
 
 A module that calls such a function is an *owner*. While it runs, a mode of PyTorch catches those
-calls and sends their products through layers of products.py, which the owner keeps in the order of the calls.
+calls and sends their products through layers of products.py, which the owner keeps in the order
+of the calls.
 """
 
 import contextlib
@@ -38,7 +39,9 @@ class _Call:
             layers.append(kind())
         layer = layers[self._used] if self._used < len(layers) else None
         if not isinstance(layer, kind):
-            raise Error(f"{type(self._module).__name__}: it makes other products than in calibration")
+            raise Error(
+                f"{type(self._module).__name__}: it makes other products than in calibration"
+            )
         self._used += 1
         return layer
 
@@ -56,7 +59,9 @@ def _masked(scores: Tensor, mask: Tensor | None, hides: bool) -> Tensor:
     """A mask of bool hides the scores where it is `hides`, and any other is added."""
     if mask is None:
         return scores
-    return scores.masked_fill(mask == hides, -math.inf) if mask.dtype == torch.bool else scores + mask
+    return (
+        scores.masked_fill(mask == hides, -math.inf) if mask.dtype == torch.bool else scores + mask
+    )
 
 
 def _weights(scores: Tensor, dropout: float) -> Tensor:
@@ -79,7 +84,9 @@ def _scaled_dot_product(
     if enable_gqa:
         key, value = (x.repeat_interleave(query.shape[-3] // x.shape[-3], -3) for x in (key, value))
     scores = call.next(Product)(query, key.transpose(-2, -1))
-    scores = _masked(scores * (query.shape[-1] ** -0.5 if scale is None else scale), attn_mask, False)
+    scores = _masked(
+        scores * (query.shape[-1] ** -0.5 if scale is None else scale), attn_mask, False
+    )
     if is_causal:
         scores = _masked(scores, scores.new_ones(scores.shape[-2:], dtype=torch.bool).tril(), False)
     return call.next(Product)(_weights(scores, dropout_p), value)
@@ -104,7 +111,9 @@ def _multi_head(call: _Call, given: dict[str, Any]) -> tuple[Tensor, Tensor | No
     )
     scores = call.next(Product)(query, key.transpose(-2, -1)) * query.shape[-1] ** -0.5
     mask, padding = given["attn_mask"], given["key_padding_mask"]
-    scores = _masked(scores, mask if mask is None or mask.dim() == 2 else mask.view_as(scores), True)
+    scores = _masked(
+        scores, mask if mask is None or mask.dim() == 2 else mask.view_as(scores), True
+    )
     scores = _masked(scores, padding if padding is None else padding[..., None, None, :], True)
     weights = _weights(scores, given["dropout_p"] if given["training"] else 0)
     mixed = call.next(Product)(weights, value).permute(2, 0, 1, 3).flatten(2)
@@ -118,8 +127,10 @@ def _multi_head(call: _Call, given: dict[str, Any]) -> tuple[Tensor, Tensor | No
 
 def _are_attention_operands(operands: tuple[Any, ...]) -> bool:
     """An outer product, as of rotary angles, adds nothing up."""
-    return len(operands) == 2 and operands[0].shape[-1:] != (1,) and all(
-        type(x) is Tensor and x.dim() >= 3 and x.is_floating_point() for x in operands
+    return (
+        len(operands) == 2
+        and operands[0].shape[-1:] != (1,)
+        and all(type(x) is Tensor and x.dim() >= 3 and x.is_floating_point() for x in operands)
     )
 
 

@@ -107,7 +107,7 @@ class EmulatedLayer(nn.Module):
         add_counts(self.counts, counts, bits)
         emulated = self._shaped_like(input, torch.from_numpy(outputs)).to(input)
         if torch.is_grad_enabled():
-return StraightThrough.apply(super().forward(input), emulated)
+            return StraightThrough.apply(super().forward(input), emulated)
         return emulated
 
     def extra_repr(self) -> str:

@@ -50,7 +50,9 @@ class Product(nn.Module):
             raise type(error)(f"{self.name}: {error}") from None
         add_counts(self.counts, counts, bits)
         emulated = torch.from_numpy(outputs).to(left)
-        return StraightThrough.apply(left @ right, emulated) if torch.is_grad_enabled() else emulated
+        return (
+            StraightThrough.apply(left @ right, emulated) if torch.is_grad_enabled() else emulated
+        )
 
     def _observe(self, left: Tensor, right: Tensor) -> None:
         seen = self.operand_ranges.nan_to_num().tolist()

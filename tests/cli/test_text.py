@@ -1,0 +1,125 @@
+"""From text to results: `models/tokenize`, and language models in Python."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import mgs_infer
+import numpy as np
+import pytest
+import tokenizers
+from language_models import encoder, likely_ids, llama, random_ids, saved
+from support import ROOT, report, run
+
+WORDS = ["?", "the", "cat", "sat", "on", "mat", "\n", "é"]
+TEXT = "the cat sat\non the é dog\n"
+IDS = [1, 2, 3, 6, 4, 1, 7, 0, 6]
+
+
+def save_tokenizer(path="lm.tokenizer.json"):
+    model = tokenizers.models.WordLevel({word: i for i, word in enumerate(WORDS)}, "?")
+    tokenizer = tokenizers.Tokenizer(model)
+    words = tokenizers.Regex(r"[^ \n]+|\n")
+    tokenizer.pre_tokenizer = tokenizers.pre_tokenizers.Split(words, "removed", invert=True)
+    tokenizer.enable_truncation(4)
+    tokenizer.save(path)
+    return path
+
+
+def tokenize(*arguments):
+    command = [sys.executable, ROOT / "models/token_files.py", *arguments]
+    return subprocess.run(command, capture_output=True, text=True, check=False)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [TEXT.encode(), TEXT.encode("utf-8-sig"), TEXT.replace("\n", "\r\n").encode("utf-16")],
+)
+def test_the_script_writes_the_whole_text(content):
+    save_tokenizer()
+    Path("text.txt").write_bytes(content)
+    assert "9 tokens" in tokenize("lm.onnx", "text.txt").stdout
+    assert np.load("text.npy").tolist() == IDS
+    assert "--force" in tokenize("lm.onnx", "text.txt").stderr
+
+
+def test_the_script_writes_a_classifiers_lines():
+    Path("lines.tsv").write_text("the cat\t1\n\nsat on the mat\t2\n")
+    assert tokenize(save_tokenizer(), "lines.tsv", "--out", "lines.npz").returncode == 0
+    assert np.load("lines.npz")["attention_mask"].tolist() == [[1, 1, 0, 0], [1, 1, 1, 1]]
+    found = report("run", encoder(classes=3), "lines.npz")
+    assert [each["label"] for each in found["predictions"]] == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("content", "model", "saying"),
+    [
+        (TEXT.encode("latin-1"), "lm.onnx", "text.txt: byte 19 is not UTF-8"),
+        (b" \n", "lm.onnx", "text.txt: it has no text"),
+        (b"the\t1\ncat\n", "lm.onnx", "text.txt: line 2"),
+        (b"cat", "other.onnx", "no tokenizer at other.tokenizer.json"),
+        (b"cat", "text.txt", "cannot load the tokenizer"),
+    ],
+)
+def test_the_script_refuses(content, model, saying):
+    save_tokenizer()
+    Path("text.txt").write_bytes(content)
+    done = tokenize(model, "text.txt", "--out", "out.npz")
+    assert (done.returncode, saying in done.stderr, done.stderr.count("\n")) == (1, True, 1)
+    assert sorted(path.name for path in Path().iterdir()) == ["lm.tokenizer.json", "text.txt"]
+
+
+def test_a_model_tokenizes_with_the_tokenizer_beside_it():
+    model = mgs_infer.Model(llama())
+    with pytest.raises(mgs_infer.Error, match="no tokenizer"):
+        model.tokenize(TEXT)
+    save_tokenizer("tokenizer.json")
+    assert model.tokenize(TEXT).tolist() == mgs_infer.tokenize(TEXT, ".").tolist() == IDS
+    classifier = mgs_infer.Model(encoder(classes=3))
+    result = classifier.run(classifier.tokenize(["the cat", "sat"]), labels=[0, 1])
+    assert (result.outputs.shape, result["labelled_images"]) == ((2, 3), 2)
+    assert classifier.run(classifier.tokenize("sat")).outputs.shape == (1, 3)
+
+
+def test_python_gives_the_commands_results_from_any_form_of_ids():
+    model = mgs_infer.Model(llama())
+    ids = likely_ids("lm.onnx", 4, 16)
+    expected, logits = run("lm.onnx", saved(ids))
+    rows = [{"input_ids": row.tolist(), "text": "words"} for row in ids]
+    for inputs in ("ids.npy", ids, ids.ravel().tolist(), iter(ids), {"input_ids": ids}, rows):
+        result = model.run(inputs, context=16)
+        assert result.perplexity == expected["perplexity"]
+        assert np.array_equal(result.outputs, logits)
+    assert "perplexity=" in repr(result)
+    assert list(result.to_pandas()) == ["input", "tokens", "perplexity"]
+    assert result.plot().get_xlabel() == "perplexity"
+    sweep = model.sweep(ids, weight_bits=[4, 8])
+    assert "noise floor" in sweep.plot().get_ylabel()
+    assert "sequences=4" in repr(sweep)
+    with pytest.raises(mgs_infer.Error, match="vocabulary"):
+        model.run(ids + 50)
+    with pytest.raises(mgs_infer.Error, match="differ in length"):
+        model.run([[1, 2, 3], [1, 2]])
+
+
+@pytest.mark.filterwarnings("ignore:perplexity is")
+def test_many_logits_are_not_kept():
+    model = mgs_infer.Model(llama())
+    result = model.run(random_ids(5300, 64), format="fp32")
+    assert (result.outputs.shape, result["tokens"]) == ((0, 64, 50), 5300 * 63)
+
+
+def test_a_classifier_takes_dicts_and_their_batches():
+    model = mgs_infer.Model(encoder(classes=3))
+    ids = random_ids(4, 6)
+    arrays = {"input_ids": ids, "attention_mask": ids > 3, "label": np.array([0, 1, 2, 1])}
+    whole = model.run(arrays)
+    for size in (1, 2):
+        parts = [
+            {k: v[i : i + size].squeeze() for k, v in arrays.items()} for i in range(0, 4, size)
+        ]
+        result = model.run(parts)
+        assert (result.top1, result["labelled_images"]) == (whole.top1, 4)
+        assert np.array_equal(result.outputs, whole.outputs)
+    with pytest.raises(mgs_infer.Error, match="no array for the model's input 'attention_mask'"):
+        model.run({"input_ids": ids})
