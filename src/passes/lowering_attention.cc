@@ -24,6 +24,12 @@ ValueId AfterCache(GraphBuilder& builder, ValueId past, ValueId split) {
   return past == kNoValue ? split : builder.Emit("Concat", {past, split}, {{"axis", int64_t{2}}});
 }
 
+// The steps within are FP32, and ONNX's float16 cases leave no room to skip the last rounding too.
+ValueId InTypeOf(GraphBuilder& builder, ValueId model, ValueId value) {
+  if (builder.TypeOf(model) != DataType::kFloat16) return value;
+  return builder.Emit("Cast", {value}, {{"to", static_cast<int64_t>(DataType::kFloat16)}});
+}
+
 void Attention(GraphBuilder& builder, const Node& node) {
   const bool has_past = node.Input(4) != kNoValue;
   if (has_past != (node.Input(5) != kNoValue) || (has_past && node.Input(6) != kNoValue))
@@ -42,8 +48,9 @@ void Attention(GraphBuilder& builder, const Node& node) {
   job.mask = node.opset >= 24 ? PaddedMask(builder, node.Input(3), keys) : node.Input(3);
   if (node.Has("scale")) job.scale = node.Get<float>("scale");
   const auto [result, stages] = Attend(builder, job);
-  builder.SetResult(builder.ShapeOf(node.Input(0)).size() == 4 ? result
-                                                               : JoinHeads(builder, result));
+  const bool has_heads = builder.ShapeOf(node.Input(0)).size() == 4;
+  builder.SetResult(
+      InTypeOf(builder, node.Input(0), has_heads ? result : JoinHeads(builder, result)));
   builder.SetResult(job.key, 1);
   builder.SetResult(job.value, 2);
   const int64_t stage = node.Int("qk_matmul_output_mode", 0);
@@ -59,8 +66,9 @@ void SetRotated(GraphBuilder& builder, const Node& node, ValueId split, ValueId 
   if (const Shape angles = builder.ShapeOf(cosines); angles.empty() || angles.back() != pairs)
     Fail("its cosines of shape {} are not for {} pairs of values", ToString(angles), pairs);
   const ValueId result = Rotated(builder, split, cosines, sines, node.Flag("interleaved"));
-  builder.SetResult(builder.ShapeOf(node.Input(0)).size() == 4 ? result
-                                                               : JoinHeads(builder, result));
+  const bool has_heads = builder.ShapeOf(node.Input(0)).size() == 4;
+  builder.SetResult(
+      InTypeOf(builder, node.Input(0), has_heads ? result : JoinHeads(builder, result)));
 }
 
 void RotaryEmbedding(GraphBuilder& builder, const Node& node) {

@@ -9,7 +9,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image
-from support import BUILD, PROGRAM, call, constant_model, identity_model, refused, report, run
+from support import (
+    BUILD,
+    PROGRAM,
+    call,
+    constant_model,
+    identity_model,
+    node,
+    refused,
+    report,
+    run,
+    save_model,
+)
 
 CLASSES = ["n00000001 cat, tabby", "n00000002 dog", "n00000003 sea lion"]
 NAMES = ["a.png", "b c.PNG", "é,1.jpeg"]
@@ -242,3 +253,14 @@ def test_folders_and_lists_agree_on_names():
 def test_splits_are_not_classes():
     write_images("set/train/cat/a.png", "set/val/cat/a.png")
     assert labels("set", classes=2) == [None, None]
+
+
+def test_errors_are_measured_although_the_first_inputs_are_unreadable():
+    write_images("set/c.png", "set/d.png", "set/e.png")
+    for name in "ab":
+        Path(f"set/{name}.png").write_bytes(b"")
+    weights = {"w": np.arange(96, dtype=np.float32).reshape(2, 3, 4, 4)}
+    model = save_model([node("Conv", "x w", "y")], ["N", 3, 4, 4], weights)
+    found = report("profile", model, "set", "--error-limit", 2)
+    assert (found["images"], found["error_images"]) == (3, 2)
+    assert found["error"]["operands_db"] > 20

@@ -24,7 +24,7 @@ DEBIAN_FASHION = "/usr/share/datasets/fashion-mnist"
 FENCE = re.compile(r"^( *)```(\S*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
 # What differs from run to run, or from machine to machine.
 VARYING = [
-    (r"[\d.,]+ (images/s|ms|s)\b", r"N \1"),
+    (r"[\d.,]+ (images/s|tokens/s|ms|s)\b", r"N \1"),
     (r"\(\w+, \d+ threads?\)", "(MACHINE)"),
 ]
 ANYTHING = "..."

@@ -248,7 +248,7 @@ def test_all_unsupported_operators_are_listed():
             "MatMul 'fc': matrices of shapes [1, 4] and [3, 2]",
         ),
         ([node("Expand", "x huge", "y")], "past the limit"),
-        ([node("Cast", "x", "s", to=7), node("Reshape", "x s", "y")], "depends on the image"),
+        ([node("Cast", "x", "s", to=7), node("Reshape", "x s", "y")], "depends on the input"),
         ([node("Softmax", "x", "y", axis=5)], "axis 5"),
     ],
 )

@@ -153,7 +153,7 @@ def test_if_on_a_shape(size):
 def test_if_on_values_is_refused():
     branches = {"then_branch": branch("Abs", "x"), "else_branch": branch("Neg", "x")}
     nodes = [node("Cast", "x", "c", to=TensorProto.BOOL), node("If", "c", "y", **branches)]
-    refused("inspect", save_model(nodes, [1, 1]), saying="depends on the image's values")
+    refused("inspect", save_model(nodes, [1, 1]), saying="depends on the input's values")
 
 
 @pytest.mark.parametrize(

@@ -101,7 +101,7 @@ def test_dot_gives_the_commands_bits(options):
         (lambda m, x: m.run(x[:0]), "Error", "no images"),
         (lambda m, x: m.run(x * np.nan), "Error", "NaN"),
         (lambda m, x: m.run(x * 1j), "Error", "complex"),
-        (lambda m, x: m.run(x, labels=[1, 2]), "Error", "2 labels for 12 images"),
+        (lambda m, x: m.run(x, labels=[1, 2]), "Error", "2 labels for 12 inputs"),
         (lambda m, x: m.run(x, labels=[7] * 12), "Error", "7"),
         (lambda m, x: m.run(x, labels=[0.5] * 12), "Error", "labels"),
         (lambda m, x: mgs_infer.dot([1 << 32], [1]), "Error", "4294967296"),

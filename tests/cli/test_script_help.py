@@ -18,6 +18,7 @@ SCRIPTS = {
     "hw/replay": "--stress",
     "models/a2q/run": "--widths",
     "models/export": "timm/resnet18",
+    "models/tokenize": "tokenizer.json",
     "models/train": "--epochs",
     "tests/fuzz/run": "SECONDS",
     "tools/dev/check-packages": "wheel",

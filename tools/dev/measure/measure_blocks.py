@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from measure_speed import BASELINE, IMAGES, cpu_name, engine_seconds, medians
+from measure_speed import IMAGES, cpu_name, engine_seconds
 from mmasim.nv_ptx.sim import WGMMA
-from peers import Timer, ort_timer
+from peers import BASELINE, Timer, medians, ort_timer
 from workloads import BUILD, FP32_WORKLOADS, engine_report, print_header, print_row
 
 MODES = {

@@ -10,7 +10,15 @@ from collections import defaultdict
 from functools import partial
 from pathlib import Path
 
-from peers import Timer, apytypes_rates, ort_timer, quantized_by_ort
+from peers import (
+    BASELINE,
+    Timer,
+    apytypes_rates,
+    medians,
+    ort_timer,
+    quantized_by_ort,
+    whole_command,
+)
 from workloads import BUILD, FP32_WORKLOADS, print_header, print_row
 
 MGS = "8/8, 12-bit `mgs`"
@@ -23,7 +31,6 @@ MODES = {
     "FP32": ["--format", "fp32"],
 }
 IMAGES = {"resnet18": 24, "mobilenetv2": 60, "vit": 4, "resnet20": 400}
-BASELINE = "ONNX Runtime FP32"
 PARTS = ["networks", "kernels", "threads", "start"]
 
 
@@ -38,11 +45,6 @@ def engine_seconds(name: str, images: int, threads: int, flags: list[str]) -> fl
     # Calibration is not timed, so it is kept short.
     common = ["--limit", images, "--threads", threads, "--calib-limit", 2]
     return float(1 / FP32_WORKLOADS[name].report("run", *common, *flags)["images_per_second"])
-
-
-def medians(timers: dict[str, Timer], rounds: int) -> dict[str, float]:
-    times = [[timer() for timer in timers.values()] for _ in range(rounds)]
-    return dict(zip(timers, map(statistics.median, zip(*times, strict=True)), strict=True))
 
 
 def time_network(name: str, args: argparse.Namespace) -> dict[str, float]:
@@ -99,13 +101,9 @@ def print_threads(args: argparse.Namespace) -> None:
 
 
 def whole_process(name: str, *flags: object) -> tuple[float, float]:
-    """Seconds and peak megabytes, by GNU time: a child of this process would inherit its peak."""
     workload = FP32_WORKLOADS[name]
     words = [BUILD / "mgs-infer", "run", workload.model(), workload.inputs()[0], *workload.flags()]
-    command = ["time", "--format", "%e %M", *map(str, [*words, *MODES[MGS], *flags])]
-    done = subprocess.run(command, check=True, capture_output=True, text=True)
-    seconds, kilobytes = map(float, done.stderr.splitlines()[-1].split())
-    return seconds, kilobytes * 1024 / 1e6
+    return whole_command(*words, *MODES[MGS], *flags)
 
 
 def print_start(args: argparse.Namespace) -> None:

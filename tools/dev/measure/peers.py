@@ -1,6 +1,8 @@
-"""The programs that the engine's speed is set beside: ONNX Runtime and APyTypes."""
+"""Timers for the engine and for the programs that it is set beside: ONNX Runtime and APyTypes."""
 
 import logging
+import statistics
+import subprocess
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -15,6 +17,28 @@ from onnxruntime import quantization
 from workloads import Array, model_folder, run_ort
 
 Timer = Callable[[], float]
+BASELINE = "ONNX Runtime FP32"
+
+
+def medians(timers: dict[str, Timer], rounds: int) -> dict[str, float]:
+    times = [[timer() for timer in timers.values()] for _ in range(rounds)]
+    return dict(zip(timers, map(statistics.median, zip(*times, strict=True)), strict=True))
+
+
+def whole_command(*words: object) -> tuple[float, float]:
+    """Seconds and peak megabytes, by GNU time: a child of this process would inherit its peak."""
+    command = ["time", "--format", "%e %M", *map(str, words)]
+    done = subprocess.run(command, check=True, capture_output=True, text=True)
+    seconds, kilobytes = map(float, done.stderr.splitlines()[-1].split())
+    return seconds, kilobytes * 1024 / 1e6
+
+
+def session_with_threads(model: Path, threads: int) -> Any:
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = threads
+    options.log_severity_level = 3
+    options.add_session_config_entry("session.force_spinning_stop", "1")
+    return onnxruntime.InferenceSession(str(model), options, ["CPUExecutionProvider"])
 
 
 def quantized_by_ort(model: Path, images: list[Array]) -> Path:
@@ -53,11 +77,7 @@ def ort_timer(model: Path, images: list[Array], threads: int) -> Timer:
 
     timers: list[Timer] = []
     for callers in {1, threads}:
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = threads // callers
-        options.log_severity_level = 3
-        options.add_session_config_entry("session.force_spinning_stop", "1")
-        session = onnxruntime.InferenceSession(str(model), options, ["CPUExecutionProvider"])
+        session = session_with_threads(model, threads // callers)
         is_fixed = isinstance(session.get_inputs()[0].shape[0], int)
         batches = {1} if is_fixed else {min(size, len(images) // callers) for size in (1, 4, 20)}
         timers += [partial(seconds, session, callers, batch) for batch in batches]
