@@ -22,7 +22,7 @@ struct Config {
 };
 
 struct CalibrationOptions {
-  Inputs inputs;      // without any, the call's own
+  Inputs inputs;      // without any, the call's own; or one file from Calibrate()
   size_t limit = 32;  // on the number of images
   CalibrationSettings settings;
   // In place of all the above. The call also takes over its preprocessing.

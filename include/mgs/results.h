@@ -4,6 +4,7 @@
 // it, and docs/reference/outputs.md describes that. Under several ranks, only the root's is filled.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <map>
 #include <memory>
@@ -83,6 +84,10 @@ struct NoiseFloor {
   size_t tokens = 0;  // that it was measured on
 };
 
+// Where counts come from only some inputs: the 95% bounds, over all inputs, of "avg_bits" and of
+// each count for one MAC, under its name in Counts. What did not vary among those inputs has none.
+using CountIntervals = std::map<std::string, std::array<double, 2>>;
+
 // How one set of numerics did over all images.
 struct Outcome {
   Numerics numerics;
@@ -94,6 +99,8 @@ struct Outcome {
   Counts total;                    // of the emulated layers
   std::optional<double> avg_bits;  // `mgs` has none without counts
   std::optional<Energy> energy;    // nothing if no unit fits
+  size_t counted_images = 0;       // that `total` is of, in a run or a sweep
+  CountIntervals intervals;        // in a run
 };
 
 struct RunReport : Report {
@@ -141,6 +148,9 @@ struct SweepReport : Report {
     // Of the mean layer, in a sweep that has a float format.
     std::optional<SignalToNoise> error;
     std::optional<NoiseFloor> noise_floor;  // of a language model
+    size_t images = 0;                      // that it ran on
+    // Whether a quick sweep gave it up as hopeless after those. It is then on no front.
+    bool dropped = false;
   };
 
   ImageCounts images;

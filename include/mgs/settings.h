@@ -33,6 +33,7 @@ struct Request {
   SumErrorOptions sum_error;
   bool uses_mpi = true;  // for the front end, which sets `options.ranks`
   RecommendOptions recommend;
+  std::string calibration_file;  // CalibrateOptions::out, which goes with `grid`
 };
 
 struct Setting {
@@ -71,9 +72,9 @@ struct Setting {
   bool is_local = false;
 };
 
-// `command` is "recommend", "run", "profile", "sweep", "plan", "export", "inspect", "dot", "theory
-// overflow", "theory run-length" or "theory sum-error"; or, for what has no command of its own,
-// "calibrate", "product" (Dot() of matrices in memory) or "layer" (a layer of PyTorch).
+// `command` is "recommend", "run", "profile", "sweep", "plan", "export", "calibrate", "inspect",
+// "dot", "theory overflow", "theory run-length" or "theory sum-error"; or, for what has no command
+// of its own, "product" (Dot() of matrices in memory) or "layer" (a layer of PyTorch).
 const std::vector<Setting>& SettingsOf(std::string_view command);
 
 // Throws UsageError if the command has none of that name.

@@ -15,8 +15,15 @@
 
 namespace mgs {
 
+struct CalibrateOptions {
+  std::string out;  // a file that any call takes as its only CalibrationOptions::inputs
+  // The quantizations whose bias correction is done at once. Without `out`, the default one is not.
+  SweepGrid grid;
+};
+
 // On the first `options.calibration.limit` images of `inputs`, or on `options.data.sample`.
-Calibration Calibrate(const Model& model, const Inputs& inputs, const Options& options = {});
+Calibration Calibrate(const Model& model, const Inputs& inputs, const Options& options = {},
+                      const CalibrateOptions& calibrate = {});
 
 struct RunOptions {
   std::vector<std::string> compare;  // other accumulators to run beside it, or "fp32"
@@ -25,6 +32,7 @@ struct RunOptions {
   std::string output;  // a .npy file for the model's outputs
   // Without them, memory does not grow with the number of images. Files have them all the same.
   bool keep_predictions = true;
+  std::optional<size_t> count_limit;  // only so many inputs are counted, spread over the data set
 };
 
 // Accuracy and overflow counts.
@@ -62,6 +70,8 @@ struct SweepOptions {
   size_t profile_limit = 32;        // images on which `files.html` profiles the best `mgs` point
   std::vector<std::string> beside;  // "LABEL=FILE", with the JSON of another model's run
   Objective objective = Objective::kBits;
+  std::optional<size_t> count_limit;  // as in RunOptions
+  bool quick = false;  // drops hopeless points early, and has a default for `count_limit`
 };
 
 // Accuracy against average bits over a grid of numerics.

@@ -117,7 +117,10 @@ Job::Outcome Job::Do(const std::optional<Model>& model) {
         [shape = network.source()->DeclaredShape()] { return nb::make_tuple(shape, nb::list()); };
   }
   if (command_ == "calibrate") {
-    return [made = Calibrate(network, inputs_, options)] { return nb::cast(Calibration(made)); };
+    return
+        [made = Calibrate(network, inputs_, options, {request_.calibration_file, request_.grid})] {
+          return nb::cast(Calibration(made));
+        };
   }
   if (command_ == "run") {
     return [report = Run(network, inputs_, numerics, options, request_.run)] {

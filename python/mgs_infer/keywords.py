@@ -12,7 +12,7 @@ from ._types import Inputs, PathName
 from .calibration import Calibration
 
 
-class CalibrateKeywords(TypedDict, total=False):
+class _InputKeywords(TypedDict, total=False):
     calib_limit: int | None
     calib_method: str | None
     calib_percentile: float | None
@@ -33,6 +33,16 @@ class CalibrateKeywords(TypedDict, total=False):
     sample: int | None
     strict: bool | None
     threads: int | None
+
+
+class CalibrateKeywords(_InputKeywords, total=False):
+    format: str | Iterable[str] | None
+    weight_bits: int | Iterable[int] | str | None
+    act_bits: int | Iterable[int] | str | None
+    acc: str | Iterable[str] | None
+    weight_scale: str | Iterable[str] | None
+    operands: str | Iterable[str] | None
+    act_scale: str | Iterable[str] | None
 
 
 class ProductKeywords(TypedDict, total=False):
@@ -99,7 +109,7 @@ class InspectKeywords(TypedDict, total=False):
     html: PathName | None
 
 
-class _WorkloadKeywords(CalibrateKeywords, total=False):
+class _WorkloadKeywords(_InputKeywords, total=False):
     config: PathName | Mapping[str, Any] | None
     unit: str | None
     calib: Inputs | Calibration | None
@@ -127,6 +137,7 @@ class RunKeywords(_WorkloadKeywords, total=False):
     rounding: str | None
     act_scale: str | None
     no_counts: bool | None
+    count_limit: int | None
     compare: str | Iterable[str] | None
     energy_table: PathName | None
     output: PathName | None
@@ -172,6 +183,8 @@ class SweepKeywords(_WorkloadKeywords, total=False):
     rounding: str | Iterable[str] | None
     act_scale: str | Iterable[str] | None
     no_counts: bool | None
+    count_limit: int | None
+    quick: bool | None
     journal: PathName | None
     objective: str | None
     max_loss: float | None

@@ -86,10 +86,16 @@ class Model:
 
     @keywords_of("calibrate")
     def calibrate(
-        self, inputs: Inputs, **options: Unpack[keywords.CalibrateKeywords]
+        self,
+        inputs: Inputs,
+        out: PathName | None = None,
+        **options: Unpack[keywords.CalibrateKeywords],
     ) -> Calibration:
-        """Calibrates on the first images of `inputs`, for later calls to take as `calib`."""
-        return Calibration(self._call("calibrate", options, inputs=inputs))
+        """Calibrates on the first images of `inputs`, for later calls to take as `calib`.
+
+        They can also take the file `out`.
+        """
+        return Calibration(self._call("calibrate", {**options, "out": out}, inputs=inputs))
 
     @keywords_of("recommend")
     def recommend(

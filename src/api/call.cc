@@ -3,6 +3,7 @@
 #include "numerics/settings.h"
 #include "report/study_report.h"
 #include "settings/request.h"
+#include "study/kept_calibration.h"
 #include "study/rank_agreement.h"
 
 namespace mgs {
@@ -14,6 +15,8 @@ Call::Call(const char* command, Request request) : command_(command), request_(s
     RequireSameOnRanks(*options().ranks, "flags",
                        command + SettingsThatRanksShare(SettingsOf(command), request_));
   }
+  Reads(options().calibration.inputs);
+  KeepCalibrationFile(request_.options, std::string_view(command) == "recommend");
   Monitor& monitor = request_.options.monitor;
   if (!is_root()) monitor = {};
   monitor.on_warning = [this, given = monitor.on_warning](const std::string& message) {
@@ -30,7 +33,6 @@ void Call::Reads(const Inputs& inputs) {
 }
 
 void Call::OpenFiles() {
-  Reads(options().calibration.inputs);
   for (const std::string& path :
        {options().data.classes, options().data.labels, options().config.path,
         options().images.preset, options().energy.table}) {

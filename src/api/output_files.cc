@@ -5,6 +5,7 @@
 
 #include "data/image_files.h"
 #include "data/npy.h"
+#include "study/calibration_file.h"
 #include "study/saved_layers.h"
 #include "util/fail.h"
 #include "util/text.h"
@@ -51,6 +52,7 @@ bool IsTextOfKind(const fs::path& path, std::string_view start, OutputKind kind)
     case OutputKind::kHtml:
       return extension.starts_with(".htm") || start.starts_with("<!DOCTYPE html>");
     case OutputKind::kSavedLayers:
+    case OutputKind::kCalibration:
       return false;
     case OutputKind::kArray:
       break;
@@ -65,6 +67,8 @@ std::string_view ForeignContent(const fs::path& path, OutputKind kind) {
   const std::string start = InputFile(path).Start(kProbeBytes);
   if (HasImageExtension(extension) || LooksLikeImage(start)) return "an image";
   if (extension == ".onnx") return "a model";
+  if (start.starts_with(kCalibrationMark))
+    return kind == OutputKind::kCalibration ? "" : "a calibration";
   if (start.starts_with(kNpyMagic)) {
     if (kind != OutputKind::kArray) return "an array";
     const bool holds_floats = start.find("'<f") != std::string::npos;

@@ -10,7 +10,7 @@
 
 namespace mgs {
 
-enum class OutputKind { kJson, kCsv, kHtml, kArray, kSavedLayers };
+enum class OutputKind { kJson, kCsv, kHtml, kArray, kSavedLayers, kCalibration };
 
 // Fails if `path` is an array whose rows have `input_shape`, and not `output_shape`.
 void CheckIsNoInput(std::string_view flag, const std::string& path, const Shape& input_shape,

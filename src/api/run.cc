@@ -124,17 +124,24 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& numerics
   }
 
   call.monitor().on_status("Calibrating");
+  std::vector<std::vector<LayerSetup>> setups;
+  for (const Variant& variant : variants) {
+    // The FP32 that others are compared with takes no config.
+    const bool is_baseline = !setups.empty() && !IsEmulated(variant.numerics);
+    setups.push_back(
+        (is_baseline ? LayerRules() : rules).SetUp(workload.network(), variant.numerics));
+  }
+  workload.CalibrateFor(setups);
   std::vector<const Emulation*> emulations;
   std::vector<LayerSetup> all_layers;
   for (Variant& variant : variants) {
-    // The FP32 that others are compared with takes no config.
-    const bool is_baseline = !emulations.empty() && !IsEmulated(variant.numerics);
-    variant.emulation = workload.Emulate(
-        (is_baseline ? LayerRules() : rules).SetUp(workload.network(), variant.numerics));
+    variant.emulation = workload.Emulate(setups[emulations.size()]);
     emulations.push_back(variant.emulation.get());
     all_layers.insert(all_layers.end(), variant.setups().begin(), variant.setups().end());
   }
   WarnOfUnusedFlags({&numerics, 1}, all_layers, call.options());
+  if (run.count_limit && !numerics.counts)
+    workload.Warning("--count-limit does not apply, because --no-counts counts nothing");
   WarnOfNoisyLayers(workload, *emulations.front());
   call.Runs(all_layers);
   CheckUnitIsUsed(workload.energy_model(), all_layers);
@@ -167,11 +174,13 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& numerics
     if (run.keep_predictions) report.predictions.push_back(std::move(prediction));
   };
   call.monitor().on_status("Running");
-  Evaluation evaluation = Evaluate(workload, std::move(data), emulations,
-                                   {.top = top,
-                                    .on_prediction = on_prediction,
-                                    .timing = run.timing,
-                                    .wants_logits = wants_logits});
+  Evaluation evaluation =
+      Evaluate(workload, std::move(data), emulations,
+               {.top = top,
+                .on_prediction = on_prediction,
+                .timing = run.timing,
+                .wants_logits = wants_logits,
+                .count_limit = numerics.counts ? run.count_limit : std::nullopt});
   if (!call.is_root()) return {};
   if (probe && variants.size() > 1) {
     report.noise_floor = evaluation.noise_floor = MeasureNoiseFloor(
@@ -180,6 +189,7 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& numerics
 
   Json results = RunResultsJson(workload, variants, evaluation);
   results["energy_basis"] = energy_basis;
+  if (run.count_limit && numerics.counts) results["counted_images"] = evaluation.counted_images;
   files.End(document, results);
   document["predictions"] = Json::array();
   for (const Prediction& prediction : report.predictions) {
@@ -193,6 +203,8 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& numerics
     report.outcomes.push_back(
         OutcomeOf(AsItRuns(workload.network(), variants[i].numerics, variants[i].setups()),
                   measured.metrics, measured.total, variants[i].energy.total));
+    report.outcomes.back().counted_images = evaluation.counted_images;
+    report.outcomes.back().intervals = measured.intervals;
   }
   std::string text = RunSummary(workload, variants, evaluation, energy_basis);
   if (run.timing) text += TimingText(results["timing"], workload.task().noun());

@@ -9,6 +9,7 @@
 #include "report/sweep_report.h"
 #include "settings/request.h"
 #include "study/sweep_grid.h"
+#include "study/sweep_screen.h"
 
 namespace mgs {
 namespace {
@@ -73,7 +74,8 @@ SweepReport ReportOf(const SweepData& sweep, const Json& cheapest) {
     report.points.push_back(
         {OutcomeOf(point.numerics, point.metrics, point.totals, point.energy.total),
          PolicyOf(point), point.pareto, point.policy_pareto, point.loss.value, point.loss.upper,
-         point.error, point.noise_floor});
+         point.error, point.noise_floor, point.images, point.is_dropped});
+    report.points.back().counted_images = point.counted_images;
   }
   for (const auto& [policy, index] : cheapest.items()) {
     if (!index.is_null()) report.cheapest[policy] = index;
@@ -86,10 +88,16 @@ SweepReport ReportOf(const SweepData& sweep, const Json& cheapest) {
 SweepReport Sweep(const Model& model, const Inputs& inputs, const SweepGrid& grid,
                   const Options& options, const SweepOptions& sweep) {
   Call call("sweep", {.options = options, .grid = grid, .sweep = sweep});
-  const SweepJob job{PointsOf(grid, options.named.contains("acc")), sweep.journal,
-                     IdentifyingSettings(SettingsOf("sweep"), call.request()), sweep.objective};
+  const SweepJob job{PointsOf(grid, options.named.contains("acc")),
+                     sweep.journal,
+                     IdentifyingSettings(SettingsOf("sweep"), call.request()),
+                     sweep.objective,
+                     sweep.count_limit,
+                     sweep.quick};
   if (!(sweep.max_loss >= 0 && sweep.max_loss <= 100))
     FailUsage("--max-loss: {} is not between 0 and 100", sweep.max_loss);
+  if (sweep.quick && sweep.max_loss > 100 * kBrokenLoss)
+    FailUsage("--max-loss: --quick drops the points that lose more than {:g}", 100 * kBrokenLoss);
   if (sweep.journal == "-") FailUsage("--journal: it needs a file");
   Json others = Json::array();
   for (const std::string& other : sweep.beside) {

@@ -30,15 +30,18 @@ struct QuantizationError {
 // quantization. Threads may share this.
 class KnownErrors {
  public:
-  // `numerics` come from WithExactSum().
-  std::optional<QuantizationError> Find(size_t layer, const Numerics& numerics) const;
-  void Add(size_t layer, const Numerics& numerics, QuantizationError error);
-
- private:
   struct Entry {
     Numerics numerics;
     QuantizationError error;
   };
+
+  // `numerics` come from WithExactSum().
+  std::optional<QuantizationError> Find(size_t layer, const Numerics& numerics) const;
+  void Add(size_t layer, const Numerics& numerics, QuantizationError error);
+
+  std::vector<Entry> OfLayer(size_t layer) const;
+
+ private:
   mutable std::mutex mutex_;
   std::multimap<size_t, Entry> entries_;  // by layer
 };
@@ -56,11 +59,6 @@ struct CalibrationData {
   mutable std::atomic<size_t> passes = 0;  // of the FP32 network over the samples
 };
 
-std::shared_ptr<const CalibrationData> CalibrateNetwork(const Network& network,
-                                                        std::vector<Feed> samples,
-                                                        const CalibrationSettings& settings,
-                                                        int threads);
-
 struct LayerObservation {
   size_t image;
   int worker;  // below `threads`
@@ -72,9 +70,26 @@ struct LayerObservation {
   Tensor& spare;
 };
 
+using Observer = std::function<void(const LayerObservation&)>;
+// Shows an observer some layers of the FP32 network, on each sample.
+using Fp32Pass = std::function<void(const Observer&)>;
+
 // Runs the FP32 network on the samples, several at a time, and shows each layer to `observe`.
 void ObserveFp32(const Network& network, const CalibrationData& calibration, int threads,
-                 const std::function<void(const LayerObservation&)>& observe);
+                 const Observer& observe);
+
+// Gets each layer as soon as the calibration has its statistics. It may take the pass over that
+// layer once, which then costs no run of its own.
+using OnCalibratedLayer =
+    std::function<void(const CalibrationData&, size_t layer, const Fp32Pass&)>;
+
+// For `on_layer`, all samples go through the network abreast. If their tensors would take too much
+// memory, it is not called.
+std::shared_ptr<const CalibrationData> CalibrateNetwork(const Network& network,
+                                                        std::vector<Feed> samples,
+                                                        const CalibrationSettings& settings,
+                                                        int threads,
+                                                        const OnCalibratedLayer& on_layer = {});
 
 // The mean of each channel, where `run` consecutive elements belong to one.
 std::vector<double> ChannelMeans(const Tensor& tensor, size_t channels, size_t run);

@@ -26,9 +26,7 @@ void Executor::RunStep(const Network::Step& step, const LayerContext& context,
       const Layer& layer = network_.layers()[step.layer];
       Tensor& output = Slot(node.outputs[0]);
       output.Reset(network_.graph().values[node.outputs[0]].type, layer.geometry.output_shape);
-      return run_layer(step.layer,
-                       {&ValueOf(layer.operands[0].value), &ValueOf(layer.operands[1].value)},
-                       output);
+      return run_layer(step.layer, OperandsOf(layer), output);
     }
     inputs_.clear();
     outputs_.clear();
@@ -43,8 +41,9 @@ void Executor::RunStep(const Network::Step& step, const LayerContext& context,
   }
 }
 
-void Executor::Run(const LayerContext& context, const LayerRunner& run_layer) {
-  for (size_t index = 0; index < network_.steps().size(); ++index) {
+void Executor::RunSteps(size_t first, size_t end, const LayerContext& context,
+                        const LayerRunner& run_layer) {
+  for (size_t index = first; index < end; ++index) {
     ThrowIfStopped();
     std::optional<Stopwatch> running;
     if (!step_times_.empty()) running.emplace();

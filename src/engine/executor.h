@@ -22,7 +22,14 @@ class Executor {
   const Tensor& output() const { return ValueOf(network_.graph().outputs.front()); }
 
   // The other operators run on the context's instruction set and threads.
-  void Run(const LayerContext& context, const LayerRunner& run_layer);
+  void Run(const LayerContext& context, const LayerRunner& run_layer) {
+    RunSteps(0, network_.steps().size(), context, run_layer);
+  }
+  void RunSteps(size_t first, size_t end, const LayerContext& context,
+                const LayerRunner& run_layer);
+  OperandTensors OperandsOf(const Layer& layer) const {
+    return {&ValueOf(layer.operands[0].value), &ValueOf(layer.operands[1].value)};
+  }
 
   // From now on, adds up the nanoseconds of each of the network's steps.
   void StartTiming() { step_times_.resize(network_.steps().size()); }

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "mgs/numerics.h"
@@ -11,6 +12,11 @@ namespace mgs {
 // What calibration saw of one tensor. Merging is exact, so the order of images does not matter.
 class Magnitudes {
  public:
+  Magnitudes() = default;
+  // From the accessors of another.
+  Magnitudes(float min, float max, std::vector<uint64_t> histogram)
+      : min_(min), max_(max), histogram_(std::move(histogram)) {}
+
   // Only the methods that resist outliers need the histogram.
   void Add(std::span<const float> values, bool with_histogram);
   void Merge(const Magnitudes& other);
@@ -18,6 +24,7 @@ class Magnitudes {
   // Both include zero.
   float min() const { return min_; }
   float max() const { return max_; }
+  const std::vector<uint64_t>& histogram() const { return histogram_; }
   float largest() const { return max_ > -min_ ? max_ : -min_; }
   // The magnitude that the largest code, `top_code`, should stand for.
   float Limit(const CalibrationSettings& settings, int top_code) const;

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 
+#include "engine/make_arithmetic.h"
 #include "numerics/settings.h"
 #include "ops/arithmetic.h"
 
@@ -110,13 +111,13 @@ struct SeenErrors {
 };
 
 void Measure(const Network& network, const CalibrationData& calibration,
-             std::span<const QuantizedLayer> layers, int threads) {
+             std::span<const QuantizedLayer> layers, const Fp32Pass& pass) {
   std::vector<SeenErrors> found(layers.size());
   for (SeenErrors& errors : found) {
     errors.means.resize(calibration.samples.size());
     errors.passed.resize(calibration.samples.size());
   }
-  ObserveFp32(network, calibration, threads, [&](const LayerObservation& seen) {
+  pass([&](const LayerObservation& seen) {
     const Layer& layer = network.layers()[seen.layer];
     for (size_t i = 0; i < layers.size(); ++i) {
       if (layers[i].index != seen.layer) continue;
@@ -153,10 +154,45 @@ std::vector<QuantizationError> QuantizationErrors(const Network& network,
   };
   std::vector<QuantizedLayer> missing(layers.begin(), layers.end());
   std::erase_if(missing, [&](const QuantizedLayer& layer) { return known(layer).has_value(); });
-  if (!missing.empty()) Measure(network, calibration, missing, threads);
+  if (!missing.empty()) {
+    Measure(network, calibration, missing,
+            [&](const Observer& observe) { ObserveFp32(network, calibration, threads, observe); });
+  }
   std::vector<QuantizationError> errors;
   for (const QuantizedLayer& layer : layers) errors.push_back(known(layer).value());
   return errors;
+}
+
+OnCalibratedLayer MeasuringErrorsOf(const Network& network,
+                                    std::span<const std::vector<LayerSetup>> setups,
+                                    const Device& device) {
+  return [&, setups](const CalibrationData& calibration, size_t index, const Fp32Pass& pass) {
+    std::vector<QuantizedLayer> layers;
+    std::vector<const LayerSetup*> sources;
+    for (const std::vector<LayerSetup>& of_network : setups) {
+      const LayerSetup& setup = of_network[index];
+      const auto add = [&](Operands operands) {
+        Numerics numerics = WithExactSum(setup.numerics);
+        numerics.operands = operands;
+        if (std::ranges::count(layers, numerics, &QuantizedLayer::numerics) != 0) return;
+        layers.push_back({index, numerics, nullptr});
+        sources.push_back(&setup);
+      };
+      const bool is_auto = setup.numerics.operands == Operands::kAuto;
+      const bool chooses = is_auto && MayGainByStoring(network.layers()[index], setup);
+      if (chooses || (setup.corrects_bias && calibration.settings.bias_correction))
+        add(is_auto ? Operands::kReal : setup.numerics.operands);
+      if (chooses) add(Operands::kStored);
+    }
+    if (layers.empty()) return;
+    std::vector<std::shared_ptr<LayerArithmetic>> made(layers.size());
+    ParallelFor(layers.size(), device.threads, [&](size_t i, int /*worker*/) {
+      made[i] = MakeArithmetic(network, index, *sources[i], layers[i].numerics.operands,
+                               &calibration, *device.backend);
+      layers[i].arithmetic = made[i].get();
+    });
+    Measure(network, calibration, layers, pass);
+  };
 }
 
 }  // namespace mgs

@@ -5,6 +5,7 @@
 
 #include "engine/calibration.h"
 #include "engine/layer_arithmetic.h"
+#include "engine/layer_setup.h"
 
 namespace mgs {
 
@@ -19,5 +20,10 @@ std::vector<QuantizationError> QuantizationErrors(const Network& network,
                                                   const CalibrationData& calibration,
                                                   std::span<const QuantizedLayer> layers,
                                                   int threads);
+
+// Has a calibration measure, as it goes, all that emulations of these setups will ask for.
+OnCalibratedLayer MeasuringErrorsOf(const Network& network,
+                                    std::span<const std::vector<LayerSetup>> setups,
+                                    const Device& device);
 
 }  // namespace mgs

@@ -8,6 +8,7 @@
 #include "kernels/ags_dot.h"
 #include "kernels/narrow_dot.h"
 #include "kernels/plain_dot.h"
+#include "kernels/sorted_dot.h"
 
 #include "numerics/settings.h"
 #include "numerics/sum_bits.h"
@@ -164,8 +165,9 @@ Counts Reordering(Isa isa, const Numerics& numerics, int32_t max_product, const 
       }
     }
   }
-  if (numerics.acc == Accumulator::kAgs && numerics.acc_bits <= kMaxAgsKernelBits &&
-      block.length <= kMaxAgsKernelLength) {
+  if (numerics.acc == Accumulator::kSorted)
+    return SortedDot(numerics.acc_bits, numerics.counts, unsettled, block);
+  if (numerics.acc_bits <= kMaxAgsKernelBits && block.length <= kMaxAgsKernelLength) {
     return AgsDot(isa, numerics.acc_bits, unsettled, block, panel);
   }
   ScalarSteps steps(numerics, block);

@@ -18,6 +18,8 @@ Json MeasurementJson(const Workload& workload, const Variant& variant, const Eva
                    {"rescaled", IsRescaled(variant.setups())},
                    {"not_emulated", NotEmulatedJson(workload, variant.setups())}});
   json["total"]["energy"] = EnergyJson(variant.energy.total);
+  if (evaluation.counted_images < evaluation.images)
+    json["total"]["intervals"] = measured.intervals;
   if (const size_t context = workload.task().context(); context != 0)
     json["tokens_per_second"] = static_cast<double>(context * evaluation.images) / measured.seconds;
   return json;

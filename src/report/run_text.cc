@@ -46,6 +46,36 @@ std::string WrappedSumsLine(const Variant& variant, const Totals& total) {
                      Counted(total.counts.wide_overflows, "sum"), DescribeSetups(variant.setups()));
 }
 
+// Empty if all inputs were counted.
+std::string SampleLines(const Task& task, std::span<const Variant> variants,
+                        const Evaluation& evaluation) {
+  if (evaluation.counted_images == evaluation.images) return "";
+  std::string text =
+      fmt::format("The counts are those of {} of the {}.\n", WithCommas(evaluation.counted_images),
+                  Counted(evaluation.images, task.noun()));
+  for (size_t i = 0; i < variants.size(); ++i) {
+    const CountIntervals& intervals = evaluation.measurements[i].intervals;
+    std::vector<std::string> parts;
+    for (const auto& [name, words] :
+         {std::pair{"overflows", "overflow"}, {"truncated", "are truncated"}}) {
+      if (const auto rate = intervals.find(name); rate != intervals.end())
+        parts.push_back(
+            fmt::format("{} to {} {}", Percent(rate->second[0]), Percent(rate->second[1]), words));
+    }
+    if (const auto bits = intervals.find("avg_bits"); bits != intervals.end())
+      parts.push_back(
+          fmt::format("{:.2f} to {:.2f} bits on average", bits->second[0], bits->second[1]));
+    if (!parts.empty()) {
+      text += fmt::format("With 95% confidence, on all of them under {}: {}.\n",
+                          DescribeSetups(variants[i].setups()), Listed(parts));
+    } else if (HasNarrowRegister(CommonestNumerics(variants[i].setups()))) {
+      text += fmt::format("They do not show how often the others overflow under {}.\n",
+                          DescribeSetups(variants[i].setups()));
+    }
+  }
+  return text;
+}
+
 std::string SpeedUnit(const Task& task) {
   return fmt::format("{}s/s", task.context() == 0 ? task.noun() : "token");
 }
@@ -110,6 +140,7 @@ std::string ComparisonTable(const Task& task, std::span<const Variant> variants,
     if (total.counts.truncated != 0) text += OverflowLine(variants[i], total);
     text += WrappedSumsLine(variants[i], total);
   }
+  text += SampleLines(task, variants, evaluation);
   return task.context() == 0 ? text : text + PerplexityLines(variants, evaluation);
 }
 
@@ -152,8 +183,8 @@ std::string RunSummary(const Workload& workload, std::span<const Variant> varian
   }
   if (task.context() != 0 && IsEmulated(variants.front().numerics))
     text += "--compare fp32 adds the KL divergence from FP32, and the noise floor.\n";
-  text +=
-      OverflowLine(variants.front(), first.total) + WrappedSumsLine(variants.front(), first.total);
+  text += OverflowLine(variants.front(), first.total) +
+          WrappedSumsLine(variants.front(), first.total) + SampleLines(task, variants, evaluation);
   if (energies[0].is_null()) return text;
   return fmt::format("{}On {}: {}\n{}", text, energies[0]["unit"].get<std::string>(),
                      DescribeEnergy(energies[0]), note);

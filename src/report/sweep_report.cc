@@ -34,6 +34,11 @@ Json PointJson(const Pricing& pricing, const SweepData& sweep, const SweepPoint&
   if (point.noise_floor) json["noise_floor"] = NoiseFloorJson(point.noise_floor);
   if (point.error) json["error"] = ErrorJson(*point.error);
   // Later fields appear only in sweeps that use them, so that other CSV files keep their columns.
+  if (sweep.has_count_limit) {
+    json.update(Json{{"dropped", point.is_dropped},
+                     {"images", point.images},
+                     {"counted_images", point.counted_images}});
+  }
   for (const NumericsField& field : NumericsFields().subspan(kFieldsOfFirstRelease)) {
     if (std::ranges::none_of(sweep.points, field.is_listed, &SweepPoint::numerics)) continue;
     json[std::string(field.name)] = field.is_listed(numerics) ? FieldJson(field, numerics) : Json();
@@ -100,13 +105,22 @@ std::string ListedPoints(const SweepData& sweep, const Json& document) {
   constexpr size_t kMaxListed = 40;
   std::vector<const SweepPoint*> points;
   for (const SweepPoint& point : sweep.points) {
-    if (!point.is_at_chance || sweep.fp32.is_at_chance) points.push_back(&point);
+    if (!point.is_dropped && (!point.is_at_chance || sweep.fp32.is_at_chance))
+      points.push_back(&point);
   }
-  const size_t at_chance = sweep.points.size() - points.size();
+  const size_t dropped = std::ranges::count(sweep.points, true, &SweepPoint::is_dropped);
+  const size_t at_chance = sweep.points.size() - points.size() - dropped;
   if (points.size() > kMaxListed) {
     std::erase_if(points, [](const SweepPoint* point) { return !point->policy_pareto; });
   }
   std::string text = points.empty() ? "" : PointTable(points, document);
+  if (sweep.fp32.counted_images < sweep.images.images)
+    text += fmt::format("The counts are those of {}.\n",
+                        Counted(sweep.fp32.counted_images, NounOf(document)));
+  if (dropped != 0) {
+    text += fmt::format("{} dropped early as hopeless, and not listed.\n",
+                        Counted(dropped, "point") + (dropped == 1 ? " was" : " were"));
+  }
   if (at_chance != 0) {
     text += fmt::format("{} no better than chance, and not listed.\n",
                         Counted(at_chance, "point") + (at_chance == 1 ? " is" : " are"));
@@ -185,6 +199,7 @@ Json SweepJson(const Workload& workload, const SweepData& sweep, double max_loss
   }
   json["at_chance"] = sweep.fp32.is_at_chance;
   if (sweep.error_images != 0) json["error_images"] = sweep.error_images;
+  if (sweep.has_count_limit) json["counted_images"] = sweep.fp32.counted_images;
   json["cheapest"] = cheapest;
   json["points"] = points;
   return json;

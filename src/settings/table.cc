@@ -209,7 +209,7 @@ void AddWorkload(Table& table, Method method = Method::kOne) {
   table.Heading("Calibration");
   table
       .Add("calib", MGS_MEMBER(options.calibration.inputs),
-           "Images or tokens to calibrate on (default the inputs)")
+           "Images or tokens to calibrate on, or a file from `calibrate` (default the inputs)")
       .Shown("INPUT")
       .DigestedByItsEffect();
   AddCalibrationMethod(table, method);
@@ -226,7 +226,21 @@ void AddWorkload(Table& table, Method method = Method::kOne) {
   AddOutputs(table);
 }
 
+void AddCountLimit(Table& table, std::optional<size_t>& (*member)(Request&)) {
+  table
+      .Add("count_limit", member,
+           "Count on only N inputs, spread over the data set; the outputs of all stay exact")
+      .AtLeast(1);
+}
+
 void ListCalibrate(Table& table) {
+  table.Heading("File");
+  table.Add("out", MGS_MEMBER(calibration_file), "The calibration, for --calib").Path("FILE");
+  table.Heading(
+      "Quantizations to correct the biases for (lists such as int,e4m3 and ranges such as 5..8)");
+  for (const NumericsField& field : NumericsFields()) {
+    if (field.quantizes || field.name == "acc") table.AddAxis(field);
+  }
   table.Heading("Calibration");
   AddCalibrationMethod(table);
   AddImages(table);
@@ -239,6 +253,7 @@ void ListCalibrate(Table& table) {
 void ListRun(Table& table) {
   AddNumerics(table, Fields::kAll);
   AddNoCounts(table);
+  AddCountLimit(table, MGS_MEMBER(run.count_limit));
   AddConfig(table);
   table
       .Add("compare", MGS_MEMBER(run.compare), "Also run these accumulators, or fp32, side by side")
@@ -352,8 +367,11 @@ void ListSweep(Table& table) {
       .Add("no_counts", MGS_MEMBER(grid.counts),
            "Faster: count overflows for mgs only, whose average bits need them")
       .DigestedByItsEffect();
+  AddCountLimit(table, MGS_MEMBER(sweep.count_limit));
   AddConfig(table);
   table.Heading("Sweep");
+  table.Add("quick", MGS_MEMBER(sweep.quick),
+            "Drop hopeless points early, and count on 16 inputs or on --count-limit");
   AddJournal(table, MGS_MEMBER(sweep.journal));
   table.Add("objective", MGS_MEMBER(sweep.objective), "What the fronts and the verdict make least")
       .ChangesNoTotal();

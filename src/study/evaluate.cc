@@ -2,6 +2,7 @@
 
 #include <cstring>
 
+#include "study/count_sample.h"
 #include "util/packing.h"
 #include "util/stopwatch.h"
 
@@ -13,6 +14,7 @@ struct Scored {
   std::vector<float> first_output;
   std::vector<std::vector<uint64_t>> tallies;
   std::vector<double> seconds;
+  std::vector<std::vector<Counts>> layers;  // of an image in a partial CountSample
 };
 
 bool IsFp32(const Emulation* emulation) {
@@ -34,6 +36,11 @@ Evaluation Evaluate(const Workload& workload, Dataset data,
                     std::span<const Emulation* const> emulations,
                     const EvaluationOptions& options) {
   const double commonest = data.CommonestShareInFirst(std::min(workload.limit(), options.limit));
+  const CountSample sample(workload, data, options.count_limit);
+  std::vector<Emulation> uncounted;
+  for (size_t i = 0; sample.is_partial() && i < emulations.size(); ++i)
+    uncounted.emplace_back(*emulations[i], WithoutCounts(emulations[i]->setups()));
+  std::vector<std::vector<Totals>> of_counted_images(emulations.size());
   ImageStream stream(workload, std::move(data), 0, options.limit);
   Evaluation evaluation;
   std::vector<Measurement>& measurements = evaluation.measurements;
@@ -49,7 +56,11 @@ Evaluation Evaluate(const Workload& workload, Dataset data,
       const bool is_first = scored.tallies.empty();
       LayerWatcher watch;
       if (is_first && options.watch) watch = std::bind_front(options.watch, image.index);
-      const std::span<const float> output = stream.workers().Run(worker, *emulation, feed, watch);
+      const bool counts = sample.Has(image.index);
+      const std::span<const float> output = stream.workers().Run(
+          worker, counts ? *emulation : uncounted[scored.tallies.size()], feed, watch);
+      if (counts && sample.is_partial())
+        scored.layers.push_back(stream.workers().TakeCounts(*emulation, worker));
       if (is_first && (ships_output || emulations.size() > 1))
         scored.first_output.assign(output.begin(), output.end());
       const Answer answer{
@@ -59,12 +70,17 @@ Evaluation Evaluate(const Workload& workload, Dataset data,
       scored.seconds.push_back(running.Seconds());
     }
     if (!ships_output) scored.first_output.clear();
-    return PackAll(scored.first_output, scored.tallies, scored.seconds);
+    return PackAll(scored.first_output, scored.tallies, scored.seconds, scored.layers);
   };
   const auto deliver = [&](const ImageResult& result) {
     if (!evaluation.Add(result)) return;
     Scored scored;
-    UnpackAll(result.payload, scored.first_output, scored.tallies, scored.seconds);
+    UnpackAll(result.payload, scored.first_output, scored.tallies, scored.seconds, scored.layers);
+    if (sample.Has(result.index)) ++evaluation.counted_images;
+    for (size_t i = 0; i < scored.layers.size(); ++i) {
+      of_counted_images[i].push_back(
+          workload.pricing().OfNetwork(emulations[i]->setups(), scored.layers[i]));
+    }
     for (size_t i = 0; i < emulations.size(); ++i) {
       tallies[i] += {scored.tallies[i]};
       measurements[i].seconds += scored.seconds[i];
@@ -98,7 +114,11 @@ Evaluation Evaluate(const Workload& workload, Dataset data,
     measured.layers = stream.workers().TakeCounts(*emulations[i]);
     SumOnRoot(workload.ranks(), measured.layers);
     measured.total = workload.pricing().OfNetwork(emulations[i]->setups(), measured.layers);
+    for (const Totals& of_image : of_counted_images[i]) measured.total += of_image;
+    measured.intervals = IntervalsOf(of_counted_images[i], evaluation.images);
   }
+  if (evaluation.images != 0 && evaluation.counted_images == 0)
+    workload.Warning("--count-limit: none of the inputs to count on is readable; raise it");
   const auto is_at_chance = [&](const Measurement& measured) {
     return task.IsAtChance(measured.metrics, evaluation, commonest);
   };

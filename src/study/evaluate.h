@@ -11,16 +11,18 @@ namespace mgs {
 
 // Of one emulation.
 struct Measurement {
-  Metrics metrics;     // the baseline is the first emulation
-  Loss loss;           // against it, within bounds that hold together with 95% confidence
-  double seconds = 0;  // its share of the time
-  std::vector<Counts> layers;
+  Metrics metrics;             // the baseline is the first emulation
+  Loss loss;                   // against it, within bounds that hold together with 95% confidence
+  double seconds = 0;          // its share of the time
+  std::vector<Counts> layers;  // all zero if only a sample was counted
   Totals total;
+  CountIntervals intervals;  // if only a sample was counted
 };
 
 // Only the root's is complete.
 struct Evaluation : ImageTally {
   std::vector<Measurement> measurements;
+  size_t counted_images = 0;              // that their counts are of
   bool is_at_chance = false;              // under all the emulations
   std::optional<NoiseFloor> noise_floor;  // for the caller to fill in
   // If asked for: the nanoseconds of each step of the network, and last those of decoding.
@@ -36,6 +38,7 @@ struct EvaluationOptions {
   size_t limit = SIZE_MAX;
   bool timing = false;
   bool wants_logits = false;  // in the predictions of a language model
+  std::optional<size_t> count_limit;
 };
 
 Evaluation Evaluate(const Workload& workload, Dataset data,

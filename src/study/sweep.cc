@@ -4,8 +4,10 @@
 #include <cmath>
 #include <set>
 
+#include "study/count_sample.h"
 #include "study/sweep_identity.h"
 #include "study/sweep_passes.h"
+#include "study/sweep_screen.h"
 #include "study/unused_flags.h"
 #include "util/packing.h"
 #include "util/stopwatch.h"
@@ -47,20 +49,31 @@ class JournalKeeper {
   Stopwatch since_save_;
 };
 
+// What to do with each input of a stream.
+struct Workplan {
+  const std::vector<bool>& is_alive;
+  const CountSample& sample;
+  const std::set<size_t>& screened;  // these have already run
+};
+
 // `setups` start with FP32's.
 void RunImages(ImageStream& stream, const SweepPasses& passes, const Pricing& pricing,
-               const std::vector<std::vector<LayerSetup>>& setups, SweepTotals& totals,
-               std::optional<JournalKeeper>& keeper) {
-  // One entry for each point.
+               const std::vector<std::vector<LayerSetup>>& setups, const Workplan& plan,
+               SweepTotals& totals, JournalKeeper* keeper) {
+  // One entry for each point. That of a point that did not run or count adds nothing.
   struct OnImage {
     std::vector<std::vector<uint64_t>> tallies;
     std::vector<Counts> counts;
     std::vector<std::vector<std::optional<uint64_t>>> prices;
   };
   const auto work = [&](const ImageResult& image, const Feed& feed, int worker) {
+    if (plan.screened.contains(image.index)) return std::string();
     OnImage found;
-    for (PointOnImage& point : passes.Run(stream.workers(), worker, feed, image.label)) {
-      Totals priced = pricing.OfNetwork(setups[found.counts.size()], point.layers);
+    for (PointOnImage& point : passes.Run(stream.workers(), worker, feed, image.label,
+                                          plan.is_alive, plan.sample.Has(image.index))) {
+      Totals priced;
+      if (!point.layers.empty())
+        priced = pricing.OfNetwork(setups[found.counts.size()], point.layers);
       found.tallies.push_back(std::move(point.tally.sums));
       found.counts.push_back(priced.counts);
       found.prices.push_back(std::move(priced.prices));
@@ -69,12 +82,13 @@ void RunImages(ImageStream& stream, const SweepPasses& passes, const Pricing& pr
   };
   const auto deliver = [&](const ImageResult& result) {
     OnImage found;
-    if (totals.Add(result)) UnpackAll(result.payload, found.tallies, found.counts, found.prices);
+    if (totals.Add(result) && !result.payload.empty())
+      UnpackAll(result.payload, found.tallies, found.counts, found.prices);
     for (size_t i = 0; i < found.counts.size(); ++i) {
       totals.points[i].tally += {std::move(found.tallies[i])};
       totals.points[i].totals += {found.counts[i], std::move(found.prices[i])};
     }
-    if (keeper) keeper->Update(totals.done() == stream.total());
+    if (keeper != nullptr) keeper->Update(totals.done() == stream.total());
   };
   stream.Run(work, deliver);
 }
@@ -102,7 +116,9 @@ void MarkFront(std::vector<SweepPoint*> points, bool SweepPoint::*is_on_front) {
 void MarkFronts(std::vector<SweepPoint>& points) {
   std::vector<SweepPoint*> all;
   std::map<std::string, std::vector<SweepPoint*>> by_policy;
-  for (SweepPoint& point : points) by_policy[PolicyOf(point)].push_back(all.emplace_back(&point));
+  for (SweepPoint& point : points) {
+    if (!point.is_dropped) by_policy[PolicyOf(point)].push_back(all.emplace_back(&point));
+  }
   MarkFront(all, &SweepPoint::pareto);
   for (const auto& [policy, own] : by_policy) MarkFront(own, &SweepPoint::policy_pareto);
 }
@@ -134,8 +150,20 @@ std::vector<SweepPoint> DistinctPoints(const Workload& workload, const std::vect
   return points;
 }
 
-void SetResults(const Workload& workload, const PointTotals& totals, const ImageCounts& images,
-                Objective objective, SweepPoint& point) {
+// `index` is the point's among the totals.
+void SetResults(const Workload& workload, const SweepTotals& all, const Screening& screening,
+                size_t index, Objective objective, SweepPoint& point) {
+  PointTotals totals = all.points[index];
+  totals.tally += screening.totals[index].tally;
+  totals.totals += screening.totals[index].totals;
+  point.is_dropped = !screening.is_alive[index];
+  const ImageCounts& images = point.is_dropped ? screening.images[index] : all;
+  point.images = images.images;
+  std::vector<Counts> of_one_image;
+  for (const Layer& layer : workload.network().layers())
+    of_one_image.push_back({.macs = layer.geometry.macs()});
+  const uint64_t macs = workload.pricing().OfNetwork(point.setups, of_one_image).counts.macs;
+  point.counted_images = macs == 0 ? point.images : totals.totals.counts.macs / macs;
   point.totals = totals.totals;
   point.metrics = workload.task().Finish(totals.tally, images);
   point.loss = workload.task().LossOf(totals.tally, images, kZ95);
@@ -160,8 +188,8 @@ SweepData RunSweep(Workload& workload, const EnergyProbe& probe, const LayerRule
   sweep.objective = job.objective;
   sweep.points = DistinctPoints(workload, job.grid, rules);
   sweep.fp32.numerics = Resolve({.format = Format::kFp32});
-  std::vector<std::vector<LayerSetup>> setups = {
-      SetUpLayers(workload.network(), sweep.fp32.numerics)};
+  sweep.fp32.setups = SetUpLayers(workload.network(), sweep.fp32.numerics);
+  std::vector<std::vector<LayerSetup>> setups = {sweep.fp32.setups};
   for (const SweepPoint& point : sweep.points) setups.push_back(point.setups);
   std::vector<LayerSetup> all_layers;
   for (const SweepPoint& point : sweep.points)
@@ -178,6 +206,14 @@ SweepData RunSweep(Workload& workload, const EnergyProbe& probe, const LayerRule
   if (!data.size() && !job.journal.empty()) {
     FailUsage("--journal: a sweep over a stream of samples cannot resume; give files or an array");
   }
+
+  constexpr size_t kQuickCounts = 16;
+  if (job.is_quick) InputsToSpreadOver(workload, data, "--quick");
+  sweep.has_count_limit = job.is_quick || job.count_limit;
+  const CountSample sample(
+      workload, data,
+      job.is_quick ? job.count_limit.value_or(SamplesWorth(workload.task(), kQuickCounts))
+                   : job.count_limit);
 
   const JournalNames names = NamesFor(workload);
   SweepTotals totals;
@@ -198,13 +234,25 @@ SweepData RunSweep(Workload& workload, const EnergyProbe& probe, const LayerRule
 
   monitor.on_status("Calibrating");
   const SweepPasses passes(workload, setups);
+  const Stopwatch running;
+  const uint64_t loads_before = workload.loads();
+  Screening screening(setups.size());
+  if (job.is_quick) {
+    monitor.on_status("Looking for hopeless points");
+    screening = ScreenPoints(
+        workload, sweep.points,
+        [&](ImageStream& stream, const std::vector<bool>& is_alive, SweepTotals& so_far) {
+          RunImages(stream, passes, workload.pricing(), setups, {is_alive, sample, {}}, so_far,
+                    nullptr);
+        });
+  }
   if (sweep.resumed_images < total) {
     sweep.calibrations = passes.quantizations();
     monitor.on_status("Running");
     ImageStream stream(workload, std::move(data), sweep.resumed_images);
-    const Stopwatch running;
-    const uint64_t loads_before = workload.loads();
-    RunImages(stream, passes, workload.pricing(), setups, totals, keeper);
+    RunImages(stream, passes, workload.pricing(), setups,
+              {screening.is_alive, sample, screening.positions}, totals,
+              keeper ? &*keeper : nullptr);
     sweep.seconds = running.Seconds();
     uint64_t loads = workload.loads() - loads_before;
     workload.ranks().SumOnRoot({&loads, 1});
@@ -216,12 +264,14 @@ SweepData RunSweep(Workload& workload, const EnergyProbe& probe, const LayerRule
   sweep.images = static_cast<const ImageTally&>(totals);
   monitor.on_status("Pricing");
   std::vector<NetworkEnergy> energies = passes.Price(probe);
-  SetResults(workload, totals.points[0], totals, job.objective, sweep.fp32);
+  SetResults(workload, totals, screening, 0, job.objective, sweep.fp32);
+  if (sweep.fp32.counted_images == 0)
+    workload.Warning("--count-limit: none of the inputs to count on is readable; raise it");
   const auto floors = passes.MeasureFloors(workload, probe.feeds(), sweep.fp32.metrics);
   for (size_t i = 0; i < sweep.points.size(); ++i) {
     sweep.points[i].noise_floor = floors[i + 1];
     sweep.points[i].energy = std::move(energies[i + 1]);
-    SetResults(workload, totals.points[i + 1], totals, job.objective, sweep.points[i]);
+    SetResults(workload, totals, screening, i + 1, job.objective, sweep.points[i]);
   }
   MarkFronts(sweep.points);
   // Integer grids are large, and their accumulators are either exact or plainly wrong.
@@ -256,7 +306,7 @@ std::string PolicyOf(const SweepPoint& point) {
 
 bool IsWithin(const SweepPoint& point, double loss) {
   constexpr double kRoundingSlack = 1e-9;
-  return point.loss.value <= loss + kRoundingSlack;
+  return !point.is_dropped && point.loss.value <= loss + kRoundingSlack;
 }
 
 const SweepPoint* Cheapest(const SweepData& sweep, double loss, const std::string& policy) {

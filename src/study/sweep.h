@@ -16,11 +16,16 @@ struct SweepJob {
   std::string journal;
   std::string other_settings;  // from IdentifyingSettings()
   Objective objective = Objective::kBits;
+  std::optional<size_t> count_limit;
+  bool is_quick = false;  // see sweep_screen.h
 };
 
 struct SweepPoint {
   Numerics numerics;  // resolved; the commonest if no layer runs as the grid says
   std::vector<LayerSetup> setups;
+  size_t images = 0;  // that it ran on
+  size_t counted_images = 0;
+  bool is_dropped = false;
   Totals totals;
   Metrics metrics;
   Loss loss;
@@ -43,6 +48,7 @@ struct SweepData {
   Objective objective = Objective::kBits;
   // Not for a classifier whose FP32 is at chance. A change in perplexity still means what it says.
   bool has_verdict = true;
+  bool has_count_limit = false;
   size_t resumed_images = 0;
   size_t decoded_images = 0;
   size_t calibrations = 0;
@@ -59,7 +65,7 @@ SweepData RunSweep(Workload& workload, const EnergyProbe& probe, const LayerRule
 // "mgs", "e4m3 mgs", "clip flushed every 16": the points that share a front.
 std::string PolicyOf(const SweepPoint& point);
 
-// Whether it loses at most this fraction against FP32.
+// Whether it ran to the end, and loses at most this fraction against FP32.
 bool IsWithin(const SweepPoint& point, double loss);
 // Of the points of `policy` within `loss`, the one with the lowest cost; null if none is, or if
 // there is no verdict.

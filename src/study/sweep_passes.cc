@@ -26,10 +26,11 @@ bool MayBeExact(const LayerSetup& setup) {
 }
 
 // An integer register that holds every running sum with a bit to spare also holds every product.
-bool IsExactOn(const std::vector<LayerSetup>& setups, std::span<const RegisterSurvey> surveys) {
+// `enough_bits` hold each layer's running sums, or are 0 if none are known to.
+bool IsExactOn(const std::vector<LayerSetup>& setups, std::span<const int> enough_bits) {
   for (size_t layer = 0; layer < setups.size(); ++layer) {
     if (AlwaysExact(setups[layer])) continue;
-    const int needed = surveys[layer].sum_bits.NeededBits();
+    const int needed = enough_bits[layer];
     const Numerics& numerics = setups[layer].numerics;
     if (!MayBeExact(setups[layer]) || needed == 0 || WideBitsOf(numerics) < needed) return false;
     if (!IsExactAtAnyWidth(numerics) && numerics.acc_bits <= needed) return false;
@@ -37,10 +38,17 @@ bool IsExactOn(const std::vector<LayerSetup>& setups, std::span<const RegisterSu
   return true;
 }
 
+// Its kernel counts at no cost, and if it counts nothing, its register held every running sum.
+bool ShowsWhatFits(const LayerSetup& setup) {
+  const Numerics& numerics = setup.numerics;
+  return setup.emulated && numerics.acc == Accumulator::kClip && numerics.flush_every == 0;
+}
+
 }  // namespace
 
 SweepPasses::SweepPasses(Workload& workload, const std::vector<std::vector<LayerSetup>>& points)
     : task_(workload.task()) {
+  workload.CalibrateFor(points);
   for (const std::vector<LayerSetup>& setups : points) {
     auto group = std::ranges::find_if(
         groups_, [&](const Group& each) { return SameQuantization(each.exact->setups(), setups); });
@@ -50,6 +58,9 @@ SweepPasses::SweepPasses(Workload& workload, const std::vector<std::vector<Layer
     group->points.push_back(points_.size());
     group->widths.Include(setups);
     points_.push_back(std::make_unique<Emulation>(*group->exact, setups));
+    std::vector<LayerSetup> uncounted = setups;
+    for (LayerSetup& setup : uncounted) setup.numerics.counts = ShowsWhatFits(setup);
+    uncounted_.push_back(std::make_unique<Emulation>(*group->exact, std::move(uncounted)));
   }
   for (Group& group : groups_) {
     // Finding the sums' widths costs about as much as one point.
@@ -108,8 +119,8 @@ std::vector<std::optional<NoiseFloor>> SweepPasses::MeasureFloors(const Workload
   return floors;
 }
 
-void SweepPasses::RunGroup(const Group& group, const RunOnImage& run,
-                           std::vector<PointOnImage>& results) const {
+void SweepPasses::RunGroup(const Group& group, std::span<const size_t> points,
+                           const RunOnImage& run, std::vector<PointOnImage>& results) const {
   std::vector<RegisterSurvey> surveys(group.exact->setups().size());
   PointOnImage exact;
   if (group.runs_exact) {
@@ -120,9 +131,11 @@ void SweepPasses::RunGroup(const Group& group, const RunOnImage& run,
                           group.wants_sum_bits && HasIntegerOperands(numerics), context);
     });
   }
-  for (const size_t point : group.points) {
+  std::vector<int> needed_bits;
+  for (const RegisterSurvey& survey : surveys) needed_bits.push_back(survey.sum_bits.NeededBits());
+  for (const size_t point : points) {
     const std::vector<LayerSetup>& setups = points_[point]->setups();
-    if (IsExactOn(setups, surveys)) {
+    if (IsExactOn(setups, needed_bits)) {
       results[point] = exact;
       group.widths.Fill(setups, surveys, results[point].layers);
     } else {
@@ -131,8 +144,43 @@ void SweepPasses::RunGroup(const Group& group, const RunOnImage& run,
   }
 }
 
+// Clipping goes first, from the narrowest register up. The first that clips nothing gives the exact
+// result, and so that of all wider ones.
+void SweepPasses::RunWithoutCounts(const Group& group, std::vector<size_t> points,
+                                   const RunOnImage& run,
+                                   std::vector<PointOnImage>& results) const {
+  std::ranges::stable_sort(points, {}, [&](size_t point) {
+    const std::vector<LayerSetup>& setups = uncounted_[point]->setups();
+    const auto clipping = std::ranges::find_if(setups, ShowsWhatFits);
+    return clipping == setups.end() ? INT32_MAX : clipping->numerics.acc_bits;
+  });
+  std::optional<Tally> exact;
+  std::vector<int> enough_bits(group.exact->setups().size());
+  for (const size_t point : points) {
+    const std::vector<LayerSetup>& setups = uncounted_[point]->setups();
+    if (IsExactOn(setups, enough_bits)) {
+      if (!exact) exact = run(*group.exact, {}).tally;
+      results[point].tally = *exact;
+      continue;
+    }
+    const PointOnImage found = run(*uncounted_[point], {});
+    results[point].tally = found.tally;
+    bool is_exact = !exact;
+    for (size_t layer = 0; is_exact && layer < setups.size(); ++layer) {
+      is_exact = AlwaysExact(setups[layer]) ||
+                 (ShowsWhatFits(setups[layer]) && found.layers[layer].overflows == 0);
+    }
+    if (!is_exact) continue;
+    exact = found.tally;
+    for (size_t layer = 0; layer < setups.size(); ++layer) {
+      if (ShowsWhatFits(setups[layer])) enough_bits[layer] = setups[layer].numerics.acc_bits;
+    }
+  }
+}
+
 std::vector<PointOnImage> SweepPasses::Run(ImageWorkers& workers, int worker, const Feed& feed,
-                                           std::optional<int64_t> label) const {
+                                           std::optional<int64_t> label,
+                                           const std::vector<bool>& is_alive, bool counts) const {
   std::vector<float> baseline;  // of the first pass, which is FP32's
   const auto run = [&](const Emulation& emulation, const LayerWatcher& watch) -> PointOnImage {
     const std::span<const float> output = workers.Run(worker, emulation, feed, watch);
@@ -141,7 +189,12 @@ std::vector<PointOnImage> SweepPasses::Run(ImageWorkers& workers, int worker, co
             workers.TakeCounts(emulation, worker)};
   };
   std::vector<PointOnImage> results(points_.size());
-  for (const Group& group : groups_) RunGroup(group, run, results);
+  for (const Group& group : groups_) {
+    std::vector<size_t> points = group.points;
+    std::erase_if(points, [&](size_t point) { return !is_alive[point]; });
+    if (points.empty()) continue;
+    counts ? RunGroup(group, points, run, results) : RunWithoutCounts(group, points, run, results);
+  }
   return results;
 }
 

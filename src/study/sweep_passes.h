@@ -24,9 +24,11 @@ class SweepPasses {
   SweepPasses(Workload& workload, const std::vector<std::vector<LayerSetup>>& points);
 
   size_t quantizations() const;
-  // Threads may share this.
+  // Points that are not alive give nothing, and without `counts` none gives its layers. Threads may
+  // share this.
   std::vector<PointOnImage> Run(ImageWorkers& workers, int worker, const Feed& feed,
-                                std::optional<int64_t> label) const;
+                                std::optional<int64_t> label, const std::vector<bool>& is_alive,
+                                bool counts) const;
 
   std::vector<NetworkEnergy> Price(const EnergyProbe& probe) const;
   std::vector<Noise> MeasureNoise(const Workload& workload, std::span<const Feed> inputs) const;
@@ -48,13 +50,17 @@ class SweepPasses {
 
   using RunOnImage = std::function<PointOnImage(const Emulation&, const LayerWatcher&)>;
 
-  void RunGroup(const Group& group, const RunOnImage& run,
+  // `points` are the group's that are alive.
+  void RunGroup(const Group& group, std::span<const size_t> points, const RunOnImage& run,
                 std::vector<PointOnImage>& results) const;
+  void RunWithoutCounts(const Group& group, std::vector<size_t> points, const RunOnImage& run,
+                        std::vector<PointOnImage>& results) const;
 
   const Task& task_;
 
   std::vector<Group> groups_;
   std::vector<std::unique_ptr<Emulation>> points_;
+  std::vector<std::unique_ptr<Emulation>> uncounted_;  // the same, with only `clip` counting
 };
 
 }  // namespace mgs

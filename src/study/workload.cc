@@ -1,39 +1,16 @@
 #include "study/workload.h"
 
+#include "engine/quantization_errors.h"
 #include "numerics/settings.h"
 #include "study/digests.h"
 #include "study/energy_probe.h"
+#include "study/kept_calibration.h"
 #include "study/rank_agreement.h"
 #include "tasks/task_choice.h"
 #include "util/stop.h"
 #include "util/stopwatch.h"
 
 namespace mgs {
-namespace {
-
-// A kept calibration takes the place of the calibration options, and its preprocessing lies under
-// the job's own.
-Options WithKeptCalibration(Options options) {
-  Check(options.calibration.settings);
-  const std::optional<Calibration> kept = options.calibration.kept;
-  if (!kept) return options;
-  const CalibrationOptions& given = options.calibration;
-  const CalibrationOptions& made = kept->state()->options;
-  if (!given.inputs.empty() ||
-      (given.limit != CalibrationOptions().limit && given.limit != made.limit) ||
-      (given.settings != CalibrationSettings() && given.settings != made.settings)) {
-    FailUsage("--calib: a kept calibration has its own images and method, so give no others");
-  }
-  options.calibration = made;
-  options.calibration.kept = kept;
-  const ImageOptions& images = kept->state()->images;
-  options.images = {"", Combine(Combine({}, images), options.images),
-                    images.exif || options.images.exif};
-  if (options.model_output.empty()) options.model_output = kept->state()->model_output;
-  return options;
-}
-
-}  // namespace
 
 Workload::Workload(const Model& model, Inputs inputs, Options options)
     : model_(model.source()),
@@ -52,8 +29,9 @@ Workload::Workload(const Model& model, Inputs inputs, Options options)
     RequireSameDataOnRanks(ranks(), OpenInputs(), limit(), task_->noun());
   }
   if (!options_.calibration.kept) return;
-  CheckKeptCalibration();
-  calibration_ = options_.calibration.kept->state()->data;
+  calibration_ = CheckedCalibration(options_, *model_, *task_, device_.threads);
+  const Calibration::State& kept = *options_.calibration.kept->state();
+  if (!kept.network) calibration_names_ = kept.sample_names;
 }
 
 std::unique_ptr<const Task> Workload::MakeTask() const {
@@ -62,32 +40,13 @@ std::unique_ptr<const Task> Workload::MakeTask() const {
   const Warn warn = std::bind_front(&Workload::Warning, this);
   std::optional<bool> input_is_unsigned;
   if (const std::optional<Calibration>& kept = options_.calibration.kept) {
-    input_is_unsigned = kept->state()->network->input().range.min >= 0;
+    input_is_unsigned = kept->state()->subject.input_is_unsigned;
   }
   return mgs::MakeTask(*model_, input_list_, calibration_list_, options_, input_is_unsigned, warn);
 }
 
 std::string Workload::Counted(uint64_t samples) const {
   return mgs::Counted(samples, task_->noun());
-}
-
-void Workload::CheckKeptCalibration() const {
-  const Calibration::State& kept = *options_.calibration.kept->state();
-  if (kept.model != model_ && ModelDigest(*kept.model) != ModelDigest(*model_)) {
-    FailUsage("--calib: the calibration is for another model, {}", kept.model->name());
-  }
-  const std::vector<ScoreOutput> outputs = model_->Outputs();
-  if (ChooseOutput(outputs, kept.model_output).scores !=
-      ChooseOutput(outputs, options_.model_output).scores) {
-    FailUsage("--calib: the calibration is for another output of the model");
-  }
-  if (kept.network->input().shape != network().input().shape) {
-    FailUsage("--calib: the calibration is for inputs of shape {}, and these have {}",
-              ToString(kept.network->input().shape), ToString(network().input().shape));
-  }
-  if (kept.preprocess && *kept.preprocess != task_->loader().preprocess()) {
-    FailUsage("--calib: the calibration was made with another preprocessing; calibrate again");
-  }
 }
 
 Options Workload::OptionsAsRun() const {
@@ -196,15 +155,17 @@ const std::vector<Feed>& Workload::CalibrationSamples() {
   return samples;
 }
 
-const CalibrationData& Workload::Calibrated() {
+const CalibrationData& Workload::Calibrated(std::span<const std::vector<LayerSetup>> corrected) {
   const std::vector<Feed>& samples = CalibrationSamples();
   if (ranks().size() > 1)
     RequireSameOnRanks(ranks(), "calibration",
                        CalibrationDigest(options_.calibration.settings, samples));
   if (calibration_) return *calibration_;
+  const bool corrects = !corrected.empty() && options_.calibration.settings.bias_correction;
   calibration_ = PrefixErrors(model_->name(), [&] {
     return CalibrateNetwork(network(), std::move(samples_to_calibrate_on_),
-                            options_.calibration.settings, device_.threads);
+                            options_.calibration.settings, device_.threads,
+                            corrects ? MeasuringErrorsOf(network(), corrected, device_) : nullptr);
   });
   return *calibration_;
 }
@@ -216,25 +177,32 @@ const CalibrationData& Workload::CalibratedBy(CalibrationMethod method) {
   if (!other) {
     CalibrationSettings settings = usual.settings;
     settings.method = method;
-    std::vector<Feed> samples;
-    for (const Feed& feed : usual.samples)
-      std::ranges::transform(feed, std::back_inserter(samples.emplace_back()), &Tensor::Clone);
-    other = CalibrateNetwork(network(), std::move(samples), settings, device_.threads);
+    other = CalibrateAgain(network(), usual, settings, device_.threads);
   }
   return *other;
 }
 
-Calibration Workload::CalibrateOnInputs() {
+void Workload::CalibrateFor(std::span<const std::vector<LayerSetup>> setups) {
+  if (!calibration_ && std::ranges::any_of(setups, NeedsCalibration)) Calibrated(setups);
+}
+
+Calibration Workload::CalibrateOnInputs(std::span<const std::vector<LayerSetup>> corrected) {
   if (options_.calibration.kept || !options_.calibration.inputs.empty()) {
     FailUsage("--calib: a new calibration is made on the inputs, and takes no others");
   }
   if (!network().arrives_quantized() || LeavesInputsInFloat(network())) {
     samples_to_calibrate_on_ = LoadCalibrationSamples(true);
-    Calibrated();
+    Calibrated(corrected);
   }
-  Calibration::State state{model_,          task_->network(),
-                           calibration_,    options_.calibration,
-                           options_.images, options_.model_output};
+  for (const std::vector<LayerSetup>& setups : corrected) Emulate(setups);
+  Calibration::State state{SubjectOf(*model_, network()),
+                           task_->network(),
+                           calibration_,
+                           options_.calibration,
+                           options_.images,
+                           options_.model_output,
+                           {},
+                           calibration_names_};
   for (const std::string& name : input_list_.names()) state.options.inputs.emplace_back(name);
   if (task_->loader().preprocesses()) state.preprocess = task_->loader().preprocess();
   return Calibration(std::make_shared<const Calibration::State>(std::move(state)));
@@ -247,6 +215,7 @@ std::unique_ptr<Emulation> Workload::Emulate(std::vector<LayerSetup> setups) {
 std::unique_ptr<Emulation> Workload::Emulate(std::vector<LayerSetup> setups,
                                              CalibrationMethod method) {
   for (const std::string& warning : Fp32Warnings(network(), setups)) Warning(warning);
+  if (method == options_.calibration.settings.method) CalibrateFor({&setups, 1});
   const CalibrationData* calibration = NeedsCalibration(setups) ? &CalibratedBy(method) : nullptr;
   return PrefixErrors(model_->name(), [&] {
     return std::make_unique<Emulation>(network(), std::move(setups), calibration, device_);

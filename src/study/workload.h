@@ -16,20 +16,11 @@
 #include "engine/emulation.h"
 #include "mgs/model.h"
 #include "mgs/options.h"
+#include "study/calibration_state.h"
 #include "tasks/model_source.h"
 #include "tasks/task.h"
 
 namespace mgs {
-
-struct Calibration::State {
-  std::shared_ptr<ModelSource> model;
-  std::shared_ptr<const Network> network;
-  std::shared_ptr<const CalibrationData> data;  // null if the model has all its own scales
-  CalibrationOptions options;                   // of its inputs, only the names
-  ImageOptions images;                          // as they were asked for
-  std::string model_output;
-  std::optional<Preprocess> preprocess;  // as it ran, unless the samples were tensors
-};
 
 class Workload {
  public:
@@ -68,26 +59,28 @@ class Workload {
   uint64_t loads() const { return loads_; }
   uint64_t load_time() const { return load_time_; }
 
+  // If there is no calibration yet, makes one whose pass also corrects the biases of all these. It
+  // only saves Emulate() time. All ranks call this together.
+  void CalibrateFor(std::span<const std::vector<LayerSetup>> setups);
   // Calibrates the first time that numerics need it. All ranks call this together.
   std::unique_ptr<Emulation> Emulate(std::vector<LayerSetup> setups);
   // The same with another method of calibration, on the same images.
   std::unique_ptr<Emulation> Emulate(std::vector<LayerSetup> setups, CalibrationMethod method);
   // On the inputs, for other workloads to keep.
-  Calibration CalibrateOnInputs();
+  Calibration CalibrateOnInputs(std::span<const std::vector<LayerSetup>> corrected);
   // Loads them without calibrating.
   const std::vector<Feed>& CalibrationSamples();
-  // Of those, unless they come from a kept calibration.
+  // Of those, unless they come from a calibration that is kept in memory.
   const std::set<std::string>& calibration_names() const { return calibration_names_; }
   // 0 if none was needed.
   size_t calibration_images() const { return calibration_images_; }
 
  private:
   std::unique_ptr<const Task> MakeTask() const;
-  void CheckKeptCalibration() const;
   Dataset OpenSampled(const InputList& inputs, const std::string& labels) const;
   Dataset OpenToCalibrate() const;
   std::vector<Feed> LoadCalibrationSamples(bool warns);
-  const CalibrationData& Calibrated();
+  const CalibrationData& Calibrated(std::span<const std::vector<LayerSetup>> corrected = {});
   const CalibrationData& CalibratedBy(CalibrationMethod method);
 
   const std::shared_ptr<ModelSource> model_;

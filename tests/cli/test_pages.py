@@ -137,6 +137,8 @@ def test_a_recommendations_page_can_be_filtered_and_downloaded():
         (["plan", "--out", "plan.json", "--check", "images.npy"], "On 12 other images"),
         (["sweep", "--acc", "wrap", "--acc-bits", 4], "No point of the grid"),
         (["run", "--compare", "fp32"], "images.npy"),
+        (["run", "--count-limit", 4, "--compare", "fp32"], "The counts are those of 4 of them"),
+        (["sweep", "--quick", "--count-limit", 4], "The counts are those of 4 of them"),
         (["export", "--layer", "*", "--out", "out"], NAMES[1]),
     ],
 )

@@ -1,3 +1,4 @@
+import csv
 import json
 import os
 import shutil
@@ -58,10 +59,19 @@ def on_ranks(*arguments, ranks=2):
         ["profile", "--format", "e4m3", "--limit", 1, "--csv", "file"],
         ["sweep", "--acc", "mgs,clip", "--acc-bits", "10..16", "--csv", "file", "--html", "page"],
         ["plan", "--check", "images.npy", "--out", "file"],
+        ["run", "--acc-bits", 12, "--count-limit", 5, "--output", "file"],
     ],
 )
 def test_two_ranks_equal_one_process(command):
     check_two_ranks([command[0], mixed_network(), mixed_images(13), *command[1:]])
+
+
+def test_two_ranks_drop_the_same_points():
+    grid = ["--acc", "mgs,clip", "--acc-bits", "8,13,20", "--quick", "--csv", "file"]
+    check_two_ranks(["sweep", mixed_network(), mixed_images(70), *grid])
+    assert "true" in [
+        row["dropped"] for row in csv.DictReader(Path("file").read_text().splitlines())
+    ]
 
 
 def check_two_ranks(arguments):

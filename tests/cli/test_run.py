@@ -75,7 +75,8 @@ def test_progress_bar_appears_on_a_terminal_only(fashion):
 
 
 @pytest.mark.parametrize(
-    "command", ["run", "profile", "sweep", "plan", "export", "inspect", "dot", "theory"]
+    "command",
+    ["run", "profile", "sweep", "plan", "export", "calibrate", "inspect", "dot", "theory"],
 )
 def test_help_has_examples(command):
     done = call(command, "--help")

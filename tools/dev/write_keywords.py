@@ -23,11 +23,12 @@ from .calibration import Calibration
 '''
 # Each class has its command's keywords, but for those that its base has.
 CLASSES = {
-    "CalibrateKeywords": ("calibrate", None),
+    "_InputKeywords": (None, None),
+    "CalibrateKeywords": ("calibrate", "_InputKeywords"),
     "ProductKeywords": ("product", None),
     "LayerKeywords": ("layer", None),
     "InspectKeywords": ("inspect", None),
-    "_WorkloadKeywords": (None, "CalibrateKeywords"),
+    "_WorkloadKeywords": (None, "_InputKeywords"),
     "RunKeywords": ("run", "_WorkloadKeywords"),
     "ProfileKeywords": ("profile", "_WorkloadKeywords"),
     "SweepKeywords": ("sweep", "_WorkloadKeywords"),

@@ -1,5 +1,10 @@
 #include "commands.h"
 
+#include <fmt/format.h>
+
+#include "util/text.h"
+#include "util/wording.h"
+
 namespace mgs::cli {
 namespace {
 
@@ -56,6 +61,20 @@ Answer DoExport(const Arguments& arguments) {
   return {Export(ModelOf(arguments), InputsOf(arguments), request.numerics, request.options,
                  request.streams)
               .Text()};
+}
+
+Answer DoCalibrate(const Arguments& arguments) {
+  const Request& request = arguments.request;
+  const std::string& path = request.calibration_file;
+  if (path.empty()) throw UsageError("--out is required, and names the calibration's file");
+  const size_t inputs =
+      Calibrate(ModelOf(arguments), InputsOf(arguments), request.options, {path, request.grid})
+          .images();
+  return {fmt::format(
+      "{}. Other commands take it as --calib {}\n",
+      inputs == 0 ? "The model has all its own scales, so the file holds only the preprocessing"
+                  : "Calibrated on " + Counted(inputs, "input"),
+      Printable(path))};
 }
 
 Answer DoInspect(const Arguments& arguments) {
@@ -151,6 +170,14 @@ std::span<const Command> Commands() {
   mgs-infer export resnet18.onnx photo.jpg --acc-bits 12 --layer '*layer1*' --out streams
   mgs-hw replay streams    # in a checkout: hw/replay streams)",
        DoExport},
+
+{"calibrate", "Calibrate once, so that other commands start at once", {kModel, kInputs}, R"(
+  mgs-infer calibrate resnet18.onnx imagenet/train --sample 32 --out resnet18.calib
+  mgs-infer run resnet18.onnx photo.jpg --calib resnet18.calib --acc-bits 12
+
+  # The file serves any numerics, and is quickest for those that it was made for
+  mgs-infer calibrate resnet18.onnx imagenet/train --format int,e4m3 --weight-bits 5..8 --out all.calib)",
+       DoCalibrate},
 
       {"inspect", "List a model's layers and their safe widths", {kModel}, R"(
   mgs-infer inspect resnet18.onnx

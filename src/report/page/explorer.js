@@ -47,7 +47,7 @@ function explorer(result, allPoints, limit, best, drawTable) {
   const measure = IS_LANGUAGE ? "Perplexity" : "Accuracy";
   const view = html("div", {});
   const zoom = html("input", {type: "checkbox", checked: "", change: () => draw()});
-  const isRough = (point) => point.verdict === "untested";
+  const isRough = (point) => point.verdict === "untested" || point.dropped === true;
   // On so few images, many of them seem to beat FP32.
   const rough = html("input", {type: "checkbox", change: () => draw()});
   rough.checked = points.every(isRough);
@@ -95,7 +95,7 @@ level("FP32", scoreAt(0), COLOURS[6]), level("limit", scoreAt(limit / 100), "#c0
     html("div", {class: "filters"}, filter("Unit", designs, draw), filter("Format", formats, draw),
       html("fieldset", {}, html("legend", {}, "Show"),
         html("label", {}, zoom, IS_LANGUAGE ? `only losses up to ${figure(lastPoints)}%` : `only the last ${figure(lastPoints)} points of accuracy`),
-        points.some(isRough) && html("label", {}, rough, "untested candidates"))),
+        points.some(isRough) && html("label", {}, rough, result.command === "sweep" ? "dropped points" : "untested candidates"))),
     view,
     energyNote(result),
   ];

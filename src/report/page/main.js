@@ -48,6 +48,8 @@ function runPage(run) {
       {title: "overflow rate", value: ({total}) => share(total.overflows, total.macs), format: percent},
       ...["truncated", "vanished"].filter((key) => rows.some(({total}) => key in total))
         .map((key) => ({title: key, value: ({total}) => share(total[key] ?? null, total.macs), format: percent})),
+      ...(run.counted_images < run.images ? [{title: "its 95% interval",
+        value: ({total}) => total.intervals.overflows?.map(percent).join(" to ") ?? "-"}] : []),
       {title: "avg bits", value: ({total}) => total.avg_bits, format: bits},
       ...ENERGY_COLUMNS,
       IS_LANGUAGE ? column("tokens/s", "tokens_per_second", figure) : column(`${NOUN}s/s`, "images_per_second", figure),
@@ -87,6 +89,9 @@ function describeData(result) {
     result.command === "profile" && result.top1 !== null && (IS_LANGUAGE
       ? ` Perplexity ${perplexity(result.perplexity)} (95% interval ${result.perplexity_interval.map(perplexity).join(" to ")}).`
       : ` Top-1 ${accuracy(result.top1)}.`),
+    result.counted_images < result.images && ` The counts are those of ${whole(result.counted_images)} of them.`,
+    result.points?.some((point) => point.dropped) &&
+      ` ${whole(result.points.filter((point) => point.dropped).length)} points were dropped early as hopeless.`,
     result.unreadable?.length > 0 && ` ${whole(result.unreadable.length)} unreadable images left out.`,
     result.calibrated_on_inputs && ` Calibrated on ${firstOrSample(result)} ${result.calibration_images} of the inputs.`,
     (result.preset_doubts ?? []).map((doubt) => ` ${doubt}.`),

@@ -64,7 +64,8 @@ function paretoChart(sweep) {
 function sweepPage(sweep) {
   const {profile} = sweep;
   const hasErrors = "error" in sweep.points[0];
-  const front = (point) => (point.pareto ? "all" : point.policy_pareto ? "policy" : "");
+  const front = (point) => (point.pareto ? "all" : point.policy_pareto ? "policy"
+    : point.dropped ? `none: dropped after ${images(point.images)}` : "");
   return [
     verdict(sweepVerdict(sweep), profile && !sweep.at_chance && profileFindings(profile)),
     explorer(sweep, sweep.points, sweep.settings.max_loss),

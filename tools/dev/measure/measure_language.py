@@ -54,8 +54,9 @@ def print_classifier_agreement() -> None:
         ours = run_engine(model, inputs, "--format", "fp32")[1]
         session = ort_session(model)
         with np.load(inputs) as arrays:
-            feed = {each.name: arrays[each.name] for each in session.get_inputs()}
-    gap = np.abs(ours - session.run(None, feed)[0]).max()
+            named = {each.name: arrays[each.name] for each in session.get_inputs()}
+    feeds = [{name: rows[[i]] for name, rows in named.items()} for i in range(len(lines))]
+    gap = np.abs(ours - np.concatenate([session.run(None, feed)[0] for feed in feeds])).max()
     print(f"\nDistilBERT on {len(lines)} lines: the logits differ by at most {gap:.1e}")
 
 
@@ -79,7 +80,8 @@ def print_quantization(_args: argparse.Namespace) -> None:
         ("token", ("head", "attention")),
         ("tensor", ("head",)),
     ]:
-        flags = ["--act-scale", scale, "--limit", 16, "--calib-limit", 4, "--no-counts"]
+        flags = ["--act-scale", scale, "--limit", 16, "--no-counts"]
+        flags += ["--calib-limit", 4] if scale == "tensor" else []
         run = smollm2("run", *flags, "--compare", "fp32", in_fp32=in_fp32)
         fp32 = run["comparisons"][0]
         # The report has FP32's change against the first row, so the bounds swap.
@@ -155,11 +157,11 @@ def print_widths(widths: str, *flags: object) -> None:
     print()
     print_header("Narrow bits", "Overflows", "Average bits")
     for width in profile["widths"]:
-        print_row(width["acc_bits"], f"{width['overflow_rate']:.2%}", f"{width['avg_bits']:.2f}")
+        print_row(width["acc_bits"], f"{width['overflows'] / profile['total']['macs']:.2%}", f"{width['avg_bits']:.2f}")
 
 
 def print_integers(_args: argparse.Namespace) -> None:
-    print_widths("11..17", "--limit", 1)
+    print_widths("9..16", "--limit", 1)
     grid = ["--acc", "clip,wrap", "--acc-bits", "17..21", "--no-counts"]
     print_points(smollm2("sweep", "--limit", 2, *grid))
 

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <set>
+#include <string>
+
+#include "engine/calibration.h"
+#include "mgs/options.h"
+
+namespace mgs {
+
+struct Calibration::State {
+  // What it was made for.
+  struct Subject {
+    std::string model_name;
+    std::string model_digest;
+    Shape input_shape;
+    bool input_is_unsigned = false;
+    std::string
+        layers_digest;  // of their names and sizes, which a later release may lower otherwise
+  };
+
+  Subject subject;
+  std::shared_ptr<const Network> network;       // null if it comes from a file
+  std::shared_ptr<const CalibrationData> data;  // null if the model has all its own scales
+  CalibrationOptions options;                   // of its inputs, only the names
+  ImageOptions images;                          // as they were asked for
+  std::string model_output;
+  std::optional<Preprocess> preprocess;  // as it ran, unless the samples were tensors
+  std::set<std::string> sample_names;
+};
+
+}  // namespace mgs

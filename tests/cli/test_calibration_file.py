@@ -1,0 +1,194 @@
+import json
+import shutil
+import zlib
+from pathlib import Path
+
+import mgs_infer
+import numpy as np
+import pytest
+from language_models import llama, random_ids, saved
+from networks import mixed_images, mixed_network, results
+from support import BUNDLED, ROOT, call, refused, report, run
+
+FILE = "net.calib"
+
+
+def calibrate(*arguments):
+    call("calibrate", *arguments, "--out", FILE, check=True)
+    return FILE
+
+
+@pytest.fixture
+def study():
+    """The model and its inputs. FILE is made from others.npy."""
+    calibrate(mixed_network(), mixed_images(9, "others.npy", seed=1))
+    return ["model.onnx", mixed_images()]
+
+
+def edit_header(change):
+    mark, _, header, arrays = Path(FILE).read_bytes().split(b"\n", 3)
+    header = json.loads(header)
+    change(header)
+    body = json.dumps(header).encode() + b"\n" + arrays
+    checksum = zlib.crc32(b"%d:%s" % (len(body), body))
+    Path(FILE).write_bytes(b"%s\n%08x\n%s" % (mark, checksum, body))
+
+
+@pytest.mark.parametrize(
+    "method", [[], ["--calib-method", "mse", "--calib-limit", 5], ["--no-bias-correction"]]
+)
+@pytest.mark.parametrize(
+    "numerics",
+    [
+        ["--acc-bits", 12],
+        ["--weight-bits", 5],
+        ["--format", "e4m3", "--operands", "auto"],
+        ["--act-bits", 12],
+    ],
+)
+def test_the_file_gives_the_results_of_its_images(method, numerics):
+    arguments = [mixed_network(), mixed_images(), *numerics]
+    others = mixed_images(9, "others.npy", seed=1)
+    expected, bits = run(*arguments, "--calib", others, *method)
+    found, outputs = run(
+        *arguments, "--calib", calibrate(arguments[0], others, *method, "--format", "int,e4m3")
+    )
+    assert outputs.tobytes() == bits.tobytes()
+    assert results(found) == results(expected)
+    assert found["settings"] == expected["settings"] | {"calib": [FILE]}
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["profile"],
+        ["sweep", "--weight-bits", "4,8"],
+        ["plan", "--out", "plan.json"],
+        [
+            "recommend",
+            "--max-loss",
+            90,
+            "--weight-bits",
+            8,
+            "--act-bits",
+            6,
+            "--calib-method",
+            "max,mse",
+        ],
+    ],
+)
+def test_every_command_takes_it(study, command):
+    found, expected = (
+        report(command[0], *study, *command[1:], "--calib", each) for each in (FILE, "others.npy")
+    )
+    assert results(found) == results(expected)
+
+
+def test_a_search_does_not_test_on_the_images_of_the_file():
+    arguments = [
+        "recommend",
+        mixed_network(),
+        mixed_images(60),
+        "--max-loss",
+        90,
+        "--format",
+        "e4m3",
+    ]
+    found = report(*arguments, "--calib", calibrate(*arguments[1:3]))
+    assert found["testing_images"] == report(*arguments)["testing_images"] < 30
+
+
+def test_the_quantizations_that_it_was_made_for_share_one_pass():
+    model, images = mgs_infer.Model(mixed_network()), mixed_images()
+    kept = model.calibrate(images, FILE, weight_bits=[4, 8], operands=["real", "auto"])
+    expected = model.run(images, calib=kept, weight_bits=4, operands="auto", acc="clip")
+    assert kept.passes == 1
+    found = model.run(images, calib=FILE, weight_bits=4, operands="auto", acc="clip")
+    assert found.outputs.tobytes() == expected.outputs.tobytes()
+
+
+def test_the_stored_corrections_are_used_unless_the_layers_have_changed(study):
+    def outputs():
+        return run(*study, "--calib", FILE)[1].tobytes()
+
+    def spoil(header):
+        header["layers"][-1]["errors"][0]["means"][0] += 4
+
+    expected = outputs()
+    edit_header(spoil)
+    assert outputs() != expected
+    edit_header(lambda header: header.update(layers_digest="other"))
+    assert outputs() == expected
+
+
+def test_it_keeps_its_preprocessing_and_refuses_another(fashion):
+    calibrate(BUNDLED, fashion, "--calib-limit", 2, "--mean", 0.4)
+    arguments = ["run", BUNDLED, fashion, "--limit", 2, "--calib", FILE]
+    assert report(*arguments)["settings"]["mean"] == [0.4]
+    refused(*arguments, "--mean", 0.5, saying=[FILE, "another preprocessing"], status=2)
+
+
+def test_it_refuses_other_models_and_methods(study):
+    arguments = ["run", *study, "--calib", FILE]
+    for flags in (["--calib-method", "mse"], ["--calib-limit", 3], ["--no-bias-correction"]):
+        refused(*arguments, *flags, saying=[flags[0], FILE], status=2)
+    calibrate(*study, "--calib-method", "mse")
+    refused(*arguments, "--calib-method", "max", saying="--calib-method", status=2)
+    mixed_network(seed=1)
+    refused(*arguments, saying=[FILE, "another model"], status=2)
+
+
+def test_a_language_model_takes_it_at_the_same_context():
+    arguments = [llama(), saved(random_ids(3, 8)), "--act-scale", "tensor"]
+    expected = run(*arguments)[1]
+    assert run(*arguments, "--calib", calibrate(*arguments))[1].tobytes() == expected.tobytes()
+    refused("run", *arguments, "--calib", FILE, "--context", 4, saying=[FILE, "shape"], status=2)
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda data: data[:-1], "damaged"),
+        (lambda data: data[:24], "damaged"),
+        (lambda data: data[:-9] + bytes([data[-9] ^ 1]) + data[-8:], "damaged"),
+        (lambda data: data.replace(b"calibration 1", b"calibration 2", 1), "version '2'"),
+    ],
+)
+def test_a_damaged_file_is_refused(study, damage, cause):
+    Path(FILE).write_bytes(damage(Path(FILE).read_bytes()))
+    refused("run", *study, "--calib", FILE, saying=[FILE, cause])
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda header: header.pop("layers"),
+        lambda header: header["samples"][0][0].update(values=[2**40, 4]),
+        lambda header: header["samples"][0][0].update(shape=[3]),
+    ],
+)
+def test_a_header_that_does_not_fit_is_refused(study, change):
+    edit_header(change)
+    done = refused("run", *study, "--calib", FILE, saying=[FILE, "damaged"])
+    assert "checksum" not in done.stderr
+
+
+def test_no_file_is_lost(study):
+    Path("notes.txt").write_text("mine")
+    for name in ("notes.txt", "others.npy", *study):
+        refused("calibrate", *study, "--out", name, saying=name, status=2)
+    refused("calibrate", *study, saying="--out", status=2)
+    refused("run", *study, "--json", FILE, saying="a calibration", status=2)
+    refused("run", *study, "--calib", FILE, "--csv", FILE, saying=FILE, status=2)
+    before = Path(FILE).read_bytes()
+    np.save("bad.npy", np.load(study[1]) * np.nan)
+    refused("calibrate", study[0], "bad.npy", "--out", FILE, saying="NaN")
+    assert Path(FILE).read_bytes() == before
+
+
+def test_a_stored_file_of_version_1_opens():
+    """It was made by: calibrate models/fashion_cnn.onnx ramp.npy"""
+    np.save("ramp.npy", np.linspace(-1, 2, 2 * 784, dtype=np.float32).reshape(2, 1, 28, 28))
+    shutil.copy(ROOT / "tests/data/fashion-v1.calib", FILE)
+    found, expected = (run(BUNDLED, "ramp.npy", *flags)[1] for flags in (["--calib", FILE], []))
+    assert found.tobytes() == expected.tobytes()
