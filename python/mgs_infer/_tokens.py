@@ -38,7 +38,9 @@ def load_tokenizer(source: str | os.PathLike[str]) -> Any:
     is_name = isinstance(source, str) and not path.exists()
     file = None if is_name and path.suffix not in (".onnx", ".json") else _file_of(path)
     try:
-        tokenizer = Tokenizer.from_file(str(file)) if file else Tokenizer.from_pretrained(source)
+        tokenizer = (
+            Tokenizer.from_file(str(file)) if file else Tokenizer.from_pretrained(os.fspath(source))
+        )
     except Exception as error:  # the library raises nothing more specific
         cause = str(error).strip().partition("\n")[0]
         raise ValueError(f"cannot load the tokenizer '{file or source}': {cause}") from None

@@ -96,8 +96,9 @@ SweepReport Sweep(const Model& model, const Inputs& inputs, const SweepGrid& gri
                      sweep.quick};
   if (!(sweep.max_loss >= 0 && sweep.max_loss <= 100))
     FailUsage("--max-loss: {} is not between 0 and 100", sweep.max_loss);
-  if (sweep.quick && sweep.max_loss > 100 * kBrokenLoss)
-    FailUsage("--max-loss: --quick drops the points that lose more than {:g}", 100 * kBrokenLoss);
+  if (sweep.quick && sweep.max_loss > 100 * kSurelyBrokenLoss)
+    FailUsage("--max-loss: --quick may drop points that lose more than {:g}",
+              100 * kSurelyBrokenLoss);
   if (sweep.journal == "-") FailUsage("--journal: it needs a file");
   Json others = Json::array();
   for (const std::string& other : sweep.beside) {

@@ -166,7 +166,7 @@ Counts Reordering(Isa isa, const Numerics& numerics, int32_t max_product, const 
     }
   }
   if (numerics.acc == Accumulator::kSorted)
-    return SortedDot(numerics.acc_bits, numerics.counts, unsettled, block);
+    return SortedDot(isa, numerics.acc_bits, max_product, unsettled, block, panel);
   if (numerics.acc_bits <= kMaxAgsKernelBits && block.length <= kMaxAgsKernelLength) {
     return AgsDot(isa, numerics.acc_bits, unsettled, block, panel);
   }

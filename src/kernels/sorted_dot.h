@@ -6,9 +6,8 @@
 
 namespace mgs {
 
-// Takes the steps of `sorted` for the listed outputs. Those of one lane should stand together.
-// Without `counts` it stops as soon as the sum is known.
-Counts SortedDot(int acc_bits, bool counts, std::span<const BlockOutput> outputs,
-                 const IntBlock& block);
+// Takes every step of `sorted` for the listed outputs. Those of one lane should stand together.
+Counts SortedDot(Isa isa, int acc_bits, int32_t max_product, std::span<const BlockOutput> outputs,
+                 const IntBlock& block, Buffer& panel);
 
 }  // namespace mgs

@@ -37,8 +37,8 @@ std::string Survivors(const Task& task, std::span<const SweepPoint> points,
   std::string flags = "1";
   for (const Standing& point : standings) {
     const auto outclasses = [&](const Standing& rival) { return Outclasses(rival, point); };
-    const bool is_hopeless =
-        point.loss.lower > kBrokenLoss || std::ranges::any_of(standings, outclasses);
+    const bool is_broken = point.loss.value > kBrokenLoss && point.loss.lower > kSurelyBrokenLoss;
+    const bool is_hopeless = is_broken || std::ranges::any_of(standings, outclasses);
     flags += so_far.is_alive[flags.size()] && !is_hopeless ? '1' : '0';
   }
   return flags;

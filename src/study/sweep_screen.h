@@ -13,8 +13,9 @@
 
 namespace mgs {
 
-// A point that is sure to lose this much is broken.
-inline constexpr double kBrokenLoss = 0.4;
+// A point is broken if it has lost more than the first so far, and is sure to lose the second.
+inline constexpr double kBrokenLoss = 0.5;
+inline constexpr double kSurelyBrokenLoss = 0.1;
 
 struct Screening {
   // For a sweep that has no rounds.

@@ -145,7 +145,7 @@ def test_a_quick_sweep_drops_only_the_hopeless_and_finds_the_same_front(fashion)
     assert not any(point["pareto"] or point["policy_pareto"] for point in dropped)
     for ours, full in zip(quick["points"], whole["points"], strict=True):
         if ours["dropped"]:
-            assert full["loss"] > (0.4 if full["policy_pareto"] else 0.05)
+            assert full["loss"] > (0.3 if full["policy_pareto"] else 0.05)
             continue
         assert (ours["images"], ours["counted_images"]) == (256, 16)
         assert all(ours[key] == full[key] for key in ("top1", "loss_upper", "policy_pareto"))

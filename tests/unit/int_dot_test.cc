@@ -79,6 +79,21 @@ TEST(IntDot, EqualsReferenceOnSparseOperands) {
   }
 }
 
+// Few terms of one sign take many rounds, and many terms take every size of digit.
+TEST(IntDot, SortedEqualsReferenceOnLongAndLopsidedSums) {
+  Random random(5);
+  for (const int bits : {6, 12, 15, 18}) {
+    for (const int32_t least : {-127, -40, -2}) {
+      const auto w = MakeMatrix(4, 1200, [&] { return random.Between(least, 127); });
+      const auto x = MakeMatrix(1200, 3, [&] {
+        return random.OneOf({0, 1, random.Between(0, 255)});
+      });
+      SCOPED_TRACE(fmt::format("{} bits, weights from {}", bits, least));
+      ExpectAllTargetsEqualReference(w, x, {.acc = Accumulator::kSorted, .acc_bits = bits});
+    }
+  }
+}
+
 TEST(IntDot, EqualsReferenceAcrossBlocks) {
   Random random(2);
   const auto w = MakeMatrix(301, 5, [&] { return random.Between(-127, 127); });
@@ -97,7 +112,7 @@ TEST(IntDot, EqualsReferenceOnLongExtremeVectors) {
     const auto x = MakeMatrix(kLength, 3, [&] { return random.OneOf({255, 255, 254, 1}); });
     for (const Accumulator policy : kPolicies) {
       for (const int bits : {4, 15, 16, 17, 32}) {
-        if (policy == Accumulator::kSorted && bits < 17) continue;  // slow, and scalar anyway
+        if (policy == Accumulator::kSorted && bits < 17) continue;  // its rule is too slow
         SCOPED_TRACE(fmt::format("{} bits, {}", bits, NameOf(policy)));
         ExpectAllTargetsEqualReference(w, x, {.acc = policy, .acc_bits = bits});
       }

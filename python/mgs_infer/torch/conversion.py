@@ -3,7 +3,7 @@
 import copy
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any, Unpack
+from typing import Any, TypeAlias, Unpack
 
 import torch
 from torch import Tensor, nn
@@ -16,7 +16,7 @@ from .layers import Conv2d, EmulatedLayer, EmulatedLinear, Linear
 from .products import Product, Projection
 
 LayerReport = dict[str, Any]
-Batch = Tensor | Mapping[str, Any]
+Batch: TypeAlias = Tensor | Mapping[str, Any]
 HAVE_DOT_PRODUCTS = (
     nn.Linear,
     nn.Bilinear,

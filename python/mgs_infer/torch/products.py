@@ -88,14 +88,16 @@ class Projection(EmulatedLinear, _BorrowedLinear):
 
     def project(self, input: Tensor, weight: Tensor, bias: Tensor | None) -> Tensor:
         # Not as attributes, which would make them parameters of this layer too.
-        vars(self).update(weight=weight, bias=bias)
+        self.__dict__.update(weight=weight, bias=bias)
         try:
             if self._inputs is None:
                 return self(input)
             self._inputs.append(input.detach().reshape(-1, input.shape[-1]).to("cpu", copy=True))
             return _BorrowedLinear.forward(self, input)
         finally:
-            vars(self).update(weight=weight.detach(), bias=None if bias is None else bias.detach())
+            self.__dict__.update(
+                weight=weight.detach(), bias=None if bias is None else bias.detach()
+            )
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
         for name, buffer in self.named_buffers():

@@ -116,7 +116,8 @@ int main(int argc, char** argv) {
     for (const int bits : {12, 20}) mgs::AddBenchmarks({.acc_bits = bits}, isa);
     mgs::AddBenchmarks({.acc = Accumulator::kClip, .acc_bits = 16}, isa);
     mgs::AddBenchmarks({.acc = Accumulator::kWrap, .acc_bits = 16}, isa);
-    mgs::AddBenchmarks({.acc = Accumulator::kAgs, .acc_bits = 12}, isa);
+    for (const Accumulator policy : {Accumulator::kAgs, Accumulator::kSorted})
+      mgs::AddBenchmarks({.acc = policy, .acc_bits = 12}, isa);
     mgs::AddBenchmarks({.format = kE4m3}, isa);
     mgs::AddBenchmarks({.format = kE4m3, .counts = false}, isa);
     mgs::AddBenchmarks({.format = kE4m3, .acc = Accumulator::kSequential}, isa);

@@ -3,12 +3,13 @@
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from peers import BASELINE, Timer, session_with_threads
+from peers import BASELINE, Timer, fastest_of, session_with_threads
 from workloads import ROOT, Array, data_folder, engine_report, exported, model_folder, ort_session
 
 CONTEXT = 1024
@@ -22,7 +23,7 @@ def token_ids(name: str) -> Path:
     path = model_folder() / f"{name}.npy"
     if not path.exists():
         command = [ROOT / "models/tokenize", exported(name), wikitext(), "--out", path]
-        subprocess.run(command, check=True, stdout=sys.stderr)
+        subprocess.run(list(map(str, command)), check=True, stdout=sys.stderr)
     return path
 
 
@@ -62,18 +63,23 @@ def ort_perplexity(model: Path, name: str, sequences: int) -> float:
 def language_timers(modes: dict[str, list[str]], threads: int) -> dict[str, Timer]:
     """Seconds for a sequence of SmolLM2: ONNX Runtime's, and then the engine's in each mode."""
     sequences = first_sequences("smollm2", 2)
-    session = session_with_threads(exported("smollm2"), threads)
-    ort_logits(session, sequences[0])  # the first call allocates
 
-    def ort_seconds() -> float:
-        start = time.perf_counter()
-        for ids in sequences:
-            ort_logits(session, ids)
-        return (time.perf_counter() - start) / len(sequences)
+    def ort_seconds(session: Any, callers: int) -> float:
+        with ThreadPoolExecutor(callers) as pool:
+            start = time.perf_counter()
+            list(pool.map(partial(ort_logits, session), sequences))
+            return (time.perf_counter() - start) / len(sequences)
+
+    arrangements: list[Timer] = [
+        partial(ort_seconds, session_with_threads(exported("smollm2"), threads // callers), callers)
+        for callers in {1, min(threads, len(sequences))}
+    ]
 
     def seconds(flags: list[str]) -> float:
         inputs = [exported("smollm2"), token_ids("smollm2"), "--limit", len(sequences)]
         report = engine_report("run", *inputs, "--threads", threads, *flags)
         return float(1 / report["images_per_second"])
 
-    return {BASELINE: ort_seconds} | {mode: partial(seconds, modes[mode]) for mode in modes}
+    return {BASELINE: fastest_of(arrangements)} | {
+        mode: partial(seconds, modes[mode]) for mode in modes
+    }

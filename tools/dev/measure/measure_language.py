@@ -28,9 +28,7 @@ Row = dict[str, Any]
 SPEED_MODES = {
     "FP32": ["--format", "fp32"],
     "8/8, 16-bit `mgs` with counts": [],
-    "8/8, `mgs` with `--no-counts`": ["--no-counts"],
     "E4M3 `h100` with counts": ["--format", "e4m3", "--acc", "h100"],
-    "E4M3 `h100`, `--no-counts`": ["--format", "e4m3", "--acc", "h100", "--no-counts"],
 }
 
 
@@ -50,7 +48,7 @@ def print_classifier_agreement() -> None:
         text, inputs = Path(scratch) / "lines.txt", Path(scratch) / "lines.npz"
         text.write_text("\n".join(lines))
         command = [ROOT / "models/tokenize", model, text, "--out", inputs]
-        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        subprocess.run(list(map(str, command)), check=True, stdout=subprocess.DEVNULL)
         ours = run_engine(model, inputs, "--format", "fp32")[1]
         session = ort_session(model)
         with np.load(inputs) as arrays:
@@ -157,18 +155,22 @@ def print_widths(widths: str, *flags: object) -> None:
     print()
     print_header("Narrow bits", "Overflows", "Average bits")
     for width in profile["widths"]:
-        print_row(width["acc_bits"], f"{width['overflows'] / profile['total']['macs']:.2%}", f"{width['avg_bits']:.2f}")
+        print_row(
+            width["acc_bits"],
+            f"{width['overflows'] / profile['total']['macs']:.2%}",
+            f"{width['avg_bits']:.2f}",
+        )
 
 
 def print_integers(_args: argparse.Namespace) -> None:
     print_widths("9..16", "--limit", 1)
-    grid = ["--acc", "clip,wrap", "--acc-bits", "17..21", "--no-counts"]
+    grid = ["--acc", "clip,wrap", "--acc-bits", "18..24", "--no-counts"]
     print_points(smollm2("sweep", "--limit", 2, *grid))
 
 
 def print_fp8(_args: argparse.Namespace) -> None:
-    print_widths("5..8", "--limit", 1, "--format", "e4m3")
-    grid = ["--format", "e4m3", "--acc", "mgs,wide,h100,block", "--frac-bits", "7..11"]
+    print_widths("5..7", "--limit", 1, "--format", "e4m3")
+    grid = ["--format", "e4m3", "--acc", "mgs,wide,h100,block", "--frac-bits", "7,9,10,11"]
     print_points(smollm2("sweep", "--limit", 1, *grid, "--no-counts"))
 
 

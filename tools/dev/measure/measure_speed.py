@@ -17,7 +17,6 @@ from peers import (
     medians,
     ort_timer,
     quantized_by_ort,
-    whole_command,
 )
 from workloads import BUILD, FP32_WORKLOADS, print_header, print_row
 
@@ -31,7 +30,7 @@ MODES = {
     "FP32": ["--format", "fp32"],
 }
 IMAGES = {"resnet18": 24, "mobilenetv2": 60, "vit": 4, "resnet20": 400}
-PARTS = ["networks", "kernels", "threads", "start"]
+PARTS = ["networks", "kernels", "threads"]
 
 
 def cpu_name() -> str:
@@ -100,26 +99,6 @@ def print_threads(args: argparse.Namespace) -> None:
         print_row(label, *ratios)
 
 
-def whole_process(name: str, *flags: object) -> tuple[float, float]:
-    workload = FP32_WORKLOADS[name]
-    words = [BUILD / "mgs-infer", "run", workload.model(), workload.inputs()[0], *workload.flags()]
-    return whole_command(*words, *MODES[MGS], *flags)
-
-
-def print_start(args: argparse.Namespace) -> None:
-    def first_answer(name: str) -> float:
-        return whole_process(name, "--threads", args.threads, "--limit", 1, "--calib-limit", 1)[0]
-
-    times = medians({name: partial(first_answer, name) for name in args.models}, args.rounds)
-    peaks = [whole_process(name, "--threads", args.threads, "--limit", 4) for name in args.models]
-    print_header(MGS, *args.models)
-    print_row("Seconds to the first answer, calibrating on 1 image", *times.values())
-    print_row("Seconds for 4 images, calibrating on 32", *(seconds for seconds, _ in peaks))
-    print_row(
-        "Peak memory for those 4 images, in MB", *(round(megabytes) for _, megabytes in peaks)
-    )
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
@@ -129,7 +108,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
     print(f"{cpu_name()}, {args.threads} threads")
-    printers = [print_networks, print_kernels, print_threads, print_start]
+    printers = [print_networks, print_kernels, print_threads]
     for part in args.parts:
         print()
         printers[PARTS.index(part)](args)

@@ -25,6 +25,11 @@ def medians(timers: dict[str, Timer], rounds: int) -> dict[str, float]:
     return dict(zip(timers, map(statistics.median, zip(*times, strict=True)), strict=True))
 
 
+def fastest_of(timers: list[Timer]) -> Timer:
+    # The first run of each also warms it up.
+    return min(timers, key=lambda timer: min(timer(), timer()))
+
+
 def whole_command(*words: object) -> tuple[float, float]:
     """Seconds and peak megabytes, by GNU time: a child of this process would inherit its peak."""
     command = ["time", "--format", "%e %M", *map(str, words)]
@@ -81,8 +86,7 @@ def ort_timer(model: Path, images: list[Array], threads: int) -> Timer:
         is_fixed = isinstance(session.get_inputs()[0].shape[0], int)
         batches = {1} if is_fixed else {min(size, len(images) // callers) for size in (1, 4, 20)}
         timers += [partial(seconds, session, callers, batch) for batch in batches]
-    # The first run of each also warms it up.
-    return min(timers, key=lambda timer: min(timer(), timer()))
+    return fastest_of(timers)
 
 
 def apytypes_rates(rows: int, length: int, lanes: int) -> dict[str, float]:
