@@ -76,7 +76,7 @@ void Network::AssignSlots() {
 }
 
 uint64_t Network::slot_bytes() const {
-  return sizeof(float) * std::accumulate(slot_sizes_.begin(), slot_sizes_.end(), uint64_t{0});
+  return sizeof(float) * std::accumulate(slot_sizes_.begin(), slot_sizes_.end(), int64_t{0});
 }
 
 uint64_t Network::weight_bytes() const {

@@ -136,7 +136,7 @@ std::string StoredLayersNote(const Json& stored_layers, const Network& network) 
 }
 
 std::string DescribeMetric(const Metric& metric) {
-  const std::string text = fmt::format("{} {}", metric.heading, metric.Text());
+  std::string text = fmt::format("{} {}", metric.heading, metric.Text());
   if (!metric.interval) return text;
   return fmt::format("{} (95% interval {} to {})", text, Figure(metric.interval->front(), 4),
                      Figure(metric.interval->back(), 4));

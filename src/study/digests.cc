@@ -11,8 +11,9 @@ void AddSample(const Sample& sample, Digest& digest) {
   if (const Tensor* tensor = std::get_if<Tensor>(&sample.content)) {
     digest.AddValues(tensor->floats());
   } else if (const auto* named = std::get_if<NamedTensors>(&sample.content)) {
-    for (const auto& [name, values] : *named) {
-      digest.Add(name + ToString(values.shape()));
+    for (const auto& entry : *named) {
+      const Tensor& values = entry.second;
+      digest.Add(entry.first + ToString(values.shape()));
       values.Visit([&]<typename T>(T /*type*/) { digest.AddValues(values.elements<T>()); });
     }
   } else if (const Image* image = std::get_if<Image>(&sample.content)) {
