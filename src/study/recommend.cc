@@ -11,7 +11,6 @@ namespace mgs {
 namespace {
 
 // Dropping a good contender costs more than running a bad one, so that takes 99% confidence.
-constexpr double kZ99 = 2.3263478740408408;
 // A contender's distance on the screen may be this much too large.
 constexpr double kScreenNoise = 1.1;
 // One that saves less than this over the one before is not worth a pass over all inputs.

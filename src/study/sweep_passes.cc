@@ -132,6 +132,7 @@ void SweepPasses::RunGroup(const Group& group, std::span<const size_t> points,
     });
   }
   std::vector<int> needed_bits;
+  needed_bits.reserve(surveys.size());
   for (const RegisterSurvey& survey : surveys) needed_bits.push_back(survey.sum_bits.NeededBits());
   for (const size_t point : points) {
     const std::vector<LayerSetup>& setups = points_[point]->setups();

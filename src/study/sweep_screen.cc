@@ -7,9 +7,6 @@
 namespace mgs {
 namespace {
 
-// One-sided 99%. A wrong drop would leave a hole in the front.
-constexpr double kDroppingZ = 2.3263478740408408;
-
 struct Standing {
   const Numerics& numerics;
   std::string policy;
@@ -32,7 +29,7 @@ std::string Survivors(const Task& task, std::span<const SweepPoint> points,
                          AvgBits(so_far.totals[i].totals).value_or(0),
                          so_far.images[i].images == 0
                              ? Loss()
-                             : task.LossOf(so_far.totals[i].tally, so_far.images[i], kDroppingZ)});
+                             : task.LossOf(so_far.totals[i].tally, so_far.images[i], kZ99)});
   }
   std::string flags = "1";
   for (const Standing& point : standings) {

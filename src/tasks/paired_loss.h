@@ -10,8 +10,10 @@ namespace mgs {
 
 // A normal variable stays below this with a probability of 95%.
 inline constexpr double kZ95 = 1.6448536269514722;
+// The same for 99%, where a search gives a candidate up for good.
+inline constexpr double kZ99 = 2.3263478740408408;
 
-// And its magnitude below this.
+// Its magnitude stays below this with a probability of 95%.
 inline constexpr double kTwoSidedZ95 = 1.959963984540054;
 
 // As shares of the inputs, or of a perplexity. Each bound holds on its own with the confidence that
