@@ -10,7 +10,6 @@
 namespace mgs {
 namespace {
 
-// Dropping a good contender costs more than running a bad one, so that takes 99% confidence.
 // A contender's distance on the screen may be this much too large.
 constexpr double kScreenNoise = 1.1;
 // One that saves less than this over the one before is not worth a pass over all inputs.

@@ -10,7 +10,7 @@ namespace mgs {
 
 // A normal variable stays below this with a probability of 95%.
 inline constexpr double kZ95 = 1.6448536269514722;
-// The same for 99%, where a search gives a candidate up for good.
+// The same for 99%, for dropping a candidate: losing a good one costs more than running a bad one.
 inline constexpr double kZ99 = 2.3263478740408408;
 
 // Its magnitude stays below this with a probability of 95%.
