@@ -35,6 +35,10 @@ def arrays_of_lines(tokenizer: Any, text: str) -> dict[str, Any]:
     found = {n: re.fullmatch(r"(.*)\t *(-?[0-9]{1,9})\s*", line) for n, line in lines.items()}
     labelled = [each for each in found.values() if each]
     if not labelled:
+        # A label in another form would pass for a word of the text.
+        in_column = [re.search(r'\t|[,;]"?-?[0-9.]+"?\s*$', line) for line in lines.values()]
+        if len(lines) > 1 and all(in_column[1:]):
+            raise ValueError("it looks like a table; a label must be a whole number after a tab")
         return dict(_tokens.inputs_of_texts(tokenizer, list(lines.values())))
     if missing := [number for number, each in found.items() if not each]:
         raise ValueError(f"line {missing[0]} does not end in a tab and a label, as others do")
