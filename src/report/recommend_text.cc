@@ -48,6 +48,12 @@ std::string WinnerLines(const Json& document) {
                                                                     : "agreement with FP32",
                       PointsCell(best["loss_upper"]), IsOfLanguage(document) ? "%" : "",
                       LimitOf(document));
+  if (best["registers_proved"] == true && IsOfLanguage(document)) {
+    return text + fmt::format(
+                      "Its registers are proved wide enough for any input of {}. A longer context "
+                      "may need more.\n",
+                      Counted(document["settings"]["context"], "token"));
+  }
   if (best["registers_proved"] == true)
     return text + "Its registers are proved wide enough for any input.\n";
   if (best["acc"] == "clip")

@@ -8,6 +8,7 @@ function recommendVerdict(result) {
     return [needed ? `There is no recommendation: showing a loss of at most ${limit} would take about ${images(needed)}.`
       : `There is no recommendation: even the safest candidate loses more than ${limit}.`];
   }
+  const provedFor = IS_LANGUAGE ? ` of ${whole(result.settings.context)} tokens. A longer context may need more` : "";
   const unproved = best.acc === "clip" ? "Its register may clip, and the loss includes that."
     : `Its registers held every sum of these ${images(best.images)}, but are not proved wide enough for others.`;
   return [
@@ -16,7 +17,7 @@ function recommendVerdict(result) {
 `It loses ${withLossUnit(lossPoints(best.loss))}${IS_LANGUAGE ? " of perplexity" : ""}, and at most ` +
       `${lossPoints(best.loss_upper)}${IS_LANGUAGE ? "%" : ""} with 95% confidence, on ` +
       `${images(best.loss_images)} that did not choose it. The limit is ${limit}.`,
-    best.registers_proved ? "Its registers are proved wide enough for any input." : unproved,
+    best.registers_proved ? `Its registers are proved wide enough for any input${provedFor}.` : unproved,
     best.energy.extrapolated && "Its energy is extrapolated: it lies outside the range that the table was made on.",
   ];
 }
