@@ -1,5 +1,6 @@
 #include "backends/cpu.h"
 
+#include "backends/conv_sums.h"
 #include "kernels/float_dot.h"
 #include "kernels/fp8_dot.h"
 #include "kernels/int_dot.h"
@@ -62,16 +63,29 @@ Counts RunLongBlocks(const Numerics& numerics, const LayerCodes& codes, const Su
 }
 
 class IntegerBlocks : public PreparedLayer {
+ public:
+  explicit IntegerBlocks(const FixedLayer& layer) : conv_sums_(layer) {}
+
+ private:
   Counts Run(const Numerics& numerics, const LayerCodes& codes, const SumTarget& target,
              LayerContext& context) const override {
     if (codes.are_long()) return RunLongBlocks(numerics, codes, target, context);
-    const auto kernel = [&](const IntBlock& block, const BlockPlace& /*place*/, Buffer& panel) {
-      const Counts counts = IntDot(context.isa, numerics, codes.max_product(), block, panel);
+    const int32_t* exact = UsesExactSums(numerics) ? conv_sums_.Find(codes, context) : nullptr;
+    const auto kernel = [&](const IntBlock& block, const BlockPlace& place, Buffer& panel) {
+      const std::vector<int16_t>& live = place.geometry.live;
+      KnownSums known{.stride = live.size()};
+      if (exact != nullptr) {
+        const size_t row = place.output / place.geometry.outputs_per_row;
+        known.sums = exact + row * known.stride + (block.live - live.data());
+      }
+      const Counts counts = IntDot(context.isa, numerics, codes.max_product(), block, panel, known);
       SubtractZeroPoints(block, codes.zero_points[0], codes.zero_points[1]);
       return counts;
     };
     return RunBlocks<int32_t>(codes, codes.data, target, context, kernel);
   }
+
+  const ConvSums conv_sums_;
 };
 
 class Fp8Blocks : public PreparedLayer {
@@ -99,7 +113,7 @@ class Cpu : public Backend {
   std::unique_ptr<const PreparedLayer> Prepare(const FixedLayer& layer) const override {
     switch (FamilyOf(layer.format)) {
       case Family::kInteger:
-        return std::make_unique<IntegerBlocks>();
+        return std::make_unique<IntegerBlocks>(layer);
       case Family::kFp8:
         return std::make_unique<Fp8Blocks>();
       case Family::kFloat:

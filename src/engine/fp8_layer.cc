@@ -132,7 +132,8 @@ LayerCodes Fp8Layer::Encode(const OperandTensors& operands, LayerContext& contex
       Encoded(kRowOperand, operands[kRowOperand]->floats(), context, codes, context.row_operand);
   const int16_t* lanes =
       Encoded(kLaneOperand, input->floats(), context, codes, context.lane_operand);
-  codes.data = {rows, geometry.ArrangeLanes<int16_t>(lanes, zero_codes_, context.planes)};
+  codes.data = {
+      rows, geometry.ArrangeLanes<int16_t>(lanes, zero_codes_, context.planes, context.threads())};
   return codes;
 }
 

@@ -154,7 +154,7 @@ LayerCodes IntLayer::LongCodes(const OperandTensors& operands, LayerContext& con
   }
   const int32_t padding = codes.zero_points[kLaneOperand];
   codes.long_data[kLaneOperand] = geometry.ArrangeLanes<int32_t>(
-      codes.long_data[kLaneOperand], {&padding, 1}, context.long_codes[2]);
+      codes.long_data[kLaneOperand], {&padding, 1}, context.long_codes[2], context.threads());
   if (with_bins) {
     codes.data[kLaneOperand] = geometry.ArrangeLanes<int16_t>(
         codes.data[kLaneOperand], std::array{BinOfCode(padding)}, context.planes);
@@ -173,7 +173,8 @@ LayerCodes IntLayer::ShortCodes(const OperandTensors& operands, LayerContext& co
   const int16_t* lanes =
       Quantized(kLaneOperand, *operands[kLaneOperand], context, codes, context.lane_operand);
   const std::array padding = {static_cast<int16_t>(operands_[kLaneOperand].zero_point)};
-  codes.data = {rows, geometry.ArrangeLanes<int16_t>(lanes, padding, context.planes)};
+  codes.data = {rows,
+                geometry.ArrangeLanes<int16_t>(lanes, padding, context.planes, context.threads())};
   return codes;
 }
 

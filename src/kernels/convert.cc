@@ -20,17 +20,22 @@ namespace {
 template <class ToCode>
 HWY_INLINE bool ToCodes(std::span<const float> values, float scale, int16_t* codes,
                         ToCode to_code) {
-  bool finite = true;
   const float* from = values.data();
-  CoverWithVectors<float>(values.size(), [=, &finite](auto d, size_t i) MGS_INLINED {
-    const auto value = hn::LoadU(d, from + i);
-    const auto is_finite = hn::IsFinite(value);
-    finite &= hn::AllTrue(d, is_finite);
-    const auto code = to_code(d, hn::IfThenElseZero(is_finite, hn::Div(value, hn::Set(d, scale))));
+  const size_t count = values.size();
+  const auto cover = [&](auto d) MGS_INLINED {
     const hn::Rebind<int16_t, decltype(d)> d16;
-    hn::StoreU(hn::DemoteTo(d16, code), d16, codes + i);
-  });
-  return finite;
+    auto zeros = hn::Zero(d);  // x - x is NaN unless x is finite
+    const auto step = [&](size_t i) MGS_INLINED {
+      const auto value = hn::LoadU(d, from + i);
+      zeros = hn::Or(zeros, hn::Sub(value, value));
+      hn::StoreU(hn::DemoteTo(d16, to_code(d, hn::Div(value, hn::Set(d, scale)))), d16, codes + i);
+    };
+    for (size_t i = 0; i + hn::Lanes(d) < count; i += hn::Lanes(d)) step(i);
+    step(count - hn::Lanes(d));
+    return hn::AllTrue(d, hn::Eq(zeros, hn::Zero(d)));
+  };
+  if (count >= kLanes<float>) return cover(hn::ScalableTag<float>());
+  return count == 0 || cover(hn::CappedTag<float, 1>());
 }
 
 bool QuantizeValues(std::span<const float> values, float scale, CodeRange range, int16_t* codes) {

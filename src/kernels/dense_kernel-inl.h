@@ -37,7 +37,7 @@ class DenseKernel {
   using V = hn::Vec<D>;
   using Register = decltype(std::declval<Step>().Start());
   static constexpr size_t kTileVectors = 2;
-  static constexpr size_t kTileRows = kHas32Registers ? 4 : 2;
+  static constexpr size_t kTileRows = kHas32Registers || Step::kCost <= 6 ? 4 : 2;
   // All registers of a tile share the event counters, which must not pass 16 bits.
   static constexpr size_t kCounterCapacity = 32767;
   static constexpr size_t kStepsPerRound = kCounterCapacity / (kTileVectors * kTileRows);
@@ -84,16 +84,10 @@ class DenseKernel {
     if constexpr (Step::kGivesSum) {
       HWY_UNROLL(4)
       for (size_t r = 0; r < kRows; ++r) {
-        StoreSums(step.Value(registers[r][0]), block_.Sums(row + r) + lane);
-        StoreSums(step.Value(registers[r][1]), block_.Sums(row + r) + lane + kLanes<T>);
+        StoreWidened(D(), step.Value(registers[r][0]), block_.Sums(row + r) + lane);
+        StoreWidened(D(), step.Value(registers[r][1]), block_.Sums(row + r) + lane + kLanes<T>);
       }
     }
-  }
-
-  static HWY_INLINE void StoreSums(V values, int32_t* sums) {
-    HWY_ALIGN T lanes[kLanes<T>];
-    hn::Store(values, D(), lanes);
-    for (size_t i = 0; i < kLanes<T>; ++i) sums[i] = lanes[i];
   }
 
   HWY_INLINE void MakeRoomInCounters(size_t steps) {

@@ -55,7 +55,10 @@ struct DotBlock {
         for (size_t row = 0; row < rows; ++row) found += (Row(row)[k] & bits) != 0 ? 1 : 0;
       } else {
         const Operand* codes = Lanes(k);
-        for (size_t i = 0; i < lanes; ++i) found += (codes[i] & live[i] & bits) != 0 ? 1 : 0;
+        uint16_t in_lanes = 0;  // a block has few enough, and a narrow counter vectorizes well
+        for (size_t i = 0; i < lanes; ++i)
+          in_lanes += static_cast<Operand>(codes[i] & live[i] & bits) != 0 ? 1 : 0;
+        found += in_lanes;
       }
     }
     return found / static_cast<double>(kSamples * (side == Side::kRows ? rows : lanes));

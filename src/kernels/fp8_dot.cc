@@ -41,78 +41,55 @@ Counts ReferenceDot(const Numerics& numerics, const Fp8Block& block) {
 
 using SparseKernel = std::function<Counts(const SparseRows&, const Fp8Block&)>;
 
-// row_at(row) gives a function from k to the code.
-template <typename RowAt>
-SparseRows Sparse(size_t row_count, size_t length, bool keeps_zeros, RowAt row_at) {
-  SparseRows rows;
-  rows.starts.reserve(row_count + 1);
-  auto* terms = rows.terms.Reserve<SparseRows::Term>(row_count * length);
-  const int kept_anyway = keeps_zeros ? 1 : 0;
-  for (size_t row = 0, end = 0; row < row_count; ++row) {
-    const auto code_at = row_at(row);
-#pragma GCC unroll 4
-    for (size_t k = 0; k < length; ++k) {
-      const auto code = static_cast<uint16_t>(code_at(k));
-      terms[end] = {static_cast<uint32_t>(k), code};
-      end += ((code | kept_anyway) & ~kFp8SignBit) != 0 ? 1 : 0;
-    }
-    rows.starts.push_back(end);
-  }
-  return rows;
-}
-
 // Only the broadcast operand's zeros can be skipped, and in a Conv it is the pixels that have them.
 // A MAC costs enough here to pay for swapping the operands, which also drops the dead lanes.
 bool SwappingPays(const Fp8Block& block) {
   constexpr size_t kUsualPanelLanes = 32;
   if (block.rows < kUsualPanelLanes / 2) return false;
-  const auto cost = [&](Side side, size_t factors, size_t width) {
-    return block.Density(side, ~kFp8SignBit) *
-           static_cast<double>(factors * RoundUp(width, kUsualPanelLanes));
+  // Listing the lanes and turning the sums back cost about as much as this many more products.
+  constexpr double kTurnCost = 2;
+  const auto cost = [&](Side side, size_t factors, size_t width, double extra) {
+    const double terms = block.Density(side, ~kFp8SignBit) * static_cast<double>(block.length);
+    return (terms + extra) * static_cast<double>(factors * RoundUp(width, kUsualPanelLanes));
   };
-  return cost(Side::kLanes, block.lanes, block.rows) < cost(Side::kRows, block.rows, block.lanes);
+  return cost(Side::kLanes, block.lanes, block.rows, kTurnCost) <
+         cost(Side::kRows, block.rows, block.lanes, 0);
 }
 
-Counts RunSwapped(const Fp8Block& block, bool keeps_zeros, const SparseKernel& kernel) {
+Counts RunSwapped(Isa isa, const Fp8Block& block, bool keeps_zeros, const SparseKernel& kernel) {
   std::vector<size_t> live_lanes;
   for (size_t lane = 0; lane < block.lanes; ++lane) {
     if (block.live[lane] != 0) live_lanes.push_back(lane);
   }
   const size_t stride = RoundUp(block.rows, kMaxPanelLanes);
-  std::vector<int16_t> transposed(block.length * stride);
+  Buffer transposed;
+  TransposeRows(isa, block, transposed.Reserve<int16_t>((block.length + kMaxPanelLanes) * stride),
+                stride);
   std::vector<size_t> offsets(block.length);
-  for (size_t k = 0; k < block.length; ++k) {
-    offsets[k] = k * stride;
-    for (size_t row = 0; row < block.rows; ++row) transposed[k * stride + row] = block.Row(row)[k];
-  }
+  for (size_t k = 0; k < block.length; ++k) offsets[k] = k * stride;
   std::vector<int16_t> live(block.rows, -1);
   live.resize(stride);
-  std::vector<float> sums(live_lanes.size() * stride);
+  Buffer sums;
   const Fp8Block swapped{.length = block.length,
                          .rows = live_lanes.size(),
                          .lanes = block.rows,
-                         .lane_data = transposed.data(),
+                         .lane_data = transposed.As<int16_t>(),
                          .lane_offsets = offsets.data(),
                          .live = live.data(),
-                         .sums = sums.data(),
+                         .sums = sums.Reserve<float>(live_lanes.size() * stride),
                          .sum_stride = stride};
-  const auto lane_at = [&](size_t i) {
-    return [codes = block.lane_data + live_lanes[i], at = block.lane_offsets](size_t k) {
-      return codes[at[k]];
-    };
-  };
-  const Counts counts = kernel(Sparse(swapped.rows, block.length, keeps_zeros, lane_at), swapped);
-  swapped.ForEachOutput(
-      [&](size_t i, size_t row) { block.Sums(row)[live_lanes[i]] = swapped.Sums(i)[row]; });
+  const Counts counts = kernel(ListTerms(isa, block, Side::kLanes, keeps_zeros), swapped);
+  for (size_t row = 0; row < block.rows; ++row) {
+    float* to = block.Sums(row);
+    const float* from = swapped.sums + row;
+    for (size_t i = 0; i < live_lanes.size(); ++i) to[live_lanes[i]] = from[i * stride];
+  }
   return counts;
 }
 
-Counts RunSparse(const Fp8Block& block, bool keeps_zeros, const SparseKernel& kernel) {
-  if (SwappingPays(block)) return RunSwapped(block, keeps_zeros, kernel);
-  const auto row_at = [&](size_t row) {
-    return [codes = block.Row(row)](size_t k) { return codes[k]; };
-  };
-  return kernel(Sparse(block.rows, block.length, keeps_zeros, row_at), block);
+Counts RunSparse(Isa isa, const Fp8Block& block, bool keeps_zeros, const SparseKernel& kernel) {
+  if (SwappingPays(block)) return RunSwapped(isa, block, keeps_zeros, kernel);
+  return kernel(ListTerms(isa, block, Side::kRows, keeps_zeros), block);
 }
 
 // The kernels that make up one policy.
@@ -131,7 +108,9 @@ constexpr std::array kFp8Routes = {
     Fp8Route{Accumulator::kKahan, Fp8Adder::kKahan, false},
 };
 
-bool UsesKernels(Isa isa, Format format) { return isa != Isa::kReference && HasFp8Kernels(format); }
+bool UsesKernels(Isa isa, Format format, const Fp8Block& block) {
+  return isa != Isa::kReference && HasFp8Kernels(format) && block.length <= SparseRows::kMaxLength;
+}
 
 // Whether no sum can be too large for the usual wide register, which the kernels take for an error.
 bool FitsUsualRegister(const Numerics& numerics, size_t length) {
@@ -162,15 +141,18 @@ uint64_t CutRoundedSums(const Numerics& numerics, const Fp8Block& block) {
 
 Counts Route(Isa isa, const Numerics& numerics, const Fp8Block& block, Buffer& panel) {
   const auto* route = std::ranges::find(kFp8Routes, numerics.acc, &Fp8Route::policy);
-  if (!UsesKernels(isa, numerics.format) || route == kFp8Routes.end() ||
+  if (!UsesKernels(isa, numerics.format, block) || route == kFp8Routes.end() ||
       (numerics.wide_bits != 0 && !FitsUsualRegister(numerics, block.length))) {
     return ReferenceDot(numerics, block);
   }
   const bool keeps_zeros = !FactsOf(numerics).shortcuts.ignores_zeros;
   Counts counts =
-      RunSparse(block, keeps_zeros, [&](const SparseRows& rows, const Fp8Block& sparse) {
+      RunSparse(isa, block, keeps_zeros, [&](const SparseRows& rows, const Fp8Block& sparse) {
         if (route->adder) {
-          Fp8Sums(isa, numerics, *route->adder, rows, sparse, panel);
+          const bool is_exact_e4m3 =
+              route->adder == Fp8Adder::kExact && numerics.format == Format::kE4m3;
+          if (!is_exact_e4m3 || !E4m3ExactSums(isa, rows, sparse, panel))
+            Fp8Sums(isa, numerics, *route->adder, rows, sparse, panel);
           if (!route->has_registers || !numerics.counts) return Counts{};
         }
         return Fp8Registers(isa, numerics, rows, sparse, panel);
@@ -187,21 +169,22 @@ Counts Fp8Dot(Isa isa, const Numerics& numerics, const Fp8Block& block, Buffer& 
 }
 
 Counts Fp8MgsCounts(Isa isa, const Numerics& numerics, const Fp8Block& block, Buffer& panel) {
-  if (!UsesKernels(isa, numerics.format)) return ReferenceDot(numerics, block);
-  return RunSparse(block, false, [&](const SparseRows& rows, const Fp8Block& sparse) {
+  if (!UsesKernels(isa, numerics.format, block)) return ReferenceDot(numerics, block);
+  return RunSparse(isa, block, false, [&](const SparseRows& rows, const Fp8Block& sparse) {
     return Fp8Registers(isa, numerics, rows, sparse, panel);
   });
 }
 
 void Fp8SumBits(Isa isa, Format format, const Fp8Block& block, Buffer& panel) {
-  if (UsesKernels(isa, format)) {
-    RunSparse(block, false, [&](const SparseRows& rows, const Fp8Block& sparse) {
+  const bool uses_kernels = UsesKernels(isa, format, block);
+  if (uses_kernels) {
+    RunSparse(isa, block, false, [&](const SparseRows& rows, const Fp8Block& sparse) {
       Fp8RegisterBits(isa, format, rows, sparse, panel);
       return Counts{};
     });
   }
   block.ForEachOutput([&](size_t row, size_t lane) {
-    if (UsesKernels(isa, format) &&
+    if (uses_kernels &&
         SumBits::FromCode(static_cast<int>(block.Sums(row)[lane])).peak < kFp8SumBitsLimit)
       return;
     ByScalarRule(block, row, lane, [&](const CodeVector& w, const CodeVector& x) {

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <bit>
 
 #include "kernels/dispatch.h"
 #include "kernels/fp8_kernels.h"
@@ -20,6 +21,7 @@ namespace {
 struct PeakStep {
   using D = hn::ScalableTag<int16_t>;
   using V = hn::Vec<D>;
+  static constexpr bool kGivesSum = true;
 
   explicit PeakStep(RegisterRange /*range*/) {}
 
@@ -40,16 +42,17 @@ class RegisterKernel {
   static Counts Run(RegisterRange range, const SparseRows& rows, const Fp8Block& block,
                     Buffer& panel_buffer) {
     const ProductTables& tables = ProductTablesOf(kFormat);
-    auto* panel = panel_buffer.Reserve<uint8_t>(block.length * 2 * kLanes<T>);
+    auto* panel = panel_buffer.Reserve<int8_t>(block.length * kParts * kLanes<T>);
     Counts counts;
     State state;
 
     for (size_t lane = 0; lane < block.lanes; lane += kLanes<T>) {
-      PackPanel(tables, block, lane, panel);
+      const uint32_t last_safe = PackPanel(tables, block, lane, panel);
       const auto live = std::count(block.live + lane, block.live + lane + kLanes<T>, -1);
       counts.skipped += live * block.rows * block.length;  // RunRow takes off those that are not
       for (size_t row = 0; row < block.rows; ++row) {
-        RunRow(tables, Step(range), rows[row], panel, state, block.Sums(row) + lane, counts);
+        RunRow(tables, Step(range), rows[row], panel, last_safe, state, block.Sums(row) + lane,
+               counts);
       }
     }
     return counts;
@@ -59,116 +62,167 @@ class RegisterKernel {
   using D = typename Step::D;
   using T = hn::TFromD<D>;
   using V = hn::Vec<D>;
-  using Bytes = hn::Rebind<uint8_t, D>;
+  using Bytes = hn::Rebind<int8_t, D>;
   using VB = hn::Vec<Bytes>;
   static constexpr const Fp8Format& kFp8 = Fp8Of(kFormat);
   static constexpr bool kFindsPeaks = std::is_same_v<Step, PeakStep>;
   static constexpr int kFields = kFp8.fields();
   static constexpr int kLeadingOne = 1 << kFp8.mantissa_bits;
-  static constexpr size_t kCounterCapacity = hwy::LimitsMax<T>();
+  static constexpr size_t kCounterCapacity = INT8_MAX;
+  // A panel has these vectors for each k. A sign is all ones or zero.
+  enum Part : size_t { kMagnitudes, kRanks, kSigns, kParts };
 
   // More than fits the CPU's registers. In memory they are operands of the instructions, which is
-  // twice as fast as what the compiler does if it may spill them and make constants anew.
+  // twice as fast as what the compiler does if it may spill them.
   struct State {
-    State() {
-      for (int e = 0; e < kFields; ++e) fields[e] = Lane(e * kLeadingOne);
-    }
+    State() {}  // GCC would compile an implicit one for no SIMD target
 
     V registers[kFields];
-    V fields[kFields];  // each one's exponent field, in its place in a code
   };
 
-  static HWY_INLINE VB Byte(int value) { return hn::Set(Bytes(), static_cast<uint8_t>(value)); }
+  // A register's new value, which is stored during the next term, when all are loaded anyway.
+  struct Update {
+    Update() : value(Lane(0)) {
+      for (V& group : chosen) group = Lane(0);
+    }
+
+    V value;
+    V chosen[kFields / 8];  // a bit for each register, from the lane's top bit down
+  };
+
+  static HWY_INLINE VB Byte(int value) { return hn::Set(Bytes(), static_cast<int8_t>(value)); }
+  static HWY_INLINE VB Spread(const ByteTable& same) { return LoadTable(Bytes(), same.data()); }
   static HWY_INLINE V Lane(int value) { return hn::Set(D(), static_cast<T>(value)); }
   static HWY_INLINE V Widen(VB bytes) {
     if constexpr (sizeof(T) == 1) {
-      return hn::BitCast(D(), bytes);
+      return bytes;
     } else {
       return hn::PromoteTo(D(), bytes);
     }
   }
-
-  // For each k, the lanes' codes and then their ranks.
-  static void PackPanel(const ProductTables& tables, const Fp8Block& block, size_t lane,
-                        uint8_t* HWY_RESTRICT panel) {
-    for (size_t k = 0; k < block.length; ++k, panel += 2 * kLanes<T>) {
-      const int16_t* codes = block.Lanes(k) + lane;
-      for (size_t i = 0; i < kLanes<T>; ++i) panel[i] = codes[i] & block.live[lane + i];
-      const VB magnitude = hn::And(hn::LoadU(Bytes(), panel), Byte(kFp8SignBit - 1));
-      const VB low = hn::And(magnitude, Byte(15));
-      const VB rank =
-          hn::IfThenElse(hn::Eq(low, magnitude), LookUp(Bytes(), tables.low_ranks.data(), low),
-                         hn::Add(magnitude, Byte(tables.rank_offset)));
-      hn::StoreU(rank, Bytes(), panel + kLanes<T>);
+  static HWY_INLINE V AtTop(VB bytes) {
+    if constexpr (sizeof(T) == 1) {
+      return bytes;
+    } else {
+      return hn::ShiftLeft<8>(Widen(bytes));
     }
   }
 
-  // The code of the rounded product's magnitude, where neither operand is zero.
-  static HWY_INLINE V ProductCode(const ProductTables::ForFactor& w, VB rank, VB max_code) {
-    const VB step = hn::SaturatedSub(hn::SaturatedAdd(rank, Byte(w.raise)), Byte(w.lower));
-    const VB index = hn::And(step, Byte(15));
-    const VB table = hn::Xor(step, index);
-    VB lag = LookUp(Bytes(), w.lag[2].data(), index);
-    lag = hn::IfThenElse(hn::Eq(table, Byte(16)), LookUp(Bytes(), w.lag[1].data(), index), lag);
-    lag = hn::IfThenElse(hn::Eq(step, index), LookUp(Bytes(), w.lag[0].data(), index), lag);
-    return Widen(hn::Min(hn::Sub(step, lag), max_code));
+  // Returns the largest code of a factor that saturates no product with the panel.
+  static uint32_t PackPanel(const ProductTables& tables, const Fp8Block block, size_t lane,
+                            int8_t* HWY_RESTRICT panel) {
+    VB largest = Byte(0);
+    const int16_t* live = block.live + lane;
+    for (size_t k = 0; k < block.length; ++k, panel += kParts * kLanes<T>) {
+      const int16_t* codes = block.Lanes(k) + lane;
+      for (size_t i = 0; i < kLanes<T>; ++i) panel[i] = static_cast<int8_t>(codes[i] & live[i]);
+      const VB code = hn::LoadU(Bytes(), panel);
+      const VB magnitude = hn::And(code, Byte(kFp8SignBit - 1));
+      largest = hn::Max(largest, magnitude);
+      const VB rank = hn::IfThenElse(hn::Lt(magnitude, Byte(16)),
+                                     LookUp(Bytes(), tables.low_ranks.data(), magnitude),
+                                     hn::Add(magnitude, Byte(tables.rank_offset)));
+      hn::StoreU(magnitude, Bytes(), panel + kMagnitudes * kLanes<T>);
+      hn::StoreU(rank, Bytes(), panel + kRanks * kLanes<T>);
+      hn::StoreU(hn::VecFromMask(Bytes(), hn::Lt(code, Byte(0))), Bytes(),
+                 panel + kSigns * kLanes<T>);
+    }
+    std::array<int8_t, kLanes<T>> lanes;
+    hn::StoreU(largest, Bytes(), lanes.data());
+    int8_t top = 0;
+    for (const int8_t code : lanes) top = std::max(top, code);
+    return static_cast<uint8_t>(tables.factors[top].last_in_range[0]);
   }
 
-  // Each lane's own register among kCount, by halving on the bits of its exponent field.
-  template <int kCount>
-  static HWY_INLINE V Select(const V* registers, const V* fields, V code) {
+  // The code of the rounded product's magnitude, if that is neither zero nor saturated.
+  static HWY_INLINE VB ProductCode(const ProductTables::ForFactor& w, VB rank) {
+    const VB place = hn::And(rank, Byte(7));
+    const VB normal = hn::Add(rank, LookUp(Bytes(), w.to_normal.data(), place));
+    const VB subnormal = LookUp(Bytes(), w.subnormal.data(), hn::Add(rank, Spread(w.to_subnormal)));
+    return hn::Max(hn::Max(normal, subnormal), LookUp(Bytes(), w.first_octave.data(), place));
+  }
+
+  // Stores `update` in kCount registers from kFirst on, and gives each lane's own among them. The
+  // top bit of bits[i] is bit i of its exponent field.
+  template <int kFirst, int kCount>
+  static HWY_INLINE V Exchange(State& state, Update& update, const V* bits) {
     if constexpr (kCount == 1) {
-      return *registers;
+      V& chosen = update.chosen[kFirst / 8];
+      const V value = hn::IfNegativeThenElse(chosen, update.value, state.registers[kFirst]);
+      chosen = hn::Add(chosen, chosen);
+      return state.registers[kFirst] = value;
     } else {
-      return hn::IfThenElse(hn::TestBit(code, fields[kCount / 2]),
-                            Select<kCount / 2>(registers + kCount / 2, fields, code),
-                            Select<kCount / 2>(registers, fields, code));
+      const V low = Exchange<kFirst, kCount / 2>(state, update, bits);
+      const V high = Exchange<kFirst + kCount / 2, kCount / 2>(state, update, bits);
+      return hn::IfNegativeThenElse(bits[std::countr_zero(unsigned{kCount / 2})], high, low);
+    }
+  }
+
+  static HWY_INLINE void AddProduct(const Step& step, VB code, VB negative, State& state,
+                                    Update& update, Events<V>& events) {
+    constexpr int kFieldBits = std::countr_zero(unsigned{kFields});
+    V bits[kFieldBits];
+    V shifted = AtTop(code);
+    HWY_UNROLL(5)
+    for (int i = kFieldBits - 1; i >= 0; --i) bits[i] = shifted = hn::Add(shifted, shifted);
+    const V own = Exchange<0, kFields>(state, update, bits);
+
+    const VB magnitude =
+        hn::Min(code, hn::Or(hn::And(code, Byte(kLeadingOne - 1)), Byte(kLeadingOne)));
+    update.value = step.Add(Widen(hn::Sub(hn::Xor(magnitude, negative), negative)), own, events);
+    alignas(16) static constexpr ByteTable kOneBit = {-128, 64, 32, 16, 8, 4, 2, 1};
+    const hn::RebindToUnsigned<Bytes> unsigned_bytes;
+    const VB field =
+        hn::BitCast(Bytes(), hn::ShiftRight<kFp8.mantissa_bits>(hn::BitCast(unsigned_bytes, code)));
+    HWY_UNROLL(4)
+    for (int group = 0; group < kFields / 8; ++group) {
+      const VB within = group == 0 ? field : hn::Xor(field, Byte(8 * group));
+      const VB index = kFields > 16 ? hn::Min(within, Byte(8)) : within;
+      update.chosen[group] = AtTop(LookUp(Bytes(), kOneBit.data(), index));
     }
   }
 
   static HWY_NOINLINE void RunRow(const ProductTables& tables, const Step step,
-                                  std::span<const SparseRows::Term> row, const uint8_t* panel,
-                                  State& state, float* sums, Counts& counts) {
-    const VB max_code = Byte(tables.max_code);
+                                  std::span<const SparseRows::Term> row, const int8_t* panel,
+                                  uint32_t last_safe, State& state, float* sums, Counts& counts) {
+    alignas(16) static constexpr std::array<ByteTable, 2> kSignOf = {
+        ByteTable{}, {-1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1}};
     auto& registers = state.registers;
     for (V& each : registers) each = step.Start();
+    Update update;
     V peak = Lane(0);
     for (size_t first = 0; first < row.size(); first += kCounterCapacity) {
       const auto round = row.subspan(first, std::min(kCounterCapacity, row.size() - first));
       Events<V> events{Lane(0), Lane(0)};
-      V active_count = Lane(0);
-      V saturated_count = Lane(0);
-      for (const auto [k, w_code] : round) {
-        const uint8_t* lanes = panel + size_t{k} * 2 * kLanes<T>;
-        const ProductTables::ForFactor& w = tables.factors[w_code & ~kFp8SignBit];
-        const V x = Widen(hn::LoadU(Bytes(), lanes));
-        const V x_magnitude = hn::And(x, Lane(kFp8SignBit - 1));
-        const auto active = hn::Gt(x_magnitude, Lane(w.last_gated));
-        active_count = CountIf(D(), active, active_count);
-        saturated_count = CountIf(D(), hn::Gt(x_magnitude, Lane(w.last_in_range)), saturated_count);
-        const V code = hn::IfThenElseZero(
-            active, ProductCode(w, hn::LoadU(Bytes(), lanes + kLanes<T>), max_code));
-
-        const V mantissa = hn::And(code, Lane(kLeadingOne - 1));
-        const V magnitude = hn::Min(code, hn::Or(mantissa, Lane(kLeadingOne)));
-        const V negative =
-            hn::VecFromMask(D(), hn::TestBit(hn::Xor(x, Lane(w_code)), Lane(kFp8SignBit)));
-        const V significand = hn::Sub(hn::Xor(magnitude, negative), negative);
-        const V updated =
-            step.Add(significand, Select<kFields>(registers, state.fields, code), events);
-        const V field = hn::Xor(code, mantissa);
-        HWY_UNROLL(32)
-        for (int e = 0; e < kFields; ++e) {
-          registers[e] = hn::IfThenElse(hn::Eq(field, state.fields[e]), updated, registers[e]);
+      VB active_count = Byte(0);
+      for (const SparseRows::Term term : round) {
+        const auto load = [&](Part part) MGS_INLINED {
+          return hn::LoadU(Bytes(), panel + (term.k() * kParts + part) * kLanes<T>);
+        };
+        const uint32_t w_magnitude = term.code() & ~kFp8SignBit;
+        const ProductTables::ForFactor& w = tables.factors[w_magnitude];
+        const auto active = hn::Gt(load(kMagnitudes), Spread(w.last_gated));
+        active_count = CountIf(Bytes(), active, active_count);
+        VB code = hn::IfThenElseZero(hn::Gt(load(kMagnitudes), Spread(w.last_zero)),
+                                     ProductCode(w, load(kRanks)));
+        if (HWY_UNLIKELY(w_magnitude > last_safe)) {
+          const auto saturates = hn::Gt(load(kMagnitudes), Spread(w.last_in_range));
+          counts.saturated += hn::CountTrue(Bytes(), saturates);
+          code = hn::IfThenElse(saturates, Byte(tables.max_code), code);
         }
+        const VB negative = hn::Xor(load(kSigns), Spread(kSignOf[term.code() / kFp8SignBit]));
+        AddProduct(step, code, negative, state, update, events);
       }
       if constexpr (kFindsPeaks) {
         peak = hn::Max(peak, events.first);
       } else {
         counts += Step::Tally(TotalOfLanes(D(), events.first), 0, round.size() * kLanes<T>);
-        counts.skipped -= TotalOfLanes(D(), active_count);
-        counts.saturated += TotalOfLanes(D(), saturated_count);
+        counts.skipped -= TotalOfLanes(Bytes(), active_count);
       }
+    }
+    if constexpr (Step::kGivesSum) {
+      const V unused[] = {peak, peak, peak, peak, peak};
+      Exchange<0, kFields>(state, update, unused);
     }
     if constexpr (kFindsPeaks) {
       V last = Lane(0);

@@ -160,8 +160,8 @@ HWY_INLINE void RunRow(const Math& math, const float* values, uint32_t safe_code
 
   for (size_t term = 0;;) {
     for (const size_t end = std::min(term + kRound, row.size()); term < end; ++term) {
-      const size_t k = row[term].k;
-      const uint32_t code = row[term].code;
+      const size_t k = row[term].k();
+      const uint32_t code = row[term].code();
       const auto add = [&](auto factor) MGS_INLINED {
         HWY_UNROLL(4)
         for (size_t i = 0; i < kTileVectors; ++i) {

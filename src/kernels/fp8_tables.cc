@@ -3,17 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "numerics/formats.h"
-
 namespace mgs {
 namespace {
-
-// Ranks outside the format stand for the values that it would have if it went on.
-double ValueOfRank(const Fp8Format& format, int rank) {
-  const int per_octave = 1 << format.mantissa_bits;
-  const double fraction = static_cast<double>((rank - 1) & (per_octave - 1)) / per_octave;
-  return std::ldexp(format.tiny() * (1 + fraction), (rank - 1) >> format.mantissa_bits);
-}
 
 template <typename Predicate>
 int FirstFrom(int start, Predicate holds) {
@@ -25,30 +16,38 @@ ProductTables::ForFactor TablesFor(const Fp8Format& format, uint8_t w_code, int 
   const double w = format.Decode(w_code);
   const int first_rank =
       FirstFrom(-255, [&](int rank) { return w * ValueOfRank(format, rank) >= format.tiny(); });
+  const int per_octave = 1 << format.mantissa_bits;
+  const auto code_at = [&](int rank) {
+    return static_cast<int8_t>(format.Encode(format.RoundProduct(w * ValueOfRank(format, rank))));
+  };
   ProductTables::ForFactor tables{};
-  tables.raise = std::max(1 - first_rank, 0);
-  tables.lower = std::max(first_rank - 1, 0);
-  for (int step = 1; step < 48; ++step) {
-    const double exact = w * ValueOfRank(format, first_rank + step - 1);
-    tables.lag[step / 16][step % 16] = step - format.Encode(format.RoundProduct(exact));
+  for (int i = 0; i < 8; ++i) {
+    const int normal_rank = first_rank + format.mantissa_bits * per_octave + i;
+    tables.to_normal[normal_rank & 7] = static_cast<int8_t>(code_at(normal_rank) - normal_rank);
+    tables.first_octave[(first_rank + i) & 7] = code_at(first_rank + i % per_octave);
   }
+  for (int i = 0; i < 16; ++i) tables.subnormal[i] = code_at(first_rank + per_octave + i);
+  tables.to_subnormal.fill(static_cast<int8_t>(-first_rank - per_octave));
   const auto last_code = [&](auto holds) {
     return static_cast<int8_t>(FirstFrom(0, [&](int x) { return x == max_code || !holds(x + 1); }));
   };
-  tables.last_gated = last_code([&](int x) { return format.IsGated(w_code, x); });
-  tables.last_in_range = last_code([&](int x) { return w * format.Decode(x) <= format.max; });
+  tables.last_gated.fill(last_code([&](int x) { return format.IsGated(w_code, x); }));
+  tables.last_zero.fill(last_code([&](int x) { return w * format.Decode(x) < format.tiny(); }));
+  tables.last_in_range.fill(last_code([&](int x) { return w * format.Decode(x) <= format.max; }));
   return tables;
 }
 
 ProductTables MakeTables(const Fp8Format& format) {
   ProductTables tables{};
-  tables.max_code = format.Encode(format.max);
+  tables.max_code = static_cast<int8_t>(format.Encode(format.max));
   for (int code = 1; code < 16; ++code) {
-    tables.low_ranks[code] =
-        FirstFrom(1, [&](int rank) { return ValueOfRank(format, rank) == format.Decode(code); });
+    tables.low_ranks[code] = static_cast<int8_t>(
+        FirstFrom(1, [&](int rank) { return ValueOfRank(format, rank) == format.Decode(code); }));
   }
-  tables.rank_offset = tables.low_ranks[15] - 15;
-  tables.factors[0].last_gated = tables.factors[0].last_in_range = INT8_MAX;
+  tables.rank_offset = static_cast<int8_t>(tables.low_ranks[15] - 15);
+  tables.factors[0].last_gated.fill(INT8_MAX);
+  tables.factors[0].last_zero.fill(INT8_MAX);
+  tables.factors[0].last_in_range.fill(INT8_MAX);
   for (int code = 1; code <= tables.max_code; ++code) {
     tables.factors[code] = TablesFor(format, code, tables.max_code);
   }
@@ -56,6 +55,12 @@ ProductTables MakeTables(const Fp8Format& format) {
 }
 
 }  // namespace
+
+double ValueOfRank(const Fp8Format& format, int rank) {
+  const int per_octave = 1 << format.mantissa_bits;
+  const double fraction = static_cast<double>((rank - 1) & (per_octave - 1)) / per_octave;
+  return std::ldexp(format.tiny() * (1 + fraction), (rank - 1) >> format.mantissa_bits);
+}
 
 const ProductTables& ProductTablesOf(Format format) {
   static const std::array tables = {MakeTables(kE4m3), MakeTables(kE5m2)};

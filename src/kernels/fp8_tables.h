@@ -1,38 +1,46 @@
-// Tables that give the rounded products of one FP8 code with a vector of others, in byte lanes.
+// Tables that give the rounded products of one FP8 code, the *factor*, with a vector of others.
 //
 // The *rank* of a magnitude counts the values up to it as if the format had no subnormals, from 1
-// at the smallest. Doubling a value adds the same to its rank everywhere, so for a fixed w the
-// product's code follows from one number: the *step*, which is 1 for the first x whose product is
-// not zero. From step 32 on, all products are normal and the pattern repeats in every octave.
+// at the smallest. Doubling a value adds the same to its rank everywhere. So for one factor, a
+// normal product's code is the other operand's rank plus a number that depends on its mantissa
+// alone, and the rank's lowest three bits, its *place*, say which.
 #pragma once
 
 #include <array>
 #include <cstdint>
 
-#include "mgs/numerics.h"
+#include "numerics/formats.h"
 
 namespace mgs {
 
-using ByteTable = std::array<uint8_t, 16>;
+using ByteTable = std::array<int8_t, 16>;
 
 struct ProductTables {
+  // A product that is neither zero nor saturated has the largest of three codes, in wrapping
+  // bytes:
+  //   rank + to_normal[place]           right for a normal product
+  //   first_octave[place]               right in the octave of the smallest subnormal
+  //   subnormal[rank + to_subnormal]    right for the other subnormals
   struct alignas(64) ForFactor {
-    // code = step - lag[min(step / 16, 2)][step % 16], up to max_code
-    std::array<ByteTable, 3> lag;
-    // step = rank + raise - lower, saturating
-    uint8_t raise;
-    uint8_t lower;
-    // The largest codes of |x| that are gated, and whose product is within the maximum.
-    int8_t last_gated;
-    int8_t last_in_range;
+    ByteTable to_normal;
+    ByteTable first_octave;
+    ByteTable subnormal;
+    // These are the same in all bytes, which loads faster than one byte.
+    ByteTable to_subnormal;
+    ByteTable last_gated;     // the largest code whose product is gated
+    ByteTable last_zero;      // is too small to be kept
+    ByteTable last_in_range;  // is within the maximum
   };
 
-  std::array<ForFactor, 128> factors;  // by the code of |w|
+  std::array<ForFactor, 128> factors;  // by the code of the magnitude
   alignas(16) ByteTable low_ranks;     // of the codes below 16
-  uint8_t rank_offset;                 // rank - code, from there on
-  uint8_t max_code;
+  int8_t rank_offset;                  // rank - code, from there on
+  int8_t max_code;
 };
 
 const ProductTables& ProductTablesOf(Format format);
+
+// Ranks outside the format stand for the values that it would have if it went on.
+double ValueOfRank(const Fp8Format& format, int rank);
 
 }  // namespace mgs

@@ -5,10 +5,9 @@
 #include <numeric>
 #include <vector>
 
-#include "kernels/ags_dot.h"
 #include "kernels/narrow_dot.h"
 #include "kernels/plain_dot.h"
-#include "kernels/sorted_dot.h"
+#include "kernels/reordering.h"
 
 #include "numerics/settings.h"
 #include "numerics/sum_bits.h"
@@ -65,10 +64,30 @@ void StoreChecked(const std::vector<int64_t>& totals, const IntBlock& block) {
   });
 }
 
-std::vector<int64_t> ExactTotals(Isa isa, int32_t max_product, const IntBlock& block,
-                                 Buffer& panel) {
-  return SumInParts(block, SafeLength(max_product),
-                    [&](const IntBlock& part) { WrappingIntDot(isa, part, panel); });
+// All that IntDot() was given.
+struct IntJob {
+  bool has_safe_length() const { return block.length <= SafeLength(max_product); }
+
+  Isa isa;
+  const Numerics& numerics;
+  int32_t max_product;
+  const IntBlock& block;
+  Buffer& panel;
+  KnownSums known;
+};
+
+// Modulo 2^32.
+void WriteExactSums(const IntJob& job) {
+  const IntBlock& block = job.block;
+  if (job.known.sums == nullptr) return WrappingIntDot(job.isa, block, job.panel);
+  for (size_t row = 0; row < block.rows; ++row)
+    std::copy_n(job.known.sums + row * job.known.stride, block.lanes, block.Sums(row));
+}
+
+std::vector<int64_t> ExactTotals(const IntJob& job) {
+  return SumInParts(job.block, SafeLength(job.max_product), [&](const IntBlock& part) {
+    job.has_safe_length() ? WriteExactSums(job) : WrappingIntDot(job.isa, part, job.panel);
+  });
 }
 
 // Returns how many of the sums did not fit.
@@ -88,51 +107,54 @@ uint64_t CutSums(const IntBlock& block, int bits) {
   return wrapped;
 }
 
-Counts ByRule(Isa /*isa*/, const Numerics& numerics, int32_t /*max_product*/, const IntBlock& block,
-              Buffer& /*panel*/) {
-  ScalarSteps steps(numerics, block);
-  block.ForEachOutput(steps);
+Counts ByRule(const IntJob& job) {
+  ScalarSteps steps(job.numerics, job.block);
+  job.block.ForEachOutput(steps);
   return steps.counts;
 }
 
-Counts Exact(Isa isa, const Numerics& numerics, int32_t max_product, const IntBlock& block,
-             Buffer& panel) {
+Counts Exact(const IntJob& job) {
+  const IntBlock& block = job.block;
   Counts counts;
-  if (block.length <= SafeLength(max_product)) {
-    WrappingIntDot(isa, block, panel);
-    if (numerics.wide_bits != 0) counts.wide_overflows = CutSums(block, numerics.wide_bits);
+  if (job.has_safe_length()) {
+    WriteExactSums(job);
+    if (job.numerics.wide_bits != 0) counts.wide_overflows = CutSums(block, job.numerics.wide_bits);
     return counts;
   }
-  const std::vector<int64_t> totals = ExactTotals(isa, max_product, block, panel);
+  const std::vector<int64_t> totals = ExactTotals(job);
   block.ForEachOutput([&](size_t row, size_t lane) {
     const int64_t total = totals[row * block.sum_stride + lane];
-    block.Sums(row)[lane] = CheckedWideSum(CutToWideBits(numerics, total, {counts}));
+    block.Sums(row)[lane] = CheckedWideSum(CutToWideBits(job.numerics, total, {counts}));
   });
   return counts;
 }
 
+Counts Narrow(const IntJob& job, OnOverflow on_overflow, const IntBlock& part) {
+  return NarrowDot(job.isa, on_overflow, job.numerics.acc_bits, job.max_product, part, job.panel);
+}
+
 // The narrow register gives only the counts, since the sum is exact.
 template <OnOverflow kOnOverflow>
-Counts ExactWithCounts(Isa isa, const Numerics& numerics, int32_t max_product,
-                       const IntBlock& block, Buffer& panel) {
-  Counts counts = NarrowDot(isa, kOnOverflow, numerics.acc_bits, max_product, block, panel);
-  return counts += Exact(isa, numerics, max_product, block, panel);
+Counts ExactWithCounts(const IntJob& job) {
+  Counts counts = Narrow(job, kOnOverflow, job.block);
+  return counts += Exact(job);
 }
 
 template <OnOverflow kOnOverflow>
-Counts ClipOrWrap(Isa isa, const Numerics& numerics, int32_t max_product, const IntBlock& block,
-                  Buffer& panel) {
+Counts ClipOrWrap(const IntJob& job) {
+  const Numerics& numerics = job.numerics;
+  const IntBlock& block = job.block;
   Counts counts;
   const auto kernel = [&](const IntBlock& part) {
-    if (kOnOverflow == OnOverflow::kClip || numerics.counts) {
-      counts += NarrowDot(isa, kOnOverflow, numerics.acc_bits, max_product, part, panel);
-      return;
+    if (numerics.counts) {
+      counts += Narrow(job, kOnOverflow, part);
+    } else if (kOnOverflow == OnOverflow::kClip) {
+      Narrow(job, OnOverflow::kClipUncounted, part);
+    } else {
+      // Wrapping at the end gives what wrapping at every step does.
+      numerics.flush_every == 0 ? WriteExactSums(job) : WrappingIntDot(job.isa, part, job.panel);
+      CutSums(part, numerics.acc_bits);
     }
-    // Wrapping at the end gives what wrapping at every step does.
-    WrappingIntDot(isa, part, panel);
-    part.ForEachOutput([&, range = RegisterRange(numerics.acc_bits)](size_t row, size_t lane) {
-      part.Sums(row)[lane] = static_cast<int32_t>(range.Wrap(part.Sums(row)[lane]));
-    });
   };
   if (numerics.flush_every == 0) {
     kernel(block);
@@ -145,33 +167,35 @@ Counts ClipOrWrap(Isa isa, const Numerics& numerics, int32_t max_product, const 
   return counts;
 }
 
-// If all its products fit, `ags` and `sorted` give the saturated exact sum, and count nothing if
-// that fits too. Only the other dot products need their steps.
-Counts Reordering(Isa isa, const Numerics& numerics, int32_t max_product, const IntBlock& block,
-                  Buffer& panel) {
+Counts Reordering(const IntJob& job) {
+  const auto& [isa, numerics, max_product, whole, panel, known] = job;
+  const IntBlock block = whole;
+  const bool counts = numerics.counts;
   const RegisterRange range(numerics.acc_bits);
-  const std::vector<int64_t> exact = ExactTotals(isa, max_product, block, panel);
+  const std::vector<int64_t> exact = ExactTotals(job);
   const bool all_fit = range.Fits(max_product);
   if (!all_fit) LargestProducts(isa, max_product, block, panel);
-  std::vector<BlockOutput> unsettled;
-  for (uint32_t lane = 0; lane < block.lanes; ++lane) {
-    for (uint32_t row = 0; row < block.rows && block.live[lane] != 0; ++row) {
-      int32_t& result = block.Sums(row)[lane];
-      const int64_t sum = exact[row * block.sum_stride + lane];
-      if ((all_fit || range.Fits(result)) && (range.Fits(sum) || !numerics.counts)) {
-        result = static_cast<int32_t>(range.Saturate(sum));
-      } else {
-        unsettled.push_back({row, lane});
-      }
+  std::vector<uint8_t> is_unsettled(exact.size());
+  for (size_t row = 0; row < block.rows; ++row) {
+    int32_t* results = block.Sums(row);
+    const int64_t* sums = &exact[row * block.sum_stride];
+    uint8_t* flags = &is_unsettled[row * block.sum_stride];
+    for (size_t lane = 0; lane < block.lanes; ++lane) {
+      const int has_large_product = !all_fit && results[lane] > range.max ? 1 : 0;
+      const int64_t result = range.Saturate(sums[lane]);
+      const int has_counts = counts && result != sums[lane] ? 1 : 0;
+      results[lane] = static_cast<int32_t>(result);
+      flags[lane] = static_cast<uint8_t>((has_large_product | has_counts) & block.live[lane]);
     }
   }
-  if (numerics.acc == Accumulator::kSorted)
-    return SortedDot(isa, numerics.acc_bits, max_product, unsettled, block, panel);
-  if (numerics.acc_bits <= kMaxAgsKernelBits && block.length <= kMaxAgsKernelLength) {
-    return AgsDot(isa, numerics.acc_bits, unsettled, block, panel);
-  }
+  const ReorderingJob rest{block, is_unsettled.data(), exact.data(), numerics.acc_bits, max_product,
+                           counts};
+  if (numerics.acc == Accumulator::kSorted) return SortedDot(isa, rest, panel);
+  if (numerics.acc_bits <= kMaxAgsKernelBits) return AgsDot(isa, rest, panel);
   ScalarSteps steps(numerics, block);
-  for (const auto [row, lane] : unsettled) steps(row, lane);
+  block.ForEachOutput([&](size_t row, size_t lane) {
+    if (is_unsettled[row * block.sum_stride + lane] != 0) steps(row, lane);
+  });
   return steps.counts;
 }
 
@@ -187,8 +211,7 @@ constexpr auto kIntKernels = std::to_array<std::pair<Accumulator, IntKernel>>({
     {Accumulator::kSorted, Reordering},
 });
 
-IntKernel KernelFor(Isa isa, const Numerics& numerics) {
-  if (isa == Isa::kReference) return ByRule;
+IntKernel KernelFor(const Numerics& numerics) {
   if (!numerics.counts && numerics.flush_every == 0 && FactsOf(numerics).shortcuts.sum_is_exact) {
     return Exact;
   }
@@ -200,15 +223,22 @@ IntKernel KernelFor(Isa isa, const Numerics& numerics) {
 
 }  // namespace
 
+bool UsesExactSums(const Numerics& numerics) {
+  const IntKernel kernel = KernelFor(numerics);
+  if (kernel == ClipOrWrap<OnOverflow::kWrap>) return !numerics.counts && numerics.flush_every == 0;
+  return kernel != ByRule && kernel != ClipOrWrap<OnOverflow::kClip>;
+}
+
 Counts IntDot(Isa isa, const Numerics& numerics, int32_t max_product, const IntBlock& block,
-              Buffer& panel) {
-  const Counts counts = KernelFor(isa, numerics)(isa, numerics, max_product, block, panel);
+              Buffer& panel, KnownSums known) {
+  const IntKernel kernel = isa == Isa::kReference ? ByRule : KernelFor(numerics);
+  const Counts counts = kernel({isa, numerics, max_product, block, panel, known});
   return numerics.counts ? counts : AlwaysKnown(counts);
 }
 
 Counts IntMgsCounts(Isa isa, int acc_bits, int32_t max_product, const IntBlock& block,
                     Buffer& panel) {
-  if (isa == Isa::kReference) return ByRule(isa, {.acc_bits = acc_bits}, max_product, block, panel);
+  if (isa == Isa::kReference) return IntDot(isa, {.acc_bits = acc_bits}, max_product, block, panel);
   return NarrowDot(isa, OnOverflow::kSpill, acc_bits, max_product, block, panel);
 }
 

@@ -7,10 +7,19 @@
 
 namespace mgs {
 
+// A block's exact sums, if they were found by other means. No sum can have left 32 bits.
+struct KnownSums {
+  const int32_t* sums = nullptr;
+  size_t stride = 0;
+};
+
+// Whether IntDot() gains from knowing them.
+bool UsesExactSums(const Numerics& numerics);
+
 // Integer dot products under resolved numerics, by the fastest route that equals the reference.
 // Returns every count but `macs`. No product's magnitude is above `max_product`.
 Counts IntDot(Isa isa, const Numerics& numerics, int32_t max_product, const IntBlock& block,
-              Buffer& panel);
+              Buffer& panel, KnownSums known = {});
 
 // The counts of `mgs` but `macs`. The sums are not wanted.
 Counts IntMgsCounts(Isa isa, int acc_bits, int32_t max_product, const IntBlock& block,

@@ -17,10 +17,10 @@ namespace mgs::HWY_NAMESPACE {
 namespace {
 
 // The side whose zeros are worth skipping, by rough counts of instructions for each k.
-std::optional<Side> SideToSkip(const IntBlock& block, size_t vector_lanes, bool gives_sum) {
+std::optional<Side> SideToSkip(const IntBlock& block, size_t vector_lanes, double step,
+                               bool gives_sum) {
   constexpr size_t kLeastSide = 8;
   if (std::min({block.rows, block.lanes, block.length}) < kLeastSide) return {};
-  constexpr double kStep = 8;
   constexpr double kFindFactor = 7;
   constexpr double kStartRun = 40;  // with the branch that ends it, which is hard to predict
   const auto run_length = static_cast<double>(std::min(block.length, kSlabSide));
@@ -28,15 +28,14 @@ std::optional<Side> SideToSkip(const IntBlock& block, size_t vector_lanes, bool 
     const size_t vectors = CeilDiv(side == Side::kRows ? block.lanes : block.rows, vector_lanes);
     const auto tiles = static_cast<double>(CeilDiv(vectors, kMaxSkippingVectors));
     const double for_each_factor =
-        block.Density(side) * (kStep * static_cast<double>(vectors) + kFindFactor * tiles) +
+        block.Density(side) * (step * static_cast<double>(vectors) + kFindFactor * tiles) +
         kStartRun * tiles / run_length;
-    const size_t transposed_sums =
-        gives_sum && side == Side::kLanes ? 3 * block.rows * block.lanes : 0;
+    const size_t transposed_sums = gives_sum && side == Side::kLanes ? block.rows * block.lanes : 0;
     return static_cast<double>(side == Side::kRows ? block.rows : block.lanes) * for_each_factor +
            static_cast<double>(transposed_sums) / static_cast<double>(block.length);
   };
   const double dense =
-      (kStep + 1.5) *
+      (step + 0.75) *
       static_cast<double>(block.rows * RoundUp(CeilDiv(block.lanes, vector_lanes), size_t{2}));
   const double rows = cost(Side::kRows);
   const double lanes = cost(Side::kLanes);
@@ -46,7 +45,8 @@ std::optional<Side> SideToSkip(const IntBlock& block, size_t vector_lanes, bool 
 
 template <class Step>
 Counts Run(RegisterRange range, const IntBlock& block, Buffer& panel) {
-  if (const auto side = SideToSkip(block, hn::Lanes(typename Step::D()), Step::kGivesSum)) {
+  if (const auto side =
+          SideToSkip(block, hn::Lanes(typename Step::D()), Step::kCost, Step::kGivesSum)) {
     return SkippingKernel<Step>(range, block, *side, panel).Run();
   }
   return DenseKernel<Step>(range, block, panel).Run();
@@ -56,6 +56,9 @@ template <typename T>
 auto ChooseStep(OnOverflow on_overflow, RegisterRange range, int32_t max_product) {
   const bool fills_lane = range.max == hwy::LimitsMax<T>();
   switch (on_overflow) {
+    case OnOverflow::kClipUncounted:
+      if (!fills_lane || sizeof(T) == sizeof(int16_t)) return Run<UncountedClipStep<T>>;
+      [[fallthrough]];
     case OnOverflow::kClip:
       return fills_lane ? Run<FullLaneStep<T, OnOverflow::kClip>> : Run<ClipStep<T>>;
     case OnOverflow::kWrap:

@@ -8,7 +8,7 @@
 namespace mgs {
 
 // What a narrow register does with a sum that does not fit it.
-enum class OnOverflow { kSpill, kClip, kWrap };
+enum class OnOverflow { kSpill, kClip, kClipUncounted, kWrap };
 
 // Carries a narrow register through every addition, and returns the counts. Writes the sums unless
 // it spills. No product's magnitude is above `max_product`.

@@ -1,7 +1,8 @@
 // One addition of each integer policy, for a vector of narrow registers.
 //
 // A step has:
-//   Start()                      the register of an empty sum
+//   kCost                        about how many instructions a product and its addition take
+//   Start()                        the register of an empty sum
 //   Add(product, reg, events)    the register after one more product
 //   Value(reg)                   the number that a register stands for, if the sum is wanted
 //   Tally(first, second, steps)  the counts, from the totals of its two event counters
@@ -36,6 +37,7 @@ struct MgsStep {
   using D = hn::ScalableTag<T>;
   using V = hn::Vec<D>;
   static constexpr bool kGivesSum = false;
+  static constexpr int kCost = kMayBypass ? 9 : 7;
 
   explicit MgsStep(RegisterRange range)
       : offset(hn::Set(D(), static_cast<T>(hwy::LimitsMin<T>() - range.min))),
@@ -69,6 +71,7 @@ struct FitCountingStep {
   using D = hn::ScalableTag<T>;
   using V = hn::Vec<D>;
   static constexpr bool kGivesSum = true;
+  static constexpr int kCost = 6;
 
   HWY_INLINE V Start() const { return hn::Zero(D()); }
   HWY_INLINE V Value(V reg) const { return reg; }
@@ -101,6 +104,33 @@ struct ClipStep : FitCountingStep<T> {
   V max;
 };
 
+// Counts nothing. A 16-bit lane clips at its own top, so the register is offset to end there.
+template <typename T, class V = hn::Vec<hn::ScalableTag<T>>>
+struct UncountedClipStep : FitCountingStep<T> {
+  static constexpr bool kSaturates = sizeof(T) == sizeof(int16_t);
+  static constexpr int kCost = kSaturates ? 3 : 4;
+
+  explicit UncountedClipStep(RegisterRange range)
+      : max(hn::Set(hn::DFromV<V>(), kSaturates ? hwy::LimitsMax<T>() : static_cast<T>(range.max))),
+        offset(hn::Sub(max, hn::Set(hn::DFromV<V>(), static_cast<T>(range.max)))),
+        min(hn::Add(offset, hn::Set(hn::DFromV<V>(), static_cast<T>(range.min)))) {}
+
+  HWY_INLINE V Start() const { return offset; }
+  HWY_INLINE V Value(V reg) const { return hn::Sub(reg, offset); }
+  HWY_INLINE V Add(V product, V reg, Events<V>& /*events*/) const {
+    if constexpr (kSaturates) {
+      return hn::Max(hn::SaturatedAdd(reg, product), min);
+    } else {
+      return hn::Min(hn::Max(hn::Add(reg, product), min), max);
+    }
+  }
+  static Counts Tally(uint64_t /*first*/, uint64_t /*second*/, uint64_t /*steps*/) { return {}; }
+
+  V max;
+  V offset;
+  V min;
+};
+
 // The register is offset to start from zero, so that wrapping is a mask.
 template <typename T, class V = hn::Vec<hn::ScalableTag<T>>>
 struct WrapStep : FitCountingStep<T> {
@@ -123,6 +153,8 @@ struct WrapStep : FitCountingStep<T> {
 
 template <typename T, class V = hn::Vec<hn::ScalableTag<T>>>
 struct LargestProductStep : FitCountingStep<T> {
+  static constexpr int kCost = 4;
+
   explicit LargestProductStep(RegisterRange /*range*/) {}
 
   HWY_INLINE V Add(V product, V reg, Events<V>& /*events*/) const {
@@ -155,6 +187,7 @@ struct SumBitsStep {
   using D = hn::ScalableTag<int32_t>;
   using V = hn::Vec<D>;
   static constexpr bool kGivesSum = true;
+  static constexpr int kCost = 8;  // its three registers do not all stay in the CPU's
   struct Register {
     Register() {}  // NEON needs it written out
     V sum;

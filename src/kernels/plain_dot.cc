@@ -9,15 +9,13 @@
 #define HWY_TARGET_INCLUDE "kernels/plain_dot.cc"
 #include <hwy/foreach_target.h>
 
-#include "kernels/vector_ops-inl.h"
+#include "kernels/multiply_tile-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace mgs::HWY_NAMESPACE {
 namespace {
 
-constexpr size_t kTileVectors = 2;
-constexpr size_t kTileRows = kHas32Registers ? 8 : 6;
-constexpr size_t kPanelLanes = kTileVectors * kLanes<float>;
+constexpr size_t kPanelLanes = kPlainTileVectors * kLanes<float>;
 
 // One k in each 32-bit lane.
 struct FloatMac {
@@ -47,81 +45,86 @@ struct FloatCodeMac : FloatMac {
   static HWY_INLINE V Broadcast(const FloatCode* row) { return Values(hn::Set(DI(), *row)); }
 };
 
-// Two values of k in each 32-bit lane. An odd last one is paired with zero.
-struct IntPairMac {
-  using Block = IntBlock;
-  using D = hn::ScalableTag<int32_t>;
-  using V = hn::Vec<D>;
-  static constexpr size_t kDepth = 2;
-
-  static HWY_INLINE V Pack(const Block& block, size_t k, size_t lane) {
-    const V low = hn::And(LoadWidened(D(), block.Lanes(k) + lane), hn::Set(D(), 0xFFFF));
-    if (k + 1 == block.length) return low;
-    return hn::Or(low, hn::ShiftLeft<16>(LoadWidened(D(), block.Lanes(k + 1) + lane)));
+template <class Mac>
+HWY_INLINE void PackPanel(const typename Mac::Block& block, size_t lane, float* panel) {
+  for (size_t k = 0; k < block.length; ++k) {
+    for (size_t i = 0; i < kPanelLanes; i += kLanes<float>)
+      hn::Store(Mac::Pack(block, k, lane + i), typename Mac::D(), panel + k * kPanelLanes + i);
   }
-  static HWY_INLINE V Broadcast(const int16_t* row) { return BroadcastPair(row); }
-  static HWY_INLINE V Add(V a, V b, V sum) { return hn::Add(sum, MultiplyPairs(a, b)); }
-};
+}
 
-// `load(step, vector)` gives the lane operand.
-template <class Mac, size_t kRows, size_t kVectors, class Load>
-HWY_INLINE void MultiplyTile(const typename Mac::Block& block, size_t row, size_t lane, Load load) {
-  const typename Mac::D d;
-  typename Mac::V sums[kRows][kVectors];
-  HWY_UNROLL(8)
-  for (size_t r = 0; r < kRows; ++r) {
-    HWY_UNROLL(8)
-    for (size_t v = 0; v < kVectors; ++v) sums[r][v] = hn::Zero(d);
-  }
-  const size_t steps = CeilDiv(block.length, Mac::kDepth);
-  HWY_UNROLL(2)
-  for (size_t step = 0; step < steps; ++step) {
-    typename Mac::V lanes[kVectors];
-    HWY_UNROLL(8)
-    for (size_t v = 0; v < kVectors; ++v) lanes[v] = load(step, v);
-    HWY_UNROLL(8)
-    for (size_t r = 0; r < kRows; ++r) {
-      const auto factor = Mac::Broadcast(block.Row(row + r) + step * Mac::kDepth);
-      HWY_UNROLL(8)
-      for (size_t v = 0; v < kVectors; ++v) sums[r][v] = Mac::Add(factor, lanes[v], sums[r][v]);
+template <class Mac>
+HWY_INLINE void PackPanel(const IntBlock& block, size_t lane, int16_t* panel) {
+  const hn::ScalableTag<int16_t> d;
+  for (size_t k = 0; k < block.length; k += 2) {
+    for (size_t i = 0; i < kPanelLanes; i += kLanes<int16_t>) {
+      const auto second =
+          k + 1 == block.length ? hn::Zero(d) : hn::LoadU(d, block.Lanes(k + 1) + lane + i);
+      hn::StoreInterleaved2(hn::LoadU(d, block.Lanes(k) + lane + i), second, d,
+                            panel + k * kPanelLanes + 2 * i);
     }
   }
-  HWY_UNROLL(8)
-  for (size_t r = 0; r < kRows; ++r) {
-    HWY_UNROLL(8)
-    for (size_t v = 0; v < kVectors; ++v) {
-      hn::StoreU(sums[r][v], d, block.Sums(row + r) + lane + v * hn::Lanes(d));
+}
+
+// Depthwise and fully connected layers read each operand once, so a panel would not pay.
+template <class Mac>
+HWY_INLINE void MultiplyOneRow(const typename Mac::Block& block) {
+  constexpr size_t kVectors = 4;
+  for (size_t lane = 0; lane < block.lanes; lane += kVectors * kLanes<float>) {
+    MultiplyTile<Mac, 1, kVectors>(block, 0, lane, [&](size_t k, size_t v) MGS_INLINED {
+      return Mac::Pack(block, k, lane + v * kLanes<float>);
+    });
+  }
+}
+
+// Here a pair is two neighbouring outputs, and a zero in the factor leaves one of them out.
+template <>
+HWY_INLINE void MultiplyOneRow<IntPairMac>(const IntBlock& block) {
+  const IntPairMac::D d;
+  constexpr size_t kVectorLanes = 2 * kLanes<int32_t>;
+  constexpr size_t kVectors = std::min<size_t>(4, kMaxPanelLanes / kVectorLanes);
+  for (size_t lane = 0; lane < block.lanes; lane += kVectors * kVectorLanes) {
+    Int32Vector even[kVectors];
+    Int32Vector odd[kVectors];
+    HWY_UNROLL(4)
+    for (size_t v = 0; v < kVectors; ++v) even[v] = odd[v] = hn::Zero(d);
+    for (size_t k = 0; k < block.length; ++k) {
+      const Int32Vector high = hn::ShiftLeft<16>(BroadcastPair(block.row_data + k));
+      const Int32Vector low = hn::And(BroadcastPair(block.row_data + k), hn::Set(d, 0xFFFF));
+      HWY_UNROLL(4)
+      for (size_t v = 0; v < kVectors; ++v) {
+        const Int32Vector pairs = LoadPairs(block.Lanes(k) + lane + v * kVectorLanes);
+        even[v] = IntPairMac::Add(low, pairs, even[v]);
+        odd[v] = IntPairMac::Add(high, pairs, odd[v]);
+      }
     }
+    HWY_UNROLL(4)
+    for (size_t v = 0; v < kVectors; ++v)
+      hn::StoreInterleaved2(even[v], odd[v], d, block.sums + lane + v * kVectorLanes);
   }
 }
 
 // `block` is a copy, so that the compiler knows that stores leave it alone.
 template <class Mac>
 void Multiply(const typename Mac::Block block, Buffer& panel_buffer) {
-  const typename Mac::D d;
-  if (block.rows == 1) {
-    // Depthwise and fully connected layers read each operand once, so a panel would not pay.
-    constexpr size_t kVectors = 4;
-    for (size_t lane = 0; lane < block.lanes; lane += kVectors * hn::Lanes(d)) {
-      MultiplyTile<Mac, 1, kVectors>(block, 0, lane, [&](size_t step, size_t v) MGS_INLINED {
-        return Mac::Pack(block, step * Mac::kDepth, lane + v * hn::Lanes(d));
-      });
+  if (block.rows == 1) return MultiplyOneRow<Mac>(block);
+  using Element = std::conditional_t<Mac::kDepth == 2, int16_t, float>;
+  auto* panel = panel_buffer.Reserve<Element>((block.length + 1) * kPanelLanes);
+  const auto load = [&](size_t step, size_t v) MGS_INLINED {
+    const Element* from = panel + (step * kPanelLanes + v * kLanes<float>)*Mac::kDepth;
+    if constexpr (Mac::kDepth == 2) {
+      return LoadPairs(from);
+    } else {
+      return hn::Load(typename Mac::D(), from);
     }
-    return;
-  }
-  auto* panel = panel_buffer.Reserve<hn::TFromD<typename Mac::D>>(block.length * kPanelLanes);
-  const auto slot = [&](size_t step, size_t v)
-                        MGS_INLINED { return panel + step * kPanelLanes + v * hn::Lanes(d); };
+  };
   for (size_t lane = 0; lane < block.lanes; lane += kPanelLanes) {
-    for (size_t k = 0; k < block.length; k += Mac::kDepth) {
-      for (size_t v = 0; v < kTileVectors; ++v) {
-        hn::Store(Mac::Pack(block, k, lane + v * hn::Lanes(d)), d, slot(k / Mac::kDepth, v));
-      }
-    }
-    ForEachRowTile<kTileRows>(block.rows, [&](auto rows, size_t row) MGS_INLINED {
-      MultiplyTile<Mac, rows, kTileVectors>(block, row, lane,
-                                            [&](size_t step, size_t v)
-                                                MGS_INLINED { return hn::Load(d, slot(step, v)); });
+    PackPanel<Mac>(block, lane, panel);
+    ForEachRowTile<kPlainTileRows>(block.rows, [&](auto rows, size_t row) MGS_INLINED {
+      // The last panel may be half empty.
+      if (block.lanes - lane <= kLanes<float>)
+        return MultiplyTile<Mac, rows, 1>(block, row, lane, load);
+      MultiplyTile<Mac, rows, kPlainTileVectors>(block, row, lane, load);
     });
   }
 }

@@ -38,12 +38,8 @@ inline void PackSlab(const IntBlock part, Side side, size_t first, int16_t* HWY_
   }
   const size_t rows = std::min(part.rows - first, kSlabSide);
   if (rows < kSlabSide) std::fill_n(slab, kSlabSize, 0);
-  for (size_t row = 0; row < rows; row += 8) {
-    for (size_t k = 0; k < part.length; k += 8) {
-      Transpose8x8(part.Row(first + row) + k, part.row_stride, rows - row,
-                   slab + k * kSlabSide + row, kSlabSide);
-    }
-  }
+  const auto row_at = [&](size_t row) MGS_INLINED { return part.Row(first + row); };
+  Transpose(rows, part.length, row_at, slab, kSlabSide);
 }
 
 // For each of the slab's rows or lanes, a bit for each k at which it is not zero.
@@ -151,16 +147,27 @@ class SkippingKernel {
 
   void StoreSums() const {
     const IntBlock block = block_;
-    const bool by_row = factor_side_ == Side::kRows;
-    const size_t step = by_row ? 1 : block.sum_stride;
+    const auto values_at = [&](size_t factor, size_t vector) MGS_INLINED {
+      return step_.Value(registers_[std::min(factor, factors_ - 1) * vectors_ + vector]);
+    };
+    constexpr size_t kCount = kShuffleLanes<T>;
     for (size_t vector = 0; vector < vectors_; ++vector) {
-      const size_t count = std::min(kLanes<T>, width_ - vector * kLanes<T>);
-      for (size_t factor = 0; factor < factors_; ++factor) {
-        HWY_ALIGN T values[kLanes<T>];
-        hn::Store(step_.Value(registers_[factor * vectors_ + vector]), D(), values);
-        int32_t* sums =
-            block.sums + factor * (by_row ? block.sum_stride : 1) + vector * kLanes<T> * step;
-        for (size_t i = 0; i < count; ++i) sums[i * step] = values[i];
+      const size_t first = vector * kLanes<T>;
+      if (factor_side_ == Side::kRows) {
+        for (size_t row = 0; row < factors_; ++row)
+          StoreWidened(D(), values_at(row, vector), block.Sums(row) + first);
+        continue;
+      }
+      for (size_t lane = 0; lane < factors_; lane += kSlabSide) {
+        HWY_ALIGN T by_row[kLanes<T>][kSlabSide];
+        for (size_t i = 0; i < kSlabSide; i += kCount) {
+          StoreTransposed([&](size_t j) MGS_INLINED { return values_at(lane + i + j, vector); },
+                          by_row[0] + i, kSlabSide);
+        }
+        for (size_t row = 0; row < std::min(kLanes<T>, width_ - first); ++row) {
+          for (size_t i = 0; i < kSlabSide; i += kLanes<T>)
+            StoreWidened(D(), hn::Load(D(), by_row[row] + i), block.Sums(first + row) + lane + i);
+        }
       }
     }
   }

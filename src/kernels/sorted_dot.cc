@@ -1,7 +1,6 @@
 // Each lane holds the terms of one dot product, which a sorting network puts in falling order with
 // the zeros in the middle. The pairs of a round are then at the same places in all lanes: the first
 // with the last, the second with the one before the last, and so on.
-#include "kernels/sorted_dot.h"
 
 #include <algorithm>
 #include <bit>
@@ -9,6 +8,7 @@
 #include <vector>
 
 #include "kernels/dispatch.h"
+#include "kernels/reordering.h"
 #include "numerics/registers.h"
 #include "util/stop.h"
 
@@ -16,7 +16,7 @@
 #define HWY_TARGET_INCLUDE "kernels/sorted_dot.cc"
 #include <hwy/foreach_target.h>
 
-#include "kernels/vector_ops-inl.h"
+#include "kernels/listed_products-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace mgs::HWY_NAMESPACE {
@@ -25,23 +25,23 @@ namespace {
 template <typename T>
 class SortedLanes {
  public:
-  SortedLanes(RegisterRange range, const IntBlock& block, Buffer& panel)
-      : range_(range), block_(block), terms_(panel.Reserve<T>(block.length * kLanes<T>)) {}
+  SortedLanes(RegisterRange range, size_t length)
+      : range_(range),
+        stride_(RoundUp(length, kShuffleLanes<T>)),
+        terms_(memory_.Reserve<T>(2 * stride_ * kLanes<T>)),
+        lists_(terms_ + stride_ * kLanes<T>) {}
 
-  Counts Run(std::span<const BlockOutput> outputs) {
-    for (size_t first = 0; first < outputs.size(); first += kLanes<T>) {
-      const auto batch = outputs.subspan(first, std::min(kLanes<T>, outputs.size() - first));
-      Fill(batch);
-      for (size_t changed = count_; changed != 0; changed = AddPairs()) {
-        ThrowIfStopped();
-        const size_t levels = std::bit_width(count_);
-        5 * changed < levels* levels && 2 * changed <= count_ ? InsertEnds(changed) : Sort();
-        DropZeros();
-      }
-      for (size_t i = 0; i < batch.size(); ++i)
-        block_.Sums(batch[i].row)[batch[i].lane] = AddTheRest(i);
-    }
-    return {.overflows = overflows_};
+  void Add(std::span<const T> products, int32_t* sum) {
+    std::ranges::copy(products, lists_ + filled_ * stride_);
+    lengths_[filled_] = products.size();
+    sums_[filled_] = sum;
+    if (++filled_ == kLanes<T>) RunBatch();
+  }
+
+  // Returns the number of overflows.
+  uint64_t Finish() {
+    if (filled_ != 0) RunBatch();
+    return overflows_;
   }
 
  private:
@@ -50,24 +50,33 @@ class SortedLanes {
 
   T* At(size_t place) const { return terms_ + place * kLanes<T>; }
 
-  void Fill(std::span<const BlockOutput> batch) {
-    std::fill(At(0), At(block_.length), 0);
-    count_ = 0;
-    for (size_t i = 0; i < batch.size(); ++i) {
-      if (std::exchange(column_lane_, batch[i].lane) != batch[i].lane) {
-        column_.clear();
-        for (size_t k = 0; k < block_.length; ++k) {
-          if (const int16_t code = block_.Lanes(k)[column_lane_]; code != 0)
-            column_.emplace_back(k, code);
-        }
+  HWY_NOINLINE void RunBatch() {
+    Fill();
+    for (size_t changed = count_; changed != 0; changed = AddPairs()) {
+      ThrowIfStopped();
+      const size_t levels = std::bit_width(count_);
+      5 * changed < levels* levels && 2 * changed <= count_ ? InsertEnds(changed) : Sort();
+      DropZeros();
+    }
+    for (size_t i = 0; i < filled_; ++i) *sums_[i] = AddTheRest(i);
+    filled_ = 0;
+  }
+
+  void Fill() {
+    constexpr size_t kCount = kShuffleLanes<T>;
+    std::fill(lengths_.begin() + filled_, lengths_.end(), 0);
+    count_ = std::ranges::max(lengths_);
+    for (size_t i = 0; i < kLanes<T>; ++i)
+      std::fill(lists_ + i * stride_ + lengths_[i], lists_ + i * stride_ + count_, 0);
+    for (size_t first = 0; first < count_; first += kCount) {
+      V vectors[kCount];
+      for (size_t i = 0; i < kCount; ++i) {
+        vectors[i] = Gather128(D(), [&](size_t part) MGS_INLINED {
+          return lists_ + (part * kCount + i) * stride_ + first;
+        });
       }
-      const int16_t* row = block_.Row(batch[i].row);
-      T* term = terms_ + i;
-      for (const auto& [k, code] : column_) {
-        *term = static_cast<T>(row[k] * code);
-        term += kLanes<T>;
-      }
-      count_ = std::max(count_, column_.size());
+      Transpose128(D(), vectors);
+      for (size_t i = 0; i < kCount; ++i) hn::Store(vectors[i], D(), At(first + i));
     }
   }
 
@@ -77,9 +86,15 @@ class SortedLanes {
     const size_t count = count_;
     const size_t top = std::bit_ceil(count) / 2;
     const auto exchange_all = [&](size_t bit, size_t offset, size_t distance) MGS_INLINED {
-      for (size_t i = 0; i + offset + distance < count; i = ((i | bit) + 1) & ~bit) {
-        T* high = terms + (i + offset) * kLanes<T>;
-        T* low = high + distance * kLanes<T>;
+      if (offset + distance >= count) return;
+      // In bytes, which leaves the loop no addresses to work out.
+      const size_t end = (count - offset - distance) * sizeof(V);
+      const size_t skipped = bit * sizeof(V);
+      char* const highs = reinterpret_cast<char*>(terms + offset * kLanes<T>);
+      char* const lows = highs + distance * sizeof(V);
+      for (size_t i = 0; i < end; i = (i + skipped + sizeof(V)) & ~skipped) {
+        T* high = reinterpret_cast<T*>(highs + i);
+        T* low = reinterpret_cast<T*>(lows + i);
         const V a = hn::Load(D(), high);
         const V b = hn::Load(D(), low);
         hn::Store(hn::Max(a, b), D(), high);
@@ -118,12 +133,23 @@ class SortedLanes {
   }
 
   void DropZeros() {
-    size_t kept = 0;
-    for (size_t place = 0; place < count_; ++place) {
-      const V terms = hn::Load(D(), At(place));
-      if (!hn::AllTrue(D(), hn::Eq(terms, hn::Zero(D())))) hn::Store(terms, D(), At(kept++));
-    }
-    count_ = kept;
+    // In order, the places that are zero in all lanes lie together.
+    const auto first_without = [&](auto test) MGS_INLINED {
+      size_t low = 0;
+      for (size_t high = count_; low < high;) {
+        const size_t middle = (low + high) / 2;
+        test(hn::Load(D(), At(middle))) ? low = middle + 1 : high = middle;
+      }
+      return low;
+    };
+    const V zero = hn::Zero(D());
+    const size_t first =
+        first_without([&](V terms) MGS_INLINED { return !hn::AllFalse(D(), hn::Gt(terms, zero)); });
+    const size_t end =
+        first_without([&](V terms) MGS_INLINED { return hn::AllFalse(D(), hn::Lt(terms, zero)); });
+    if (end <= first) return;
+    std::copy(At(end), At(count_), At(first));
+    count_ -= end - first;
   }
 
   // Returns the most pairs of any lane.
@@ -162,20 +188,32 @@ class SortedLanes {
   }
 
   const RegisterRange range_;
-  const IntBlock block_;
+  const size_t stride_;
+  Buffer memory_;
   T* const terms_;  // [place][lane]
+  T* const lists_;  // [lane][place], until the batch is full
+  std::array<size_t, kLanes<T>> lengths_{};
+  std::array<int32_t*, kLanes<T>> sums_{};
+  size_t filled_ = 0;
   size_t count_ = 0;
-  std::vector<std::pair<size_t, int16_t>> column_;  // one lane's codes that are not zero, by k
-  size_t column_lane_ = SIZE_MAX;
   uint64_t overflows_ = 0;
 };
 
-Counts SortedDot(RegisterRange range, int32_t max_product, std::span<const BlockOutput> outputs,
-                 const IntBlock& block, Buffer& panel) {
+template <typename T>
+Counts SortAll(const ReorderingJob& job, Buffer& panel) {
+  SortedLanes<T> lanes(RegisterRange(job.acc_bits), job.block.length);
+  ListedProducts<T>(job.block, panel)
+      .ForEach(job.is_unsettled, [&](const auto& output) MGS_INLINED {
+        lanes.Add(output.products, job.block.sums + output.place);
+      });
+  return {.overflows = lanes.Finish()};
+}
+
+Counts SortedDot(const ReorderingJob& job, Buffer& panel) {
   // A lane must hold a product, and the number of a round's pairs.
-  if (std::max<size_t>(max_product, block.length / 2) <= hwy::LimitsMax<int16_t>())
-    return SortedLanes<int16_t>(range, block, panel).Run(outputs);
-  return SortedLanes<int32_t>(range, block, panel).Run(outputs);
+  const size_t largest = std::max<size_t>(job.max_product, job.block.length / 2);
+  return largest <= hwy::LimitsMax<int16_t>() ? SortAll<int16_t>(job, panel)
+                                              : SortAll<int32_t>(job, panel);
 }
 
 }  // namespace
@@ -185,9 +223,8 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace mgs {
 
-Counts SortedDot(Isa isa, int acc_bits, int32_t max_product, std::span<const BlockOutput> outputs,
-                 const IntBlock& block, Buffer& panel) {
-  return MGS_KERNEL(isa, SortedDot)(RegisterRange(acc_bits), max_product, outputs, block, panel);
+Counts SortedDot(Isa isa, const ReorderingJob& job, Buffer& panel) {
+  return MGS_KERNEL(isa, SortedDot)(job, panel);
 }
 
 }  // namespace mgs

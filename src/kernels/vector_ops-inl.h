@@ -8,7 +8,9 @@
 
 #include <hwy/highway.h>
 
+#include <algorithm>
 #include <array>
+#include <bit>
 #include <cmath>
 #include <cstring>
 #include <type_traits>
@@ -67,6 +69,21 @@ HWY_INLINE hn::Vec<D> LoadWidened(D d, const int16_t* from) {
   }
 }
 
+// Stores lanes of 16 or 32 bits as 32-bit integers.
+template <class D>
+HWY_INLINE void StoreWidened(D d, hn::Vec<D> values, int32_t* to) {
+  const hn::ScalableTag<int32_t> d32;
+  if constexpr (sizeof(hn::TFromD<D>) == sizeof(int32_t)) {
+    hn::StoreU(values, d, to);
+  } else if constexpr (hn::MaxLanes(D()) == 1) {
+    *to = hn::GetLane(values);
+  } else {
+    const hn::Half<D> half;
+    hn::StoreU(hn::PromoteTo(d32, LowerHalf(half, values)), d32, to);
+    hn::StoreU(hn::PromoteTo(d32, UpperHalf(half, values)), d32, to + hn::Lanes(d32));
+  }
+}
+
 // Adds one where `mask` is set.
 template <class D>
 HWY_INLINE hn::Vec<D> CountIf(D d, hn::Mask<D> mask, hn::Vec<D> counter) {
@@ -75,6 +92,30 @@ HWY_INLINE hn::Vec<D> CountIf(D d, hn::Mask<D> mask, hn::Vec<D> counter) {
 #else
   return hn::Sub(counter, hn::VecFromMask(d, mask));
 #endif
+}
+
+// A bit for each lane, from the lowest up.
+template <class D>
+HWY_INLINE uint64_t BitsOf(D d, hn::Mask<D> mask) {
+  uint8_t bytes[8] = {};
+  hn::StoreMaskBits(d, mask, bytes);
+  std::conditional_t<hn::MaxLanes(D()) <= 8, uint8_t,
+                     std::conditional_t<hn::MaxLanes(D()) == 16, uint16_t, uint32_t>>
+      bits = 0;
+  static_assert(hn::MaxLanes(D()) <= 32);
+  std::memcpy(&bits, bytes, sizeof(bits));
+  return bits;
+}
+
+// A bit for each of 64 elements, where test(tag, vector) gives a mask.
+template <typename T, class Test>
+HWY_INLINE uint64_t BitsOf64(const T* from, Test test) {
+  const hn::ScalableTag<T> d;
+  uint64_t bits = 0;
+  HWY_UNROLL(8)
+  for (size_t i = 0; i < 64; i += kLanes<T>)
+    bits |= BitsOf(d, test(d, hn::LoadU(d, from + i))) << i;
+  return bits;
 }
 
 // Of a counter, whose lanes are not negative. The total may be too large for a lane.
@@ -91,16 +132,29 @@ HWY_INLINE uint64_t TotalOfLanes(D d, hn::Vec<D> counter) {
   return static_cast<uint64_t>(total);
 }
 
-// `table` has 16 bytes and is aligned to 16.
+// A table has 16 bytes and is aligned to 16. This puts it, or its start, in every 128 bits.
 template <class D>
-HWY_INLINE hn::Vec<D> LookUp(D d, const uint8_t* table, hn::Vec<D> index) {
-#if HWY_TARGET == HWY_SCALAR
-  return hn::Set(d, table[hn::GetLane(index)]);
+HWY_INLINE hn::Vec<D> LoadTable(D d, const hn::TFromD<D>* table) {
+  if constexpr (hn::MaxLanes(D()) * sizeof(*table) <= 16) {
+    return hn::Load(d, table);
+  } else {
+    return hn::LoadDup128(d, table);
+  }
+}
+
+// A negative index gives zero, and one above 15 gives zero or any entry.
+template <class D>
+HWY_INLINE hn::Vec<D> LookUp(D d, const int8_t* table, hn::Vec<D> index) {
+#if HWY_TARGET == HWY_SCALAR || HWY_TARGET == HWY_EMU128
+  HWY_ALIGN int8_t lanes[hn::MaxLanes(D())];
+  hn::Store(index, d, lanes);
+  for (int8_t& lane : lanes) lane = lane < 0 ? int8_t{0} : table[lane % 16];
+  return hn::Load(d, lanes);
 #else
   if constexpr (hn::MaxLanes(D()) < 16) {
-    return hn::TableLookupBytes(hn::Load(hn::Full128<uint8_t>(), table), index);
+    return hn::TableLookupBytesOr0(hn::Load(hn::Full128<int8_t>(), table), index);
   } else {
-    return hn::TableLookupBytes(hn::LoadDup128(d, table), index);
+    return hn::TableLookupBytesOr0(LoadTable(d, table), index);
   }
 #endif
 }
@@ -137,10 +191,9 @@ HWY_INLINE size_t StoreChosen(Int32Vector values, hn::Mask<hn::ScalableTag<int32
     }
     return orders;
   }();
-  uint8_t bits[8];
-  hn::StoreMaskBits(d, mask, bits);
-  hn::StoreU(hn::TableLookupLanes(values, hn::SetTableIndices(d, kOrders[bits[0]].data())), d, to);
-  return hn::CountTrue(d, mask);
+  const uint64_t bits = BitsOf(d, mask);
+  hn::StoreU(hn::TableLookupLanes(values, hn::SetTableIndices(d, kOrders[bits].data())), d, to);
+  return hwy::PopCount(bits);
 #endif
 }
 
@@ -149,6 +202,32 @@ HWY_INLINE Int32Vector BroadcastPair(const int16_t* from) {
   int32_t pair = 0;
   std::memcpy(&pair, from, sizeof(pair));
   return hn::Set(hn::ScalableTag<int32_t>(), pair);
+}
+
+// Consecutive 16-bit integers, two in each lane.
+HWY_INLINE Int32Vector LoadPairs(const int16_t* from) {
+#if HWY_TARGET == HWY_SCALAR
+  return BroadcastPair(from);
+#else
+  return hn::BitCast(hn::ScalableTag<int32_t>(), hn::LoadU(hn::ScalableTag<int16_t>(), from));
+#endif
+}
+
+// Applies `op` to the low and to the high 16-bit integers of each lane.
+template <class Op>
+HWY_INLINE Int32Vector OnPairs(Int32Vector a, Int32Vector b, Op op) {
+  const hn::ScalableTag<int32_t> d;
+  const hn::ScalableTag<int16_t> d16;
+#if HWY_TARGET == HWY_SCALAR
+  const auto half = [&](int shift) {
+    const auto result = op(hn::Set(d16, static_cast<int16_t>(hn::GetLane(a) >> shift)),
+                           hn::Set(d16, static_cast<int16_t>(hn::GetLane(b) >> shift)));
+    return uint32_t{static_cast<uint16_t>(hn::GetLane(result))} << shift;
+  };
+  return hn::Set(d, static_cast<int32_t>(half(0) | half(16)));
+#else
+  return hn::BitCast(d, op(hn::BitCast(d16, a), hn::BitCast(d16, b)));
+#endif
 }
 
 // Each lane holds two 16-bit integers. Returns low * low + high * high.
@@ -169,16 +248,8 @@ HWY_INLINE Int32Vector MultiplyPairs(Int32Vector a, Int32Vector b) {
 #endif
 }
 
-// Each lane holds two 16-bit integers that are not negative.
 HWY_INLINE Int32Vector MaxOfPairs(Int32Vector a, Int32Vector b) {
-  const hn::ScalableTag<int32_t> d;
-#if HWY_TARGET == HWY_SCALAR
-  const Int32Vector low = hn::Set(d, 0xFFFF);
-  return hn::Or(hn::Max(hn::And(low, a), hn::And(low, b)), hn::AndNot(low, hn::Max(a, b)));
-#else
-  const hn::ScalableTag<int16_t> d16;
-  return hn::BitCast(d, hn::Max(hn::BitCast(d16, a), hn::BitCast(d16, b)));
-#endif
+  return OnPairs(a, b, [](auto x, auto y) MGS_INLINED { return hn::Max(x, y); });
 }
 
 // Keeps GCC from reordering the integer additions of an unrolled loop, which spills their terms.
@@ -240,30 +311,103 @@ HWY_INLINE hn::Vec<D> Times(D /*d*/, hn::Vec<D> factor, hn::Vec<D> b) {
   }
 }
 
-// Rows from `rows` on are not read, and count as zero.
-HWY_INLINE void Transpose8x8(const int16_t* from, size_t from_stride, size_t rows, int16_t* to,
-                             size_t to_stride) {
-#if HWY_TARGET == HWY_SCALAR
-  for (size_t i = 0; i < 64; ++i)
-    to[i / 8 * to_stride + i % 8] = i % 8 < rows ? from[i % 8 * from_stride + i / 8] : 0;
-#else
-  const hn::Full128<int16_t> d;
-  hn::Vec<decltype(d)> v[4][8];
-  HWY_UNROLL(8)
-  for (size_t i = 0; i < 8; ++i)
-    v[0][i] = i < rows ? hn::LoadU(d, from + i * from_stride) : hn::Zero(d);
-  // Each round of interleaving moves one bit of the row's index into the column's.
+// The lanes of 128 bits, within which vectors shuffle cheaply.
+template <typename T>
+inline constexpr size_t kShuffleLanes = std::min(16 / sizeof(T), kLanes<T>);
+
+template <class D>
+HWY_INLINE void Scatter128(D d, hn::Vec<D> vector, hn::TFromD<D>* to, size_t stride) {
+  constexpr size_t kParts = hn::MaxLanes(D()) / kShuffleLanes<hn::TFromD<D>>;
+  if constexpr (kParts == 1) {
+    hn::StoreU(vector, d, to);
+  } else {
+    const hn::Half<D> half;
+    Scatter128(half, LowerHalf(half, vector), to, stride);
+    Scatter128(half, UpperHalf(half, vector), to + kParts / 2 * stride, stride);
+  }
+}
+
+// The reverse: its 128 bits number i come from part_at(i).
+template <class D, class PartAt>
+HWY_INLINE hn::Vec<D> Gather128(D d, PartAt part_at, size_t first = 0) {
+  constexpr size_t kParts = hn::MaxLanes(D()) / kShuffleLanes<hn::TFromD<D>>;
+  if constexpr (kParts == 1) {
+    return hn::LoadU(d, part_at(first));
+  } else {
+    const hn::Half<D> half;
+    return Combine(d, Gather128(half, part_at, first + kParts / 2),
+                   Gather128(half, part_at, first));
+  }
+}
+
+// Transposes the square of lanes that kShuffleLanes vectors have in each 128 bits.
+template <class D>
+HWY_INLINE void Transpose128([[maybe_unused]] D d, [[maybe_unused]] hn::Vec<D>* vectors) {
+#if HWY_TARGET != HWY_SCALAR
+  constexpr size_t kCount = kShuffleLanes<hn::TFromD<D>>;
+  // Each round of interleaving moves one bit of the vector's index into the lane's.
   HWY_UNROLL(3)
-  for (size_t round = 0; round < 3; ++round) {
+  for (size_t bit = 1; bit < kCount; bit *= 2) {
+    hn::Vec<D> before[kCount];
+    HWY_UNROLL(8)
+    for (size_t i = 0; i < kCount; ++i) before[i] = vectors[i];
     HWY_UNROLL(4)
-    for (size_t i = 0; i < 4; ++i) {
-      v[round + 1][2 * i] = hn::InterleaveLower(d, v[round][i], v[round][i + 4]);
-      v[round + 1][2 * i + 1] = hn::InterleaveUpper(d, v[round][i], v[round][i + 4]);
+    for (size_t i = 0; i < kCount / 2; ++i) {
+      vectors[2 * i] = hn::InterleaveLower(d, before[i], before[i + kCount / 2]);
+      vectors[2 * i + 1] = hn::InterleaveUpper(d, before[i], before[i + kCount / 2]);
     }
   }
-  HWY_UNROLL(8)
-  for (size_t i = 0; i < 8; ++i) hn::StoreU(v[3][i], d, to + i * to_stride);
 #endif
+}
+
+// Sets to[lane * stride + i] to that lane of load(i), for each i below kShuffleLanes.
+template <typename T, class Load>
+HWY_INLINE void StoreTransposed(Load load, T* to, size_t stride) {
+  constexpr size_t kCount = kShuffleLanes<T>;
+  const hn::ScalableTag<T> d;
+  hn::Vec<decltype(d)> vectors[kCount];
+  HWY_UNROLL(8)
+  for (size_t i = 0; i < kCount; ++i) vectors[i] = load(i);
+  Transpose128(d, vectors);
+  HWY_UNROLL(8)
+  for (size_t i = 0; i < kCount; ++i) Scatter128(d, vectors[i], to + i * stride, kCount * stride);
+}
+
+// StoreChosen() for 128 bits of any lanes, by the lowest of `bits`.
+template <class D>
+HWY_INLINE size_t StoreChosen128(D d, hn::Vec<D> values, uint64_t bits, hn::TFromD<D>* to) {
+  bits &= (1 << hn::MaxLanes(D())) - 1;
+#if HWY_TARGET != HWY_SCALAR
+  constexpr size_t kSize = sizeof(*to);
+  alignas(16) static constexpr auto kOrders = [] {
+    std::array<std::array<uint8_t, 16>, 1 << 16 / kSize> orders{};
+    for (size_t chosen = 0; chosen < orders.size(); ++chosen) {
+      for (uint8_t byte = 0, count = 0; byte < 16; ++byte) {
+        if ((chosen >> byte / kSize & 1) != 0) orders[chosen][count++] = byte;
+      }
+    }
+    return orders;
+  }();
+  const auto order = hn::Load(hn::Full128<uint8_t>(), kOrders[bits].data());
+  values = hn::BitCast(d, hn::TableLookupBytes(values, order));
+#endif
+  hn::StoreU(values, d, to);
+  return hwy::PopCount(bits);
+}
+
+// Sets to[column * stride + row] to row_at(row)[column]. It reads up to whole vectors of columns,
+// and writes those too, with zeros up to a multiple of 8 rows.
+template <class RowAt>
+HWY_INLINE void Transpose(size_t rows, size_t columns, RowAt row_at, int16_t* to, size_t stride) {
+  const hn::ScalableTag<int16_t> d;
+  for (size_t row = 0; row < rows; row += kShuffleLanes<int16_t>) {
+    for (size_t column = 0; column < columns; column += kLanes<int16_t>) {
+      const auto load = [&](size_t i) MGS_INLINED {
+        return row + i < rows ? hn::LoadU(d, row_at(row + i) + column) : hn::Zero(d);
+      };
+      StoreTransposed(load, to + column * stride + row, stride);
+    }
+  }
 }
 
 // a * b + c with one rounding on every target; Highway's MulAdd rounds twice on some.

@@ -29,6 +29,7 @@ struct LayerContext {
   Buffer row_operand;
   Buffer lane_operand;
   Buffer planes;
+  Buffer exact_sums;
   std::array<Buffer, 3> long_codes;  // the same three for codes of 32 bits
   std::array<Buffer, 2> token_scales;
   Tensor centred;

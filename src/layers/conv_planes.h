@@ -6,6 +6,8 @@
 #pragma once
 
 #include <array>
+#include <optional>
+#include <utility>
 #include <vector>
 
 #include "kernels/convert.h"
@@ -23,10 +25,13 @@ class ConvPlanes {
   std::vector<size_t> TapOffsets() const;
   std::vector<LaneRun> OutputRuns() const;
 
-  // Returns `input` itself if that already has the layout. T is float or int16_t.
+  // The output's height and width, under a 3×3 kernel with a stride and a dilation of 1.
+  std::optional<std::pair<size_t, size_t>> OutputOfPlain3x3() const;
+
+  // Returns `input` itself if that already has the layout. T is float, int32_t or int16_t.
   // `padding` is repeated over the channels; empty means zero.
   template <typename T>
-  const T* Arrange(const T* input, std::span<const T> padding, Buffer& buffer) const;
+  const T* Arrange(const T* input, std::span<const T> padding, Buffer& buffer, int threads) const;
 
  private:
   struct Axis : WindowAxis {
@@ -35,7 +40,7 @@ class ConvPlanes {
   };
 
   template <typename T>
-  void FillPlane(const T* channel, std::array<int64_t, 3> remainders, T* plane) const;
+  void FillPlane(const T* channel, std::array<int64_t, 3> remainders, T padding, T* plane) const;
 
   std::array<Axis, 3> axes_;
   size_t channels_;

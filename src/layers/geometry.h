@@ -43,8 +43,9 @@ struct LayerGeometry {
 
   // The lane operand as `lane_offsets` expects it. See ConvPlanes::Arrange().
   template <typename T>
-  const T* ArrangeLanes(const T* tensor, std::span<const T> padding, Buffer& buffer) const {
-    return planes ? planes->Arrange(tensor, padding, buffer) : tensor;
+  const T* ArrangeLanes(const T* tensor, std::span<const T> padding, Buffer& buffer,
+                        int threads = 1) const {
+    return planes ? planes->Arrange(tensor, padding, buffer, threads) : tensor;
   }
 
   // The rows of a block: whole tiles, and few enough to give all threads work.

@@ -60,8 +60,8 @@ Layer::Layer(const Graph& graph, const Node& source) : node(&source) {
 void RunInFp32(const Layer& layer, const OperandTensors& operands, const OutputStage& stage,
                LayerContext& context, Tensor& output) {
   float* results = output.floats().data();
-  const float* lanes =
-      layer.geometry.ArrangeLanes(operands[kLaneOperand]->floats().data(), {}, context.planes);
+  const float* lanes = layer.geometry.ArrangeLanes(operands[kLaneOperand]->floats().data(), {},
+                                                   context.planes, context.threads());
   ForEachBlock<float>(layer.geometry, operands[kRowOperand]->floats().data(), lanes, context,
                       [&](const FloatBlock& block, const BlockPlace& place, Buffer& panel) {
                         FloatDot(context.isa, block, panel);

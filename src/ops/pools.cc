@@ -4,6 +4,7 @@
 #include "kernels/elementwise.h"
 #include "layers/window.h"
 #include "ops/op.h"
+#include "util/parallel.h"
 
 namespace mgs {
 namespace {
@@ -12,18 +13,24 @@ Window PoolWindow(const Op& op) {
   return {op.node, op.Input(0).shape(), op.node.Get<Shape>("kernel_shape")};
 }
 
-// Calls visit(plane, z, y, first_output) for each row of the output.
+// Calls visit(plane, z, y, first_output) for each row of the output. Each thread that takes some
+// planes has a copy of `visit`.
 template <typename Visit>
-void ForEachOutputRow(const Op& op, const Window& window, Visit visit) {
-  const auto& [depth, height, width] = window.axes;
-  int64_t position = 0;
-  for (int64_t plane = 0, planes = Elements(op.Input(0).shape(), 0, 2); plane < planes; ++plane) {
-    for (int64_t z = 0; z < depth.output; ++z) {
-      for (int64_t y = 0; y < height.output; ++y, position += width.output) {
-        visit(plane, z, y, position);
+void ForEachOutputRow(const Op& op, const Window& window, const Visit& visit) {
+  const std::array<WindowAxis, 3>& axes = window.axes;
+  const size_t plane_size = axes[0].input * axes[1].input * axes[2].input;
+  const size_t planes = Elements(op.Input(0).shape(), 0, 2);
+  ParallelRanges(planes, plane_size, op.threads, [&](size_t begin, size_t end) {
+    const auto& [depth, height, width] = axes;
+    Visit own = visit;
+    auto position = static_cast<int64_t>(begin * depth.output * height.output * width.output);
+    for (size_t plane = begin; plane < end; ++plane) {
+      for (int64_t z = 0; z < depth.output; ++z) {
+        for (int64_t y = 0; y < height.output; ++y, position += width.output)
+          own(static_cast<int64_t>(plane), z, y, position);
       }
     }
-  }
+  });
 }
 
 // Calls visit(z, y, offset) for each row of the input that a row of windows covers.
@@ -51,21 +58,23 @@ std::span<float> Pool(const Op& op, const Window& window) {
   const float* values = input.floats().data();
   std::vector<IndexRange> taps(width.output);
   for (int64_t x = 0; x < width.output; ++x) taps[x] = width.Taps(x);
-  std::vector<float> joined(width.input);
-  ForEachOutputRow(op, window, [&](int64_t plane, int64_t z, int64_t y, int64_t position) {
-    std::ranges::fill(joined, kNeutral);
-    ForEachInputRow(window, plane, z, y, [&](int64_t, int64_t, int64_t offset) {
-      ApplyBinary(op.isa, kJoin, {joined.data()}, {values + offset}, joined.size(), joined.data());
-    });
-    for (int64_t x = 0; x < width.output; ++x) {
-      float result = kNeutral;
-      for (int64_t tap = taps[x].begin; tap < taps[x].end; ++tap) {
-        const float value = joined[width.At(x, tap)];
-        result = kJoin == Binary::kMax ? std::max(result, value) : result + value;
-      }
-      output[position + x] = result;
-    }
-  });
+  ForEachOutputRow(op, window,
+                   [&, joined = std::vector<float>(width.input)](
+                       int64_t plane, int64_t z, int64_t y, int64_t position) mutable {
+                     std::ranges::fill(joined, kNeutral);
+                     ForEachInputRow(window, plane, z, y, [&](int64_t, int64_t, int64_t offset) {
+                       ApplyBinary(op.isa, kJoin, {joined.data()}, {values + offset}, joined.size(),
+                                   joined.data());
+                     });
+                     for (int64_t x = 0; x < width.output; ++x) {
+                       float result = kNeutral;
+                       for (int64_t tap = taps[x].begin; tap < taps[x].end; ++tap) {
+                         const float value = joined[width.At(x, tap)];
+                         result = kJoin == Binary::kMax ? std::max(result, value) : result + value;
+                       }
+                       output[position + x] = result;
+                     }
+                   });
   return output;
 }
 

@@ -125,19 +125,29 @@ std::vector<Feed> Workload::LoadCalibrationSamples(bool warns) {
   const InputList& inputs = calibration_list_.empty() ? input_list_ : calibration_list_;
   Dataset data = OpenToCalibrate();
   std::vector<Feed> samples;
-  std::string problem;
   std::string last_problem;
-  while (samples.size() < options_.calibration.limit) {
-    const std::optional<Sample> sample = data.Next();
-    if (!sample) break;
-    Feed feed = Load(*sample, problem);
-    if (!feed.empty()) {
-      samples.push_back(std::move(feed));
-      calibration_names_.insert(sample->name);
-      continue;
+  for (bool has_more = true; has_more && samples.size() < options_.calibration.limit;) {
+    constexpr size_t kMostAtOnce = 64;
+    std::vector<Sample> read;
+    while (has_more &&
+           read.size() < std::min(options_.calibration.limit - samples.size(), kMostAtOnce)) {
+      std::optional<Sample> sample = data.Next();
+      has_more = sample.has_value();
+      if (sample) read.push_back(std::move(*sample));
     }
-    last_problem = fmt::format("{}: {}", sample->name, problem);
-    if (warns) Warning("left out of calibration: " + last_problem);
+    std::vector<Feed> feeds(read.size());
+    std::vector<std::string> problems(read.size());
+    ParallelFor(read.size(), device().threads,
+                [&](size_t i, int /*worker*/) { feeds[i] = Load(read[i], problems[i]); });
+    for (size_t i = 0; i < read.size(); ++i) {
+      if (!feeds[i].empty()) {
+        samples.push_back(std::move(feeds[i]));
+        calibration_names_.insert(read[i].name);
+        continue;
+      }
+      last_problem = fmt::format("{}: {}", read[i].name, problems[i]);
+      if (warns) Warning("left out of calibration: " + last_problem);
+    }
   }
   if (samples.empty()) {
     Fail("{}: none of its images is readable; {}", inputs.names().front(), last_problem);

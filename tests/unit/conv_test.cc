@@ -1,5 +1,7 @@
 // The plane layout is shared by the reference and the kernels, so here both face a convolution
 // that is written out in loops.
+#include "backends/conv_sums.h"
+#include "backends/cpu.h"
 #include "kernels/int_dot.h"
 #include "layers/blocks.h"
 #include "numerics/policy.h"
@@ -23,6 +25,19 @@ struct ConvCase {
     for (size_t side = 0; side < 4; ++side) pads.push_back(random.OneOf({0, 0, 1, 5}));
     node.attributes = {
         {"group", groups}, {"strides", strides}, {"dilations", dilations}, {"pads", pads}};
+  }
+
+  // One that Winograd's method takes.
+  static ConvCase Plain3x3(Random& random) {
+    ConvCase conv(random);
+    const int64_t groups = random.OneOf({1, 1, 2});
+    conv.weights = {groups * random.OneOf({16, 17, 29, 53}), random.OneOf({16, 18}), 3, 3};
+    conv.input = {random.OneOf({1, 1, 2}), groups * conv.weights[1], random.OneOf({3, 4, 7, 12}),
+                  random.OneOf({3, 4, 9, 18, 37})};
+    conv.strides = conv.dilations = {1, 1};
+    for (int64_t& pad : conv.pads) pad = random.OneOf({0, 1, 1, 2});
+    conv.node.attributes = {{"group", groups}, {"pads", conv.pads}};
+    return conv;
   }
 
   // Of one output, in the order of the weights.
@@ -94,6 +109,50 @@ TEST(Conv, EqualsPlainLoopsInSumsAndCounts) {
       ASSERT_EQ(counts, expected_counts) << "round " << round << ", " << NameOf(isa);
     }
   }
+}
+
+TEST(Conv, WinogradEqualsTheReferenceUnderEveryPolicyThatUsesIt) {
+  Random random(2);
+  for (int round = 0; round < 36; ++round) {
+    const ConvCase conv = ConvCase::Plain3x3(random);
+    const Numerics numerics = std::array<Numerics, 6>{{
+        {.acc = Accumulator::kWide},
+        {.acc = Accumulator::kWide, .wide_bits = 17},
+        {.acc_bits = 12},
+        {.acc = Accumulator::kCounter, .acc_bits = 12},
+        {.acc = Accumulator::kWrap, .acc_bits = 17, .counts = false},
+        {.acc = Accumulator::kAgs, .acc_bits = 15},
+    }}[round % 6];
+    ASSERT_TRUE(UsesExactSums(numerics));
+    const CodeRange x_range{random.OneOf({-255, 0, 250}), 255};
+    const CodeRange w_range{-128, random.OneOf({127, -120})};
+    Buffer x_buffer;
+    Buffer w_buffer;
+    const int16_t* x = Fill(x_buffer, conv.input, random, x_range.min, x_range.max);
+    const int16_t* w = Fill(w_buffer, conv.weights, random, w_range.min, w_range.max);
+    const LayerGeometry geometry = ConvGeometry(conv.node, conv.input, conv.weights);
+    const FixedLayer fixed{&geometry, Format::kInt, {w, nullptr}};
+    const auto run = [&](Isa isa) {
+      LayerContext context(isa, 1 + round % 5);
+      const LayerCodes codes{&geometry,
+                             {w, geometry.ArrangeLanes<int16_t>(x, {}, context.planes)},
+                             {w_range, x_range}};
+      EXPECT_EQ(ConvSums(fixed).Find(codes, context) == nullptr, isa == Isa::kReference);
+      std::vector<int64_t> sums(geometry.outputs());
+      const Counts counts = CpuBackend().Prepare(fixed)->Run(numerics, codes, sums.data(), context);
+      return std::pair(sums, counts);
+    };
+    const auto expected = run(Isa::kReference);
+    for (const Isa isa : SimdTargets())
+      ASSERT_TRUE(run(isa) == expected) << "round " << round << ", " << NameOf(isa);
+  }
+}
+
+TEST(Conv, WinogradIsRefusedWhereFourTimesASumMayNotFit) {
+  EXPECT_TRUE((WinogradConv{16, 1840, 7, 7}.IsExactFor(127, 255)));
+  EXPECT_FALSE((WinogradConv{16, 1842, 7, 7}.IsExactFor(127, 255)));
+  EXPECT_FALSE((WinogradConv{16, 16, 7, 7}.IsExactFor(3641, 1)));
+  EXPECT_FALSE((WinogradConv{16, 16, 7, 7}.IsExactFor(1, 8192)));
 }
 
 }  // namespace

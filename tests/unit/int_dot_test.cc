@@ -94,6 +94,25 @@ TEST(IntDot, SortedEqualsReferenceOnLongAndLopsidedSums) {
   }
 }
 
+// Rare large products end runs of every length, and the largest block one sign for good.
+TEST(IntDot, AgsEqualsReferenceOnLongRunsAndRareLargeProducts) {
+  Random random(6);
+  for (const int bits : {8, 12, 13, 14, 15, 16, 18}) {
+    for (const int32_t w_max : {127, 255}) {
+      for (const size_t rows : {2, 19}) {
+        const auto operand = [&](int32_t least, int32_t max) {
+          return random.Between(0, 30) == 0 ? random.Between(-max, max) : random.Between(least, 20);
+        };
+        const int32_t least = random.OneOf({-20, -12});
+        SCOPED_TRACE(fmt::format("{} bits, {} rows, weights up to {}", bits, rows, w_max));
+        const auto w = MakeMatrix(rows, 1500, [&] { return operand(least, w_max); });
+        ExpectAllTargetsEqualReference(w, MakeMatrix(1500, 18, [&] { return operand(0, 255); }),
+                                       {.acc = Accumulator::kAgs, .acc_bits = bits});
+      }
+    }
+  }
+}
+
 TEST(IntDot, EqualsReferenceAcrossBlocks) {
   Random random(2);
   const auto w = MakeMatrix(301, 5, [&] { return random.Between(-127, 127); });

@@ -5,10 +5,7 @@
 #include <cmath>
 #include <random>
 
-#include "kernels/float_dot.h"
-#include "kernels/fp8_dot.h"
-#include "kernels/int_dot.h"
-#include "layers/blocks.h"
+#include "backends/cpu.h"
 #include "numerics/settings.h"
 
 namespace mgs {
@@ -58,7 +55,7 @@ Buffer Operand(const Numerics& numerics, size_t count, CodeRange range, double f
   return buffer;
 }
 
-// All that a layer does between quantized operands and sums: packing, sums and counts.
+// All that a layer does after quantizing its operands: packing, sums, counts and scaling.
 void Measure(benchmark::State& state, LayerShape shape, const Numerics& numerics, Isa isa) {
   constexpr int64_t kReferenceChannels = 4;  // its rate is the same for any number
   if (isa == Isa::kReference) shape.outputs = kReferenceChannels;
@@ -69,25 +66,22 @@ void Measure(benchmark::State& state, LayerShape shape, const Numerics& numerics
   const Buffer x = Operand(
       numerics, shape.inputs * shape.size * (shape.kernel == 0 ? 1 : shape.size), x_range, 28);
   LayerContext context(isa, 1);
-  const auto run = [&]<typename Sum>(Sum /*type*/, auto kernel) {
-    const auto* rows = (shape.kernel == 0 ? x : w).template As<int16_t>();
-    const auto* lanes = (shape.kernel == 0 ? w : x).template As<int16_t>();
-    while (state.KeepRunning()) {
-      benchmark::DoNotOptimize(ForEachBlock<Sum>(
-          geometry, rows, geometry.ArrangeLanes<int16_t>(lanes, {}, context.planes), context,
-          kernel));
-    }
+  const size_t weight_side = shape.kernel == 0 ? 1 : 0;
+  FixedLayer fixed{&geometry, numerics.format};
+  fixed.constants[weight_side] = w.As<int16_t>();
+  const auto layer = CpuBackend().Prepare(fixed);
+  LayerCodes codes{&geometry, fixed.constants, {x_range, x_range}};
+  codes.ranges[weight_side] = CodeRange::Symmetric(8);
+  const OutputStage stage{std::vector<float>(geometry.channels, 1),
+                          std::vector<float>(geometry.channels)};
+  std::vector<float> output(geometry.outputs());
+  const auto run = [&] {
+    codes.data[1 - weight_side] = geometry.ArrangeLanes(x.As<int16_t>(), {}, context.planes);
+    benchmark::DoNotOptimize(
+        layer->Run(numerics, codes, ScaledSums{&stage, output.data()}, context));
   };
-  if (!HasIntegerOperands(numerics)) {
-    run(float{}, [&](const Fp8Block& block, const BlockPlace&, Buffer& panel) {
-      return BlockRuleOf(numerics) ? Fp8BlocksDot(isa, numerics, block, {}, panel)
-                                   : Fp8Dot(isa, numerics, block, panel);
-    });
-  } else {
-    run(int32_t{}, [&](const IntBlock& block, const BlockPlace&, Buffer& panel) {
-      return IntDot(isa, numerics, 127 * x_range.max, block, panel);
-    });
-  }
+  run();  // whatever a layer makes on first use
+  while (state.KeepRunning()) run();
   state.SetItemsProcessed(state.iterations() * static_cast<int64_t>(geometry.macs()));
   state.counters["rows"] = static_cast<double>(geometry.rows);
   state.counters["k"] = static_cast<double>(geometry.length);
@@ -115,6 +109,7 @@ int main(int argc, char** argv) {
     mgs::AddBenchmarks({.acc = Accumulator::kWide}, isa);
     for (const int bits : {12, 20}) mgs::AddBenchmarks({.acc_bits = bits}, isa);
     mgs::AddBenchmarks({.acc = Accumulator::kClip, .acc_bits = 16}, isa);
+    mgs::AddBenchmarks({.acc = Accumulator::kClip, .acc_bits = 16, .counts = false}, isa);
     mgs::AddBenchmarks({.acc = Accumulator::kWrap, .acc_bits = 16}, isa);
     for (const Accumulator policy : {Accumulator::kAgs, Accumulator::kSorted})
       mgs::AddBenchmarks({.acc = policy, .acc_bits = 12}, isa);
