@@ -73,12 +73,12 @@ class IntegerBlocks : public PreparedLayer {
     const int32_t* exact = UsesExactSums(numerics) ? conv_sums_.Find(codes, context) : nullptr;
     const auto kernel = [&](const IntBlock& block, const BlockPlace& place, Buffer& panel) {
       const std::vector<int16_t>& live = place.geometry.live;
-      KnownSums known{.stride = live.size()};
+      IntHints hints{.stride = live.size(), .overflow_is_rare = context.overflow_is_rare};
       if (exact != nullptr) {
         const size_t row = place.output / place.geometry.outputs_per_row;
-        known.sums = exact + row * known.stride + (block.live - live.data());
+        hints.sums = exact + row * hints.stride + (block.live - live.data());
       }
-      const Counts counts = IntDot(context.isa, numerics, codes.max_product(), block, panel, known);
+      const Counts counts = IntDot(context.isa, numerics, codes.max_product(), block, panel, hints);
       SubtractZeroPoints(block, codes.zero_points[0], codes.zero_points[1]);
       return counts;
     };

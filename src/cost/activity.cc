@@ -9,12 +9,7 @@
 namespace mgs {
 namespace {
 
-// Without a call, which std::popcount is where the target may lack the instruction.
-constexpr uint64_t Ones(uint64_t word) {
-  word -= word >> 1 & 0x5555555555555555;
-  word = (word & 0x3333333333333333) + (word >> 2 & 0x3333333333333333);
-  return ((word + (word >> 4)) & 0x0F0F0F0F0F0F0F0F) * 0x0101010101010101 >> 56;
-}
+constexpr uint64_t Ones(uint64_t word) { return std::popcount(word); }
 
 constexpr uint64_t MaskOf(int bits) {
   return bits >= 64 ? ~uint64_t{0} : (uint64_t{1} << bits) - 1;
@@ -275,6 +270,24 @@ constexpr std::array kFactorFields = {
 };
 static_assert(sizeof(Factors) == kFactorFields.size() * sizeof(double));
 
+void Follow(const BuiltUnit& built, const DotSample& sample, size_t stride, Factors& totals) {
+  built.unit.is_fp8() ? FollowFp8(built, sample, stride, totals)
+                      : FollowIntegers(built, sample, stride, totals);
+}
+
+// Counting ones is most of the work, and the x86 baseline has no instruction for it.
+#ifdef __x86_64__
+__attribute__((target("popcnt"), flatten)) void FollowWithPopcnt(const BuiltUnit& built,
+                                                                 const DotSample& sample,
+                                                                 size_t stride, Factors& totals) {
+  Follow(built, sample, stride, totals);
+}
+
+auto FastestFollow() { return __builtin_cpu_supports("popcnt") != 0 ? FollowWithPopcnt : Follow; }
+#else
+auto FastestFollow() { return Follow; }
+#endif
+
 }  // namespace
 
 std::span<const FactorField> FactorFields() { return kFactorFields; }
@@ -309,7 +322,7 @@ Factors FactorsOf(const BuiltUnit& built) {
 
 Factors FactorsOf(const BuiltUnit& built, const DotSample& sample, size_t stride) {
   Factors factors = FactorsOf(built);
-  (built.unit.is_fp8() ? FollowFp8 : FollowIntegers)(built, sample, stride, factors);
+  FastestFollow()(built, sample, stride, factors);
   const double macs = factors.dots * static_cast<double>(sample.length);
   for (const FactorField& field : FactorFields().subspan(kFactorsOfUnit))
     factors.*field.member /= macs;

@@ -112,13 +112,19 @@ void Emulation::CorrectBiases(const Network& network, const CalibrationData& cal
 
 void Emulation::Run(Executor& executor, LayerContext& context, std::span<Counts> layer_counts,
                     const LayerWatcher& watch) const {
+  bool is_counting = true;
+  context.overflow_is_rare = counts_until_overflow_;
   executor.Run(context, [&](size_t index, const OperandTensors& operands, Tensor& output) {
     const LayerArithmetic& layer = *layers_[index];
     CodesWatcher watch_codes;
     if (watch) watch_codes = [&](const LayerCodes& codes) { watch(index, codes, context); };
     const OutputStage nudged = is_nudged_ ? Nudged(layer.stage) : OutputStage();
-    layer_counts[index] += layer.Run(setups_[index].numerics, is_nudged_ ? nudged : layer.stage,
-                                     operands, context, output, watch_codes);
+    Numerics numerics = setups_[index].numerics;
+    numerics.counts = numerics.counts && is_counting;
+    const Counts counts = layer.Run(numerics, is_nudged_ ? nudged : layer.stage, operands, context,
+                                    output, watch_codes);
+    if (counts_until_overflow_ && counts.overflows != 0) is_counting = false;
+    layer_counts[index] += counts;
   });
 }
 

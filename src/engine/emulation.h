@@ -28,6 +28,9 @@ class Emulation {
   // Moves the last bits of each layer's scales, as a different order of adding might move its sums.
   void Nudge() { is_nudged_ = true; }
 
+  // For a caller that asks only whether an input overflows at all. Later layers count nothing.
+  void CountUntilOverflow() { counts_until_overflow_ = true; }
+
   const std::vector<LayerSetup>& setups() const { return setups_; }
 
   const LayerArithmetic& arithmetic(size_t layer) const { return *layers_[layer]; }
@@ -55,6 +58,7 @@ class Emulation {
   std::vector<Operands> operands_;
   std::vector<std::shared_ptr<LayerArithmetic>> layers_;
   bool is_nudged_ = false;
+  bool counts_until_overflow_ = false;
 };
 
 }  // namespace mgs

@@ -46,7 +46,8 @@ std::vector<float> ImageWorkers::RunAll(const Emulation& emulation,
 }
 
 std::vector<Counts> ImageWorkers::TakeCounts(const Emulation& emulation, int worker) {
-  std::vector<Counts> counts = std::exchange(workers_[worker].counts[&emulation], {});
+  std::vector<Counts> counts = std::move(workers_[worker].counts[&emulation]);
+  workers_[worker].counts.erase(&emulation);
   counts.resize(emulation.setups().size());
   return counts;
 }

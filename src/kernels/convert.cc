@@ -73,7 +73,12 @@ void Finish(const Epilogue epilogue, const Sum* sums, float* output) {
     for (const LaneRun run : epilogue.runs) {
       const Sum* from = sums + row * epilogue.sum_stride + run.lane;
       float* to = output + row * epilogue.output_stride + run.output;
+      // A block's rows are too many and too short for the CPU to see them coming.
+      constexpr size_t kRowsAhead = 4;
+      const size_t ahead =
+          row + kRowsAhead < epilogue.rows ? kRowsAhead * epilogue.output_stride : 0;
       CoverWithVectors<float>(run.count, [=](auto d, size_t i) MGS_INLINED {
+        hwy::Prefetch(to + ahead + i);
         const size_t lane = run.lane + i;
         auto scale = kPerLane ? hn::LoadU(d, epilogue.scale + lane) : hn::Set(d, row_scale);
         if constexpr (kByToken) {

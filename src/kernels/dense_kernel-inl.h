@@ -48,12 +48,13 @@ class DenseKernel {
   // A dead lane multiplies by zero, which causes no event.
   void PackPanel(size_t lane) {
     const IntBlock block = block_;
-    for (size_t v = 0; v < kTileVectors; ++v) {
-      const size_t first = lane + v * kLanes<T>;
-      const V live = LoadWidened(D(), block.live + first);
-      T* slot = Slot(0, v);
-      for (size_t k = 0; k < block.length; ++k, slot += kPanelLanes) {
-        hn::Store(hn::And(LoadFactors(D(), block.Lanes(k) + first), live), D(), slot);
+    T* slot = panel_;
+    for (size_t k = 0; k < block.length; ++k) {
+      const int16_t* codes = block.Lanes(k);
+      HWY_UNROLL(2)
+      for (size_t i = lane; i < lane + kPanelLanes; i += kLanes<T>, slot += kLanes<T>) {
+        hn::Store(hn::And(LoadFactors(D(), codes + i), LoadWidened(D(), block.live + i)), D(),
+                  slot);
       }
     }
   }
@@ -96,8 +97,7 @@ class DenseKernel {
   }
 
   HWY_NOINLINE void DrainCounters() {
-    counts_ += Step::Tally(TotalOfLanes(D(), events_.first), TotalOfLanes(D(), events_.second),
-                           pending_steps_ * kLanes<T>);
+    counts_ += TallyOf(step_, events_, pending_steps_ * kLanes<T>);
     events_ = {hn::Zero(D()), hn::Zero(D())};
     pending_steps_ = 0;
   }

@@ -47,12 +47,15 @@ struct DotBlock {
 
   // The share of codes with one of `bits` set, from a few values of k. Dead lanes count as zeros.
   double Density(Side side, int bits = -1) const {
-    constexpr size_t kSamples = 13;  // no kernel size divides it
+    constexpr size_t kSamples = 13;   // no kernel size divides it
+    constexpr size_t kMostRows = 16;  // since each is a miss of the cache
+    const size_t sampled_rows = rows < kMostRows ? rows : kMostRows;
     uint32_t found = 0;
     for (size_t sample = 0; sample < kSamples; ++sample) {
       const size_t k = (2 * sample + 1) * length / (2 * kSamples);
       if (side == Side::kRows) {
-        for (size_t row = 0; row < rows; ++row) found += (Row(row)[k] & bits) != 0 ? 1 : 0;
+        for (size_t i = 0; i < sampled_rows; ++i)
+          found += (Row(rows - 1 - i)[k] & bits) != 0 ? 1 : 0;
       } else {
         const Operand* codes = Lanes(k);
         uint16_t in_lanes = 0;  // a block has few enough, and a narrow counter vectorizes well
@@ -61,7 +64,7 @@ struct DotBlock {
         found += in_lanes;
       }
     }
-    return found / static_cast<double>(kSamples * (side == Side::kRows ? rows : lanes));
+    return found / static_cast<double>(kSamples * (side == Side::kRows ? sampled_rows : lanes));
   }
 
   // Calls visit(row, lane) for each real output.

@@ -73,15 +73,15 @@ struct IntJob {
   int32_t max_product;
   const IntBlock& block;
   Buffer& panel;
-  KnownSums known;
+  IntHints hints;
 };
 
 // Modulo 2^32.
 void WriteExactSums(const IntJob& job) {
   const IntBlock& block = job.block;
-  if (job.known.sums == nullptr) return WrappingIntDot(job.isa, block, job.panel);
+  if (job.hints.sums == nullptr) return WrappingIntDot(job.isa, block, job.panel);
   for (size_t row = 0; row < block.rows; ++row)
-    std::copy_n(job.known.sums + row * job.known.stride, block.lanes, block.Sums(row));
+    std::copy_n(job.hints.sums + row * job.hints.stride, block.lanes, block.Sums(row));
 }
 
 std::vector<int64_t> ExactTotals(const IntJob& job) {
@@ -147,6 +147,11 @@ Counts ClipOrWrap(const IntJob& job) {
   Counts counts;
   const auto kernel = [&](const IntBlock& part) {
     if (numerics.counts) {
+      // A register of 16 bits fills its lane, and counts as fast as wider lanes can hope.
+      if (job.hints.overflow_is_rare && numerics.acc_bits != 16 &&
+          SumIfAllFits(job.isa, numerics.acc_bits, job.max_product, part, job.panel)) {
+        return;
+      }
       counts += Narrow(job, kOnOverflow, part);
     } else if (kOnOverflow == OnOverflow::kClip) {
       Narrow(job, OnOverflow::kClipUncounted, part);
@@ -168,7 +173,7 @@ Counts ClipOrWrap(const IntJob& job) {
 }
 
 Counts Reordering(const IntJob& job) {
-  const auto& [isa, numerics, max_product, whole, panel, known] = job;
+  const auto& [isa, numerics, max_product, whole, panel, hints] = job;
   const IntBlock block = whole;
   const bool counts = numerics.counts;
   const RegisterRange range(numerics.acc_bits);
@@ -230,9 +235,9 @@ bool UsesExactSums(const Numerics& numerics) {
 }
 
 Counts IntDot(Isa isa, const Numerics& numerics, int32_t max_product, const IntBlock& block,
-              Buffer& panel, KnownSums known) {
+              Buffer& panel, IntHints hints) {
   const IntKernel kernel = isa == Isa::kReference ? ByRule : KernelFor(numerics);
-  const Counts counts = kernel({isa, numerics, max_product, block, panel, known});
+  const Counts counts = kernel({isa, numerics, max_product, block, panel, hints});
   return numerics.counts ? counts : AlwaysKnown(counts);
 }
 

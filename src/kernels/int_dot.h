@@ -7,19 +7,21 @@
 
 namespace mgs {
 
-// A block's exact sums, if they were found by other means. No sum can have left 32 bits.
-struct KnownSums {
+// What the caller knows of a block. It changes the time and no result.
+struct IntHints {
+  // The exact sums, if they were found by other means. None can have left 32 bits.
   const int32_t* sums = nullptr;
   size_t stride = 0;
+  bool overflow_is_rare = false;
 };
 
-// Whether IntDot() gains from knowing them.
+// Whether IntDot() gains from knowing the exact sums.
 bool UsesExactSums(const Numerics& numerics);
 
 // Integer dot products under resolved numerics, by the fastest route that equals the reference.
 // Returns every count but `macs`. No product's magnitude is above `max_product`.
 Counts IntDot(Isa isa, const Numerics& numerics, int32_t max_product, const IntBlock& block,
-              Buffer& panel, KnownSums known = {});
+              Buffer& panel, IntHints hints = {});
 
 // The counts of `mgs` but `macs`. The sums are not wanted.
 Counts IntMgsCounts(Isa isa, int acc_bits, int32_t max_product, const IntBlock& block,

@@ -79,6 +79,14 @@ Counts NarrowDot(OnOverflow on_overflow, int acc_bits, int32_t max_product, cons
   return run(range, block, panel);
 }
 
+bool SumIfAllFits(int acc_bits, int32_t max_product, const IntBlock& block, Buffer& panel) {
+  if (acc_bits >= 32) return false;
+  // The lane needs a bit beyond the register's and the products'.
+  const bool fits_16_bits = acc_bits < 16 && max_product <= hwy::LimitsMax<int16_t>();
+  const auto run = fits_16_bits ? Run<HopefulStep<int16_t>> : Run<HopefulStep<int32_t>>;
+  return run(RegisterRange(acc_bits), block, panel).overflows == 0;
+}
+
 void LargestProducts(int32_t max_product, const IntBlock& block, Buffer& panel) {
   const RegisterRange range(16);
   (range.Fits(max_product) ? Run<LargestProductStep<int16_t>>
@@ -99,6 +107,11 @@ namespace mgs {
 Counts NarrowDot(Isa isa, OnOverflow on_overflow, int acc_bits, int32_t max_product,
                  const IntBlock& block, Buffer& panel) {
   return MGS_KERNEL(isa, NarrowDot)(on_overflow, acc_bits, max_product, block, panel);
+}
+
+bool SumIfAllFits(Isa isa, int acc_bits, int32_t max_product, const IntBlock& block,
+                  Buffer& panel) {
+  return MGS_KERNEL(isa, SumIfAllFits)(acc_bits, max_product, block, panel);
 }
 
 void LargestProducts(Isa isa, int32_t max_product, const IntBlock& block, Buffer& panel) {

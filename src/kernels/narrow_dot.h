@@ -15,6 +15,10 @@ enum class OnOverflow { kSpill, kClip, kClipUncounted, kWrap };
 Counts NarrowDot(Isa isa, OnOverflow on_overflow, int acc_bits, int32_t max_product,
                  const IntBlock& block, Buffer& panel);
 
+// Faster, but may give up, and then leaves wrong sums. It returns true only if every running sum
+// fitted the register.
+bool SumIfAllFits(Isa isa, int acc_bits, int32_t max_product, const IntBlock& block, Buffer& panel);
+
 // In place of each sum, the largest of its products, where a negative p counts as -p - 1. So all
 // products fit a register if this does.
 void LargestProducts(Isa isa, int32_t max_product, const IntBlock& block, Buffer& panel);

@@ -151,6 +151,32 @@ struct WrapStep : FitCountingStep<T> {
   V mask;
 };
 
+// Hopes that nothing overflows. The register is offset like WrapStep's, so a sum that does not fit
+// sets a higher bit. If it counts anything, the count and the sums are worthless.
+template <typename T, class V = hn::Vec<hn::ScalableTag<T>>>
+struct HopefulStep : WrapStep<T> {
+  static constexpr int kCost = 3;
+
+  explicit HopefulStep(RegisterRange range) : WrapStep<T>(range) {}
+
+  HWY_INLINE V Add(V product, V reg, Events<V>& events) const {
+    const V sum = hn::Add(reg, product);
+    events.first = hn::Or(events.first, sum);
+    return sum;
+  }
+};
+
+template <class Step, class V>
+HWY_INLINE Counts TallyOf(const Step& step, const Events<V>& events, uint64_t steps) {
+  const hn::DFromV<V> d;
+  if constexpr (std::is_same_v<Step, HopefulStep<hn::TFromV<V>>>) {
+    const bool fits = hn::AllTrue(d, hn::Eq(hn::AndNot(step.mask, events.first), hn::Zero(d)));
+    return {.overflows = fits ? 0U : 1U};
+  } else {
+    return Step::Tally(TotalOfLanes(d, events.first), TotalOfLanes(d, events.second), steps);
+  }
+}
+
 template <typename T, class V = hn::Vec<hn::ScalableTag<T>>>
 struct LargestProductStep : FitCountingStep<T> {
   static constexpr int kCost = 4;

@@ -110,6 +110,9 @@ void Multiply(const typename Mac::Block block, Buffer& panel_buffer) {
   if (block.rows == 1) return MultiplyOneRow<Mac>(block);
   using Element = std::conditional_t<Mac::kDepth == 2, int16_t, float>;
   auto* panel = panel_buffer.Reserve<Element>((block.length + 1) * kPanelLanes);
+  constexpr size_t kLongPanel = 256;
+  constexpr size_t kAhead = std::max(kPanelLanes, 64 / sizeof(Element));
+  const size_t share = CeilDiv(block.length, block.rows);
   const auto load = [&](size_t step, size_t v) MGS_INLINED {
     const Element* from = panel + (step * kPanelLanes + v * kLanes<float>)*Mac::kDepth;
     if constexpr (Mac::kDepth == 2) {
@@ -120,7 +123,13 @@ void Multiply(const typename Mac::Block block, Buffer& panel_buffer) {
   };
   for (size_t lane = 0; lane < block.lanes; lane += kPanelLanes) {
     PackPanel<Mac>(block, lane, panel);
+    size_t asked =
+        block.length >= kLongPanel && lane * sizeof(Element) % 64 == 0 ? 0 : block.length;
     ForEachRowTile<kPlainTileRows>(block.rows, [&](auto rows, size_t row) MGS_INLINED {
+      // A large matrix of weights comes from memory, so each tile asks for a share of a later
+      // panel.
+      for (const size_t end = std::min(asked + rows * share, block.length); asked < end; ++asked)
+        hwy::Prefetch(block.Lanes(asked) + lane + kAhead);
       // The last panel may be half empty.
       if (block.lanes - lane <= kLanes<float>)
         return MultiplyTile<Mac, rows, 1>(block, row, lane, load);

@@ -40,6 +40,11 @@ inline void PackSlab(const IntBlock part, Side side, size_t first, int16_t* HWY_
   if (rows < kSlabSide) std::fill_n(slab, kSlabSize, 0);
   const auto row_at = [&](size_t row) MGS_INLINED { return part.Row(first + row); };
   Transpose(rows, part.length, row_at, slab, kSlabSide);
+  // The CPU does not follow this many rows by itself.
+  for (size_t row = 0; row < rows && part.length == kSlabSide; ++row) {
+    hwy::Prefetch(row_at(row) + kSlabSide + kSlabSide / 2 - 1);
+    hwy::Prefetch(row_at(row) + 2 * kSlabSide - 1);
+  }
 }
 
 // For each of the slab's rows or lanes, a bit for each k at which it is not zero.
@@ -141,8 +146,7 @@ class SkippingKernel {
       HWY_UNROLL(4)
       for (size_t v = 0; v < kVectors; ++v) stored[v] = registers[v];
     }
-    counts_ += Step::Tally(TotalOfLanes(D(), events.first), TotalOfLanes(D(), events.second),
-                           terms * kVectors * kLanes<T>);
+    counts_ += TallyOf(step, events, terms * kVectors * kLanes<T>);
   }
 
   void StoreSums() const {

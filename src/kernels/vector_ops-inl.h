@@ -6,6 +6,7 @@
 #define MGS_KERNELS_VECTOR_OPS_INL_H_
 #endif
 
+#include <hwy/cache_control.h>
 #include <hwy/highway.h>
 
 #include <algorithm>

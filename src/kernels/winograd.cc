@@ -112,10 +112,16 @@ class WinogradKernel {
     const int32_t* inputs = inputs_ + term * input_size_;
     ForEachRowTile<kPlainTileRows>(rows, [&](auto row_count, size_t row) MGS_INLINED {
       constexpr size_t kRows = row_count;
+      // The weights of a large layer come from beyond the caches.
+      const size_t next = std::min(row + kRows, rows) * conv_.channels;
+      const int16_t* coming =
+          block.row_data +
+          (row + kRows < rows || term + 1 == kWinogradTerms ? next : conv_.rows * conv_.channels);
       ForEachRowTile<kPlainTileVectors>(stride / kTiles, [&](auto count, size_t first) MGS_INLINED {
         const int32_t* from = inputs + first * kTiles;
         MultiplyTile<IntPairMac, kRows, count>(
             block, row, first * kTiles, [&](size_t pair, size_t v) MGS_INLINED {
+              if (v == 0) hwy::Prefetch(coming + 2 * kRows * pair);
               return hn::Load(D(), from + pair * stride + v * kTiles);
             });
       });

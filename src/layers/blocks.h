@@ -25,6 +25,7 @@ struct LayerContext {
   int threads() const { return static_cast<int>(workers.size()); }
 
   Isa isa;
+  bool overflow_is_rare = false;  // a hint, which changes no result
   std::vector<Worker> workers;
   Buffer row_operand;
   Buffer lane_operand;

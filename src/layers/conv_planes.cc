@@ -18,9 +18,12 @@ void CopyInPieces(const T* from, int64_t count, T* to) {
   }
   const auto copy = [&](int64_t first) {
     // An element between two that are copied belongs to the tensor or to its slack.
-    std::array<T, kPiece * kStep> piece;
+    constexpr bool kCutsWords = kStep == 2 && sizeof(T) == 2;  // which compiles to fewer shuffles
+    std::array<std::conditional_t<kCutsWords, int32_t, T>, kCutsWords ? kPiece : kPiece * kStep>
+        piece;
     std::memcpy(piece.data(), from + kStep * first, sizeof(piece));
-    for (int64_t i = 0; i < kPiece; ++i) to[first + i] = piece[kStep * i];
+    for (int64_t i = 0; i < kPiece; ++i)
+      to[first + i] = static_cast<T>(piece[kCutsWords ? i : kStep * i]);
   };
   for (int64_t first = 0; first + kPiece < count; first += kPiece) copy(first);
   copy(count - kPiece);
@@ -29,7 +32,7 @@ void CopyInPieces(const T* from, int64_t count, T* to) {
 template <typename T>
 void CopyEveryNth(const T* from, int64_t step, int64_t count, T* to) {
   constexpr int64_t kPiece = 32 / sizeof(T);
-  if (step == 1) return CopyInPieces<kPiece, 1>(from, count, to);
+  if (step == 1) return CopyInPieces<kPiece / 2, 1>(from, count, to);
   if (step == 2) return CopyInPieces<kPiece / 2, 2>(from, count, to);
   for (int64_t i = 0; i < count; ++i) to[i] = from[step * i];
 }

@@ -27,18 +27,18 @@ bool MayBeExact(const LayerSetup& setup) {
 
 // An integer register that holds every running sum with a bit to spare also holds every product.
 // `enough_bits` hold each layer's running sums, or are 0 if none are known to.
-bool IsExactOn(const std::vector<LayerSetup>& setups, std::span<const int> enough_bits) {
+size_t ExactFirstLayers(const std::vector<LayerSetup>& setups, std::span<const int> enough_bits) {
   for (size_t layer = 0; layer < setups.size(); ++layer) {
     if (AlwaysExact(setups[layer])) continue;
     const int needed = enough_bits[layer];
     const Numerics& numerics = setups[layer].numerics;
-    if (!MayBeExact(setups[layer]) || needed == 0 || WideBitsOf(numerics) < needed) return false;
-    if (!IsExactAtAnyWidth(numerics) && numerics.acc_bits <= needed) return false;
+    if (!MayBeExact(setups[layer]) || needed == 0 || WideBitsOf(numerics) < needed) return layer;
+    if (!IsExactAtAnyWidth(numerics) && numerics.acc_bits <= needed) return layer;
   }
-  return true;
+  return setups.size();
 }
 
-// Its kernel counts at no cost, and if it counts nothing, its register held every running sum.
+// If it counts no overflow, its register held every running sum.
 bool ShowsWhatFits(const LayerSetup& setup) {
   const Numerics& numerics = setup.numerics;
   return setup.emulated && numerics.acc == Accumulator::kClip && numerics.flush_every == 0;
@@ -58,9 +58,8 @@ SweepPasses::SweepPasses(Workload& workload, const std::vector<std::vector<Layer
     group->points.push_back(points_.size());
     group->widths.Include(setups);
     points_.push_back(std::make_unique<Emulation>(*group->exact, setups));
-    std::vector<LayerSetup> uncounted = setups;
-    for (LayerSetup& setup : uncounted) setup.numerics.counts = ShowsWhatFits(setup);
-    uncounted_.push_back(std::make_unique<Emulation>(*group->exact, std::move(uncounted)));
+    for (LayerSetup& setup : uncounted_.emplace_back(setups))
+      setup.numerics.counts = ShowsWhatFits(setup);
   }
   for (Group& group : groups_) {
     // Finding the sums' widths costs about as much as one point.
@@ -136,7 +135,7 @@ void SweepPasses::RunGroup(const Group& group, std::span<const size_t> points,
   for (const RegisterSurvey& survey : surveys) needed_bits.push_back(survey.sum_bits.NeededBits());
   for (const size_t point : points) {
     const std::vector<LayerSetup>& setups = points_[point]->setups();
-    if (IsExactOn(setups, needed_bits)) {
+    if (ExactFirstLayers(setups, needed_bits) == setups.size()) {
       results[point] = exact;
       group.widths.Fill(setups, surveys, results[point].layers);
     } else {
@@ -145,37 +144,37 @@ void SweepPasses::RunGroup(const Group& group, std::span<const size_t> points,
   }
 }
 
-// Clipping goes first, from the narrowest register up. The first that clips nothing gives the exact
-// result, and so that of all wider ones.
+// Clipping goes first, from the narrowest register up. The layers before a run's first clip have
+// their exact sums, and so they have in all wider registers, which get them the fast way.
 void SweepPasses::RunWithoutCounts(const Group& group, std::vector<size_t> points,
                                    const RunOnImage& run,
                                    std::vector<PointOnImage>& results) const {
   std::ranges::stable_sort(points, {}, [&](size_t point) {
-    const std::vector<LayerSetup>& setups = uncounted_[point]->setups();
-    const auto clipping = std::ranges::find_if(setups, ShowsWhatFits);
-    return clipping == setups.end() ? INT32_MAX : clipping->numerics.acc_bits;
+    const auto clipping = std::ranges::find_if(uncounted_[point], ShowsWhatFits);
+    return clipping == uncounted_[point].end() ? INT32_MAX : clipping->numerics.acc_bits;
   });
   std::optional<Tally> exact;
   std::vector<int> enough_bits(group.exact->setups().size());
   for (const size_t point : points) {
-    const std::vector<LayerSetup>& setups = uncounted_[point]->setups();
-    if (IsExactOn(setups, enough_bits)) {
+    size_t layer = ExactFirstLayers(uncounted_[point], enough_bits);
+    if (layer == enough_bits.size()) {
       if (!exact) exact = run(*group.exact, {}).tally;
       results[point].tally = *exact;
       continue;
     }
-    const PointOnImage found = run(*uncounted_[point], {});
+    std::vector<LayerSetup> setups = uncounted_[point];
+    std::copy_n(group.exact->setups().begin(), layer, setups.begin());
+    Emulation emulation(*group.exact, std::move(setups));
+    emulation.CountUntilOverflow();
+    const PointOnImage found = run(emulation, {});
     results[point].tally = found.tally;
-    bool is_exact = !exact;
-    for (size_t layer = 0; is_exact && layer < setups.size(); ++layer) {
-      is_exact = AlwaysExact(setups[layer]) ||
-                 (ShowsWhatFits(setups[layer]) && found.layers[layer].overflows == 0);
+    for (; layer < enough_bits.size() && found.layers[layer].overflows == 0; ++layer) {
+      const LayerSetup& setup = uncounted_[point][layer];
+      if (AlwaysExact(setup)) continue;
+      if (!ShowsWhatFits(setup)) break;
+      if (enough_bits[layer] == 0) enough_bits[layer] = setup.numerics.acc_bits;
     }
-    if (!is_exact) continue;
-    exact = found.tally;
-    for (size_t layer = 0; layer < setups.size(); ++layer) {
-      if (ShowsWhatFits(setups[layer])) enough_bits[layer] = setups[layer].numerics.acc_bits;
-    }
+    if (layer == enough_bits.size()) exact = found.tally;
   }
 }
 

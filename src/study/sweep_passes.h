@@ -60,7 +60,7 @@ class SweepPasses {
 
   std::vector<Group> groups_;
   std::vector<std::unique_ptr<Emulation>> points_;
-  std::vector<std::unique_ptr<Emulation>> uncounted_;  // the same, with only `clip` counting
+  std::vector<std::vector<LayerSetup>> uncounted_;  // their setups, with only `clip` counting
 };
 
 }  // namespace mgs

@@ -77,7 +77,7 @@ TEST(Conv, EqualsPlainLoopsInSumsAndCounts) {
     const ConvCase conv(random);
     const Numerics numerics{
         .acc = random.OneOf({Accumulator::kMgs, Accumulator::kClip, Accumulator::kWrap}),
-        .acc_bits = random.Between(12, 17)};
+        .acc_bits = random.Between(12, 20)};
     Buffer x_buffer;
     Buffer w_buffer;
     const int16_t* x = Fill(x_buffer, conv.input, random, 0, 255);
@@ -101,7 +101,8 @@ TEST(Conv, EqualsPlainLoopsInSumsAndCounts) {
       const Counts counts = ForEachBlock<int32_t, int16_t>(
           geometry, w, geometry.ArrangeLanes<int16_t>(x, {}, context.planes), context,
           [&](const IntBlock& block, const BlockPlace& place, Buffer& panel) {
-            const Counts found = IntDot(isa, numerics, 127 * 255, block, panel);
+            const Counts found = IntDot(isa, numerics, 127 * 255, block, panel,
+                                        {.overflow_is_rare = round % 2 == 0});
             place.CopySums(block, sums.data());
             return found;
           });

@@ -1,3 +1,4 @@
+#include "kernels/narrow_dot.h"
 #include "numerics/settings.h"
 #include "support.h"
 
@@ -110,6 +111,31 @@ TEST(IntDot, AgsEqualsReferenceOnLongRunsAndRareLargeProducts) {
                                        {.acc = Accumulator::kAgs, .acc_bits = bits});
       }
     }
+  }
+}
+
+TEST(IntDot, HopingSucceedsExactlyIfEveryRunningSumFits) {
+  // The running sums are a * b, and then zero.
+  const auto fits = [](Isa isa, int bits, int16_t a, int16_t b) {
+    const std::array<int16_t, 2> row = {a, static_cast<int16_t>(-a)};
+    const std::array<size_t, 2> offsets = {0, 0};
+    std::array<int16_t, kMaxPanelLanes> lanes{b};
+    std::array<int16_t, kMaxPanelLanes> live{-1};
+    std::array<int32_t, kMaxPanelLanes> sums{};
+    Buffer panel;
+    return SumIfAllFits(isa, bits, std::abs(a * b),
+                        {2, 1, 1, row.data(), 2, lanes.data(), offsets.data(), live.data(),
+                         sums.data(), sums.size()},
+                        panel);
+  };
+  for (const Isa isa : SimdTargets()) {
+    EXPECT_TRUE(fits(isa, 12, 23, 89));  // 2047
+    EXPECT_FALSE(fits(isa, 12, 32, 64));
+    EXPECT_TRUE(fits(isa, 12, -32, 64));
+    EXPECT_FALSE(fits(isa, 12, -3, 683));
+    EXPECT_FALSE(fits(isa, 15, -127, 258));
+    EXPECT_TRUE(fits(isa, 17, -256, 256));
+    EXPECT_FALSE(fits(isa, 17, 256, 256));
   }
 }
 

@@ -17,8 +17,6 @@ from peers import BASELINE, Timer, medians, ort_timer
 from workloads import BUILD, FP32_WORKLOADS, engine_report, print_header, print_row
 
 MODES = {
-    "E4M3 `h100`, `--no-counts`": "--format e4m3 --acc h100 --no-counts",
-    "E4M3 `h100`": "--format e4m3 --acc h100",
     "FP16 `h100`, `--no-counts`": "--format fp16 --acc h100 --no-counts",
     "FP16 `h100`": "--format fp16 --acc h100",
     "MXFP4 `wide`": "--format mxfp4",

@@ -1,4 +1,4 @@
-"""Language models on WikiText-2: agreement with ONNX Runtime, quantization, speed, and the widths
+"""Language models on WikiText-2: agreement with ONNX Runtime, quantization, memory, and the widths
 that SmolLM2's accumulators need."""
 
 import argparse
@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from language_workloads import CONTEXT, language_timers, ort_perplexity, token_ids, wikitext
-from peers import medians, whole_command
+from language_workloads import CONTEXT, ort_perplexity, token_ids, wikitext
+from peers import whole_command
 from workloads import (
     BUILD,
     ROOT,
@@ -25,11 +25,6 @@ from workloads import (
 )
 
 Row = dict[str, Any]
-SPEED_MODES = {
-    "FP32": ["--format", "fp32"],
-    "8/8, 16-bit `mgs` with counts": [],
-    "E4M3 `h100` with counts": ["--format", "e4m3", "--acc", "h100"],
-}
 
 
 def smollm2(command: str, *flags: object, in_fp32: tuple[str, ...] = ("head",)) -> Row:
@@ -92,14 +87,6 @@ def print_quantization(_args: argparse.Namespace) -> None:
             f"{fp32['kl']:.3f}",
             f"{run['noise_floor']['perplexity']:.2%}",
         )
-
-
-def print_speed(args: argparse.Namespace) -> None:
-    times = medians(language_timers(SPEED_MODES, args.threads), args.rounds)
-    baseline = next(iter(times.values()))
-    print_header("Mode", "Seconds for a sequence", "Times ONNX Runtime")
-    for mode, seconds in times.items():
-        print_row(mode, f"{seconds:.2f}", f"{seconds / baseline:.2f}")
 
 
 def print_memory(args: argparse.Namespace) -> None:
@@ -177,7 +164,6 @@ def print_fp8(_args: argparse.Namespace) -> None:
 PARTS = {
     "agreement": print_agreement,
     "quantization": print_quantization,
-    "speed": print_speed,
     "memory": print_memory,
     "integers": print_integers,
     "fp8": print_fp8,
@@ -196,7 +182,6 @@ def main() -> None:
         help="check another export of the model with this short name for agreement",
     )
     parser.add_argument("--threads", type=int, default=2)
-    parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
     for part in args.parts:
         print()

@@ -1,52 +1,90 @@
 """The Pareto fronts of accuracy against average bits for MGS, AGS, clipping and wraparound."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
+from matplotlib import pyplot
 from workloads import BUILD, FP32_WORKLOADS, print_header, print_row
 
-POLICIES = ["mgs", "ags", "clip", "wrap"]
-# Weight bits, activation bits and narrow widths. The paper's whole grid takes hours.
-GRIDS = {
-    "mobilenetv2": ("5,6", "7", "9..17"),
-    "resnet18": ("6", "7", "11,14..18"),
-    "vit-cifar": ("5,8", "5,8", "8..20"),
+TITLES = {"mobilenetv2": "MobileNetV2", "resnet18": "ResNet-18", "vit-cifar": "The small ViT"}
+STYLES = {
+    "mgs": ("#d55e00", "o"),
+    "ags": ("#009e73", "^"),
+    "clip": ("#0072b2", "s"),
+    "wrap": ("#cc79a7", "D"),
 }
-PAPER_GRID = ("5..8", "5..8", "8..20")
+# Policies, operand bits and narrow widths: the paper's grid, and a coarser one for the slow `ags`.
+GRIDS = {"paper": ("mgs,clip,wrap", "5..8", "8..20"), "ags": ("ags", "5,7", "9..17")}
+Point = dict[str, Any]
 
 
-def describe(point: dict[str, Any]) -> str:
-    return (
-        f"{100 * point['top1']:.1f} at {point['avg_bits']:.3g} "
-        f"({point['weight_bits']}/{point['act_bits']})"
-    )
+def sweep(name: str, images: int) -> tuple[float, list[Point]]:
+    """FP32's accuracy and the points. With the journals, a second call does not start again."""
+    points = []
+    for grid, (policies, bits, widths) in GRIDS.items():
+        stem = BUILD / f"{name}-{grid}-{images}"
+        flags = ["--acc", policies, "--weight-bits", bits, "--act-bits", bits, "--acc-bits", widths]
+        flags += ["--quick", "--no-counts", "--limit", str(images), "--profile-limit", "8"]
+        flags += ["--journal", f"{stem}.journal", "--html", f"{stem}.html"]
+        report = FP32_WORKLOADS[name].report("sweep", *flags)
+        points += report["points"]
+    return report["fp32"]["top1"], points
+
+
+def front_of(points: list[Point]) -> list[Point]:
+    """With one of each set of equal points."""
+    by_bits = {point["avg_bits"]: point for point in points if point["policy_pareto"]}
+    return [by_bits[bits] for bits in sorted(by_bits)]
+
+
+def describe(point: Point | None) -> str:
+    if point is None:
+        return "none"
+    return f"{point['avg_bits']:.3g} ({point['weight_bits']}/{point['act_bits']})"
+
+
+def draw(ax: Any, fp32: float, by_policy: dict[str, list[Point]]) -> None:
+    def place(points: list[Point]) -> tuple[list[float], list[float]]:
+        return [each["avg_bits"] for each in points], [100 * each["top1"] for each in points]
+
+    ax.axhline(100 * fp32, color="grey", linestyle="--", label="FP32")
+    for policy, points in by_policy.items():
+        colour, marker = STYLES[policy]
+        kept = [point for point in points if not point["dropped"]]
+        ax.scatter(*place(kept), s=9, color=colour, marker=marker, alpha=0.25, linewidths=0)
+        ax.plot(*place(front_of(points)), color=colour, marker=marker, markersize=4, label=policy)
+    ax.set_xticks(range(8, 21, 2))
+    ax.set_ylim(100 * fp32 - 25, 100 * fp32 + 3)
+    ax.set_xlabel("average bits of the accumulator")
+    ax.grid(alpha=0.3)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", nargs="+", choices=list(FP32_WORKLOADS), default=list(GRIDS))
-    parser.add_argument("--limit", type=int, default=200, help="images")
-    parser.add_argument("--paper-grid", action="store_true")
+    parser.add_argument("--models", nargs="+", choices=list(FP32_WORKLOADS), default=list(TITLES))
+    parser.add_argument("--limit", type=int, default=1000, help="images")
+    parser.add_argument("--plot", type=Path, default=Path("pareto.png"))
     args = parser.parse_args()
-    print_header("Model", "FP32", "Policy", "Front: top-1 at average bits (operand bits)")
-    for name in args.models:
-        weights, activations, widths = (
-            PAPER_GRID if args.paper_grid else GRIDS.get(name, PAPER_GRID)
-        )
-        flags = ["--weight-bits", weights, "--act-bits", activations, "--acc-bits", widths]
-        flags += ["--acc", ",".join(POLICIES), "--no-counts", "--limit", str(args.limit)]
-        page = BUILD / f"{name}-sweep.html"
-        sweep = FP32_WORKLOADS[name].report("sweep", *flags, "--html", page, "--profile-limit", 8)
-        fp32 = sweep["fp32"]["top1"]
-        for policy in POLICIES:
-            # One of equal points is enough, and so are those with a quarter of FP32's accuracy.
-            front = {
-                point["avg_bits"]: describe(point)
-                for point in sweep["points"]
-                if point["acc"] == policy and point["policy_pareto"] and point["top1"] > fp32 / 4
-            }
-            cells = ", ".join(front[bits] for bits in sorted(front))
-            print_row(name, f"{100 * fp32:.1f}", f"`{policy}`", cells or "none")
+    count = len(args.models)
+    figure, axes = pyplot.subplots(
+        1, count, figsize=(3.8 * count, 3.8), squeeze=False, layout="constrained"
+    )
+    print_header("Model", "FP32", "Largest loss", *(f"`{policy}`" for policy in STYLES))
+    for name, ax in zip(args.models, axes[0], strict=True):
+        fp32, points = sweep(name, args.limit)
+        by_policy = {acc: [each for each in points if each["acc"] == acc] for acc in STYLES}
+        draw(ax, fp32, by_policy)
+        ax.set_title(TITLES.get(name, name))
+        for loss in (1, 3):
+            cheapest = (
+                next((p for p in front_of(own) if round(100 * (fp32 - p["top1"]), 6) <= loss), None)
+                for own in by_policy.values()
+            )
+            print_row(ax.get_title(), f"{100 * fp32:.1f}", loss, *map(describe, cheapest))
+    axes[0][0].set_ylabel("top-1 accuracy, %")
+    axes[0][-1].legend(loc="lower right")
+    figure.savefig(args.plot, dpi=110)
 
 
 if __name__ == "__main__":

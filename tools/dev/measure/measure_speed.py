@@ -10,6 +10,7 @@ from collections import defaultdict
 from functools import partial
 from pathlib import Path
 
+from language_workloads import language_timers
 from peers import (
     BASELINE,
     Timer,
@@ -27,9 +28,13 @@ MODES = {
     "8/8, `wide`": ["--acc", "wide"],
     "E4M3 `mgs`": ["--format", "e4m3"],
     "E4M3 `mgs`, `--no-counts`": ["--format", "e4m3", "--no-counts"],
+    "E4M3 `h100`": ["--format", "e4m3", "--acc", "h100"],
+    "E4M3 `h100`, `--no-counts`": ["--format", "e4m3", "--acc", "h100", "--no-counts"],
     "FP32": ["--format", "fp32"],
 }
 IMAGES = {"resnet18": 24, "mobilenetv2": 60, "vit": 4, "resnet20": 400}
+LANGUAGE_MODEL = "smollm2"
+MODELS = [*IMAGES, LANGUAGE_MODEL]
 PARTS = ["networks", "kernels", "threads"]
 
 
@@ -47,23 +52,29 @@ def engine_seconds(name: str, images: int, threads: int, flags: list[str]) -> fl
 
 
 def time_network(name: str, args: argparse.Namespace) -> dict[str, float]:
+    modes = {mode: [*flags, "--isa", args.isa] for mode, flags in MODES.items()}
+    if name == LANGUAGE_MODEL:
+        return medians(language_timers(modes, args.threads), args.rounds)
     model = FP32_WORKLOADS[name].model()
     images = [image for image, _ in itertools.islice(FP32_WORKLOADS[name].tensors(), IMAGES[name])]
     timers: dict[str, Timer] = {
         BASELINE: ort_timer(model, images, args.threads),
         "ONNX Runtime INT8": ort_timer(quantized_by_ort(model, images), images, args.threads),
     }
-    for mode, flags in MODES.items():
-        flags = [*flags, "--isa", args.isa]
+    for mode, flags in modes.items():
         timers[mode] = partial(engine_seconds, name, len(images), args.threads, flags)
     return medians(timers, args.rounds)
 
 
 def print_networks(args: argparse.Namespace) -> None:
     networks = [time_network(name, args) for name in args.models]
-    print_header(f"ms an image, and times {BASELINE}", *args.models)
+    print_header(f"ms an input, and times {BASELINE}", *args.models)
     for mode in networks[0]:
-        print_row(mode, *(f"{1e3 * t[mode]:.4g} ({t[mode] / t[BASELINE]:.2f})" for t in networks))
+        cells = (
+            f"{1e3 * t[mode]:.4g} ({t[mode] / t[BASELINE]:.2f})" if mode in t else ""
+            for t in networks
+        )
+        print_row(mode, *cells)
 
 
 def print_kernels(args: argparse.Namespace) -> None:
@@ -84,10 +95,11 @@ def print_kernels(args: argparse.Namespace) -> None:
 
 
 def print_threads(args: argparse.Namespace) -> None:
-    print_header(f"{args.threads} threads over one, {MGS}", *args.models)
+    models = [name for name in args.models if name in IMAGES]
+    print_header(f"{args.threads} threads over one, {MGS}", *models)
     for label, is_one in (("A data set", False), ("One image", True)):
         ratios = []
-        for name in args.models:
+        for name in models:
             # In a run of a second, starting up and the last image would weigh too much.
             seconds = partial(engine_seconds, name, 1 if is_one else 3 * IMAGES[name])
             timers: dict[str, Timer] = {
@@ -102,7 +114,7 @@ def print_threads(args: argparse.Namespace) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument("--models", nargs="+", choices=list(IMAGES), default=list(IMAGES))
+    parser.add_argument("--models", nargs="+", choices=MODELS, default=MODELS)
     parser.add_argument("--isa", default="auto", help="for the networks")
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--rounds", type=int, default=3)
