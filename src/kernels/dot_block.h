@@ -10,6 +10,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <type_traits>
 
 namespace mgs {
 
@@ -50,17 +51,22 @@ struct DotBlock {
     constexpr size_t kSamples = 13;   // no kernel size divides it
     constexpr size_t kMostRows = 16;  // since each is a miss of the cache
     const size_t sampled_rows = rows < kMostRows ? rows : kMostRows;
+    const auto counts = [bits](Operand code) -> uint16_t {
+      if constexpr (std::is_floating_point_v<Operand>) {
+        return code != 0 ? 1 : 0;
+      } else {
+        return static_cast<Operand>(code & bits) != 0 ? 1 : 0;
+      }
+    };
     uint32_t found = 0;
     for (size_t sample = 0; sample < kSamples; ++sample) {
       const size_t k = (2 * sample + 1) * length / (2 * kSamples);
       if (side == Side::kRows) {
-        for (size_t i = 0; i < sampled_rows; ++i)
-          found += (Row(rows - 1 - i)[k] & bits) != 0 ? 1 : 0;
+        for (size_t i = 0; i < sampled_rows; ++i) found += counts(Row(rows - 1 - i)[k]);
       } else {
         const Operand* codes = Lanes(k);
         uint16_t in_lanes = 0;  // a block has few enough, and a narrow counter vectorizes well
-        for (size_t i = 0; i < lanes; ++i)
-          in_lanes += static_cast<Operand>(codes[i] & live[i] & bits) != 0 ? 1 : 0;
+        for (size_t i = 0; i < lanes; ++i) in_lanes += counts(codes[i]) & live[i];
         found += in_lanes;
       }
     }

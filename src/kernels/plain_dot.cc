@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "kernels/dispatch.h"
+#include "kernels/sparse_float_dot.h"
 #include "numerics/floats.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -152,7 +153,10 @@ HWY_AFTER_NAMESPACE();
 namespace mgs {
 
 void FloatDot(Isa isa, const FloatBlock& block, Buffer& panel) {
-  if (isa != Isa::kReference) return MGS_KERNEL(isa, FloatDot)(block, panel);
+  if (isa != Isa::kReference) {
+    if (!SparseFloatDot(isa, block, panel)) MGS_KERNEL(isa, FloatDot)(block, panel);
+    return;
+  }
   block.ForEachOutput([&](size_t row, size_t lane) {
     float sum = 0;
     for (size_t k = 0; k < block.length; ++k) {

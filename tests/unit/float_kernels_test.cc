@@ -6,6 +6,7 @@
 #include "kernels/elementwise.h"
 #include "kernels/plain_dot.h"
 #include "kernels/reductions.h"
+#include "kernels/sparse_float_dot.h"
 #include "layers/blocks.h"
 #include "support.h"
 
@@ -97,6 +98,47 @@ TEST(FloatKernels, DotProductsAreTheSameEverywhere) {
                             return Counts{};
                           });
       return outputs;
+    });
+  }
+}
+
+TEST(FloatKernels, SkippingZerosChangesNoBitOrGivesUp) {
+  enum class Case { kUsual, kInfiniteWeight, kNegativeZero };
+  Random random(7);
+  for (int round = 0; round < 18; ++round) {
+    const auto kind = static_cast<Case>(round % 3);
+    const int64_t rows = random.OneOf({48, 64, 112});
+    const int64_t length = random.OneOf({64, 65, 97, 200});
+    const int64_t lanes = random.OneOf({32, 49, 70});
+    Buffer w_buffer;
+    Buffer x_buffer;
+    auto* w = w_buffer.Reserve<float>(rows * length);
+    auto* x = x_buffer.Reserve<float>(length * lanes);
+    std::ranges::copy(random.Floats(rows * length, 2), w);
+    std::ranges::transform(random.Floats(length * lanes, 2), x, [&](float value) {
+      return random.OneOf({value, 0.0F, 0.0F, -0.0F});
+    });
+    if (kind == Case::kInfiniteWeight) w[length - 1] = INFINITY;
+    if (kind == Case::kNegativeZero) {
+      for (int64_t k = 0; k < length; ++k) x[k * lanes] = 0;
+      w[0] = -1e-30F;
+      x[0] = 1e-30F;
+    }
+    const LayerGeometry geometry = MatMulGeometry({rows, length}, {length, lanes});
+    OnAllTargets([&](Isa isa) {
+      LayerContext context(isa, 1);
+      std::vector<float> sums(geometry.outputs());
+      ForEachBlock<float, float>(
+          geometry, w, x, context,
+          [&](const FloatBlock& block, const BlockPlace& place, Buffer& panel) {
+            EXPECT_EQ(SparseFloatDot(isa, block, panel), kind == Case::kUsual) << NameOf(isa);
+            FloatDot(isa, block, panel);
+            place.CopySums(block, sums.data());
+            return Counts{};
+          });
+      std::ranges::replace_if(
+          sums, [](float sum) { return std::isnan(sum); }, NAN);
+      return sums;
     });
   }
 }
