@@ -30,7 +30,7 @@ def thread_times(pid: int) -> dict[int, int]:
 
 
 def main_thread_share(command: list[str]) -> float:
-"""Once the workers run, the main thread only adds up results in order and keeps the journal."""
+    """Once the workers run, the main thread only adds up results in order and keeps the journal."""
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
         time.sleep(1.5)
         before = thread_times(child.pid)

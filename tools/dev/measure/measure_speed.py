@@ -32,7 +32,7 @@ MODES = {
     "E4M3 `h100`, `--no-counts`": ["--format", "e4m3", "--acc", "h100", "--no-counts"],
     "FP32": ["--format", "fp32"],
 }
-IMAGES = {"resnet18": 24, "mobilenetv2": 60, "vit": 4, "resnet20": 400}
+IMAGES = {"resnet18": 48, "mobilenetv2": 160, "vit": 4, "resnet20": 1000}
 LANGUAGE_MODEL = "smollm2"
 MODELS = [*IMAGES, LANGUAGE_MODEL]
 PARTS = ["networks", "kernels", "threads"]
