@@ -42,6 +42,8 @@ include(cmake/dependencies.cmake)
 find_package(CLI11 REQUIRED)
 find_package(Eigen3 REQUIRED NO_MODULE)
 find_package(nlohmann_json REQUIRED)
+# Only its headers, since the library is loaded when it is wanted.
+find_path(MGS_OPENCL_INCLUDE_DIR CL/cl.h REQUIRED)
 
 # The layers that speak JSON are a library of objects, so that they can be compiled as one.
 file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS src/*.cc)
@@ -52,8 +54,8 @@ add_library(mgs::mgs ALIAS mgs)
 target_compile_features(mgs PUBLIC cxx_std_20)
 target_include_directories(mgs
   PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
-  PRIVATE src)
-target_link_libraries(mgs PRIVATE
+  PRIVATE src "${MGS_OPENCL_INCLUDE_DIR}")
+target_link_libraries(mgs PRIVATE ${CMAKE_DL_LIBS}
   OpenMP::OpenMP_CXX fmt::fmt hwy::hwy mgs::onnx_proto mgs::utf8proc ZLIB::ZLIB
   LibArchive::LibArchive GIF::GIF JPEG::JPEG PNG::PNG TIFF::TIFF mgs::webpdemux
   $<BUILD_INTERFACE:Eigen3::Eigen> $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)

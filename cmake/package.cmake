@@ -15,5 +15,5 @@ string(JOIN ", " for_the_library libarchive-dev libfmt-dev libgif-dev libhwy-dev
 set(for_replay "verilator (>= 5), g++, make")
 set(for_the_rest_of_the_flow "iverilog, opensta, python3-venv, yosys")
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "${for_the_library}, ${for_replay}")
-set(CPACK_DEBIAN_PACKAGE_SUGGESTS "dataset-fashion-mnist, ${for_the_rest_of_the_flow}")
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "dataset-fashion-mnist, opencl-icd, ${for_the_rest_of_the_flow}")
 include(CPack)

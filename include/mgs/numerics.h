@@ -142,8 +142,9 @@ struct Counts {
 
 // Where the work runs. No result depends on it.
 struct Execution {
-  std::string isa = "auto";  // "reference", or a SIMD target such as "avx2"
-  int threads = 0;           // 0 uses every core
+  std::string isa = "auto";     // "reference", or a SIMD target such as "avx2"
+  int threads = 0;              // 0 uses every core
+  std::string backend = "cpu";  // or "opencl", or "opencl:N"; see mgs/devices.h
 };
 
 }  // namespace mgs

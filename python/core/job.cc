@@ -1,5 +1,7 @@
 #include "job.h"
 
+#include "mgs/devices.h"
+
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/tuple.h>
@@ -103,6 +105,7 @@ Job::Outcome Job::Do(const std::optional<Model>& model) {
   const auto plain = [](const Report& report) { return [report] { return ReportTuple(report); }; };
   const Numerics& numerics = request_.numerics;
   const Options& options = request_.options;
+  if (command_ == "devices") return plain(Devices(options));
   if (command_ == "theory overflow") return plain(TheoryOverflow(request_.theory, options));
   if (command_ == "theory run-length") return plain(TheoryRunLength(request_.theory, options));
   if (command_ == "theory sum-error") return plain(TheorySumError(request_.sum_error, options));
@@ -171,6 +174,7 @@ void Job::StartProduct(const NumpyView<int32_t>& w, const NumpyView<int32_t>& x,
     DotResult result = MatrixProduct(inputs, numerics, request_.options.execution).Run();
     const Numerics ran = NumericsOfDot(inputs, numerics);
     WarnOfUncheckedPreset(ran, request_.options.monitor);
+    WarnOfFallback(ran, request_.options);
     WarnOfUnusedNumerics({&numerics, 1}, {&ran, 1}, request_.options);
     return [result = std::move(result), ran]() mutable {
       Matrix<double>& sums = result.sums;
@@ -206,6 +210,7 @@ void Job::StartLayerCalibration(const SingleLayer& layer, const NumpyView<float>
 void Job::StartLayer(const SingleLayer& layer, const LayerRange& range,
                      const NumpyView<float>& images) {
   arrays_.push_back(images);
+  WarnOfFallback(Resolve(request_.numerics), request_.options);
   const auto& [min, max, means, errors, stores] = range;
   Launch([layer = WithSettings(layer), values = ElementsOf(images),
           calibrated = SingleLayer::Calibrated{min, max, means, errors, stores}]() -> Outcome {
@@ -220,6 +225,7 @@ void Job::StartAttentionProduct(const NumpyView<float>& left, const NumpyView<fl
   const auto copy_of = [](const NumpyView<float>& array) {
     return std::make_shared<const Tensor>(Tensor::Floats(ShapeOfArray(array), ElementsOf(array)));
   };
+  WarnOfFallback(Resolve(request_.numerics), request_.options);
   const SingleProduct product{
       {{{copy_of(left), ranges[0], ranges[1]}, {copy_of(right), ranges[2], ranges[3]}}},
       request_.numerics,

@@ -2,6 +2,7 @@
 
 from . import theory
 from ._core import version as __version__
+from .backends import devices
 from .calibration import Calibration
 from .errors import Error, UsageError
 from .matrices import DotResult, dot
@@ -36,6 +37,7 @@ __all__ = [
     "TheoryResult",
     "UsageError",
     "__version__",
+    "devices",
     "dot",
     "theory",
     "tokenize",

@@ -60,6 +60,7 @@ class ProductKeywords(TypedDict, total=False):
     zero_point: int | None
     threads: int | None
     isa: str | None
+    backend: str | None
 
 
 class LayerKeywords(TypedDict, total=False):
@@ -81,6 +82,7 @@ class LayerKeywords(TypedDict, total=False):
     no_bias_correction: bool | None
     threads: int | None
     isa: str | None
+    backend: str | None
 
 
 class InspectKeywords(TypedDict, total=False):
@@ -115,6 +117,7 @@ class _WorkloadKeywords(_InputKeywords, total=False):
     calib: Inputs | Calibration | None
     limit: int | None
     isa: str | None
+    backend: str | None
     no_mpi: bool | None
     json: PathName | None
     csv: PathName | None
@@ -272,6 +275,7 @@ class RecommendKeywords(TypedDict, total=False):
     strict: bool | None
     threads: int | None
     isa: str | None
+    backend: str | None
     no_mpi: bool | None
     json: PathName | None
     csv: PathName | None

@@ -66,6 +66,18 @@ void Call::Runs(const Numerics& numerics) {
 
 void Call::Runs(std::span<const LayerSetup> setups) {
   for (const LayerSetup& setup : setups) Runs(setup.numerics);
+  WarnOfFallbacks(setups);
+}
+
+void Call::WarnOfFallbacks(std::span<const LayerSetup> setups) {
+  for (const std::string& warning : CpuFallbackWarnings(options().execution.backend, setups)) {
+    if (std::ranges::count(warnings_, warning) == 0) monitor().on_warning(warning);
+  }
+}
+
+void WarnOfFallback(const Numerics& numerics, const Options& options) {
+  if (const auto warning = CpuFallbackWarning(options.execution.backend, numerics))
+    options.monitor.on_warning(*warning);
 }
 
 Json Call::WithDoubts(Json document) const {

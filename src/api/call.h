@@ -48,6 +48,8 @@ class Call {
   // Numerics that the call runs. Its document and its text then give any doubt about a preset.
   void Runs(const Numerics& numerics);
   void Runs(std::span<const LayerSetup> setups);
+  // Part of Runs(): warns of what the back end leaves to the CPU.
+  void WarnOfFallbacks(std::span<const LayerSetup> setups);
 
   // With the settings; `first_settings` are those that are not in the table, or not as they ran.
   Json Document(Json first_settings) const;
@@ -74,6 +76,9 @@ class Call {
 
 // If their preset has not been checked against a GPU at all.
 void WarnOfUncheckedPreset(const Numerics& numerics, const Monitor& monitor);
+
+// If the back end that was asked for leaves them to the CPU.
+void WarnOfFallback(const Numerics& numerics, const Options& options);
 
 Outcome OutcomeOf(const Numerics& resolved, const Metrics& metrics, const Totals& totals,
                   const std::optional<Energy>& energy);

@@ -74,12 +74,15 @@ DotReport DotOfFiles(const std::string& w, const std::string& x, const Numerics&
   resolved = NumericsOfDot(inputs, numerics);
   WarnOfUnusedNumerics({&numerics, 1}, {&resolved, 1}, call.options());
   call.Runs(resolved);
+  WarnOfFallback(resolved, call.options());
   std::optional<MatrixProduct> product;
   DotReport report{{}, PrefixErrors(fmt::format("{} times {}", w, x), [&] {
                      return product.emplace(inputs, resolved, options.execution).Run();
                    })};
   Json document = call.Document({{"w", w}, {"x", x}});
-  document["settings"]["isa"] = NameOf(Device::For(options.execution).isa);
+  const Device device = Device::For(options.execution);
+  document["settings"]["isa"] = NameOf(device.isa);
+  document["settings"]["backend"] = device.backend_name;
   document["settings"].update(NumericsJson(resolved));
   document.update(DotJson(resolved, report));
   call.Finish(report, {std::move(document), DotText(resolved, report), DotCsv});

@@ -99,7 +99,11 @@ RunResult Session::Run(std::span<const float> images) const {
 }
 
 std::vector<std::string> Session::warnings() const {
-  return Fp32Warnings(*state_->network, state_->emulation.setups());
+  const std::vector<LayerSetup>& setups = state_->emulation.setups();
+  std::vector<std::string> all = Fp32Warnings(*state_->network, setups);
+  std::ranges::copy(CpuFallbackWarnings(state_->device.backend_name, setups),
+                    std::back_inserter(all));
+  return all;
 }
 
 }  // namespace mgs

@@ -1,11 +1,49 @@
 #include "backends/backend.h"
 
 #include "backends/cpu.h"
+#include "backends/opencl/opencl_backend.h"
+#include "numerics/settings.h"
+#include "util/text.h"
+#include "util/wording.h"
 
 namespace mgs {
+namespace {
+
+size_t OpenClDeviceNamed(std::string_view name) {
+  constexpr std::string_view kNumbered = "opencl:";
+  const std::optional<int64_t> number =
+      name.starts_with(kNumbered) ? ParseInteger(name.substr(kNumbered.size())) : std::nullopt;
+  if (name != "opencl" && number.value_or(-1) < 0)
+    FailUsage("--backend: '{}' is not cpu, opencl or opencl:N", Printable(name));
+  const std::vector<opencl::ListedDevice>& devices = opencl::ListDevices();
+  if (devices.empty()) Fail("--backend: {}", opencl::WhyNoDevice());
+  if (!number) return opencl::DefaultDevice(devices);
+  if (*number >= std::ssize(devices)) {
+    FailUsage("--backend: there is no {}; OpenCL has {} here, and `mgs-infer devices` lists them",
+              name, Counted(devices.size(), "device"));
+  }
+  return *number;
+}
+
+}  // namespace
 
 Device Device::For(const Execution& execution) {
-  return {&CpuBackend(), ResolveIsa(execution.isa), ResolveThreads(execution.threads)};
+  Device device{&CpuBackend(), ResolveIsa(execution.isa), ResolveThreads(execution.threads), "cpu"};
+  if (execution.backend == "cpu") return device;
+  const size_t index = OpenClDeviceNamed(execution.backend);
+  device.backend = &opencl::OpenClBackend::Shared(index);
+  device.backend_name = fmt::format("opencl:{}", index);
+  return device;
+}
+
+std::optional<std::string> CpuFallbackWarning(std::string_view backend, const Numerics& numerics) {
+  if (backend == "cpu" || opencl::HasKernel(numerics)) return {};
+  const std::string what =
+      !IsEmulated(numerics) ? "fp32"
+      : HasLongOperands(numerics)
+          ? "operands of more than 8 bits"
+          : fmt::format("{} {}", NameOf(numerics.format), NameOf(numerics.acc));
+  return fmt::format("--backend: OpenCL has no kernel for {}, so that runs on the CPU", what);
 }
 
 }  // namespace mgs

@@ -8,6 +8,7 @@
 
 #include <array>
 #include <memory>
+#include <optional>
 #include <variant>
 
 #include "layers/codes.h"
@@ -20,6 +21,7 @@ struct FixedLayer {
   Format format;
   // The codes of the row and the lane operand where they are constant and short, and else null.
   std::array<const int16_t*, 2> constants{};
+  std::array<const FloatCode*, 2> float_constants{};
 };
 
 // Sums that are scaled into a layer's output tensor.
@@ -30,6 +32,19 @@ struct ScaledSums {
 
 // Or the sums as they are, in the same layout.
 using SumTarget = std::variant<ScaledSums, int64_t*, double*>;
+
+template <typename Block>
+void StoreSums(Isa isa, const Block& block, const BlockPlace& place, const LayerCodes& codes,
+               const SumTarget& target) {
+  const auto store = [&]<typename Target>(const Target& to) {
+    if constexpr (std::is_pointer_v<Target>) {
+      place.CopySums(block, to);
+    } else {
+      place.Finish(isa, block, *to.stage, to.output, codes.token_scales);
+    }
+  };
+  std::visit(store, target);
+}
 
 // Threads share it, each with a context of its own.
 class PreparedLayer {
@@ -55,6 +70,10 @@ struct Device {
   const Backend* backend;
   Isa isa;  // also of the operators that are not emulated, which always run on the CPU
   int threads;
+  std::string backend_name;  // with the number of its device
 };
+
+// Nothing unless the back end that was asked for leaves these numerics to the CPU.
+std::optional<std::string> CpuFallbackWarning(std::string_view backend, const Numerics& numerics);
 
 }  // namespace mgs

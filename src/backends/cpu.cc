@@ -25,14 +25,7 @@ Counts RunBlocks(const LayerCodes& codes, const std::array<const Code*, 2>& data
                  const SumTarget& target, LayerContext& context, Kernel kernel) {
   const auto run = [&](const DotBlock<Code, Sum>& block, const BlockPlace& place, Buffer& panel) {
     const Counts counts = kernel(block, place, panel);
-    const auto store = [&]<typename Target>(const Target& to) {
-      if constexpr (std::is_pointer_v<Target>) {
-        place.CopySums(block, to);
-      } else {
-        place.Finish(context.isa, block, *to.stage, to.output, codes.token_scales);
-      }
-    };
-    std::visit(store, target);
+    StoreSums(context.isa, block, place, codes, target);
     return counts;
   };
   return ForEachBlock<Sum>(*codes.geometry, data[0], data[1], context, run);

@@ -23,7 +23,10 @@ FloatLayer::FloatLayer(const Network& network, size_t index, Format format, cons
           Encoded(side, *tensor, SimdTargets().front(), constant.codes, constant.planes);
     }
   }
-  Prepare(backend, {&encoder_.geometry(), format});
+  Prepare(backend, {&encoder_.geometry(),
+                    format,
+                    {},
+                    {constants_[0].operand.codes, constants_[1].operand.codes}});
 }
 
 FloatOperand FloatLayer::Encoded(size_t side, const Tensor& tensor, Isa isa, Buffer& buffer,

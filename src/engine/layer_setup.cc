@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <map>
 
+#include "backends/backend.h"
 #include "numerics/fields.h"
 #include "numerics/settings.h"
 
@@ -168,6 +169,17 @@ Numerics AsItRuns(const Network& network, const Numerics& asked,
 bool SameQuantization(const std::vector<LayerSetup>& a, const std::vector<LayerSetup>& b) {
   const auto quantization = [](const LayerSetup& setup) { return WithExactSum(setup.numerics); };
   return std::ranges::equal(a, b, {}, quantization, quantization);
+}
+
+std::set<std::string> CpuFallbackWarnings(std::string_view backend,
+                                          std::span<const LayerSetup> setups) {
+  const bool any_is_emulated = std::ranges::any_of(setups, &LayerSetup::emulated);
+  std::set<std::string> warnings;
+  for (const LayerSetup& setup : setups) {
+    if (any_is_emulated && !setup.emulated) continue;
+    if (const auto warning = CpuFallbackWarning(backend, setup.numerics)) warnings.insert(*warning);
+  }
+  return warnings;
 }
 
 std::vector<std::string> Fp32Warnings(const Network& network,

@@ -1,6 +1,8 @@
 // What each layer runs with, once the request has met the model.
 #pragma once
 
+#include <set>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -44,5 +46,9 @@ bool SameQuantization(const std::vector<LayerSetup>& a, const std::vector<LayerS
 // One line for each layer that could not be emulated.
 std::vector<std::string> Fp32Warnings(const Network& network,
                                       const std::vector<LayerSetup>& setups);
+
+// What the back end of that name leaves to the CPU. FP32 gets a line only if nothing is emulated.
+std::set<std::string> CpuFallbackWarnings(std::string_view backend,
+                                          std::span<const LayerSetup> setups);
 
 }  // namespace mgs

@@ -76,6 +76,18 @@ struct BlockPlace {
   }
 };
 
+inline BlockPlace PlaceOf(const LayerGeometry& geometry, const LayerGeometry::Product& product,
+                          size_t row, size_t first_lane, std::span<const LaneRun> runs,
+                          int worker) {
+  return {geometry,
+          product.output + row * geometry.outputs_per_row,
+          geometry.channels_in_lanes ? first_lane : product.first_channel + row,
+          runs,
+          worker,
+          product.rows / geometry.length + row,
+          product.lanes / geometry.length + first_lane};
+}
+
 // Calls compute(block, place, panel) for all blocks, and adds up the counts that it returns. Both
 // operands are in memory from a Buffer, and `lanes` is from LayerGeometry::ArrangeLanes().
 template <typename Sum, typename Operand, typename Compute>
@@ -104,14 +116,8 @@ Counts ForEachBlock(const LayerGeometry& geometry, const Operand* rows, const Op
                                  .live = &geometry.live[band.first_lane],
                                  .sum_stride = RoundUp(band.lanes, kMaxPanelLanes)};
     block.sums = worker.sums.Reserve<Sum>(block.rows * block.sum_stride);
-    const BlockPlace place{
-        geometry,
-        product.output + row * geometry.outputs_per_row,
-        geometry.channels_in_lanes ? band.first_lane : product.first_channel + row,
-        band.runs,
-        worker_index,
-        product.rows / geometry.length + row,
-        product.lanes / geometry.length + band.first_lane};
+    const BlockPlace place =
+        PlaceOf(geometry, product, row, band.first_lane, band.runs, worker_index);
     worker.counts += compute(block, place, worker.panel);
   };
   ParallelFor(geometry.products.size() * blocks_per_product, static_cast<int>(threads), run_block);

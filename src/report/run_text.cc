@@ -171,6 +171,8 @@ std::string RunSummary(const Workload& workload, std::span<const Variant> varian
       DescribeImages(workload, evaluation);
   std::string machine = fmt::format("{}, {}", NameOf(workload.device().isa),
                                     Counted(workload.device().threads, "thread"));
+  if (workload.device().backend_name != "cpu")
+    machine = fmt::format("{}, {}", workload.device().backend_name, machine);
   if (workload.ranks().size() > 1)
     machine += fmt::format(" on each of {} ranks", workload.ranks().size());
   if (variants.size() > 1)

@@ -192,16 +192,29 @@ void AddExecution(Table& table) {
       .OneOf(targets)
       .Local()
       .ChangesNoTotal();
+  table
+      .Add("backend", MGS_MEMBER(options.execution.backend),
+           "Where emulated layers run: cpu, opencl or opencl:N; see `mgs-infer devices`")
+      .Local()
+      .ChangesNoTotal();
 }
 
-void AddOutputs(Table& table) {
+// All but the page.
+void AddPlainOutputs(Table& table) {
   const auto add = [&](const char* name, auto member, const char* help) {
     table.Add(name, member, help).Path("FILE").Unrecorded().ChangesNoTotal();
   };
   table.Heading("Output (- is standard output)");
   add("json", MGS_MEMBER(options.files.json), "Results and settings as JSON");
   add("csv", MGS_MEMBER(options.files.csv), "Results as CSV");
-  add("html", MGS_MEMBER(options.files.html), "Results as one page that works offline");
+}
+
+void AddOutputs(Table& table) {
+  AddPlainOutputs(table);
+  table.Add("html", MGS_MEMBER(options.files.html), "Results as one page that works offline")
+      .Path("FILE")
+      .Unrecorded()
+      .ChangesNoTotal();
 }
 
 // All that the commands which run images have in common.
@@ -540,6 +553,7 @@ const std::vector<Setting>& SettingsOf(std::string_view command) {
         {"plan", ListPlan},
         {"export", ListExport},
         {"inspect", ListInspect},
+        {"devices", AddPlainOutputs},
         {"dot", ListDot},
         {"product", ListProduct},
         {"layer", ListLayer},

@@ -63,7 +63,7 @@ Options Workload::OptionsAsRun() const {
   preprocess.interpolation = preprocess.interpolation.value_or(Interpolation::kBilinear);
   preprocess.channel_order = preprocess.channel_order.value_or(ChannelOrder::kRgb);
   if (task_->context() != 0) options.data.context = task_->context();
-  options.execution = {NameOf(device_.isa), device_.threads};
+  options.execution = {NameOf(device_.isa), device_.threads, device_.backend_name};
   if (inputs_.front().labels) options.data.labels = "<labels>";
   return options;
 }

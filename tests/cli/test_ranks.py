@@ -10,7 +10,7 @@ import pytest
 from language_models import likely_ids, llama, saved
 from networks import mixed_images, mixed_network, results
 from PIL import Image
-from support import PROGRAM, call, report
+from support import BUNDLED, PROGRAM, call, report
 
 TWO_TASKS = {**os.environ, "SLURM_STEP_NUM_TASKS": "2"}
 
@@ -169,3 +169,10 @@ def test_two_ranks_equal_one_process_on_a_language_model(command):
     model = llama()
     arguments = [command[0], model, saved(likely_ids(model, 13, 24)), *command[1:]]
     check_two_ranks(arguments)
+
+
+def test_each_rank_takes_an_opencl_device(fashion):
+    if len(report("devices")["devices"]) < 2:
+        pytest.skip("there is no OpenCL device")
+    arguments = ["run", BUNDLED, fashion, "--limit", 6, "--calib-limit", 2, "--acc-bits", 12]
+    assert on_ranks(*arguments, "--backend", "opencl")["total"] == report(*arguments)["total"]

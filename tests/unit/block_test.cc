@@ -30,14 +30,14 @@ TEST(Blocks, GoldenCasesOnEveryTarget) {
     const std::vector<std::string> flags = entry["flags"];
     for (size_t i = 0; i < flags.size(); i += 2)
       SettingNamed("dot", flags[i].substr(2)).set(request, {flags[i + 1]});
-    for (const Isa isa : AllTargets()) {
+    for (const Execution& where : AllExecutions()) {
       const DotResult result =
-          Dot(RawCodes(entry["w"]), RawCodes(entry["x"]), request.numerics, {NameOf(isa)});
+          Dot(RawCodes(entry["w"]), RawCodes(entry["x"]), request.numerics, where);
       std::vector<int32_t> bits;
       for (const double sum : result.sums.values)
         bits.push_back(BitsOfFloat(static_cast<float>(sum)));
       EXPECT_EQ(bits, RawCodes(entry["sum_bits"]).values)
-          << Describe(Resolve(request.numerics)) << " on " << NameOf(isa);
+          << Describe(Resolve(request.numerics)) << " on " << where.backend << " " << where.isa;
     }
   }
 }

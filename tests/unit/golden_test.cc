@@ -28,10 +28,11 @@ TEST(Golden, EveryCaseOnEveryTarget) {
         .acc_bits = entry["acc_bits"],
         .flush_every = entry["flush_every"]};
     const nlohmann::json& expected = entry["expected"];
-    for (const Isa isa : AllTargets()) {
-      SCOPED_TRACE(fmt::format("case {}, {}, {}", checked, Describe(numerics), NameOf(isa)));
-      const auto [sums, counts] = Dot(ToMatrix<int32_t>(entry["w"]), ToMatrix<int32_t>(entry["x"]),
-                                      numerics, {NameOf(isa)});
+    for (const Execution& where : AllExecutions()) {
+      SCOPED_TRACE(
+          fmt::format("case {}, {}, {} {}", checked, Describe(numerics), where.backend, where.isa));
+      const auto [sums, counts] =
+          Dot(ToMatrix<int32_t>(entry["w"]), ToMatrix<int32_t>(entry["x"]), numerics, where);
       EXPECT_EQ(sums.values, ToMatrix<double>(expected["sums"]).values);
       const std::map<std::string, uint64_t> counted = {{"overflows", counts.overflows},
                                                        {"spills", counts.spills},

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "kernels/isa.h"
+#include "mgs/devices.h"
 #include "mgs/dot.h"
 #include "mgs/error.h"
 
@@ -29,6 +30,14 @@ inline std::vector<Isa> AllTargets() {
   std::vector<Isa> targets = SimdTargets();
   targets.push_back(Isa::kReference);
   return targets;
+}
+
+// Each target of the CPU, and OpenCL if there is a device.
+inline std::vector<Execution> AllExecutions() {
+  std::vector<Execution> all;
+  for (const Isa isa : AllTargets()) all.push_back({NameOf(isa)});
+  if (Devices().devices.size() > 1) all.push_back({.backend = "opencl"});
+  return all;
 }
 
 // Unlike ==, this tells -0 from +0.

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "mgs/devices.h"
 #include "util/text.h"
 #include "util/wording.h"
 
@@ -25,6 +26,8 @@ Answer DoRecommend(const Arguments& arguments) {
   return {Recommend(ModelOf(arguments), InputsOf(arguments), request.options, request.recommend)
               .Text()};
 }
+
+Answer DoDevices(const Arguments& arguments) { return {Devices(arguments.request.options).Text()}; }
 
 Answer DoRun(const Arguments& arguments) {
   const Request& request = arguments.request;
@@ -192,6 +195,11 @@ std::span<const Command> Commands() {
   mgs-infer dot w_codes.npy x_codes.npy --format e4m3 --acc sequential --trace
   mgs-infer dot w_codes.npy x_codes.npy --format fp16 --acc a100 --addend c.npy)",
        DoDot},
+
+      {"devices", "List the devices that --backend can name", {}, R"(
+  mgs-infer devices
+  mgs-infer run resnet18.onnx imagenet/val --backend opencl:0)",
+       DoDevices},
 
       {"theory overflow",
        "The probability that a final sum overflows, by the normal approximation", {}, R"(

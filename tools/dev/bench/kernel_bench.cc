@@ -5,7 +5,7 @@
 #include <cmath>
 #include <random>
 
-#include "backends/cpu.h"
+#include "backends/backend.h"
 #include "numerics/settings.h"
 
 namespace mgs {
@@ -56,7 +56,9 @@ Buffer Operand(const Numerics& numerics, size_t count, CodeRange range, double f
 }
 
 // All that a layer does after quantizing its operands: packing, sums, counts and scaling.
-void Measure(benchmark::State& state, LayerShape shape, const Numerics& numerics, Isa isa) {
+void Measure(benchmark::State& state, LayerShape shape, const Numerics& numerics,
+             const Device& device) {
+  const Isa isa = device.isa;
   constexpr int64_t kReferenceChannels = 4;  // its rate is the same for any number
   if (isa == Isa::kReference) shape.outputs = kReferenceChannels;
   if (shape.is_depthwise) shape.inputs = shape.outputs;
@@ -69,7 +71,7 @@ void Measure(benchmark::State& state, LayerShape shape, const Numerics& numerics
   const size_t weight_side = shape.kernel == 0 ? 1 : 0;
   FixedLayer fixed{&geometry, numerics.format};
   fixed.constants[weight_side] = w.As<int16_t>();
-  const auto layer = CpuBackend().Prepare(fixed);
+  const auto layer = device.backend->Prepare(fixed);
   LayerCodes codes{&geometry, fixed.constants, {x_range, x_range}};
   codes.ranges[weight_side] = CodeRange::Symmetric(8);
   const OutputStage stage{std::vector<float>(geometry.channels, 1),
@@ -88,39 +90,57 @@ void Measure(benchmark::State& state, LayerShape shape, const Numerics& numerics
   state.counters["lanes"] = static_cast<double>(geometry.outputs_per_row);
 }
 
-void AddBenchmarks(const Numerics& numerics, Isa isa) {
+void AddBenchmarks(const Numerics& numerics, const Device& device) {
+  const Numerics resolved = Resolve(numerics);
+  if (CpuFallbackWarning(device.backend_name, resolved)) return;
+  const std::string where = device.backend_name == "cpu" ? NameOf(device.isa) : device.backend_name;
   for (const LayerShape& shape : kShapes) {
     const std::string name =
-        fmt::format("{}{}, {}|{}", Describe(Resolve(numerics)),
-                    numerics.counts ? "" : " without counts", NameOf(isa), shape.name);
-    benchmark::RegisterBenchmark(name.c_str(), Measure, shape, Resolve(numerics), isa)
-        ->Unit(benchmark::kMillisecond);
+        fmt::format("{}{}, {}|{}", Describe(resolved), numerics.counts ? "" : " without counts",
+                    where, shape.name);
+    benchmark::RegisterBenchmark(name.c_str(), Measure, shape, resolved, device)
+        ->Unit(benchmark::kMillisecond)
+        ->UseRealTime();
   }
+}
+
+void AddAllBenchmarks(const Device& device) {
+  using enum Accumulator;
+  AddBenchmarks({.acc = kWide}, device);
+  for (const int bits : {12, 20}) AddBenchmarks({.acc_bits = bits}, device);
+  for (const bool counts : {true, false})
+    AddBenchmarks({.acc = kClip, .acc_bits = 16, .counts = counts}, device);
+  AddBenchmarks({.acc = kWrap, .acc_bits = 16}, device);
+  for (const Accumulator policy : {kAgs, kSorted})
+    AddBenchmarks({.acc = policy, .acc_bits = 12}, device);
+  for (const Accumulator policy : {kMgs, kH100}) {
+    for (const bool counts : {true, false})
+      AddBenchmarks({.format = Format::kE4m3, .acc = policy, .counts = counts}, device);
+  }
+  AddBenchmarks({.format = Format::kE4m3, .acc = kSequential}, device);
+}
+
+void AddBenchmarksFor(const std::string& backend) {
+  if (backend != "cpu") return AddAllBenchmarks(Device::For({.backend = backend}));
+  for (const Isa isa : SimdTargets()) {
+    if (isa != Isa::kPortable || SimdTargets().size() == 1)
+      AddAllBenchmarks(Device::For({NameOf(isa)}));
+  }
+  AddBenchmarks({.acc_bits = 12}, Device::For({"reference"}));
+  AddBenchmarks({.format = Format::kE4m3}, Device::For({"reference"}));
 }
 
 }  // namespace
 }  // namespace mgs
 
-int main(int argc, char** argv) {
-  using mgs::Accumulator;
-  constexpr mgs::Format kE4m3 = mgs::Format::kE4m3;
-  for (const mgs::Isa isa : mgs::SimdTargets()) {
-    if (isa == mgs::Isa::kPortable && mgs::SimdTargets().size() > 1) continue;
-    mgs::AddBenchmarks({.acc = Accumulator::kWide}, isa);
-    for (const int bits : {12, 20}) mgs::AddBenchmarks({.acc_bits = bits}, isa);
-    mgs::AddBenchmarks({.acc = Accumulator::kClip, .acc_bits = 16}, isa);
-    mgs::AddBenchmarks({.acc = Accumulator::kClip, .acc_bits = 16, .counts = false}, isa);
-    mgs::AddBenchmarks({.acc = Accumulator::kWrap, .acc_bits = 16}, isa);
-    for (const Accumulator policy : {Accumulator::kAgs, Accumulator::kSorted})
-      mgs::AddBenchmarks({.acc = policy, .acc_bits = 12}, isa);
-    mgs::AddBenchmarks({.format = kE4m3}, isa);
-    mgs::AddBenchmarks({.format = kE4m3, .counts = false}, isa);
-    mgs::AddBenchmarks({.format = kE4m3, .acc = Accumulator::kSequential}, isa);
-    for (const bool counts : {true, false})
-      mgs::AddBenchmarks({.format = kE4m3, .acc = Accumulator::kH100, .counts = counts}, isa);
-  }
-  mgs::AddBenchmarks({.acc_bits = 12}, mgs::Isa::kReference);
-  mgs::AddBenchmarks({.format = kE4m3}, mgs::Isa::kReference);
+// Beside Google Benchmark's flags, it takes --backend NAME.
+int main(int argc, char** argv) try {
   benchmark::Initialize(&argc, argv);
+  const bool has_backend = argc == 3 && std::string_view(argv[1]) == "--backend";
+  if (!has_backend && benchmark::ReportUnrecognizedArguments(argc, argv)) return 2;
+  mgs::AddBenchmarksFor(has_backend ? argv[2] : "cpu");
   benchmark::RunSpecifiedBenchmarks();
+} catch (const std::exception& error) {
+  fmt::print(stderr, "mgs-kernel-bench: {}\n", error.what());
+  return 1;
 }

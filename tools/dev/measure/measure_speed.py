@@ -52,7 +52,8 @@ def engine_seconds(name: str, images: int, threads: int, flags: list[str]) -> fl
 
 
 def time_network(name: str, args: argparse.Namespace) -> dict[str, float]:
-    modes = {mode: [*flags, "--isa", args.isa] for mode, flags in MODES.items()}
+    where = ["--isa", args.isa, "--backend", args.backend]
+    modes = {mode: [*flags, *where] for mode, flags in MODES.items()}
     if name == LANGUAGE_MODEL:
         return medians(language_timers(modes, args.threads), args.rounds)
     model = FP32_WORKLOADS[name].model()
@@ -71,7 +72,7 @@ def print_networks(args: argparse.Namespace) -> None:
     print_header(f"ms an input, and times {BASELINE}", *args.models)
     for mode in networks[0]:
         cells = (
-            f"{1e3 * t[mode]:.4g} ({t[mode] / t[BASELINE]:.2f})" if mode in t else ""
+            f"{float(f'{1e3 * t[mode]:.3g}'):,g} ({t[mode] / t[BASELINE]:.2f})" if mode in t else ""
             for t in networks
         )
         print_row(mode, *cells)
@@ -80,16 +81,17 @@ def print_networks(args: argparse.Namespace) -> None:
 def print_kernels(args: argparse.Namespace) -> None:
     rates: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     command = [f"{BUILD}/mgs-kernel-bench", "--benchmark_format=json", "--benchmark_min_time=0.1"]
+    command += ["--backend", args.backend]
     for _ in range(args.rounds):
         sizes: dict[str, list[int]] = {}
         for entry in json.loads(subprocess.check_output(command))["benchmarks"]:
-            kernel, layer = entry["name"].split("|")
+            kernel, layer = entry["name"].removesuffix("/real_time").split("|")
             rates[kernel][layer].append(entry["items_per_second"])
             sizes.setdefault(layer, [int(entry[key]) for key in ("rows", "k", "lanes")])
         for layer, size in sizes.items():
             for peer, rate in apytypes_rates(*size).items():
                 rates[peer][layer].append(rate)
-    print_header("GMAC/s on one core", *next(iter(rates.values())))
+    print_header("GMAC/s on one core or device", *next(iter(rates.values())))
     for kernel, layers in rates.items():
         print_row(kernel, *(f"{statistics.median(each) / 1e9:.3g}" for each in layers.values()))
 
@@ -116,6 +118,7 @@ def main() -> None:
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--models", nargs="+", choices=MODELS, default=MODELS)
     parser.add_argument("--isa", default="auto", help="for the networks")
+    parser.add_argument("--backend", default="cpu", help="for the networks and the kernels")
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()

@@ -1,0 +1,45 @@
+// A layer's tables and weights on a device, and the launches that run it.
+#pragma once
+
+#include "backends/backend.h"
+#include "backends/opencl/device_context.h"
+
+namespace mgs::opencl {
+
+class DeviceLayer {
+ public:
+  DeviceLayer(const DeviceContext& device, const FixedLayer& fixed);
+
+  // `program` was built for `choice`.
+  Counts Run(const Program& program, const KernelChoice& choice, const Numerics& numerics,
+             const LayerCodes& codes, const SumTarget& target, Isa isa) const;
+
+ private:
+  // Either whole products, or some rows of one.
+  struct Launch {
+    size_t first_product;
+    size_t products;
+    size_t first_row;
+    size_t rows;
+  };
+
+  std::vector<Launch> PlanLaunches(const Program& program) const;
+  std::array<cl_mem, 4> UploadInputs(const KernelChoice& choice, const LayerCodes& codes,
+                                     Stream& stream) const;
+  void Start(const Program& program, cl_kernel kernel, const Launch& launch,
+             Stream::Slot& slot) const;
+  template <typename Sum>
+  void Store(const Launch& launch, Sum* sums, const LayerCodes& codes, const SumTarget& target,
+             Isa isa) const;
+
+  const DeviceContext& device_;
+  const LayerGeometry& geometry_;
+  std::array<size_t, 2> operand_bytes_{};
+  std::array<const void*, 2> constant_codes_{};
+  std::array<Owned<cl_mem>, 2> constants_;
+  Owned<cl_mem> lane_offsets_;
+  Owned<cl_mem> lane_of_output_;
+  Owned<cl_mem> product_starts_;
+};
+
+}  // namespace mgs::opencl
