@@ -51,7 +51,7 @@ struct DotBlock {
     constexpr size_t kSamples = 13;   // no kernel size divides it
     constexpr size_t kMostRows = 16;  // since each is a miss of the cache
     const size_t sampled_rows = rows < kMostRows ? rows : kMostRows;
-    const auto counts = [bits](Operand code) -> uint16_t {
+    const auto counts = [=](Operand code) -> uint16_t {
       if constexpr (std::is_floating_point_v<Operand>) {
         return code != 0 ? 1 : 0;
       } else {

@@ -190,7 +190,7 @@ namespace mgs {
 
 bool WinogradConv::IsExactFor(int32_t weight, int32_t input) const {
   return 9 * weight <= INT16_MAX && 4 * input <= INT16_MAX &&
-         4 * 9 * static_cast<int64_t>(channels) * weight * input <= INT32_MAX;
+         static_cast<int64_t>(channels) * 9 * weight * input * 4 <= INT32_MAX;
 }
 
 void TransformWeights(const WinogradConv& conv, const int16_t* weights, int16_t* terms) {

@@ -36,7 +36,8 @@ std::vector<ListedDevice> AskDrivers() {
            Ask<cl_ulong>(info, id, CL_DEVICE_GLOBAL_MEM_SIZE)});
     }
   }
-  std::ranges::stable_partition(devices, [](const auto& device) { return device.kind == "GPU"; });
+  std::stable_partition(devices.begin(), devices.end(),
+                        [](const auto& device) { return device.kind == "GPU"; });
   return devices;
 }
 
