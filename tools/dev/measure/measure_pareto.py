@@ -54,7 +54,6 @@ def draw(ax: Any, fp32: float, by_policy: dict[str, list[Point]]) -> None:
         kept = [point for point in points if not point["dropped"]]
         ax.scatter(*place(kept), s=9, color=colour, marker=marker, alpha=0.25, linewidths=0)
         ax.plot(*place(front_of(points)), color=colour, marker=marker, markersize=4, label=policy)
-    ax.set_xlim(7.5, 20.5)
     ax.set_xticks(range(8, 21, 2))
     ax.set_ylim(100 * fp32 - 25, 100 * fp32 + 3)
     ax.set_xlabel("average bits of the accumulator")
