@@ -33,6 +33,8 @@ class _InputKeywords(TypedDict, total=False):
     sample: int | None
     strict: bool | None
     threads: int | None
+    isa: str | None
+    backend: str | None
 
 
 class CalibrateKeywords(_InputKeywords, total=False):
@@ -116,8 +118,6 @@ class _WorkloadKeywords(_InputKeywords, total=False):
     unit: str | None
     calib: Inputs | Calibration | None
     limit: int | None
-    isa: str | None
-    backend: str | None
     no_mpi: bool | None
     json: PathName | None
     csv: PathName | None

@@ -28,8 +28,10 @@ Calibration Calibrate(const Model& model, const Inputs& inputs, const Options& o
   call.ReadsAllOf(workload);
   std::vector<std::vector<LayerSetup>> setups;
   setups.reserve(points.size());
-  for (const Numerics& numerics : points)
+  for (const Numerics& numerics : points) {
     setups.push_back(SetUpLayers(workload.network(), numerics));
+    call.Runs(WithExactSums(setups.back()));
+  }
   call.monitor().on_status("Calibrating");
   Calibration made = workload.CalibrateOnInputs(setups);
   if (file != nullptr) file->Write(CalibrationBytes(*made.state()));

@@ -66,10 +66,6 @@ void Call::Runs(const Numerics& numerics) {
 
 void Call::Runs(std::span<const LayerSetup> setups) {
   for (const LayerSetup& setup : setups) Runs(setup.numerics);
-  WarnOfFallbacks(setups);
-}
-
-void Call::WarnOfFallbacks(std::span<const LayerSetup> setups) {
   for (const std::string& warning : CpuFallbackWarnings(options().execution.backend, setups)) {
     if (std::ranges::count(warnings_, warning) == 0) monitor().on_warning(warning);
   }

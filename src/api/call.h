@@ -47,9 +47,8 @@ class Call {
 
   // Numerics that the call runs. Its document and its text then give any doubt about a preset.
   void Runs(const Numerics& numerics);
+  // The same for layers, with a warning for those that the back end leaves to the CPU.
   void Runs(std::span<const LayerSetup> setups);
-  // Part of Runs(): warns of what the back end leaves to the CPU.
-  void WarnOfFallbacks(std::span<const LayerSetup> setups);
 
   // With the settings; `first_settings` are those that are not in the table, or not as they ran.
   Json Document(Json first_settings) const;

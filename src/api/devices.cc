@@ -1,6 +1,7 @@
 #include "mgs/devices.h"
 
 #include "api/call.h"
+#include "backends/backend.h"
 #include "backends/opencl/device_list.h"
 #include "report/table.h"
 
@@ -13,8 +14,8 @@ DevicesReport Devices(const Options& options) {
   report.devices.push_back(
       {"cpu", "CPU", Counted(ResolveThreads(0), "thread"), NameOf(SimdTargets().front())});
   for (const opencl::ListedDevice& device : opencl::ListDevices()) {
-    report.devices.push_back({fmt::format("opencl:{}", report.devices.size() - 1), device.kind,
-                              device.name, device.driver, device.memory_bytes});
+    report.devices.push_back({OpenClDeviceName(report.devices.size() - 1), device.kind, device.name,
+                              device.driver, device.memory_bytes});
   }
   Json document = call.Document(Json::object());
   Table table({"--backend", "Kind", "Name", "Driver", "Memory"}, 4);

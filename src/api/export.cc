@@ -36,7 +36,7 @@ ExportReport Export(const Model& model, const Inputs& inputs, const Numerics& nu
   ChooseLayers(workload.network(), setups,
                streams.layers);  // a wrong name shows before calibration
   WarnOfUnusedFlags({&numerics, 1}, setups, call.options());
-  call.WarnOfFallbacks(setups);
+  call.Runs(setups);
   const Json flags = NumericsJson(AsItRuns(workload.network(), numerics, setups));
   call.monitor().on_status("Calibrating");
   const SampledStreams sampled = SampleStreams(workload, *workload.Emulate(setups), streams);

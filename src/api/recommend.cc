@@ -98,6 +98,7 @@ RecommendReport Recommend(const Model& model, const Inputs& inputs, const Option
       SetUpLayers(workload.network(), quantizations.front().numerics);
   if (writes_design) ChooseLayers(workload.network(), setups, {"*"});  // so that it fails early
 
+  call.Runs(setups);
   const EnergyProbe probe(workload);
   const bool calibrates = std::ranges::any_of(quantizations, [&](const Arithmetic& each) {
     return NeedsCalibration(SetUpLayers(workload.network(), each.numerics));

@@ -9,8 +9,9 @@
 namespace mgs {
 namespace {
 
+constexpr std::string_view kNumbered = "opencl:";
+
 size_t OpenClDeviceNamed(std::string_view name) {
-  constexpr std::string_view kNumbered = "opencl:";
   const std::optional<int64_t> number =
       name.starts_with(kNumbered) ? ParseInteger(name.substr(kNumbered.size())) : std::nullopt;
   if (name != "opencl" && number.value_or(-1) < 0)
@@ -27,12 +28,14 @@ size_t OpenClDeviceNamed(std::string_view name) {
 
 }  // namespace
 
+std::string OpenClDeviceName(size_t index) { return fmt::format("{}{}", kNumbered, index); }
+
 Device Device::For(const Execution& execution) {
   Device device{&CpuBackend(), ResolveIsa(execution.isa), ResolveThreads(execution.threads), "cpu"};
   if (execution.backend == "cpu") return device;
   const size_t index = OpenClDeviceNamed(execution.backend);
   device.backend = &opencl::OpenClBackend::Shared(index);
-  device.backend_name = fmt::format("opencl:{}", index);
+  device.backend_name = OpenClDeviceName(index);
   return device;
 }
 

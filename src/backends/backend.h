@@ -63,6 +63,9 @@ class Backend {
   virtual std::unique_ptr<const PreparedLayer> Prepare(const FixedLayer& layer) const = 0;
 };
 
+// As --backend takes it.
+std::string OpenClDeviceName(size_t index);
+
 // An Execution, checked against this machine.
 struct Device {
   static Device For(const Execution& execution);

@@ -14,6 +14,7 @@
 #include <hwy/foreach_target.h>
 
 #include "kernels/listed_products-inl.h"
+#include "kernels/shuffles-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace mgs::HWY_NAMESPACE {

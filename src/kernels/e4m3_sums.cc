@@ -69,6 +69,7 @@ const std::array<NudgedProducts, 256>& NudgedProductsByCode() {
 #include <hwy/foreach_target.h>
 
 #include "kernels/float_math-inl.h"
+#include "kernels/shuffles-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace mgs::HWY_NAMESPACE {

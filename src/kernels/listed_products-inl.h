@@ -15,7 +15,7 @@
 #include <vector>
 
 #include "kernels/dot_block.h"
-#include "kernels/vector_ops-inl.h"
+#include "kernels/shuffles-inl.h"
 #include "util/buffer.h"
 #include "util/stop.h"
 

@@ -14,6 +14,7 @@
 
 #include "kernels/dot_block.h"
 #include "kernels/narrow_steps-inl.h"
+#include "kernels/shuffles-inl.h"
 #include "util/buffer.h"
 
 HWY_BEFORE_NAMESPACE();

@@ -7,7 +7,7 @@
 #define HWY_TARGET_INCLUDE "kernels/sparse_rows.cc"
 #include <hwy/foreach_target.h>
 
-#include "kernels/vector_ops-inl.h"
+#include "kernels/shuffles-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace mgs::HWY_NAMESPACE {

@@ -259,8 +259,7 @@ void ListCalibrate(Table& table) {
   AddImages(table);
   AddDataSets(table);
   AddStrict(table);
-  table.Heading("Execution (no result depends on it)");
-  AddThreads(table);
+  AddExecution(table);
 }
 
 void ListRun(Table& table) {

@@ -3,12 +3,14 @@
 import os
 import shutil
 import subprocess
+from pathlib import Path
 
 import mgs_infer
 import numpy as np
 import pytest
 from language_models import llama, random_ids, saved
-from support import BUNDLED, PROGRAM, call, refused, report, run
+from networks import mixed_images, mixed_network, results
+from support import BUNDLED, PROGRAM, call, node, normal, refused, report, run, save_model
 
 OPENCL = ["--backend", "opencl"]
 NO_DRIVER = {**os.environ, "OCL_ICD_VENDORS": "/nonexistent"}
@@ -31,11 +33,6 @@ def dot():
     return ["dot", "w.npy", "x.npy"]
 
 
-def results(document):
-    left_out = {"settings", "seconds", "images_per_second", "tokens_per_second", "work"}
-    return {key: value for key, value in document.items() if key not in left_out}
-
-
 def assert_runs_alike(*arguments):
     (on_cpu, expected), (on_device, found) = run(*arguments), run(*arguments, *OPENCL)
     assert on_device["settings"]["backend"] == "opencl:0"
@@ -46,8 +43,13 @@ def assert_runs_alike(*arguments):
 @pytest.mark.parametrize(
     "numerics", ["--acc-bits 12", "--format e4m3", "--format mxfp4 --acc b200"]
 )
-def test_the_tiny_llama_equals_the_cpu(pocl, numerics):
+def test_a_language_model_equals_the_cpu(pocl, numerics):
     assert_runs_alike(llama(), saved(random_ids(3, 37)), *numerics.split())
+
+
+def test_the_tiny_llama_equals_the_cpu(pocl, data):
+    model = data / "models/tiny_llama_with_past.onnx"
+    assert_runs_alike(model, saved(random_ids(2, 40)), "--acc-bits", 12)
 
 
 @pytest.mark.parametrize(
@@ -64,12 +66,34 @@ def test_real_networks_equal_the_cpu(pocl, data, model, inputs):
 
 @pytest.mark.parametrize(
     "command",
-    ["profile", "sweep --acc mgs,clip --acc-bits 13,17", "export --layer * --out streams --force"],
+    [
+        "profile",
+        "plan --out plan.json",
+        "sweep --acc mgs,clip --acc-bits 13,17",
+        "export --layer * --out streams --force",
+    ],
 )
 def test_other_commands_equal_the_cpu(pocl, fashion, command):
     name, *flags = command.split()
     arguments = [name, BUNDLED, fashion, *flags, "--limit", 3, "--calib-limit", 2]
     assert results(report(*arguments, *OPENCL)) == results(report(*arguments))
+
+
+def test_a_recommendation_equals_the_cpu(pocl):
+    grid = ["--format", "int", "--weight-bits", "6,8", "--act-bits", 8, "--max-loss", 50]
+    arguments = ["recommend", mixed_network(), mixed_images(60), "--calib-limit", 4, *grid]
+    found = report(*arguments, *OPENCL)
+    assert found["settings"]["backend"] == "opencl:0"
+    assert results(found) == results(report(*arguments))
+
+
+def test_a_calibration_runs_on_the_device_and_equals_the_cpu(pocl):
+    arguments = ["calibrate", mixed_network(), mixed_images(), "--format", "int,e4m3", "--out"]
+    call(*arguments, "cpu.calib", check=True)
+    call(*arguments, "opencl.calib", *pocl, check=True)
+    assert Path("opencl.calib").read_bytes() == Path("cpu.calib").read_bytes()
+    broken = {**os.environ, "POCL_EXTRA_BUILD_FLAGS": "-DCODE=nonsense"}
+    assert "cannot build a kernel" in call(*arguments, "none.calib", *pocl, env=broken).stderr
 
 
 def test_other_numerics_run_on_the_cpu_and_say_so(pocl, dot, fashion):
@@ -139,6 +163,17 @@ def test_a_device_with_small_work_groups_equals_the_cpu(pocl, dot):
     assert (small.returncode, small.stdout) == (0, call(*dot).stdout)
 
 
+def under_oclgrind(*arguments):
+    """What the command prints. Oclgrind reports its findings on stderr."""
+    if not shutil.which("oclgrind"):
+        pytest.skip("Oclgrind is not installed")
+    checks = ["--data-races", "--uniform-writes", "--uninitialized", "--check-api"]
+    command = ["oclgrind", *checks, "--max-wgsize", "64", PROGRAM, *arguments, *OPENCL]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout
+
+
 @pytest.mark.parametrize(
     "numerics",
     [
@@ -152,15 +187,23 @@ def test_a_device_with_small_work_groups_equals_the_cpu(pocl, dot):
         "--format e4m3 --acc block --block-size 40 --frac-bits 30",
     ],
 )
-def test_oclgrind_finds_no_fault(dot, numerics):
-    if not shutil.which("oclgrind"):
-        pytest.skip("Oclgrind is not installed")
+def test_oclgrind_finds_no_fault_in_a_product(dot, numerics):
     rows = 2 if "wrap" in numerics else 5
     np.save("w.npy", np.load("w.npy")[:rows, :41])
     np.save("x.npy", np.load("x.npy")[:41])
     np.save("c.npy", np.ones((rows, 35), np.float32))
-    checks = ["--data-races", "--uniform-writes", "--uninitialized", "--check-api"]
-    command = ["oclgrind", *checks, "--max-wgsize", "64", PROGRAM, *dot, *numerics.split(), *OPENCL]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    assert (done.returncode, done.stderr) == (0, "")
-    assert done.stdout == call(*dot, *numerics.split()).stdout
+    assert under_oclgrind(*dot, *numerics.split()) == call(*dot, *numerics.split()).stdout
+
+
+@pytest.mark.parametrize("numerics", ["--no-bias-correction", "--format fp16 --acc h100"])
+def test_oclgrind_finds_no_fault_in_convolutions(numerics):
+    nodes = [
+        node("Conv", "x w1", "a", pads=[1] * 4, strides=[2, 2], group=2),
+        node("Conv", "a w2", "b", pads=[1] * 4, group=8),
+        node("Flatten", "b", "y"),
+    ]
+    weights = {"w1": normal(8, 2, 3, 3), "w2": normal(8, 1, 3, 3)}
+    np.save("images.npy", normal(1, 4, 5, 5))
+    arguments = [save_model(nodes, ["N", 4, 5, 5], weights), "images.npy", *numerics.split()]
+    under_oclgrind("run", *arguments, "--output", "checked.npy")
+    assert np.load("checked.npy").tobytes() == run(*arguments)[1].tobytes()

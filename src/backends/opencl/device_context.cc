@@ -51,9 +51,10 @@ Program DeviceContext::Build(const KernelChoice& choice) const {
     const size_t lanes =
         std::min({choice.has_few_rows ? kLanesOfOneRow : kLanes, items, sides.at(0)});
     const size_t rows = choice.has_few_rows ? 1 : std::min(items / lanes, sides.at(1));
-    Owned<cl_program> program = Compile(
-        WholeSource(choice.source),
-        fmt::format("-cl-std=CL1.2 -w -DROWS={} -DLANES={} {}", rows, lanes, choice.definitions));
+    Owned<cl_program> program =
+        Compile(WholeSource(choice.source),
+                fmt::format("-cl-std=CL1.2 -w -DROWS={} -DLANES={} -DDEPTH={} {}", rows, lanes,
+                            kTileDepth, choice.definitions));
     const Owned<cl_kernel> kernel =
         Create("make a kernel", Cl().clCreateKernel, program.get(), "RunLayer");
     const auto of_kernel = Cl().clGetKernelWorkGroupInfo;

@@ -46,7 +46,6 @@ void ChooseForFp8(const Numerics& numerics, KernelChoice& choice) {
 }
 
 void ChooseForBlocks(const Numerics& numerics, const BlockRule& rule, KernelChoice& choice) {
-  constexpr int kTileDepth = 32;
   // The running sum is one more term.
   const bool fits_int =
       rule.term_bits() + static_cast<int>(std::bit_width(static_cast<unsigned>(rule.size))) <= 32;

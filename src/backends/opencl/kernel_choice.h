@@ -9,6 +9,8 @@
 
 namespace mgs::opencl {
 
+inline constexpr int kTileDepth = 32;
+
 // The part of the numerics that is an argument, so that a sweep builds few kernels. As in tiles.cl.
 struct KernelRule {
   int32_t acc_bits;
@@ -26,7 +28,7 @@ struct KernelRule {
 using KernelCounts = std::array<uint64_t, 5>;
 
 struct KernelChoice {
-  std::string source;       // of the policy
+  std::string_view source;  // of the policy
   std::string definitions;  // as options for the compiler
   bool has_few_rows;        // so that a work group should be one row
   KernelRule rule;

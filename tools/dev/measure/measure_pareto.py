@@ -15,7 +15,7 @@ STYLES = {
     "wrap": ("#cc79a7", "D"),
 }
 # Policies, operand bits and narrow widths: the paper's grid, and a coarser one for the slow `ags`.
-GRIDS = {"paper": ("mgs,clip,wrap", "5..8", "8..20"), "ags": ("ags", "5,7", "9..17")}
+GRIDS = {"paper": ("mgs,clip,wrap", "5..8", "8..20"), "ags": ("ags", "5..7", "11..17")}
 Point = dict[str, Any]
 
 

@@ -2,10 +2,9 @@
 //
 // A work group computes ROWS x LANES outputs of one matrix product, with a work item for each. It
 // goes through k in *tiles* of at most DEPTH values, which its items decode into local memory
-// together. A policy's file defines Decode() and Dot().
+// together. The host sets those three sizes, and a policy's file defines Decode() and Dot().
 
 #define ITEMS (ROWS * LANES)
-#define DEPTH 32
 
 // The counts of one dot product. What the first three mean depends on the policy.
 enum { kFirst, kSecond, kThird, kWideOverflows, kTooLarge, kCounters };
