@@ -7,6 +7,7 @@ install(TARGETS mgs-infer)
 install(DIRECTORY include/mgs TYPE INCLUDE)
 install(FILES models/fashion_cnn.onnx DESTINATION "${CMAKE_INSTALL_DATADIR}/mgs-infer")
 install(FILES README.md LICENSE TYPE DOC)
+install(FILES LICENSE TYPE DOC RENAME copyright)  # where Debian looks
 install(DIRECTORY docs examples TYPE DOC)
 
 set(hw_dir "${CMAKE_INSTALL_DATADIR}/mgs-infer/hw")

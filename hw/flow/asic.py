@@ -42,7 +42,7 @@ def add_layout_flags(parser: argparse.ArgumentParser) -> None:
 
 def parse_arguments(name: str, arguments: list[str]) -> argparse.Namespace:
     parser = make_parser(name, __doc__)
-    parser.add_argument("folder", type=Path, metavar="DIR")
+    parser.add_argument("folder", type=Path, metavar="DIR", help="from `mgs-infer export`")
     parser.add_argument(
         "--library",
         type=Path,

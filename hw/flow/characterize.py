@@ -25,9 +25,11 @@ CORNER = "ASAP7 typical, 0.7 V, 500 MHz"
 def parse_arguments(name: str, arguments: list[str]) -> argparse.Namespace:
     parser = make_parser(name, __doc__)
     parser.add_argument("model", metavar="MODEL", help="one with many different layers is best")
-    parser.add_argument("inputs", nargs="+", metavar="INPUT")
+    parser.add_argument("inputs", nargs="+", metavar="INPUT", help="as for `mgs-infer run`")
     parser.add_argument("--library", type=Path, required=True, metavar="DIR", help="as for asic")
-    parser.add_argument("--out", type=Path, required=True, metavar="FILE")
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="FILE", help="the table, for --energy-table"
+    )
     parser.add_argument(
         "--design", action="append", choices=DESIGNS, help="repeatable (default all)"
     )

@@ -16,9 +16,11 @@ from .yosys import run_yosys
 
 def make_arguments(name: str) -> argparse.ArgumentParser:
     parser = make_parser(name, __doc__)
-    add_unit_flag(parser, "the seven that have numbers")
+    add_unit_flag(parser, "the paper's units and the conventional ones beside them")
     add_operand_flags(parser, "s8", "u8")
-    parser.add_argument("--fp8", choices=["e4m3", "e5m2"], default="e4m3")
+    parser.add_argument(
+        "--fp8", choices=["e4m3", "e5m2"], default="e4m3", help="of the FP8 units (default e4m3)"
+    )
     parser.add_argument(
         "--acc-bits",
         type=integer_from(4, 32),

@@ -22,12 +22,17 @@ MOST_MISMATCHES_SHOWN = 20
 
 def parse_arguments(name: str, arguments: list[str]) -> argparse.Namespace:
     parser = make_parser(name, __doc__)
-    parser.add_argument("folder", type=Path, metavar="DIR")
+    parser.add_argument("folder", type=Path, metavar="DIR", help="from `mgs-infer export`")
     add_stream_flags(parser)
     parser.add_argument(
         "--pipelined", action="store_true", help="turn on the FP8 units' extra stages, as asic does"
     )
-    parser.add_argument("--simulator", choices=["verilator", "icarus"], default="verilator")
+    parser.add_argument(
+        "--simulator",
+        choices=["verilator", "icarus"],
+        default="verilator",
+        help="default verilator",
+    )
     parser.add_argument(
         "--stream", type=integer_from(0, 2**31), metavar="N", help="only this one, counting from 0"
     )

@@ -72,7 +72,8 @@ class Session {
           const Execution& execution = {});
 
   RunResult Run(std::span<const float> images) const;
-  // The layers that could not be emulated and run in FP32, each with the reason.
+  // The layers that could not be emulated and run in FP32, each with the reason, and the numerics
+  // that the back end leaves to the CPU.
   std::vector<std::string> warnings() const;
 
  private:

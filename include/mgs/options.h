@@ -25,7 +25,8 @@ struct CalibrationOptions {
   Inputs inputs;      // without any, the call's own; or one file from Calibrate()
   size_t limit = 32;  // on the number of images
   CalibrationSettings settings;
-  // In place of all the above. The call also takes over its preprocessing.
+  // In place of the inputs and their limit. The call takes over its preprocessing, and its settings
+  // where those above are the defaults.
   std::optional<Calibration> kept;
 };
 

@@ -156,8 +156,8 @@ struct SweepReport : Report {
   ImageCounts images;
   Outcome fp32;
   std::vector<Point> points;
-  // Whether FP32 itself is at or near chance. Then something else is wrong, and no point is
-  // cheapest.
+  // Whether FP32 itself is at or near chance. Then something else is wrong, and no point of a
+  // classifier is cheapest. A language model still gets its verdict, with a warning.
   bool at_chance = false;
   // For each policy that has a point within the allowed loss, the index of its cheapest.
   std::map<std::string, size_t> cheapest;

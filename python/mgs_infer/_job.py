@@ -46,6 +46,7 @@ def _levels_to_the_caller() -> int:
 class Job:
     def __init__(self, command: str, options: Mapping[str, Any]) -> None:
         self.core = _core.Job(command)
+        self.warnings: list[str] = []  # beside the engine's
         self._streams: list[tuple[_core.Feeder, Iterator[list[Sample]]]] = []
         for name, value in options.items():
             self.core.set(name, None if value is None else _items(value))
@@ -66,7 +67,7 @@ class Job:
             self._streams.clear()
             self._wait()
             raise
-        for message in self.core.warnings():
+        for message in (*self.warnings, *self.core.warnings()):
             warnings.warn(reworded(message), stacklevel=_levels_to_the_caller())
         return self.core.result()
 

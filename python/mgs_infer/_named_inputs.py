@@ -47,6 +47,14 @@ def _columns(role: str, items: list[Mapping[str, Any]], names: Sequence[str]) ->
     return columns | {name: None for name in items[0] if not columns}
 
 
+def _masks_tokens(labels: Any, ids: NDArray[Any], arrays: Mapping[str, NDArray[Any]]) -> bool:
+    """Hugging Face's labels are the ids, with -100 for the tokens that are not to be scored."""
+    mask = arrays.get("attention_mask", np.ones_like(ids))
+    if not np.shape(labels) == mask.shape == ids.shape:
+        return False
+    return bool(np.any((np.asarray(labels) != ids) & (mask != 0)))
+
+
 def add_named_inputs(job: Job, role: str, values: Any, labels: Any, names: Sequence[str]) -> None:
     """`names` are those of the model's inputs; a language model has only that of its ids."""
     if is_path(values):
@@ -77,4 +85,8 @@ def add_named_inputs(job: Job, role: str, values: Any, labels: Any, names: Seque
         labels = labels.astype(np.int64) if np.array_equal(labels, labels.round()) else labels
         labels = None if np.all(labels == NO_LABEL) else labels
     floats = {key: _as_floats(f"{role}: {key}", each) for key, each in arrays.items()}
+    if own and len(names) == 1 and _masks_tokens(own[0], floats[names[0]], floats):
+        job.warnings.append(
+            f"{role}: a language model ignores labels, and scores all that attention_mask keeps"
+        )
     job.core.add_named_rows(role, floats, label_list(labels))

@@ -1,5 +1,6 @@
 """The charts of results. Each draws on Matplotlib's axes, and returns them."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -59,9 +60,12 @@ def front(ax: Any, points: Sequence[Row], fp32: Row) -> Any:
         ax.set_yscale("log")
     elif fp32["top1"] is None:
         metric, title = ("agreement", "same class as FP32, %")
-    for policy in dict.fromkeys(point["policy"] for point in points):
+    points = [point for point in points if not point.get("dropped")]  # they ran on few inputs
+    policies = dict.fromkeys(point["policy"] for point in points)
+    for policy, marker in zip(policies, itertools.cycle("ox+1234")):
         own = [point for point in points if point["policy"] == policy]
-        ax.scatter([p["avg_bits"] for p in own], [factor * p[metric] for p in own], label=policy)
+        scores = [factor * p[metric] for p in own]
+        ax.scatter([p["avg_bits"] for p in own], scores, label=policy, marker=marker)
     for point in points:
         if floor := point.get("noise_floor"):
             reach = floor["perplexity"] * point[metric]

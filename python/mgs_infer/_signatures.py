@@ -50,6 +50,10 @@ def keywords_of(command: str) -> Callable[[Function], Function]:
     def describe(function: Function) -> Function:
         signature = inspect.signature(function)
         *named, _further = signature.parameters.values()
+        # Spelled out, this one type would fill a screen of help().
+        named = [
+            each.replace(annotation="Inputs") if each.name == "inputs" else each for each in named
+        ]
         settings = [s for s in _core.settings_of(command) if s.name not in signature.parameters]
         keywords = [
             inspect.Parameter(

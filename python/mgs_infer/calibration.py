@@ -10,6 +10,8 @@ class Calibration:
     """
 
     def __init__(self, core: _core.Calibration) -> None:
+        if not isinstance(core, _core.Calibration):
+            raise TypeError("`Model.calibrate` makes a Calibration; pass a file's path as `calib`")
         self._core = core
 
     @property

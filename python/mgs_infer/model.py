@@ -31,7 +31,6 @@ __all__ = ["BUNDLED_MODEL", "Inputs", "Model", "PathName", "Report", "RunResult"
 
 # Classifies Fashion-MNIST.
 BUNDLED_MODEL = Path(__file__).with_name("fashion_cnn.onnx")
-CALIBRATION_KEYWORDS = ("calib_limit", "calib_method", "calib_percentile", "no_bias_correction")
 
 
 def _config_text(config: Mapping[str, Any]) -> str:
@@ -164,14 +163,6 @@ class Model:
         if "config" in objects:
             job.core.set_config(_config_text(objects.pop("config")))
         if isinstance(objects.get("calib"), Calibration):
-            # A search calibrates on the kept images again, by each of its methods.
-            own = set(CALIBRATION_KEYWORDS) - (
-                {"calib_method"} if command == "recommend" else set()
-            )
-            if given := [name for name in sorted(own) if options.get(name) is not None]:
-                raise UsageError(
-                    f"{given[0]}: a kept calibration has its own; pass it to calibrate"
-                )
             job.core.keep_calibration(objects.pop("calib")._core)
         labels = objects.pop("labels", None)
         for role, values in objects.items():

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from . import _core, _plots, _views
 from ._views import Row, flat
-from .errors import Error, reworded
+from .errors import Error, with_keywords
 
 
 class Report(dict[str, Any]):
@@ -24,7 +24,7 @@ class Report(dict[str, Any]):
     @classmethod
     def made(cls, document: dict[str, Any], text: str) -> Self:
         report = cls(document)
-        report._text = reworded(text).rstrip("\n")
+        report._text = with_keywords(text).rstrip("\n")
         return report
 
     def to_pandas(self, table: str | None = None) -> Any:
@@ -85,6 +85,12 @@ def _overflow_rate(total: Row) -> float | None:
     return None if total["overflows"] is None else total["overflows"] / max(total["macs"], 1)
 
 
+def _one_width(outcome: Row) -> int | None:
+    """None where a config gives the layers several."""
+    widths = {ran.get("acc_bits") for ran in outcome["ran"] if ran["format"] != "fp32"}
+    return widths.pop() if len(widths) == 1 else None
+
+
 class RunReport(Report):
     """Its rows are the images. Those of `to_pandas("outcomes")` are the compared numerics."""
 
@@ -127,6 +133,7 @@ class RunReport(Report):
         unused = ("top5",) if self._is_of_language() else ("perplexity", "kl")
         return [
             {key: each.get(key) for key in self._columns[:-3] if key not in unused}
+            | {"acc_bits": _one_width(each)}
             | {"overflow_rate": _overflow_rate(each["total"]), **flat(each["total"])}
             for each in [self["settings"] | self, *self["comparisons"]]
         ]

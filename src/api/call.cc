@@ -16,7 +16,7 @@ Call::Call(const char* command, Request request) : command_(command), request_(s
                        command + SettingsThatRanksShare(SettingsOf(command), request_));
   }
   Reads(options().calibration.inputs);
-  KeepCalibrationFile(request_.options, std::string_view(command) == "recommend");
+  KeepCalibrationFile(request_.options);
   Monitor& monitor = request_.options.monitor;
   if (!is_root()) monitor = {};
   monitor.on_warning = [this, given = monitor.on_warning](const std::string& message) {

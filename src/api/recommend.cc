@@ -90,7 +90,9 @@ RecommendReport Recommend(const Model& model, const Inputs& inputs, const Option
   }
   const bool writes_design = !call.options().ranks->FromRoot(recommend.out).empty();
   call.monitor().on_status("Loading the model");
-  Workload workload(model, inputs, call.options());
+  Options shared = call.options();
+  shared.named.erase("calib_method");  // here it names the methods to search
+  Workload workload(model, inputs, std::move(shared));
   call.ReadsAllOf(workload);
   const std::vector<Unit> units = AllowedUnits(recommend, *workload.energy_model().table);
   const std::vector<Arithmetic> quantizations = Quantizations(workload.network(), recommend, units);

@@ -79,7 +79,9 @@ const float* CheckedAddends(const DotInputs& inputs) {
 }  // namespace
 
 std::string WhatDotTakes(Format format) {
-  if (FamilyOf(format) != Family::kFloat) return "dot takes integers, or uint8 codes for FP8";
+  if (FamilyOf(format) != Family::kFloat)
+    return "dot takes integers, or uint8 codes for FP8, such as an ml_dtypes array's "
+           ".view('uint8')";
   return fmt::format("for {}, dot takes {} {}", NameOf(format), ArrayTypeOf(format),
                      FloatTypeOf(format).has_groups() ? "values" : "codes");
 }

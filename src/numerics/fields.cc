@@ -113,7 +113,8 @@ std::span<const NumericsField> NumericsFields() {
        .names_a_point = true},
       {.name = "acc",
        .access = AccessTo<&Numerics::acc, &SweepGrid::acc>(),
-       .help = "Accumulator; formats that have no mgs default to wide",
+       .help = "How products are added (see docs/reference/numerics.md); a format without mgs "
+               "defaults to wide",
        .is_listed = IsEmulated,
        .applies = IsEmulated,
        .allows = AllowsPolicy,
@@ -156,8 +157,9 @@ std::span<const NumericsField> NumericsFields() {
        .sweep_order = 8},
       {.name = "wide_bits",
        .access = AccessTo<&Numerics::wide_bits, &SweepGrid::wide_bits>(),
-       .help = "With mgs, counter or wide: bits of the wide register, in which larger sums wrap "
-               "(default 32, and such a sum is an error)",
+       .help =
+           "With mgs, counter or wide: bits of the wide register, in which larger sums then wrap. "
+           "By default it has 32 or 64, and a larger sum is an error",
        .tied_to = TiedTo::kPolicy,
        .is_listed = SetsWideBits,
        .applies = HasWideRegister,

@@ -2,8 +2,8 @@
 //
 // A *code* is what a multiplier is given for one operand: the integer itself, or a float's bits.
 // Formats of one *family* make their codes in the same way and share the policies' rules. Code that
-// depends on the family switches on it without a default, so that the compiler lists every place
-// that a new family must reach. docs/developers/adding-a-format.md has the steps.
+// serves all families switches on them without a default, so that the compiler lists those places
+// for a new family. docs/developers/adding-a-format.md has the steps.
 #pragma once
 
 #include <array>

@@ -41,10 +41,10 @@ std::string PlanText(const Json& document) {
                   CountCell(layer["best_acc_bits"]), BitsCell(layer["best_avg_bits"]),
                   BitsCell(layer["avg_bits"])});
   }
-  std::string text = table.Render() + "\n" + GainText(document["plan"]);
+  std::string text = table.Render() + "\n" + GainText(document["plan"], document);
   if (const Json& check = document["check"]; !check.is_null()) {
     text += fmt::format("On {} of --check:\n{}", Counted(check["images"], NounOf(document)),
-                        GainText(check));
+                        GainText(check, document));
   }
   return text + EnergyText(document, document["plan"]["energy"]);
 }

@@ -21,6 +21,6 @@ Json GainJson(const ProfileData& profile, const WidthChoice& choice);
 // document has another objective, and on any width that takes less.
 std::string EnergyText(const Json& profile, const Json& shown);
 // As a sentence.
-std::string GainText(const Json& gain);
+std::string GainText(const Json& gain, const Json& profile);
 
 }  // namespace mgs

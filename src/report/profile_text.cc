@@ -117,7 +117,13 @@ std::string EnergyText(const Json& profile, const Json& shown) {
   return text + EnergyNote(profile["energy_basis"], energies, NounOf(profile));
 }
 
-std::string GainText(const Json& gain) {
+std::string GainText(const Json& gain, const Json& profile) {
+  if (profile["settings"].value("objective", "bits") == "energy") {
+    return fmt::format(
+        "{} fJ a MAC with a width for each layer, against {} with {} bits for all.\n",
+        FemtojouleCell(gain["energy"]), FemtojouleCell(gain["single_energy"]),
+        CountCell(gain["single_acc_bits"]));
+  }
   return fmt::format(
       "{} bits on average with a width for each layer, against {} with {} bits for all: a gain of "
       "{}.\n",
@@ -141,7 +147,7 @@ std::string ProfileText(const Json& profile, const Metrics& metrics) {
   if (!headline.compares) text += ", " + DescribeMetric(headline);
   text += "\n";
   text += ErrorLine(profile);
-  if (has_range) text += GainText(profile["plan"]);
+  if (has_range) text += GainText(profile["plan"], profile);
   if (const Json& error = profile["prediction_error"]; !error.is_null()) {
     text += fmt::format(
         "Predicted runs are off by {:.1f}% in the median layer, and at worst by {:+.1f}% ({}).\n",

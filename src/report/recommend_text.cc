@@ -42,12 +42,15 @@ std::string WinnerLines(const Json& document) {
   text += fmt::format("It takes {}. That is {} {} energy than the baseline.\n",
                       DescribeEnergy(best["energy"]), WholePercent(std::abs(saving)),
                       saving < 0 ? "more" : "less");
-  text += fmt::format("It loses {} of {}, and at most {}{} with 95% confidence. The limit is {}.\n",
-                      WithLossUnit(document, PointsCell(best["loss"])),
-                      HasLabels(document) || IsOfLanguage(document) ? HeadlineName(document)
-                                                                    : "agreement with FP32",
-                      PointsCell(best["loss_upper"]), IsOfLanguage(document) ? "%" : "",
-                      LimitOf(document));
+  const double loss = best["loss"];
+  text +=
+      fmt::format("It {} {} {} {}, and {}at most {}{} with 95% confidence. The limit is {}.\n",
+                  loss < 0 ? "does" : "loses", WithLossUnit(document, PointsCell(std::abs(loss))),
+                  loss < 0 ? "better in" : "of",
+                  HasLabels(document) || IsOfLanguage(document) ? HeadlineName(document)
+                                                                : "agreement with FP32",
+                  loss < 0 ? "loses " : "", PointsCell(best["loss_upper"]),
+                  IsOfLanguage(document) ? "%" : "", LimitOf(document));
   if (best["registers_proved"] == true && IsOfLanguage(document)) {
     return text + fmt::format(
                       "Its registers are proved wide enough for any input of {}. A longer context "
@@ -94,7 +97,7 @@ std::string NoWinnerLines(const Json& document) {
 
 std::string RivalTable(const Json& document) {
   Table table({"", "unit", "hardware", "quantization", HeadlineName(document), "loss at most",
-               "fJ/MAC", "um2", "saving"},
+               "proved", "fJ/MAC", "um2", "saving"},
               4);
   for (const auto& [title, key] : {std::pair("best", "best"),
                                    {"best dMAC", "best_dmac"},
@@ -104,10 +107,10 @@ std::string RivalTable(const Json& document) {
     if (row.is_null()) continue;
     table.AddRow({title, TextOf(row["energy"]["unit"]), TextOf(row["hardware"]),
                   QuantizationCell(row), HeadlineCell(row), PointsCell(row["loss_upper"]),
-                  FemtojouleCell(row["energy"]), AreaCell(row["energy"]),
-                  WholePercent(row["saving"])});
+                  row["registers_proved"] == true ? "yes" : "no", FemtojouleCell(row["energy"]),
+                  AreaCell(row["energy"]), WholePercent(row["saving"])});
   }
-  return table.Render();
+  return table.Render() + "proved: no input can overflow the unit's result.\n";
 }
 
 std::string SavingTable(const Json& document) {

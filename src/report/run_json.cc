@@ -17,6 +17,7 @@ Json MeasurementJson(const Workload& workload, const Variant& variant, const Eva
                    {"stored_layers", StoredLayersJson(workload.network(), *variant.emulation)},
                    {"rescaled", IsRescaled(variant.setups())},
                    {"not_emulated", NotEmulatedJson(workload, variant.setups())}});
+  json["numerics"] = DescribeSetups(variant.setups());
   json["total"]["energy"] = EnergyJson(variant.energy.total);
   if (evaluation.counted_images < evaluation.images)
     json["total"]["intervals"] = measured.intervals;

@@ -171,8 +171,14 @@ std::string RunSummary(const Workload& workload, std::span<const Variant> varian
       DescribeImages(workload, evaluation);
   std::string machine = fmt::format("{}, {}", NameOf(workload.device().isa),
                                     Counted(workload.device().threads, "thread"));
-  if (workload.device().backend_name != "cpu")
-    machine = fmt::format("{}, {}", workload.device().backend_name, machine);
+  const std::string& backend = workload.device().backend_name;
+  const auto uses_backend = [&](const Variant& variant) {
+    return std::ranges::any_of(variant.setups(), [&](const LayerSetup& setup) {
+      return !CpuFallbackWarning(backend, setup.numerics);
+    });
+  };
+  if (backend != "cpu" && std::ranges::any_of(variants, uses_backend))
+    machine = fmt::format("{}, {}", backend, machine);
   if (workload.ranks().size() > 1)
     machine += fmt::format(" on each of {} ranks", workload.ranks().size());
   if (variants.size() > 1)

@@ -46,6 +46,14 @@ Json PointJson(const Pricing& pricing, const SweepData& sweep, const SweepPoint&
   return json;
 }
 
+// On a sample, rare overflows that ruin other inputs may not show.
+std::string OverflowCell(const SweepPoint& point) {
+  const Counts& counts = point.totals.counts;
+  if (!point.numerics.counts || !HasNarrowRegister(CommonestNumerics(point.setups))) return "-";
+  if (counts.overflows == 0 && point.counted_images < point.images) return "none seen";
+  return Percent(Ratio(counts.overflows, counts.macs));
+}
+
 // Of the metrics, the first and those that compare with FP32.
 std::string PointTable(std::vector<const SweepPoint*> points, const Json& document) {
   std::ranges::stable_sort(points, {}, &SweepPoint::cost);
@@ -73,19 +81,17 @@ std::string PointTable(std::vector<const SweepPoint*> points, const Json& docume
                              "operands dB", "acc dB", "noise floor")),
               1);
   for (const SweepPoint* point : points) {
-    const Counts& counts = point->totals.counts;
     const Json energy = EnergyJson(point->energy.total);
     const SignalToNoise error = point->error.value_or(SignalToNoise());
     const char* front = point->policy_pareto ? "policy" : "";
-    table.AddRow(row(
-        DescribeSetups(point->setups), point->metrics, value,
-        add_errors({PointsCell(point->loss.upper),
-                    point->numerics.counts ? Percent(Ratio(counts.overflows, counts.macs)) : "-",
-                    BitsCell(OrNull(AvgBits(point->totals))), FemtojouleCell(energy),
-                    AreaCell(energy), point->pareto ? "all" : front},
-                   DecibelCell(OrNull(error.operands_db)),
-                   DecibelCell(OrNull(error.accumulator_db)),
-                   point->noise_floor ? PointsCell(point->noise_floor->perplexity) : "-")));
+    table.AddRow(
+        row(DescribeSetups(point->setups), point->metrics, value,
+            add_errors({PointsCell(point->loss.upper), OverflowCell(*point),
+                        BitsCell(OrNull(AvgBits(point->totals))), FemtojouleCell(energy),
+                        AreaCell(energy), point->pareto ? "all" : front},
+                       DecibelCell(OrNull(error.operands_db)),
+                       DecibelCell(OrNull(error.accumulator_db)),
+                       point->noise_floor ? PointsCell(point->noise_floor->perplexity) : "-")));
   }
   const std::string errors = fmt::format(
       "dB: the mean layer's signal over the noise of its operands, and of its accumulator, on "
@@ -115,10 +121,10 @@ std::string ListedPoints(const SweepData& sweep, const Json& document) {
   }
   std::string text = points.empty() ? "" : PointTable(points, document);
   if (sweep.fp32.counted_images < sweep.images.images)
-    text += fmt::format("The counts are those of {}.\n",
+    text += fmt::format("The counts are those of {}, so they can miss rare overflows.\n",
                         Counted(sweep.fp32.counted_images, NounOf(document)));
   if (dropped != 0) {
-    text += fmt::format("{} dropped early as hopeless, and not listed.\n",
+    text += fmt::format("{} dropped early as hopeless or beaten, and not listed.\n",
                         Counted(dropped, "point") + (dropped == 1 ? " was" : " were"));
   }
   if (at_chance != 0) {
@@ -155,13 +161,13 @@ std::string Cautions(const SweepData& sweep, const std::vector<const SweepPoint*
   if (chosen.empty()) return "";
   std::string text;
   const SweepPoint& first = **std::ranges::min_element(chosen, {}, &SweepPoint::cost);
-  const double worst = (*std::ranges::max_element(chosen, {}, [](auto* point) {
-                         return point->loss.upper;
-                       }))->loss.upper;
-  if (worst > loss) {
+  const SweepPoint& worst =
+      **std::ranges::max_element(chosen, {}, [](auto* point) { return point->loss.upper; });
+  if (worst.loss.upper > loss) {
     // That command searches only what has a hardware unit.
-    text += fmt::format("These {}s do not prove it: the loss may be up to {}.{}\n",
-                        NounOf(document), WithLossUnit(document, PointsCell(worst)),
+    text += fmt::format("These {}s do not prove it: {} may lose up to {}.{}\n", NounOf(document),
+                        DescribeSetups(worst.setups),
+                        WithLossUnit(document, PointsCell(worst.loss.upper)),
                         first.energy.total ? " `recommend` gives a verdict that holds." : "");
   }
   const auto energy_of = [](const SweepPoint& point) {
@@ -171,12 +177,17 @@ std::string Cautions(const SweepData& sweep, const std::vector<const SweepPoint*
   for (const SweepPoint& point : sweep.points) {
     if (IsWithin(point, loss) && energy_of(point) < energy_of(*least)) least = &point;
   }
-  if (sweep.objective != Objective::kBits || least == &first || !first.energy.total) return text;
+  const auto cell_of = [](const SweepPoint& point) {
+    return FemtojouleCell(EnergyJson(point.energy.total));
+  };
+  if (sweep.objective != Objective::kBits || !first.energy.total ||
+      cell_of(*least) == cell_of(first))
+    return text;
   return fmt::format(
       "{}The fewest bits are not the least energy: {} takes {} fJ a MAC, and {} takes {}. See "
       "--objective energy.\n",
-      text, DescribeSetups(first.setups), FemtojouleCell(EnergyJson(first.energy.total)),
-      DescribeSetups(least->setups), FemtojouleCell(EnergyJson(least->energy.total)));
+      text, DescribeSetups(first.setups), cell_of(first), DescribeSetups(least->setups),
+      cell_of(*least));
 }
 
 }  // namespace
@@ -231,7 +242,14 @@ std::string SweepText(const SweepData& sweep, const Json& document) {
   std::vector<const SweepPoint*> chosen;
   for (const auto& [policy, index] : document["cheapest"].items()) {
     if (index.is_null()) {
-      text += fmt::format("  {}: no point of the grid\n", policy);
+      // A point within the loss is passed over only if it has no cost.
+      const bool is_unpriced =
+          std::ranges::any_of(sweep.points, [&, name = policy](const SweepPoint& point) {
+            return PolicyOf(point) == name && IsWithin(point, loss / 100);
+          });
+      text += fmt::format("  {}: {}\n", policy,
+                          is_unpriced ? "accurate enough, but it has no hardware unit to price"
+                                      : "no point of the grid");
       continue;
     }
     const SweepPoint& point = sweep.points[index.get<size_t>()];

@@ -108,7 +108,9 @@ std::vector<Setting> SettingsBuilder::Finish() {
   for (size_t i = 0; i < settings_.size(); ++i) {
     Setting& setting = settings_[i];
     if (setting.placeholder.empty()) setting.placeholder = PlaceholderOf(setting);
-    if (!setting.choices.empty()) {
+    if (const auto own = reworded_.find(setting.name); own != reworded_.end()) {
+      setting.help = own->second;
+    } else if (!setting.choices.empty()) {
       setting.help += ": " + Listed(setting.choices);
       std::string preset;
       for (const Setting::Item& item : setting.get({}))

@@ -1,6 +1,7 @@
 // The words in which table.cc lists a command's settings.
 #pragma once
 
+#include <map>
 #include <string>
 #include <vector>
 
@@ -62,6 +63,9 @@ class SettingsBuilder {
   void AddValue(const NumericsField& field);
   void AddAxis(const NumericsField& field);
 
+  // Replaces the whole help of a setting that means something else in this command.
+  void Reword(const std::string& name, std::string help) { reworded_[name] = std::move(help); }
+
   std::vector<Setting> Finish();
 
  private:
@@ -71,6 +75,7 @@ class SettingsBuilder {
   Setting& Start(const NumericsField& field);
 
   std::string heading_;
+  std::map<std::string, std::string> reworded_;
   std::vector<Setting> settings_;
   std::vector<Store> stores_;  // one for each
 };

@@ -242,13 +242,16 @@ void AddWorkload(Table& table, Method method = Method::kOne) {
 void AddCountLimit(Table& table, std::optional<size_t>& (*member)(Request&)) {
   table
       .Add("count_limit", member,
-           "Count on only N inputs, spread over the data set; the outputs of all stay exact")
+           "Faster: count overflows on only N inputs, spread over the data set; no output changes")
       .AtLeast(1);
 }
 
 void ListCalibrate(Table& table) {
   table.Heading("File");
-  table.Add("out", MGS_MEMBER(calibration_file), "The calibration, for --calib").Path("FILE");
+  table
+      .Add("out", MGS_MEMBER(calibration_file),
+           "The file to write, which other commands take as --calib")
+      .Path("FILE");
   table.Heading(
       "Quantizations to correct the biases for (lists such as int,e4m3 and ranges such as 5..8)");
   for (const NumericsField& field : NumericsFields()) {
@@ -258,6 +261,9 @@ void ListCalibrate(Table& table) {
   AddCalibrationMethod(table);
   AddImages(table);
   AddDataSets(table);
+  table.Reword(
+      "sample",
+      "Calibrate on N inputs spread over the data set and its classes, in place of the first");
   AddStrict(table);
   AddExecution(table);
 }
@@ -295,7 +301,9 @@ void ListProfile(Table& table) {
       .Add("error_limit", MGS_MEMBER(profile.error_limit),
            "Measure the errors on the first N inputs (default 64)")
       .AtLeast(1);
-  table.Add("save", MGS_MEMBER(profile.save), "Write those of the layers as NumPy arrays")
+  table
+      .Add("save", MGS_MEMBER(profile.save),
+           "Write the layers' operands and outputs as NumPy arrays")
       .Path("FILE.npz")
       .Unrecorded();
   table
@@ -313,7 +321,9 @@ void ListProfile(Table& table) {
 void ListPlan(Table& table) {
   table.Heading("Plan");
   table.Add("objective", MGS_MEMBER(plan.objective), "What each layer's width makes least");
-  table.Add("out", MGS_MEMBER(plan.out), "The plan, for --config").Path("FILE").Unrecorded();
+  table.Add("out", MGS_MEMBER(plan.out), "The file to write, which other commands take as --config")
+      .Path("FILE")
+      .Unrecorded();
   table.Add("check", MGS_MEMBER(plan.check), "Other inputs, on which to measure the gain again")
       .Shown("INPUT");
   AddNumerics(table, Fields::kAllButWidth);
@@ -322,6 +332,8 @@ void ListPlan(Table& table) {
            "The widths to choose from (default 4..20; FP8 and operands over 8 bits: all)")
       .AtLeast(1)
       .Unrecorded();
+  table.Reword("format", "Operands: int, e4m3 or e5m2 (default int)");
+  table.Reword("acc", "Accumulator; only mgs has a plan");
   AddConfig(table);
   AddEnergy(table);
   AddWorkload(table);
@@ -414,9 +426,11 @@ void ListExport(Table& table) {
   table.Heading("Streams (from the first 4 inputs, or --limit or --sample)");
   table
       .Add("layer", MGS_MEMBER(streams.layers),
-           "A layer's name, or a pattern such as '*conv1*'; may be repeated")
+           "Required: a layer's name, or a pattern such as '*conv1*'; may be repeated")
       .Repeated();
-  table.Add("out", MGS_MEMBER(streams.out), "The folder to write; see docs/reference/streams.md")
+  table
+      .Add("out", MGS_MEMBER(streams.out),
+           "Required: the folder to write; see docs/reference/streams.md")
       .Path("DIR")
       .Unrecorded();
   table
@@ -429,6 +443,8 @@ void ListExport(Table& table) {
   table.Add("force", MGS_MEMBER(streams.force), "Replace an earlier export").Unrecorded();
   AddUnit(table, "The unit that the streams are for, which the hardware tools then run");
   AddNumerics(table, Fields::kAll);
+  table.Reword("format", "Operands that have RTL: int, e4m3 or e5m2 (default int)");
+  table.Reword("acc", "Accumulators that have RTL: mgs, counter, wide, clip or wrap (default mgs)");
   AddConfig(table);
   AddWorkload(table);
 }
@@ -445,6 +461,9 @@ void ListInspect(Table& table) {
 
 void ListProduct(Table& table) {
   AddNumerics(table, Fields::kOfProducts);
+  table.Reword("acc_bits",
+               "Bits of the narrow register. Integers: 4 to 32 (default 16, or 32 for operands of "
+               "more than 8 bits); e4m3: 5 to 12, e5m2: 4 to 12 (default the least)");
   AddNoCounts(table);
   table.Add("zero_point", MGS_MEMBER(dot.zero_point), "Of X; --operands says when it is taken off")
       .AtLeast(INT32_MIN);

@@ -1,13 +1,18 @@
 #include "study/kept_calibration.h"
 
+#include <utility>
+
 #include "data/preprocess.h"
-#include "numerics/fields.h"
 #include "numerics/settings.h"
 #include "study/calibration_file.h"
 #include "study/digests.h"
 
 namespace mgs {
 namespace {
+
+std::string NameOf(const Calibration::State& kept) {
+  return kept.network ? "the calibration" : kept.options.inputs.front().name;
+}
 
 bool FitsInputs(const Feed& feed, const Graph& graph) {
   if (feed.size() < graph.inputs.size()) return false;
@@ -40,7 +45,7 @@ Calibration::State::Subject SubjectOf(ModelSource& model, const Network& network
           layers.Hex()};
 }
 
-void KeepCalibrationFile(Options& options, bool searches_methods) {
+void KeepCalibrationFile(Options& options) {
   CalibrationOptions& given = options.calibration;
   const auto file = std::ranges::find_if(given.inputs, [](const Input& input) {
     return std::holds_alternative<std::monostate>(input.content) && IsCalibrationFile(input.name);
@@ -51,36 +56,29 @@ void KeepCalibrationFile(Options& options, bool searches_methods) {
     FailUsage("--calib: {} is a whole calibration, so give nothing beside it", path);
   given.kept = ReadCalibration(path);
   given.inputs.clear();
-  const CalibrationOptions& made = given.kept->state()->options;
-  const CalibrationOptions usual;
-  const auto require = [&](const char* name, auto asked, auto by_default, auto found) {
-    if (asked != found && (asked != by_default || options.named.contains(name)))
-      FailUsage("{}: {} was made with another value; give this flag to `calibrate`", FlagOf(name),
-                path);
-  };
-  require("calib_limit", given.limit, usual.limit, made.limit);
-  if (!searches_methods)
-    require("calib_method", given.settings.method, usual.settings.method, made.settings.method);
-  require("calib_percentile", given.settings.percentile, usual.settings.percentile,
-          made.settings.percentile);
-  require("no_bias_correction", !given.settings.bias_correction, false,
-          !made.settings.bias_correction);
-  given.settings = made.settings;
 }
 
 Options WithKeptCalibration(Options options) {
   Check(options.calibration.settings);
   const std::optional<Calibration> kept = options.calibration.kept;
   if (!kept) return options;
-  const CalibrationOptions& given = options.calibration;
-  const CalibrationOptions& made = kept->state()->options;
-  if (!given.inputs.empty() ||
-      (given.limit != CalibrationOptions().limit && given.limit != made.limit) ||
-      (given.settings != CalibrationSettings() && given.settings != made.settings)) {
-    FailUsage("--calib: a kept calibration has its own images and method, so give no others");
-  }
-  options.calibration = made;
+  const CalibrationOptions given = std::exchange(options.calibration, kept->state()->options);
+  const CalibrationOptions usual;
   options.calibration.kept = kept;
+  if (!given.inputs.empty())
+    FailUsage("--calib: a kept calibration has its own images, so give no others");
+  if (given.limit != options.calibration.limit &&
+      (given.limit != usual.limit || options.named.contains("calib_limit"))) {
+    FailUsage("--calib-limit: {} was made with {}; give this flag to `calibrate`",
+              NameOf(*kept->state()), options.calibration.limit);
+  }
+  const auto take_if_asked = [&](const char* name, auto setting) {
+    if (given.settings.*setting != usual.settings.*setting || options.named.contains(name))
+      options.calibration.settings.*setting = given.settings.*setting;
+  };
+  take_if_asked("calib_method", &CalibrationSettings::method);
+  take_if_asked("calib_percentile", &CalibrationSettings::percentile);
+  take_if_asked("no_bias_correction", &CalibrationSettings::bias_correction);
   const ImageOptions& images = kept->state()->images;
   options.images = {"", Combine(Combine({}, images), options.images),
                     images.exif || options.images.exif};
@@ -94,13 +92,19 @@ std::shared_ptr<const CalibrationData> CheckedCalibration(const Options& options
   const Calibration::State& kept = *options.calibration.kept->state();
   const Network& network = *task.network();
   const Calibration::State::Subject here = SubjectOf(model, network);
-  const std::string name = kept.network ? "the calibration" : kept.options.inputs.front().name;
+  const std::string name = NameOf(kept);
   if (kept.subject.model_digest != here.model_digest)
     FailUsage("--calib: {} is for another model, {}", name, kept.subject.model_name);
   const std::vector<ScoreOutput> outputs = model.Outputs();
   if (ChooseOutput(outputs, kept.model_output).scores !=
       ChooseOutput(outputs, options.model_output).scores)
     FailUsage("--calib: {} is for another output of the model", name);
+  if (kept.subject.input_shape != here.input_shape && task.context() != 0) {
+    FailUsage(
+        "--calib: {} is for sequences of {} tokens, and these have {}; give that as "
+        "--context, or calibrate again",
+        name, Elements(kept.subject.input_shape), task.context());
+  }
   if (kept.subject.input_shape != here.input_shape) {
     FailUsage("--calib: {} is for inputs of shape {}, and these have {}", name,
               ToString(kept.subject.input_shape), ToString(here.input_shape));
@@ -111,9 +115,12 @@ std::shared_ptr<const CalibrationData> CheckedCalibration(const Options& options
   const auto fits = [&](const Feed& feed) { return FitsInputs(feed, network.graph()); };
   if (!std::ranges::all_of(kept.data->samples, fits))
     FailUsage("--calib: {} is for inputs of other shapes than these", name);
-  if (kept.subject.layers_digest == here.layers_digest && FitsLayers(*kept.data, network))
+  const CalibrationSettings& settings = options.calibration.settings;
+  if (settings == kept.data->settings && kept.subject.layers_digest == here.layers_digest &&
+      FitsLayers(*kept.data, network)) {
     return kept.data;
-  return CalibrateAgain(network, *kept.data, kept.data->settings, threads);
+  }
+  return CalibrateAgain(network, *kept.data, settings, threads);
 }
 
 std::shared_ptr<const CalibrationData> CalibrateAgain(const Network& network,

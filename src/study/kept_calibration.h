@@ -9,15 +9,15 @@ namespace mgs {
 
 Calibration::State::Subject SubjectOf(ModelSource& model, const Network& network);
 
-// If the calibration's inputs name a file of one, it is read and kept in their place. Without
-// `searches_methods`, a method that the user has named must be the file's.
-void KeepCalibrationFile(Options& options, bool searches_methods);
+// If the calibration's inputs name a file of one, it is read and kept in their place.
+void KeepCalibrationFile(Options& options);
 
-// A kept calibration takes the place of the calibration options, and its preprocessing lies under
-// the job's own.
+// A kept calibration's samples and settings take the place of those that the job does not ask for,
+// and so does its preprocessing.
 Options WithKeptCalibration(Options options);
 
-// Its data. Fails unless it was made for this model, output and preprocessing.
+// Its data, under the job's settings. Fails unless it was made for this model, output and
+// preprocessing.
 std::shared_ptr<const CalibrationData> CheckedCalibration(const Options& options,
                                                           ModelSource& model, const Task& task,
                                                           int threads);

@@ -40,8 +40,10 @@ std::vector<Unit> AllowedUnits(const RecommendOptions& options, const EnergyTabl
     if (std::ranges::count(AllUnits(), policy, &Unit::policy) == 0)
       FailUsage("--acc: {} has no hardware unit", NameOf(policy));
   }
-  if (std::ranges::count(options.format, Format::kFp32) != 0)
-    FailUsage("--format: fp32 has no hardware unit");
+  for (const Format format : options.format) {
+    if (format != Format::kInt && FamilyOf(format) != Family::kFp8)
+      FailUsage("--format: {} has no hardware unit; only int, e4m3 and e5m2 do", NameOf(format));
+  }
   for (const std::string& name : options.units) {
     if (!table.Has(UnitNamed(name))) FailUsage("--unit: the energy table has no {}", name);
   }

@@ -83,6 +83,10 @@ std::string Suggestion(std::string_view typed, std::span<const std::string> know
     least = distance;
     best = &name;
   }
+  // Flags such as --calib for --calibration, or --calib-limit for --limit.
+  for (size_t i = 0; best == nullptr && typed.starts_with("--") && i < known.size(); ++i) {
+    if (typed.starts_with(known[i]) || known[i].ends_with(typed.substr(1))) best = &known[i];
+  }
   return best == nullptr ? "" : fmt::format("; did you mean '{}'?", *best);
 }
 

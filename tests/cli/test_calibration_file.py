@@ -1,6 +1,10 @@
+import itertools
 import json
+import random
 import shutil
 import zlib
+from functools import reduce
+from operator import getitem, setitem
 from pathlib import Path
 
 import mgs_infer
@@ -128,12 +132,35 @@ def test_it_keeps_its_preprocessing_and_refuses_another(fashion):
     refused(*arguments, "--mean", 0.5, saying=[FILE, "another preprocessing"], status=2)
 
 
-def test_it_refuses_other_models_and_methods(study):
+@pytest.mark.parametrize(
+    ("made", "asked"),
+    [
+        ([], ["--calib-method", "mse"]),
+        (["--calib-method", "mse"], ["--calib-method", "max"]),
+        ([], ["--calib-method", "percentile", "--calib-percentile", 90]),
+        ([], ["--no-bias-correction"]),
+    ],
+)
+def test_another_method_calibrates_again_on_its_images(study, made, asked):
+    calibrate("model.onnx", "others.npy", *made)
+    document, outputs = run(*study, "--calib", FILE, *asked)
+    expected = run(*study, "--calib", "others.npy", *asked)
+    assert (results(document), outputs.tobytes()) == (results(expected[0]), expected[1].tobytes())
+    assert outputs.tobytes() != run(*study, "--calib", FILE)[1].tobytes()
+
+
+def test_the_flags_of_a_recommendation_repeat_it_with_the_file(study):
+    arguments = ["model.onnx", mixed_images(60), "--calib", FILE]
+    grid = ["--format", "int", "--weight-bits", 8, "--act-bits", 8, "--calib-method", "mse"]
+    best = report("recommend", *arguments, *grid, "--max-loss", 50)["best"]
+    repeated = report("run", *arguments, *best["flags"])
+    assert repeated["settings"]["calib_method"] == "mse"
+    assert repeated["total"]["energy"]["fj_per_mac"] == best["energy"]["fj_per_mac"]
+
+
+def test_it_refuses_other_models_and_sizes(study):
     arguments = ["run", *study, "--calib", FILE]
-    for flags in (["--calib-method", "mse"], ["--calib-limit", 3], ["--no-bias-correction"]):
-        refused(*arguments, *flags, saying=[flags[0], FILE], status=2)
-    calibrate(*study, "--calib-method", "mse")
-    refused(*arguments, "--calib-method", "max", saying="--calib-method", status=2)
+    refused(*arguments, "--calib-limit", 3, saying=["--calib-limit", FILE], status=2)
     mixed_network(seed=1)
     refused(*arguments, saying=[FILE, "another model"], status=2)
 
@@ -142,7 +169,9 @@ def test_a_language_model_takes_it_at_the_same_context():
     arguments = [llama(), saved(random_ids(3, 8)), "--act-scale", "tensor"]
     expected = run(*arguments)[1]
     assert run(*arguments, "--calib", calibrate(*arguments))[1].tobytes() == expected.tobytes()
-    refused("run", *arguments, "--calib", FILE, "--context", 4, saying=[FILE, "shape"], status=2)
+    refused(
+        "run", *arguments, "--calib", FILE, "--context", 4, saying=[FILE, "--context"], status=2
+    )
 
 
 @pytest.mark.parametrize(
@@ -171,6 +200,27 @@ def test_a_header_that_does_not_fit_is_refused(study, change):
     edit_header(change)
     done = refused("run", *study, "--calib", FILE, saying=[FILE, "damaged"])
     assert "checksum" not in done.stderr
+
+
+def places_in(value, path=()):
+    """Of each member of a JSON value, with only the first two of each list."""
+    keys = value if isinstance(value, dict) else range(min(len(value), 2))
+    for key in keys:
+        yield (*path, key)
+        if isinstance(value[key], dict | list):
+            yield from places_in(value[key], (*path, key))
+
+
+def test_no_wrong_header_crashes(study):
+    whole = Path(FILE).read_bytes()
+    values = [None, -1, 0, 1, 2**31, 2**63, 1e300, "", [], {}]
+    cases = list(itertools.product(places_in(json.loads(whole.split(b"\n")[2])), values))
+    for (*path, last), value in random.Random(1).sample(cases, 120):
+        Path(FILE).write_bytes(whole)
+        edit_header(lambda header: setitem(reduce(getitem, path, header), last, value))  # noqa: B023
+        done = call("run", *study, "--calib", FILE, "--limit", 1)
+        assert done.returncode in (0, 1, 2), (path, last, value)
+        assert done.returncode == 0 or FILE in done.stderr, (path, last, value, done.stderr)
 
 
 def test_no_file_is_lost(study):

@@ -3,8 +3,10 @@
 import json
 import os
 import subprocess
+import warnings
 from pathlib import Path
 
+import mgs_infer
 import numpy as np
 import onnx
 import pytest
@@ -221,3 +223,13 @@ def test_memory_does_not_grow_with_the_text():
 
     one_output = 512 * 8000 * 4 / 1024
     assert peak_kilobytes(40) < peak_kilobytes(4) + 4 * one_output
+
+
+def test_labels_that_mask_tokens_get_a_warning():
+    model, ids = mgs_infer.Model(llama()), random_ids(2, 16)
+    masked = np.where(np.arange(16) < 8, -100, ids)
+    for labels, count in [(masked, 1), (ids, 0)]:
+        with warnings.catch_warnings(record=True) as seen:
+            warnings.simplefilter("always")
+            model.run({"input_ids": ids, "labels": labels})
+        assert sum("ignores labels" in str(each.message) for each in seen) == count

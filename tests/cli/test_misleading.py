@@ -256,3 +256,35 @@ def test_a_journal_is_not_resumed_with_another_output_or_colour_order():
     for other in (["--model-output", "n"], ["--model-output", "s", "--channel-order", "bgr"]):
         refused(*arguments, *other, saying="journal")
     assert json.loads(Path("journal").read_text())["version"] == 1
+
+
+def test_a_sample_without_overflows_does_not_claim_that_there_are_none():
+    arguments = ["sweep", mixed_network(), mixed_images(), "--acc", "wrap", "--acc-bits", 30]
+    assert "none seen" in call(*arguments, "--count-limit", 4).stdout
+    assert "none seen" not in call(*arguments).stdout
+
+
+def test_an_unpriced_policy_is_not_called_inaccurate():
+    grid = ["--format", "e4m3", "--acc", "mgs,h100", "--objective", "energy", "--max-loss", 100]
+    text = call("sweep", mixed_network(), mixed_images(), *grid).stdout
+    assert "e4m3 h100: accurate enough, but it has no hardware unit" in text
+
+
+def test_a_plan_for_energy_gives_its_gain_in_energy():
+    arguments = [
+        "plan",
+        mixed_network(),
+        mixed_images(),
+        "--objective",
+        "energy",
+        "--out",
+        "p.json",
+    ]
+    assert "fJ a MAC with a width for each layer" in call(*arguments).stdout
+
+
+def test_errors_name_the_flag_that_was_meant():
+    study = [mixed_network(), mixed_images()]
+    refused("recommend", *study, "--format", "fp16", saying="--format: fp16 has no", status=2)
+    refused("calibrate", *study, "--limit", 4, saying="did you mean '--calib-limit'", status=2)
+    refused("run", *study, "--calibration", "x", saying="did you mean '--calib'", status=2)

@@ -101,6 +101,8 @@ def test_other_numerics_run_on_the_cpu_and_say_so(pocl, dot, fashion):
         done = call("run", BUNDLED, fashion, "--limit", 2, *flags, *OPENCL)
         assert done.returncode == 0
         assert done.stderr.count(f"{what}, so that runs on the CPU") == 1
+        assert "opencl" not in done.stdout
+    assert "(opencl:0, " in call("run", BUNDLED, fashion, "--limit", 2, *OPENCL).stdout
     assert "runs on the CPU" in call(*dot, "--acc", "sorted", *OPENCL).stderr
     assert "runs on the CPU" not in call(*dot, *OPENCL).stderr
 

@@ -139,6 +139,10 @@ def test_a_recommendations_page_can_be_filtered_and_downloaded():
         (["run", "--compare", "fp32"], "images.npy"),
         (["run", "--count-limit", 4, "--compare", "fp32"], "The counts are those of 4 of them"),
         (["sweep", "--quick", "--count-limit", 4], "The counts are those of 4 of them"),
+        (["sweep", "--quick", "--count-limit", 4, "--acc", "wrap", "--acc-bits", 30], "none seen"),
+        (["run", "--format", "e4m3", "--compare", "block"], "block of 32 with 13 fraction bits"),
+        (["plan", "--out", "plan.json", "--objective", "energy"], "fJ a MAC with a width for each"),
+        (["sweep", "--format", "e4m3", "--acc", "mgs,h100"], "the 1 of 2 points that have no"),
         (["export", "--layer", "*", "--out", "out"], NAMES[1]),
     ],
 )
@@ -151,6 +155,7 @@ def test_pages_of_networks(command, part):
     ("command", "part"),
     [
         (["inspect", "model.onnx"], NAMES[2]),
+        (["inspect", "model.onnx"], "it guarantees nothing"),
         (["dot", "w.npy", "w.npy"], "in 8 MACs"),
         (["theory", "overflow"], "normal approximation"),
         (["theory", "run-length"], "absorbing chain"),
@@ -175,7 +180,7 @@ def test_a_sweeps_page_says_how_many_images_its_sums_are_from():
         (["run", "--compare", "fp32,wide"], ["Noise floor", "KL from the first", "not ranked"]),
         (["profile"], ["Perplexity", "95% interval"]),
         (["sweep", "--weight-bits", "2,6,8"], ["within 1% of FP32's", "Perplexity against energy"]),
-        (["recommend", "--format", "e4m3", "--max-loss", 50], ["% of perplexity", "Noise floor"]),
+        (["recommend", "--format", "e4m3", "--max-loss", 50], ["perplexity, and", "Noise floor"]),
     ],
 )
 def test_a_language_models_pages_speak_of_perplexity(command, saying):

@@ -186,14 +186,18 @@ def test_a_model_whose_file_has_changed_does_not_mix_the_two():
         model.run(normal(2, 3, 8, 8))
 
 
-def test_a_kept_calibration_fits_only_its_model_and_method():
+def test_a_kept_calibration_serves_any_method_but_only_its_model():
     images = mixed_images()
     model = mgs_infer.Model(mixed_network())
     kept = model.calibrate(images, calib_method="mse")
     assert repr(kept) == "Calibration(images=12, method='mse')"
     assert model.run(images, calib=kept)["settings"]["calib_method"] == "mse"
-    with pytest.raises(mgs_infer.UsageError, match="calib_method: a kept calibration has its own"):
-        model.run(images, calib=kept, calib_method="max")
+    by_max = model.run(images, calib=kept, calib_method="max")
+    assert by_max.outputs.tobytes() == model.run(images).outputs.tobytes()
+    with pytest.raises(mgs_infer.UsageError, match="calib_limit: the calibration was made with 32"):
+        model.run(images, calib=kept, calib_limit=3)
+    with pytest.raises(TypeError, match="pass a file's path as `calib`"):
+        mgs_infer.Calibration("net.calib")
     with pytest.raises(mgs_infer.UsageError, match="for another model"):
         mgs_infer.Model(onnx.load(mixed_network(seed=1))).run(images, calib=kept)
 

@@ -60,7 +60,7 @@ def test_views_hold_the_reports_figures():
     assert sweep.plot().collections[0].get_offsets()[:, 0].tolist() == bits
     assert sweep.best["mgs"]["avg_bits"] == min(bits)
     printed = call("sweep", path, images, "--acc-bits", "12,14").stdout
-    assert str(sweep) + "\n" == printed.replace("--calib", "calib")
+    assert str(sweep) + "\n" == printed.replace("--calib", "`calib`")
 
 
 def test_the_notebook_runs_from_top_to_bottom(fashion, monkeypatch):
@@ -69,3 +69,21 @@ def test_the_notebook_runs_from_top_to_bottom(fashion, monkeypatch):
     nbclient.execute(notebook, timeout=300)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert {"text/html", "image/png"} <= {kind for each in outputs for kind in each.get("data", {})}
+
+
+def test_a_run_under_a_plan_has_no_single_width():
+    model, images = mgs_infer.Model(mixed_network()), mixed_images()
+    config = {"layers": [{"name": "conv", "acc_bits": 9}]}
+    outcomes = model.run(images, acc_bits=12, config=config).report.to_pandas("outcomes")
+    assert outcomes["acc_bits"].tolist() == [None]
+    assert model.run(images, acc_bits=12).report.to_pandas("outcomes")["acc_bits"].tolist() == [12]
+
+
+def test_a_printed_recommendation_has_keywords_that_repeat_it_on_a_kept_calibration():
+    model, images = mgs_infer.Model(mixed_network()), mixed_images(60)
+    kept = model.calibrate(mixed_images(4, "others.npy", seed=1))
+    grid = {"format": "int", "weight_bits": 8, "act_bits": 8, "calib_method": "mse"}
+    found = model.recommend(images, calib=kept, max_loss=50, **grid)
+    assert 'and: format="int", weight_bits=8, act_bits=8, ' in str(found)
+    repeated = model.run(images, calib=kept, **found.keywords)
+    assert repeated.energy["fj_per_mac"] == found["best"]["energy"]["fj_per_mac"]

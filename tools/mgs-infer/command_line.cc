@@ -9,7 +9,9 @@ namespace mgs::cli {
 namespace {
 
 constexpr const char* kOverview = R"(Examples:
+  mgs-infer recommend resnet18.onnx imagenet/val --max-loss 1 --out design
   mgs-infer run resnet18.onnx photo.jpg --acc-bits 12
+  mgs-infer run smollm2.onnx tokens.npy --limit 16 --compare fp32
   mgs-infer profile resnet18.onnx photos/ --acc-bits 10..18 --html profile.html
   mgs-infer sweep resnet18.onnx imagenet/val --acc mgs,clip --acc-bits 12..20 --html sweep.html
   mgs-infer inspect resnet18.onnx

@@ -164,7 +164,7 @@ std::span<const Command> Commands() {
       mgs-infer sweep resnet18.onnx imagenet/val --format int,e4m3 --acc-bits 5..16 --csv sweep.csv)",
        DoSweep, true},
 
-      {"plan", "Choose each layer's narrow width, and write a config", {kModel, kInputs}, R"(
+      {"plan", "Choose each layer's narrow width, and write it to --out as a config", {kModel, kInputs}, R"(
   mgs-infer plan resnet18.onnx imagenet/train --limit 100 --check imagenet/val --out plan.json
   mgs-infer run resnet18.onnx imagenet/val --config plan.json)",
        DoPlan, true},
@@ -174,7 +174,7 @@ std::span<const Command> Commands() {
   mgs-hw replay streams    # in a checkout: hw/replay streams)",
        DoExport},
 
-{"calibrate", "Calibrate once, so that other commands start at once", {kModel, kInputs}, R"(
+      {"calibrate", "Write a calibration to --out, so that other commands start quickly", {kModel, kInputs}, R"(
   mgs-infer calibrate resnet18.onnx imagenet/train --sample 32 --out resnet18.calib
   mgs-infer run resnet18.onnx photo.jpg --calib resnet18.calib --acc-bits 12
 

@@ -25,8 +25,9 @@ std::unique_ptr<Ranks> JoinLaunchedRanks() {
   std::unique_ptr<Ranks> ranks = StartMpi();
   if (!ranks) {
     Fail(
-        "it was started as one of {} ranks, but was built without MPI; install Open MPI's "
-        "development package and build again, or pass --no-mpi",
+        "it was started as one of {} ranks, but was built without MPI, as the Python package "
+        "always is; use the "
+        "Debian package or a build with Open MPI, or pass --no-mpi",
         launched);
   }
   if (ranks->size() != launched) {

@@ -90,6 +90,7 @@ def overflows(network: nn.Module) -> list[LayerReport]:
 
 
 def reset_counts(network: nn.Module) -> None:
+    """Starts the counts of every emulated layer again from zero."""
     for layer in network.modules():
         if isinstance(layer, EmulatedLayer | Product):
             layer.counts = {}

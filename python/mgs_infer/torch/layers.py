@@ -79,6 +79,7 @@ class EmulatedLayer(nn.Module):
         return int(self.weight_rows()[0].numel())
 
     def calibrate(self, inputs: Tensor) -> None:
+        """Sets the layer's activation scale and bias correction from a batch of its inputs."""
         low, high, means, errors, stores = self._on_engine(
             inputs, _core.Job.start_layer_calibration
         )

@@ -2,15 +2,16 @@
 
 // Okabe and Ito's colours, which colour-blind readers can tell apart, and two more for long legends.
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#888888", "#7b4fa3", "#8c5a2b"];
+const GREY = COLOURS[6];
 // On a phone a chart is drawn narrower, and not shrunk, so that its text stays readable.
 const CHART_WIDTH = Math.max(300, Math.min(550, window.innerWidth - 32));
-const MARGIN = {left: 62, right: 16, top: 10, bottom: 40};
+const MARGIN = {left: 72, right: 16, top: 10, bottom: 40};
 
 // An axis is {title, format, log, whole}. Returns the ticks, and where a value lies.
 function scale(axis, values, from, to) {
-  const level = axis.log ? Math.log10 : (value) => value;
-  let low = values.map(level).reduce((a, b) => Math.min(a, b));
-  let high = values.map(level).reduce((a, b) => Math.max(a, b));
+  const place = axis.log ? Math.log10 : (value) => value;
+  let low = values.map(place).reduce((a, b) => Math.min(a, b));
+  let high = values.map(place).reduce((a, b) => Math.max(a, b));
   const rough = (high - low || Math.abs(high) || 1) / (Math.abs(to - from) < 300 ? 5 : 7);
   const unit = 10 ** Math.floor(Math.log10(rough));
   let step = unit * [1, 2, 5, 10].find((factor) => unit * factor >= rough);
@@ -20,7 +21,7 @@ function scale(axis, values, from, to) {
   const ticks = Array.from({length: Math.round((high - low) / step) + 1}, (_, i) => low + i * step);
   return {
     ticks: ticks.map((tick) => (axis.log ? 10 ** tick : tick)),
-    at: (value) => from + ((level(value) - low) / (high - low)) * (to - from),
+    at: (value) => from + ((place(value) - low) / (high - low)) * (to - from),
   };
 }
 
@@ -44,7 +45,8 @@ function frame(width, height, xAxis, x, yAxis, y) {
 // `legend` has a {name, colour} for each series, and `rows` the data for a CSV file.
 function captioned(title, explanation, width, height, legend, marks, rows) {
   const chart = svg("svg", {viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": title}, marks);
-  const keys = legend.map(({name, colour}) => html("span", {}, html("i", {style: `background: ${colour}`}), name));
+  const keys = legend.map(({name, colour, ring, dashed}) =>
+    html("span", {}, html("i", {style: `color: ${colour}`, class: ring ? "ring" : dashed ? "dashed" : undefined}), name));
   return html("figure", {}, html("figcaption", {}, title, html("span", {}, explanation)),
     html("div", {class: "legend"}, keys), chart, downloadButtons(title, chart, legend, rows));
 }
@@ -58,6 +60,9 @@ function unbrokenRuns(xAxis, {points, dots}) {
   });
   return runs;
 }
+
+// A dashed line across the whole chart. `x` is any within the chart's range.
+const level = (name, x, y, colour) => ({name, colour, points: [[x, y]], dots: false, dashed: true, across: true});
 
 // A series is {name, points: [[x, y, label, least y, most y]], line, dots, ring, dashed, faint, colour}.
 // The y axis may have a `floor` and a `ceiling`, at which intervals are cut off.
@@ -78,7 +83,8 @@ function plot(title, explanation, xAxis, yAxis, allSeries) {
   const marks = series.map((each) => svg("g", {opacity: each.faint ? 0.3 : 1},
     each.line && unbrokenRuns(xAxis, each).map((run) => svg("polyline", {fill: "none", stroke: each.colour,
       "stroke-width": 1.8, "stroke-dasharray": each.dashed ? "5 4" : undefined,
-      points: run.map(([a, b]) => `${x.at(a)},${y.at(b)}`).join(" ")})),
+      points: (each.across ? [MARGIN.left, width - MARGIN.right].map((end) => [end, y.at(run[0][1])])
+        : run.map(([a, b]) => [x.at(a), y.at(b)])).join(" ")})),
     each.points.map((point) => point.length > 3 && svg("line", {class: "interval", stroke: each.colour, opacity: 0.6,
       x1: x.at(point[0]), x2: x.at(point[0]), y1: y.at(ends(point)[0]), y2: y.at(ends(point)[1])})),
     each.dots && each.points.map((point) => svg("circle", {cx: x.at(point[0]), cy: y.at(point[1]),
@@ -104,11 +110,12 @@ function histogram(title, explanation, xTitle, {values, counts}) {
   const every = Math.ceil(values.length / 6);
   const origin = Math.max(values.indexOf(0), 0);
   const x = {ticks: [...values.keys()].filter((i) => (i - origin) % every === 0), at: (i) => MARGIN.left + (i + 0.5) * bar};
+  const label = (i) => (Number.isInteger(values[i]) && Math.abs(values[i]) < 1e5 ? whole : figure)(values[i]);
   const bars = shares.map((each, i) => each > 0 && svg("rect", {
     x: x.at(i) - bar / 2, width: bar > 4 ? bar - 1 : bar, y: y.at(each), height: height - MARGIN.bottom - y.at(each),
     fill: COLOURS[0], "shape-rendering": "crispEdges",
-  }, svg("title", {}, `${figure(values[i])}: ${percent(each)}`)));
-  const axes = frame(width, height, {title: xTitle, format: (i) => figure(values[i])}, x, {title: "", format: percent}, y);
+  }, svg("title", {}, `${label(i)}: ${percent(each)}`)));
+  const axes = frame(width, height, {title: xTitle, format: label}, x, {title: "", format: percent}, y);
   return captioned(title, explanation, width, height, [], [axes, bars],
     [[xTitle, "count"], ...values.map((value, i) => [value, counts[i]])]);
 }

@@ -20,6 +20,8 @@ const IS_LANGUAGE = NOUN === "sequence";
 const images = (count) => `${whole(count)} ${NOUN}${count === 1 ? "" : "s"}`;
 // A loss or a limit on it: in points of accuracy, or in percent of perplexity.
 const withLossUnit = (number) => `${number}${IS_LANGUAGE ? "%" : number === 1 ? " point" : " points"}`;
+// For a page whose counts are from a sample, on which rare overflows may not show.
+const sampledRate = (rate) => (rate === 0 && RESULT.counted_images < RESULT.images ? "none seen" : percent(rate));
 const firstOrSample = ({settings}) => (settings.sample ? "a sample of" : "the first");
 const verdict = (...lines) =>
   html("div", {class: "verdict"}, lines.flat().filter(Boolean).map((line) => html("p", {}, line)));
@@ -45,7 +47,9 @@ function table(columns, rows) {
   const isText = columns.map((column) => rows.some((row) => typeof column.value(row) === "string"));
   const lines = rows.map((row) => html("tr", {}, columns.map((column, i) => {
     const text = (column.format ?? plain)(column.value(row));
-    return html("td", isText[i] ? {class: "text", title: text} : column.cell?.(row) ?? {}, text);
+    if (!isText[i]) return html("td", column.cell?.(row) ?? {}, text);
+    // The end of a path tells it from the others.
+    return html("td", {class: column.title === "input" ? "text path" : "text", title: text}, html("bdi", {}, text));
   })));
   const body = html("tbody", {}, lines);
   const sortBy = (i) => {

@@ -4,7 +4,7 @@ const lossPoints = unlessMissing((value) => (value < 100 ? (100 * value).toFixed
 const femtojoules = (energy) => energy?.fj_per_mac ?? null;
 const designOf = (point) => point.energy.unit.replace(/(_skip)?(_smx?)?$/, "");
 // Grey is kept for FP32.
-const DESIGN_COLOURS = [...COLOURS.slice(0, -1), "#332288", "#882255", "#999933", "#663300"];
+const DESIGN_COLOURS = [...COLOURS.filter((colour) => colour !== GREY), "#332288", "#882255", "#999933", "#663300"];
 const ENERGY_COLUMNS = [
   {title: "unit", value: (row) => row.energy && row.energy.unit + (row.energy.extrapolated ? " (extrapolated)" : "")},
   {title: "fJ a MAC", value: (row) => femtojoules(row.energy), format: figure},
@@ -16,7 +16,7 @@ const LOSS_COLUMNS = [["loss", "loss"], ["loss at most", "loss_upper"]]
 
 function energyNote({energy_basis: basis}) {
   return note(`Energy and area are those of the MAC unit only, at one corner (${basis.corner}). `,
-    `They come from a model, on the operands of ${images(basis.images)}.`);
+`They are estimates from a fitted table of prices, on the operands of ${images(basis.images)}.`);
 }
 
 // `picks` are [name, layers], each layer with a name and an energy.
@@ -43,7 +43,8 @@ function explorer(result, allPoints, limit, best, drawTable) {
   if (points.length === 0) return null;
   const allDesigns = distinct(points.map(designOf));
   const [designs, formats] = [new Set(allDesigns), new Set(points.map((point) => point.format))];
-  const scoreAt = (loss) => (IS_LANGUAGE ? result.fp32.perplexity * (1 + loss) : (result.fp32.top1 ?? 1) - loss);
+  // Not the score itself, since a candidate's loss may be from only a part of the inputs.
+  const heightOf = (loss) => (IS_LANGUAGE ? 1 + loss : 0 - 100 * loss);
   const measure = IS_LANGUAGE ? "Perplexity" : "Accuracy";
   const view = html("div", {});
   const zoom = html("input", {type: "checkbox", checked: "", change: () => draw()});
@@ -54,14 +55,13 @@ function explorer(result, allPoints, limit, best, drawTable) {
   const lastPoints = Math.max(3, 3 * limit);
 
   function chart(title, xTitle, key, shown) {
-    const mark = (point) => [point.energy[key], scoreAt(point.loss), `${point.numerics} on ${point.energy.unit}`,
-      ...[point.loss_upper, point.loss_lower].map(scoreAt).sort((a, b) => a - b)];
-    const last = zoom.checked ? scoreAt(lastPoints / 100) : null;
-    const axis = IS_LANGUAGE ? {title: "perplexity", format: perplexity, log: !zoom.checked, ceiling: last}
-      : {title: result.fp32.top1 === null ? "same class as FP32" : "top-1", format: percent, ceiling: 1, floor: last ?? 0};
-    const xs = shown.map((point) => point.energy[key]);
-    const level = (name, y, colour) =>
-      ({name, colour, dots: false, dashed: true, points: [[Math.min(...xs), y], [Math.max(...xs), y]]});
+    const mark = (point) => [point.energy[key], heightOf(point.loss), `${point.numerics} on ${point.energy.unit}`,
+      ...[point.loss_upper, point.loss_lower].map(heightOf).sort((a, b) => a - b)];
+    const last = zoom.checked ? heightOf(lastPoints / 100) : null;
+    const axis = IS_LANGUAGE
+      ? {title: "perplexity over FP32's", format: (ratio) => (ratio < 10 ? ratio.toFixed(3) : figure(ratio)), log: !zoom.checked, ceiling: last}
+      : {title: `${result.fp32.top1 === null ? "same class" : "top-1"} minus FP32's (points)`, floor: last};
+    const anyX = shown[0].energy[key];
     return plot(title, "Each bar spans the 95% bounds of the difference from FP32." +
       (shown.some(isRough) ? " Faint dots ran on few inputs, and have no bars." : ""),
     {title: xTitle}, axis, [
@@ -77,7 +77,7 @@ function explorer(result, allPoints, limit, best, drawTable) {
       }),
       {name: "recommended", line: false, ring: true, colour: "#c00000",
         points: shown.filter((point) => best && String(point.flags) === String(best.flags)).map((point) => mark(point).slice(0, 3))},
-level("FP32", scoreAt(0), COLOURS[6]), level("limit", scoreAt(limit / 100), "#c00000"),
+level("FP32", anyX, heightOf(0), GREY), level("limit", anyX, heightOf(limit / 100), "#c00000"),
     ]);
   }
 
@@ -94,9 +94,11 @@ level("FP32", scoreAt(0), COLOURS[6]), level("limit", scoreAt(limit / 100), "#c0
   return [
     html("div", {class: "filters"}, filter("Unit", designs, draw), filter("Format", formats, draw),
       html("fieldset", {}, html("legend", {}, "Show"),
-        html("label", {}, zoom, IS_LANGUAGE ? `only losses up to ${figure(lastPoints)}%` : `only the last ${figure(lastPoints)} points of accuracy`),
+        html("label", {}, zoom, `only losses up to ${withLossUnit(figure(lastPoints))}`),
         points.some(isRough) && html("label", {}, rough, result.command === "sweep" ? "dropped points" : "untested candidates"))),
     view,
+    points.length < allPoints.length &&
+      note(`These charts leave out the ${whole(allPoints.length - points.length)} of ${whole(allPoints.length)} points that have no hardware unit.`),
     energyNote(result),
   ];
 }

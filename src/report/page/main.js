@@ -43,9 +43,9 @@ function runPage(run) {
   const rows = [{...run.settings, ...run}, ...run.comparisons];
   return [
     table([
-      column("format", "format"), column("accumulator", "acc"), column("width", "acc_bits"),
+      column("numerics", "numerics"),
       ...scoreColumns("the first"),
-      {title: "overflow rate", value: ({total}) => share(total.overflows, total.macs), format: percent},
+      {title: "overflow rate", value: ({total}) => share(total.overflows, total.macs), format: sampledRate},
       ...["truncated", "vanished"].filter((key) => rows.some(({total}) => key in total))
         .map((key) => ({title: key, value: ({total}) => share(total[key] ?? null, total.macs), format: percent})),
       ...(run.counted_images < run.images ? [{title: "its 95% interval",
@@ -55,13 +55,30 @@ function runPage(run) {
       IS_LANGUAGE ? column("tokens/s", "tokens_per_second", figure) : column(`${NOUN}s/s`, "images_per_second", figure),
     ], rows.map((row) => ({...row, energy: row.total.energy}))),
     run.noise_floor && verdict(describeFloor(run.noise_floor), run.comparisons.map((row) =>
-      `Under ${row.acc ?? row.format}, perplexity changes by ${lossPoints(row.perplexity_change)}%` +
+`Under ${row.numerics}, perplexity changes by ${lossPoints(row.perplexity_change)}%` +
       `${row.within_noise ? ", which is within the noise, so it is not ranked" : ""}.`)),
     rows.some((row) => row.total.energy) && energyNote(run),
     run.timing && [heading(`Time for one ${NOUN}`), tableOfAll(run.timing)],
     heading(run.predictions.length < run.images ? `The first ${images(run.predictions.length)}`
       : `${NOUN[0].toUpperCase()}${NOUN.slice(1)}s`),
     tableOfAll(run.predictions.map((each) => (each.scores ? {...each, scores: each.scores.map(figure)} : each))),
+  ];
+}
+
+function inspectPage({layers, unsupported}) {
+  if (unsupported.length > 0) return [heading("Unsupported operators"), tableOfAll(unsupported)];
+  const operands = (layer) => (layer.format === "int" ? `${layer.weight_bits}/${layer.act_bits}` : layer.format);
+  const a2qPlus = (layer) => (layer.zero_centred === false ? `(${plain(layer.a2q_plus_bits)})` : plain(layer.a2q_plus_bits));
+  return [
+    table([
+      column("layer", "name"), column("kind", "kind"), column("output", "output_shape"), {title: "operands", value: operands},
+      column("K", "k", whole), column("MACs", "macs", figure), column("safe bits", "safe_bits"), column("A2Q", "a2q_bits"),
+      {title: "A2Q+", value: a2qPlus},
+    ], layers),
+    layers.filter((layer) => layer.not_emulated).map((layer) => note(`${layer.name} runs in FP32: ${layer.not_emulated}.`)),
+    layers.some((layer) => layer.safe_bits !== null) && note(
+      "With these weights, no input overflows an accumulator of the safe bits. A2Q and A2Q+ give the least width at which " +
+      "those bounds hold. A2Q+ needs zero-centred weights; in brackets they are not, and it guarantees nothing."),
   ];
 }
 
@@ -72,11 +89,11 @@ const PAGES = {
   "sweep": sweepPage,
   "plan": planPage,
   "export": ({streams}) => tableOfAll(streams),
-  "inspect": ({layers, unsupported}) => (unsupported.length > 0
-    ? [heading("Unsupported operators"), tableOfAll(unsupported)] : tableOfAll(layers)),
+  "inspect": inspectPage,
   "dot": ({sums, macs, overflows, truncated}) => [
     verdict(`${truncated === undefined ? `${whole(overflows)} overflows` : `${whole(truncated)} terms truncated`} in ${whole(macs)} MACs.`),
-    table(sums[0].map((_, i) => column(String(i), i)), sums)],
+    heading("Sums"),
+    table(sums[0].map((_, i) => column(`column ${i}`, i)), sums)],
   "theory overflow": overflowPage,
   "theory run-length": runLengthPage,
   "theory sum-error": sumErrorPage,
@@ -91,7 +108,7 @@ function describeData(result) {
       : ` Top-1 ${accuracy(result.top1)}.`),
     result.counted_images < result.images && ` The counts are those of ${whole(result.counted_images)} of them.`,
     result.points?.some((point) => point.dropped) &&
-      ` ${whole(result.points.filter((point) => point.dropped).length)} points were dropped early as hopeless.`,
+      ` ${whole(result.points.filter((point) => point.dropped).length)} points were dropped early as hopeless or beaten.`,
     result.unreadable?.length > 0 && ` ${whole(result.unreadable.length)} unreadable images left out.`,
     result.calibrated_on_inputs && ` Calibrated on ${firstOrSample(result)} ${result.calibration_images} of the inputs.`,
     (result.preset_doubts ?? []).map((doubt) => ` ${doubt}.`),

@@ -8,7 +8,13 @@ const hasWidths = (profile) => profile.layers.some((layer) => layer.needed_bits 
 const isDetailed = (profile) => "histograms" in profile.layers[0];
 const byWidth = (widths, value) => widths.map((width) => [width.acc_bits, value(width)]);
 
+const plansForEnergy = () => RESULT.command === "plan" && RESULT.settings.objective === "energy";
+
 function describeGain(gain) {
+  if (plansForEnergy()) {
+    return `${figure(femtojoules(gain.energy))} fJ a MAC with a width for each layer, against ` +
+      `${figure(femtojoules(gain.single_energy))} with ${gain.single_acc_bits} bits for all`;
+  }
   return `${bits(gain.avg_bits)} bits on average with a width for each layer, against ` +
     `${bits(gain.single_avg_bits)} with ${gain.single_acc_bits} bits for all`;
 }
@@ -58,7 +64,7 @@ function runLengthChart(profile) {
     "Each dot is a layer. The chain takes products to be independent, and real ones are not. " +
       "Predictions over 10,000 times too long are left out.",
     {title: "measured MACs for each overflow", log: true}, {title: "predicted", log: true}, [
-      {name: "equal", points: [measured[0], measured.at(-1)].map((run) => [run, run]), dots: false, dashed: true, colour: COLOURS[6]},
+      {name: "equal", points: [measured[0], measured.at(-1)].map((run) => [run, run]), dots: false, dashed: true, colour: GREY},
       {name: "other widths", points: others, line: false, faint: true, colour: COLOURS[0]},
       {name: `${profile.acc_bits} bits`, points: pairs(shown), line: false, colour: COLOURS[1]},
     ]);
@@ -98,7 +104,8 @@ function overflowMap(profile) {
   }))], profile.layers);
 }
 
-function layerTable(profile, index) {
+// `indexOf(layer)` chooses among the layer's widths.
+function layerTable(profile, indexOf) {
   const ofMacs = (key) => ({title: key, value: (row) => share(row[key] ?? null, row.macs), format: percent});
   const ofDots = (title, key) => ({title, value: (row) => share(row[key], row.dots), format: percent});
   const ofRegisters = (...columns) => (hasWidths(profile) ? columns : []);
@@ -115,7 +122,7 @@ function layerTable(profile, index) {
     ] : []),
     ...("truncated" in profile.total ? [ofMacs("truncated"), ofMacs("vanished")] : []),
     ...(profile.error ? ERROR_COLUMNS : []),
-  ], profile.layers.map((layer, i) => ({number: i + 1, ...layer, ...layer.widths[index]})));
+  ], profile.layers.map((layer, i) => ({number: i + 1, ...layer, ...layer.widths[indexOf(layer)]})));
 }
 
 function layerDetail(layer) {
@@ -150,11 +157,12 @@ function layerDetail(layer) {
 
 function profileSections(profile) {
   const shown = profile.widths.findIndex((width) => width.acc_bits === profile.acc_bits);
+  const bestOf = (layer) => layer.widths.findIndex((width) => width.acc_bits === layer.best_acc_bits);
   const largest = profile.layers.reduce((best, layer, i) => (layer.macs > profile.layers[best].macs ? i : best), 0);
   return [
     hasRange(profile) && [
       heading("Overflow rate by layer and width"),
-      note("The framed cell has the layer's lowest average bits."),
+note(`The framed cell has the layer's ${plansForEnergy() ? "least energy" : "lowest average bits"}.`),
       overflowMap(profile),
     ],
     heading("Layers"),
@@ -162,10 +170,11 @@ function profileSections(profile) {
     note("Click a title to sort.", hasWidths(profile) &&
       " A run is the MACs for each overflow. A dot product is persistent if its final sum " +
       "does not fit, and transient if only an earlier one does not."),
-    hasWidths(profile)
-      ? chooser("Narrow width", profile.widths.map((width) => `${width.acc_bits} bits`), shown,
-        (index) => layerTable(profile, index))
-      : layerTable(profile, shown),
+    hasWidths(profile) && hasRange(profile)
+      ? chooser("Narrow width", [...profile.widths.map((width) => `${width.acc_bits} bits`), "the best for each layer"],
+        profile.command === "plan" ? profile.widths.length : shown,
+        (index) => layerTable(profile, index < profile.widths.length ? () => index : bestOf))
+      : layerTable(profile, () => shown),
     isDetailed(profile) && [
       heading("One layer"),
       chooser("Layer", profile.layers.map((layer) => layer.name), largest, (index) => layerDetail(profile.layers[index])),

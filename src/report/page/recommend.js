@@ -1,5 +1,10 @@
 // The page of a recommendation.
 
+const UNIT_NAMES = "A mac adds in one register. A dmac spills a narrow register into a wide one, as MGS does. " +
+  "A counter lets a narrow register wrap, and counts the wraps. _skip stops the clocks on a zero operand, and _sm or _smx takes the " +
+  "weights or both operands in sign-magnitude. The operands are signed (s), unsigned (u), or either by layer (m). " +
+  "A unit is proved if no input can overflow its result.";
+
 function recommendVerdict(result) {
   const {best, inputs_needed: needed, settings} = result;
   const limit = withLossUnit(settings.max_loss);
@@ -14,9 +19,10 @@ function recommendVerdict(result) {
   return [
     `Build ${best.energy.unit} (${best.hardware}): ${Math.round(100 * Math.abs(best.saving))}% ` +
       `${best.saving < 0 ? "more" : "less"} energy than the baseline.`,
-`It loses ${withLossUnit(lossPoints(best.loss))}${IS_LANGUAGE ? " of perplexity" : ""}, and at most ` +
+    (best.loss < 0 ? `It does ${withLossUnit(lossPoints(-best.loss))} better${IS_LANGUAGE ? " in perplexity" : ""}, and loses at most `
+      : `It loses ${withLossUnit(lossPoints(best.loss))}${IS_LANGUAGE ? " of perplexity" : ""}, and at most `) +
       `${lossPoints(best.loss_upper)}${IS_LANGUAGE ? "%" : ""} with 95% confidence, on ` +
-      `${images(best.loss_images)} that did not choose it. The limit is ${limit}.`,
+      `${images(best.loss_images)} that were held out of the search. The limit is ${limit}.`,
     best.registers_proved ? `Its registers are proved wide enough for any input${provedFor}.` : unproved,
     best.energy.extrapolated && "Its energy is extrapolated: it lies outside the range that the table was made on.",
   ];
@@ -24,17 +30,18 @@ function recommendVerdict(result) {
 
 function recommendPage(result) {
   const saving = column("saving", "saving", (value) => `${Math.round(100 * value)}%`);
-  const described = [column("numerics", "numerics"), column("calibration", "calib_method"), HEADLINE,
-    ...LOSS_COLUMNS, ...ENERGY_COLUMNS, saving];
+  const described = [saving, column("numerics", "numerics"), column("calibration", "calib_method"), HEADLINE,
+    ...LOSS_COLUMNS, column("proved", "registers_proved", (is) => (is ? "yes" : "no")), ...ENERGY_COLUMNS];
   const picks = [["best", result.best], ["best dMAC", result.best_dmac], ["best plain MAC", result.best_plain_mac],
     ["baseline", result.baseline]].filter(([, pick]) => pick);
   const candidateTable = (shown) => html("details", {}, html("summary", {}, `The ${shown.length} candidates shown`),
     table([...described, column("verdict", "verdict"), column(`${NOUN}s`, "images", whole)], shown));
   return [
-verdict(recommendVerdict(result), describeFloor(result.noise_floor)),
+    verdict(recommendVerdict(result), describeFloor(result.noise_floor)),
     table([column("", "role"), ...described], picks.map(([role, pick]) => ({role, ...pick}))),
+    note(UNIT_NAMES),
     result.best && note("To repeat the best, give ", html("code", {}, "run"), " the same inputs and ",
-      html("code", {}, result.best.flags.join(" "))),
+      result.best.flags.join(" ").split(/ (?=--)/).map((flag) => [html("code", {}, flag), " "])),
     heading("Candidates"),
     explorer(result, result.candidates, result.settings.max_loss, result.best, candidateTable),
     result.savings.length > 0 && [

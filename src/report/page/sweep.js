@@ -10,6 +10,8 @@ function sweepVerdict(sweep) {
   const goal = hasLabels(sweep)
     ? `within ${withLossUnit(loss)} of FP32's ${HEADLINE.format(scoreOf(sweep.fp32))} on ${basis}`
     : `with FP32's class on ${100 - loss}% of the ${images(sweep.images)}`;
+  const energyOf = (point) => point.energy?.fj_per_mac ?? Infinity;
+  const within = sweep.points.filter((point) => !point.dropped && 100 * point.loss <= loss + 1e-7);
   const [costOf, unit] = {
     bits: [(point) => point.avg_bits, "bits on average"],
     energy: [(point) => point.energy.fj_per_mac, "fJ a MAC"],
@@ -18,17 +20,25 @@ function sweepVerdict(sweep) {
   const policies = Object.keys(sweep.cheapest);
   const found = policies.map((policy) => sweep.points[sweep.cheapest[policy]]).filter(Boolean)
     .sort((a, b) => costOf(a) - costOf(b));
-  if (found.length === 0) return [`No point of the grid is ${goal}.`];
+  if (found.length === 0) return [`No point of the grid${within.length > 0 ? " that has a hardware unit" : ""} is ${goal}.`];
+  const [first] = found;
+  const doubtful = found.reduce((a, b) => (b.loss_upper > a.loss_upper ? b : a));
+  const thriftiest = within.reduce((a, b) => (energyOf(b) < energyOf(a) ? b : a), first);
   const others = [
     ...found.slice(1).map((point) => `${point.policy} needs ${bits(costOf(point))} (${point.numerics})`),
-    ...policies.filter((policy) => sweep.cheapest[policy] === null).map((policy) => `${policy} gets there at no point`),
+    ...policies.filter((policy) => sweep.cheapest[policy] === null).map((policy) =>
+      `${policy} ${within.some((point) => point.policy === policy) ? "has no hardware unit to price" : "gets there at no point"}`),
   ];
   return [
-`${bits(costOf(found[0]))} ${unit} are enough: ${found[0].numerics} has ` +
-`${IS_LANGUAGE ? "a perplexity of " : ""}${HEADLINE.format(scoreOf(found[0]))}, ${goal}.`,
-    100 * found[0].loss_upper > loss && `These ${NOUN}s do not prove it: the loss may be up to ${withLossUnit(lossPoints(found[0].loss_upper))}.`,
-    describeFloor(found[0].noise_floor),
+    `${bits(costOf(first))} ${unit} are enough: ${first.numerics} has ` +
+      `${IS_LANGUAGE ? "a perplexity of " : ""}${HEADLINE.format(scoreOf(first))}, ${goal}.`,
     others.length > 0 && `For the same, ${others.join("; ")}.`,
+    100 * doubtful.loss_upper > loss &&
+      `These ${NOUN}s do not prove it: ${doubtful.numerics} may lose up to ${withLossUnit(lossPoints(doubtful.loss_upper))}.`,
+    describeFloor(first.noise_floor),
+    (sweep.settings.objective ?? "bits") === "bits" && first.energy && figure(energyOf(thriftiest)) !== figure(energyOf(first)) &&
+      `The fewest bits are not the least energy: ${first.numerics} takes ${figure(energyOf(first))} fJ a MAC, ` +
+      `and ${thriftiest.numerics} takes ${figure(energyOf(thriftiest))}.`,
   ];
 }
 
@@ -39,7 +49,7 @@ function paretoChart(sweep) {
   const pointsOf = (points) => points.filter(isShown).map((point) => [point.avg_bits, scoreOf(point), point.numerics, ...noiseOf(point)])
     .sort((a, b) => a[0] - b[0]);
   const series = distinct(sweep.points.map((point) => point.policy)).flatMap((policy, i) => {
-    const own = sweep.points.filter((point) => point.policy === policy);
+    const own = sweep.points.filter((point) => point.policy === policy && !point.dropped);
     const colour = COLOURS[i % COLOURS.length];
     return [
       {points: pointsOf(own.filter((point) => !point.policy_pareto)), line: false, faint: true, colour},
@@ -52,13 +62,14 @@ function paretoChart(sweep) {
     colour: COLOURS[(series.length / 2 + i) % COLOURS.length],
     points: pointsOf(sweep.beside.filter((run) => run.label === label).map((run) => ({...run, numerics: run.model}))),
   }));
-  const baseline = pointsOf(sweep.points).map(([x]) => [x, scoreOf(sweep.fp32)]);
+  const anyX = series.flatMap((each) => each.points)[0]?.[0];
   const axis = IS_LANGUAGE ? {title: "perplexity", format: perplexity}
     : {title: hasLabels(sweep) ? "top-1" : "same class as FP32", format: percent};
   return plot(`${IS_LANGUAGE ? "Perplexity" : "Accuracy"} against average bits`, "Faint dots are behind their policy's Pareto front." +
+    (sweep.points.some((point) => point.dropped) ? " Points that were dropped early are left out." : "") +
     (IS_LANGUAGE ? " Bars are the noise floor. Points that double the perplexity are left out." : ""),
     {title: "average accumulator bits"}, axis,
-    [...series, ...others, {name: "FP32", points: baseline, dots: false, dashed: true, colour: COLOURS[6]}]);
+    [...series, ...others, level("FP32", anyX, scoreOf(sweep.fp32), GREY)]);
 }
 
 function sweepPage(sweep) {
@@ -67,19 +78,22 @@ function sweepPage(sweep) {
   const front = (point) => (point.pareto ? "all" : point.policy_pareto ? "policy"
     : point.dropped ? `none: dropped after ${images(point.images)}` : "");
   return [
-    verdict(sweepVerdict(sweep), profile && !sweep.at_chance && profileFindings(profile)),
+    verdict(sweepVerdict(sweep)),
+    charts(paretoChart(sweep), hasErrors && errorAgainstBits(sweep)),
     explorer(sweep, sweep.points, sweep.settings.max_loss),
-    charts(paretoChart(sweep), hasErrors && errorAgainstBits(sweep), profile && networkCharts(profile)),
     profile && [
+      heading("Profile"),
       note(`All that is shown by layer is for ${profile.numerics}, and the other widths of the grid, ` +
         `on ${firstOrSample(sweep)} ${images(profile.images)}.`),
+      !sweep.at_chance && profileFindings(profile).filter(Boolean).map((line) => html("p", {}, line)),
+      charts(networkCharts(profile)),
       profileSections(profile),
     ],
     heading("Points"),
     table([
-column("numerics", "numerics"), ...scoreColumns("FP32"), ...LOSS_COLUMNS,
+      column("numerics", "numerics"), ...scoreColumns("FP32"), ...LOSS_COLUMNS,
       ...(IS_LANGUAGE ? [{title: "noise floor %", value: (point) => point.noise_floor?.perplexity, format: lossPoints}] : []),
-      {title: "overflow rate", value: (point) => share(point.overflows, point.macs), format: percent},
+      {title: "overflow rate", value: (point) => (point.acc_bits === null ? null : share(point.overflows, point.macs)), format: sampledRate},
       ...(hasErrors ? ERROR_COLUMNS : []), column("avg bits", "avg_bits", bits), ...ENERGY_COLUMNS, {title: "on the front of", value: front},
     ], sweep.points),
     sweep.beside.length > 0 && [heading("Other models"), tableOfAll(sweep.beside)],
