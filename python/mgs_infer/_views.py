@@ -2,8 +2,11 @@
 
 import html
 import importlib
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+from .errors import reworded
 
 Row = Mapping[str, Any]
 
@@ -73,3 +76,18 @@ def flat(row: Row) -> dict[str, Any]:
     """With the members of its energy and its error, and without the other lists and dicts in it."""
     plain = {k: v for k, v in row.items() if not isinstance(v, list | dict) and k != "energy"}
     return plain | (row.get("energy") or {}) | (row.get("error") or {})
+
+
+def with_keywords(text: str) -> str:
+    """A report's text, whose flags become keywords: acc_bits=12 for --acc-bits 12."""
+
+    def keyword(flag: re.Match[str]) -> str:
+        value = flag[2] if flag[2].isdigit() else f'"{flag[2]}"'
+        return f"{flag[1].replace('-', '_')}={value}"
+
+    def all_keywords(line: re.Match[str]) -> str:
+        return ", ".join(map(keyword, re.finditer(r"--([a-z-]+) (\S+)", line[0])))
+
+    text = re.sub(r"(?<=the same inputs and: ).*", all_keywords, text)
+    text = re.sub(r"(?<!\S)--(compare|objective) ([a-z0-9]+)", keyword, text)
+    return re.sub(r"(?<![^\s(])--([a-z][a-z-]*)", lambda flag: f"`{reworded(flag[0])}`", text)

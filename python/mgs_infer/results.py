@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from . import _core, _plots, _views
 from ._views import Row, flat
-from .errors import Error, with_keywords
+from .errors import Error
 
 
 class Report(dict[str, Any]):
@@ -24,7 +24,7 @@ class Report(dict[str, Any]):
     @classmethod
     def made(cls, document: dict[str, Any], text: str) -> Self:
         report = cls(document)
-        report._text = with_keywords(text).rstrip("\n")
+        report._text = _views.with_keywords(text).rstrip("\n")
         return report
 
     def to_pandas(self, table: str | None = None) -> Any:
