@@ -108,6 +108,9 @@ class Environment:
 
     def run_pip(self, requirements: list[Requirement]) -> None:
         command = [str(self.python), "-m", "pip", "install", "--quiet", "--no-input"]
+        # Compiling every module is slow, and most are never imported.
+        if not os.environ.get("PYTHONDONTWRITEBYTECODE"):
+            command.append("--no-compile")
         failure = f"pip could not install into {self.folder}"
         if self.lender:
             constraints = self.folder / "constraints.txt"
