@@ -41,16 +41,22 @@ Counts ReferenceDot(const Numerics& numerics, const Fp8Block& block) {
 
 using SparseKernel = std::function<Counts(const SparseRows&, const Fp8Block&)>;
 
+constexpr size_t kUsualPanelLanes = 32;
+
+// How many outputs the slowest of a policy's kernels takes at once. Fewer cost it just as much.
+size_t PanelLanes(Isa isa, const Numerics& numerics, bool runs_registers) {
+  return std::max(kUsualPanelLanes, runs_registers ? Fp8RegisterLanes(isa, numerics) : 0);
+}
+
 // Only the broadcast operand's zeros can be skipped, and in a Conv it is the pixels that have them.
 // A MAC costs enough here to pay for swapping the operands, which also drops the dead lanes.
-bool SwappingPays(const Fp8Block& block) {
-  constexpr size_t kUsualPanelLanes = 32;
-  if (block.rows < kUsualPanelLanes / 2) return false;
+bool SwappingPays(const Fp8Block& block, size_t panel_lanes) {
+  if (block.rows < panel_lanes / 2) return false;
   // Listing the lanes and turning the sums back cost about as much as this many more products.
   constexpr double kTurnCost = 2;
   const auto cost = [&](Side side, size_t factors, size_t width, double extra) {
     const double terms = block.Density(side, ~kFp8SignBit) * static_cast<double>(block.length);
-    return (terms + extra) * static_cast<double>(factors * RoundUp(width, kUsualPanelLanes));
+    return (terms + extra) * static_cast<double>(factors * RoundUp(width, panel_lanes));
   };
   return cost(Side::kLanes, block.lanes, block.rows, kTurnCost) <
          cost(Side::kRows, block.rows, block.lanes, 0);
@@ -87,8 +93,9 @@ Counts RunSwapped(Isa isa, const Fp8Block& block, bool keeps_zeros, const Sparse
   return counts;
 }
 
-Counts RunSparse(Isa isa, const Fp8Block& block, bool keeps_zeros, const SparseKernel& kernel) {
-  if (SwappingPays(block)) return RunSwapped(isa, block, keeps_zeros, kernel);
+Counts RunSparse(Isa isa, const Fp8Block& block, size_t panel_lanes, bool keeps_zeros,
+                 const SparseKernel& kernel) {
+  if (SwappingPays(block, panel_lanes)) return RunSwapped(isa, block, keeps_zeros, kernel);
   return kernel(ListTerms(isa, block, Side::kRows, keeps_zeros), block);
 }
 
@@ -146,16 +153,17 @@ Counts Route(Isa isa, const Numerics& numerics, const Fp8Block& block, Buffer& p
     return ReferenceDot(numerics, block);
   }
   const bool keeps_zeros = !FactsOf(numerics).shortcuts.ignores_zeros;
-  Counts counts =
-      RunSparse(isa, block, keeps_zeros, [&](const SparseRows& rows, const Fp8Block& sparse) {
+  const bool runs_registers = route->has_registers && (numerics.counts || !route->adder);
+  const size_t lanes = PanelLanes(isa, numerics, runs_registers);
+  Counts counts = RunSparse(
+      isa, block, lanes, keeps_zeros, [&](const SparseRows& rows, const Fp8Block& sparse) {
         if (route->adder) {
           const bool is_exact_e4m3 =
               route->adder == Fp8Adder::kExact && numerics.format == Format::kE4m3;
           if (!is_exact_e4m3 || !E4m3ExactSums(isa, rows, sparse, panel))
             Fp8Sums(isa, numerics, *route->adder, rows, sparse, panel);
-          if (!route->has_registers || !numerics.counts) return Counts{};
         }
-        return Fp8Registers(isa, numerics, rows, sparse, panel);
+        return runs_registers ? Fp8Registers(isa, numerics, rows, sparse, panel) : Counts{};
       });
   if (numerics.wide_bits != 0) counts.wide_overflows = CutRoundedSums(numerics, block);
   return counts;
@@ -170,7 +178,8 @@ Counts Fp8Dot(Isa isa, const Numerics& numerics, const Fp8Block& block, Buffer& 
 
 Counts Fp8MgsCounts(Isa isa, const Numerics& numerics, const Fp8Block& block, Buffer& panel) {
   if (!UsesKernels(isa, numerics.format, block)) return ReferenceDot(numerics, block);
-  return RunSparse(isa, block, false, [&](const SparseRows& rows, const Fp8Block& sparse) {
+  const size_t lanes = PanelLanes(isa, numerics, true);
+  return RunSparse(isa, block, lanes, false, [&](const SparseRows& rows, const Fp8Block& sparse) {
     return Fp8Registers(isa, numerics, rows, sparse, panel);
   });
 }
@@ -178,10 +187,11 @@ Counts Fp8MgsCounts(Isa isa, const Numerics& numerics, const Fp8Block& block, Bu
 void Fp8SumBits(Isa isa, Format format, const Fp8Block& block, Buffer& panel) {
   const bool uses_kernels = UsesKernels(isa, format, block);
   if (uses_kernels) {
-    RunSparse(isa, block, false, [&](const SparseRows& rows, const Fp8Block& sparse) {
-      Fp8RegisterBits(isa, format, rows, sparse, panel);
-      return Counts{};
-    });
+    RunSparse(isa, block, kUsualPanelLanes, false,
+              [&](const SparseRows& rows, const Fp8Block& sparse) {
+                Fp8RegisterBits(isa, format, rows, sparse, panel);
+                return Counts{};
+              });
   }
   block.ForEachOutput([&](size_t row, size_t lane) {
     if (uses_kernels &&

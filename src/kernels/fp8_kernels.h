@@ -27,6 +27,8 @@ bool E4m3ExactSums(Isa isa, const SparseRows& rows, const Fp8Block& block, Buffe
 // Carries the dMAC's registers under `mgs` or `mgs-clip`. Gives the counts, and the latter's sums.
 Counts Fp8Registers(Isa isa, const Numerics& numerics, const SparseRows& rows,
                     const Fp8Block& block, Buffer& panel);
+// How many outputs fill its vectors.
+size_t Fp8RegisterLanes(Isa isa, const Numerics& numerics);
 
 // In place of each sum, its SumBits::Code(). A peak of kFp8SumBitsLimit may have been cut short.
 inline constexpr int kFp8SumBitsLimit = 16;

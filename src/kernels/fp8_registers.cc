@@ -251,10 +251,16 @@ auto ChooseStep(Accumulator policy) {
                                          : RegisterKernel<MgsStep<T, false>, kFormat>::Run;
 }
 
+bool FitsBytes(const Numerics& numerics) { return numerics.acc_bits < 8; }
+
+size_t Fp8RegisterLanes(const Numerics& numerics) {
+  return FitsBytes(numerics) ? kLanes<int8_t> : kLanes<int16_t>;
+}
+
 template <Format kFormat>
 auto ChooseLanes(const Numerics& numerics) {
-  return numerics.acc_bits < 8 ? ChooseStep<int8_t, kFormat>(numerics.acc)
-                               : ChooseStep<int16_t, kFormat>(numerics.acc);
+  return FitsBytes(numerics) ? ChooseStep<int8_t, kFormat>(numerics.acc)
+                             : ChooseStep<int16_t, kFormat>(numerics.acc);
 }
 
 Counts Fp8Registers(const Numerics& numerics, const SparseRows& rows, const Fp8Block& block,
@@ -280,6 +286,10 @@ namespace mgs {
 Counts Fp8Registers(Isa isa, const Numerics& numerics, const SparseRows& rows,
                     const Fp8Block& block, Buffer& panel) {
   return MGS_KERNEL(isa, Fp8Registers)(numerics, rows, block, panel);
+}
+
+size_t Fp8RegisterLanes(Isa isa, const Numerics& numerics) {
+  return MGS_KERNEL(isa, Fp8RegisterLanes)(numerics);
 }
 
 void Fp8RegisterBits(Isa isa, Format format, const SparseRows& rows, const Fp8Block& block,

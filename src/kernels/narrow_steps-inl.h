@@ -38,6 +38,8 @@ struct MgsStep {
   using V = hn::Vec<D>;
   static constexpr bool kGivesSum = false;
   static constexpr int kCost = kMayBypass ? 9 : 7;
+  // An addition under a mask saves an instruction. Its mask has the products that do not bypass.
+  static constexpr bool kCountsAdded = kMayBypass && kHasMaskRegisters;
 
   explicit MgsStep(RegisterRange range)
       : offset(hn::Set(D(), static_cast<T>(hwy::LimitsMin<T>() - range.min))),
@@ -46,17 +48,22 @@ struct MgsStep {
   HWY_INLINE V Start() const { return offset; }
   HWY_INLINE V Add(V product, V reg, Events<V>& events) const {
     const V restarted = hn::Add(product, offset);
-    if constexpr (kMayBypass) {
+    V sum = hn::Add(reg, product);
+    if constexpr (kCountsAdded) {
+      const auto is_added = hn::Gt(hn::Add(top, hn::Set(D(), 1)), restarted);
+      events.second = CountIf(D(), is_added, events.second);
+      sum = hn::IfThenElse(is_added, sum, reg);
+    } else if constexpr (kMayBypass) {
       const auto bypass = hn::Gt(restarted, top);
       events.second = CountIf(D(), bypass, events.second);
-      product = hn::IfThenZeroElse(bypass, product);
+      sum = hn::Add(reg, hn::IfThenZeroElse(bypass, product));
     }
-    const V sum = hn::Add(reg, product);
     const auto spill = hn::Gt(sum, top);
     events.first = CountIf(D(), spill, events.first);
     return hn::IfThenElse(spill, restarted, sum);
   }
-  static Counts Tally(uint64_t spills, uint64_t bypasses, uint64_t /*steps*/) {
+  static Counts Tally(uint64_t spills, uint64_t second, uint64_t steps) {
+    const uint64_t bypasses = kCountsAdded ? steps - second : second;
     return {.overflows = spills + bypasses, .spills = spills, .bypasses = bypasses};
   }
 

@@ -11,6 +11,7 @@
 #endif
 
 #include <algorithm>
+#include <bit>
 
 #include "kernels/dot_block.h"
 #include "kernels/narrow_steps-inl.h"
@@ -22,6 +23,8 @@ namespace mgs::HWY_NAMESPACE {
 
 inline constexpr size_t kSlabSide = 64;
 inline constexpr size_t kSlabSize = kSlabSide * kSlabSide;
+// A 65th k holds zeros, for a factor that has no terms left while its neighbours go on.
+inline constexpr size_t kPaddedSlabSize = kSlabSize + kSlabSide;
 inline constexpr size_t kMaxSkippingVectors = 4;
 
 // `part` has at most kSlabSide values of k. Missing rows and dead lanes become zero.
@@ -83,9 +86,11 @@ class SkippingKernel {
         vectors_(CeilDiv(width_, kLanes<T>)) {
     const size_t slabs = 1 + CeilDiv(width_, kSlabSide);
     factor_slab_ = memory.Reserve<int16_t>(
-        slabs * kSlabSize + factors_ * vectors_ * sizeof(Register) / sizeof(int16_t));
-    vector_slabs_ = factor_slab_ + kSlabSize;
-    registers_ = reinterpret_cast<Register*>(factor_slab_ + slabs * kSlabSize);
+        slabs * kPaddedSlabSize + factors_ * vectors_ * sizeof(Register) / sizeof(int16_t));
+    for (size_t i = 0; i < slabs; ++i)
+      std::fill_n(factor_slab_ + i * kPaddedSlabSize + kSlabSize, kSlabSide, 0);
+    vector_slabs_ = factor_slab_ + kPaddedSlabSize;
+    registers_ = reinterpret_cast<Register*>(factor_slab_ + slabs * kPaddedSlabSize);
   }
 
   Counts Run() {
@@ -104,15 +109,20 @@ class SkippingKernel {
   using Register = decltype(std::declval<Step>().Start());
   static constexpr size_t kSlabVectors = kSlabSide / kLanes<T>;
 
+  // Among the vector side's slabs.
+  static constexpr size_t OffsetOf(size_t vector) {
+    return vector / kSlabVectors * kPaddedSlabSize + vector % kSlabVectors * kLanes<T>;
+  }
+
   void RunPart(const IntBlock& part) {
     const Side vector_side = factor_side_ == Side::kRows ? Side::kLanes : Side::kRows;
     for (size_t first = 0; first < width_; first += kSlabSide) {
-      PackSlab(part, vector_side, first, vector_slabs_ + first * kSlabSide);
+      PackSlab(part, vector_side, first, vector_slabs_ + first / kSlabSide * kPaddedSlabSize);
     }
     for (size_t first = 0; first < factors_; first += kSlabSide) {
       PackSlab(part, factor_side_, first, factor_slab_);
       FindNonzeros(factor_slab_, part.length, nonzeros_);
-      ForEachRowTile<std::min(kMaxSkippingVectors, kSlabVectors)>(
+      ForEachRowTile<kMaxSkippingVectors>(
           vectors_, [&](auto count, size_t vector) MGS_INLINED { RunTile<count>(first, vector); });
     }
   }
@@ -121,33 +131,55 @@ class SkippingKernel {
   template <size_t kVectors>
   HWY_NOINLINE void RunTile(size_t first_factor, size_t first_vector) {
     const Step step = step_;
-    const int16_t* slab = vector_slabs_ + first_vector / kSlabVectors * kSlabSize +
-                          first_vector % kSlabVectors * kLanes<T>;
+    const int16_t* slab = vector_slabs_ + OffsetOf(first_vector);
     const size_t stride = vectors_;
-    const size_t count = std::min(kSlabSide, factors_ - first_factor);
     Register* stored = registers_ + first_factor * stride + first_vector;
     Events<V> events{hn::Zero(D()), hn::Zero(D())};
     uint64_t terms = 0;
-    for (size_t i = 0; i < count; ++i, stored += stride) {
-      // Both slabs are laid out alike, so one address serves for the two.
-      const ptrdiff_t to_factor = factor_slab_ + i - slab;
-      Register registers[kVectors];
+    // While a register waits for its comparison, those of other factors can go on.
+    constexpr size_t kTogether = kHasMaskRegisters ? kMaxSkippingVectors / kVectors : 1;
+    ForEachRowTile<kTogether>(
+        std::min(kSlabSide, factors_ - first_factor), [&](auto factors, size_t i) MGS_INLINED {
+          terms += AddTerms<factors, kVectors>(step, i, slab, stored + i * stride, stride, events);
+        });
+    counts_ += TallyOf(step, events, terms * kVectors * kLanes<T>);
+  }
+
+  // Takes kFactors of the slab's factors through its values of k. Returns how many terms it added.
+  template <size_t kFactors, size_t kVectors>
+  HWY_INLINE size_t AddTerms(const Step& step, size_t first, const int16_t* slab, Register* stored,
+                             size_t stride, Events<V>& events) const {
+    // Both slabs are laid out alike, so one address serves for the two.
+    const ptrdiff_t to_factors = factor_slab_ + first - slab;
+    Register registers[kFactors][kVectors];
+    uint64_t left[kFactors];
+    size_t longest = 0;
+    HWY_UNROLL(4)
+    for (size_t f = 0; f < kFactors; ++f) {
+      left[f] = nonzeros_[first + f];
+      longest = std::max(longest, hwy::PopCount(left[f]));
       HWY_UNROLL(4)
-      for (size_t v = 0; v < kVectors; ++v) registers[v] = stored[v];
-      terms += hwy::PopCount(nonzeros_[i]);
-      for (uint64_t left = nonzeros_[i]; left != 0; left &= left - 1) {
-        const int16_t* lanes = slab + hwy::Num0BitsBelowLS1Bit_Nonzero64(left) * kSlabSide;
-        const V factor = Factor(D(), lanes[to_factor]);
+      for (size_t v = 0; v < kVectors; ++v) registers[f][v] = stored[f * stride + v];
+    }
+    for (size_t term = 0; kFactors == 1 ? left[0] != 0 : term < longest; ++term) {
+      HWY_UNROLL(4)
+      for (size_t f = 0; f < kFactors; ++f) {
+        const int16_t* lanes = slab + static_cast<size_t>(std::countr_zero(left[f])) * kSlabSide;
+        left[f] &= left[f] - 1;
+        const V factor = Factor(D(), (lanes + to_factors)[f]);
         HWY_UNROLL(4)
         for (size_t v = 0; v < kVectors; ++v) {
-          const V product = Times(D(), factor, LoadFactors(D(), lanes + v * kLanes<T>));
-          registers[v] = step.Add(product, registers[v], events);
+          const V product = Times(D(), factor, LoadFactors(D(), lanes + OffsetOf(v)));
+          registers[f][v] = step.Add(product, registers[f][v], events);
         }
       }
-      HWY_UNROLL(4)
-      for (size_t v = 0; v < kVectors; ++v) stored[v] = registers[v];
     }
-    counts_ += TallyOf(step, events, terms * kVectors * kLanes<T>);
+    HWY_UNROLL(4)
+    for (size_t f = 0; f < kFactors; ++f) {
+      HWY_UNROLL(4)
+      for (size_t v = 0; v < kVectors; ++v) stored[f * stride + v] = registers[f][v];
+    }
+    return kFactors * longest;
   }
 
   void StoreSums() const {

@@ -28,6 +28,9 @@ template <typename T>
 inline constexpr size_t kLanes = hn::MaxLanes(hn::ScalableTag<T>());
 
 inline constexpr bool kHas32Registers = HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_NEON;
+// A comparison then gives a bit for each lane. Other instructions obey those at no cost, but the
+// comparison itself takes several cycles.
+inline constexpr bool kHasMaskRegisters = HWY_TARGET == HWY_AVX3;
 
 // Calls step(tag, i) to cover [0, count) exactly, ending with narrower vectors.
 template <typename T, typename Step>
