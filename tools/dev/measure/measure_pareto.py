@@ -5,17 +5,19 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib import pyplot
+from matplotlib.ticker import MultipleLocator
 from workloads import BUILD, FP32_WORKLOADS, print_header, print_row
 
 TITLES = {"mobilenetv2": "MobileNetV2", "resnet18": "ResNet-18", "vit-cifar": "The small ViT"}
+# Colour, marker and its size. The marks of `ags` are large because `clip` often lies on top of them.
 STYLES = {
-    "mgs": ("#d55e00", "o"),
-    "ags": ("#009e73", "^"),
-    "clip": ("#0072b2", "s"),
-    "wrap": ("#cc79a7", "D"),
+    "mgs": ("#d55e00", "o", 4),
+    "ags": ("#009e73", "^", 9),
+    "clip": ("#0072b2", "s", 4),
+    "wrap": ("#cc79a7", "D", 3),
 }
 # Policies, operand bits and narrow widths: the paper's grid, and a coarser one for the slow `ags`.
-GRIDS = {"paper": ("mgs,clip,wrap", "5..8", "8..20"), "ags": ("ags", "5..7", "11..17")}
+GRIDS = {"paper": ("mgs,clip,wrap", "5..8", "8..20"), "ags": ("ags", "5..7", "11..20")}
 Point = dict[str, Any]
 
 
@@ -50,11 +52,11 @@ def draw(ax: Any, fp32: float, by_policy: dict[str, list[Point]]) -> None:
 
     ax.axhline(100 * fp32, color="grey", linestyle="--", label="FP32")
     for policy, points in by_policy.items():
-        colour, marker = STYLES[policy]
+        colour, marker, size = STYLES[policy]
         kept = [point for point in points if not point["dropped"]]
         ax.scatter(*place(kept), s=9, color=colour, marker=marker, alpha=0.25, linewidths=0)
-        ax.plot(*place(front_of(points)), color=colour, marker=marker, markersize=4, label=policy)
-    ax.set_xticks(range(8, 21, 2))
+        ax.plot(*place(front_of(points)), color=colour, marker=marker, ms=size, label=policy)
+    ax.xaxis.set_major_locator(MultipleLocator(2))
     ax.set_ylim(100 * fp32 - 25, 100 * fp32 + 3)
     ax.set_xlabel("average bits of the accumulator")
     ax.grid(alpha=0.3)
