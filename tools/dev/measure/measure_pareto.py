@@ -9,7 +9,7 @@ from matplotlib.ticker import MultipleLocator
 from workloads import BUILD, FP32_WORKLOADS, print_header, print_row
 
 TITLES = {"mobilenetv2": "MobileNetV2", "resnet18": "ResNet-18", "vit-cifar": "The small ViT"}
-# Colour, marker and its size. The marks of `ags` are large because `clip` often lies on top of them.
+# Colour, marker and its size. Those of `ags` are large because `clip` often lies on top of them.
 STYLES = {
     "mgs": ("#d55e00", "o", 4),
     "ags": ("#009e73", "^", 9),
