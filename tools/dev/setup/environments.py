@@ -108,7 +108,8 @@ class Environment:
 
     def run_pip(self, requirements: list[Requirement]) -> None:
         command = [str(self.python), "-m", "pip", "install", "--quiet", "--no-input"]
-        # Compiling every module is slow, and most are never imported.
+        # Compiling every module is slow, and Python compiles the few that are imported. Where it
+        # may not keep the result, it would do so on every run.
         if not os.environ.get("PYTHONDONTWRITEBYTECODE"):
             command.append("--no-compile")
         failure = f"pip could not install into {self.folder}"
