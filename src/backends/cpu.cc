@@ -66,7 +66,9 @@ class IntegerBlocks : public PreparedLayer {
     const int32_t* exact = UsesExactSums(numerics) ? conv_sums_.Find(codes, context) : nullptr;
     const auto kernel = [&](const IntBlock& block, const BlockPlace& place, Buffer& panel) {
       const std::vector<int16_t>& live = place.geometry.live;
-      IntHints hints{.stride = live.size(), .overflow_is_rare = context.overflow_is_rare};
+      IntHints hints{.stride = live.size(),
+                     .overflow_is_rare = context.overflow_is_rare,
+                     .lane_codes = codes.ranges[1]};
       if (exact != nullptr) {
         const size_t row = place.output / place.geometry.outputs_per_row;
         hints.sums = exact + row * hints.stride + (block.live - live.data());

@@ -37,7 +37,8 @@ class DenseKernel {
   using V = hn::Vec<D>;
   using Register = decltype(std::declval<Step>().Start());
   static constexpr size_t kTileVectors = 2;
-  static constexpr size_t kTileRows = kHas32Registers || Step::kCost <= 6 ? 4 : 2;
+  static constexpr size_t kTileRows =
+      kHas32Registers || (Step::kCost <= 6 && sizeof(Register) == sizeof(V)) ? 4 : 2;
   // All registers of a tile share the event counters, which must not pass 16 bits.
   static constexpr size_t kCounterCapacity = 32767;
   static constexpr size_t kStepsPerRound = kCounterCapacity / (kTileVectors * kTileRows);

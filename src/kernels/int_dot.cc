@@ -5,6 +5,7 @@
 #include <numeric>
 #include <vector>
 
+#include "kernels/byte_dot.h"
 #include "kernels/narrow_dot.h"
 #include "kernels/plain_dot.h"
 #include "kernels/reordering.h"
@@ -79,9 +80,14 @@ struct IntJob {
 // Modulo 2^32.
 void WriteExactSums(const IntJob& job) {
   const IntBlock& block = job.block;
-  if (job.hints.sums == nullptr) return WrappingIntDot(job.isa, block, job.panel);
-  for (size_t row = 0; row < block.rows; ++row)
-    std::copy_n(job.hints.sums + row * job.hints.stride, block.lanes, block.Sums(row));
+  if (job.hints.sums != nullptr) {
+    for (size_t row = 0; row < block.rows; ++row)
+      std::copy_n(job.hints.sums + row * job.hints.stride, block.lanes, block.Sums(row));
+  } else if (AreBytesFaster(job.isa, block, job.hints.lane_codes)) {
+    ByteSums(job.isa, block, job.hints.lane_codes, job.panel);
+  } else {
+    WrappingIntDot(job.isa, block, job.panel);
+  }
 }
 
 std::vector<int64_t> ExactTotals(const IntJob& job) {
@@ -175,33 +181,31 @@ Counts ClipOrWrap(const IntJob& job) {
 Counts Reordering(const IntJob& job) {
   const auto& [isa, numerics, max_product, whole, panel, hints] = job;
   const IntBlock block = whole;
-  const bool counts = numerics.counts;
+  const bool is_ags = numerics.acc == Accumulator::kAgs;
+  const uint8_t if_saturated = numerics.counts ? kNeedsCounts : 0;
   const RegisterRange range(numerics.acc_bits);
   const std::vector<int64_t> exact = ExactTotals(job);
-  const bool all_fit = range.Fits(max_product);
-  if (!all_fit) LargestProducts(isa, max_product, block, panel);
-  std::vector<uint8_t> is_unsettled(exact.size());
+  // Of what the next line leaves in place of the sums.
+  int64_t most = std::numeric_limits<int32_t>::max();
+  if (!range.Fits(max_product)) {
+    (is_ags ? ProductSpreads : LargestProducts)(isa, max_product, block, panel);
+    most = is_ags ? range.max - range.min - 1 : range.max;
+  }
+  std::vector<uint8_t> needs(exact.size());
   for (size_t row = 0; row < block.rows; ++row) {
     int32_t* results = block.Sums(row);
     const int64_t* sums = &exact[row * block.sum_stride];
-    uint8_t* flags = &is_unsettled[row * block.sum_stride];
+    uint8_t* flags = &needs[row * block.sum_stride];
     for (size_t lane = 0; lane < block.lanes; ++lane) {
-      const int has_large_product = !all_fit && results[lane] > range.max ? 1 : 0;
       const int64_t result = range.Saturate(sums[lane]);
-      const int has_counts = counts && result != sums[lane] ? 1 : 0;
+      const int needed =
+          (results[lane] > most ? kNeedsSteps : 0) | (result != sums[lane] ? if_saturated : 0);
       results[lane] = static_cast<int32_t>(result);
-      flags[lane] = static_cast<uint8_t>((has_large_product | has_counts) & block.live[lane]);
+      flags[lane] = static_cast<uint8_t>(needed & block.live[lane]);
     }
   }
-  const ReorderingJob rest{block, is_unsettled.data(), exact.data(), numerics.acc_bits, max_product,
-                           counts};
-  if (numerics.acc == Accumulator::kSorted) return SortedDot(isa, rest, panel);
-  if (numerics.acc_bits <= kMaxAgsKernelBits) return AgsDot(isa, rest, panel);
-  ScalarSteps steps(numerics, block);
-  block.ForEachOutput([&](size_t row, size_t lane) {
-    if (is_unsettled[row * block.sum_stride + lane] != 0) steps(row, lane);
-  });
-  return steps.counts;
+  const ReorderingJob rest{block, needs.data(), exact.data(), numerics.acc_bits, max_product};
+  return (is_ags ? AgsDot : SortedDot)(isa, rest, panel);
 }
 
 using IntKernel = decltype(&ByRule);

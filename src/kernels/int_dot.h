@@ -3,6 +3,7 @@
 #include "kernels/dot_block.h"
 #include "kernels/isa.h"
 #include "mgs/numerics.h"
+#include "numerics/quantize.h"
 #include "util/buffer.h"
 
 namespace mgs {
@@ -13,6 +14,7 @@ struct IntHints {
   const int32_t* sums = nullptr;
   size_t stride = 0;
   bool overflow_is_rare = false;
+  CodeRange lane_codes = {-kMaxOperandMagnitude, kMaxOperandMagnitude};
 };
 
 // Whether IntDot() gains from knowing the exact sums.

@@ -37,15 +37,14 @@ class ListedProducts {
         products_(panels_ + vectors_ * block.length * kLanes<T>) {}
 
   struct Output {
-    // In order, with zeros up to a multiple of kShuffleLanes. kMaxPanelLanes more can be read.
+    // In order, with zeros up to a multiple of kShuffleLanes.
     std::span<const T> products;
-    T least;  // of them and zero
-    T largest;
     size_t place;  // among the block's sums
   };
 
+  // Visits the outputs whose flag is not zero.
   template <class Visit>
-  HWY_INLINE void ForEach(const uint8_t* is_wanted, Visit visit) {
+  HWY_INLINE void ForEach(const uint8_t* flags, Visit visit) {
     const size_t factors = has_row_factors_ ? block_.rows : block_.lanes;
     const size_t others = has_row_factors_ ? block_.lanes : block_.rows;
     const size_t factor_step = has_row_factors_ ? block_.sum_stride : 1;
@@ -56,14 +55,13 @@ class ListedProducts {
         const size_t place = factor * factor_step + first * step;
         uint32_t wanted = 0;
         for (size_t i = std::min(kLanes<T>, others - first); i-- > 0;)
-          wanted = 2 * wanted + is_wanted[place + i * step];
+          wanted = 2 * wanted + (flags[place + i * step] != 0 ? 1 : 0);
         if (wanted == 0) continue;
         if (!std::exchange(is_listed, true)) ListTerms(factor);
         Multiply(Panel(first / kLanes<T>));
         for (; wanted != 0; wanted &= wanted - 1) {
           const size_t i = hwy::Num0BitsBelowLS1Bit_Nonzero32(wanted);
-          visit(Output{
-              {products_ + i * stride_, term_count_}, least_[i], largest_[i], place + i * step});
+          visit(Output{{products_ + i * stride_, term_count_}, place + i * step});
         }
       }
     }
@@ -120,24 +118,16 @@ class ListedProducts {
   }
 
   HWY_NOINLINE void Multiply(const T* panel) {
-    auto least = hn::Zero(D());
-    auto largest = hn::Zero(D());
     const Term* terms = terms_.data();
     T* const products = products_;
     const size_t stride = stride_;
     for (size_t first = 0, count = term_count_; first < count; first += kCount) {
       const auto product = [&](size_t i) MGS_INLINED {
         const Term& term = terms[first + i];
-        const auto some =
-            hn::Mul(hn::Set(D(), term.code), hn::Load(D(), panel + size_t{term.k} * kLanes<T>));
-        least = hn::Min(least, some);
-        largest = hn::Max(largest, some);
-        return some;
+        return hn::Mul(hn::Set(D(), term.code), hn::Load(D(), panel + size_t{term.k} * kLanes<T>));
       };
       StoreTransposed(product, products + first, stride);
     }
-    hn::StoreU(least, D(), least_.data());
-    hn::StoreU(largest, D(), largest_.data());
   }
 
   const IntBlock block_;
@@ -150,8 +140,6 @@ class ListedProducts {
   std::vector<bool> is_packed_;
   T* const panels_;
   T* const products_;  // [lane][term]
-  std::array<T, kLanes<T>> least_{};
-  std::array<T, kLanes<T>> largest_{};
 };
 
 }  // namespace mgs::HWY_NAMESPACE

@@ -87,10 +87,18 @@ bool SumIfAllFits(int acc_bits, int32_t max_product, const IntBlock& block, Buff
   return run(RegisterRange(acc_bits), block, panel).overflows == 0;
 }
 
-void LargestProducts(int32_t max_product, const IntBlock& block, Buffer& panel) {
+template <template <typename> class Step>
+void SurveyProducts(int32_t max_product, const IntBlock& block, Buffer& panel) {
   const RegisterRange range(16);
-  (range.Fits(max_product) ? Run<LargestProductStep<int16_t>>
-                           : Run<LargestProductStep<int32_t>>)(range, block, panel);
+  (range.Fits(max_product) ? Run<Step<int16_t>> : Run<Step<int32_t>>)(range, block, panel);
+}
+
+void LargestProducts(int32_t max_product, const IntBlock& block, Buffer& panel) {
+  SurveyProducts<LargestProductStep>(max_product, block, panel);
+}
+
+void ProductSpreads(int32_t max_product, const IntBlock& block, Buffer& panel) {
+  SurveyProducts<ProductSpreadStep>(max_product, block, panel);
 }
 
 void SumBitsDot(const IntBlock& block, Buffer& panel) {
@@ -116,6 +124,10 @@ bool SumIfAllFits(Isa isa, int acc_bits, int32_t max_product, const IntBlock& bl
 
 void LargestProducts(Isa isa, int32_t max_product, const IntBlock& block, Buffer& panel) {
   MGS_KERNEL(isa, LargestProducts)(max_product, block, panel);
+}
+
+void ProductSpreads(Isa isa, int32_t max_product, const IntBlock& block, Buffer& panel) {
+  MGS_KERNEL(isa, ProductSpreads)(max_product, block, panel);
 }
 
 void SumBitsDot(Isa isa, const IntBlock& block, Buffer& panel) {

@@ -23,6 +23,10 @@ bool SumIfAllFits(Isa isa, int acc_bits, int32_t max_product, const IntBlock& bl
 // products fit a register if this does.
 void LargestProducts(Isa isa, int32_t max_product, const IntBlock& block, Buffer& panel);
 
+// In place of each sum, how far its products and zero lie apart. It may stop at 2^15 - 1 if no
+// product is larger than that.
+void ProductSpreads(Isa isa, int32_t max_product, const IntBlock& block, Buffer& panel);
+
 // In place of each sum, its SumBits::Code(). No running sum leaves 32 bits.
 void SumBitsDot(Isa isa, const IntBlock& block, Buffer& panel);
 

@@ -184,8 +184,9 @@ HWY_INLINE Counts TallyOf(const Step& step, const Events<V>& events, uint64_t st
   }
 }
 
-template <typename T, class V = hn::Vec<hn::ScalableTag<T>>>
+template <typename T>
 struct LargestProductStep : FitCountingStep<T> {
+  using V = hn::Vec<hn::ScalableTag<T>>;
   static constexpr int kCost = 4;
 
   explicit LargestProductStep(RegisterRange /*range*/) {}
@@ -193,6 +194,36 @@ struct LargestProductStep : FitCountingStep<T> {
   HWY_INLINE V Add(V product, V reg, Events<V>& /*events*/) const {
     return hn::Max(reg, hn::Max(product, hn::Not(product)));
   }
+};
+
+template <typename T>
+struct ProductSpreadStep {
+  using D = hn::ScalableTag<T>;
+  using V = hn::Vec<D>;
+  static constexpr bool kGivesSum = true;
+  static constexpr int kCost = 3;
+  struct Register {
+    Register() {}  // NEON needs it written out
+    V least;
+    V largest;
+  };
+
+  explicit ProductSpreadStep(RegisterRange /*range*/) {}
+
+  HWY_INLINE Register Start() const {
+    Register reg;
+    reg.least = reg.largest = hn::Zero(D());
+    return reg;
+  }
+  HWY_INLINE Register Add(V product, Register reg, Events<V>& /*events*/) const {
+    reg.least = hn::Min(reg.least, product);
+    reg.largest = hn::Max(reg.largest, product);
+    return reg;
+  }
+  HWY_INLINE V Value(const Register& reg) const {
+    return SaturatingAdd(D(), reg.largest, hn::Neg(reg.least));
+  }
+  static Counts Tally(uint64_t /*first*/, uint64_t /*second*/, uint64_t /*steps*/) { return {}; }
 };
 
 // For registers that fill the lane. Every product fits, and a sum fits if wrapping and saturating

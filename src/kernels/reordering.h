@@ -1,6 +1,8 @@
 // The policies that add products out of order, `ags` and `sorted`. If all of a dot product's
 // products fit the register, both give the saturated exact sum, and count nothing if that fits too.
-// The other dot products are *unsettled*, and only they need these kernels.
+// For `ags` it is enough that the products lie no further apart than the register's two ends, since
+// one of any two heads then fits. The other dot products are *unsettled*, and only they need these
+// kernels.
 #pragma once
 
 #include <cstdint>
@@ -12,18 +14,18 @@
 
 namespace mgs {
 
+// Why a dot product is unsettled, as bits.
+inline constexpr uint8_t kNeedsCounts = 1;  // its exact sum does not fit
+inline constexpr uint8_t kNeedsSteps = 2;   // its products are too large
+
 // The block's sums start as the saturated exact ones. The two arrays are laid out like them.
 struct ReorderingJob {
   const IntBlock& block;
-  const uint8_t* is_unsettled;  // 0 or 1, and 0 for a dead lane
+  const uint8_t* needs;  // 0 for a dead lane, and beyond the last
   const int64_t* exact;
   int acc_bits;
   int32_t max_product;  // of the magnitudes
-  bool counts;
 };
-
-// The kernel's 32-bit lanes hold a register and a product.
-inline constexpr int kMaxAgsKernelBits = 30;
 
 Counts AgsDot(Isa isa, const ReorderingJob& job, Buffer& panel);
 Counts SortedDot(Isa isa, const ReorderingJob& job, Buffer& panel);

@@ -203,10 +203,9 @@ class SortedLanes {
 template <typename T>
 Counts SortAll(const ReorderingJob& job, Buffer& panel) {
   SortedLanes<T> lanes(RegisterRange(job.acc_bits), job.block.length);
-  ListedProducts<T>(job.block, panel)
-      .ForEach(job.is_unsettled, [&](const auto& output) MGS_INLINED {
-        lanes.Add(output.products, job.block.sums + output.place);
-      });
+  ListedProducts<T>(job.block, panel).ForEach(job.needs, [&](const auto& output) MGS_INLINED {
+    lanes.Add(output.products, job.block.sums + output.place);
+  });
   return {.overflows = lanes.Finish()};
 }
 

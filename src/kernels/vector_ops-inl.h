@@ -229,6 +229,18 @@ HWY_INLINE Int32Vector MultiplyPairs(Int32Vector a, Int32Vector b) {
 #endif
 }
 
+#if HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_AVX2
+// The same for two bytes in each 16-bit lane, of which a's have no sign. It saturates.
+template <class V>
+HWY_INLINE V MultiplyBytePairs(V a, V b) {
+#if HWY_TARGET == HWY_AVX3
+  return V{_mm512_maddubs_epi16(a.raw, b.raw)};
+#else
+  return V{_mm256_maddubs_epi16(a.raw, b.raw)};
+#endif
+}
+#endif
+
 HWY_INLINE Int32Vector MaxOfPairs(Int32Vector a, Int32Vector b) {
   return OnPairs(a, b, [](auto x, auto y) MGS_INLINED { return hn::Max(x, y); });
 }
