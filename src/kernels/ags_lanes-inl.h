@@ -42,7 +42,7 @@ class AgsLanes {
     walks_[lane] = {terms, sum, 0};
     positives_.ends[lane] = queues_.As<T>() + 2 * lane * stride_;
     negatives_.ends[lane] = positives_.ends[lane] + stride_;
-    Fill(lane, 0, 0);
+    Fill(lane, terms, 0, 0);
     if (free_ == 0) WalkUntilOneEnds();
   }
 
@@ -82,9 +82,8 @@ class AgsLanes {
   };
 
   // Lists products until both queues hold a window, or none are left.
-  HWY_INLINE void Fill(size_t lane, size_t positives_left, size_t negatives_left) {
+  HWY_INLINE void Fill(size_t lane, const SignedTerms terms, size_t positives_left, size_t negatives_left) {
     const hn::CappedTag<T, kWindow> d;
-    const SignedTerms terms = walks_[lane].terms;
     const size_t length = length_;
     size_t k = walks_[lane].listed;
     T* positives = positives_.ends[lane];
@@ -183,7 +182,7 @@ class AgsLanes {
       sum = hn::IfThenZeroElse(is_over, sum);
       side = hn::Or(side, hn::VecFromMask(D(), is_over));
       ForEachBit(BitsOf(D(), hn::Lt(least_left, window)) & unlisted_, [&](size_t lane) MGS_INLINED {
-        Fill(lane, positives_.left[lane], negatives_.left[lane]);
+        Fill(lane, walks_[lane].terms, positives_.left[lane], negatives_.left[lane]);
       });
     }
     hn::StoreU(sum, D(), sums_.data());

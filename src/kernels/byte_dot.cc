@@ -1,7 +1,7 @@
 // The instruction takes one operand without a sign, so the lanes are moved up by an *offset*, and
 // each sum starts at minus what that adds. A sum may wrap on the way. At the end of a stretch it is
 // at most the product of the two operands' Euclidean norms, and a tile whose norms are too large
-// takes that stretch in 16-bit integers instead.
+// takes that stretch in 16-bit integers instead. So does one with a large pair of row codes.
 #include "kernels/byte_dot.h"
 
 #include <algorithm>
@@ -9,26 +9,6 @@
 
 #include "kernels/dispatch.h"
 #include "util/fail.h"
-
-#ifndef MGS_KERNELS_BYTE_DOT_LIMITS_
-#define MGS_KERNELS_BYTE_DOT_LIMITS_
-namespace mgs {
-namespace {
-
-constexpr int32_t Square(int32_t value) { return value * value; }
-
-constexpr size_t kByteStretch = 32;
-constexpr int32_t kMostSquare = Square(INT16_MAX);
-
-// No lane's squared norm counts as less. A row that passes then fits bytes, and the instruction
-// saturates none of its pairs.
-constexpr int32_t LeastLaneSquare(CodeRange lanes) {
-  return std::max(Square(256), 2 * Square(lanes.max - lanes.min));
-}
-
-}  // namespace
-}  // namespace mgs
-#endif
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/byte_dot.cc"
@@ -42,6 +22,11 @@ namespace {
 
 #if HWY_TARGET == HWY_AVX2 || HWY_TARGET == HWY_AVX3
 
+constexpr size_t kByteStretch = 32;
+constexpr int32_t kMostSquare = INT16_MAX * INT16_MAX;
+// Two row codes whose magnitudes add up to this fit bytes, and cannot saturate the instruction.
+constexpr int32_t kMostPair = 127;
+
 class ByteKernel {
  public:
   static constexpr size_t kPanelLanes = kPlainTileVectors * kLanes<int16_t>;
@@ -49,7 +34,6 @@ class ByteKernel {
   ByteKernel(const IntBlock& block, CodeRange lanes, Buffer& memory)
       : block_(block),
         offset_(static_cast<int16_t>(-lanes.min)),
-        least_lane_square_(LeastLaneSquare(lanes)),
         stretches_(block.length / kByteStretch),
         panel_(memory.Reserve<int16_t>(CeilDiv<size_t>(block.length, 2) * kPanelLanes +
                                        block.rows * stretches_ * kRowSize)),
@@ -87,15 +71,17 @@ class ByteKernel {
     return hn::GetLane(hn::SumOfLanes(D32(), values));
   }
 
-  // As [stretch][row]. Each stretch's largest squared norm goes where the first row's would.
+  // One tile, as [stretch][row].
   HWY_NOINLINE void PackRows(size_t first, size_t count) {
     alignas(16) static constexpr int8_t kTwice[16] = {0, 2,  0, 2,  4,  6,  4,  6,
                                                       8, 10, 8, 10, 12, 14, 12, 14};
     const auto twice = LoadTable(hn::ScalableTag<int8_t>(), kTwice);
     const auto minus_offset = hn::BitCast(D32(), hn::Set(D(), static_cast<int16_t>(-offset_)));
+    const auto ones = hn::BitCast(D32(), hn::Set(D(), 1));
     int16_t* to = rows_ + first * stretches_ * kRowSize;
     for (size_t stretch = 0; stretch < stretches_; ++stretch) {
       int32_t largest = 0;
+      auto largest_pairs = hn::Zero(D32());
       for (size_t row = first; row < first + count; ++row, to += kRowSize) {
         auto squares = hn::Zero(D32());
         auto starts = hn::Zero(D32());
@@ -103,12 +89,15 @@ class ByteKernel {
           const auto pairs = LoadPairs(block_.Row(row) + stretch * kByteStretch + k);
           squares = IntPairMac::Add(pairs, pairs, squares);
           starts = IntPairMac::Add(pairs, minus_offset, starts);
+          const auto magnitudes = hn::BitCast(D32(), hn::Abs(hn::BitCast(D(), pairs)));
+          largest_pairs = hn::Max(largest_pairs, MultiplyPairs(magnitudes, ones));
           hn::StoreU(hn::BitCast(D(), hn::TableLookupBytes(pairs, twice)), D(), to + k);
         }
         to[kByteStretch] = to[kByteStretch + 1] = static_cast<int16_t>(Total(starts));
         largest = std::max(largest, Total(squares));
       }
-      row_squares_[first * stretches_ + stretch] = largest;
+      const bool pairs_fit = hn::AllFalse(D32(), hn::Gt(largest_pairs, hn::Set(D32(), kMostPair)));
+      row_squares_[first * stretches_ + stretch] = pairs_fit ? largest : INT32_MAX;
     }
   }
 
@@ -117,7 +106,7 @@ class ByteKernel {
     const IntBlock block = block_;
     const V offsets = hn::Set(D(), static_cast<int16_t>(offset_ * 0x101));
     for (size_t first = 0; first < block.length; first += kByteStretch) {
-      auto largest = hn::Set(D32(), least_lane_square_);
+      auto largest = hn::Set(D32(), 1);
       for (size_t i = 0; i < kPanelLanes; i += kLanes<int16_t>) {
         const V live = hn::LoadU(D(), block.live + lane + i);
         const auto at = [&](size_t k) MGS_INLINED {
@@ -223,19 +212,48 @@ class ByteKernel {
 
   const IntBlock block_;
   const int16_t offset_;
-  const int32_t least_lane_square_;
   const size_t stretches_;  // the whole ones
   int16_t* const panel_;
   int16_t* const rows_;
-  std::vector<int32_t> row_squares_;
+  std::vector<int32_t> row_squares_;       // [row][stretch]: at a tile's first row, its largest
   std::vector<int32_t> most_row_squares_;  // that the panel allows in each stretch
 };
+
+bool AreBytesFaster(const IntBlock& block, CodeRange lanes) {
+  constexpr size_t kLeastSide = 32;  // which shares the cost of packing the other
+  if (lanes.min > 0 || lanes.max < 0 || lanes.max - lanes.min > UINT8_MAX ||
+      std::min(block.rows, block.lanes) < kLeastSide || block.length < 2 * kByteStretch) {
+    return false;
+  }
+  // Of a few stretches, most must leave room for the largest of a tile and of a panel.
+  constexpr size_t kSamples = 9;
+  constexpr int64_t kRoom = 3;
+  size_t small = 0;
+  for (size_t sample = 0; sample < kSamples; ++sample) {
+    const size_t first = sample * (block.length - kByteStretch) / (kSamples - 1);
+    const int16_t* row = block.Row((2 * sample + 1) * block.rows / (2 * kSamples));
+    const size_t lane = (2 * sample + 1) * block.lanes / (2 * kSamples);
+    int64_t row_square = 0;
+    int64_t lane_square = 0;
+    for (size_t k = first; k < first + kByteStretch; ++k) {
+      const int64_t code = block.Lanes(k)[lane];
+      row_square += int64_t{row[k]} * row[k];
+      lane_square += code * code;
+    }
+    const bool is_small = row_square <= int64_t{kMostPair} * kMostPair &&
+                          kRoom * row_square * lane_square <= kMostSquare;
+    small += is_small ? 1 : 0;
+  }
+  return 2 * small > kSamples;
+}
 
 void ByteSums(const IntBlock& block, CodeRange lanes, Buffer& memory) {
   ByteKernel(block, lanes, memory).Run();
 }
 
 #else
+
+bool AreBytesFaster(const IntBlock& /*block*/, CodeRange /*lanes*/) { return false; }
 
 void ByteSums(const IntBlock& /*block*/, CodeRange /*lanes*/, Buffer& /*memory*/) {
   Fail("this instruction set cannot multiply bytes");
@@ -251,30 +269,7 @@ HWY_AFTER_NAMESPACE();
 namespace mgs {
 
 bool AreBytesFaster(Isa isa, const IntBlock& block, CodeRange lanes) {
-  constexpr size_t kLeastSide = 32;  // which shares the cost of packing the other
-  if ((isa != Isa::kAvx2 && isa != Isa::kAvx512) || lanes.min > 0 || lanes.max < 0 ||
-      lanes.max - lanes.min > UINT8_MAX || std::min(block.rows, block.lanes) < kLeastSide ||
-      block.length < 2 * kByteStretch) {
-    return false;
-  }
-  // Of a few stretches, most must leave room for the largest norms of a tile and of a panel.
-  constexpr size_t kSamples = 5;
-  constexpr int64_t kRoom = 2;
-  size_t small = 0;
-  for (size_t sample = 0; sample < kSamples; ++sample) {
-    const size_t first = sample * (block.length - kByteStretch) / (kSamples - 1);
-    const int16_t* row = block.Row((2 * sample + 1) * block.rows / (2 * kSamples));
-    const size_t lane = (2 * sample + 1) * block.lanes / (2 * kSamples);
-    int64_t row_square = 0;
-    int64_t lane_square = 0;
-    for (size_t k = first; k < first + kByteStretch; ++k) {
-      row_square += Square(row[k]);
-      lane_square += Square(block.Lanes(k)[lane]);
-    }
-    lane_square = std::max<int64_t>(kRoom * lane_square, LeastLaneSquare(lanes));
-    small += kRoom * row_square <= kMostSquare / lane_square ? 1 : 0;
-  }
-  return 2 * small > kSamples;
+  return MGS_KERNEL(isa, AreBytesFaster)(block, lanes);
 }
 
 void ByteSums(Isa isa, const IntBlock& block, CodeRange lanes, Buffer& memory) {
