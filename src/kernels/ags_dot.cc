@@ -15,6 +15,13 @@ HWY_BEFORE_NAMESPACE();
 namespace mgs::HWY_NAMESPACE {
 namespace {
 
+HWY_INLINE uint64_t Reversed(uint64_t bits) {
+  bits = (bits >> 1 & 0x5555555555555555) | (bits & 0x5555555555555555) << 1;
+  bits = (bits >> 2 & 0x3333333333333333) | (bits & 0x3333333333333333) << 2;
+  bits = (bits >> 4 & 0x0F0F0F0F0F0F0F0F) | (bits & 0x0F0F0F0F0F0F0F0F) << 4;
+  return __builtin_bswap64(bits);
+}
+
 // If one head always fits, nothing clips until a queue is empty. The clips are then the last
 // products of the other sign, as many as make up the `excess` of the exact sum over its limit.
 HWY_INLINE uint64_t ClipsAtTheEnd(const SignedTerms& terms, size_t length, int64_t excess) {
@@ -23,12 +30,12 @@ HWY_INLINE uint64_t ClipsAtTheEnd(const SignedTerms& terms, size_t length, int64
   uint64_t clips = 0;
   for (size_t stretch = CeilDiv(length, kSignStretch); left > 0;) {
     const Signs signs = terms.SignsOf(--stretch);
-    uint64_t bits = is_negative ? signs.Negative() : signs.Positive();
-    for (; bits != 0 && left > 0; ++clips) {
-      const size_t bit = 63 - hwy::Num0BitsAboveMS1Bit_Nonzero64(bits);
-      const size_t k = stretch * kSignStretch + bit;
+    const size_t last = (stretch + 1) * kSignStretch - 1;
+    // The lowest bit is found and cleared several times as fast as the highest.
+    uint64_t bits = Reversed(is_negative ? signs.Negative() : signs.Positive());
+    for (; bits != 0 && left > 0; bits &= bits - 1, ++clips) {
+      const size_t k = last - hwy::Num0BitsBelowLS1Bit_Nonzero64(bits);
       left -= std::abs(terms.row[k] * terms.column[k]);
-      bits ^= uint64_t{1} << bit;
     }
   }
   return clips;

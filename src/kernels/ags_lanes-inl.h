@@ -82,7 +82,7 @@ class AgsLanes {
   };
 
   // Lists products until both queues hold a window, or none are left.
-  HWY_INLINE void Fill(size_t lane, const SignedTerms terms, size_t positives_left, size_t negatives_left) {
+  HWY_NOINLINE void Fill(size_t lane, const SignedTerms terms, size_t positives_left, size_t negatives_left) {
     const hn::CappedTag<T, kWindow> d;
     const size_t length = length_;
     size_t k = walks_[lane].listed;

@@ -90,12 +90,6 @@ void WriteExactSums(const IntJob& job) {
   }
 }
 
-std::vector<int64_t> ExactTotals(const IntJob& job) {
-  return SumInParts(job.block, SafeLength(job.max_product), [&](const IntBlock& part) {
-    job.has_safe_length() ? WriteExactSums(job) : WrappingIntDot(job.isa, part, job.panel);
-  });
-}
-
 // Returns how many of the sums did not fit.
 uint64_t CutSums(const IntBlock& block, int bits) {
   const int spare = 32 - bits;
@@ -127,7 +121,9 @@ Counts Exact(const IntJob& job) {
     if (job.numerics.wide_bits != 0) counts.wide_overflows = CutSums(block, job.numerics.wide_bits);
     return counts;
   }
-  const std::vector<int64_t> totals = ExactTotals(job);
+  const std::vector<int64_t> totals =
+      SumInParts(block, SafeLength(job.max_product),
+                 [&](const IntBlock& part) { WrappingIntDot(job.isa, part, job.panel); });
   block.ForEachOutput([&](size_t row, size_t lane) {
     const int64_t total = totals[row * block.sum_stride + lane];
     block.Sums(row)[lane] = CheckedWideSum(CutToWideBits(job.numerics, total, {counts}));
@@ -179,28 +175,34 @@ Counts ClipOrWrap(const IntJob& job) {
 }
 
 Counts Reordering(const IntJob& job) {
+  if (!job.has_safe_length()) return ByRule(job);
   const auto& [isa, numerics, max_product, whole, panel, hints] = job;
   const IntBlock block = whole;
   const bool is_ags = numerics.acc == Accumulator::kAgs;
-  const uint8_t if_saturated = numerics.counts ? kNeedsCounts : 0;
+  const int if_saturated = numerics.counts ? kNeedsCounts : 0;
   const RegisterRange range(numerics.acc_bits);
-  const std::vector<int64_t> exact = ExactTotals(job);
-  // Of what the next line leaves in place of the sums.
-  int64_t most = std::numeric_limits<int32_t>::max();
+  WriteExactSums(job);
+  const std::vector<int32_t> exact(block.sums, block.Sums(block.rows));
+  // Of the measure of its products that takes each sum's place.
+  int32_t most = std::numeric_limits<int32_t>::max();
   if (!range.Fits(max_product)) {
     (is_ags ? ProductSpreads : LargestProducts)(isa, max_product, block, panel);
-    most = is_ags ? range.max - range.min - 1 : range.max;
+    most = static_cast<int32_t>(is_ags ? range.max - range.min - 1 : range.max);
   }
+  const auto min = static_cast<int32_t>(range.min);
+  const auto max = static_cast<int32_t>(range.max);
   std::vector<uint8_t> needs(exact.size());
   for (size_t row = 0; row < block.rows; ++row) {
     int32_t* results = block.Sums(row);
-    const int64_t* sums = &exact[row * block.sum_stride];
+    const int32_t* sums = &exact[row * block.sum_stride];
     uint8_t* flags = &needs[row * block.sum_stride];
+#pragma omp simd
     for (size_t lane = 0; lane < block.lanes; ++lane) {
-      const int64_t result = range.Saturate(sums[lane]);
+      const int32_t sum = sums[lane];
+      const int32_t result = sum < min ? min : (sum > max ? max : sum);
       const int needed =
-          (results[lane] > most ? kNeedsSteps : 0) | (result != sums[lane] ? if_saturated : 0);
-      results[lane] = static_cast<int32_t>(result);
+          (results[lane] > most ? kNeedsSteps : 0) | (result != sum ? if_saturated : 0);
+      results[lane] = result;
       flags[lane] = static_cast<uint8_t>(needed & block.live[lane]);
     }
   }

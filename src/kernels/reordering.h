@@ -22,7 +22,7 @@ inline constexpr uint8_t kNeedsSteps = 2;   // its products are too large
 struct ReorderingJob {
   const IntBlock& block;
   const uint8_t* needs;  // 0 for a dead lane, and beyond the last
-  const int64_t* exact;
+  const int32_t* exact;
   int acc_bits;
   int32_t max_product;  // of the magnitudes
 };

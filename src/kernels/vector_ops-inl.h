@@ -101,6 +101,11 @@ HWY_INLINE hn::Vec<D> CountIf(D d, hn::Mask<D> mask, hn::Vec<D> counter) {
 // A bit for each lane, from the lowest up.
 template <class D>
 HWY_INLINE uint64_t BitsOf(D d, hn::Mask<D> mask) {
+  if constexpr (HWY_TARGET == HWY_AVX2 && sizeof(hn::TFromD<D>) == 2) {
+    // Highway would use PEXT, which takes a hundred cycles on AMD's CPUs before Zen 3.
+    const hn::Rebind<int8_t, D> bytes;
+    return BitsOf(bytes, hn::MaskFromVec(hn::DemoteTo(bytes, hn::VecFromMask(d, mask))));
+  }
   uint8_t bytes[8] = {};
   hn::StoreMaskBits(d, mask, bytes);
   std::conditional_t<hn::MaxLanes(D()) <= 8, uint8_t,
