@@ -57,7 +57,8 @@ Counts WalkAll(const ReorderingJob& job, Buffer& panel) {
 
 Counts AgsDot(const ReorderingJob& job, Buffer& panel) {
   // A register that needs steps is smaller than a product.
-  const auto largest = std::max<size_t>(job.max_product, job.block.length);
+  const auto largest =
+      std::max<size_t>(job.max_product, 2 * AgsLanes<int16_t>::QueueSize(job.block.length));
   return largest <= hwy::LimitsMax<int16_t>() ? WalkAll<int16_t>(job, panel)
                                               : WalkAll<int32_t>(job, panel);
 }

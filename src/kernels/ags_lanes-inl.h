@@ -1,10 +1,12 @@
-// Each lane walks the two queues of one dot product: its positive and its negative products. Lanes
-// take from their queues at different rates, and gathering is slow. So the next few products of
-// every queue are loaded at once as a *window* of vectors, in which a lane moves up by blending.
+// Each lane walks the two queues of one dot product: the magnitudes of its positive and of its
+// negative products. A walk is a series of *runs*, which take from one queue for as long as there
+// is *room* up to that end of the register. The head that ends a run is *blocked*. It clips only if
+// the other queue's head does not fit either, and in both cases the next run is the other queue's.
 //
-// A walk is *stuck* if one head has clipped and the other sign's does not fit even then. All the
-// rest will clip, so the lane takes the next dot product. Narrow registers get stuck early, which
-// is why the queues are filled only as they run low.
+// Gathering is slow, so the next few products of each lane's queue are loaded as a *window*.
+//
+// A head that is larger than the whole register ends the walk, since all the rest will clip. Narrow
+// registers come to that early, which is why the queues are filled only as they run low.
 #if defined(MGS_KERNELS_AGS_LANES_INL_H_) == defined(HWY_TARGET_TOGGLE)
 #ifdef MGS_KERNELS_AGS_LANES_INL_H_
 #undef MGS_KERNELS_AGS_LANES_INL_H_
@@ -21,28 +23,42 @@
 HWY_BEFORE_NAMESPACE();
 namespace mgs::HWY_NAMESPACE {
 
-// T holds the register, a product, and a count of products.
+// T holds a product, the register's span, and a place in the two queues.
 template <typename T>
 class AgsLanes {
  public:
+  static constexpr size_t kWindow = kShuffleLanes<T>;
+  // A window of zeros follows what has been listed.
+  static constexpr size_t QueueSize(size_t length) { return RoundUp(length, kWindow) + kWindow; }
+
   AgsLanes(RegisterRange range, size_t length)
-      : range_(range), length_(length), stride_(RoundUp(length, kWindow) + kWindow) {
-    const size_t size = 2 * kLanes<T> * stride_;
-    T* const empty = queues_.Reserve<T>(size + kWindow) + size;
-    std::fill_n(empty, kWindow, 0);
-    positives_.ends.fill(empty);
-    negatives_.ends.fill(empty);
+      : range_(range),
+        length_(length),
+        queue_size_(QueueSize(length)),
+        queues_(memory_.Reserve<T>(2 * kLanes<T> * queue_size_)) {
+    rooms_.fill(static_cast<T>(range.max));
+    for (size_t lane = 0; lane < kLanes<T>; ++lane) {
+      std::fill_n(QueuesOf(lane), kWindow, 0);
+      Clear(lane);
+    }
+    heads_[1] = listed_[1];
   }
 
   HWY_INLINE void Add(const SignedTerms& terms, int32_t* sum) {
     const size_t lane = hwy::Num0BitsBelowLS1Bit_Nonzero64(free_);
     free_ &= free_ - 1;
-    for (size_t stretch = 0; stretch * kSignStretch < length_; ++stretch)
-      unfitted_ += hwy::PopCount(terms.SignsOf(stretch).nonzero);
+    size_t positives = 0;
+    size_t negatives = 0;
+    for (size_t stretch = 0; stretch * kSignStretch < length_; ++stretch) {
+      const Signs signs = terms.SignsOf(stretch);
+      positives += hwy::PopCount(signs.Positive());
+      negatives += hwy::PopCount(signs.Negative());
+    }
+    unfitted_ += positives + negatives;
+    ends_[0][lane] = static_cast<T>(positives);
+    ends_[1][lane] = static_cast<T>(queue_size_ + negatives);
     walks_[lane] = {terms, sum, 0};
-    positives_.ends[lane] = queues_.As<T>() + 2 * lane * stride_;
-    negatives_.ends[lane] = positives_.ends[lane] + stride_;
-    Fill(lane, terms, 0, 0);
+    ListStretch(lane, terms);
     if (free_ == 0) WalkUntilOneEnds();
   }
 
@@ -56,158 +72,162 @@ class AgsLanes {
   using D = hn::ScalableTag<T>;
   using V = hn::Vec<D>;
   using Lanes = std::array<T, kLanes<T>>;
-  static constexpr size_t kWindow = kShuffleLanes<T>;
-  static constexpr uint64_t kAllLanes = (uint64_t{1} << kLanes<T>)-1;
+  using Places = std::array<Lanes, 2>;  // in the positive and in the negative queue
+  static constexpr uint64_t kAllLanes = ~uint64_t{0} >> (64 - kLanes<T>);
 
   struct Walk {
     SignedTerms terms;
     int32_t* sum;
-    size_t listed;  // values of k
+    size_t next_stretch;
   };
 
-  // One for each lane. A window of zeros follows its end.
-  struct Queues {
-    HWY_INLINE void LoadWindow(V* window) const {
-      HWY_UNROLL(8)
-      for (size_t i = 0; i < kWindow; ++i) {
-        window[i] = Gather128(D(), [&](size_t part) MGS_INLINED {
-          return ends[part * kWindow + i] - left[part * kWindow + i];
-        });
-      }
-      Transpose128(D(), window);
-    }
+  T* QueuesOf(size_t lane) const { return queues_ + 2 * lane * queue_size_; }
 
-    std::array<T*, kLanes<T>> ends;
-    Lanes left{};
-  };
+  HWY_INLINE void Clear(size_t lane) {
+    listed_[0][lane] = ends_[0][lane] = 0;
+    listed_[1][lane] = ends_[1][lane] = static_cast<T>(queue_size_);
+  }
 
-  // Lists products until both queues hold a window, or none are left.
-  HWY_NOINLINE void Fill(size_t lane, const SignedTerms terms, size_t positives_left, size_t negatives_left) {
+  HWY_INLINE void ListStretch(size_t lane, const SignedTerms& terms) {
     const hn::CappedTag<T, kWindow> d;
-    const size_t length = length_;
-    size_t k = walks_[lane].listed;
-    T* positives = positives_.ends[lane];
-    T* negatives = negatives_.ends[lane];
-    const T* const positive_head = positives - positives_left;
-    const T* const negative_head = negatives - negatives_left;
-    do {
-      const Signs signs = terms.SignsOf(k / kSignStretch);
-      uint64_t above = signs.Positive();
-      uint64_t below = signs.Negative();
-      for (const size_t end = std::min(k + kSignStretch, length); k < end; k += kWindow) {
-        const auto some = hn::Mul(LoadWidened(d, terms.row + k), LoadWidened(d, terms.column + k));
-        positives += StoreChosen128(d, some, above, positives);
-        negatives += StoreChosen128(d, some, below, negatives);
-        above >>= kWindow;
-        below >>= kWindow;
-      }
-    } while (k < length && std::min(positives - positive_head, negatives - negative_head) <
-                               static_cast<ptrdiff_t>(kWindow));
+    T* const queues = QueuesOf(lane);
+    T* positives = queues + listed_[0][lane];
+    T* negatives = queues + listed_[1][lane];
+    const size_t stretch = walks_[lane].next_stretch++;
+    const Signs signs = terms.SignsOf(stretch);
+    uint64_t above = signs.Positive();
+    uint64_t below = signs.Negative();
+    const int16_t* row = terms.row;
+    const int16_t* column = terms.column;
+    const size_t end = std::min((stretch + 1) * kSignStretch, length_);
+    for (size_t k = stretch * kSignStretch; k < end; k += kWindow) {
+      const auto some = hn::Abs(hn::Mul(LoadWidened(d, row + k), LoadWidened(d, column + k)));
+      positives += StoreChosen128(d, some, above, positives);
+      negatives += StoreChosen128(d, some, below, negatives);
+      above >>= kWindow;
+      below >>= kWindow;
+    }
     hn::StoreU(hn::Zero(d), d, positives);
     hn::StoreU(hn::Zero(d), d, negatives);
-    positives_.ends[lane] = positives;
-    negatives_.ends[lane] = negatives;
-    positives_.left[lane] = static_cast<T>(positives - positive_head);
-    negatives_.left[lane] = static_cast<T>(negatives - negative_head);
-    walks_[lane].listed = k;
-    unlisted_ = (unlisted_ & ~(uint64_t{1} << lane)) | uint64_t{k < length} << lane;
+    listed_[0][lane] = static_cast<T>(positives - queues);
+    listed_[1][lane] = static_cast<T>(negatives - queues);
   }
 
-  // No 32-bit lane can overflow.
-  static HWY_INLINE V Plus(V a, V b) {
-    if constexpr (sizeof(T) == sizeof(int16_t)) {
-      return hn::SaturatedAdd(a, b);
-    } else {
-      return hn::Add(a, b);
-    }
-  }
-
-  // 0 for a head that fits, -1 for one that does not, and -2 for none.
-  static HWY_INLINE V Standing(V head, hn::Mask<D> is_too_large) {
-    const V is_none = hn::VecFromMask(D(), hn::Eq(head, hn::Zero(D())));
-    return hn::Add(hn::Add(is_none, is_none), hn::VecFromMask(D(), is_too_large));
-  }
-
-  HWY_NOINLINE void WalkUntilOneEnds() {
-    const V zero = hn::Zero(D());
-    const V min = hn::Set(D(), static_cast<T>(range_.min));
-    const V max = hn::Set(D(), static_cast<T>(range_.max));
-    const V window = hn::Set(D(), kWindow);
-    V sum = hn::LoadU(D(), sums_.data());
-    V side = hn::Not(hn::LoadU(D(), on_negatives_.data()));  // all ones on the positives
-    V fitted = zero;
-    for (uint64_t ended = 0; ended == 0;) {
-      V positives[kWindow];
-      V negatives[kWindow];
-      positives_.LoadWindow(positives);
-      negatives_.LoadWindow(negatives);
-      V positives_taken = zero;
-      V best = zero;
-      HWY_UNROLL(8)
-      for (size_t step = 0; step < kWindow; ++step) {
-        const V positive = Standing(positives[0], hn::Gt(positives[0], hn::Sub(max, sum)));
-        const V negative = Standing(negatives[0], hn::Lt(negatives[0], hn::Sub(min, sum)));
-        const auto is_positive = hn::Gt(hn::Sub(positive, side), negative);  // a tie keeps the turn
-        side = hn::VecFromMask(D(), is_positive);
-        const V addend = hn::IfThenElse(is_positive, positives[0], negatives[0]);
-        sum = hn::Min(hn::Max(Plus(sum, addend), min), max);
-        best = hn::Max(positive, negative);
-        fitted = CountIf(D(), hn::Eq(best, zero), fitted);
-        positives_taken = hn::Sub(positives_taken, side);
-        HWY_UNROLL(8)
-        for (size_t i = 0; i + step + 1 < kWindow; ++i) {
-          positives[i] = hn::IfThenElse(is_positive, positives[i + 1], positives[i]);
-          negatives[i] = hn::IfThenElse(is_positive, negatives[i], negatives[i + 1]);
-        }
-      }
-      const V other = hn::IfThenElse(hn::MaskFromVec(side), negatives[0], positives[0]);
-      const V with_other = Plus(sum, other);
-      const V last = hn::Min(hn::Max(with_other, min), max);
-      const auto other_fits = hn::AndNot(hn::Eq(other, zero), hn::Eq(with_other, last));
-      const auto is_over = hn::AndNot(other_fits, hn::Lt(best, zero));
-      const auto update = [&](Queues& queues, V taken) MGS_INLINED {
-        const V left = hn::Max(hn::Sub(hn::LoadU(D(), queues.left.data()), taken), zero);
-        hn::StoreU(hn::IfThenZeroElse(is_over, left), D(), queues.left.data());
-        asm("" : "+m"(queues.left));  // loading lanes back is faster than GCC's way to extract them
-        return left;
-      };
-      const V least_left = hn::Min(update(positives_, positives_taken),
-                                   update(negatives_, hn::Sub(window, positives_taken)));
-      ended = BitsOf(D(), is_over) & ~free_;
-      Lanes results;
-      hn::StoreU(last, D(), results.data());
-      ForEachBit(ended, [&](size_t lane) MGS_INLINED { *walks_[lane].sum = results[lane]; });
-      free_ |= ended;
-      unlisted_ &= ~ended;
-      sum = hn::IfThenZeroElse(is_over, sum);
-      side = hn::Or(side, hn::VecFromMask(D(), is_over));
-      ForEachBit(BitsOf(D(), hn::Lt(least_left, window)) & unlisted_, [&](size_t lane) MGS_INLINED {
-        Fill(lane, walks_[lane].terms, positives_.left[lane], negatives_.left[lane]);
+  HWY_INLINE void LoadWindow(V heads, V* window) const {
+    Lanes places;
+    hn::StoreU(heads, D(), places.data());
+    asm("" : "+m"(places));  // loading the lanes back is faster than what GCC does to extract them
+    HWY_UNROLL(8)
+    for (size_t i = 0; i < kWindow; ++i) {
+      window[i] = Gather128(D(), [&](size_t part) MGS_INLINED {
+        return QueuesOf(part * kWindow + i) + places[part * kWindow + i];
       });
     }
-    hn::StoreU(sum, D(), sums_.data());
-    hn::StoreU(hn::Not(side), D(), on_negatives_.data());
-    unfitted_ -= TotalOfLanes(D(), fitted);
+    Transpose128(D(), window);
   }
+
+  // Returns how many of the window fit, and takes them off the room.
+  static HWY_INLINE V TakeRun(const V* window, V& room) {
+    const hn::RebindToUnsigned<D> du;  // in which a negative number is never the least
+    V left = room;
+    V count = hn::Set(D(), kWindow);
+    HWY_UNROLL(8)
+    for (size_t i = 0; i < kWindow; ++i) {
+      if constexpr (sizeof(T) == sizeof(int16_t)) {
+        left = hn::SaturatedSub(left, window[i]);
+      } else {
+        left = hn::Sub(left, window[i]);
+      }
+      room = hn::BitCast(D(), hn::Min(hn::BitCast(du, room), hn::BitCast(du, left)));
+      count = hn::Add(count, hn::BroadcastSignBit(left));
+    }
+    return count;
+  }
+
+  static HWY_INLINE V Load(const Lanes& lanes) { return hn::LoadU(D(), lanes.data()); }
+  static HWY_INLINE void Store(V values, Lanes& lanes) { hn::StoreU(values, D(), lanes.data()); }
 
   template <class Visit>
   static HWY_INLINE void ForEachBit(uint64_t bits, Visit visit) {
     for (; bits != 0; bits &= bits - 1) visit(hwy::Num0BitsBelowLS1Bit_Nonzero64(bits));
   }
 
+  HWY_NOINLINE void WalkUntilOneEnds() {
+    const V zero = hn::Zero(D());
+    const V min = hn::Set(D(), static_cast<T>(range_.min));
+    const V max = hn::Set(D(), static_cast<T>(range_.max));
+    const V span = hn::Sub(max, min);
+    V room = Load(rooms_);
+    V head = Load(heads_[0]);
+    V other_head = Load(heads_[1]);
+    auto other_is_blocked = hn::MaskFromVec(Load(other_is_blocked_));
+    V fitted = zero;
+    for (uint64_t ended = 0; ended == 0;) {
+      const auto is_negative = hn::Gt(head, other_head);
+      const auto of_this = [&](const Places& places) MGS_INLINED {
+        return hn::IfThenElse(is_negative, Load(places[1]), Load(places[0]));
+      };
+      const V end = of_this(ends_);
+      const V other_end = hn::IfThenElse(is_negative, Load(ends_[0]), Load(ends_[1]));
+      const V wanted = hn::Min(hn::Add(head, hn::Set(D(), kWindow)), end);
+      Lanes wanted_in_lanes;
+      Store(wanted, wanted_in_lanes);
+      ForEachBit(BitsOf(D(), hn::Lt(of_this(listed_), wanted)), [&](size_t lane) MGS_INLINED {
+        const T place = wanted_in_lanes[lane];
+        const T& listed = listed_[static_cast<size_t>(place) >= queue_size_ ? 1 : 0][lane];
+        while (listed < place) ListStretch(lane, walks_[lane].terms);
+      });
+
+      V window[kWindow];
+      LoadWindow(head, window);
+      const auto other_clips = hn::And(other_is_blocked, hn::Gt(window[0], room));
+      other_head = CountIf(D(), other_clips, other_head);
+      room = hn::IfThenElse(other_clips, span, room);
+      const V count = hn::Min(TakeRun(window, room), hn::Sub(end, head));
+      fitted = hn::Add(fitted, count);
+      head = hn::Add(head, count);
+      const auto is_blocked = hn::Lt(head, wanted);
+      const auto turns = hn::Or(is_blocked, hn::Eq(head, end));
+      const auto is_over = hn::Or(hn::And(other_clips, hn::Eq(count, zero)),
+                                  hn::And(turns, hn::Eq(other_head, other_end)));
+
+      const V last_room = hn::IfThenZeroElse(is_blocked, room);
+      Lanes sums;
+      Store(hn::IfThenElse(is_negative, hn::Add(min, last_room), hn::Sub(max, last_room)), sums);
+      ended = BitsOf(D(), is_over) & ~free_;
+      free_ |= ended;
+      ForEachBit(ended, [&](size_t lane) MGS_INLINED {
+        *walks_[lane].sum = sums[lane];
+        Clear(lane);
+      });
+
+      const V next_head = hn::IfThenElse(turns, other_head, head);
+      other_head = hn::IfThenElse(is_over, hn::Set(D(), static_cast<T>(queue_size_)),
+                                  hn::IfThenElse(turns, head, other_head));
+      head = hn::IfThenZeroElse(is_over, next_head);
+      room = hn::IfThenElse(is_over, max, hn::IfThenElse(turns, hn::Sub(span, room), room));
+      other_is_blocked = hn::AndNot(is_over, is_blocked);
+    }
+    Store(room, rooms_);
+    Store(head, heads_[0]);
+    Store(other_head, heads_[1]);
+    Store(hn::VecFromMask(D(), other_is_blocked), other_is_blocked_);
+    unfitted_ -= TotalOfLanes(D(), fitted);
+  }
+
   const RegisterRange range_;
   const size_t length_;
-  const size_t stride_;
-  Buffer queues_;
-  Queues positives_;
-  Queues negatives_;
-  Lanes sums_{};
-  Lanes on_negatives_{};
+  const size_t queue_size_;
+  Buffer memory_;
+  T* const queues_;  // [lane][sign][place]
+  Places listed_;
+  Places ends_;
+  std::array<Lanes, 2> heads_{};  // of the queue whose turn it is, and of the other
+  Lanes rooms_;
+  Lanes other_is_blocked_{};
   std::array<Walk, kLanes<T>> walks_;
-  // A bit for each lane.
-  uint64_t free_ = kAllLanes;
-  uint64_t unlisted_ = 0;
-  uint64_t unfitted_ = 0;  // the products that are not zero, less those that have fitted
+  uint64_t free_ = kAllLanes;  // a bit for each lane
+  uint64_t unfitted_ = 0;      // the products that are not zero, less those that have fitted
 };
 
 }  // namespace mgs::HWY_NAMESPACE
