@@ -225,26 +225,25 @@ bool AreBytesFaster(const IntBlock& block, CodeRange lanes) {
       std::min(block.rows, block.lanes) < kLeastSide || block.length < 2 * kByteStretch) {
     return false;
   }
-  // Of a few stretches, most must leave room for the largest of a tile and of a panel.
   constexpr size_t kSamples = 9;
-  constexpr int64_t kRoom = 3;
-  size_t small = 0;
+  double row_square = 0;  // of the mean stretch
+  double lane_square = 0;
   for (size_t sample = 0; sample < kSamples; ++sample) {
     const size_t first = sample * (block.length - kByteStretch) / (kSamples - 1);
     const int16_t* row = block.Row((2 * sample + 1) * block.rows / (2 * kSamples));
     const size_t lane = (2 * sample + 1) * block.lanes / (2 * kSamples);
-    int64_t row_square = 0;
-    int64_t lane_square = 0;
+    int32_t in_row = 0;
+    int32_t in_lane = 0;
     for (size_t k = first; k < first + kByteStretch; ++k) {
-      const int64_t code = block.Lanes(k)[lane];
-      row_square += int64_t{row[k]} * row[k];
-      lane_square += code * code;
+      const int32_t code = block.Lanes(k)[lane] & block.live[lane];
+      in_row += row[k] * row[k];
+      in_lane += code * code;
     }
-    const bool is_small = row_square <= int64_t{kMostPair} * kMostPair &&
-                          kRoom * row_square * lane_square <= kMostSquare;
-    small += is_small ? 1 : 0;
+    row_square += static_cast<double>(in_row) / kSamples;
+    lane_square += static_cast<double>(in_lane) / kSamples;
   }
-  return 2 * small > kSamples;
+  // The factors leave room for the largest pair and norms of a tile and of a panel.
+  return 2 * row_square <= kMostPair * kMostPair && 3 * row_square * lane_square <= kMostSquare;
 }
 
 void ByteSums(const IntBlock& block, CodeRange lanes, Buffer& memory) {

@@ -32,7 +32,7 @@ struct Signs {
   uint64_t flipped;
 };
 
-// One dot product. Its codes can be read in whole vectors.
+// One dot product. Its codes can be read in whole vectors, and the column is zero beyond K.
 struct SignedTerms {
   HWY_INLINE Signs SignsOf(size_t stretch) const {
     return {row_signs[stretch].nonzero & column_signs[stretch].nonzero,
@@ -51,7 +51,7 @@ class SignedOperands {
   SignedOperands(const IntBlock& block, Buffer& memory)
       : block_(block),
         stretches_(CeilDiv(block.length, kSignStretch)),
-        stride_(RoundUp(block.length, kGroup)),
+        stride_(RoundUp(block.length, 2 * kLanes<int32_t>)),
         has_signs_(block.rows) {
     const size_t lanes = RoundUp(block.lanes, kGroup);
     const size_t signs = (block.rows + lanes) * stretches_;
@@ -109,10 +109,11 @@ class SignedOperands {
 
   HWY_NOINLINE void PrepareColumns(size_t first) const {
     const IntBlock block = block_;
-    Transpose(
-        RoundUp(block.length, kGroup), kGroup,
-        [&](size_t k) MGS_INLINED { return block.Lanes(std::min(k, block.length - 1)) + first; },
-        columns_ + first * stride_, stride_);
+    static constexpr int16_t kZeros[kGroup] = {};
+    const auto codes_at = [&](size_t k) MGS_INLINED {
+      return k < block.length ? block.Lanes(k) + first : kZeros;
+    };
+    Transpose(stride_, kGroup, codes_at, columns_ + first * stride_, stride_);
     for (size_t lane = first; lane < first + kGroup; ++lane)
       FindSigns(columns_ + lane * stride_, column_signs_ + lane * stretches_);
   }

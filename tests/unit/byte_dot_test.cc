@@ -82,8 +82,9 @@ TEST_F(ByteDot, IsChosenForSmallRowsOnly) {
     const std::vector<int16_t> row(64, row_code);
     const std::vector<int16_t> lanes(64, 35);
     const std::vector<size_t> offsets(64);
-    return AreBytesFaster(Isa::kAvx2, {64, 64, 64, row.data(), 0, lanes.data(), offsets.data()},
-                          range);
+    const std::vector<int16_t> live(64, -1);
+    return AreBytesFaster(
+        Isa::kAvx2, {64, 64, 64, row.data(), 0, lanes.data(), offsets.data(), live.data()}, range);
   };
   EXPECT_TRUE(is_chosen(7, {-127, 127}));
   EXPECT_FALSE(is_chosen(35, {-127, 127}));

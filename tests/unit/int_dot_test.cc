@@ -114,6 +114,23 @@ TEST(IntDot, AgsEqualsReferenceOnLongRunsAndRareLargeProducts) {
   }
 }
 
+// Products of 1 and of the register's own sizes land exactly on each limit of a turn.
+TEST(IntDot, AgsEqualsReferenceOnProductsAtTheRegistersLimits) {
+  Random random(7);
+  for (const int bits : {4, 6}) {
+    const int32_t max = (1 << (bits - 1)) - 1;
+    for (const size_t length : {2, 9, 32, 33, 64, 65, 200}) {
+      SCOPED_TRACE(fmt::format("{} bits, {} terms", bits, length));
+      const auto x = MakeMatrix(length, 150, [&] {
+        const int32_t large = random.OneOf({max, max + 1, 2 * max, 2 * max + 1, 2 * max + 2});
+        return random.Between(0, 7) == 0 ? large : random.Between(0, 3);
+      });
+      const auto w = MakeMatrix(9, length, [&] { return random.Between(-1, 1); });
+      ExpectAllTargetsEqualReference(w, x, {.acc = Accumulator::kAgs, .acc_bits = bits});
+    }
+  }
+}
+
 TEST(IntDot, HopingSucceedsExactlyIfEveryRunningSumFits) {
   // The running sums are a * b, and then zero.
   const auto fits = [](Isa isa, int bits, int16_t a, int16_t b) {
