@@ -30,6 +30,16 @@ def _file_of(source: Path) -> Path:
     raise ValueError(f"there is no tokenizer at {' or '.join(map(str, places))}")
 
 
+def _for_whole_texts(tokenizer: Any) -> Any:
+    """Many files come with truncation switched on, which would cut a long text without a word."""
+    if hasattr(tokenizer, "compile"):  # from version 1.0 on
+        tokenizer.truncation = tokenizer.padding = None
+        return tokenizer.compile()
+    tokenizer.no_truncation()
+    tokenizer.no_padding()
+    return tokenizer
+
+
 def load_tokenizer(source: str | os.PathLike[str]) -> Any:
     """From a tokenizer.json, its folder, the ONNX model beside it, or a Hugging Face name."""
     from tokenizers import Tokenizer
@@ -38,16 +48,12 @@ def load_tokenizer(source: str | os.PathLike[str]) -> Any:
     is_name = isinstance(source, str) and not path.exists()
     file = None if is_name and path.suffix not in (".onnx", ".json") else _file_of(path)
     try:
-        tokenizer = (
+        return _for_whole_texts(
             Tokenizer.from_file(str(file)) if file else Tokenizer.from_pretrained(os.fspath(source))
         )
     except Exception as error:  # the library raises nothing more specific
         cause = str(error).strip().partition("\n")[0]
         raise ValueError(f"cannot load the tokenizer '{file or source}': {cause}") from None
-    # Many files come with these switched on, which would cut a long text without a word.
-    tokenizer.no_truncation()
-    tokenizer.no_padding()
-    return tokenizer
 
 
 def ids_of_text(tokenizer: Any, text: str) -> NDArray[np.int64]:
@@ -63,9 +69,9 @@ def inputs_of_texts(tokenizer: Any, texts: Sequence[str]) -> dict[str, NDArray[n
     encodings = tokenizer.encode_batch(list(texts))
     longest = max(len(each.ids) for each in encodings)
     fields = {"input_ids": "ids", "attention_mask": "attention_mask", "token_type_ids": "type_ids"}
-    for each in encodings:
-        each.pad(longest)
-    return {
-        name: np.array([getattr(each, field) for each in encodings], np.int64)
-        for name, field in fields.items()
-    }
+    arrays = {name: np.zeros((len(texts), longest), np.int64) for name in fields}
+    for row, each in enumerate(encodings):
+        for name, field in fields.items():
+            values = getattr(each, field)
+            arrays[name][row, : len(values)] = values
+    return arrays

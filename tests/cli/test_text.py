@@ -1,5 +1,6 @@
 """From text to results: `models/tokenize`, and language models in Python."""
 
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -7,7 +8,6 @@ from pathlib import Path
 import mgs_infer
 import numpy as np
 import pytest
-import tokenizers
 from language_models import encoder, likely_ids, llama, random_ids, saved
 from support import ROOT, report, run
 
@@ -17,12 +17,16 @@ IDS = [1, 2, 3, 6, 4, 1, 7, 0, 6]
 
 
 def save_tokenizer(path="lm.tokenizer.json"):
-    model = tokenizers.models.WordLevel({word: i for i, word in enumerate(WORDS)}, "?")
-    tokenizer = tokenizers.Tokenizer(model)
-    words = tokenizers.Regex(r"[^ \n]+|\n")
-    tokenizer.pre_tokenizer = tokenizers.pre_tokenizers.Split(words, "removed", invert=True)
-    tokenizer.enable_truncation(4)
-    tokenizer.save(path)
+    """Written by hand, since the library's classes differ between its versions."""
+    vocabulary = {word: i for i, word in enumerate(WORDS)}
+    words = {"type": "Split", "pattern": {"Regex": r"[^ \n]+|\n"}, "behavior": "Removed"}
+    content = {
+        "version": "1.0",
+        "truncation": {"max_length": 4, "strategy": "LongestFirst", "stride": 0},
+        "pre_tokenizer": {**words, "invert": True},
+        "model": {"type": "WordLevel", "vocab": vocabulary, "unk_token": "?"},
+    }
+    Path(path).write_text(json.dumps(content))
     return path
 
 
