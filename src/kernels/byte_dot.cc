@@ -220,9 +220,11 @@ class ByteKernel {
 };
 
 bool AreBytesFaster(const IntBlock& block, CodeRange lanes) {
-  constexpr size_t kLeastSide = 32;  // which shares the cost of packing the other
+  // Each side shares the cost of packing the other.
+  constexpr size_t kLeastRows = 32;
+  constexpr size_t kLeastLanes = 96;
   if (lanes.min > 0 || lanes.max < 0 || lanes.max - lanes.min > UINT8_MAX ||
-      std::min(block.rows, block.lanes) < kLeastSide || block.length < 2 * kByteStretch) {
+      block.rows < kLeastRows || block.lanes < kLeastLanes || block.length < 2 * kByteStretch) {
     return false;
   }
   constexpr size_t kSamples = 9;

@@ -80,11 +80,11 @@ TEST_F(ByteDot, IsExactAtTheLimitsOfASumOfAPairAndOfAByte) {
 TEST_F(ByteDot, IsChosenForSmallRowsOnly) {
   const auto is_chosen = [](int16_t row_code, CodeRange range) {
     const std::vector<int16_t> row(64, row_code);
-    const std::vector<int16_t> lanes(64, 35);
+    const std::vector<int16_t> lanes(128, 35);
     const std::vector<size_t> offsets(64);
-    const std::vector<int16_t> live(64, -1);
+    const std::vector<int16_t> live(128, -1);
     return AreBytesFaster(
-        Isa::kAvx2, {64, 64, 64, row.data(), 0, lanes.data(), offsets.data(), live.data()}, range);
+        Isa::kAvx2, {64, 64, 128, row.data(), 0, lanes.data(), offsets.data(), live.data()}, range);
   };
   EXPECT_TRUE(is_chosen(7, {-127, 127}));
   EXPECT_FALSE(is_chosen(35, {-127, 127}));
@@ -94,7 +94,7 @@ TEST_F(ByteDot, IsChosenForSmallRowsOnly) {
 TEST(IntDot, EqualsReferenceOnSmallRows) {
   Random random(2);
   const auto w = MakeMatrix(70, 150, [&] { return random.Between(-12, 12); });
-  const auto x = MakeMatrix(150, 90, [&] { return random.Between(-127, 127); });
+  const auto x = MakeMatrix(150, 120, [&] { return random.Between(-127, 127); });
   for (const Accumulator policy : {Accumulator::kWide, Accumulator::kMgs, Accumulator::kWrap})
     ExpectAllTargetsEqualReference(w, x, {.acc = policy, .acc_bits = 12});
 }
