@@ -42,6 +42,8 @@ def arrays_of_lines(tokenizer: Any, text: str) -> dict[str, Any]:
         return dict(_tokens.inputs_of_texts(tokenizer, list(lines.values())))
     if missing := [number for number, each in found.items() if not each]:
         raise ValueError(f"line {missing[0]} does not end in a tab and a label, as others do")
+    if empty := [number for number, each in found.items() if each and not each[1].strip()]:
+        raise ValueError(f"line {empty[0]} has a label but no text")
     arrays = _tokens.inputs_of_texts(tokenizer, [each[1] for each in labelled])
     return {**arrays, "labels": np.array([int(each[2]) for each in labelled])}
 

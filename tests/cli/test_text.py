@@ -61,6 +61,7 @@ def test_the_script_writes_a_classifiers_lines():
         (TEXT.encode("latin-1"), "lm.onnx", "text.txt: byte 19 is not UTF-8"),
         (b" \n", "lm.onnx", "text.txt: it has no text"),
         (b"the\t1\ncat\n", "lm.onnx", "text.txt: line 2"),
+        (b"the\t1\n\t0\n", "lm.onnx", "line 2 has a label but no text"),
         (b"the\t1.0\ncat\t0.0\n", "lm.onnx", "looks like a table"),
         (b"text,label\nthe,1\ncat,0\n", "lm.onnx", "looks like a table"),
         (b"cat", "other.onnx", "no tokenizer at other.tokenizer.json"),
