@@ -22,26 +22,6 @@ void GatherProducts(const IntBlock& block, size_t row, size_t lane, std::span<in
     products[k] = int64_t{block.Row(row)[k]} * block.Lanes(k)[lane];
 }
 
-// One output by the scalar rule.
-class ScalarSteps {
- public:
-  ScalarSteps(const Numerics& numerics, const IntBlock& block)
-      : numerics_(numerics), block_(block), products_(block.length) {}
-
-  void operator()(size_t row, size_t lane) {
-    ThrowIfStopped();
-    GatherProducts(block_, row, lane, products_);
-    block_.Sums(row)[lane] = CheckedWideSum(Accumulate(numerics_, products_, {counts}));
-  }
-
-  Counts counts;
-
- private:
-  const Numerics& numerics_;
-  const IntBlock& block_;
-  std::vector<int64_t> products_;
-};
-
 size_t SafeLength(int32_t max_product) {
   return std::numeric_limits<int32_t>::max() / std::max(max_product, 1);
 }
@@ -108,9 +88,15 @@ uint64_t CutSums(const IntBlock& block, int bits) {
 }
 
 Counts ByRule(const IntJob& job) {
-  ScalarSteps steps(job.numerics, job.block);
-  job.block.ForEachOutput(steps);
-  return steps.counts;
+  const IntBlock& block = job.block;
+  std::vector<int64_t> products(block.length);
+  Counts counts;
+  block.ForEachOutput([&](size_t row, size_t lane) {
+    ThrowIfStopped();
+    GatherProducts(block, row, lane, products);
+    block.Sums(row)[lane] = CheckedWideSum(Accumulate(job.numerics, products, {counts}));
+  });
+  return counts;
 }
 
 Counts Exact(const IntJob& job) {
@@ -183,7 +169,7 @@ Counts Reordering(const IntJob& job) {
   const RegisterRange range(numerics.acc_bits);
   WriteExactSums(job);
   const std::vector<int32_t> exact(block.sums, block.Sums(block.rows));
-  // Of the measure of its products that takes each sum's place.
+  // A measure of its products may take each sum's place. Above this limit, it needs the steps.
   int32_t most = std::numeric_limits<int32_t>::max();
   if (!range.Fits(max_product)) {
     (is_ags ? ProductSpreads : LargestProducts)(isa, max_product, block, panel);

@@ -14,6 +14,7 @@ struct IntHints {
   const int32_t* sums = nullptr;
   size_t stride = 0;
   bool overflow_is_rare = false;
+  // No live lane has a code outside it.
   CodeRange lane_codes = {-kMaxOperandMagnitude, kMaxOperandMagnitude};
 };
 

@@ -102,7 +102,7 @@ HWY_INLINE hn::Vec<D> CountIf(D d, hn::Mask<D> mask, hn::Vec<D> counter) {
 template <class D>
 HWY_INLINE uint64_t BitsOf(D d, hn::Mask<D> mask) {
   if constexpr (HWY_TARGET == HWY_AVX2 && sizeof(hn::TFromD<D>) == 2) {
-    // Highway would use PEXT, which takes a hundred cycles on AMD's CPUs before Zen 3.
+    // Highway would use PEXT, which is very slow on AMD's CPUs before Zen 3.
     const hn::Rebind<int8_t, D> bytes;
     return BitsOf(bytes, hn::MaskFromVec(hn::DemoteTo(bytes, hn::VecFromMask(d, mask))));
   }
