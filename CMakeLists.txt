@@ -66,13 +66,13 @@ target_precompile_headers(mgs PRIVATE <algorithm> <array> <cmath> <filesystem> <
 set(cold_code $<$<CONFIG:Release>:-O1>)
 file(GLOB cold_sources src/passes/*.cc src/graph/onnx_*.cc src/settings/*.cc
 src/cost/energy_table.cc src/study/layer_rules.cc src/study/*journal*.cc src/util/json_input.cc
-  src/data/model_description.cc src/data/class_json.cc src/data/processor_config.cc src/data/tree_*.cc)
+  src/tasks/model_description.cc src/data/labels/class_json.cc src/data/images/processor_config.cc src/data/*/tree_*.cc)
 set_source_files_properties(${cold_sources} PROPERTIES COMPILE_OPTIONS "${cold_code}")
 
 if(MGS_SANITIZE OR MGS_BUILD_FUZZERS)
   # In unrolled vector code, UBSan's checks of every pointer take minutes to compile, and so does
   # Clang's optimiser. ASan still checks each access there, and UBSan the arithmetic.
-  file(GLOB kernel_sources src/kernels/*.cc)
+  file(GLOB_RECURSE kernel_sources src/kernels/*.cc)
   set(kernel_options -fno-sanitize=null,alignment,object-size,pointer-overflow,vptr
     "$<$<BOOL:${MGS_BUILD_FUZZERS}>:-O0;-fno-sanitize=fuzzer-no-link>")
   set_source_files_properties(${kernel_sources} PROPERTIES

@@ -1,7 +1,7 @@
 #include <utility>
 
 #include "api/call.h"
-#include "data/npy.h"
+#include "data/arrays/npy.h"
 #include "numerics/settings.h"
 #include "report/dot_report.h"
 #include "report/trace_report.h"

@@ -3,8 +3,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "data/image_files.h"
-#include "data/npy.h"
+#include "data/arrays/npy.h"
+#include "data/sources/image_files.h"
 #include "study/calibration_file.h"
 #include "study/saved_layers.h"
 #include "util/fail.h"

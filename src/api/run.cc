@@ -1,7 +1,7 @@
 #include <algorithm>
 
 #include "api/call.h"
-#include "data/npy.h"
+#include "data/arrays/npy.h"
 #include "numerics/settings.h"
 #include "report/energy_report.h"
 #include "report/page.h"

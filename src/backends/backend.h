@@ -34,7 +34,7 @@ struct ScaledSums {
 using SumTarget = std::variant<ScaledSums, int64_t*, double*>;
 
 template <typename Block>
-void StoreSums(Isa isa, const Block& block, const BlockPlace& place, const LayerCodes& codes,
+void StoreSums(Isa isa, const Block& block, const SlabPlace& place, const LayerCodes& codes,
                const SumTarget& target) {
   const auto store = [&]<typename Target>(const Target& to) {
     if constexpr (std::is_pointer_v<Target>) {

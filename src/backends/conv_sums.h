@@ -1,12 +1,12 @@
-// The exact sums of a whole integer Conv, ahead of its blocks, where kernels/winograd.h finds them
-// faster than the blocks would.
+// The exact sums of a whole integer Conv, ahead of its blocks, where kernels/integers/winograd.h
+// finds them faster than the blocks would.
 #pragma once
 
 #include <mutex>
 #include <optional>
 
 #include "backends/backend.h"
-#include "kernels/winograd.h"
+#include "kernels/integers/winograd.h"
 
 namespace mgs {
 

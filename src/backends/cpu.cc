@@ -1,17 +1,17 @@
 #include "backends/cpu.h"
 
 #include "backends/conv_sums.h"
-#include "kernels/float_dot.h"
-#include "kernels/fp8_dot.h"
-#include "kernels/int_dot.h"
-#include "kernels/long_dot.h"
+#include "kernels/blocks/float_dot.h"
+#include "kernels/fp8/fp8_dot.h"
+#include "kernels/integers/int_dot.h"
+#include "kernels/integers/long_dot.h"
 #include "numerics/policy.h"
 
 namespace mgs {
 namespace {
 
 // Only `dot` has addends, and all its lanes are live.
-Addends AddendsAt(const LayerCodes& codes, const BlockPlace& place) {
+Addends AddendsAt(const LayerCodes& codes, const SlabPlace& place) {
   if (codes.addends == nullptr) return {};
   return [first = codes.addends + place.output + place.runs.front().output,
           stride = place.geometry.outputs_per_row](size_t row, size_t lane) {
@@ -23,25 +23,25 @@ Addends AddendsAt(const LayerCodes& codes, const BlockPlace& place) {
 template <typename Sum, typename Code, typename Kernel>
 Counts RunBlocks(const LayerCodes& codes, const std::array<const Code*, 2>& data,
                  const SumTarget& target, LayerContext& context, Kernel kernel) {
-  const auto run = [&](const DotBlock<Code, Sum>& block, const BlockPlace& place, Buffer& panel) {
+  const auto run = [&](const Slab<Code, Sum>& block, const SlabPlace& place, Buffer& panel) {
     const Counts counts = kernel(block, place, panel);
     StoreSums(context.isa, block, place, codes, target);
     return counts;
   };
-  return ForEachBlock<Sum>(*codes.geometry, data[0], data[1], context, run);
+  return ForEachSlab<Sum>(*codes.geometry, data[0], data[1], context, run);
 }
 
 Counts RunLongBlocks(const Numerics& numerics, const LayerCodes& codes, const SumTarget& target,
                      LayerContext& context) {
-  const auto run = [&](const LongBlock& block, const BlockPlace& place, Buffer& panel) {
+  const auto run = [&](const LongSlab& block, const SlabPlace& place, Buffer& panel) {
     const Counts counts = LongDot(numerics, block, codes.zero_points[0], codes.zero_points[1]);
     const auto store = [&]<typename Target>(const Target& to) {
       if constexpr (std::is_pointer_v<Target>) {
         place.CopySums(block, to);
       } else {
-        const FloatBlock rounded{.rows = block.rows,
-                                 .sums = panel.Reserve<float>(block.rows * block.sum_stride),
-                                 .sum_stride = block.sum_stride};
+        const FloatSlab rounded{.rows = block.rows,
+                                .sums = panel.Reserve<float>(block.rows * block.sum_stride),
+                                .sum_stride = block.sum_stride};
         block.ForEachOutput([&](size_t row, size_t lane) {
           rounded.Sums(row)[lane] = static_cast<float>(block.Sums(row)[lane]);
         });
@@ -51,8 +51,8 @@ Counts RunLongBlocks(const Numerics& numerics, const LayerCodes& codes, const Su
     std::visit(store, target);
     return counts;
   };
-  return ForEachBlock<int64_t>(*codes.geometry, codes.long_data[0], codes.long_data[1], context,
-                               run);
+  return ForEachSlab<int64_t>(*codes.geometry, codes.long_data[0], codes.long_data[1], context,
+                              run);
 }
 
 class IntegerBlocks : public PreparedLayer {
@@ -64,7 +64,7 @@ class IntegerBlocks : public PreparedLayer {
              LayerContext& context) const override {
     if (codes.are_long()) return RunLongBlocks(numerics, codes, target, context);
     const int32_t* exact = UsesExactSums(numerics) ? conv_sums_.Find(codes, context) : nullptr;
-    const auto kernel = [&](const IntBlock& block, const BlockPlace& place, Buffer& panel) {
+    const auto kernel = [&](const IntSlab& block, const SlabPlace& place, Buffer& panel) {
       const std::vector<int16_t>& live = place.geometry.live;
       IntHints hints{.stride = live.size(),
                      .overflow_is_rare = context.overflow_is_rare,
@@ -86,7 +86,7 @@ class IntegerBlocks : public PreparedLayer {
 class Fp8Blocks : public PreparedLayer {
   Counts Run(const Numerics& numerics, const LayerCodes& codes, const SumTarget& target,
              LayerContext& context) const override {
-    const auto kernel = [&](const Fp8Block& block, const BlockPlace& place, Buffer& panel) {
+    const auto kernel = [&](const Fp8Slab& block, const SlabPlace& place, Buffer& panel) {
       if (!BlockRuleOf(numerics)) return Fp8Dot(context.isa, numerics, block, panel);
       return Fp8BlocksDot(context.isa, numerics, block, AddendsAt(codes, place), panel);
     };
@@ -97,7 +97,7 @@ class Fp8Blocks : public PreparedLayer {
 class FloatBlocks : public PreparedLayer {
   Counts Run(const Numerics& numerics, const LayerCodes& codes, const SumTarget& target,
              LayerContext& context) const override {
-    const auto kernel = [&](const FloatCodeBlock& block, const BlockPlace& place, Buffer& panel) {
+    const auto kernel = [&](const FloatCodeSlab& block, const SlabPlace& place, Buffer& panel) {
       return FloatCodeDot(context.isa, numerics, block, AddendsAt(codes, place), panel);
     };
     return RunBlocks<float>(codes, codes.float_data, target, context, kernel);

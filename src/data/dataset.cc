@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "data/array_sources.h"
-#include "data/named_sources.h"
+#include "data/sources/array_sources.h"
+#include "data/sources/named_sources.h"
 #include "util/fail.h"
 
 namespace mgs {
@@ -88,7 +88,7 @@ InputList::InputList(const Inputs& inputs, SampleForm form)
     if (inputs.size() > 1) FailUsage("{}: a stream must be the only input", input.name);
     if (form_.kind == SampleForm::Kind::kNamedArrays)
       FailUsage("{}: the model has several inputs, and a stream has one", input.name);
-    stream_ = std::make_unique<SampleStream>(input);
+    stream_ = std::make_unique<ReaderSource>(input);
   }
 }
 

@@ -5,9 +5,9 @@
 #include <string>
 #include <vector>
 
-#include "data/sample_stream.h"
-#include "data/sampling.h"
-#include "data/source.h"
+#include "data/sources/reader_source.h"
+#include "data/sources/source.h"
+#include "data/subset.h"
 
 namespace mgs {
 
@@ -45,7 +45,7 @@ class Dataset {
   std::vector<size_t> ends_;        // of each source, counting through all
   std::vector<size_t> kept_;        // by Spread(); empty for all
   SampleClasses known_classes_;     // of all sources; empty if they are to be asked
-  SampleStream* stream_ = nullptr;  // in place of the sources
+  ReaderSource* stream_ = nullptr;  // in place of the sources
   const Classes* classes_ = nullptr;
   size_t position_ = 0;
 };
@@ -74,7 +74,7 @@ class InputList {
   const Inputs& inputs_;
   const SampleForm form_;
   mutable InputFiles files_;
-  std::unique_ptr<SampleStream> stream_;
+  std::unique_ptr<ReaderSource> stream_;
 };
 
 }  // namespace mgs

@@ -3,8 +3,8 @@
 #include <utility>
 
 #include "engine/image_workers.h"
-#include "kernels/elementwise.h"
-#include "kernels/reductions.h"
+#include "kernels/fp32/elementwise.h"
+#include "kernels/fp32/reductions.h"
 
 namespace mgs {
 namespace {

@@ -4,8 +4,8 @@
 #include <bit>
 #include <cmath>
 
-#include "kernels/elementwise.h"
-#include "kernels/reductions.h"
+#include "kernels/fp32/elementwise.h"
+#include "kernels/fp32/reductions.h"
 #include "util/fail.h"
 
 namespace mgs {

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "kernels/float_encode.h"
-#include "kernels/reductions.h"
+#include "kernels/blocks/float_encode.h"
+#include "kernels/fp32/reductions.h"
 
 namespace mgs {
 

@@ -7,7 +7,7 @@
 #include <optional>
 #include <span>
 
-#include "layers/blocks.h"
+#include "layers/slabs.h"
 #include "numerics/formats.h"
 
 namespace mgs {

@@ -5,7 +5,7 @@
 #include <cmath>
 
 #include "engine/operand_scales.h"
-#include "kernels/exact_dot.h"
+#include "kernels/integers/exact_dot.h"
 #include "numerics/settings.h"
 
 namespace mgs {
@@ -70,12 +70,12 @@ std::vector<double> ExactSums(const LayerArithmetic& layer, const Numerics& nume
   if (!AddsExactFloats(numerics)) return layer.Sums(WithExactSum(numerics), codes, context);
   std::vector<double> sums(codes.geometry->outputs());
   const auto add_up = [&](const auto& data) {
-    ForEachBlock<double>(*codes.geometry, data[0], data[1], context,
-                         [&](const auto& block, const BlockPlace& place, Buffer& panel) {
-                           DoubleDot(context.isa, numerics.format, block, panel);
-                           place.CopySums(block, sums.data());
-                           return Counts{};
-                         });
+    ForEachSlab<double>(*codes.geometry, data[0], data[1], context,
+                        [&](const auto& block, const SlabPlace& place, Buffer& panel) {
+                          DoubleDot(context.isa, numerics.format, block, panel);
+                          place.CopySums(block, sums.data());
+                          return Counts{};
+                        });
   };
   codes.float_data[0] != nullptr ? add_up(codes.float_data) : add_up(codes.data);
   return sums;

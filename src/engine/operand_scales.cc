@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "kernels/reductions.h"
+#include "kernels/fp32/reductions.h"
 
 namespace mgs {
 namespace {

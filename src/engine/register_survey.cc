@@ -1,8 +1,8 @@
 #include "engine/register_survey.h"
 
-#include "kernels/fp8_dot.h"
-#include "kernels/int_dot.h"
-#include "kernels/long_dot.h"
+#include "kernels/fp8/fp8_dot.h"
+#include "kernels/integers/int_dot.h"
+#include "kernels/integers/long_dot.h"
 #include "numerics/policy.h"
 
 namespace mgs {
@@ -34,7 +34,7 @@ RegisterSurvey SurveyRegisters(const LayerCodes& codes, Format format, std::span
   std::vector<RegisterSurvey> of_workers(context.workers.size(),
                                          {{}, std::vector<Counts>(widths.size())});
   const auto survey = [&]<typename Sum>(Sum /*type*/, auto find_sum_bits, auto count) {
-    const auto of_block = [&](const auto& block, const BlockPlace& place, Buffer& panel) {
+    const auto of_block = [&](const auto& block, const SlabPlace& place, Buffer& panel) {
       RegisterSurvey& found = of_workers[place.worker];
       int peak = INT32_MAX;
       if (wants_sum_bits) {
@@ -51,36 +51,36 @@ RegisterSurvey SurveyRegisters(const LayerCodes& codes, Format format, std::span
         found.counts[i] += count(widths[i], peak, block, panel);
       return Counts{};
     };
-    ForEachBlock<Sum>(*codes.geometry, codes.data[0], codes.data[1], context, of_block);
+    ForEachSlab<Sum>(*codes.geometry, codes.data[0], codes.data[1], context, of_block);
   };
   switch (FamilyOf(format)) {
     case Family::kFp8:
       survey(
           float{},
-          [&](const Fp8Block& block, Buffer& panel) { Fp8SumBits(isa, format, block, panel); },
-          [&](int width, int /*peak*/, const Fp8Block& block, Buffer& panel) {
+          [&](const Fp8Slab& block, Buffer& panel) { Fp8SumBits(isa, format, block, panel); },
+          [&](int width, int /*peak*/, const Fp8Slab& block, Buffer& panel) {
             return Fp8MgsCounts(isa, {.format = format, .acc_bits = width}, block, panel);
           });
       break;
     case Family::kInteger:
       if (codes.are_long()) {
-        const auto of_block = [&](const LongBlock& block, const BlockPlace& place,
+        const auto of_block = [&](const LongSlab& block, const SlabPlace& place,
                                   Buffer& /*panel*/) {
           ForEachLongDot(block, [&](size_t /*row*/, size_t /*lane*/, Products products) {
             SurveyLongDot(products, widths, wants_sum_bits, of_workers[place.worker]);
           });
           return Counts{};
         };
-        ForEachBlock<int64_t>(*codes.geometry, codes.long_data[0], codes.long_data[1], context,
-                              of_block);
+        ForEachSlab<int64_t>(*codes.geometry, codes.long_data[0], codes.long_data[1], context,
+                             of_block);
         break;
       }
       survey(
           int32_t{},
-          [&](const IntBlock& block, Buffer& panel) {
+          [&](const IntSlab& block, Buffer& panel) {
             IntSumBits(isa, codes.max_product(), block, panel);
           },
-          [&](int width, int peak, const IntBlock& block, Buffer& panel) {
+          [&](int width, int peak, const IntSlab& block, Buffer& panel) {
             // A product is the difference of two running sums, so it needs one bit more at most.
             if (width > peak && isa != Isa::kReference) return Counts{};
             return IntMgsCounts(isa, width, codes.max_product(), block, panel);

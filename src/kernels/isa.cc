@@ -1,4 +1,4 @@
-#include "kernels/dispatch.h"
+#include "kernels/vectors/dispatch.h"
 
 #include <hwy/targets.h>
 

@@ -3,7 +3,7 @@
 #include <array>
 #include <functional>
 
-#include "layers/blocks.h"
+#include "layers/slabs.h"
 #include "numerics/formats.h"
 #include "numerics/quantize.h"
 

@@ -10,7 +10,7 @@
 #include <utility>
 #include <vector>
 
-#include "kernels/convert.h"
+#include "kernels/fp32/convert.h"
 #include "layers/window.h"
 
 namespace mgs {

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "graph/strided.h"
-#include "kernels/dot_block.h"
+#include "kernels/slab.h"
 #include "util/fail.h"
 
 namespace mgs {
@@ -12,7 +12,7 @@ namespace {
 void SplitIntoBands(const std::vector<LaneRun>& runs, LayerGeometry& geometry) {
   constexpr size_t kSumsPerBand = size_t{1} << 14;
   constexpr size_t kMaxBandLanes = 1024;
-  const size_t rows = std::min(geometry.rows, LayerGeometry::kMaxBlockRows);
+  const size_t rows = std::min(geometry.rows, LayerGeometry::kMaxSlabRows);
   const size_t most_lanes = std::min(RoundUp(kSumsPerBand / rows, kMaxPanelLanes), kMaxBandLanes);
   const size_t lanes = runs.back().lane + runs.back().count;
   const size_t band_lanes = RoundUp(CeilDiv(lanes, CeilDiv(lanes, most_lanes)), kMaxPanelLanes);
@@ -35,11 +35,11 @@ void SplitIntoBands(const std::vector<LaneRun>& runs, LayerGeometry& geometry) {
 
 }  // namespace
 
-size_t LayerGeometry::BlockRows(size_t threads) const {
-  constexpr size_t kSharedBlockRows = 96;
+size_t LayerGeometry::SlabRows(size_t threads) const {
+  constexpr size_t kSharedSlabRows = 96;
   constexpr size_t kVectorRows = 16;
   constexpr size_t kTileRows = 48;  // a multiple of every kernel's
-  const size_t blocks = CeilDiv(rows, threads > 1 ? kSharedBlockRows : kMaxBlockRows);
+  const size_t blocks = CeilDiv(rows, threads > 1 ? kSharedSlabRows : kMaxSlabRows);
   const size_t blocks_for_threads = CeilDiv(threads, products.size() * bands.size());
   if (blocks_for_threads > blocks) return RoundUp(CeilDiv(rows, blocks_for_threads), kVectorRows);
   return RoundUp(CeilDiv(rows, blocks), threads > 1 ? kVectorRows : kTileRows);

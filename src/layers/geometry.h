@@ -1,12 +1,12 @@
 // A Conv or a MatMul as a list of equally shaped matrix products, in the terms of
-// kernels/dot_block.h. It does not depend on the number format.
+// kernels/slab.h. It does not depend on the number format.
 #pragma once
 
 #include <optional>
 #include <vector>
 
 #include "graph/graph.h"
-#include "kernels/convert.h"
+#include "kernels/fp32/convert.h"
 #include "layers/conv_planes.h"
 
 namespace mgs {
@@ -25,7 +25,7 @@ struct LayerGeometry {
     size_t lanes;
     std::vector<LaneRun> runs;
   };
-  static constexpr size_t kMaxBlockRows = 256;
+  static constexpr size_t kMaxSlabRows = 256;
 
   Shape output_shape;
   size_t length = 0;  // K
@@ -49,7 +49,7 @@ struct LayerGeometry {
   }
 
   // The rows of a block: whole tiles, and few enough to give all threads work.
-  size_t BlockRows(size_t threads) const;
+  size_t SlabRows(size_t threads) const;
 
   uint64_t outputs() const { return products.size() * rows * outputs_per_row; }
   uint64_t macs() const { return outputs() * length; }

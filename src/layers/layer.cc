@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "kernels/plain_dot.h"
+#include "kernels/fp32/plain_dot.h"
 #include "util/fail.h"
 
 namespace mgs {
@@ -62,12 +62,12 @@ void RunInFp32(const Layer& layer, const OperandTensors& operands, const OutputS
   float* results = output.floats().data();
   const float* lanes = layer.geometry.ArrangeLanes(operands[kLaneOperand]->floats().data(), {},
                                                    context.planes, context.threads());
-  ForEachBlock<float>(layer.geometry, operands[kRowOperand]->floats().data(), lanes, context,
-                      [&](const FloatBlock& block, const BlockPlace& place, Buffer& panel) {
-                        FloatDot(context.isa, block, panel);
-                        place.Finish(context.isa, block, stage, results);
-                        return Counts{};
-                      });
+  ForEachSlab<float>(layer.geometry, operands[kRowOperand]->floats().data(), lanes, context,
+                     [&](const FloatSlab& block, const SlabPlace& place, Buffer& panel) {
+                       FloatDot(context.isa, block, panel);
+                       place.Finish(context.isa, block, stage, results);
+                       return Counts{};
+                     });
 }
 
 }  // namespace mgs

@@ -5,8 +5,8 @@
 #include <array>
 
 #include "graph/graph.h"
-#include "layers/blocks.h"
 #include "layers/geometry.h"
+#include "layers/slabs.h"
 
 namespace mgs {
 

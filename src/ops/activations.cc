@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "kernels/elementwise.h"
+#include "kernels/fp32/elementwise.h"
 #include "ops/op.h"
 #include "util/parallel.h"
 

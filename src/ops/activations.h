@@ -3,7 +3,7 @@
 #include <optional>
 
 #include "graph/graph.h"
-#include "kernels/convert.h"
+#include "kernels/fp32/convert.h"
 
 namespace mgs {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "graph/tensor.h"
-#include "kernels/elementwise.h"
+#include "kernels/fp32/elementwise.h"
 
 namespace mgs {
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "kernels/reductions.h"
+#include "kernels/fp32/reductions.h"
 #include "ops/arithmetic.h"
 #include "ops/op.h"
 #include "util/parallel.h"

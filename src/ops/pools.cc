@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "kernels/elementwise.h"
+#include "kernels/fp32/elementwise.h"
 #include "layers/window.h"
 #include "ops/op.h"
 #include "util/parallel.h"

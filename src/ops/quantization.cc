@@ -3,8 +3,8 @@
 #include <cmath>
 #include <numeric>
 
-#include "kernels/convert.h"
-#include "kernels/elementwise.h"
+#include "kernels/fp32/convert.h"
+#include "kernels/fp32/elementwise.h"
 #include "ops/op.h"
 
 namespace mgs {

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "kernels/reductions.h"
+#include "kernels/fp32/reductions.h"
 #include "ops/op.h"
 #include "ops/rows.h"
 

@@ -2,8 +2,8 @@
 
 #include <cmath>
 
-#include "kernels/elementwise.h"
-#include "kernels/reductions.h"
+#include "kernels/fp32/elementwise.h"
+#include "kernels/fp32/reductions.h"
 #include "ops/op.h"
 #include "ops/rows.h"
 

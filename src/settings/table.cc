@@ -2,7 +2,7 @@
 #include <map>
 
 #include "cost/energy.h"
-#include "data/preprocess.h"
+#include "data/images/preprocess.h"
 #include "kernels/isa.h"
 #include "numerics/settings.h"
 #include "settings/builder.h"

@@ -3,7 +3,7 @@
 #include <bit>
 #include <cstring>
 
-#include "data/preprocess.h"
+#include "data/images/preprocess.h"
 #include "numerics/fields.h"
 #include "numerics/settings.h"
 #include "util/digest.h"

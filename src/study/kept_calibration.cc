@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "data/preprocess.h"
+#include "data/images/preprocess.h"
 #include "numerics/settings.h"
 #include "study/calibration_file.h"
 #include "study/digests.h"

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <set>
 
-#include "data/npz_writer.h"
+#include "data/arrays/npz_writer.h"
 #include "engine/image_workers.h"
 #include "engine/layer_noise.h"
 #include "study/layer_rules.h"

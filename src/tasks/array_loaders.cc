@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "data/named_sources.h"
+#include "data/sources/named_sources.h"
 #include "tasks/token_networks.h"
 #include "util/wording.h"
 

@@ -1,7 +1,7 @@
 #include "tasks/class_names.h"
 
-#include "data/class_list.h"
-#include "data/text_table.h"
+#include "data/labels/class_list.h"
+#include "data/labels/text_table.h"
 #include "util/text.h"
 
 namespace mgs {

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "kernels/convert.h"
+#include "kernels/fp32/convert.h"
 
 namespace mgs {
 namespace {

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "kernels/elementwise.h"
-#include "kernels/reductions.h"
+#include "kernels/fp32/elementwise.h"
+#include "kernels/fp32/reductions.h"
 #include "tasks/array_loaders.h"
 #include "tasks/token_statistics.h"
 #include "util/wording.h"

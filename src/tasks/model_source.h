@@ -6,11 +6,11 @@
 #include <optional>
 #include <string>
 
-#include "data/model_description.h"
-#include "data/source.h"
+#include "data/sources/source.h"
 #include "engine/network.h"
 #include "passes/prepare.h"
 #include "tasks/classifier_network.h"
+#include "tasks/model_description.h"
 #include "tasks/score_outputs.h"
 #include "util/files.h"
 

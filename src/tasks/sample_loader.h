@@ -4,8 +4,8 @@
 
 #include <memory>
 
-#include "data/preprocess.h"
-#include "data/source.h"
+#include "data/images/preprocess.h"
+#include "data/sources/source.h"
 #include "engine/feed.h"
 
 namespace mgs {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "data/named_sources.h"
+#include "data/sources/named_sources.h"
 #include "engine/image_workers.h"
 #include "passes/prepare.h"
 #include "passes/ranges.h"

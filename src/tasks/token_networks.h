@@ -9,8 +9,8 @@
 #include <memory>
 #include <optional>
 
-#include "data/model_description.h"
 #include "engine/network.h"
+#include "tasks/model_description.h"
 #include "tasks/score_outputs.h"
 
 namespace mgs {

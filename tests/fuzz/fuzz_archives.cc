@@ -1,7 +1,7 @@
 // What holds other things: zip and tar files with the data sets in them, and pickles.
-#include "data/archive.h"
-#include "data/cifar.h"
-#include "data/tree_sources.h"
+#include "data/files/archive.h"
+#include "data/sources/cifar.h"
+#include "data/sources/tree_sources.h"
 #include "support.h"
 
 namespace mgs {

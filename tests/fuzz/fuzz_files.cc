@@ -1,9 +1,9 @@
 // The binary inputs: .npy, IDX, CIFAR, and images with their EXIF data.
-#include "data/array_sources.h"
-#include "data/cifar.h"
-#include "data/codecs.h"
-#include "data/label_column.h"
-#include "data/resample.h"
+#include "data/images/codecs.h"
+#include "data/images/resample.h"
+#include "data/labels/label_column.h"
+#include "data/sources/array_sources.h"
+#include "data/sources/cifar.h"
 #include "support.h"
 
 namespace mgs {

@@ -1,8 +1,8 @@
 // The text files that users write.
-#include "data/class_list.h"
-#include "data/classes.h"
-#include "data/label_list.h"
-#include "data/processor_config.h"
+#include "data/images/processor_config.h"
+#include "data/labels/class_list.h"
+#include "data/labels/classes.h"
+#include "data/labels/label_list.h"
 #include "study/layer_rules.h"
 #include "support.h"
 #include "util/text.h"

@@ -1,11 +1,11 @@
 // The ONNX loader, the passes and one run of whatever they accept.
 #include <string>
 
-#include "data/model_description.h"
 #include "engine/image_workers.h"
 #include "graph/onnx_loader.h"
 #include "support.h"
 #include "tasks/classifier_network.h"
+#include "tasks/model_description.h"
 
 namespace mgs {
 namespace {

@@ -7,7 +7,7 @@
 #include <string>
 #include <string_view>
 
-#include "data/source.h"
+#include "data/sources/source.h"
 #include "util/fail.h"
 
 namespace mgs {

@@ -1,4 +1,4 @@
-#include "kernels/byte_dot.h"
+#include "kernels/integers/byte_dot.h"
 
 #include "support.h"
 
@@ -24,8 +24,8 @@ void ExpectExactSums(size_t rows, size_t length, size_t lanes, CodeRange range, 
   for (const Isa isa : SimdTargets()) {
     if (isa != Isa::kAvx2 && isa != Isa::kAvx512) continue;
     std::vector<int32_t> sums(rows * stride);
-    const IntBlock block{length,           rows,           lanes,       row_data.data(), length,
-                         lane_data.data(), offsets.data(), live.data(), sums.data(),     stride};
+    const IntSlab block{length,           rows,           lanes,       row_data.data(), length,
+                        lane_data.data(), offsets.data(), live.data(), sums.data(),     stride};
     Buffer memory;
     ByteSums(isa, block, range, memory);
     size_t wrong = 0;

@@ -2,8 +2,8 @@
 // that is written out in loops.
 #include "backends/conv_sums.h"
 #include "backends/cpu.h"
-#include "kernels/int_dot.h"
-#include "layers/blocks.h"
+#include "kernels/integers/int_dot.h"
+#include "layers/slabs.h"
 #include "numerics/policy.h"
 #include "support.h"
 
@@ -98,9 +98,9 @@ TEST(Conv, EqualsPlainLoopsInSumsAndCounts) {
     for (const Isa isa : AllTargets()) {
       LayerContext context(isa, 2);
       std::vector<int32_t> sums(expected.size());
-      const Counts counts = ForEachBlock<int32_t, int16_t>(
+      const Counts counts = ForEachSlab<int32_t, int16_t>(
           geometry, w, geometry.ArrangeLanes<int16_t>(x, {}, context.planes), context,
-          [&](const IntBlock& block, const BlockPlace& place, Buffer& panel) {
+          [&](const IntSlab& block, const SlabPlace& place, Buffer& panel) {
             const Counts found = IntDot(isa, numerics, 127 * 255, block, panel,
                                         {.overflow_is_rare = round % 2 == 0});
             place.CopySums(block, sums.data());

@@ -2,12 +2,12 @@
 #include <numeric>
 
 #include "graph/tensor.h"
-#include "kernels/convert.h"
-#include "kernels/elementwise.h"
-#include "kernels/plain_dot.h"
-#include "kernels/reductions.h"
-#include "kernels/sparse_float_dot.h"
-#include "layers/blocks.h"
+#include "kernels/fp32/convert.h"
+#include "kernels/fp32/elementwise.h"
+#include "kernels/fp32/plain_dot.h"
+#include "kernels/fp32/reductions.h"
+#include "kernels/fp32/sparse_float_dot.h"
+#include "layers/slabs.h"
 #include "support.h"
 
 namespace mgs {
@@ -91,12 +91,12 @@ TEST(FloatKernels, DotProductsAreTheSameEverywhere) {
     OnAllTargets([&](Isa isa) {
       LayerContext context(isa, 1);
       std::vector<float> outputs(rows * lanes);
-      ForEachBlock<float>(geometry, a.floats().data(), b.floats().data(), context,
-                          [&](const FloatBlock& block, const BlockPlace& place, Buffer& panel) {
-                            FloatDot(isa, block, panel);
-                            place.Finish(isa, block, stage, outputs.data());
-                            return Counts{};
-                          });
+      ForEachSlab<float>(geometry, a.floats().data(), b.floats().data(), context,
+                         [&](const FloatSlab& block, const SlabPlace& place, Buffer& panel) {
+                           FloatDot(isa, block, panel);
+                           place.Finish(isa, block, stage, outputs.data());
+                           return Counts{};
+                         });
       return outputs;
     });
   }
@@ -128,14 +128,14 @@ TEST(FloatKernels, SkippingZerosChangesNoBitOrGivesUp) {
     OnAllTargets([&](Isa isa) {
       LayerContext context(isa, 1);
       std::vector<float> sums(geometry.outputs());
-      ForEachBlock<float, float>(
-          geometry, w, x, context,
-          [&](const FloatBlock& block, const BlockPlace& place, Buffer& panel) {
-            EXPECT_EQ(SparseFloatDot(isa, block, panel), kind == Case::kUsual) << NameOf(isa);
-            FloatDot(isa, block, panel);
-            place.CopySums(block, sums.data());
-            return Counts{};
-          });
+      ForEachSlab<float, float>(geometry, w, x, context,
+                                [&](const FloatSlab& block, const SlabPlace& place, Buffer& panel) {
+                                  EXPECT_EQ(SparseFloatDot(isa, block, panel), kind == Case::kUsual)
+                                      << NameOf(isa);
+                                  FloatDot(isa, block, panel);
+                                  place.CopySums(block, sums.data());
+                                  return Counts{};
+                                });
       std::ranges::replace_if(
           sums, [](float sum) { return std::isnan(sum); }, NAN);
       return sums;

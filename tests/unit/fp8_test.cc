@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "kernels/convert.h"
+#include "kernels/fp32/convert.h"
 #include "numerics/settings.h"
 #include "support.h"
 

@@ -1,4 +1,4 @@
-#include "kernels/narrow_dot.h"
+#include "kernels/integers/narrow_dot.h"
 #include "numerics/settings.h"
 #include "support.h"
 

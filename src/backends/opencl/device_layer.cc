@@ -144,9 +144,9 @@ void DeviceLayer::Store(const Launch& launch, Sum* sums, const LayerCodes& codes
   const LaneRun whole_row{0, 0, width};
   for (size_t i = 0; i < launch.products; ++i) {
     const LayerGeometry::Product& product = geometry_.products[launch.first_product + i];
-    const DotBlock<int16_t, Sum> block{
+    const Slab<int16_t, Sum> block{
         .rows = launch.rows, .sums = sums + i * launch.rows * width, .sum_stride = width};
-    const BlockPlace place = PlaceOf(geometry_, product, launch.first_row, 0, {&whole_row, 1}, 0);
+    const SlabPlace place = PlaceOf(geometry_, product, launch.first_row, 0, {&whole_row, 1}, 0);
     StoreSums(isa, block, place, codes, target);
   }
 }

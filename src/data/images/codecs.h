@@ -1,0 +1,31 @@
+// One decoder for each image format. They give the pixels that Pillow gives.
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "data/images/image.h"
+
+namespace mgs {
+
+struct DecodedImage {
+  Image image;
+  // Where an orientation may stand; empty if the file has none.
+  std::string exif;
+  std::string xmp;
+};
+
+DecodedImage DecodeJpeg(std::string_view bytes);
+DecodedImage DecodePng(std::string_view bytes);
+DecodedImage DecodeBmp(std::string_view bytes);
+DecodedImage DecodeNetpbm(std::string_view bytes);
+// Of several frames or pages, these give the first. A TIFF comes out upright.
+DecodedImage DecodeGif(std::string_view bytes);
+DecodedImage DecodeTiff(std::string_view bytes);
+DecodedImage DecodeWebp(std::string_view bytes);
+
+// From 1, which is upright, to 8. Damaged data count as 1.
+int OrientationOf(const DecodedImage& decoded);
+Image TurnUpright(Image image, int orientation);
+
+}  // namespace mgs

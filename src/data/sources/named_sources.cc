@@ -1,0 +1,214 @@
+#include "data/sources/named_sources.h"
+
+#include <algorithm>
+
+#include "data/files/archive.h"
+#include "data/sources/array_sources.h"
+#include "graph/strided.h"
+#include "util/fail.h"
+#include "util/wording.h"
+
+namespace mgs {
+namespace {
+
+constexpr const char* kLabels = "labels";
+
+// In a file or in memory.
+struct StoredArray {
+  Shape shape;
+  std::function<Tensor(int64_t first, int64_t count)> read_rows;
+};
+
+StoredArray InFile(const DataFile& file) {
+  const NpyReader reader(file.bytes);
+  return {reader.shape(), std::bind_front(&NpyReader::ReadRows, reader)};
+}
+
+StoredArray InMemory(const Input::Rows& rows) {
+  if (rows.shape.empty() || rows.values.empty() ||
+      std::cmp_not_equal(Elements(rows.shape), rows.values.size()))
+    Fail("{} values do not make an array of shape {}", rows.values.size(), ToString(rows.shape));
+  return {rows.shape, [&rows](int64_t first, int64_t count) {
+            Shape shape = rows.shape;
+            const size_t size = rows.values.size() / std::exchange(shape[0], count);
+            return Tensor::Floats(shape, rows.values.subspan(first * size, count * size));
+          }};
+}
+
+// The arrays of one input, each opened only if it is wanted. A lone one has no name.
+class Arrays {
+ public:
+  Arrays(const Input& input, InputFiles& files) {
+    if (const auto* rows = std::get_if<Input::Rows>(&input.content)) {
+      for (const auto& [name, own] : input.named_rows)
+        openers_[name] = std::bind_front(InMemory, std::cref(own));
+      if (openers_.empty()) openers_[""] = std::bind_front(InMemory, std::cref(*rows));
+      return;
+    }
+    std::error_code ignored;
+    if (std::filesystem::is_directory(input.name, ignored)) return;
+    const DataFile file = files.OnDisk(input.name);
+    if (file.bytes->Start(kNpyMagic.size()) == kNpyMagic) {
+      openers_[""] = std::bind_front(InFile, file);
+    } else if (file.bytes->Start(2) == "PK" && LooksLikeArchive(file)) {
+      tree_ = files.Tree(input.name);
+      for (size_t index = 0; index < tree_->paths().size(); ++index) {
+        const std::string& path = tree_->paths()[index];
+        if (!path.ends_with(".npy")) continue;
+        const std::string name = path.substr(0, path.rfind('.'));
+        openers_[name] = [this, index] { return InFile(tree_->File(index)); };
+        if (name == kLabels) label_file_ = tree_->File(index);
+      }
+    }
+  }
+  Arrays(const Arrays&) = delete;  // the openers point to it
+  Arrays& operator=(const Arrays&) = delete;
+
+  bool Has(const std::string& name) const { return openers_.contains(name); }
+  StoredArray Open(const std::string& name) const {
+    return name.empty() ? openers_.at(name)() : PrefixErrors(name, openers_.at(name));
+  }
+  std::vector<std::string> names() const {
+    std::vector<std::string> all;
+    for (const auto& [name, opener] : openers_) all.push_back(name);
+    return all;
+  }
+  const std::optional<DataFile>& label_file() const { return label_file_; }
+
+  // Tokenizers give token types whether or not a model takes them.
+  void WarnOfOthers(const std::vector<std::string>& used, const std::string& input,
+                    const Warn& warn) const {
+    std::vector<std::string> others = names();
+    std::erase_if(others, [&](const std::string& name) {
+      return name == "token_type_ids" || std::ranges::count(used, name) != 0;
+    });
+    if (!others.empty())
+      warn(fmt::format("{}: these arrays are not used: {}", input, Listed(others)));
+  }
+
+ private:
+  std::map<std::string, std::function<StoredArray()>> openers_;
+  std::shared_ptr<FileTree> tree_;
+  std::optional<DataFile> label_file_;
+};
+
+Tensor RowOf(const StoredArray& array, size_t index) {
+  Tensor row = array.read_rows(static_cast<int64_t>(index), 1);
+  row.CopyFrom(row, {array.shape.begin() + 1, array.shape.end()});
+  return row;
+}
+
+class NamedArraysSource : public ArraySource {
+ public:
+  NamedArraysSource(const Input& input, const Arrays& arrays, const SampleForm& form,
+                    const LabelOptions& labels) {
+    if (arrays.Has("") || arrays.names().empty()) {
+      Fail("the model has several inputs, so it takes an .npz file with the arrays {}{}{}",
+           Listed(form.names),
+           form.why_no_sequences.empty() ? "" : ". It does not run as a language model: ",
+           form.why_no_sequences);
+    }
+    for (const std::string& name : form.names) {
+      if (!arrays.Has(name))
+        Fail("it has no array for the model's input '{}'; it has {}", name, Listed(arrays.names()));
+      const int64_t rows = (arrays_[name] = arrays.Open(name)).shape[0];
+      if (const int64_t first = arrays_[form.names[0]].shape[0]; rows != first)
+        Fail("'{}' has {} rows, and '{}' has {}", name, rows, form.names[0], first);
+    }
+    std::vector<std::string> used = form.names;
+    used.emplace_back(kLabels);
+    arrays.WarnOfOthers(used, input.name, labels.warn);
+    Start(input.name, arrays_.begin()->second.shape[0], labels);
+    if (!WantsOwnLabels(labels)) return;
+    if (input.labels) {
+      SetLabels(*input.labels, *labels.classes);
+    } else if (const std::optional<DataFile>& file = arrays.label_file()) {
+      SetLabels(*file, *labels.classes);
+    }
+  }
+
+ private:
+  void Fill(size_t index, Sample& sample) override {
+    NamedTensors& tensors = sample.content.emplace<NamedTensors>();
+    for (const auto& [name, array] : arrays_) tensors[name] = RowOf(array, index);
+  }
+
+  std::map<std::string, StoredArray> arrays_;
+};
+
+// Each row of ids gives as many whole sequences as it holds.
+class SequenceSource : public ArraySource {
+ public:
+  SequenceSource(const Input& input, const Arrays& arrays, const SampleForm& form,
+                 const Warn& warn) {
+    const std::vector<std::string> names = arrays.names();
+    if (names.empty()) {
+      Fail("a language model takes a .npy array of token ids; models/tokenize makes one from text");
+    }
+    const std::string& name =
+        names.size() == 1 && names[0] != kTokenMask ? names[0] : form.names[0];
+    if (!arrays.Has(name))
+      Fail("it has no array for the model's input '{}'; it has {}", name, Listed(names));
+    const Shape shape = (arrays_[kTokenIds] = arrays.Open(name)).shape;
+    if (shape.size() > 2)
+      Fail("it has the shape {}, and token ids are [sequences, tokens] or one row",
+           ToString(shape));
+    if (arrays.Has(kTokenMask) && (arrays_[kTokenMask] = arrays.Open(kTokenMask)).shape != shape)
+      Fail("its {} does not have the shape of its ids, {}", kTokenMask, ToString(shape));
+    arrays.WarnOfOthers({name, kTokenMask}, input.name, warn);
+
+    const size_t length = shape.back();
+    const size_t usual = shape.size() == 1 ? std::min(length, form.usual_context) : length;
+    context_ = form.context != 0 ? form.context : usual;
+    if (length < 2) Fail("its rows have one token, which leaves none to predict");
+    if (length < context_) {
+      Fail("{} {} tokens, which do not fill a context of {}; see --context",
+           shape.size() == 1 ? "it has" : "its rows have", WithCommas(length),
+           WithCommas(context_));
+    }
+    in_row_ = length / context_;
+    if (form.warns_of_rest && length % context_ != 0) {
+      warn(fmt::format(
+          "{}: a sequence has {} tokens, so the last {}{} left out", input.name,
+          WithCommas(context_), WithCommas(length % context_),
+          shape.size() == 1 ? (length % context_ == 1 ? " is" : " are") : " of each row are"));
+    }
+    Start(input.name, in_row_ * (shape.size() == 1 ? 1 : shape[0]), {});
+  }
+
+ private:
+  void Fill(size_t index, Sample& sample) override {
+    NamedTensors& tensors = sample.content.emplace<NamedTensors>();
+    const auto count = static_cast<int64_t>(context_);
+    const auto first = static_cast<int64_t>(index % in_row_) * count;
+    for (const auto& [name, array] : arrays_) {
+      if (array.shape.size() == 1) {
+        tensors[name] = array.read_rows(first, count);
+        continue;
+      }
+      auto& [row_index, row] = rows_[name];
+      if (!row.has_shape() || row_index != index / in_row_)
+        row = RowOf(array, row_index = index / in_row_);
+      CopyStrided(row, first, {count}, {1}, tensors[name] = Tensor(row.type(), {count}));
+    }
+  }
+
+  std::map<std::string, StoredArray> arrays_;
+  std::map<std::string, std::pair<size_t, Tensor>> rows_;  // the latest of each array
+  size_t context_ = 0;
+  size_t in_row_ = 0;
+};
+
+}  // namespace
+
+std::unique_ptr<Source> OpenNamedSource(const Input& input, const SampleForm& form,
+                                        const LabelOptions& labels, InputFiles& files) {
+  return PrefixErrors(input.name, [&]() -> std::unique_ptr<Source> {
+    const Arrays arrays(input, files);
+    if (form.kind == SampleForm::Kind::kSequence)
+      return std::make_unique<SequenceSource>(input, arrays, form, labels.warn);
+    return std::make_unique<NamedArraysSource>(input, arrays, form, labels);
+  });
+}
+
+}  // namespace mgs

@@ -1,0 +1,81 @@
+// One INPUT of the command line, as a stream of samples.
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <variant>
+
+#include "data/files/file_tree.h"
+#include "data/images/image.h"
+#include "data/labels/classes.h"
+#include "graph/tensor.h"
+
+namespace mgs {
+
+using Warn = std::function<void(const std::string&)>;
+
+// Not decoded yet, so that threads can share that work.
+struct ImageFile {
+  bool in_data_set = true;           // if so, being unreadable need not end the run
+  std::optional<std::string> bytes;  // of one from an archive
+};
+
+// For a model with several inputs, or the ids and the mask of a sequence.
+using NamedTensors = std::map<std::string, Tensor, std::less<>>;
+
+struct Sample {
+  // The contents of an ImageFile.
+  std::string FileBytes() const;
+
+  std::string name;              // of an ImageFile without bytes, its path
+  std::optional<int64_t> label;  // an index of the model's output
+  std::variant<ImageFile, Image, Tensor, NamedTensors> content;
+};
+
+// The content of a sample that a program has handed over.
+Tensor TensorOfValues(Shape shape, std::span<const float> values, bool was_uint8);
+
+class Source {
+ public:
+  Source() = default;
+  Source(const Source&) = delete;
+  Source& operator=(const Source&) = delete;
+  virtual ~Source() = default;
+
+  virtual size_t size() const = 0;
+  // Each index is above the one before.
+  virtual Sample Read(size_t index) = 0;
+  // Equal for samples of one class, if that is known. It works without labels where it can, as by
+  // the name of a folder.
+  virtual std::optional<int64_t> ClassOf(size_t index) const = 0;
+  // The names that come with the data: one list for each way in which they are labelled.
+  virtual std::vector<std::vector<std::string>> ClassNames() const { return {}; }
+};
+
+struct LabelOptions {
+  const Classes* classes = nullptr;  // null if labels are not wanted
+  std::filesystem::path file;        // --labels
+  Warn warn = [](const std::string&) {};
+};
+
+// What a model's samples are, which decides how its inputs are read.
+struct SampleForm {
+  enum class Kind { kImage, kNamedArrays, kSequence };
+
+  Kind kind = Kind::kImage;
+  std::vector<std::string> names;  // of the model's inputs; of a language model, only its ids
+  size_t context = 0;              // tokens in a sequence; 0 leaves it to the array
+  size_t usual_context = 0;        // for an array of one axis
+  bool warns_of_rest = false;      // of the tokens after the last whole sequence
+  std::string why_no_sequences;    // of a model that looks like a language model, and is none
+};
+
+// For images. Tells the kind of input from its content.
+std::unique_ptr<Source> OpenSource(const std::filesystem::path& path, const LabelOptions& labels,
+                                   InputFiles& files);
+
+}  // namespace mgs

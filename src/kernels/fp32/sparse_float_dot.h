@@ -1,0 +1,13 @@
+#pragma once
+
+#include "kernels/isa.h"
+#include "kernels/slab.h"
+#include "util/buffer.h"
+
+namespace mgs {
+
+// FloatDot() for a block whose lanes are mostly zero, as after a Relu. Returns false, with the sums
+// undefined, if skipping the zeros would not pay or might change a bit.
+bool SparseFloatDot(Isa isa, const FloatSlab& block, Buffer& panel);
+
+}  // namespace mgs

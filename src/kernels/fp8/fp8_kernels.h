@@ -1,0 +1,38 @@
+// The kernels behind fp8_dot.h.
+#pragma once
+
+#include "kernels/fp8/sparse_rows.h"
+#include "kernels/isa.h"
+#include "kernels/slab.h"
+#include "mgs/numerics.h"
+#include "util/buffer.h"
+
+namespace mgs {
+
+// The kernels are compiled for these formats. Any other runs on its scalar rules.
+constexpr bool HasFp8Kernels(Format format) {
+  return format == Format::kE4m3 || format == Format::kE5m2;
+}
+
+enum class Fp8Adder { kExact, kFp32, kSequential, kPairwise, kKahan };
+
+// kPairwise and kKahan need the zeros left in.
+void Fp8Sums(Isa isa, const Numerics& numerics, Fp8Adder adder, const SparseRows& rows,
+             const Fp8Slab& block, Buffer& panel);
+
+// The same as kExact for E4M3, but faster. Returns false, having done nothing, if the target has no
+// vectors or a sum might leave 32 bits.
+bool E4m3ExactSums(Isa isa, const SparseRows& rows, const Fp8Slab& block, Buffer& panel);
+
+// Carries the dMAC's registers under `mgs` or `mgs-clip`. Gives the counts, and the latter's sums.
+Counts Fp8Registers(Isa isa, const Numerics& numerics, const SparseRows& rows, const Fp8Slab& block,
+                    Buffer& panel);
+// How many outputs fill its vectors.
+size_t Fp8RegisterLanes(Isa isa, const Numerics& numerics);
+
+// In place of each sum, its SumBits::Code(). A peak of kFp8SumBitsLimit may have been cut short.
+inline constexpr int kFp8SumBitsLimit = 16;
+void Fp8RegisterBits(Isa isa, Format format, const SparseRows& rows, const Fp8Slab& block,
+                     Buffer& panel);
+
+}  // namespace mgs

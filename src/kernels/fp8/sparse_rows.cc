@@ -1,0 +1,84 @@
+#include "kernels/fp8/sparse_rows.h"
+
+#include "kernels/vectors/dispatch.h"
+#include "numerics/formats.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernels/fp8/sparse_rows.cc"
+#include <hwy/foreach_target.h>
+
+#include "kernels/vectors/shuffles-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace mgs::HWY_NAMESPACE {
+namespace {
+
+void AppendRow(const int16_t* codes, size_t length, bool keeps_zeros, SparseRows& rows) {
+  const hn::ScalableTag<int32_t> d;
+  auto* terms = rows.terms.As<int32_t>();
+  size_t end = rows.starts.back();
+  auto places = hn::ShiftLeft<8>(hn::Iota(d, 0));
+  const auto beyond = hn::Set(d, static_cast<int32_t>(length << 8));
+  const auto least_dropped = hn::Set(d, keeps_zeros ? -1 : 0);
+  for (size_t k = 0; k < length; k += kLanes<int32_t>) {
+    const auto code = LoadWidened(d, codes + k);
+    const auto is_kept = hn::Gt(hn::And(code, hn::Set(d, kFp8SignBit - 1)), least_dropped);
+    end += StoreChosen(hn::Or(places, code), hn::And(is_kept, hn::Lt(places, beyond)), terms + end);
+    places = hn::Add(places, hn::Set(d, static_cast<int32_t>(kLanes<int32_t> << 8)));
+  }
+  terms[end] = -1;
+  rows.starts.push_back(end + 1);
+}
+
+void ListTerms(const Fp8Slab& given, Side side, bool keeps_zeros, SparseRows& rows) {
+  const Fp8Slab block = given;
+  const size_t most = side == Side::kRows ? block.rows : block.lanes;
+  rows.starts.reserve(most + 1);
+  rows.terms.Reserve<int32_t>(most * (block.length + 1) + kLanes<int32_t>);
+  if (side == Side::kRows) {
+    for (size_t row = 0; row < block.rows; ++row)
+      AppendRow(block.Row(row), block.length, keeps_zeros, rows);
+    return;
+  }
+  constexpr size_t kCount = kLanes<int16_t>;
+  const size_t stride = RoundUp(block.length, kCount);
+  Buffer memory;
+  auto* by_lane = memory.Reserve<int16_t>(kCount * stride);
+  for (size_t first = 0; first < block.lanes; first += kCount) {
+    const auto lanes_at = [&](size_t k) MGS_INLINED { return block.Lanes(k) + first; };
+    Transpose(block.length, kCount, lanes_at, by_lane, stride);
+    for (size_t i = 0; i < std::min(kCount, block.lanes - first); ++i) {
+      if (block.live[first + i] != 0)
+        AppendRow(by_lane + i * stride, block.length, keeps_zeros, rows);
+    }
+  }
+}
+
+void TransposeRows(const Fp8Slab& given, int16_t* to, size_t stride) {
+  const Fp8Slab block = given;
+  for (size_t first = 0; first < block.length; first += kMaxPanelLanes) {
+    const auto row_at = [&](size_t row) MGS_INLINED { return block.Row(row) + first; };
+    Transpose(block.rows, std::min(kMaxPanelLanes, block.length - first), row_at,
+              to + first * stride, stride);
+  }
+}
+
+}  // namespace
+}  // namespace mgs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace mgs {
+
+SparseRows ListTerms(Isa isa, const Fp8Slab& block, Side side, bool keeps_zeros) {
+  SparseRows rows;
+  MGS_KERNEL(isa, ListTerms)(block, side, keeps_zeros, rows);
+  return rows;
+}
+
+void TransposeRows(Isa isa, const Fp8Slab& block, int16_t* to, size_t stride) {
+  MGS_KERNEL(isa, TransposeRows)(block, to, stride);
+}
+
+}  // namespace mgs
+#endif

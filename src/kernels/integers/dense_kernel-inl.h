@@ -1,0 +1,117 @@
+// Takes every product of a block through a step of narrow_steps-inl.h.
+#if defined(MGS_KERNELS_DENSE_KERNEL_INL_H_) == defined(HWY_TARGET_TOGGLE)
+#ifdef MGS_KERNELS_DENSE_KERNEL_INL_H_
+#undef MGS_KERNELS_DENSE_KERNEL_INL_H_
+#else
+#define MGS_KERNELS_DENSE_KERNEL_INL_H_
+#endif
+
+#include <algorithm>
+
+#include "kernels/integers/narrow_steps-inl.h"
+#include "kernels/slab.h"
+#include "util/buffer.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace mgs::HWY_NAMESPACE {
+
+template <class Step>
+class DenseKernel {
+ public:
+  DenseKernel(RegisterRange range, const IntSlab& block, Buffer& panel)
+      : step_(range), block_(block), panel_(panel.Reserve<T>(block.length * kPanelLanes)) {}
+
+  Counts Run() {
+    for (size_t lane = 0; lane < block_.lanes; lane += kPanelLanes) {
+      PackPanel(lane);
+      ForEachRowTile<kTileRows>(
+          block_.rows, [&](auto rows, size_t row) MGS_INLINED { RunTile<rows>(row, lane); });
+    }
+    DrainCounters();
+    return counts_;
+  }
+
+ private:
+  using D = typename Step::D;
+  using T = hn::TFromD<D>;
+  using V = hn::Vec<D>;
+  using Register = decltype(std::declval<Step>().Start());
+  static constexpr size_t kTileVectors = 2;
+  static constexpr size_t kTileRows =
+      kHas32Registers || (Step::kCost <= 6 && sizeof(Register) == sizeof(V)) ? 4 : 2;
+  // All registers of a tile share the event counters, which must not pass 16 bits.
+  static constexpr size_t kCounterCapacity = 32767;
+  static constexpr size_t kStepsPerRound = kCounterCapacity / (kTileVectors * kTileRows);
+  static constexpr size_t kPanelLanes = kTileVectors * kLanes<T>;
+
+  T* Slot(size_t k, size_t vector) const { return panel_ + k * kPanelLanes + vector * kLanes<T>; }
+
+  // A dead lane multiplies by zero, which causes no event.
+  void PackPanel(size_t lane) {
+    const IntSlab block = block_;
+    T* slot = panel_;
+    for (size_t k = 0; k < block.length; ++k) {
+      const int16_t* codes = block.Lanes(k);
+      HWY_UNROLL(2)
+      for (size_t i = lane; i < lane + kPanelLanes; i += kLanes<T>, slot += kLanes<T>) {
+        hn::Store(hn::And(LoadFactors(D(), codes + i), LoadWidened(D(), block.live + i)), D(),
+                  slot);
+      }
+    }
+  }
+
+  template <size_t kRows>
+  HWY_INLINE void RunTile(size_t row, size_t lane) {
+    const Step step = step_;
+    Register registers[kRows][kTileVectors];
+    HWY_UNROLL(4)
+    for (auto& pair : registers) pair[0] = pair[1] = step.Start();
+    for (size_t k = 0; k < block_.length;) {
+      const size_t end = std::min(k + kStepsPerRound, block_.length);
+      MakeRoomInCounters((end - k) * kRows * kTileVectors);
+      Events<V> events = events_;
+      for (; k < end; ++k) {
+        const V lanes[kTileVectors] = {hn::Load(D(), Slot(k, 0)), hn::Load(D(), Slot(k, 1))};
+        HWY_UNROLL(4)
+        for (size_t r = 0; r < kRows; ++r) {
+          const V factor = Factor(D(), block_.Row(row + r)[k]);
+          HWY_UNROLL(2)
+          for (size_t v = 0; v < kTileVectors; ++v) {
+            registers[r][v] = step.Add(Times(D(), factor, lanes[v]), registers[r][v], events);
+          }
+        }
+      }
+      events_ = events;
+    }
+    if constexpr (Step::kGivesSum) {
+      HWY_UNROLL(4)
+      for (size_t r = 0; r < kRows; ++r) {
+        StoreWidened(D(), step.Value(registers[r][0]), block_.Sums(row + r) + lane);
+        StoreWidened(D(), step.Value(registers[r][1]), block_.Sums(row + r) + lane + kLanes<T>);
+      }
+    }
+  }
+
+  HWY_INLINE void MakeRoomInCounters(size_t steps) {
+    if (pending_steps_ + steps > kCounterCapacity) DrainCounters();
+    pending_steps_ += steps;
+  }
+
+  HWY_NOINLINE void DrainCounters() {
+    counts_ += TallyOf(step_, events_, pending_steps_ * kLanes<T>);
+    events_ = {hn::Zero(D()), hn::Zero(D())};
+    pending_steps_ = 0;
+  }
+
+  const Step step_;
+  Events<V> events_{hn::Zero(D()), hn::Zero(D())};
+  const IntSlab block_;
+  T* const panel_;
+  size_t pending_steps_ = 0;
+  Counts counts_;
+};
+
+}  // namespace mgs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,271 @@
+#include "kernels/integers/int_dot.h"
+
+#include <algorithm>
+#include <limits>
+#include <numeric>
+#include <vector>
+
+#include "kernels/fp32/plain_dot.h"
+#include "kernels/integers/byte_dot.h"
+#include "kernels/integers/narrow_dot.h"
+#include "kernels/reordering/reordering.h"
+
+#include "numerics/settings.h"
+#include "numerics/sum_bits.h"
+#include "util/stop.h"
+
+namespace mgs {
+namespace {
+
+void GatherProducts(const IntSlab& block, size_t row, size_t lane, std::span<int64_t> products) {
+  for (size_t k = 0; k < block.length; ++k)
+    products[k] = int64_t{block.Row(row)[k]} * block.Lanes(k)[lane];
+}
+
+size_t SafeLength(int32_t max_product) {
+  return std::numeric_limits<int32_t>::max() / std::max(max_product, 1);
+}
+
+// Runs `kernel` on `part_length` values of k at a time, and adds up its sums in 64 bits.
+template <typename Kernel>
+std::vector<int64_t> SumInParts(const IntSlab& block, size_t part_length, Kernel kernel) {
+  std::vector<int64_t> totals(block.rows * block.sum_stride);
+  for (size_t k = 0; k < block.length; k += part_length) {
+    kernel(block.Part(k, std::min(part_length, block.length - k)));
+    for (size_t first = 0; first < totals.size(); first += block.sum_stride) {
+      for (size_t i = first; i < first + block.lanes; ++i) totals[i] += block.sums[i];
+    }
+  }
+  return totals;
+}
+
+void StoreChecked(const std::vector<int64_t>& totals, const IntSlab& block) {
+  block.ForEachOutput([&](size_t row, size_t lane) {
+    block.Sums(row)[lane] = CheckedWideSum(totals[row * block.sum_stride + lane]);
+  });
+}
+
+// All that IntDot() was given.
+struct IntJob {
+  bool has_safe_length() const { return block.length <= SafeLength(max_product); }
+
+  Isa isa;
+  const Numerics& numerics;
+  int32_t max_product;
+  const IntSlab& block;
+  Buffer& panel;
+  IntHints hints;
+};
+
+// Modulo 2^32.
+void WriteExactSums(const IntJob& job) {
+  const IntSlab& block = job.block;
+  if (job.hints.sums != nullptr) {
+    for (size_t row = 0; row < block.rows; ++row)
+      std::copy_n(job.hints.sums + row * job.hints.stride, block.lanes, block.Sums(row));
+  } else if (AreBytesFaster(job.isa, block, job.hints.lane_codes)) {
+    ByteSums(job.isa, block, job.hints.lane_codes, job.panel);
+  } else {
+    WrappingIntDot(job.isa, block, job.panel);
+  }
+}
+
+// Returns how many of the sums did not fit.
+uint64_t CutSums(const IntSlab& block, int bits) {
+  const int spare = 32 - bits;
+  uint64_t wrapped = 0;
+  for (size_t row = 0; row < block.rows; ++row) {
+    int32_t* sums = block.Sums(row);
+    uint32_t in_row = 0;
+    for (size_t lane = 0, lanes = block.lanes; lane < lanes; ++lane) {
+      const int32_t cut = static_cast<int32_t>(static_cast<uint32_t>(sums[lane]) << spare) >> spare;
+      in_row += static_cast<uint32_t>(cut != sums[lane]) & block.live[lane];
+      sums[lane] = cut;
+    }
+    wrapped += in_row;
+  }
+  return wrapped;
+}
+
+Counts ByRule(const IntJob& job) {
+  const IntSlab& block = job.block;
+  std::vector<int64_t> products(block.length);
+  Counts counts;
+  block.ForEachOutput([&](size_t row, size_t lane) {
+    ThrowIfStopped();
+    GatherProducts(block, row, lane, products);
+    block.Sums(row)[lane] = CheckedWideSum(Accumulate(job.numerics, products, {counts}));
+  });
+  return counts;
+}
+
+Counts Exact(const IntJob& job) {
+  const IntSlab& block = job.block;
+  Counts counts;
+  if (job.has_safe_length()) {
+    WriteExactSums(job);
+    if (job.numerics.wide_bits != 0) counts.wide_overflows = CutSums(block, job.numerics.wide_bits);
+    return counts;
+  }
+  const std::vector<int64_t> totals =
+      SumInParts(block, SafeLength(job.max_product),
+                 [&](const IntSlab& part) { WrappingIntDot(job.isa, part, job.panel); });
+  block.ForEachOutput([&](size_t row, size_t lane) {
+    const int64_t total = totals[row * block.sum_stride + lane];
+    block.Sums(row)[lane] = CheckedWideSum(CutToWideBits(job.numerics, total, {counts}));
+  });
+  return counts;
+}
+
+Counts Narrow(const IntJob& job, OnOverflow on_overflow, const IntSlab& part) {
+  return NarrowDot(job.isa, on_overflow, job.numerics.acc_bits, job.max_product, part, job.panel);
+}
+
+// The narrow register gives only the counts, since the sum is exact.
+template <OnOverflow kOnOverflow>
+Counts ExactWithCounts(const IntJob& job) {
+  Counts counts = Narrow(job, kOnOverflow, job.block);
+  return counts += Exact(job);
+}
+
+template <OnOverflow kOnOverflow>
+Counts ClipOrWrap(const IntJob& job) {
+  const Numerics& numerics = job.numerics;
+  const IntSlab& block = job.block;
+  Counts counts;
+  const auto kernel = [&](const IntSlab& part) {
+    if (numerics.counts) {
+      // A register of 16 bits fills its lane, and counts as fast as wider lanes can hope.
+      if (job.hints.overflow_is_rare && numerics.acc_bits != 16 &&
+          SumIfAllFits(job.isa, numerics.acc_bits, job.max_product, part, job.panel)) {
+        return;
+      }
+      counts += Narrow(job, kOnOverflow, part);
+    } else if (kOnOverflow == OnOverflow::kClip) {
+      Narrow(job, OnOverflow::kClipUncounted, part);
+    } else {
+      // Wrapping at the end gives what wrapping at every step does.
+      numerics.flush_every == 0 ? WriteExactSums(job) : WrappingIntDot(job.isa, part, job.panel);
+      CutSums(part, numerics.acc_bits);
+    }
+  };
+  if (numerics.flush_every == 0) {
+    kernel(block);
+    return counts;
+  }
+  const size_t period = numerics.flush_every;
+  StoreChecked(SumInParts(block, period, kernel), block);
+  const size_t outputs = block.rows * std::count(block.live, block.live + block.lanes, -1);
+  counts.flushes = outputs * CeilDiv(block.length, period);
+  return counts;
+}
+
+Counts Reordering(const IntJob& job) {
+  if (!job.has_safe_length()) return ByRule(job);
+  const auto& [isa, numerics, max_product, whole, panel, hints] = job;
+  const IntSlab block = whole;
+  const bool is_ags = numerics.acc == Accumulator::kAgs;
+  const int if_saturated = numerics.counts ? kNeedsCounts : 0;
+  const RegisterRange range(numerics.acc_bits);
+  WriteExactSums(job);
+  const std::vector<int32_t> exact(block.sums, block.Sums(block.rows));
+  // A measure of its products may take each sum's place. Above this limit, it needs the steps.
+  int32_t most = std::numeric_limits<int32_t>::max();
+  if (!range.Fits(max_product)) {
+    (is_ags ? ProductSpreads : LargestProducts)(isa, max_product, block, panel);
+    most = static_cast<int32_t>(is_ags ? range.max - range.min - 1 : range.max);
+  }
+  const auto min = static_cast<int32_t>(range.min);
+  const auto max = static_cast<int32_t>(range.max);
+  std::vector<uint8_t> needs(exact.size());
+  for (size_t row = 0; row < block.rows; ++row) {
+    int32_t* results = block.Sums(row);
+    const int32_t* sums = &exact[row * block.sum_stride];
+    uint8_t* flags = &needs[row * block.sum_stride];
+#pragma omp simd
+    for (size_t lane = 0; lane < block.lanes; ++lane) {
+      const int32_t sum = sums[lane];
+      const int32_t result = sum < min ? min : (sum > max ? max : sum);
+      const int needed =
+          (results[lane] > most ? kNeedsSteps : 0) | (result != sum ? if_saturated : 0);
+      results[lane] = result;
+      flags[lane] = static_cast<uint8_t>(needed & block.live[lane]);
+    }
+  }
+  const ReorderingJob rest{block, needs.data(), exact.data(), numerics.acc_bits, max_product};
+  return (is_ags ? AgsDot : SortedDot)(isa, rest, panel);
+}
+
+using IntKernel = decltype(&ByRule);
+
+constexpr auto kIntKernels = std::to_array<std::pair<Accumulator, IntKernel>>({
+    {Accumulator::kMgs, ExactWithCounts<OnOverflow::kSpill>},
+    {Accumulator::kCounter, ExactWithCounts<OnOverflow::kWrap>},
+    {Accumulator::kWide, Exact},
+    {Accumulator::kClip, ClipOrWrap<OnOverflow::kClip>},
+    {Accumulator::kWrap, ClipOrWrap<OnOverflow::kWrap>},
+    {Accumulator::kAgs, Reordering},
+    {Accumulator::kSorted, Reordering},
+});
+
+IntKernel KernelFor(const Numerics& numerics) {
+  if (!numerics.counts && numerics.flush_every == 0 && FactsOf(numerics).shortcuts.sum_is_exact) {
+    return Exact;
+  }
+  for (const auto& [policy, kernel] : kIntKernels) {
+    if (policy == numerics.acc) return kernel;
+  }
+  return ByRule;
+}
+
+}  // namespace
+
+bool UsesExactSums(const Numerics& numerics) {
+  const IntKernel kernel = KernelFor(numerics);
+  if (kernel == ClipOrWrap<OnOverflow::kWrap>) return !numerics.counts && numerics.flush_every == 0;
+  return kernel != ByRule && kernel != ClipOrWrap<OnOverflow::kClip>;
+}
+
+Counts IntDot(Isa isa, const Numerics& numerics, int32_t max_product, const IntSlab& block,
+              Buffer& panel, IntHints hints) {
+  const IntKernel kernel = isa == Isa::kReference ? ByRule : KernelFor(numerics);
+  const Counts counts = kernel({isa, numerics, max_product, block, panel, hints});
+  return numerics.counts ? counts : AlwaysKnown(counts);
+}
+
+Counts IntMgsCounts(Isa isa, int acc_bits, int32_t max_product, const IntSlab& block,
+                    Buffer& panel) {
+  if (isa == Isa::kReference) return IntDot(isa, {.acc_bits = acc_bits}, max_product, block, panel);
+  return NarrowDot(isa, OnOverflow::kSpill, acc_bits, max_product, block, panel);
+}
+
+void IntSumBits(Isa isa, int32_t max_product, const IntSlab& block, Buffer& panel) {
+  if (isa != Isa::kReference && block.length <= SafeLength(max_product))
+    return SumBitsDot(isa, block, panel);
+  std::vector<int64_t> products(block.length);
+  block.ForEachOutput([&](size_t row, size_t lane) {
+    GatherProducts(block, row, lane, products);
+    block.Sums(row)[lane] = BitsOfSum(products).Code();
+  });
+}
+
+void SubtractZeroPoints(const IntSlab& block, int32_t row_zero, int32_t lane_zero) {
+  if (row_zero == 0 && lane_zero == 0) return;
+  // (r - row_zero) * (l - lane_zero) = r * l - lane_zero * r - row_zero * (l - lane_zero)
+  std::vector<int64_t> lane_terms(block.lanes);
+  for (size_t k = 0; row_zero != 0 && k < block.length; ++k) {
+    for (size_t lane = 0; lane < block.lanes; ++lane) {
+      lane_terms[lane] += int64_t{row_zero} * (block.Lanes(k)[lane] - lane_zero);
+    }
+  }
+  for (size_t row = 0; row < block.rows; ++row) {
+    const int64_t row_sum =
+        std::accumulate(block.Row(row), block.Row(row) + block.length, int64_t{0});
+    for (size_t lane = 0; lane < block.lanes; ++lane) {
+      int32_t& sum = block.Sums(row)[lane];
+      if (block.live[lane] != 0) sum = CheckedWideSum(sum - lane_zero * row_sum - lane_terms[lane]);
+    }
+  }
+}
+
+}  // namespace mgs

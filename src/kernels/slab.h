@@ -1,0 +1,92 @@
+// What every dot-product kernel works on.
+//
+// A dot product is sequential in k, so vectors hold independent outputs:
+//   row operand    the one whose elements are broadcast: a Conv's weights, a MatMul's left matrix
+//   lane operand   the one that fills the vectors: a Conv's pixels, a MatMul's right matrix
+//   dead lane      a lane that belongs to no output, such as the padding between two image rows
+//   panel          a few vectors' worth of lanes for all k, copied together; dead lanes hold zero
+//   tile           the outputs of one panel and a few rows, which stay in registers
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <type_traits>
+
+namespace mgs {
+
+// No panel is wider. Operands can be read, and sums written, up to the next multiple of it.
+inline constexpr size_t kMaxPanelLanes = 64;
+
+enum class Side { kRows, kLanes };
+
+// sums[r][l] is the sum over k of Row(r)[k] * Lanes(k)[l].
+template <typename Operand, typename Sum>
+struct Slab {
+  size_t length = 0;  // K, at least 1
+  size_t rows = 0;
+  size_t lanes = 0;
+  const Operand* row_data = nullptr;
+  size_t row_stride = 0;
+  const Operand* lane_data = nullptr;
+  const size_t* lane_offsets = nullptr;  // a table, so that a Conv needs no im2col copy
+  const int16_t* live = nullptr;         // per lane: all ones, or zero if it is dead
+  Sum* sums = nullptr;
+  size_t sum_stride = 0;
+
+  const Operand* Row(size_t row) const { return row_data + row * row_stride; }
+  const Operand* Lanes(size_t k) const { return lane_data + lane_offsets[k]; }
+  Sum* Sums(size_t row) const { return sums + row * sum_stride; }
+
+  // The same outputs over `count` values of k.
+  Slab Part(size_t first_k, size_t count) const {
+    Slab part = *this;
+    part.length = count;
+    part.row_data += first_k;
+    part.lane_offsets += first_k;
+    return part;
+  }
+
+  // The share of codes with one of `bits` set, from a few values of k. Dead lanes count as zeros.
+  double Density(Side side, int bits = -1) const {
+    constexpr size_t kSamples = 13;   // no kernel size divides it
+    constexpr size_t kMostRows = 16;  // since each is a miss of the cache
+    const size_t sampled_rows = rows < kMostRows ? rows : kMostRows;
+    const auto counts = [=](Operand code) -> uint16_t {
+      if constexpr (std::is_floating_point_v<Operand>) {
+        return code != 0 ? 1 : 0;
+      } else {
+        return static_cast<Operand>(code & bits) != 0 ? 1 : 0;
+      }
+    };
+    uint32_t found = 0;
+    for (size_t sample = 0; sample < kSamples; ++sample) {
+      const size_t k = (2 * sample + 1) * length / (2 * kSamples);
+      if (side == Side::kRows) {
+        for (size_t i = 0; i < sampled_rows; ++i) found += counts(Row(rows - 1 - i)[k]);
+      } else {
+        const Operand* codes = Lanes(k);
+        uint16_t in_lanes = 0;  // a block has few enough, and a narrow counter vectorizes well
+        for (size_t i = 0; i < lanes; ++i) in_lanes += counts(codes[i]) & live[i];
+        found += in_lanes;
+      }
+    }
+    return found / static_cast<double>(kSamples * (side == Side::kRows ? sampled_rows : lanes));
+  }
+
+  // Calls visit(row, lane) for each real output.
+  template <typename Visit>
+  void ForEachOutput(Visit&& visit) const {
+    for (size_t row = 0; row < rows; ++row) {
+      for (size_t lane = 0; lane < lanes; ++lane) {
+        if (live[lane] != 0) visit(row, lane);
+      }
+    }
+  }
+};
+
+using IntSlab = Slab<int16_t, int32_t>;
+using Fp8Slab = Slab<int16_t, float>;  // codes
+using FloatSlab = Slab<float, float>;
+using FloatCodeSlab = Slab<int32_t, float>;  // see numerics/floats.h
+
+}  // namespace mgs

@@ -1,0 +1,69 @@
+// The inner loop of an ordinary matrix product.
+//
+// A *MAC* has a vector type, the number of values of k in each of its lanes, and:
+//   Broadcast(row)   those values of the row operand, in all lanes
+//   Add(a, b, sum)   the sum after their products with the lane operand
+#if defined(MGS_KERNELS_MULTIPLY_TILE_INL_H_) == defined(HWY_TARGET_TOGGLE)
+#ifdef MGS_KERNELS_MULTIPLY_TILE_INL_H_
+#undef MGS_KERNELS_MULTIPLY_TILE_INL_H_
+#else
+#define MGS_KERNELS_MULTIPLY_TILE_INL_H_
+#endif
+
+#include "kernels/slab.h"
+#include "kernels/vectors/vector_ops-inl.h"
+#include "util/buffer.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace mgs::HWY_NAMESPACE {
+
+inline constexpr size_t kPlainTileVectors = 2;
+inline constexpr size_t kPlainTileRows = kHas32Registers ? 8 : 6;
+
+// Two values of k in each 32-bit lane. An odd last one is paired with zero.
+struct IntPairMac {
+  using Block = IntSlab;
+  using D = hn::ScalableTag<int32_t>;
+  using V = hn::Vec<D>;
+  static constexpr size_t kDepth = 2;
+
+  static HWY_INLINE V Broadcast(const int16_t* row) { return BroadcastPair(row); }
+  static HWY_INLINE V Add(V a, V b, V sum) { return hn::Add(sum, MultiplyPairs(a, b)); }
+};
+
+// `load(step, vector)` gives the lane operand.
+template <class Mac, size_t kRows, size_t kVectors, class Load>
+HWY_INLINE void MultiplyTile(const typename Mac::Block& block, size_t row, size_t lane, Load load) {
+  const typename Mac::D d;
+  typename Mac::V sums[kRows][kVectors];
+  HWY_UNROLL(8)
+  for (size_t r = 0; r < kRows; ++r) {
+    HWY_UNROLL(8)
+    for (size_t v = 0; v < kVectors; ++v) sums[r][v] = hn::Zero(d);
+  }
+  const size_t steps = CeilDiv(block.length, Mac::kDepth);
+  HWY_UNROLL(2)
+  for (size_t step = 0; step < steps; ++step) {
+    typename Mac::V lanes[kVectors];
+    HWY_UNROLL(8)
+    for (size_t v = 0; v < kVectors; ++v) lanes[v] = load(step, v);
+    HWY_UNROLL(8)
+    for (size_t r = 0; r < kRows; ++r) {
+      const auto factor = Mac::Broadcast(block.Row(row + r) + step * Mac::kDepth);
+      HWY_UNROLL(8)
+      for (size_t v = 0; v < kVectors; ++v) sums[r][v] = Mac::Add(factor, lanes[v], sums[r][v]);
+    }
+  }
+  HWY_UNROLL(8)
+  for (size_t r = 0; r < kRows; ++r) {
+    HWY_UNROLL(8)
+    for (size_t v = 0; v < kVectors; ++v) {
+      hn::StoreU(sums[r][v], d, block.Sums(row + r) + lane + v * hn::Lanes(d));
+    }
+  }
+}
+
+}  // namespace mgs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

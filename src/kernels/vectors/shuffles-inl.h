@@ -1,0 +1,139 @@
+// Moving values between the lanes of vectors: transposing, and packing the lanes of a mask.
+#if defined(MGS_KERNELS_SHUFFLES_INL_H_) == defined(HWY_TARGET_TOGGLE)
+#ifdef MGS_KERNELS_SHUFFLES_INL_H_
+#undef MGS_KERNELS_SHUFFLES_INL_H_
+#else
+#define MGS_KERNELS_SHUFFLES_INL_H_
+#endif
+
+#include "kernels/vectors/vector_ops-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace mgs::HWY_NAMESPACE {
+
+// The lanes of 128 bits, within which vectors shuffle cheaply.
+template <typename T>
+inline constexpr size_t kShuffleLanes = std::min(16 / sizeof(T), kLanes<T>);
+
+template <class D>
+HWY_INLINE void Scatter128(D d, hn::Vec<D> vector, hn::TFromD<D>* to, size_t stride) {
+  constexpr size_t kParts = hn::MaxLanes(D()) / kShuffleLanes<hn::TFromD<D>>;
+  if constexpr (kParts == 1) {
+    hn::StoreU(vector, d, to);
+  } else {
+    const hn::Half<D> half;
+    Scatter128(half, LowerHalf(half, vector), to, stride);
+    Scatter128(half, UpperHalf(half, vector), to + kParts / 2 * stride, stride);
+  }
+}
+
+// The reverse: its 128 bits number i come from part_at(i).
+template <class D, class PartAt>
+HWY_INLINE hn::Vec<D> Gather128(D d, PartAt part_at, size_t first = 0) {
+  constexpr size_t kParts = hn::MaxLanes(D()) / kShuffleLanes<hn::TFromD<D>>;
+  if constexpr (kParts == 1) {
+    return hn::LoadU(d, part_at(first));
+  } else {
+    const hn::Half<D> half;
+    return Combine(d, Gather128(half, part_at, first + kParts / 2),
+                   Gather128(half, part_at, first));
+  }
+}
+
+// Transposes the square of lanes that kShuffleLanes vectors have in each 128 bits.
+template <class D>
+HWY_INLINE void Transpose128([[maybe_unused]] D d, [[maybe_unused]] hn::Vec<D>* vectors) {
+#if HWY_TARGET != HWY_SCALAR
+  constexpr size_t kCount = kShuffleLanes<hn::TFromD<D>>;
+  // Each round of interleaving moves one bit of the vector's index into the lane's.
+  HWY_UNROLL(3)
+  for (size_t bit = 1; bit < kCount; bit *= 2) {
+    hn::Vec<D> before[kCount];
+    HWY_UNROLL(8)
+    for (size_t i = 0; i < kCount; ++i) before[i] = vectors[i];
+    HWY_UNROLL(4)
+    for (size_t i = 0; i < kCount / 2; ++i) {
+      vectors[2 * i] = hn::InterleaveLower(d, before[i], before[i + kCount / 2]);
+      vectors[2 * i + 1] = hn::InterleaveUpper(d, before[i], before[i + kCount / 2]);
+    }
+  }
+#endif
+}
+
+// Sets to[lane * stride + i] to that lane of load(i), for each i below kShuffleLanes.
+template <typename T, class Load>
+HWY_INLINE void StoreTransposed(Load load, T* to, size_t stride) {
+  constexpr size_t kCount = kShuffleLanes<T>;
+  const hn::ScalableTag<T> d;
+  hn::Vec<decltype(d)> vectors[kCount];
+  HWY_UNROLL(8)
+  for (size_t i = 0; i < kCount; ++i) vectors[i] = load(i);
+  Transpose128(d, vectors);
+  HWY_UNROLL(8)
+  for (size_t i = 0; i < kCount; ++i) Scatter128(d, vectors[i], to + i * stride, kCount * stride);
+}
+
+// Sets to[column * stride + row] to row_at(row)[column]. It reads up to whole vectors of columns,
+// and writes those too, with zeros up to a multiple of 8 rows.
+template <class RowAt>
+HWY_INLINE void Transpose(size_t rows, size_t columns, RowAt row_at, int16_t* to, size_t stride) {
+  const hn::ScalableTag<int16_t> d;
+  for (size_t row = 0; row < rows; row += kShuffleLanes<int16_t>) {
+    for (size_t column = 0; column < columns; column += kLanes<int16_t>) {
+      const auto load = [&](size_t i) MGS_INLINED {
+        return row + i < rows ? hn::LoadU(d, row_at(row + i) + column) : hn::Zero(d);
+      };
+      StoreTransposed(load, to + column * stride + row, stride);
+    }
+  }
+}
+
+// Stores a whole vector that starts with the lanes of `mask`, and returns their number. Highway's
+// own copies its table to the stack on every call, except under AVX-512.
+HWY_INLINE size_t StoreChosen(Int32Vector values, hn::Mask<hn::ScalableTag<int32_t>> mask,
+                              int32_t* to) {
+  const hn::ScalableTag<int32_t> d;
+#if HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_SCALAR
+  return hn::CompressStore(values, mask, d, to);
+#else
+  static constexpr auto kOrders = [] {
+    std::array<std::array<int32_t, kLanes<int32_t>>, 1 << kLanes<int32_t>> orders{};
+    for (size_t bits = 0; bits < orders.size(); ++bits) {
+      for (size_t lane = 0, count = 0; lane < kLanes<int32_t>; ++lane) {
+        if ((bits >> lane & 1) != 0) orders[bits][count++] = static_cast<int32_t>(lane);
+      }
+    }
+    return orders;
+  }();
+  const uint64_t bits = BitsOf(d, mask);
+  hn::StoreU(hn::TableLookupLanes(values, hn::SetTableIndices(d, kOrders[bits].data())), d, to);
+  return hwy::PopCount(bits);
+#endif
+}
+
+// StoreChosen() for 128 bits of any lanes, by the lowest of `bits`.
+template <class D>
+HWY_INLINE size_t StoreChosen128(D d, hn::Vec<D> values, uint64_t bits, hn::TFromD<D>* to) {
+  bits &= (1 << hn::MaxLanes(D())) - 1;
+#if HWY_TARGET != HWY_SCALAR
+  constexpr size_t kSize = sizeof(*to);
+  alignas(16) static constexpr auto kOrders = [] {
+    std::array<std::array<uint8_t, 16>, 1 << 16 / kSize> orders{};
+    for (size_t chosen = 0; chosen < orders.size(); ++chosen) {
+      for (uint8_t byte = 0, count = 0; byte < 16; ++byte) {
+        if ((chosen >> byte / kSize & 1) != 0) orders[chosen][count++] = byte;
+      }
+    }
+    return orders;
+  }();
+  const auto order = hn::Load(hn::Full128<uint8_t>(), kOrders[bits].data());
+  values = hn::BitCast(d, hn::TableLookupBytes(values, order));
+#endif
+  hn::StoreU(values, d, to);
+  return hwy::PopCount(bits);
+}
+
+}  // namespace mgs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

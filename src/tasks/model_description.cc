@@ -1,0 +1,92 @@
+#include "tasks/model_description.h"
+
+#include <nlohmann/json.hpp>
+
+#include "data/labels/class_json.h"
+#include "util/text.h"
+
+namespace mgs {
+namespace {
+
+constexpr const char* kMetadataKey = "mgs_infer";
+constexpr int kNewestVersion = 1;
+
+ModelDescription Parse(const nlohmann::json& json) {
+  if (json.at("version") != kNewestVersion) {
+    Fail("this release reads only version {}; update mgs-infer", kNewestVersion);
+  }
+  ModelDescription description;
+  if (json.contains("classes")) json.at("classes").get_to(description.classes);
+  if (json.contains("causal")) description.is_causal = json.at("causal").get<bool>();
+  if (json.contains("max_context")) description.max_context = json.at("max_context").get<int64_t>();
+  if (!json.contains("preprocess")) return description;
+  const nlohmann::json& settings = json.at("preprocess");
+  const auto sizes = [&](const char* key) {
+    Shape found;
+    for (const double size : settings.value(key, std::vector<double>())) {
+      found.push_back(static_cast<int64_t>(std::clamp(size, 0.0, 1e9)));
+    }
+    return found;
+  };
+  description.preprocess = {
+      settings.value("mean", std::vector<double>()), settings.value("std", std::vector<double>()),
+      sizes("resize"), sizes("crop"),
+      ParseName<Interpolation>("interpolation", settings.value("interpolation", "bilinear"))};
+  Check(description.preprocess, "");
+  return description;
+}
+
+// ONNX says that case does not matter in these keys and their values.
+void ReadOtherMetadata(const Graph& graph, ModelDescription& description) {
+  static const std::map<std::string, Preprocess> ranges = {
+      {"nominalrange_0_255", {{0}, {1.0 / 255}}},
+      {"normalized_0_1", {{0}, {1}}},
+      {"normalized_1_1", {{0.5}, {0.5}}}};
+  for (const auto& [key, text] : graph.metadata) {
+    const std::string value = Lowercase(text);
+    if (Lowercase(key) == "image.bitmappixelformat" && value.starts_with("bgr")) {
+      description.preprocess.channel_order = ChannelOrder::kBgr;
+    } else if (Lowercase(key) == "image.nominalpixelrange" && ranges.contains(value)) {
+      description.pixel_range = ranges.at(value);
+    } else if (key == "names" && LooksLikeClassJson(text)) {
+      try {
+        description.other_names = ParseClassJson(text);
+      } catch (const Error&) {
+        continue;  // they are names of something else
+      }
+    }
+  }
+}
+
+}  // namespace
+
+std::optional<int64_t> MaxContextBeside(const std::filesystem::path& model) {
+  // Under any other name, the model may share its folder with others.
+  const std::string name = model.filename();
+  if (!name.starts_with("model") && !name.starts_with("decoder")) return {};
+  for (const auto& [file, key] : {std::pair("config.json", "/max_position_embeddings"),
+                                  {"config.json", "/n_positions"},
+                                  {"genai_config.json", "/model/context_length"}}) {
+    try {
+      const auto config = nlohmann::json::parse(ReadTextFile(model.parent_path() / file));
+      return config.at(nlohmann::json::json_pointer(key)).get<int64_t>();
+    } catch (const std::exception&) {
+      continue;  // the user has not named the file, so nothing is expected of it
+    }
+  }
+  return {};
+}
+
+ModelDescription ReadDescription(const Graph& graph) {
+  ModelDescription description;
+  try {
+    const auto entry = graph.metadata.find(kMetadataKey);
+    if (entry != graph.metadata.end()) description = Parse(nlohmann::json::parse(entry->second));
+  } catch (const std::exception& error) {
+    Fail("its '{}' metadata cannot be used: {}", kMetadataKey, error.what());
+  }
+  ReadOtherMetadata(graph, description);
+  return description;
+}
+
+}  // namespace mgs
