@@ -1,24 +1,24 @@
 """The `mgs-hw` command: picks a subcommand, and turns its failures into one line and a status."""
 
 import argparse
+import importlib
 import signal
 import sys
 
-from . import asic, characterize, fpga, prove, replay
-from .commands import FlowError
-from .places import HW, command_name
+from .common.places import HW, command_name
+from .common.tools import FlowError
 
 COMMANDS = {
-    "replay": (replay.main, "check the RTL against a folder from `mgs-infer export`"),
-    "prove": (prove.main, "prove that the exact integer units equal a plain accumulator"),
-    "fpga": (fpga.main, "count each unit's LUTs and flip-flops on a Xilinx 7-series FPGA"),
-    "asic": (asic.main, "report each unit's area, slack and power in ASAP7, or lay it out"),
-    "characterize": (characterize.main, "make an energy table from layouts of the units"),
+    "replay": "check the RTL against a folder from `mgs-infer export`",
+    "prove": "prove that the exact integer units equal a plain accumulator",
+    "fpga": "count each unit's LUTs and flip-flops on a Xilinx 7-series FPGA",
+    "asic": "report each unit's area, slack and power in ASAP7, or lay it out",
+    "characterize": "make an energy table from layouts of the units",
 }
 
 
 def choose_command(arguments: list[str]) -> str:
-    rows = "".join(f"  {name:14}{summary}\n" for name, (_, summary) in COMMANDS.items())
+    rows = "".join(f"  {name:14}{summary}\n" for name, summary in COMMANDS.items())
     parser = argparse.ArgumentParser(
         prog="mgs-hw",
         usage="%(prog)s COMMAND [ARGUMENTS...]",
@@ -35,11 +35,11 @@ def choose_command(arguments: list[str]) -> str:
 
 def main() -> None:
     command = choose_command(sys.argv[1:])
-    name, (run, _) = command_name(command), COMMANDS[command]
+    name = command_name(command)
     # As an exception, so that tools are stopped and scratch folders removed.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        run(name, sys.argv[2:])
+        importlib.import_module(f".commands.{command}", __package__).main(name, sys.argv[2:])
     except KeyboardInterrupt:
         sys.exit(130)
     except FlowError as error:

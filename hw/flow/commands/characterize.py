@@ -1,0 +1,111 @@
+"""Makes an energy table for `mgs-infer --energy-table`. It lays the units out at many widths, runs
+a model's operands through them with glitches, and fits prices. A stopped run goes on where it was.
+Flags after -- go to `mgs-infer export`, as for preprocessing."""
+
+import argparse
+import itertools
+import json
+import os
+import shutil
+import tempfile
+from pathlib import Path
+from statistics import mean
+from typing import Any
+
+from ..common.places import HW, IN_CHECKOUT
+from ..common.prerequisites import require_modules
+from ..common.tools import FlowError, in_parallel, progress
+from ..fitting.design_points import DESIGNS, DesignPoint, design_points
+from .flags import integer_from, make_parser
+
+KIND = "mgs-infer energy table"
+VERSION = 1
+CORNER = "ASAP7 typical, 0.7 V, 500 MHz"
+
+
+def parse_arguments(name: str, arguments: list[str]) -> argparse.Namespace:
+    parser = make_parser(name, __doc__)
+    parser.add_argument("model", metavar="MODEL", help="one with many different layers is best")
+    parser.add_argument("inputs", nargs="+", metavar="INPUT", help="as for `mgs-infer run`")
+    parser.add_argument("--library", type=Path, required=True, metavar="DIR", help="as for asic")
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="FILE", help="the table, for --energy-table"
+    )
+    parser.add_argument(
+        "--design", action="append", choices=DESIGNS, help="repeatable (default all)"
+    )
+    parser.add_argument(
+        "--layouts",
+        type=integer_from(1, 1000),
+        default=18,
+        metavar="N",
+        help="for each integer design; FP8 ones get a third as many (default 18)",
+    )
+    split = arguments.index("--") if "--" in arguments else len(arguments)
+    args = parser.parse_args(arguments[:split])
+    args.engine_flags = arguments[split + 1 :]
+    return args
+
+
+def find_engine() -> str:
+    built = HW.parent / os.environ.get("MGS_BUILD_DIR", "build") / "mgs-infer"
+    engine = str(built) if IN_CHECKOUT and built.is_file() else shutil.which("mgs-infer")
+    if not engine:
+        raise FlowError("mgs-infer is not on the PATH; docs/guides/install.md says how to get it")
+    return engine
+
+
+def check_table_path(path: Path) -> None:
+    if not os.access(path.parent, os.W_OK):
+        raise FlowError(f"--out: cannot write in {path.parent}")
+    if os.path.lexists(path) and not (path.is_file() and KIND.encode() in path.read_bytes()[:100]):
+        raise FlowError(f"--out: {path} exists, and is not an energy table")
+
+
+def write_table(path: Path, table: dict[str, Any]) -> None:
+    """With a line for each part and unit."""
+
+    def text_of(value: Any) -> str:
+        if not isinstance(value, dict):
+            return json.dumps(value)
+        lines = [f"    {json.dumps(key)}: {json.dumps(each)}" for key, each in value.items()]
+        return "{\n" + ",\n".join(lines) + "\n  }"
+
+    members = ",\n".join(f'  "{key}": {text_of(value)}' for key, value in table.items())
+    check_table_path(path)
+    target = path.resolve()
+    with tempfile.TemporaryDirectory(dir=target.parent) as beside:
+        Path(beside, "made").write_text(f"{{\n{members}\n}}\n")
+        if target.exists():
+            shutil.copymode(target, Path(beside, "made"))
+        os.replace(Path(beside, "made"), target)
+
+
+def main(name: str, arguments: list[str]) -> None:
+    args = parse_arguments(name, arguments)
+    require_modules(["characterize", *arguments], "characterize-requirements.txt")
+    check_table_path(args.out)
+    # Imported this late so that help and usage errors need nothing but Python.
+    from ..fitting.observing import Observer
+    from ..fitting.prices import Observation, fit_table, relative_errors
+
+    designs = dict.fromkeys(args.design or DESIGNS)
+    points = [point for design in designs for point in design_points(design, args.layouts)]
+    numbers = itertools.count(1)
+    with tempfile.TemporaryDirectory() as scratch:
+        observer = Observer(find_engine(), args, Path(scratch))
+
+        def observe(point: DesignPoint) -> list[Observation]:
+            progress(f"Layout {next(numbers)} of {len(points)}: {point.unit.name}")
+            return observer.observe(point)
+
+        found = in_parallel(observe, points, len(os.sched_getaffinity(0)))
+    observations = [each for of_point in found for each in of_point]
+    table = {"kind": KIND, "version": VERSION, "corner": CORNER, **fit_table(observations)}
+    write_table(args.out, table)
+    errors = [abs(error) for error in relative_errors(table, observations)]
+    print(
+        f"Wrote {args.out}, with {len(table['units'])} units. On the {len(errors)} streams that it "
+        f"was fitted to, it is off by {mean(errors):.1%} on average, "
+        f"and by {max(errors):.1%} at most."
+    )

@@ -1,0 +1,91 @@
+"""The flags that several commands have."""
+
+import argparse
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from ..common.places import HW
+from ..common.units import FP8_DESIGNS, INT_DESIGNS, UNITS, Operand
+from ..simulation.choice import ALL
+
+
+def integer_from(low: int, high: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not (text.isascii() and text.isdigit() and low <= int(text) <= high):
+            raise argparse.ArgumentTypeError(f"expected {low} to {high}, not '{text}'")
+        return int(text)
+
+    return parse
+
+
+def make_parser(name: str, description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog=name, description=description, allow_abbrev=False)
+    parser.add_argument(
+        "--rtl",
+        type=Path,
+        default=HW / "rtl",
+        metavar="DIR",
+        help="your changed copy of %(default)s",
+    )
+    return parser
+
+
+def add_operand_flags(parser: argparse.ArgumentParser, w: str, x: str) -> None:
+    def parser_of(kinds: str) -> Callable[[str], Operand]:
+        def parse(text: str) -> Operand:
+            if not re.fullmatch(f"[{kinds}][2-9]", text):
+                choices = " or ".join(f"{kind}2 to {kind}9" for kind in kinds)
+                raise argparse.ArgumentTypeError(f"expected {choices}, not '{text}'")
+            return Operand(int(text[1]), text[0] == "s", text[0] == "m")
+
+        return parse
+
+    for flag, default, kinds, meaning in (
+        ("--w", w, "su", "s or u for signed or not"),
+        ("--x", x, "sum", "s, u, or m for both"),
+    ):
+        description = f"integer operand: {meaning}, then bits (default {default})"
+        parser.add_argument(
+            flag, type=parser_of(kinds), default=default, metavar="TYPE", help=description
+        )
+
+
+def unit_name(text: str) -> str:
+    if text != ALL and text not in UNITS:
+        designs = [
+            name for each in (INT_DESIGNS, FP8_DESIGNS) for names in each.values() for name in names
+        ]
+        raise argparse.ArgumentTypeError(
+            f"there is no unit '{text}'. A name is one of {', '.join(designs)}; then optionally "
+            "_skip; then for integers optionally _sm or _smx"
+        )
+    return text
+
+
+def add_unit_flag(parser: argparse.ArgumentParser, default: str) -> None:
+    parser.add_argument(
+        "--unit",
+        action="append",
+        type=unit_name,
+        metavar="NAME",
+        help=f"such as int_counter_skip_sm, or {ALL}; repeatable (default {default})",
+    )
+
+
+def add_operand_registers_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--operand-registers", action="store_true", help="put registers before the multiplier too"
+    )
+
+
+def add_stream_flags(parser: argparse.ArgumentParser) -> None:
+    add_unit_flag(
+        parser, "the export's own, or else the conventional MACs and the policy's plain units"
+    )
+    parser.add_argument(
+        "--one-unit",
+        action="store_true",
+        help="build each unit once for all layers, with signed and unsigned activations",
+    )
+    add_operand_registers_flag(parser)

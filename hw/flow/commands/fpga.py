@@ -1,0 +1,107 @@
+"""Counts the LUTs and flip-flops of each unit on a Xilinx 7-series FPGA, with Yosys."""
+
+import argparse
+import json
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from ..common.places import HW
+from ..common.rtl import Rtl
+from ..common.units import NARROW_BITS, NUMBERED, UNITS, WIDE_BITS, Operand, Parameters
+from ..common.yosys import run_yosys
+from ..simulation.choice import ALL
+from .flags import (
+    add_operand_flags,
+    add_operand_registers_flag,
+    add_unit_flag,
+    integer_from,
+    make_parser,
+)
+from .printing import print_json, print_table
+
+
+def make_arguments(name: str) -> argparse.ArgumentParser:
+    parser = make_parser(name, __doc__)
+    add_unit_flag(parser, "the paper's units and the conventional ones beside them")
+    add_operand_flags(parser, "s8", "u8")
+    parser.add_argument(
+        "--fp8", choices=["e4m3", "e5m2"], default="e4m3", help="of the FP8 units (default e4m3)"
+    )
+    parser.add_argument(
+        "--acc-bits",
+        type=integer_from(4, 32),
+        metavar="N",
+        help="of the narrow registers (default: both operands' bits; FP8, the least)",
+    )
+    parser.add_argument(
+        "--wide-bits",
+        type=integer_from(4, 64),
+        metavar="N",
+        help="of the wide register (default 32; e5m2, 64)",
+    )
+    add_operand_registers_flag(parser)
+    parser.add_argument("--pipelined", action="store_true", help="add the FP8 units' extra stages")
+    parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
+    return parser
+
+
+def parameters_of(
+    name: str, args: argparse.Namespace, parser: argparse.ArgumentParser
+) -> Parameters:
+    unit = UNITS[name]
+    number_format = args.fp8 if unit.is_fp8 else "int"
+    w, x = (Operand(8, True),) * 2 if unit.is_fp8 else (args.w, args.x)
+    widths, widest = NARROW_BITS[number_format], WIDE_BITS[number_format]
+    design = Parameters(number_format, w, x, widths[0], args.wide_bits or widest)
+    usual = widths[0] if unit.is_fp8 else w.bits + x.bits
+    least = design.product_bits if unit.policy == "counter" else widths[0]
+    acc_bits = args.acc_bits or max(usual, least)
+    if acc_bits not in widths:
+        parser.error(
+            f"--acc-bits: {args.fp8} takes {widths[0]} to {widths[-1]}; "
+            "--unit can leave the FP8 units out"
+        )
+    if acc_bits < least:
+        parser.error(f"--acc-bits: {name} needs {least} or more, to hold every product")
+    narrowest = acc_bits if unit.policy != "wide" else 4
+    if not narrowest <= design.wide_bits <= widest:
+        parser.error(f"--wide-bits: {name} takes {narrowest} to {widest}")
+    return replace(
+        design,
+        acc_bits=acc_bits,
+        operand_registers=args.operand_registers,
+        pipelined=args.pipelined,
+    )
+
+
+def count_cells(rtl: Rtl, unit: str, parameters: Parameters) -> dict[str, int]:
+    with tempfile.TemporaryDirectory() as scratch:
+        settings = rtl.top_settings(unit, parameters)
+        run_yosys(HW / "syn/xc7.ys", rtl.files, "mac_unit", settings, Path(scratch))
+        cells = json.loads(Path(scratch, "cells.json").read_text())["design"]["num_cells_by_type"]
+    # An inverter takes a LUT too.
+    kinds = {"luts": ("LUT", "INV"), "flip_flops": ("FD",), "carry4": ("CARRY4",)}
+    return {
+        kind: sum(count for cell, count in cells.items() if cell.startswith(prefixes))
+        for kind, prefixes in kinds.items()
+    }
+
+
+def main(name: str, arguments: list[str]) -> None:
+    parser = make_arguments(name)
+    args = parser.parse_args(arguments)
+    names = args.unit or NUMBERED
+    designs = [
+        (unit, parameters_of(unit, args, parser)) for unit in (UNITS if ALL in names else names)
+    ]
+    rtl = Rtl.open(args.rtl)
+    rows = [
+        {"operands": str(parameters), "unit": unit, **count_cells(rtl, unit, parameters)}
+        for unit, parameters in designs
+    ]
+    if args.json:
+        print_json({"units": rows})
+    else:
+        header = ["operands", "unit", "LUTs", "flip-flops", "CARRY4"]
+        print_table([header, *(list(row.values()) for row in rows)], text_columns=2)

@@ -1,0 +1,90 @@
+"""Proves with Yosys that an exact integer unit always equals a plain accumulator, and keeps the
+invariants that its RTL asserts."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from ..common.places import HW
+from ..common.prerequisites import require_tools
+from ..common.rtl import Rtl
+from ..common.tools import FlowError
+from ..common.units import UNITS, Parameters
+from ..common.yosys import run_yosys
+from ..simulation.choice import ALL
+from .flags import (
+    add_operand_flags,
+    add_operand_registers_flag,
+    add_unit_flag,
+    integer_from,
+    make_parser,
+)
+
+EXACT_UNITS = [
+    name
+    for name, unit in UNITS.items()
+    if not unit.is_fp8 and unit.policy in ("wide", "mgs", "counter")
+]
+USUAL_NARROW_BITS = 6
+
+
+def design_of(unit: str, args: argparse.Namespace, parser: argparse.ArgumentParser) -> Parameters:
+    if unit not in EXACT_UNITS:
+        parser.error(f"--unit: {unit} is not an exact integer unit, so there is nothing to prove")
+    policy = UNITS[unit].policy
+    least = 4
+    if policy == "counter":
+        least = max(least, Parameters("int", args.w, args.x, 0, 0).product_bits)
+    narrow = args.acc_bits or max(USUAL_NARROW_BITS, least)
+    if narrow < least:
+        parser.error(f"--acc-bits: {unit} needs {least} or more, to hold every product")
+    design = Parameters(
+        "int", args.w, args.x, narrow, args.wide_bits, policy, args.operand_registers
+    )
+    needed = max(design.product_bits, narrow)
+    if args.wide_bits < needed:
+        parser.error(f"--wide-bits: these widths need {needed} or more")
+    return design
+
+
+def prove(rtl: Rtl, unit: str, design: Parameters) -> str:
+    """Returns the claim."""
+    claim = f"{unit} equals a plain accumulator for {design}"
+    if not rtl.is_numbered:
+        top, settings = "unit_proof", design.verilog() | {"NAME": unit}
+    elif unit == "int_dmac" and not design.x.mixed and not design.operand_registers:
+        top, settings = "int_dmac_proof", design.verilog()
+    else:
+        raise FlowError(f"--rtl: {rtl.folder} is from version 0.1, where only int_dmac has a proof")
+    settings["WIDE_BITS"] = design.wide_bits
+    del settings["EXP_BITS"]
+    script = HW / f"formal/{top}.ys"
+    with tempfile.TemporaryDirectory() as scratch:
+        try:
+            sources = [*rtl.files, script.with_suffix(".sv")]
+            run_yosys(script, sources, top, settings, Path(scratch), "-formal")
+        except FlowError as error:
+            raise FlowError(f"not proved that {claim}: {error}") from None
+    return claim
+
+
+def main(name: str, arguments: list[str]) -> None:
+    parser = make_parser(name, __doc__)
+    add_unit_flag(parser, "int_dmac")
+    add_operand_flags(parser, "s4", "u4")
+    bits = integer_from(4, 32)
+    parser.add_argument(
+        "--acc-bits", type=bits, metavar="N", help="default 6, or as many as a counter needs"
+    )
+    parser.add_argument("--wide-bits", type=bits, default=12, metavar="N", help="default 12")
+    add_operand_registers_flag(parser)
+    args = parser.parse_args(arguments)
+    units = args.unit or ["int_dmac"]
+    designs = {
+        unit: design_of(unit, args, parser) for unit in (EXACT_UNITS if ALL in units else units)
+    }
+    rtl = Rtl.open(args.rtl)
+    # Checked here, so that a missing tool does not read as a failed proof.
+    require_tools("yosys")
+    for unit, design in designs.items():
+        print(f"Proved: {prove(rtl, unit, design)}", flush=True)

@@ -1,0 +1,45 @@
+"""The folder of RTL that a command works on: ours, or the user's changed copy."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from .tools import FlowError
+from .units import NUMBERED, UNITS, Parameters, Verilog
+
+
+@dataclass(frozen=True)
+class Rtl:
+    folder: Path
+    files: list[Path]
+    # A copy of the RTL of version 0.1, which has only the numbered units and their parameters.
+    is_numbered: bool
+
+    @staticmethod
+    def open(folder: Path) -> "Rtl":
+        top = folder / "mac_unit.sv"
+        if not top.is_file():
+            raise FlowError(f"--rtl: {folder} has no mac_unit.sv")
+        has_names = re.search(rb"\bNAME\b", top.read_bytes())
+        return Rtl(folder, sorted(folder.glob("*.sv")), not has_names)
+
+    def checked(self, units: Sequence[str], parameters: Parameters) -> Verilog:
+        if not self.is_numbered:
+            return parameters.verilog()
+        settings = replace(parameters, pipelined=False).verilog()
+        lacking = [unit for unit in units if unit not in NUMBERED]
+        lacking += [key for key in ("WIDE_BITS", "X_MIXED", "OPERAND_REGISTERS") if key in settings]
+        if lacking:
+            raise FlowError(
+                f"--rtl: {self.folder} is a copy from version 0.1, which has no {lacking[0]}; "
+                "make your changes in a new copy"
+            )
+        return settings
+
+    def top_settings(self, unit: str, parameters: Parameters) -> Verilog:
+        """Of mac_unit."""
+        settings = self.checked([unit], parameters)
+        if self.is_numbered:
+            return settings | {"UNIT": NUMBERED.index(unit)}
+        return settings | {"NAME": unit, "RESULT_BITS": parameters.result_bits(UNITS[unit])}

@@ -1,0 +1,1 @@
+"""Fits an energy table to measured layouts."""

@@ -1,0 +1,75 @@
+"""Lays out one design point, and measures it on a few layers of a model."""
+
+import argparse
+import json
+import random
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from ..common.cache import cache_folder, digest, keep
+from ..common.tools import run_tool
+from ..gates.netlist import SCRIPTS
+from ..layout.gate_level import Flow, Task, summarize
+from ..simulation.choice import choose_jobs
+from ..simulation.streams import read_export
+from .design_points import DesignPoint
+from .prices import Observation
+
+LAYERS_A_LAYOUT = 5
+MACS_A_LAYER = 1200
+
+
+class Observer:
+    def __init__(self, engine: str, args: argparse.Namespace, scratch: Path) -> None:
+        self.scratch = scratch
+        self.export_command = [engine, "export", args.model, *args.inputs, *args.engine_flags]
+        self.export_command += ["--sample", "4", "--calib-limit", "4", "--threads", "1"]
+        layout = {"layout": "global", "no_glitches": False, "no_clock_gating": False, "seed": 0}
+        self.flow = Flow(argparse.Namespace(**vars(args), **layout), scratch, threads=1)
+        sources = [*self.flow.rtl.files, *sorted(SCRIPTS.iterdir()), *self.flow.files.values()]
+        self.sources = digest([file.read_bytes() for file in sources])
+        self.cache = cache_folder("characterize") or scratch
+        streams = self.export(scratch / "all", {"max-macs": 1}, ["*"])["streams"]
+        self.signs = {stream["layer"]: stream["x_signed"] for stream in streams}
+
+    def export(self, folder: Path, flags: dict[str, object], layers: list[str]) -> Any:
+        words = [f"--{name}={value}" for name, value in flags.items()]
+        words += [f"--layer={name}" for name in layers]
+        run_tool([*self.export_command, *words, "--out", folder], Path.cwd())
+        return json.loads((folder / "manifest.json").read_text())
+
+    def observe(self, point: DesignPoint) -> list[Observation]:
+        names = [name for name, sign in self.signs.items() if sign in point.signs] or [*self.signs]
+        draw = random.Random(f"{point.unit.design} {point.seed}")
+        layers = draw.sample(names, min(LAYERS_A_LAYOUT, len(names)))
+        flags = point.flags | {"unit": point.unit.name, "max-macs": MACS_A_LAYER * len(layers)}
+        with tempfile.TemporaryDirectory(dir=self.scratch) as name:
+            manifest = self.export(Path(name, "streams"), flags | {"seed": point.seed}, layers)
+            measured = self.measure(point, Path(name))
+        return [
+            Observation(point.unit, stream["factors"], *figures)
+            for stream, figures in zip(manifest["streams"], measured, strict=True)
+        ]
+
+    def measure(self, point: DesignPoint, folder: Path) -> Any:
+        """Each stream's energy and the area, by part. They are kept, so that a run can resume."""
+        export = read_export(folder / "streams")
+        options = {"one_unit": True, "operand_registers": False, "pipelined": True}
+        args = argparse.Namespace(unit=[point.unit.name], folder=export.folder, **options)
+        (job,) = choose_jobs(export, export.streams, args)
+        kept = self.cache / digest(self.sources, point.unit, job.parameters, export.files)
+        if not kept.exists():
+            samples = [[(stream, range(stream.dots))] for stream in export.streams]
+            task = Task(point.unit.name, job.parameters, export, samples)
+            built = self.flow.implement(task, folder)
+            figures = []
+            for sample in samples:
+                run = self.flow.run_sample(task, built, sample, folder)
+                report = summarize(task, built, [run], checks=False)
+                scale = report.fj_per_mac / report.total_uw
+                energies = {part: each * scale for part, each in report.parts_uw.items()}
+                figures.append((energies, report.parts_um2))
+            (folder / kept.name).write_text(json.dumps(figures))
+            keep(folder / kept.name, kept)
+        return json.loads(kept.read_text())

@@ -1,0 +1,1 @@
+"""Reads exported streams, and runs them through units in the testbench."""

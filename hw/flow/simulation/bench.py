@@ -1,0 +1,143 @@
+"""Builds hw/tb/testbench.sv for Verilator or Icarus, runs it, and reads what it found."""
+
+import os
+import re
+import tempfile
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..common.cache import cache_folder, digest, keep
+from ..common.places import HW
+from ..common.prerequisites import require_tools
+from ..common.rtl import Rtl
+from ..common.tools import (
+    FlowError,
+    call_tool,
+    copy_into,
+    progress,
+    run_tool,
+    tool_failure,
+    verilog_text,
+)
+from ..common.units import NUMBERED, Parameters, Verilog
+
+TESTBENCH = [HW / "tb/stream_checker.sv", HW / "tb/testbench.sv"]
+BROKEN_INVARIANT = re.compile(r"BROKEN .*?units\[(\d+)\].*?(\w+)$")
+
+
+@dataclass(frozen=True)
+class Bench:
+    """What a testbench is built from."""
+
+    sources: Sequence[Path]
+    settings: Verilog
+    defines: Sequence[str]
+    units: dict[int, str]  # by their numbers in the testbench's messages
+
+    @staticmethod
+    def of_rtl(rtl: Rtl, units: Sequence[str], parameters: Parameters, sizes: Verilog) -> "Bench":
+        settings = rtl.checked(units, parameters) | sizes
+        if not rtl.is_numbered:
+            settings["NAMES"] = ",".join(units)
+            return Bench(rtl.files, settings, [], dict(enumerate(units)))
+        numbers = {NUMBERED.index(unit): unit for unit in units}
+        settings |= {"FIRST_UNIT": min(numbers), "LAST_UNIT": max(numbers)}
+        return Bench(rtl.files, settings, ["-DNUMBERED_RTL"], numbers)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one unit did with one stream."""
+
+    dots: int
+    mismatches: int
+    overflows: int
+    cycles: int
+    resets: int
+    examples: list[dict[str, str]]  # the first mismatches
+    broken_invariants: list[str]
+
+
+def capacity(lines: int) -> int:
+    """A size for the testbench's arrays, coarse so that most streams share one build."""
+    size = 1 << 20
+    while size < lines:
+        size *= 4
+    return size
+
+
+def build_verilator(bench: Bench, wave: bool, work: Path) -> list[object]:
+    """`work` holds the simulator if there is no cache that can."""
+    require_tools("verilator", "g++", "make")
+    sources = [*bench.sources, *TESTBENCH]
+    options = ["--cc", "--exe", "--main", "--timing", "-O3", "-Wno-fatal", "--Mdir", "."]
+    options += ["--assert", "--top-module", "testbench", *(["--trace"] if wave else [])]
+    versions = [run_tool([tool, "--version"], work) for tool in ("verilator", "g++")]
+    cache = cache_folder("replay-cache")
+    runtime = (cache or work) / digest(versions, options)
+    program = runtime / digest(
+        bench.settings, bench.defines, [file.read_bytes() for file in sources]
+    )
+    if not program.exists():
+        fate = "is kept for the next time" if cache else "is not kept: the cache is not writable"
+        progress(f"Building a simulator, which {fate}")
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = Path(scratch)
+            settings = [f"-G{name}={verilog_text(value)}" for name, value in bench.settings.items()]
+            settings += bench.defines
+            run_tool(["verilator", *options, *settings, *copy_into(folder, sources)], folder)
+            # Verilator's own library takes longer to compile than the units, and never changes.
+            copy_into(folder, list(runtime.glob("verilated*.o")))
+            jobs = len(os.sched_getaffinity(0))
+            flags = ["OPT_FAST=-O1", "OPT_GLOBAL=-O1"]
+            run_tool(["make", "-f", "Vtestbench.mk", f"-j{jobs}", *flags], folder)
+            for file in folder.glob("verilated*.o"):
+                keep(file, runtime / file.name)
+            keep(folder / "Vtestbench", program)
+    # Registers start at random values, so that one which lacks a reset shows.
+    command: list[object] = [program, "+verilator+rand+reset+2", "+verilator+seed+1"]
+    # A broken invariant must not end the run, which has the other units' results to give.
+    return [*command, f"+verilator+error+limit+{2**31 - 1}"]
+
+
+def build_icarus(bench: Bench, folder: Path, *options: str) -> list[object]:
+    require_tools("iverilog", "vvp")
+    program = folder / f"{digest(bench.settings)}.vvp"
+    settings = [f"-Ptestbench.{name}={verilog_text(each)}" for name, each in bench.settings.items()]
+    files = [file.resolve() for file in (*bench.sources, *TESTBENCH)]
+    command = ["iverilog", "-g2012", "-s", "testbench", "-o", program]
+    run_tool([*command, *options, *bench.defines, *settings, *files], folder)
+    return ["vvp", "-n", program]
+
+
+def simulate(command: Sequence[object], bench: Bench, folder: Path) -> dict[str, Outcome]:
+    """Runs a built testbench on the files in `folder`."""
+    done = call_tool(command, folder)
+    examples: dict[int, list[dict[str, str]]] = defaultdict(list)
+    broken: dict[int, set[str]] = defaultdict(set)
+    counts = {}
+    for line in done.stdout.splitlines():
+        kind, *pairs = line.split(" ")
+        if kind in ("MISMATCH", "DONE"):
+            fields = dict(pair.split("=") for pair in pairs)
+            number = int(fields.pop("unit"))
+            if kind == "MISMATCH":
+                examples[number].append(fields)
+            else:
+                # Icarus prints x for a count that a faulty unit has made unknown.
+                counts[number] = {key: int(t) if t.isdigit() else -1 for key, t in fields.items()}
+        elif found := BROKEN_INVARIANT.search(line):
+            broken[int(found[1])].add(found[2])
+        elif line.startswith("SDF "):
+            # Icarus would go on without those delays, and miss their glitches.
+            raise FlowError(f"the simulation did not take a delay: {line}")
+    if not set(bench.units) <= set(counts):
+        if done.returncode < 0:
+            raise FlowError(f"the simulation was ended by signal {-done.returncode}")
+        raise tool_failure("the simulation", done.stdout)
+    return {
+        unit: Outcome(**counts[at], examples=examples[at], broken_invariants=sorted(broken[at]))
+        for at, unit in bench.units.items()
+    }
