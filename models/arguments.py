@@ -24,7 +24,7 @@ SHORT_NAMES = {
 }
 UNTRIED = ("mobilenetv2", "vit-small")
 ON_PACKAGES = """It needs PyTorch, and uses that of your python3 if there is one. It installs
-the packages that are missing into .venvs/, after saying how large they are.
+the packages that are missing into .venvs/.
 `tools/dev/setup/with-python --help` has the details."""
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from support import ROOT
 
 SCRIPT_FOLDERS = ("hw", "models", "tools/dev", "tools/scripts", "tests/fuzz")
-SCRIPT_FILES = ("quickstart", "run-tests", "tests/requirements.txt")
+SCRIPT_FILES = ("quickstart", "run-tests", "tests/requirements.txt", "tests/all-requirements.txt")
 # The lines that apt 2.6 prints for --print-uris.
 APT_PLAN = """0 upgraded, 7 newly installed, 0 to remove and 3 not upgraded.
 Need to get 12.5 MB of archives.
@@ -53,7 +53,7 @@ def environment(*first_on_path, **variables):
     kept = {
         name: value
         for name, value in os.environ.items()
-        if not name.startswith(("MGS_", "PIP_", "PYTHON", "XDG_")) and name != "CI"
+        if not name.startswith(("MGS_", "PIP_", "PYTHON", "UV_", "XDG_")) and name != "CI"
     }
     folders = [Path(each).absolute() for each in ("mocks", *first_on_path)]
     kept["PATH"] = os.pathsep.join([*map(str, folders), os.environ["PATH"]])

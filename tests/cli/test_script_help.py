@@ -26,7 +26,6 @@ SCRIPTS = {
     "tools/dev/measure/run": "Pareto fronts",
     "tools/dev/setup/build": "--packages",
     "tools/dev/setup/install-packages": "Debian",
-    "tools/dev/setup/state-sizes": "size",
     "tools/dev/setup/with-python": "MGS_PYTHON",
     "tools/scripts/build": "--packages",
 }
@@ -80,7 +79,7 @@ def test_help_and_an_unknown_flag(harmless, script):
         ("tools/dev/setup/build --tests fast", "fast"),
         ("tools/dev/setup/build --packages -DX=1", "-DX=1"),
         ("tools/dev/setup/with-python nowhere.txt", "nowhere.txt"),
-        ("run-tests -D", "needs a value"),
+        ("run-tests --all -D", "needs a value"),
     ],
 )
 def test_other_usage_errors(harmless, words, saying):

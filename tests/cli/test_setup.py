@@ -1,13 +1,13 @@
-"""What the set-up scripts say and install. apt is a mock; pip is real, on tiny local wheels."""
+"""What the set-up scripts say and install. apt is a mock; uv is real, on tiny local wheels."""
 
 import os
 import pty
+import shutil
 import subprocess
 import sys
 import zipfile
 from pathlib import Path
 
-import pip
 import pytest
 from setup_support import (
     bare_python,
@@ -19,6 +19,7 @@ from setup_support import (
     run_script,
 )
 from support import ROOT
+from uv import find_uv_bin
 
 SHOW_TORCH = "import torch, timm; print(torch.__file__, torch.version, timm.version, sep='\\n')"
 
@@ -58,7 +59,10 @@ class Machine:
         # As with torchvision, each version fits one PyTorch.
         publish("timm", "1.1", ["torch==2.6.0"])
         publish("timm", "1.2", ["torch==2.10.0"])
-        self.require("job", "# Remark\ntimm>=1.0  # 30 MB\n\ntorch>=2.6  # 5500 MB\n")
+        self.require("job", "# Remark\ntimm>=1.0  # Remark\n\ntorch>=2.6\n")
+        # Only one test spends the time to install uv.
+        (self.venvs / ".uv/bin").mkdir(parents=True)
+        (self.venvs / ".uv/bin/uv").symlink_to(find_uv_bin())
 
     def require(self, folder, text):
         Path(folder).mkdir(exist_ok=True)
@@ -106,31 +110,26 @@ def test_a_package_that_apt_does_not_know_stops_the_install(machine):
 def test_one_pytorch_is_announced_installed_and_shared(machine):
     done = machine.run()
     assert done.returncode == 0, done.stderr
-    assert done.stderr == (
-        f"Installing timm>=1.0 torch>=2.6 into {machine.venvs / 'job'}: "
-        "up to about 5.5 GB on disk with dependencies\n"
-    )
+    assert str(machine.venvs / "job") in done.stderr.splitlines()[0]
+    assert done.stderr.index("3 GB to download") < done.stderr.index("+ torch==2.10.0")
     assert done.stdout.splitlines()[1:] == ["2.10.0", "1.2"]
     again = machine.run()
     assert (again.stdout, again.stderr) == (done.stdout, "")
 
     publish("extra", "1")
-    machine.require("other", "extra\ntorch>=2.6  # 5500 MB\n")
-    other = machine.run(code=f"import extra; {SHOW_TORCH}")
-    assert other.stdout == done.stdout
-    assert other.stderr.startswith("Installing extra into ")
-    assert "the size is not known" in other.stderr
-    assert len(machine.torches()) == 1
+    machine.require("other", "extra\ntorch>=2.6\n")
+    other = machine.run(code="import extra, torch")
+    assert other.returncode == 0, other.stderr
+    assert "GB" not in other.stderr
+    assert Path.samefile(*machine.torches())
 
 
-def test_a_python_that_has_everything_is_used_as_it_is(machine):
-    give_user("torch", "2.10.0+cpu")
-    assert machine.run("--no-install").returncode == 1
+def test_only_what_is_asked_for_is_installed(machine):
+    assert machine.run("--only", "torch", "--no-install").returncode == 1
     assert machine.run("--only", "torch", code="import torch").returncode == 0
-    give_user("timm", "1.0.0")
-    done = machine.run("--which")
-    assert (done.stdout, done.stderr) == (f"{Path('user/bin/python3').absolute()}\n", "")
-    assert not machine.venvs.exists()
+    done = machine.run("--only", "torch", "--no-install", "--which")
+    assert (done.stdout, done.stderr) == (f"{machine.venvs / 'job/bin/python'}\n", "")
+    assert "are not installed" in machine.run("--no-install").stderr
 
 
 def test_the_users_pytorch_is_kept_though_a_newer_one_exists(machine):
@@ -138,8 +137,8 @@ def test_the_users_pytorch_is_kept_though_a_newer_one_exists(machine):
     before = listing("user")
     done = machine.run()
     assert done.returncode == 0, done.stderr
-    assert done.stderr.startswith("Installing timm>=1.0 into ")
-    assert "about 30 MB" in done.stderr
+    assert "PyTorch 2.6.0+cpu comes from" in done.stderr
+    assert "GB" not in done.stderr
     file, *versions = done.stdout.splitlines()
     assert Path(file).is_relative_to(Path("user").absolute())
     assert versions == ["2.6.0+cpu", "1.1"]
@@ -152,9 +151,9 @@ def test_a_pytorch_that_is_too_old_is_doubled_only_on_request(machine):
     give_user("torch", "2.5.1")
     done = machine.run()
     assert done.returncode == 1
-    assert "needs torch>=2.6" in done.stderr
-    assert "has 2.5.1; upgrade it, or set MGS_ISOLATE=1" in done.stderr
-    assert not machine.venvs.exists()
+    assert "PyTorch 2.5.1 comes from" in done.stderr
+    assert "upgrade it, or set MGS_ISOLATE=1" in done.stderr
+    assert machine.torches() == []
     assert machine.run(MGS_ISOLATE="1").stdout.splitlines()[1] == "2.10.0"
 
 
@@ -169,11 +168,11 @@ def test_a_torchvision_for_another_device_is_refused(machine):
 
 
 def test_a_failed_install_was_announced_and_is_taken_up_again(machine):
-    machine.require("job", "late  # 2 MB\n")
+    machine.require("job", "late\n")
     done = machine.run(code="import late")
     assert done.returncode == 1
-    assert done.stderr.startswith("Installing late into ")
-    assert "pip could not install" in done.stderr.splitlines()[-1]
+    assert done.stderr.startswith("Installing the packages of ")
+    assert "uv could not install" in done.stderr.splitlines()[-1]
     publish("late", "1")
     assert machine.run(code="import late").returncode == 0
 
@@ -189,8 +188,8 @@ def test_at_a_terminal_a_large_install_can_be_declined(machine):
         shown += os.read(keyboard, 4096).decode()
     os.close(keyboard)
     assert done.returncode == 1
-    assert shown.index("5.5 GB") < shown.index("Continue?")
-    assert not (machine.venvs / "job").exists()
+    assert shown.index("3 GB") < shown.index("Continue?")
+    assert machine.torches() == []
 
 
 def test_mgs_python_is_taken_at_its_word(machine):
@@ -199,36 +198,40 @@ def test_mgs_python_is_taken_at_its_word(machine):
     assert "MGS_PYTHON: there is no program" in machine.run(MGS_PYTHON="pithon").stderr
 
 
-def test_bad_requirements(machine):
+def test_only_takes_names_of_the_file(machine):
     assert "does not have 'tim'" in machine.run("--only", "tim").stderr
-    machine.require("job", "torch\n-r more.txt\n")
-    done = machine.run()
-    assert done.returncode == 1
-    assert "line 2: expected NAME" in done.stderr
 
 
-def test_sizes_count_the_dependencies_that_have_no_line(machine):
-    # The real pip's folder, for the copy of `packaging` in it.
-    real = Path(pip.__file__).parent
-    (next(Path("user").glob("lib/*/site-packages")) / "pip").symlink_to(real)
-    for name, needs, megabytes in [
-        ("top", ["middle[gpu]", "named", "absent; extra == 'docs'"], 1),
-        ("middle", ["leaf; extra == 'gpu'"], 0),
-        ("leaf", [], 2),
-        ("named", [], 4),
-    ]:
-        give_user(name, "1", needs, "#" + os.urandom(megabytes * 500_000).hex())
-    machine.require("job", "# Kept\ntop>=1  # 99 MB; why\nnamed\n")
-    done = run_script(machine.setup / "state-sizes", machine.file, env=machine.env)
+def test_uv_is_installed_with_pip_and_follows_its_configuration_file(machine):
+    shutil.rmtree(machine.venvs)
+    program = zipfile.ZipInfo("uv-0.13.0.data/scripts/uv")
+    program.external_attr = 0o100755 << 16
+    publish("uv", "0.13.0")
+    with zipfile.ZipFile("wheels/uv-0.13.0-py3-none-any.whl", "a") as wheel:
+        wheel.writestr(program, f'#!/bin/sh\nexec "{find_uv_bin()}" "$@"\n')
+    for wheel in list(Path("wheels").iterdir()):
+        page = Path("index", wheel.name.partition("-")[0], "index.html")
+        page.parent.mkdir(parents=True, exist_ok=True)
+        with page.open("a") as links:
+            links.write(f'<a href="{wheel.resolve().as_uri()}">{wheel.name}</a>')
+    Path("pip.conf").write_text(f"[global]\nindex-url = {Path('index').resolve().as_uri()}\n")
+    del machine.env["PIP_FIND_LINKS"], machine.env["PIP_NO_INDEX"]
+    done = machine.run(PIP_CONFIG_FILE="pip.conf", XDG_CACHE_HOME=str(Path("cache").resolve()))
     assert done.returncode == 0, done.stderr
-    assert machine.file.read_text() == "# Kept\ntop>=1  # 4 MB; why\nnamed  # 5 MB\n"
+    assert done.stderr.startswith("Installing uv into ")
+    assert done.stdout.splitlines()[1:] == ["2.10.0", "1.2"]
+    assert not Path("cache").exists()
 
 
-def test_every_requirement_states_its_size():
-    folders = ["hw", "models", "tests", "tools"]
-    files = [file for folder in folders for file in (ROOT / folder).rglob("requirements.txt")]
-    assert ROOT / "models/requirements.txt" in files
-    for file in files:
-        for line in file.read_text().splitlines():
-            if line and not line.startswith("#"):
-                assert " MB" in line, f"run tools/dev/setup/state-sizes {file}"
+@pytest.mark.parametrize("scope", ["", "def test(): "])
+def test_with_all_a_missing_package_fails_instead_of_skipping(scope):
+    shutil.copy(ROOT / "tests/conftest.py", ".")
+    Path("test_a.py").write_text(f"import pytest\n{scope}pytest.importorskip('absent')\n")
+    Path("test_b.py").write_text("import pytest\ndef test(): pytest.skip('there is no data')\n")
+    command = [sys.executable, "-m", "pytest", "--continue-on-collection-errors"]
+    env = environment(PYTEST_DISABLE_PLUGIN_AUTOLOAD=1)
+    assert "2 skipped" in run_script(*command, env=env).stdout
+    done = run_script(*command, env=env | {"MGS_TEST_ALL": "1"})
+    assert done.returncode == 1
+    assert "1 skipped" in done.stdout
+    assert "could not import 'absent'" in done.stdout
