@@ -69,6 +69,14 @@ def normal(*shape, seed=0):
     return np.random.default_rng([seed, *shape]).standard_normal(shape, np.float32)
 
 
+def unfold(images, size, padding, strides=(1, 1)):
+    """What a square convolution multiplies: for each image, a column of K values for each place."""
+    padded = np.pad(images, [(0, 0), (0, 0), (padding, padding), (padding, padding)])
+    windows = np.lib.stride_tricks.sliding_window_view(padded, (size, size), axis=(2, 3))
+    columns = windows[:, :, :: strides[0], :: strides[1]].transpose(0, 1, 4, 5, 2, 3)
+    return columns.reshape(len(images), images.shape[1] * size * size, -1)
+
+
 def node(op, inputs, outputs, **attributes):
     return helper.make_node(op, inputs.split(" "), outputs.split(" "), **attributes)
 

@@ -5,10 +5,9 @@ import warnings
 from pathlib import Path
 
 import mgs_infer
-import mgs_infer.torch
+import ml_dtypes
 import numpy as np
 import pytest
-import torch
 from networks import mixed_images, mixed_network, results
 from support import call, node, normal, refused, report, run, run_on, save_model
 
@@ -117,7 +116,7 @@ def test_a_layer_scales_fp8_to_its_full_range_and_equals_dot():
     random = np.random.default_rng(3)
     w, x = (random.integers(0, 0x7E, size, np.uint8) for size in ((70, 5), (4, 70)))
     w[0], x[0, 0] = 0xFE, 0x7E
-    values = [torch.tensor(each).view(torch.float8_e4m3fn).float().numpy() for each in (w, x)]
+    values = [each.view(ml_dtypes.float8_e4m3fn).astype(np.float32) for each in (w, x)]
     model = save_model([node("MatMul", "x w", "y")], ["N", 70], {"w": values[0]})
     flags = ["--format", "e4m3", "--acc", "h100", "--flush-every", 64, "--no-bias-correction"]
     found, outputs = run_on(model, values[1], *flags)
@@ -172,7 +171,10 @@ def test_the_output_says_how_far_a_preset_has_been_checked(command):
 
 
 def test_a_pytorch_layer_equals_dot():
-    layer = mgs_infer.torch.Linear(40, 6, bias=False, format="mxfp8", acc="b200")
+    torch = pytest.importorskip("torch")
+    from mgs_infer.torch import Linear
+
+    layer = Linear(40, 6, bias=False, format="mxfp8", acc="b200")
     inputs = normal(5, 40)
     with pytest.warns(UserWarning, match="not been checked"), torch.no_grad():
         outputs = layer(torch.tensor(inputs))

@@ -6,7 +6,9 @@ changed is written into the pages instead of failing the test.
 
 import contextlib
 import difflib
+import importlib.util
 import io
+import itertools
 import os
 import re
 import shutil
@@ -171,13 +173,21 @@ def rewritten(recorded, printed):
     return result if matches(result, printed) else printed
 
 
+def lacks_pytorch(example):
+    needs_it = re.search(r"\b(import|from) (mgs_infer\.)?torch\b", example.code)
+    return needs_it and not importlib.util.find_spec("torch")
+
+
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_examples_print_what_the_page_says(page, tmp_path_factory):
     text = page.read_text()
     lines = text.split("\n")
     reader = Reader(page, tmp_path_factory.mktemp("reader"))
     changes, complaints = [], []
-    for example in examples_in(text):
+    examples = list(examples_in(text))
+    # Later examples may build on the first that needs PyTorch.
+    runnable = list(itertools.takewhile(lambda each: not lacks_pytorch(each), examples))
+    for example in runnable:
         printed = reader.run(example)
         if example.output is not None and not matches(lines[example.output], printed):
             new = rewritten(lines[example.output], printed)
@@ -190,6 +200,8 @@ def test_examples_print_what_the_page_says(page, tmp_path_factory):
         page.write_text("\n".join(lines))
     elif changes:
         pytest.fail("\n".join([*complaints, "MGS_UPDATE_DOCS=1 records the new output."]), False)
+    if runnable != examples:
+        pytest.importorskip("torch")
 
 
 def test_only_times_and_dots_are_passed_over():

@@ -9,11 +9,8 @@ import mgs_infer
 import ml_dtypes
 import numpy as np
 import pytest
-import torch
 from networks import mixed_images, mixed_network
-from support import call, node, normal, refused, report, run, run_on, save_model
-from torchao.prototype.mx_formats.mx_tensor import MXTensor
-from torchao.prototype.mx_formats.nvfp4_tensor import NVFP4Tensor, per_tensor_amax_to_scale
+from support import call, node, normal, refused, report, run, run_on, save_model, unfold
 
 MX = {
     "mxfp8": gfloat.formats.format_info_mxfp8_e4m3,
@@ -37,6 +34,9 @@ def by_gfloat(format, rows):
 
 
 def by_torchao(rows, largest):
+    torch = pytest.importorskip("torch")
+    from torchao.prototype.mx_formats.nvfp4_tensor import NVFP4Tensor, per_tensor_amax_to_scale
+
     flat = torch.tensor(rows.reshape(-1, rows.shape[-1]))
     padded = torch.nn.functional.pad(flat, (0, -flat.shape[1] % 16)).contiguous()
     scale = per_tensor_amax_to_scale(torch.tensor(largest))
@@ -83,9 +83,13 @@ def test_mx_quantization_equals_gfloat(format):
 
 @pytest.mark.parametrize(
     ("format", "element"),
-    [("mxfp8", torch.float8_e4m3fn), ("mxfp6", "fp6_e2m3"), ("mxfp4", torch.float4_e2m1fn_x2)],
+    [("mxfp8", "float8_e4m3fn"), ("mxfp6", "fp6_e2m3"), ("mxfp4", "float4_e2m1fn_x2")],
 )
 def test_mx_quantization_equals_torchao(format, element):
+    torch = pytest.importorskip("torch")
+    from torchao.prototype.mx_formats.mx_tensor import MXTensor
+
+    element = getattr(torch, element, element)  # PyTorch has no type of 6 bits.
     rows = awkward_rows(-90, 90)
     expected = MXTensor.to_mx(torch.tensor(rows), element).dequantize(torch.float32)
     np.testing.assert_array_equal(through_engine(format, rows, "w", "auto"), expected)
@@ -126,8 +130,8 @@ def test_a_convolutions_groups_run_along_k(format):
     model = save_model([conv], ["N", 10, 5, 5], {"w": weights, "b": bias})
     w = quantized(format, weights.reshape(4, 45)).reshape(2, 2, 45)
     for image, output in zip(images, run_on(model, images, "--format", format)[1], strict=True):
-        columns = torch.nn.functional.unfold(torch.tensor(image), 3, padding=1, stride=(2, 1))
-        x = quantized(format, columns.numpy().reshape(2, 45, -1).transpose(0, 2, 1), image)
+        columns = unfold(image[None], 3, padding=1, strides=(2, 1))
+        x = quantized(format, columns.reshape(2, 45, -1).transpose(0, 2, 1), image)
         expected = np.einsum("gmk,gnk->gmn", w, x).reshape(4, 3, 5) + bias[:, None, None]
         np.testing.assert_allclose(output, expected, rtol=1e-5, atol=1e-5)
 

@@ -3,12 +3,11 @@
 import csv
 from pathlib import Path
 
-import mgs_infer.torch
+import mgs_infer
 import numpy as np
 import pytest
-import torch
 from networks import mixed_images, mixed_network
-from support import call, node, normal, refused, report, run, save_model
+from support import call, node, normal, refused, report, run, save_model, unfold
 
 NUMERICS = [
     "--acc-bits 10",
@@ -46,8 +45,8 @@ def test_the_errors_follow_from_the_saved_arrays(flags):
 
     scale, moved = saved["scale"][..., None], (saved["bias"] - bias)[..., None]
     sums, exact = (saved[key].reshape(3, 6, 36) * scale for key in ("sums", "exact_sums"))
-    signal = torch.conv2d(torch.tensor(images), torch.tensor(weights), padding=1, groups=2)
-    signal = signal.numpy().reshape(3, 6, 36)
+    columns = unfold(images, 3, padding=1).reshape(3, 2, 72, 36)
+    signal = (weights.reshape(2, 3, 72) @ columns).reshape(3, 6, 36)
     expected = {
         "operands_db": decibels(signal, exact + moved - signal),
         "accumulator_db": decibels(signal, sums - exact),
@@ -169,9 +168,12 @@ def test_auto_keeps_real_operands_of_equal_error_and_needs_calibration():
 
 
 def test_a_pytorch_layer_keeps_its_choice_in_its_state():
+    torch = pytest.importorskip("torch")
+    from mgs_infer.torch import Conv2d
+
     def make(operands):
         torch.manual_seed(1)
-        return mgs_infer.torch.Conv2d(3, 4, 3, format="e4m3", operands=operands)
+        return Conv2d(3, 4, 3, format="e4m3", operands=operands)
 
     inputs = torch.tensor(normal(4, 3, 8, 8) + 20)
     auto, loaded = make("auto"), make("auto")

@@ -107,7 +107,7 @@ def test_other_numerics_run_on_the_cpu_and_say_so(pocl, dot, fashion):
     assert "runs on the CPU" not in call(*dot, *OPENCL).stderr
 
 
-def test_python_and_pytorch_take_a_backend(pocl):
+def test_python_takes_a_backend(pocl):
     assert [device["backend"] for device in mgs_infer.devices()[:2]] == ["cpu", "opencl:0"]
     w = np.arange(-60, 60).reshape(4, 30)
     found = mgs_infer.dot(w, w.T, acc_bits=12, backend="opencl")
@@ -115,6 +115,8 @@ def test_python_and_pytorch_take_a_backend(pocl):
     with pytest.warns(UserWarning, match="runs on the CPU"):
         mgs_infer.dot(w, w.T, acc="ags", backend="opencl")
 
+
+def test_a_pytorch_layer_takes_a_backend(pocl):
     torch = pytest.importorskip("torch")
     from mgs_infer.torch import Linear
 

@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -73,6 +74,8 @@ class Body(HTMLParser):
 
 
 def open_page(*arguments):
+    if not os.environ.get("MGS_TEST_ALL"):
+        pytest.skip("MGS_TEST_ALL is not set, and this test needs a browser")
     if not shutil.which("chromium"):
         pytest.skip("Chromium is not installed")
     document = report(*arguments, "--html", "page.html")

@@ -6,11 +6,9 @@ import datasets
 import mgs_infer
 import numpy as np
 import pytest
-import torch
 from networks import mixed_images, mixed_network
 from PIL import Image
 from support import identity_model, run
-from torch.utils.data import DataLoader, TensorDataset
 
 LABELS = np.arange(12) % 7
 PREPROCESS = {"resize": 11, "crop": 9, "mean": 0.5, "std": 0.25}
@@ -22,7 +20,12 @@ def photos(count=12):
 
 
 def tensors(images):
-    return TensorDataset(torch.from_numpy(images), torch.from_numpy(LABELS))
+    torch = pytest.importorskip("torch")
+    return torch.utils.data.TensorDataset(torch.from_numpy(images), torch.from_numpy(LABELS))
+
+
+def loader(images, batch_size):
+    return pytest.importorskip("torch").utils.data.DataLoader(tensors(images), batch_size)
 
 
 @pytest.mark.parametrize("mode", ["RGB", "RGBA", "L", "LA", "P", "1", "I;16"])
@@ -46,8 +49,8 @@ def test_a_pillow_image_gives_the_bits_of_its_file(mode, channels):
         lambda x: [(x[:5], LABELS[:5]), (x[5:6], LABELS[5:6]), (x[6:], LABELS[6:])],
         lambda x: (x, LABELS),
         tensors,
-        lambda x: DataLoader(tensors(x), batch_size=5),
-        lambda x: DataLoader(tensors(x), batch_size=1),
+        lambda x: loader(x, batch_size=5),
+        lambda x: loader(x, batch_size=1),
         lambda x: datasets.Dataset.from_dict({"pixel_values": x, "labels": LABELS}),
         lambda x: datasets.Dataset.from_dict({"pixel_values": x, "label": LABELS}).iter(5),
     ],

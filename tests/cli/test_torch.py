@@ -1,11 +1,14 @@
 import copy
 
-import mgs_infer
-import mgs_infer.torch as mgs
 import numpy as np
 import pytest
-import torch
 from support import node, report, run_on, save_model
+
+pytest.importorskip("torch")
+
+import mgs_infer
+import mgs_infer.torch as mgs
+import torch
 from torch import nn
 
 

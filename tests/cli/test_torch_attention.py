@@ -1,11 +1,14 @@
 import copy
 import pickle
 
-import mgs_infer.torch as mgs
 import pytest
+from support import node, run_on, save_model
+
+pytest.importorskip("torch")
+
+import mgs_infer.torch as mgs
 import torch
 import transformers
-from support import node, run_on, save_model
 from torch import nn
 
 NEARLY_EXACT = {"weight_bits": 16, "act_bits": 16, "acc": "wide"}
