@@ -5,7 +5,7 @@ option(MGS_BUILD_TESTS "Build the tests and benchmarks" OFF)
 option(MGS_WERROR "Treat warnings as errors" OFF)
 option(MGS_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 option(MGS_BUILD_PYTHON "Build the Python module; needs nanobind" OFF)
-option(MGS_WITH_MPI "Split images among the ranks of mpirun, if MPI is installed" ON)
+option(MGS_WITH_MPI "Split samples among the ranks of mpirun, if MPI is installed" ON)
 option(MGS_BUILD_FUZZERS "Build the libFuzzer targets; needs Clang" OFF)
 
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
@@ -45,38 +45,49 @@ find_package(nlohmann_json REQUIRED)
 # Only its headers, since the library is loaded when it is wanted.
 find_path(MGS_OPENCL_INCLUDE_DIR CL/cl.h REQUIRED)
 
-# The layers that speak JSON are a library of objects, so that they can be compiled as one.
-file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS src/*.cc)
-file(GLOB front_sources CONFIGURE_DEPENDS src/report/*.cc src/api/*.cc)
-list(REMOVE_ITEM library_sources ${front_sources})
-add_library(mgs STATIC ${library_sources} $<TARGET_OBJECTS:mgs_front>)
+include(cmake/build_time.cmake)
+
+# The library's objects come in two parts. Code that runs once for a model, a layer or a report is
+# cold. Code with a loop over the elements of a tensor is hot, and so is whatever is not named here.
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.cc)
+file(GLOB_RECURSE cold_sources src/api/*.cc src/passes/*.cc src/report/*.cc src/settings/*.cc
+  src/study/*.cc src/data/labels/*.cc src/data/processor_config.cc src/data/tree_*.cc
+  src/graph/onnx_*.cc src/cost/energy_table.cc src/tasks/model_description.cc src/util/json_*.cc)
+list(REMOVE_ITEM sources ${cold_sources})
+add_library(mgs_cold OBJECT ${cold_sources})
+add_library(mgs STATIC ${sources} $<TARGET_OBJECTS:mgs_cold>)
 add_library(mgs::mgs ALIAS mgs)
 target_compile_features(mgs PUBLIC cxx_std_20)
-target_include_directories(mgs
-  PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
-  PRIVATE src "${MGS_OPENCL_INCLUDE_DIR}")
-target_link_libraries(mgs PRIVATE ${CMAKE_DL_LIBS}
-  OpenMP::OpenMP_CXX fmt::fmt hwy::hwy mgs::onnx_proto mgs::utf8proc ZLIB::ZLIB
-  LibArchive::LibArchive GIF::GIF JPEG::JPEG PNG::PNG TIFF::TIFF mgs::webpdemux
-  $<BUILD_INTERFACE:Eigen3::Eigen> $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
+target_include_directories(mgs INTERFACE
+  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_compile_options(mgs_cold PRIVATE ${cold_code})
+target_compile_definitions(mgs_cold PRIVATE MGS_VERSION="${PROJECT_VERSION}")
+foreach(part mgs mgs_cold)
+  target_include_directories(${part} PRIVATE
+    include src "${PROJECT_BINARY_DIR}/generated" "${MGS_OPENCL_INCLUDE_DIR}")
+  target_link_libraries(${part} PRIVATE ${CMAKE_DL_LIBS}
+    OpenMP::OpenMP_CXX fmt::fmt hwy::hwy mgs::onnx_proto mgs::utf8proc ZLIB::ZLIB
+    LibArchive::LibArchive GIF::GIF JPEG::JPEG PNG::PNG TIFF::TIFF mgs::webpdemux
+    $<BUILD_INTERFACE:Eigen3::Eigen> $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
+endforeach()
+include(cmake/page.cmake)
+include(cmake/embed.cmake)
 
-# Half of the build would go into parsing the same headers and optimising code that is never hot.
-target_precompile_headers(mgs PRIVATE <algorithm> <array> <cmath> <filesystem> <functional> <map>
-  <memory> <numeric> <optional> <set> <span> <string> <variant> <vector> <fmt/core.h>)
-set(cold_code $<$<CONFIG:Release>:-O1>)
-file(GLOB cold_sources src/passes/*.cc src/graph/onnx_*.cc src/settings/*.cc
-src/cost/energy_table.cc src/study/layer_rules.cc src/study/*journal*.cc src/util/json_input.cc
-  src/tasks/model_description.cc src/data/labels/class_json.cc src/data/images/processor_config.cc src/data/*/tree_*.cc)
-set_source_files_properties(${cold_sources} PROPERTIES COMPILE_OPTIONS "${cold_code}")
+mgs_join_folders(mgs src)
+mgs_join_folders(mgs_cold src)
+mgs_join(mgs_cold front "/src/(api|report)/")
+mgs_join(mgs_cold readers "/src/(cost|data|graph|tasks|util)/")
+# A test replaces the list of policies when it links, so the list needs an object of its own.
+file(GLOB_RECURSE kernel_sources src/kernels/*.cc)
+set_source_files_properties(src/numerics/policy_list.cc ${kernel_sources} PROPERTIES
+  SKIP_UNITY_BUILD_INCLUSION ON)
 
 if(MGS_SANITIZE OR MGS_BUILD_FUZZERS)
   # In unrolled vector code, UBSan's checks of every pointer take minutes to compile, and so does
   # Clang's optimiser. ASan still checks each access there, and UBSan the arithmetic.
-  file(GLOB_RECURSE kernel_sources src/kernels/*.cc)
   set(kernel_options -fno-sanitize=null,alignment,object-size,pointer-overflow,vptr
     "$<$<BOOL:${MGS_BUILD_FUZZERS}>:-O0;-fno-sanitize=fuzzer-no-link>")
-  set_source_files_properties(${kernel_sources} PROPERTIES
-    SKIP_PRECOMPILE_HEADERS ON COMPILE_OPTIONS "${kernel_options}")
+  set_source_files_properties(${kernel_sources} PROPERTIES COMPILE_OPTIONS "${kernel_options}")
 endif()
 
 # The library with its private headers, for the programs in this repository.
@@ -85,22 +96,10 @@ target_include_directories(mgs_internal INTERFACE src)
 target_compile_options(mgs_internal INTERFACE ${cold_code})
 target_link_libraries(mgs_internal INTERFACE mgs fmt::fmt nlohmann_json::nlohmann_json)
 
-add_library(mgs_front OBJECT ${front_sources})
-target_include_directories(mgs_front PRIVATE include src)
-target_compile_options(mgs_front PRIVATE ${cold_code})
-target_compile_definitions(mgs_front PRIVATE MGS_VERSION="${PROJECT_VERSION}")
-target_link_libraries(mgs_front PRIVATE fmt::fmt nlohmann_json::nlohmann_json)
-include(cmake/page.cmake)
-include(cmake/embed.cmake)
-# Instantiating the JSON library takes ten seconds a file. Tools that turn off precompiled headers
-# need the files apart too.
-if(NOT CMAKE_DISABLE_PRECOMPILE_HEADERS)
-  set_target_properties(mgs_front PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-endif()
-
 file(GLOB command_sources CONFIGURE_DEPENDS tools/mgs-infer/*.cc)
 add_library(mgs_command OBJECT ${command_sources})
 target_link_libraries(mgs_command PUBLIC mgs_internal CLI11::CLI11)
+mgs_join(mgs_command all .)
 add_executable(mgs-infer)
 target_link_libraries(mgs-infer PRIVATE mgs_command)
 if(MGS_WITH_MPI)
@@ -108,8 +107,7 @@ if(MGS_WITH_MPI)
   find_package(MPI COMPONENTS CXX)
 endif()
 if(MGS_WITH_MPI AND MPI_FOUND)
-  set_source_files_properties(tools/mgs-infer/mpi_ranks.cc PROPERTIES
-    COMPILE_DEFINITIONS MGS_HAS_MPI)
+  target_compile_definitions(mgs_command PRIVATE MGS_HAS_MPI)
   target_link_libraries(mgs_command PUBLIC MPI::MPI_CXX)
 endif()
 

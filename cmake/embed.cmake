@@ -21,4 +21,3 @@ endfunction()
 
 mgs_embed_all(hw/rtl/*.sv rtl)
 mgs_embed_all(src/backends/opencl/kernels/*.cl opencl)
-target_include_directories(mgs PRIVATE "${PROJECT_BINARY_DIR}/generated")

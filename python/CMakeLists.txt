@@ -25,9 +25,7 @@ endfunction()
 
 file(GLOB core_sources CONFIGURE_DEPENDS core/*.cc)
 mgs_add_python_module(_core ${core_sources})
-if(NOT CMAKE_DISABLE_PRECOMPILE_HEADERS)
-  set_target_properties(_core PROPERTIES UNITY_BUILD ON)
-endif()
+mgs_join(_core all .)
 
 if(SKBUILD)
   install(TARGETS _core DESTINATION mgs_infer)

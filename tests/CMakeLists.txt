@@ -1,11 +1,11 @@
 find_package(GTest REQUIRED)
 include(GoogleTest)
 
-file(GLOB unit_sources CONFIGURE_DEPENDS unit/*.cc)
+file(GLOB_RECURSE unit_sources CONFIGURE_DEPENDS unit/*.cc)
 add_executable(mgs-tests ${unit_sources})
 target_link_libraries(mgs-tests PRIVATE mgs_internal GTest::gmock_main)
 target_compile_definitions(mgs-tests PRIVATE MGS_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
-target_precompile_headers(mgs-tests PRIVATE <gmock/gmock.h> <filesystem> <random> <fmt/core.h>)
+mgs_join(mgs-tests all .)
 gtest_discover_tests(mgs-tests DISCOVERY_MODE PRE_TEST)
 
 add_executable(mgs-onnx-cases onnx_cases/run_cases.cc)
@@ -14,6 +14,7 @@ target_link_libraries(mgs-onnx-cases PRIVATE mgs_internal mgs::onnx_proto)
 # Apart from the others, so that it sees only the public headers, as a user's program does.
 add_executable(mgs-release-tests release/interface_test.cc)
 target_link_libraries(mgs-release-tests PRIVATE mgs::mgs GTest::gtest_main)
+target_compile_options(mgs-release-tests PRIVATE ${cold_code})
 target_compile_definitions(mgs-release-tests PRIVATE MGS_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 gtest_discover_tests(mgs-release-tests DISCOVERY_MODE PRE_TEST)
 
