@@ -165,14 +165,14 @@ def test_the_rtl_refuses_a_name_that_it_does_not_know(name):
 def test_the_modules_of_single_units_equal_mac_unit():
     """The released mac_unit is made of them."""
     rtl = shutil.copytree(HW / "rtl", "rtl")
-    shutil.copy(ROOT / "tests/release/stored/rtl/mac_unit.sv", rtl)
+    shutil.copy(ROOT / "tests/release/v0_1_0/stored/rtl/mac_unit.sv", rtl)
     streams = random_int_stream(20, 9), random_fp8_stream(20, 9)
     flags = [write_streams(*streams), *ICARUS, "--stress", 1]
     assert replayed(*flags, "--rtl", rtl) == replayed(*flags)
 
 
 def test_a_copy_of_the_released_rtl_still_works():
-    rtl = ["--rtl", ROOT / "tests/release/stored/rtl"]
+    rtl = ["--rtl", ROOT / "tests/release/v0_1_0/stored/rtl"]
     folder = write_streams(random_int_stream(9, 9))
     assert replayed(folder, *rtl, *ICARUS) == replayed(folder, *ICARUS)
     assert hw("prove", *rtl).stdout.startswith("Proved: int_dmac ")

@@ -150,6 +150,6 @@ def test_samples_are_disjoint_and_add_up(library):
 
 def test_a_copy_of_the_released_rtl_is_measured(library):
     flags = [write_streams(random_int_stream(4, 9, 6, "s3", "u3")), "--library", library]
-    rtl = ["--unit", "int_mac", "--rtl", ROOT / "tests/release/stored/rtl"]
+    rtl = ["--unit", "int_mac", "--rtl", ROOT / "tests/release/v0_1_0/stored/rtl"]
     parts = by_unit("asic", *flags, *rtl)["int_mac"]["parts_uw"]
     assert parts["wide"] > parts["multiplier"] > 0

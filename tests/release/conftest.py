@@ -1,12 +1,13 @@
+import functools
+import importlib
 import os
 import shutil
 import sys
 
 import pytest
 
-from .inputs import write_inputs
-from .program import BUILD
-from .recordings import Recordings
+from .support.program import BUILD
+from .support.recordings import Recordings
 
 sys.path.insert(0, str(BUILD / "python"))
 # Inputs are tiny, so threads that spin while idle would only slow down a busy machine.
@@ -14,15 +15,22 @@ os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 
 
 @pytest.fixture(scope="session")
-def input_folder(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("inputs")
-    write_inputs(folder)
-    return folder
+def inputs_of(tmp_path_factory):
+    """The folder that a release's inputs.py fills, by the name of its package."""
+
+    @functools.cache
+    def folder_of(package):
+        folder = tmp_path_factory.mktemp("inputs")
+        importlib.import_module(".inputs", package).write_inputs(folder)
+        return folder
+
+    return folder_of
 
 
 @pytest.fixture(autouse=True)
-def among_inputs(input_folder, tmp_path, monkeypatch):
-    shutil.copytree(input_folder, tmp_path, symlinks=True, dirs_exist_ok=True)
+def among_inputs(inputs_of, request, tmp_path, monkeypatch):
+    folder = inputs_of(request.module.__package__)
+    shutil.copytree(folder, tmp_path, symlinks=True, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
 
 
@@ -34,5 +42,5 @@ def recordings(pytestconfig):
 @pytest.fixture
 def as_released(recordings, request):
     """Checks a test's one result against its recording."""
-    file = request.path.stem.removeprefix("test_") + ".json"
+    file = request.path.parent / "recorded" / f"{request.path.stem.removeprefix('test_')}.json"
     return lambda result: recordings.check(file, request.node.name.removeprefix("test_"), result)

@@ -4,9 +4,9 @@ import json
 
 import numpy as np
 import onnx
-from onnx import helper, numpy_helper
 
-from .inputs import floats, pattern
+from ..support.graphs import model, node
+from ..support.made_up import floats, pattern
 
 # As models/export writes it.
 DESCRIPTION = {
@@ -20,23 +20,6 @@ DESCRIPTION = {
     },
     "classes": ["ant", "bee", "cat", "dog", "eel", "fox", "gnu", "hen", "ibis", "jay"],
 }
-
-
-def node(op, inputs, output, **attributes):
-    return helper.make_node(op, inputs.split(), [output], name=output, **attributes)
-
-
-def model(nodes, weights, size=9):
-    graph = helper.make_graph(
-        nodes,
-        "pinned",
-        [helper.make_tensor_value_info("x", onnx.TensorProto.FLOAT, ["N", 3, size, size])],
-        [helper.make_tensor_value_info(nodes[-1].name, onnx.TensorProto.FLOAT, None)],
-        [numpy_helper.from_array(np.asarray(each), name) for name, each in weights.items()],
-    )
-    domains = sorted({each.domain for each in nodes} | {""})
-    opsets = [helper.make_opsetid(domain, 1 if domain else 17) for domain in domains]
-    return helper.make_model(graph, opset_imports=opsets, ir_version=8)
 
 
 def small():

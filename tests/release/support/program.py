@@ -8,8 +8,9 @@ import shlex
 import subprocess
 from pathlib import Path
 
-HERE = Path(__file__).resolve().parent
-ROOT = HERE.parents[1]
+import numpy as np
+
+ROOT = Path(__file__).resolve().parents[3]
 BUILD = ROOT / os.environ.get("MGS_BUILD_DIR", "build")
 
 
@@ -29,6 +30,19 @@ def output(line):
 
 def report(line):
     return json.loads(output(f"{line} --json -"))
+
+
+def run(line):
+    """The document of `run`, with the model's outputs."""
+    return report(f"run {line} --output out.npy") | {"outputs": np.load("out.npy")}
+
+
+def flags_in(text):
+    return set(re.findall(r"--[a-z][a-z-]*", text))
+
+
+def words_in(text):
+    return set(re.findall(r"[\w-]+", text))
 
 
 def read_json(path):

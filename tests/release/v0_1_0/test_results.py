@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from ..support.program import call, output, read_columns, read_json, read_page, report, run
+from ..support.recordings import assert_holds, condensed, without
 from .inputs import FASHION, SMALL
-from .program import call, output, read_columns, read_json, read_page, report
-from .recordings import assert_holds, condensed
 
 INT_POLICIES = ["mgs", "wide", "clip", "wrap", "ags", "sorted"]
 FP8_POLICIES = ["mgs", "wide", "mgs-clip", "sequential", "pairwise", "kahan"]
@@ -37,15 +37,6 @@ QUANTIZATIONS = [
     "--calib-method mse --act-bits 4",
     "--isa reference --acc-bits 12",
 ]
-
-
-def without(document, *keys):
-    """Leaves out what other tests hold, to keep the recordings small."""
-    return {key: value for key, value in document.items() if key not in keys}
-
-
-def run(line):
-    return report(f"run {line} --output out.npy") | {"outputs": np.load("out.npy")}
 
 
 @pytest.mark.parametrize("flags", ACCUMULATORS + QUANTIZATIONS)

@@ -1,4 +1,4 @@
-"""The files that every test finds in its working folder. None depends on a random stream."""
+"""The files that every test finds in its working folder."""
 
 import gzip
 import os
@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from .program import HERE, ROOT
+from ..support.made_up import floats, fp8_codes, pattern
+from ..support.program import ROOT
 
-STORED = HERE / "stored"
+STORED = Path(__file__).resolve().parent / "stored"
 FASHION_DIR = Path(os.environ.get("FASHION_MNIST_DIR", "/usr/share/datasets/fashion-mnist"))
 IDX_IMAGES = "t10k-images-idx3-ubyte.gz"
 IDX_LABELS = "t10k-labels-idx1-ubyte.gz"
@@ -18,23 +19,6 @@ IDX_LABELS = "t10k-labels-idx1-ubyte.gz"
 # A model and its inputs, for a command line. The small model has a layer of nearly every kind.
 FASHION = f"fashion.onnx {IDX_IMAGES}"
 SMALL = "small.onnx tensors.npy"
-
-
-def pattern(*shape, start=0):
-    """Integers from -125 to 125, well mixed."""
-    i = np.arange(start, start + np.prod(shape), dtype=np.int64).reshape(shape)
-    return (i * i * 31 + i * 17) % 1009 % 251 - 125
-
-
-def floats(*shape, start=0):
-    """Multiples of 1/64, so that short FP32 sums of their products are exact in any order."""
-    return (pattern(*shape, start=start) / 64).astype(np.float32)
-
-
-def fp8_codes(*shape, start=0):
-    """Finite in both formats."""
-    values = pattern(*shape, start=start)
-    return (abs(values) % 88 + 128 * (values < 0)).astype(np.uint8)
 
 
 def read_idx(name, header, *shape):

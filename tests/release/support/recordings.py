@@ -6,9 +6,6 @@ import math
 
 import numpy as np
 
-from .program import HERE
-
-RECORDED = HERE / "recorded"
 VARYING_NUMBERS = {"images_per_second", "seconds", "share", "threads"}
 VARYING_TEXTS = {"isa", "version", "reason"}
 PATHS = {"model", "inputs", "input", "calib", "check", "classes", "labels", "w", "x"}
@@ -34,6 +31,11 @@ def is_number(value):
 
 def digest(data):
     return f"<digest {hashlib.sha256(data).hexdigest()[:12]}>"
+
+
+def without(document, *keys):
+    """Leaves out what other tests hold, to keep the recordings small."""
+    return {key: value for key, value in document.items() if key not in keys}
 
 
 def condensed(value, key="", is_exact=True):
@@ -92,5 +94,5 @@ class Recordings:
 
     def check(self, file, test, result):
         if file not in self.files:
-            self.files[file] = json.loads((RECORDED / file).read_text())
+            self.files[file] = json.loads(file.read_text())
         assert_holds(self.files[file][test], condensed(result))

@@ -5,8 +5,8 @@ import subprocess
 
 import pytest
 
+from ..support.program import ROOT, call, flags_in, output, read_json, report, words_in
 from .inputs import FASHION, SMALL
-from .program import ROOT, call, output, read_json, report
 
 OUTPUTS = "--json out.json --csv out.csv --html out.html"
 OPERANDS = "--format int --weight-bits 6 --act-bits 7 --weight-scale tensor --operands stored"
@@ -62,14 +62,6 @@ CHOICES = {
     "--interpolation": "bilinear bicubic",
     "--isa": "auto reference avx2 avx512 neon",
 }
-
-
-def flags_in(text):
-    return set(re.findall(r"--[a-z][a-z-]*", text))
-
-
-def words_in(text):
-    return set(re.findall(r"[\w-]+", text))
 
 
 def test_help_lists_the_commands():

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from ..support.program import ROOT, output, read_json, report
+from ..support.recordings import assert_holds, condensed
 from . import written
 from .inputs import FASHION, SMALL
-from .program import ROOT, output, read_json, report
-from .recordings import assert_holds, condensed
 
 
 @pytest.mark.parametrize(

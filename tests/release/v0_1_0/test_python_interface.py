@@ -14,9 +14,10 @@ import numpy as np
 import pytest
 from mgs_infer import DotResult, Error, Model, RunResult, UsageError, dot
 
-from .inputs import IDX_IMAGES, SMALL, floats, fp8_codes, pattern
-from .program import read_columns, read_json, read_page, report
-from .recordings import assert_holds, condensed
+from ..support.made_up import floats, fp8_codes, pattern
+from ..support.program import read_columns, read_json, read_page, report
+from ..support.recordings import assert_holds, condensed
+from .inputs import IDX_IMAGES, SMALL
 
 IMAGES = floats(4, 3, 9, 9)  # as in tensors.npy
 W, X = pattern(3, 40), pattern(40, 2, start=200)

@@ -1,4 +1,4 @@
-"""The RTL keeps its modules, with their parameters' defaults and their ports."""
+"""Reads the interfaces of RTL modules."""
 
 import json
 import subprocess
@@ -21,7 +21,7 @@ def interface(module):
     }
 
 
-def test_modules(as_released):
+def modules():
     script = "read_verilog -sv -lib *.sv; write_json"
     design = json.loads(subprocess.check_output(["yosys", "-q", "-p", script], cwd=ROOT / "hw/rtl"))
-    as_released({name: interface(module) for name, module in design["modules"].items()})
+    return {name: interface(module) for name, module in design["modules"].items()}

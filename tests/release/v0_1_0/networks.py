@@ -3,7 +3,7 @@
 import torch
 from torch import nn
 
-from .inputs import floats
+from ..support.made_up import floats
 
 STORED_NUMERICS = {"acc": "clip", "acc_bits": 17, "weight_bits": 7}
 

@@ -23,12 +23,12 @@ using mgs::Session;
 using mgs::WeightScale;
 
 constexpr const char* kBundled = MGS_SOURCE_DIR "/models/fashion_cnn.onnx";
-constexpr const char* kSmall = MGS_SOURCE_DIR "/tests/release/stored/small.onnx";
-constexpr const char* kQuantized = MGS_SOURCE_DIR "/tests/release/stored/quantized.onnx";
-constexpr const char* kOpenSize = MGS_SOURCE_DIR "/tests/release/stored/open_size.onnx";
+constexpr const char* kSmall = MGS_SOURCE_DIR "/tests/release/v0_1_0/stored/small.onnx";
+constexpr const char* kQuantized = MGS_SOURCE_DIR "/tests/release/v0_1_0/stored/quantized.onnx";
+constexpr const char* kOpenSize = MGS_SOURCE_DIR "/tests/release/v0_1_0/stored/open_size.onnx";
 constexpr size_t kSmallImage = size_t{3} * 9 * 9;
 
-// Integers from -125 to 125, as in inputs.py.
+// Integers from -125 to 125, as in made_up.py.
 int32_t Pattern(size_t i) { return static_cast<int32_t>((i * i * 31 + i * 17) % 1009 % 251) - 125; }
 
 std::vector<float> Images(size_t values = 4 * kSmallImage) {

@@ -4,16 +4,19 @@ import copy
 import io
 import json
 
-import mgs_infer
-import mgs_infer.torch
 import numpy as np
 import pytest
+
+pytest.importorskip("torch")
+
+import mgs_infer
+import mgs_infer.torch
 import torch
 from mgs_infer.torch import Conv2d, Linear, convert, overflows, reset_counts
 from torch import nn
 from torch.utils.data import DataLoader, TensorDataset
 
-from .inputs import floats
+from ..support.made_up import floats
 from .networks import STORED_NUMERICS, batch, network, with_weights
 
 ROWS = torch.from_numpy(floats(5, 12))

@@ -1,0 +1,1 @@
+COMMIT = "e7ffd55"
