@@ -80,6 +80,23 @@ def test_unreadable_image_is_reported_counted_and_left_out():
     refused("run", model, "set", "--strict", saying="set/0/b.png")
 
 
+def test_tga_files_are_a_data_set_only_among_themselves():
+    write_images("set/x/a.tga", "set/y/a.TGA")
+    assert labels("set", classes=2) == [0, 1]
+    write_images("set/x/b.png", "set/y/b.png", "set/logos/a.tga")
+    assert labels("set", classes=2) == [0, 1]
+    assert "TGA files such as 'logos/a.tga'" in call("run", "model.onnx", "set").stderr
+    Path("both.txt").write_text("x/a.tga 1\nx/b.png 1\ny/b.png 0\n")
+    assert labels("set", "--labels", "both.txt") == [1, 1, 0]
+    assert "TGA" not in call("run", "model.onnx", "set", "--labels", "both.txt").stderr
+
+
+def test_tga_files_do_not_hide_a_test_split():
+    write_images(*(f"set/{number}.tga" for number in range(20)))
+    cifar("set/test_batch.bin", [[3], [9]])
+    assert labels("set", classes=10) == [3, 9]
+
+
 LISTS = {
     "spaces": "a.png 2\nb c.PNG   0\né,1.jpeg 1\n",
     "csv": 'path,label\r\na.png,2\r\n\r\nb c.PNG,0\r\n"é,1.jpeg",1',

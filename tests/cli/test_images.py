@@ -9,14 +9,12 @@ import numpy as np
 import pytest
 from onnx import TensorProto
 from PIL import Image, ImageOps
-from support import identity_model, refused, run
+from support import identity_model, refused, report, run
 
 
 def photo(width=37, height=29):
-    noise = np.random.default_rng(0).integers(
-        0, 256, (height // 3 + 1, width // 3 + 1, 3), np.uint8
-    )
-    return Image.fromarray(noise).resize((width, height))
+    dots = np.random.default_rng(0).integers(0, 256, (height // 3 + 1, width // 3 + 1, 3), np.uint8)
+    return Image.fromarray(dots).resize((width, height))
 
 
 def engine_pixels(path, width, height, *flags, channels=3):
@@ -62,6 +60,12 @@ def assert_like_pillow(path):
         ("RGB", "PPM", {}),
         ("L", "PPM", {}),
         ("1", "PPM", {}),
+        ("RGB", "TGA", {}),
+        ("RGBA", "TGA", {"rle": True, "orientation": 1}),
+        ("P", "TGA", {"rle": True, "id_section": b"a title"}),
+        ("L", "TGA", {"rle": True}),
+        ("LA", "TGA", {}),
+        ("1", "TGA", {}),
     ],
 )
 def test_pixels_equal_pillows_whatever_the_name(mode, kind, options):
@@ -73,9 +77,9 @@ def test_pixels_equal_pillows_whatever_the_name(mode, kind, options):
 
 
 def encoded(image, kind, **options):
-    stream = io.BytesIO()
-    image.save(stream, kind, **options)
-    return stream.getvalue()
+    file = io.BytesIO()
+    image.save(file, kind, **options)
+    return file.getvalue()
 
 
 def test_ycck_jpeg():
@@ -90,7 +94,7 @@ def test_single_pixel():
     np.testing.assert_array_equal(engine_pixels("dot.png", 5, 5), np.tile(photo(1, 1), (5, 5, 1)))
 
 
-def test_16_bit_samples_are_scaled():
+def test_16_bit_levels_are_scaled():
     grey = np.asarray(photo().convert("L"))
     Image.fromarray(grey.astype(np.uint16) * 257).save("deep.png")
     np.testing.assert_array_equal(engine_pixels("deep.png", 37, 29)[..., 0], grey)
@@ -152,7 +156,7 @@ def test_uint8_input_gets_raw_pixels():
     np.testing.assert_array_equal(run(model, "photo.png")[1][0], np.ravel(photo()))
 
 
-@pytest.mark.parametrize("kind", ["JPEG", "PNG", "BMP"])
+@pytest.mark.parametrize("kind", ["JPEG", "PNG", "BMP", "PPM", "TGA"])
 @pytest.mark.parametrize("kept", [0.02, 0.5, 0.9])
 def test_truncated_image_is_refused(kind, kept):
     data = encoded(photo(), kind)
@@ -189,32 +193,139 @@ def test_exif_of_other_formats(kind, orientation):
     np.testing.assert_array_equal(engine_pixels("a", *upright.size, "--exif"), upright)
 
 
-def bmp(header, pixels, table=b""):
-    start = 14 + len(header) + len(table)
-    return b"BM" + struct.pack("<I4xI", start + len(pixels), start) + header + table + pixels
+RANDOM = np.random.default_rng(1).bytes(1024)
+# The images below have 4 x 2 pixels.
+SIZE = 4, 2
 
 
-def bmp_header(bits, compression=0, height=2):
-    return struct.pack("<IiiHHI20x", 40, 4, height, 1, bits, compression)
+def bmp(bits, pixels, table=b"", compression=0, header=40, height=2, colours=0):
+    """`table` is a palette or masks. The masks lie in the header if that is long enough."""
+    if header == 12:
+        start = struct.pack("<I4H", 12, 4, height, 1, bits) + table
+    else:
+        start = struct.pack("<IiiHHI12xI4x", header, 4, height, 1, bits, compression, colours)
+        masks, palette = (table, b"") if compression == 3 else (b"", table)
+        start = (start + masks).ljust(header, b"\0") + palette
+    return b"BM" + struct.pack("<8xI", 14 + len(start)) + start + pixels
 
 
-NOISE = np.random.default_rng(1).bytes(1024)
+def masks(*each):
+    return {"table": struct.pack(f"<{len(each)}I", *each), "compression": 3}
 
 
-@pytest.mark.parametrize(
-    "contents",
-    [
-        bmp(bmp_header(16), NOISE[:24]),
-        bmp(bmp_header(16, 3), NOISE[:24], struct.pack("<3I", 0xF800, 0x7E0, 0x1F)),
-        bmp(bmp_header(24, height=-2), NOISE[:36]),
-        bmp(bmp_header(4), NOISE[:12], NOISE[:64]),
-        bmp(struct.pack("<I4H", 12, 4, 2, 1, 8), NOISE[:12], NOISE[:768]),
-        bmp(struct.pack("<I4H", 12, 4, 2, 1, 24), NOISE[:36]),
-        bmp(bmp_header(8, 1), b"\0\4abcd\0\0" + b"\1\2\3\5\0\1", NOISE),
-        bmp(bmp_header(4, 2), b"\0\4ab\0\0" + b"\4\x35\0\1", NOISE[:64]),
-    ],
-    ids=["555", "565", "top down", "4 bits", "OS/2 palette", "OS/2", "RLE8", "RLE4"],
-)
-def test_rare_bmp_forms(contents):
-    Path("a.bmp").write_bytes(contents)
-    assert_like_pillow("a.bmp")
+def tga(kind, bits, rest, flags=0, colours=(0, 0, 0)):
+    """`colours` is the first index of a colour map, its length, and the bits of an entry."""
+    return struct.pack("<xBBHHB4xHHBB", any(colours), kind, *colours, *SIZE, bits, flags) + rest
+
+
+def netpbm(kind, top, count):
+    levels = np.linspace(top, 0, count).astype(">u2" if top > 255 else "u1")
+    text = " ".join(map(str, levels)).encode()
+    return b"P%d\n# a comment\r\n4\t2 %d\n" % (kind, top) + (text if kind < 4 else levels.tobytes())
+
+
+# stb_image alone would refuse or misread most of these.
+FORMS = {
+    "BMP 555": bmp(16, RANDOM[:16]),
+    "BMP 565": bmp(16, RANDOM[:16], **masks(0xF800, 0x7E0, 0x1F)),
+    "BMP 565, header of 56": bmp(16, RANDOM[:16], header=56, **masks(0xF800, 0x7E0, 0x1F)),
+    "BMP RGBA, V5": bmp(32, RANDOM[:32], header=124, **masks(255 << 24, 255 << 16, 255 << 8, 255)),
+    "BMP masks of 24 bits": bmp(24, RANDOM[:24], header=52, **masks(255 << 16, 255 << 8, 255)),
+    "BMP top down": bmp(24, RANDOM[:24], height=-2),
+    "BMP gap": bmp(24, RANDOM[:24], bytes(6), header=108),
+    "BMP 4 bits, last row unpadded": bmp(4, RANDOM[:6], RANDOM[:64]),
+    "BMP indices past the palette": bmp(8, bytes(range(8)), RANDOM[:12], colours=3),
+    "BMP OS/2 palette": bmp(8, bytes(range(248, 256)), RANDOM[:768], header=12),
+    "BMP OS/2": bmp(24, RANDOM[:24], header=12),
+    "BMP OS/2 2.x": bmp(8, RANDOM[:8], RANDOM, header=64),
+    "BMP RLE8": bmp(8, b"\0\4abcd\0\0" + b"\1\2\3\5", RANDOM, compression=1),
+    "BMP RLE4": bmp(4, b"\0\4ab\0\0" + b"\4\x35", RANDOM[:64], compression=2),
+    "PBM text": b"P1 4 2 0110\n1 0 1 1",
+    "PGM text": netpbm(2, 100, 8),
+    "PPM text": netpbm(3, 255, 24),
+    "PGM to 15": netpbm(5, 15, 8),
+    "PPM with a comment": netpbm(6, 255, 24),
+    "PPM to 100": netpbm(6, 100, 24),
+    "PPM of 16 bits": netpbm(6, 65535, 24),
+    "TGA 555": tga(2, 16, RANDOM[:16]),
+    "TGA from the bottom right": tga(2, 24, RANDOM[:24], flags=0x10),
+    "TGA from the top right": tga(3, 8, RANDOM[:8], flags=0x30),
+    "TGA map from 7": tga(1, 8, RANDOM[:24] + bytes(range(7, 15)), colours=(7, 8, 24)),
+    "TGA indices past the map": tga(1, 8, RANDOM[:6] + bytes(range(8)), colours=(0, 3, 16)),
+    "TGA runs": tga(10, 24, b"\x82abc\0def" + b"\3" + RANDOM[:12]),
+}
+
+# Pillow refuses these, so each comes with a file that it reads and that has the same pixels.
+TWINS = {
+    "BMP 2 bits": (
+        bmp(2, b"\x1b\0\0\0\xe4", RANDOM[:16]),
+        bmp(8, b"\0\1\2\3\3\2\1\0", RANDOM[:16], colours=4),
+    ),
+    "BMP 10 bits a colour": (
+        bmp(
+            32, struct.pack("<I", 1023 << 20 | 341 << 10) * 8, **masks(1023 << 20, 1023 << 10, 1023)
+        ),
+        bmp(24, bytes([0, 85, 255]) * 8),
+    ),
+    "BMP RLE8 with a jump": (
+        bmp(8, b"\0\2\1\1" + b"\2\7\0\1", RANDOM, compression=1),
+        bmp(8, b"\0\0\0\0\0\7\7\0", RANDOM),
+    ),
+    "PGM of 16 bits": (b"P5 4 2 65535 " + RANDOM[:16], b"P5 4 2 255 " + RANDOM[:16:2]),
+    "TGA 15 bits": (tga(10, 15, b"\7" + RANDOM[:16]), tga(2, 16, RANDOM[:16])),
+    "TGA run over two rows": (tga(11, 8, b"\x85a\1bc"), tga(3, 8, b"aaaaaabc")),
+    "TGA unused map": (
+        tga(2, 24, b"map" + RANDOM[:24], colours=(0, 1, 24)),
+        tga(2, 24, RANDOM[:24]),
+    ),
+}
+CASES = {name: (file, file) for name, file in FORMS.items()} | TWINS
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_rare_forms(name):
+    contents, twin = CASES[name]
+    Path("a.tga").write_bytes(contents)
+    expected = Image.open(io.BytesIO(twin)).convert("RGB")
+    np.testing.assert_array_equal(engine_pixels("a.tga", *SIZE), expected)
+
+
+def reasons_for_refusing(files):
+    """Runs them as one folder, in which all must be unreadable."""
+    Path("set").mkdir()
+    photo().save("set/whole.png")
+    for number, contents in enumerate(files):
+        Path(f"set/{number:05}.png").write_bytes(contents)
+    found = report("run", identity_model(3, 8, 8), "set")
+    assert (found["images"], len(found["unreadable"])) == (1, len(files))
+    return [each["reason"] for each in found["unreadable"]]
+
+
+def test_no_form_may_lack_its_end():
+    cut = [file[:-lost] for file, _ in CASES.values() for lost in (1, 2, 3)]
+    assert all("truncated" in reason for reason in reasons_for_refusing(cut))
+
+
+def test_damaged_files_and_files_that_start_like_a_tga_are_refused():
+    cases = {
+        bmp(16, RANDOM[:16], **masks(0xF800, 0, 0x1F)): "damaged BMP",
+        bmp(24, RANDOM[:24], compression=4): "compression 4",
+        bmp(7, RANDOM[:24]): "7 bits",
+        bmp(24, RANDOM[:24], height=-(2**31)): "limits",
+        b"P5 4 2 15 " + bytes([16] * 8): "damaged",
+        b"P5 4 2 0 " + bytes(8): "damaged",
+        b"P6 4294967300 2 255 " + RANDOM[:24]: "limits",
+        tga(11, 8, b"\x88a"): "damaged TGA",
+        tga(2, 24, RANDOM[:24]).replace(b"\4\0\2\0", b"\xff" * 4): "limits",
+        tga(2, 24, RANDOM[:24], flags=0x40): "not a JPEG",  # interleaved rows
+        tga(1, 8, RANDOM): "not a JPEG",  # no colour map
+        b"\0\0\2\0\1\0\x20\x20\0\0\1\0\1\0\1\0\x18\0" + RANDOM: "not a JPEG",  # a Windows cursor
+        bytes(1024): "not a JPEG",
+    }
+    for saying, reason in zip(cases.values(), reasons_for_refusing(cases), strict=True):
+        assert saying in reason
+
+
+def test_only_a_file_with_an_images_name_is_taken_for_a_tga():
+    photo().save("photo", "TGA")
+    refused("run", identity_model(3, 8, 8), "photo", saying="not a text file")

@@ -1,7 +1,7 @@
 #include "data/files/archive.h"
 
 #include "data/files/archive_cursor.h"
-#include "data/sources/image_files.h"
+#include "data/images/image.h"
 #include "util/byte_reader.h"
 #include "util/fail.h"
 #include "util/limits.h"

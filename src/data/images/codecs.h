@@ -10,7 +10,7 @@ namespace mgs {
 
 struct DecodedImage {
   Image image;
-  // Where an orientation may stand; empty if the file has none.
+  // The metadata that may say which way is up; empty if the file has none.
   std::string exif;
   std::string xmp;
 };
@@ -19,12 +19,15 @@ DecodedImage DecodeJpeg(std::string_view bytes);
 DecodedImage DecodePng(std::string_view bytes);
 DecodedImage DecodeBmp(std::string_view bytes);
 DecodedImage DecodeNetpbm(std::string_view bytes);
+// TGA has no magic number, so this goes by whether the fields of a header agree with each other.
+bool HasTgaHeader(std::string_view bytes);
+DecodedImage DecodeTga(std::string_view bytes);
 // Of several frames or pages, these give the first. A TIFF comes out upright.
 DecodedImage DecodeGif(std::string_view bytes);
 DecodedImage DecodeTiff(std::string_view bytes);
 DecodedImage DecodeWebp(std::string_view bytes);
 
-// From 1, which is upright, to 8. Damaged data count as 1.
+// An EXIF orientation: from 1, which is upright, to 8. Damaged data count as 1.
 int OrientationOf(const DecodedImage& decoded);
 Image TurnUpright(Image image, int orientation);
 

@@ -1,11 +1,13 @@
 #include "data/images/image.h"
 
+#include <algorithm>
 #include <array>
 
 #include "data/files/foreign_formats.h"
 #include "data/images/codecs.h"
 #include "util/fail.h"
 #include "util/limits.h"
+#include "util/text.h"
 
 namespace mgs {
 namespace {
@@ -44,7 +46,7 @@ Decoder FindDecoder(std::string_view bytes) {
   if (bytes.empty()) Fail("it is empty");
   const std::string foreign = DescribeForeignFormat("", bytes);
   Fail("it is {}",
-       foreign.empty() ? "not a JPEG, PNG, WebP, TIFF, GIF, BMP or PPM image" : foreign);
+       foreign.empty() ? "not a JPEG, PNG, WebP, TIFF, GIF, BMP, PPM or TGA image" : foreign);
 }
 
 }  // namespace
@@ -63,10 +65,19 @@ Image::Image(int64_t image_height, int64_t image_width, int channel_count)
   pixels.resize(height * width * channels);
 }
 
+bool HasImageExtension(std::string_view name) {
+  constexpr std::array kExtensions = {".jpg", ".jpeg", ".jpe",  ".jfif", ".png",  ".bmp",
+                                      ".gif", ".tif",  ".tiff", ".webp", ".heic", ".avif",
+                                      ".ppm", ".pgm",  ".pbm",  ".pnm",  ".tga"};
+  const std::string lower = Lowercase(name);
+  return std::ranges::any_of(kExtensions, [&](const char* end) { return lower.ends_with(end); });
+}
+
 bool LooksLikeImage(std::string_view first_bytes) { return FindDecoder(first_bytes) != nullptr; }
 
 Image DecodeImage(std::string_view bytes, bool honour_exif) {
-  const Decoder decode = FindDecoder(bytes);
+  Decoder decode = FindDecoder(bytes);
+  if (decode == nullptr && HasTgaHeader(bytes)) decode = DecodeTga;
   if (decode == nullptr) FailOnFormat(bytes);
   DecodedImage decoded = decode(bytes);
   const int orientation = honour_exif ? OrientationOf(decoded) : 1;

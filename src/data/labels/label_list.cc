@@ -4,8 +4,8 @@
 #include <array>
 #include <optional>
 
+#include "data/images/image.h"
 #include "data/labels/text_table.h"
-#include "data/sources/image_files.h"
 #include "util/fail.h"
 #include "util/text.h"
 #include "util/wording.h"

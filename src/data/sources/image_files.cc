@@ -1,8 +1,6 @@
 #include "data/sources/image_files.h"
 
 #include <algorithm>
-#include <array>
-#include <set>
 
 #include "data/labels/label_column.h"
 #include "data/labels/label_list.h"
@@ -195,12 +193,16 @@ void LabelFromFile(const FileTree& tree, const std::vector<size_t>& images,
 
 }  // namespace
 
-bool HasImageExtension(std::string_view name) {
-  constexpr std::array kExtensions = {".jpg", ".jpeg", ".jpe",  ".jfif", ".png",  ".bmp",
-                                      ".gif", ".tif",  ".tiff", ".webp", ".heic", ".avif",
-                                      ".ppm", ".pgm",  ".pbm",  ".pnm"};
-  const std::string lower = Lowercase(name);
-  return std::ranges::any_of(kExtensions, [&](const char* end) { return lower.ends_with(end); });
+bool IsNamedTga(std::string_view path) { return Lowercase(path).ends_with(".tga"); }
+
+std::vector<size_t> ImagesIn(const FileTree& tree) {
+  std::vector<size_t> tga;
+  std::vector<size_t> others;
+  for (size_t file = 0; file < tree.paths().size(); ++file) {
+    const std::string& path = tree.paths()[file];
+    if (HasImageExtension(path)) (IsNamedTga(path) ? tga : others).push_back(file);
+  }
+  return others.empty() ? tga : others;
 }
 
 std::unique_ptr<Source> OpenImage(const fs::path& path, const LabelOptions& labels) {
@@ -213,10 +215,7 @@ std::unique_ptr<Source> OpenImage(const fs::path& path, const LabelOptions& labe
 
 std::unique_ptr<Source> OpenImageTree(const std::shared_ptr<FileTree>& tree,
                                       const LabelOptions& labels) {
-  std::vector<size_t> images;
-  for (size_t file = 0; file < tree->paths().size(); ++file) {
-    if (HasImageExtension(tree->paths()[file])) images.push_back(file);
-  }
+  std::vector<size_t> images = ImagesIn(*tree);
   const std::string top = labels.file.empty() ? TopFolder(*tree, images, labels.warn) : "";
   const bool is_web_dataset =
       labels.file.empty() && TakeWebDatasetSamples(*tree, images, labels.warn);
@@ -230,6 +229,13 @@ std::unique_ptr<Source> OpenImageTree(const std::shared_ptr<FileTree>& tree,
         is_web_dataset ? LabelsBesideImages(*tree, images, *labels.classes) : TreeLabels();
     if (own.empty()) own = LabelsOfFolders(*tree, top, images, labels);
     for (size_t i = 0; i < own.size(); ++i) entries[i].label = own[i];
+  }
+  const auto tga = std::ranges::find_if(tree->paths(), IsNamedTga);
+  if (tga != tree->paths().end() && std::ranges::none_of(entries, IsNamedTga, &Entry::path)) {
+    labels.warn(
+        fmt::format("{}: leaving out TGA files such as '{}', since it has images of other formats; "
+                    "a list can name both",
+                    tree->root().string(), *tga));
   }
   return std::make_unique<FileSource>(std::move(entries), true, tree.get());
 }

@@ -5,9 +5,10 @@
 
 namespace mgs {
 
-// In any letter case. Formats that the engine cannot read count too, so that they are reported
-// and not passed over.
-bool HasImageExtension(std::string_view name);
+bool IsNamedTga(std::string_view path);
+// Indices into the tree's paths. TGA files count only if there are no other images: 0.2.0 passed
+// over them, and a data set that ran then must keep its samples and labels.
+std::vector<size_t> ImagesIn(const FileTree& tree);
 
 std::unique_ptr<Source> OpenImage(const std::filesystem::path& path, const LabelOptions& labels);
 // All its images, sorted by path. Labels come from --labels, or else from the tree itself.

@@ -128,16 +128,18 @@ std::unique_ptr<Source> OpenArrays(FileTree& tree, const LabelOptions& labels) {
 std::unique_ptr<Source> OpenTree(const std::shared_ptr<FileTree>& tree,
                                  const LabelOptions& labels) {
   // A few pictures may only illustrate a data set of another kind.
-  constexpr int64_t kFewImages = 8;
-  const int64_t images = std::ranges::count_if(tree->paths(), HasImageExtension);
-  std::unique_ptr<Source> source = images <= kFewImages ? OpenTestSplit(*tree, labels) : nullptr;
-  if (!source && images != 0) {
+  constexpr size_t kFewImages = 8;
+  const std::vector<size_t> images = ImagesIn(*tree);
+  const bool may_illustrate = images.size() <= kFewImages || IsNamedTga(tree->paths()[images[0]]);
+  std::unique_ptr<Source> source = may_illustrate ? OpenTestSplit(*tree, labels) : nullptr;
+  if (!source && !images.empty()) {
     const auto table = std::ranges::find_if(tree->paths(), [](const std::string& path) {
       return path.ends_with(".parquet") || path.ends_with(".arrow");
     });
-    if (images <= kFewImages && table != tree->paths().end()) {
+    if (images.size() <= kFewImages && table != tree->paths().end()) {
       labels.warn(fmt::format("{}: only its {} will run; '{}' is {}", tree->root().string(),
-                              Counted(images, "image"), *table, DescribeForeignFormat(*table, "")));
+                              Counted(images.size(), "image"), *table,
+                              DescribeForeignFormat(*table, "")));
     }
     return OpenImageTree(tree, labels);
   }

@@ -1,8 +1,10 @@
-// PBM, PGM and PPM, as text (P1 to P3) or binary (P4 to P6).
+// PBM, PGM and PPM, as text (P1 to P3) or binary (P4 to P6). stb_image decodes the usual form,
+// which is binary with levels up to 255. It refuses text and PBM, leaves other ranges of levels
+// unscaled, and swaps the bytes of 16-bit levels, so those are decoded here.
 #include <cmath>
 
 #include "data/images/codecs.h"
-#include "util/buffer.h"
+#include "data/images/codecs/stb.h"
 #include "util/fail.h"
 
 namespace mgs {
@@ -18,8 +20,15 @@ class NetpbmReader {
     const int64_t height = Number();
     const int64_t top = is_bitmap ? 1 : Number();
     if (top < 1 || top > UINT16_MAX) FailOnDamage();
-    Image image(height, width, kind_ % 3 == 0 ? 3 : 1);
+    CheckImageSize(height, width);
+    const int channels = kind_ % 3 == 0 ? 3 : 1;
     if (kind_ > 3) Next();  // one blank ends the header
+    if (kind_ > 4 && top == UINT8_MAX) {
+      const std::string_view pixels = bytes_.substr(at_, height * width * channels);
+      if (std::ssize(pixels) < height * width * channels) FailOnDamage();
+      return DecodeWithStb(fmt::format("P{} {} {} 255 {}", kind_, width, height, pixels), channels);
+    }
+    Image image(height, width, channels);
     int bits = 0;
     for (int64_t i = 0; i < std::ssize(image.pixels); ++i) {
       int64_t value = 0;
@@ -33,7 +42,7 @@ class NetpbmReader {
         value = Number(is_bitmap ? 1 : kMostDigits);
       }
       if (value > top) FailOnDamage();
-      image.pixels[i] = is_bitmap ? UINT8_MAX * (1 - value) : Level(value, top, image.channels);
+      image.pixels[i] = is_bitmap ? UINT8_MAX * (1 - value) : Level(value, top, channels);
     }
     return image;
   }
