@@ -1,6 +1,6 @@
 // The binary inputs: .npy, IDX, CIFAR, and images with their EXIF data.
-#include "data/images/codecs.h"
-#include "data/images/resample.h"
+#include "data/images/codecs/codecs.h"
+#include "data/images/resize.h"
 #include "data/labels/label_column.h"
 #include "data/sources/array_sources.h"
 #include "data/sources/cifar.h"

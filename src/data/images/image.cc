@@ -4,7 +4,7 @@
 #include <array>
 
 #include "data/files/foreign_formats.h"
-#include "data/images/codecs.h"
+#include "data/images/codecs/codecs.h"
 #include "util/fail.h"
 #include "util/limits.h"
 #include "util/text.h"

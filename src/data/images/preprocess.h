@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "data/images/resample.h"
+#include "data/images/resize.h"
 #include "graph/graph.h"
 
 namespace mgs {

@@ -4,8 +4,8 @@
 
 #include "data/labels/label_column.h"
 #include "data/labels/label_list.h"
-#include "data/labels/tree_labels.h"
 #include "data/sources/splits.h"
+#include "data/sources/tree_labels.h"
 #include "util/digest.h"
 #include "util/fail.h"
 #include "util/text.h"

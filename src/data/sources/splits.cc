@@ -3,7 +3,7 @@
 #include <cctype>
 #include <set>
 
-#include "data/labels/tree_labels.h"
+#include "data/sources/tree_labels.h"
 #include "util/fail.h"
 #include "util/text.h"
 #include "util/wording.h"

@@ -8,7 +8,7 @@
 #include <cstdlib>
 #include <cstring>
 
-#include "data/images/codecs.h"
+#include "data/images/codecs/codecs.h"
 #include "data/images/codecs/stb.h"
 #include "util/buffer.h"
 #include "util/fail.h"

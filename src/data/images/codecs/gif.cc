@@ -3,7 +3,7 @@
 #include <array>
 #include <memory>
 
-#include "data/images/codecs.h"
+#include "data/images/codecs/codecs.h"
 #include "util/fail.h"
 
 namespace mgs {

@@ -8,7 +8,7 @@
 
 #include <array>
 
-#include "data/images/codecs.h"
+#include "data/images/codecs/codecs.h"
 #include "util/fail.h"
 
 namespace mgs {

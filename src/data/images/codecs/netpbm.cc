@@ -3,7 +3,7 @@
 // unscaled, and swaps the bytes of 16-bit levels, so those are decoded here.
 #include <cmath>
 
-#include "data/images/codecs.h"
+#include "data/images/codecs/codecs.h"
 #include "data/images/codecs/stb.h"
 #include "util/fail.h"
 

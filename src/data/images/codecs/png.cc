@@ -4,7 +4,7 @@
 #include <csetjmp>
 #include <cstring>
 
-#include "data/images/codecs.h"
+#include "data/images/codecs/codecs.h"
 #include "util/fail.h"
 
 namespace mgs {

@@ -3,7 +3,7 @@
 // refuses 1-bit pixels and a colour map that the pixels do not use.
 #include <cstring>
 
-#include "data/images/codecs.h"
+#include "data/images/codecs/codecs.h"
 #include "data/images/codecs/stb.h"
 #include "util/buffer.h"
 #include "util/fail.h"

@@ -5,7 +5,7 @@
 #include <cstring>
 #include <memory>
 
-#include "data/images/codecs.h"
+#include "data/images/codecs/codecs.h"
 #include "util/buffer.h"
 #include "util/fail.h"
 #include "util/limits.h"

@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "data/images/codecs.h"
+#include "data/images/codecs/codecs.h"
 #include "util/fail.h"
 
 namespace mgs {

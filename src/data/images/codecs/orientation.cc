@@ -1,6 +1,6 @@
 #include <algorithm>
 
-#include "data/images/codecs.h"
+#include "data/images/codecs/codecs.h"
 
 namespace mgs {
 namespace {

@@ -1,4 +1,4 @@
-#include "data/images/resample.h"
+#include "data/images/resize.h"
 
 #include <algorithm>
 #include <array>

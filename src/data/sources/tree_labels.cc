@@ -1,4 +1,4 @@
-#include "data/labels/tree_labels.h"
+#include "data/sources/tree_labels.h"
 
 #include <set>
 
