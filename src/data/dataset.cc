@@ -8,12 +8,12 @@
 
 namespace mgs {
 std::optional<size_t> Dataset::size() const {
-  if (stream_ != nullptr) return {};
+  if (reader_ != nullptr) return {};
   return kept_.empty() ? ends_.back() : kept_.size();
 }
 
 size_t Dataset::CountUpTo(size_t most) {
-  return stream_ != nullptr ? stream_->CountAhead(most) : std::min(size().value_or(0), most);
+  return reader_ != nullptr ? reader_->CountAhead(most) : std::min(size().value_or(0), most);
 }
 
 std::pair<Source*, size_t> Dataset::Locate(size_t position) const {
@@ -23,8 +23,8 @@ std::pair<Source*, size_t> Dataset::Locate(size_t position) const {
 }
 
 std::optional<Sample> Dataset::Next() {
-  if (stream_ != nullptr) {
-    std::optional<Sample> sample = stream_->Read(position_, classes_);
+  if (reader_ != nullptr) {
+    std::optional<Sample> sample = reader_->Read(position_, classes_);
     if (sample) ++position_;
     return sample;
   }
@@ -57,7 +57,7 @@ double Dataset::CommonestShareInFirst(size_t count) const {
 }
 
 void Dataset::Spread(size_t count) {
-  if (stream_ != nullptr)
+  if (reader_ != nullptr)
     FailUsage("--sample: a stream has no known end to spread it to; use --limit");
   if (count >= size()) return;
   std::vector<size_t> positions = SpreadPositions(AllClasses(), count);
@@ -66,7 +66,7 @@ void Dataset::Spread(size_t count) {
 }
 
 std::string Dataset::FewClassesInFirst(size_t count) const {
-  return stream_ != nullptr || count >= size() ? "" : DescribeFewClasses(AllClasses(), count);
+  return reader_ != nullptr || count >= size() ? "" : DescribeFewClasses(AllClasses(), count);
 }
 
 std::unique_ptr<Source> InputList::OpenInput(const Input& input, const LabelOptions& labels) const {
@@ -88,7 +88,7 @@ InputList::InputList(const Inputs& inputs, SampleForm form)
     if (inputs.size() > 1) FailUsage("{}: a stream must be the only input", input.name);
     if (form_.kind == SampleForm::Kind::kNamedArrays)
       FailUsage("{}: the model has several inputs, and a stream has one", input.name);
-    stream_ = std::make_unique<ReaderSource>(input);
+    reader_ = std::make_unique<ReaderSource>(input);
   }
 }
 
@@ -101,14 +101,14 @@ std::vector<std::string> InputList::names() const {
 Dataset InputList::Open(const LabelOptions& labels) const {
   if (!labels.file.empty()) {
     if (inputs_.size() > 1) FailUsage("--labels goes with a single INPUT");
-    if (stream_ || inputs_.front().labels) {
+    if (reader_ || inputs_.front().labels) {
       FailUsage("--labels: {} takes its labels from memory, not from a file", inputs_.front().name);
     }
   }
   Dataset data;
   data.classes_ = labels.classes;
-  data.stream_ = stream_.get();
-  if (stream_) return data;
+  data.reader_ = reader_.get();
+  if (reader_) return data;
   for (const Input& input : inputs_) {
     const size_t size = data.sources_.emplace_back(OpenInput(input, labels))->size();
     data.ends_.push_back((data.ends_.empty() ? 0 : data.ends_.back()) + size);
@@ -117,14 +117,14 @@ Dataset InputList::Open(const LabelOptions& labels) const {
 }
 
 std::vector<std::vector<std::string>> InputList::ClassNames() const {
-  if (stream_) return {};
+  if (reader_) return {};
   return OpenInput(inputs_.front(), {})->ClassNames();
 }
 
 Sample InputList::FirstOf(size_t input) const {
-  if (!stream_) return OpenInput(inputs_[input], {})->Read(0);
-  stream_->CountAhead(1);
-  return stream_->Read(0, nullptr).value();
+  if (!reader_) return OpenInput(inputs_[input], {})->Read(0);
+  reader_->CountAhead(1);
+  return reader_->Read(0, nullptr).value();
 }
 
 }  // namespace mgs

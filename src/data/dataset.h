@@ -1,3 +1,8 @@
+// From the inputs that a user names to samples.
+//
+// An input is a path, an array in memory or a *reader*: a function of the user's that gives one
+// sample at each call, and so has no known end and cannot start again. An InputList holds the
+// inputs of a job. Each *pass* over them, as to calibrate or to score, opens a Dataset of its own.
 #pragma once
 
 #include <memory>
@@ -11,26 +16,26 @@
 
 namespace mgs {
 
-// One pass over some inputs. Samples are read only as they are asked for.
+// Samples are read only as they are asked for.
 class Dataset {
  public:
-  // Nothing for a stream.
+  // Nothing for a reader.
   std::optional<size_t> size() const;
-  // How many samples there are, up to `most`. A stream keeps these for later passes.
+  // How many samples there are, up to `most`. A reader's are kept for later passes.
   size_t CountUpTo(size_t most);
   // Nothing after the last.
   std::optional<Sample> Next();
-  // Passes over a sample without reading it. Not for a stream.
+  // Passes over a sample without reading it. Not for a reader.
   void Skip() { ++position_; }
 
-  // Keeps `count` samples, spread over the whole and its classes, and the same ones each time.
+  // Keeps a subset of `count` samples, spread over the whole and its classes, the same each time.
   void Spread(size_t count);
   // If the first `count` samples have far fewer classes than a spread would, says how many of how
   // many: "1 of the 10 classes". Else empty.
   std::string FewClassesInFirst(size_t count) const;
   // The share of the first `count` samples' labels that the commonest has; 0 if that is not known.
   double CommonestShareInFirst(size_t count) const;
-  // For a pass without labels: the classes above are then those of a pass that has them.
+  // Lets a pass without labels spread its samples as one with labels does.
   void TakeClassesFrom(const Dataset& labelled) { known_classes_ = labelled.AllClasses(); }
 
  private:
@@ -45,12 +50,12 @@ class Dataset {
   std::vector<size_t> ends_;        // of each source, counting through all
   std::vector<size_t> kept_;        // by Spread(); empty for all
   SampleClasses known_classes_;     // of all sources; empty if they are to be asked
-  ReaderSource* stream_ = nullptr;  // in place of the sources
+  ReaderSource* reader_ = nullptr;  // in place of the sources
   const Classes* classes_ = nullptr;
   size_t position_ = 0;
 };
 
-// The inputs of one job, which it may pass over several times. They outlive this and its passes.
+// `inputs` must outlive this and its passes.
 class InputList {
  public:
   explicit InputList(const Inputs& inputs, SampleForm form = {});
@@ -60,12 +65,12 @@ class InputList {
   bool empty() const { return inputs_.empty(); }
   std::vector<std::string> names() const;
   Dataset Open(const LabelOptions& labels) const;
-  // Of one of the inputs, without its label.
+  // The first sample of one of the inputs, without its label.
   Sample FirstOf(size_t input) const;
   size_t size() const { return inputs_.size(); }
-  // Those that come with the first input; see Source::ClassNames().
+  // The names that come with the first input; see Source::ClassNames().
   std::vector<std::vector<std::string>> ClassNames() const;
-  // The files that the inputs have led to so far, but for images.
+  // The files, other than images, that have been opened without the user naming them: labels, say.
   const std::vector<std::string>& FilesBeside() const { return files_.beside(); }
 
  private:
@@ -74,7 +79,7 @@ class InputList {
   const Inputs& inputs_;
   const SampleForm form_;
   mutable InputFiles files_;
-  std::unique_ptr<ReaderSource> stream_;
+  std::unique_ptr<ReaderSource> reader_;
 };
 
 }  // namespace mgs

@@ -1,4 +1,4 @@
-// Choosing a few samples that stand for a whole data set.
+// Choosing a *subset*: a few samples that stand for a whole data set.
 #pragma once
 
 #include <cstdint>

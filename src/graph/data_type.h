@@ -7,7 +7,7 @@
 
 namespace mgs {
 
-// The numbers are ONNX's.
+// The types of a tensor's elements, with the numbers that ONNX gives them.
 enum class DataType {
   kFloat = 1,
   kUint8 = 2,

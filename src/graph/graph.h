@@ -1,4 +1,5 @@
-// The engine's own form of a model.
+// The engine's own form of a model: *nodes*, which are operators, and the *values* between them.
+// A value describes a tensor. Only a constant one, such as a weight, holds its elements here.
 #pragma once
 
 #include <cstdint>
@@ -28,7 +29,8 @@ struct Interval {
   double max = std::numeric_limits<double>::infinity();
 };
 
-// The model's own quantization: every element is a scale times a code.
+// Describes a value that the model itself has quantized: every element is a scale times a *code*, a
+// small integer or an FP8 number. A layer multiplies those codes, and does not quantize again.
 struct Encoding {
   std::vector<float> scales;  // one, or one for each index of `axis`
   size_t axis = 0;

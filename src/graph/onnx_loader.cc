@@ -71,7 +71,7 @@ struct Scope {
   int depth = 0;
   std::unordered_map<std::string, ValueId> values;
   Attributes arguments;
-  Scope* outer = nullptr;  // of a branch: it has all the names that the branch does not make
+  Scope* outer = nullptr;  // for a branch, the scope around it
 };
 
 class Importer {

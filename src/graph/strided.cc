@@ -6,15 +6,16 @@ namespace mgs {
 
 namespace {
 
-// For a matrix whose columns lie together in the source. Tiles use each cache line up.
+// For a matrix whose columns lie together in the source. Copying it in small squares uses the whole
+// of each cache line that is loaded.
 template <typename T>
 void CopyTransposed(const T* source, int64_t column_step, int64_t rows, int64_t columns,
                     T* target) {
-  constexpr int64_t kTile = 16;
-  for (int64_t top = 0; top < rows; top += kTile) {
-    for (int64_t left = 0; left < columns; left += kTile) {
-      for (int64_t row = top; row < std::min(top + kTile, rows); ++row) {
-        for (int64_t column = left; column < std::min(left + kTile, columns); ++column)
+  constexpr int64_t kSquare = 16;
+  for (int64_t top = 0; top < rows; top += kSquare) {
+    for (int64_t left = 0; left < columns; left += kSquare) {
+      for (int64_t row = top; row < std::min(top + kSquare, rows); ++row) {
+        for (int64_t column = left; column < std::min(left + kSquare, columns); ++column)
           target[row * columns + column] = source[row + column * column_step];
       }
     }

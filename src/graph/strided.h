@@ -11,9 +11,10 @@
 
 namespace mgs {
 
-// Calls visit(position, count, offsets, steps) for each stretch of `shape` along which all N
-// tensors advance evenly. `position` is the row-major index of the stretch's first element.
-// Several threads may call it at once.
+// Walks N tensors together over `shape`. A *stretch* is a run of elements along which each tensor
+// advances by a fixed step. For each one this calls visit(position, count, offsets, steps), where
+// `position` is the row-major index of its first element, and `offsets` are that element's places
+// in the tensors. With `threads`, several calls of `visit` may run at once.
 template <size_t N, typename Visit>
 void ForEachStretch(const Shape& shape, const std::array<Shape, N>& strides, Visit&& visit,
                     int threads = 1) {

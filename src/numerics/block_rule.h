@@ -19,16 +19,16 @@ inline constexpr int kMostFracBits = 36;
 inline constexpr int kFp32FracBits = 23;
 
 struct BlockRule {
-  int size;
-  int frac_bits;               // that a term keeps below the largest exponent
-  int sum_frac_bits;           // that the running sum keeps below its own
-  int least_exponent = -1000;  // that terms are aligned to
+  int size;                    // products in a block
+  int frac_bits;               // kept of each term, below the block's largest exponent
+  int sum_frac_bits;           // kept of the running sum, below its own exponent
+  int least_exponent = -1000;  // terms are never aligned to a lower one
 
   // Of a preset: how far it has been checked against a GPU, if not fully.
   std::string_view doubt;
   bool is_unchecked = false;
 
-  // Of an aligned term, with its sign and the two bits that a product has before the point.
+  // The width of an aligned term, with its sign and a product's two bits before the point.
   int term_bits() const { return frac_bits + 3; }
 };
 

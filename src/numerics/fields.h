@@ -15,9 +15,11 @@
 
 namespace mgs {
 
-// Values pass as ints. For a choice, that is its index among `choices`.
+// One member of Numerics. Its values pass as ints: a number as it is, and a *choice*, such as the
+// format, as its index among `choices`.
 struct NumericsField {
-  // What a value was chosen for. It lapses when a config rule changes that.
+  // A width suits only the format or the policy that it was chosen for. When a config rule changes
+  // what a field is tied to, the field goes back to its default.
   enum class TiedTo { kNothing, kFormat, kPolicy };
 
   struct Access {
@@ -39,7 +41,7 @@ struct NumericsField {
   std::string_view name;
   Access access;
   std::string_view help;
-  int least = 0;  // that a user may write
+  int least = 0;  // the least number that a user may give
 
   // Whether it says how operands are quantized, and not how their products are added.
   bool quantizes = false;
@@ -56,9 +58,9 @@ struct NumericsField {
   bool names_a_point = false;
 };
 
-// All but `counts`. New rows go at the end, since journals digest the rows in this order.
-inline constexpr size_t kFieldsOfFirstRelease = 8;
+// All members but `counts`. New rows go at the end, since journals digest the rows in this order.
 std::span<const NumericsField> NumericsFields();
+inline constexpr size_t kFieldsOfFirstRelease = 8;  // the rows that 0.1.0 had
 
 // "--acc-bits" for "acc_bits".
 std::string FlagOf(std::string_view name);

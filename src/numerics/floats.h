@@ -46,7 +46,8 @@ inline constexpr int kLeastScaleExponent = -127;
 using FloatCode = int32_t;
 
 inline constexpr int32_t kTagMask = 0x1FFF;
-// Zero has the tag 0. The sum of two tags then has this bit set only if neither operand is zero.
+// A tag is the exponent plus kTagBias, or 0 for zero. The bias is so chosen that the sum of two
+// tags has this bit set only if neither operand is zero, which saves the kernels a test.
 inline constexpr int kNonZeroProductBit = 11;
 inline constexpr int32_t kTagBias = 0x500;
 
@@ -67,7 +68,8 @@ float TensorScale(const FloatType& type, float largest);
 FloatCode EncodeFloat(const FloatType& type, float value, float largest_of_group,
                       float tensor_scale);
 
-// A profile counts such operands by sign and power of two, and the extreme powers together.
+// These operands have too many values for a profile to count each. It counts their *octaves*: 0 for
+// zero, and else a number for the power of two, with the operand's sign. Extreme powers share one.
 inline constexpr int kMostOctave = 121;
 constexpr int16_t OctaveOf(FloatCode code) {
   const int exponent = (code >> 23 & 0xFF) - 127 + kMostOctave / 2 + 1;

@@ -32,7 +32,7 @@ struct FormatInfo {
   std::string_view name;
   Family family;
   int wide_bits;                    // of the register that narrow ones spill to
-  const Fp8Format* fp8 = nullptr;   // in that family
+  const Fp8Format* fp8 = nullptr;   // in the family kFp8
   const FloatType* type = nullptr;  // in the family kFloat
 };
 
@@ -84,8 +84,8 @@ std::optional<Format> FormatOfFp8(const FloatFormat& type);
 // NumPy's name for the type in which users give its operands to `dot`; empty for any integer type.
 std::string_view ArrayTypeOf(Format format);
 
-// These two take a code as Dot() does, which for the family kFloat is not yet a FloatCode.
-// Fails unless `code` stands for a finite operand. Messages call its matrix `name`.
+// These two take a code as the user gives it to Dot(): for the family kFloat, a float's own bits.
+// The first fails unless `code` stands for a finite operand. Messages call its matrix `name`.
 void CheckCode(Format format, std::string_view name, int64_t code);
 double ValueOfCode(Format format, int32_t code);
 

@@ -1,4 +1,8 @@
 // The two FP8 formats, and their products.
+//
+// A code is a sign bit, an exponent *field* and a mantissa. Under MGS, a product is rounded to the
+// format, and its significand is added in the narrow register of its field. A product that must be
+// too small to count, to judge by the fields of its operands, is *gated*: the hardware skips it.
 #pragma once
 
 #include <array>
@@ -33,17 +37,17 @@ struct Fp8Format : FloatFormat {
   // To nearest even, saturating. `value` is not NaN.
   float Cast(double value) const;
   uint8_t Encode(double value) const;
-  // Of two of its values, by an adder without guard bits: the smaller loses what alignment shifts
+  // The sum by an adder without guard bits: the smaller value loses what alignment shifts
   // out, and the sum is cut toward zero and saturates.
   float TruncatedSum(double a, double b) const;
   // Like Cast(), except that a magnitude below tiny() becomes zero.
   float RoundProduct(double exact) const;
-  // Of the rounded product of two finite codes.
+  // The code of the rounded product of two finite codes.
   uint8_t ProductCode(uint8_t w, uint8_t x) const { return Encode(RoundProduct(Product(w, x))); }
   bool IsGated(uint8_t w, uint8_t x) const;
   // With the sign, and with the leading 1 of a normal value.
   int Significand(uint8_t code) const;
-  // Of the wide register, which is in units of tiny(). Fails if the sum does not fit it.
+  // The value of the wide register, which counts in tiny(). Fails if the sum does not fit it.
   float FromWide(int64_t wide) const {
     if (wide_bits == 32) CheckedWideSum(wide);
     return static_cast<float>(wide) * static_cast<float>(tiny());
@@ -57,7 +61,7 @@ struct Fp8Format : FloatFormat {
 inline constexpr Fp8Format kE4m3{{4, 3, 448.0F, Specials::kNanOnTop}, 3, 32};
 inline constexpr Fp8Format kE5m2{{5, 2, 57344.0F, Specials::kIeee}, 12, 64};
 
-// Fields 0 and 1 weigh the same.
+// How far a narrow register is shifted into the wide one. Subnormals, field 0, weigh as field 1.
 constexpr int ShiftOfField(int field) { return field == 0 ? 0 : field - 1; }
 
 }  // namespace mgs

@@ -24,7 +24,7 @@ constexpr bool HasLongOperands(const Numerics& numerics) {
          std::max(numerics.weight_bits, numerics.act_bits) > kMostShortBits;
 }
 
-// Of the register that narrow ones spill to, without `wide_bits`. It is also the most.
+// The width of the wide register when `wide_bits` is not set, which is also the most it can be.
 constexpr int UsualWideBits(const Numerics& numerics) {
   return HasLongOperands(numerics) ? 64 : Info(numerics.format).wide_bits;
 }
@@ -40,7 +40,7 @@ inline int16_t BinOfCode(int32_t code) {
   return static_cast<int16_t>(code < 0 ? -bin : bin);
 }
 
-// The code in its middle.
+// The code in the middle of a bin.
 inline int32_t CodeOfBin(int bin) {
   const int shift = std::max(std::abs(bin) / 16 - 1, 0);
   const int32_t magnitude = ((std::abs(bin) - 16 * shift) << shift) + (1 << shift) / 2;

@@ -50,7 +50,7 @@ struct RuleFacts {
 
 using Products = std::span<const int64_t>;
 
-// A rule gets resolved numerics, and adds to every count but `macs`.
+// A rule gets numerics that Resolve() has checked, and adds to every count but `macs`.
 struct IntegerRule {
   int64_t (*sum)(const Numerics&, Products products, Recorder) = nullptr;
   RuleFacts facts;
@@ -61,7 +61,7 @@ using Fp8Codes = std::span<const uint8_t>;
 struct Fp8Rule {
   float (*sum)(const Numerics&, Fp8Codes w, Fp8Codes x, Recorder) = nullptr;
   RuleFacts facts;
-  // Otherwise it rounds each product to the format, and operands are scaled to leave room for that.
+  // If false, each product is rounded to the format, and operands are scaled so that it fits.
   bool keeps_products_exact = false;
 };
 
@@ -70,7 +70,7 @@ struct FloatRule {
   RuleFacts facts;
 };
 
-// In place of the other rules, for FP8 and the other floats alike.
+// A block accumulator has these in place of the rules above, for FP8 and the other floats alike.
 struct BlockRules {
   // Nothing for a format that it does not take.
   std::optional<BlockRule> (*of)(const Numerics&) = nullptr;
@@ -82,7 +82,7 @@ struct Policy {
   Register adds_in = Register::kNarrow;
   bool may_flush = false;                     // whether its rules obey `flush_every`
   bool holds_every_product = false;           // a register too narrow for one is a usage error
-  std::string_view second_register = "wide";  // the heading of TraceStep::wide
+  std::string_view second_register = "wide";  // a trace's heading for TraceStep::wide
   IntegerRule integers;
   Fp8Rule fp8;
   FloatRule floats;
@@ -98,7 +98,7 @@ bool HasPolicy(Format format, Accumulator policy);
 
 // What the flags run if they name no policy.
 Accumulator DefaultPolicy(Format format);
-// Nothing unless they have a block accumulator.
+// Nothing unless the policy is a block accumulator that takes the format.
 std::optional<BlockRule> BlockRuleOf(const Numerics& numerics);
 
 // Of the rule that these numerics run. FP32 has no rule, and so no facts.

@@ -1,4 +1,7 @@
 // Accumulator widths that are safe for given weights, whatever the input.
+//
+// Beside our own exact bound stand those of the methods A2Q and A2Q+. In them, P is the width, L1
+// the sum of a channel's weights' magnitudes, N the activations' bits, and `signed` is 1 or 0.
 #pragma once
 
 #include <cstdint>

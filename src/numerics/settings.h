@@ -82,7 +82,7 @@ bool RoundsProducts(const Numerics& numerics);
 // Whether reports give this count even where it is zero.
 bool Reports(const Numerics& numerics, uint64_t Counts::*count);
 
-// The counts that cost nothing, and so are kept without `counts`.
+// The counts that cost nothing to get, and so are kept even when Numerics::counts is off.
 inline Counts AlwaysKnown(const Counts& counts) {
   return {.macs = counts.macs, .flushes = counts.flushes, .wide_overflows = counts.wide_overflows};
 }

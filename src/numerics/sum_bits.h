@@ -10,7 +10,7 @@
 
 namespace mgs {
 
-// In two's complement.
+// The least width that holds `value` in two's complement.
 constexpr int BitsFor(int64_t value) {
   return static_cast<int>(std::bit_width(static_cast<uint64_t>(value ^ (value >> 63)))) + 1;
 }
@@ -41,6 +41,7 @@ struct SumBitsHistogram {
   SumBitsHistogram& operator+=(const SumBitsHistogram& other);
   bool operator==(const SumBitsHistogram&) const = default;
 
+  // How many final sums do not fit that width, and how many fit although a sum on the way did not.
   uint64_t Persistent(int acc_bits) const;
   uint64_t Transient(int acc_bits) const;
   // The largest peak; 0 if there are no dot products.

@@ -10,9 +10,10 @@
 
 namespace mgs {
 
-// One addition of a reference accumulator, with its registers afterwards.
+// A *trace* lists the additions of one dot product, as `dot --trace` prints them. This is one of
+// them, with the registers afterwards.
 struct TraceStep {
-  std::optional<size_t> k;  // none if what is added is itself a sum
+  std::optional<size_t> k;  // the product's index; none if what is added is itself a sum
   double addend = 0;
   double narrow = 0;
   std::optional<double> wide;  // Kahan's compensation stands here
@@ -29,7 +30,7 @@ struct TraceStep {
 
 using Trace = std::vector<TraceStep>;
 
-// Where a reference accumulator reports to.
+// Where a policy's rule puts its counts, and its trace if one is wanted.
 struct Recorder {
   Counts& counts;
   Trace* trace = nullptr;

@@ -17,7 +17,7 @@ Shape JointShape(const Op& op) {
   return shape;
 }
 
-// A zero divisor is what the run that finds shapes feeds in, so it is an error only later.
+// The run that finds shapes feeds in zeros, so there a zero divisor is no error.
 int64_t Divide(const Op& op, int64_t a, int64_t b, bool remainder) {
   if (b == 0 && !op.shapes_only) Fail("it divides an integer by zero");
   if (b == 0 || b == -1) return remainder ? 0 : static_cast<int64_t>(-static_cast<uint64_t>(a));

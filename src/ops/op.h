@@ -22,7 +22,7 @@ struct Op {
   std::span<Tensor* const> outputs;       // never null
   Isa isa;
   bool shapes_only = false;  // the elements mean nothing, so costly work may be left out
-  int threads = 1;           // that it may use
+  int threads = 1;           // how many it may use
 
   const Tensor* Optional(size_t index) const {
     return index < inputs.size() ? inputs[index] : nullptr;
@@ -56,8 +56,7 @@ OpTable ResizeOps();
 OpTable ShapeOps();
 OpTable SoftmaxOps();
 
-// Whether the node works with its output in the place of this input, which nothing reads
-// afterwards.
+// Whether the node can write its output over this input, provided that nothing else still needs it.
 bool MayOverwrite(const Graph& graph, const Node& node, size_t input);
 
 void RequireSameType(const Tensor& a, const Tensor& b);

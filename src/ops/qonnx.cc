@@ -142,7 +142,7 @@ void MultiThreshold(const Op& op) {
   });
 }
 
-// The layers would round a value that is not of its type, and so hide a wrong input.
+// A layer would silently round a value that is not of the declared type, so it is refused here.
 void CheckFinnType(const Op& op) {
   const Tensor& input = op.Input(0);
   op.outputs[0]->CopyFrom(input, input.shape());

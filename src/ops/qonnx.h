@@ -1,4 +1,5 @@
-// QONNX keeps quantized values in float tensors. These say which values its quantizers can give.
+// QONNX is the ONNX dialect of Brevitas and of FINN, a compiler for FPGAs. It keeps quantized
+// values in float tensors. These functions say which values its quantizers can give.
 #pragma once
 
 #include <optional>

@@ -153,16 +153,16 @@ void Tile(const Op& op) {
   CopyStrided(input, 0, walk, strides, op.Output(input.type(), shape));
 }
 
-// Reads the input as `blocked`, and writes its axes in `order`.
-void MoveBlocks(const Op& op, const Shape& blocked, std::array<size_t, 6> order, Shape shape) {
+// Reads the input as `parts`, and writes its axes in `order`.
+void MovePatches(const Op& op, const Shape& parts, std::array<size_t, 6> order, Shape shape) {
   Tensor split;
   Tensor moved;
-  split.CopyFrom(op.Input(0), blocked);
+  split.CopyFrom(op.Input(0), parts);
   Transpose(split, order, moved);
   op.outputs[0]->CopyFrom(moved, std::move(shape));
 }
 
-std::array<int64_t, 5> ImageAndBlockSizes(const Op& op) {
+std::array<int64_t, 5> SizesAndPatchSide(const Op& op) {
   const Shape& shape = op.Input(0).shape();
   const auto block = op.node.Get<int64_t>("blocksize");
   if (shape.size() != 4 || block < 1 || block > limits::kImageSide) {
@@ -171,29 +171,30 @@ std::array<int64_t, 5> ImageAndBlockSizes(const Op& op) {
   return {shape[0], shape[1], shape[2], shape[3], block};
 }
 
-// Whether the channels run over the places in a block first, and then over the image's own.
-bool HasBlocksOutside(const Node& node) {
+// These two operators trade channels for the places in a square patch of pixels. This says whether
+// the place is the outer part of the deep tensor's channel index.
+bool HasPlacesOutside(const Node& node) {
   const std::string mode = node.Text("mode", "DCR");
   if (mode != "DCR" && mode != "CRD") Fail("'{}' is not a mode of it", mode);
   return mode == "DCR";
 }
 
 void DepthToSpace(const Op& op) {
-  const auto [n, depth, h, w, b] = ImageAndBlockSizes(op);
+  const auto [n, depth, h, w, b] = SizesAndPatchSide(op);
   const int64_t c = depth / (b * b);
   const Shape shape = {n, c, h * b, w * b};
-  if (HasBlocksOutside(op.node)) {
-    return MoveBlocks(op, {n, b, b, c, h, w}, {0, 3, 4, 1, 5, 2}, shape);
+  if (HasPlacesOutside(op.node)) {
+    return MovePatches(op, {n, b, b, c, h, w}, {0, 3, 4, 1, 5, 2}, shape);
   }
-  MoveBlocks(op, {n, c, b, b, h, w}, {0, 1, 4, 2, 5, 3}, shape);
+  MovePatches(op, {n, c, b, b, h, w}, {0, 1, 4, 2, 5, 3}, shape);
 }
 
 void SpaceToDepth(const Op& op) {
-  const auto [n, c, h, w, b] = ImageAndBlockSizes(op);
+  const auto [n, c, h, w, b] = SizesAndPatchSide(op);
   using Order = std::array<size_t, 6>;
-  MoveBlocks(op, {n, c, h / b, b, w / b, b},
-             HasBlocksOutside(op.node) ? Order{0, 3, 5, 1, 2, 4} : Order{0, 1, 3, 5, 2, 4},
-             {n, c * b * b, h / b, w / b});
+  MovePatches(op, {n, c, h / b, b, w / b, b},
+              HasPlacesOutside(op.node) ? Order{0, 3, 5, 1, 2, 4} : Order{0, 1, 3, 5, 2, 4},
+              {n, c * b * b, h / b, w / b});
 }
 
 }  // namespace

@@ -51,8 +51,8 @@ class ScoreStep {
   float stand_in_ = 0;
 };
 
-// Sets `result` to e^(score - max), and returns the part of it that is not all zeros. Under a
-// causal mask that is half. It ends where SumOf() gives the same bits as on the whole.
+// Sets `result` to e^(score - max), and returns it without its tail of zeros, which a causal mask
+// makes half of an average row. The cut is placed so that SumOf() gives the bits of the whole row.
 std::span<float> Exponentials(Isa isa, std::span<const float> scores, float max, float* result) {
   const size_t count = WithoutTailBelow(isa, scores, max, kLowestExponent);
   const std::span<float> part(result, count);

@@ -16,12 +16,12 @@ class ConstantPool {
  public:
   // Notes what the graph's nodes and outputs will read. Without this, nothing is freed.
   void ExpectReads(const Graph& graph);
-  // Those that were expected of `old` go to `value`.
+  // `value` takes the place of `old`, and so gets the reads that were expected of it.
   void Replace(ValueId old, ValueId value) { reads_left_[value] += reads_left_[old]; }
-  // For the input of a node that stays in the graph.
+  // Marks a constant that a node of the finished graph reads, so that it is never freed.
   void Keep(Graph& graph, ValueId id);
-  // After a node of the model, which read `inputs` and made `results` and all values from
-  // `first_new`.
+  // Frees what is no longer needed after a node of the model has been added. The node read
+  // `inputs`, and made `results` and all values from `first_new` on.
   void FreeAfter(Graph& graph, std::span<const ValueId> inputs, std::span<const ValueId> results,
                  ValueId first_new);
 

@@ -58,7 +58,7 @@ Interval CodesOf(const Encoding& encoding) {
 
 Interval Opposite(Interval codes) { return {-codes.max, -codes.min}; }
 
-// Nothing if it lies between two codes.
+// The code that stands for `value`; nothing if it lies between two.
 std::optional<double> CodeFor(const Encoding& encoding, double value) {
   if (value == 0) return 0;
   const double code = std::nearbyint(value / encoding.scales[0]);
@@ -68,7 +68,7 @@ std::optional<double> CodeFor(const Encoding& encoding, double value) {
   return is_exact ? std::optional(code) : std::nullopt;
 }
 
-// It is never narrower than the model made it.
+// The same scales with other codes, and never with fewer bits than the model gave it.
 std::optional<Encoding> Recoded(const Encoding& encoding, Interval codes) {
   if (encoding.format != Format::kInt) return encoding;
   std::optional<Encoding> result =

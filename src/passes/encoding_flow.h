@@ -6,7 +6,7 @@
 
 namespace mgs {
 
-// Of the node's first output.
+// The encoding of the node's first output, if it has one.
 std::optional<Encoding> InferEncoding(const Graph& graph, const Node& node);
 
 // Whether that output is a quantizer's, at most moved about. Such a value is never quantized again.

@@ -1,5 +1,5 @@
-// Where a model's own quantization comes from. graph.h defines an Encoding. These functions give
-// nothing for values that the layers could not take.
+// Reads a model's own quantization off its quantizers, as an Encoding (see graph.h): scales times
+// codes. These functions give nothing where the layers could not take the codes or the scales.
 #pragma once
 
 #include "graph/graph.h"
@@ -13,7 +13,8 @@ void EncodeWholeWeights(Graph& graph);
 
 // An encoding of the node's output that has only its scales, from the constant `scale`.
 std::optional<Encoding> ScalesOf(const Graph& graph, const Node& node, ValueId scale);
-// `stored` is what the model's own type holds, which decides the width.
+// Adds the range of the codes. `stored` is that range before the zero point is taken off, as the
+// model's own type holds it, and decides the width.
 std::optional<Encoding> WithCodes(std::optional<Encoding> encoding, Interval codes,
                                   Interval stored);
 std::optional<Encoding> Rescaled(std::optional<Encoding> encoding, double factor);

@@ -43,7 +43,7 @@ bool FoldBatchNorm(Graph& graph, Node& node, const Node& norm) {
   const Value& weights = graph.values[operand.value];
   const std::array parameters = {graph.Constant(norm.inputs[1]), graph.Constant(norm.inputs[2]),
                                  graph.Constant(norm.inputs[3]), graph.Constant(norm.inputs[4])};
-  // Weights that arrive quantized must stay on their encoding.
+  // Weights that the model has quantized must keep their codes and scales.
   if (!weights.constant || weights.encoding || ChannelAxis(graph, layer) != 1 ||
       std::ranges::count(parameters, nullptr) != 0) {
     return false;

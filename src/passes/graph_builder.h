@@ -29,7 +29,7 @@ class GraphBuilder {
   // For lowerings. The nodes that they emit are named after the one that they replace.
   ValueId Emit(std::string op, std::vector<ValueId> inputs, Attributes attributes = {});
   void Emit(Node node);
-  // With the meaning that the newest opset gives it, and with `suffix` after its name.
+  // Like Emit(), but under the newest opset, and with `suffix` after the name.
   ValueId EmitNamed(std::string_view suffix, std::string op, std::vector<ValueId> inputs,
                     Attributes attributes = {});
   ValueId Constant(Tensor tensor) { return graph_.AddConstant(current_.name, std::move(tensor)); }
@@ -43,7 +43,7 @@ class GraphBuilder {
   void SetResult(ValueId value, size_t output = 0);
   ValueId NewValue() { return graph_.AddValue(current_.name); }
 
-  // Copies, because emitting moves the values. Both fail for kNoValue.
+  // These return copies, because emitting a node may move the values. Both fail for kNoValue.
   Shape ShapeOf(ValueId id) const { return At(id).shape; }
   DataType TypeOf(ValueId id) const { return At(id).type; }
   const Graph& graph() const { return graph_; }
@@ -60,7 +60,8 @@ class GraphBuilder {
   Node current_;
   std::map<ValueId, ValueId> replacements_;
   ConstantPool constants_;
-  // Stand in for a node's inputs in turn. So many of their first bytes are zero already.
+  // The tensors of zeros that stand in for a node's inputs, each with the number of its bytes that
+  // are zero already. They are reused from node to node.
   std::deque<std::pair<Tensor, size_t>> zeros_;
   int64_t elements_ = 0;
 };

@@ -35,8 +35,8 @@ void Gemm(GraphBuilder& builder, const Node& node) {
   builder.SetResult(EmitGemm(builder, node, node.Input(0), node.Input(1), node.Input(2)));
 }
 
-Shape AxesOfImage(GraphBuilder& builder, ValueId image) {
-  Shape order(builder.ShapeOf(image).size());
+Shape AxesOf(GraphBuilder& builder, ValueId maps) {
+  Shape order(builder.ShapeOf(maps).size());
   if (order.size() < 2) Fail("its input is not an image");
   std::iota(order.begin(), order.end(), 0);
   return order;
@@ -52,21 +52,21 @@ ValueId PlusOptional(GraphBuilder& builder, ValueId value, ValueId addend) {
   return addend == kNoValue ? value : builder.Emit("Add", {value, addend});
 }
 
-ValueId ToChannelsFirst(GraphBuilder& builder, ValueId image) {
-  Shape order = AxesOfImage(builder, image);
+ValueId ToChannelsFirst(GraphBuilder& builder, ValueId maps) {
+  Shape order = AxesOf(builder, maps);
   std::rotate(order.begin() + 1, order.end() - 1, order.end());
-  return builder.Transpose(image, order);
+  return builder.Transpose(maps, order);
 }
 
-ValueId ToChannelsLast(GraphBuilder& builder, ValueId image) {
-  Shape order = AxesOfImage(builder, image);
+ValueId ToChannelsLast(GraphBuilder& builder, ValueId maps) {
+  Shape order = AxesOf(builder, maps);
   std::rotate(order.begin() + 1, order.begin() + 2, order.end());
-  return builder.Transpose(image, order);
+  return builder.Transpose(maps, order);
 }
 
 ValueId TransposedMatrices(GraphBuilder& builder, ValueId value) {
   if (builder.ShapeOf(value).size() < 2) return value;
-  Shape order = AxesOfImage(builder, value);
+  Shape order = AxesOf(builder, value);
   std::iter_swap(order.end() - 1, order.end() - 2);
   return builder.Transpose(value, order);
 }

@@ -1,5 +1,5 @@
-// Operators that are rewritten to others as the model loads. Every dot product thereby ends up in
-// a Conv or a MatMul, and every quantized operator becomes a float one between quantizers.
+// A *lowering* rewrites an operator to others as the model loads. Every dot product thereby ends up
+// in a Conv or a MatMul, and every quantized operator becomes a float one between quantizers.
 #pragma once
 
 #include <map>
@@ -24,8 +24,8 @@ ValueId Scaled(GraphBuilder& builder, ValueId value, float factor);
 // `addend` may be kNoValue.
 ValueId PlusOptional(GraphBuilder& builder, ValueId value, ValueId addend);
 // From [batch, ..., channels] to [batch, channels, ...], and back.
-ValueId ToChannelsFirst(GraphBuilder& builder, ValueId image);
-ValueId ToChannelsLast(GraphBuilder& builder, ValueId image);
+ValueId ToChannelsFirst(GraphBuilder& builder, ValueId maps);
+ValueId ToChannelsLast(GraphBuilder& builder, ValueId maps);
 // Exchanges the last two axes, if it has two.
 ValueId TransposedMatrices(GraphBuilder& builder, ValueId value);
 
@@ -36,7 +36,7 @@ void AlignOldBroadcast(GraphBuilder& builder, Node& node);
 // `product_attributes` go on the MatMul.
 ValueId EmitGemm(GraphBuilder& builder, const Node& node, ValueId a, ValueId b, ValueId c,
                  const Attributes& product_attributes = {});
-// From the inputs of a MatMulIntegerToFloat.
+// An integer product, scaled to floats. `node` has the inputs of a MatMulIntegerToFloat.
 ValueId EmitScaledProduct(GraphBuilder& builder, const Node& node);
 
 }  // namespace mgs

@@ -24,7 +24,7 @@ ValueId AfterCache(GraphBuilder& builder, ValueId past, ValueId split) {
   return past == kNoValue ? split : builder.Emit("Concat", {past, split}, {{"axis", int64_t{2}}});
 }
 
-// The steps within are FP32, and ONNX's float16 cases leave no room to skip the last rounding too.
+// The steps run in FP32. A float16 result is still rounded, as ONNX's test cases demand.
 ValueId InTypeOf(GraphBuilder& builder, ValueId model, ValueId value) {
   if (builder.TypeOf(model) != DataType::kFloat16) return value;
   return builder.Emit("Cast", {value}, {{"to", static_cast<int64_t>(DataType::kFloat16)}});
@@ -111,8 +111,8 @@ std::optional<float> RuntimeScale(const Node& node) {
   return scale != 0 ? std::optional(scale) : std::nullopt;
 }
 
-// Only on a whole sequence at once. Its lengths then matter only to the padding at the end, which
-// no other token sees.
+// It runs only on a whole sequence at once. Its inputs with the sequences' lengths can then be
+// ignored: they only mark padding at the end, which no earlier token sees.
 void GroupQueryAttention(GraphBuilder& builder, const Node& node) {
   enum Input : size_t { kPastKey = 3, kCosines = 7, kSines, kPositions, kBias };
   if (node.Flag("smooth_softmax") || !node.Flag("causal", true))
@@ -155,8 +155,8 @@ void GroupQueryAttention(GraphBuilder& builder, const Node& node) {
   builder.SetResult(parts[2], 2);
 }
 
-// Both of ONNX Runtime's older ones have a bias for the scores as input 5, and other masks and
-// caches from `first_unsupported` on.
+// For ONNX Runtime's Attention and MultiHeadAttention. Input 5 is a bias for the scores. All other
+// inputs from `first_unsupported` on are masks and caches.
 void AttendAsRuntime(GraphBuilder& builder, const Node& node, std::array<ValueId, 3> parts,
                      size_t first_unsupported) {
   constexpr size_t kScoreBias = 5;

@@ -40,14 +40,14 @@ ValueId MirroredWeights(GraphBuilder& builder, ValueId weights, int64_t groups) 
 }
 
 // Puts stride - 1 zeros after each element of one axis.
-ValueId WithZerosBetween(GraphBuilder& builder, ValueId image, size_t axis, int64_t stride) {
-  if (stride == 1) return image;
-  Shape shape = builder.ShapeOf(image);
+ValueId WithZerosBetween(GraphBuilder& builder, ValueId maps, size_t axis, int64_t stride) {
+  if (stride == 1) return maps;
+  Shape shape = builder.ShapeOf(maps);
   Shape pads(2 * (shape.size() + 1));
   pads[shape.size() + 1 + axis + 1] = stride - 1;
-  image = builder.Emit("Unsqueeze", {image}, {{"axes", Shape{static_cast<int64_t>(axis) + 1}}});
+  maps = builder.Emit("Unsqueeze", {maps}, {{"axes", Shape{static_cast<int64_t>(axis) + 1}}});
   shape[axis] *= stride;
-  return builder.Reshape(builder.Emit("Pad", {image}, {{"pads", pads}}), shape);
+  return builder.Reshape(builder.Emit("Pad", {maps}, {{"pads", pads}}), shape);
 }
 
 }  // namespace
@@ -67,7 +67,7 @@ void LowerConvTranspose(GraphBuilder& builder, const Node& node) {
   const bool is_same = auto_pad == "SAME_UPPER" || auto_pad == "SAME_LOWER";
   if (!is_same && auto_pad != "NOTSET" && auto_pad != "VALID")
     Fail("'{}' is not a value of auto_pad", auto_pad);
-  ValueId image = node.Input(0);
+  ValueId maps = node.Input(0);
   Shape pads(2 * input.size());
   for (size_t i = 0; i < rank; ++i) {
     const int64_t reach = (weights[2 + i] - 1) * dilations[i];
@@ -81,13 +81,13 @@ void LowerConvTranspose(GraphBuilder& builder, const Node& node) {
       cut_begin = cut < 0 ? 0 : auto_pad == "SAME_UPPER" ? cut / 2 : cut - cut / 2;
       cut_end = cut - cut_begin;
     }
-    image = WithZerosBetween(builder, image, 2 + i, strides[i]);
+    maps = WithZerosBetween(builder, maps, 2 + i, strides[i]);
     pads[2 + i] = reach - cut_begin;
     pads[input.size() + 2 + i] = reach + extra[i] - cut_end - (strides[i] - 1);
   }
   const int64_t groups = node.Int("group", 1);
   builder.SetResult(builder.Emit("Conv",
-                                 {builder.Emit("Pad", {image}, {{"pads", pads}}),
+                                 {builder.Emit("Pad", {maps}, {{"pads", pads}}),
                                   MirroredWeights(builder, node.Input(1), groups), node.Input(2)},
                                  {{"dilations", dilations}, {"group", groups}}));
 }

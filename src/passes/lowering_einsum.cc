@@ -10,7 +10,8 @@
 namespace mgs {
 namespace {
 
-// One character for each axis. Those of an ellipsis are numbered from its end, below the letters.
+// An operand, with one character for each axis. The axes that "..." stands for get the characters
+// 1, 2 and so on from the last one back, which no letter can clash with.
 struct Term {
   ValueId value;
   std::string indices;

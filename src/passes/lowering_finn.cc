@@ -50,9 +50,9 @@ void QuantAveragePool(GraphBuilder& builder, const Node& node) {
   if (layout != "NCHW" && layout != "NHWC") Fail("'{}' is not a data_layout", layout);
   const auto sum_bits =
       static_cast<int64_t>(std::bit_width(((uint64_t{1} << input_bits) - 1) * kernel * kernel));
-  const ValueId image = layout == "NHWC" ? ToChannelsFirst(builder, node.Input(0)) : node.Input(0);
+  const ValueId maps = layout == "NHWC" ? ToChannelsFirst(builder, node.Input(0)) : node.Input(0);
   const ValueId mean = builder.Emit(
-      "AveragePool", {image},
+      "AveragePool", {maps},
       {{"kernel_shape", Shape(2, kernel)}, {"strides", Shape(2, node.Get<int64_t>("stride"))}});
   const ValueId sum =
       builder.Emit("Round", {Scaled(builder, mean, static_cast<float>(kernel * kernel))});
@@ -81,10 +81,10 @@ void Im2Col(GraphBuilder& builder, const Node& node) {
     Fail("its input is not [batch, height, width, channels]");
   const Shape kernel = SizesOf(node, "kernel_size", 2);
   const Shape pads = SizesOf(node, "pad_amount", 4, 0);
-  ValueId image = builder.Emit("Pad", {node.Input(0)},
-                               {{"pads", Shape{0, pads[0], pads[1], 0, 0, pads[2], pads[3], 0}},
-                                {"value", static_cast<float>(node.Int("pad_value", 0))}});
-  const Shape padded = builder.ShapeOf(image);
+  ValueId maps = builder.Emit("Pad", {node.Input(0)},
+                              {{"pads", Shape{0, pads[0], pads[1], 0, 0, pads[2], pads[3], 0}},
+                               {"value", static_cast<float>(node.Int("pad_value", 0))}});
+  const Shape padded = builder.ShapeOf(maps);
   const Window window({.attributes = {{"strides", SizesOf(node, "stride", 2)},
                                       {"dilations", SizesOf(node, "dilations", 2, 1)}}},
                       {padded[0], padded[3], padded[1], padded[2]}, kernel);
@@ -93,9 +93,9 @@ void Im2Col(GraphBuilder& builder, const Node& node) {
     Tensor places(DataType::kInt64, {along.output, along.kernel});
     for (int64_t i = 0; i < std::ssize(places.elements<int64_t>()); ++i)
       places.SetInt(i, along.At(i / along.kernel, i % along.kernel));
-    image = builder.Emit("Gather", {image, builder.Constant(std::move(places))}, {{"axis", axis}});
+    maps = builder.Emit("Gather", {maps, builder.Constant(std::move(places))}, {{"axis", axis}});
   }
-  builder.SetResult(builder.Reshape(builder.Transpose(image, {0, 1, 3, 2, 4, 5}), {0, 0, 0, -1}));
+  builder.SetResult(builder.Reshape(builder.Transpose(maps, {0, 1, 3, 2, 4, 5}), {0, 0, 0, -1}));
 }
 
 }  // namespace

@@ -1,5 +1,5 @@
-// Integer operators as float ones between DequantizeLinear and QuantizeLinear. The layer then finds
-// its operands on an encoding, and recovers their codes exactly.
+// Integer operators as float ones between DequantizeLinear and QuantizeLinear. The layer's operands
+// then have an Encoding, from which it recovers their codes exactly.
 #include <algorithm>
 
 #include "layers/layer.h"
@@ -41,8 +41,8 @@ ValueId DequantizeBias(GraphBuilder& builder, ValueId bias, ValueId scale_a, Val
 }
 
 // Emits `op`, which takes its channels first, for a node that may have them last.
-ValueId EmitOnImage(GraphBuilder& builder, const Node& node, const std::string& op,
-                    std::vector<ValueId> inputs, Attributes attributes = {}) {
+ValueId EmitChannelsFirst(GraphBuilder& builder, const Node& node, const std::string& op,
+                          std::vector<ValueId> inputs, Attributes attributes = {}) {
   attributes.insert(node.attributes.begin(), node.attributes.end());
   if (!node.Flag("channels_last")) return builder.Emit(op, inputs, attributes);
   inputs[0] = ToChannelsFirst(builder, inputs[0]);
@@ -52,7 +52,7 @@ ValueId EmitOnImage(GraphBuilder& builder, const Node& node, const std::string& 
 void QLinearConv(GraphBuilder& builder, const Node& node) {
   const std::vector inputs = {DequantizeInput(builder, node, 0), DequantizeInput(builder, node, 3),
                               DequantizeBias(builder, node.Input(8), node.Input(1), node.Input(4))};
-  SetQuantizedResult(builder, node, EmitOnImage(builder, node, "Conv", inputs, kExact), 6);
+  SetQuantizedResult(builder, node, EmitChannelsFirst(builder, node, "Conv", inputs, kExact), 6);
 }
 
 void QLinearMatMul(GraphBuilder& builder, const Node& node) {
@@ -79,7 +79,7 @@ ValueId WithoutZeroPoint(GraphBuilder& builder, ValueId codes, ValueId zero_poin
 void ConvInteger(GraphBuilder& builder, const Node& node) {
   const std::vector inputs = {WithoutZeroPoint(builder, node.Input(0), node.Input(2), 1),
                               WithoutZeroPoint(builder, node.Input(1), node.Input(3), 0)};
-  builder.SetResult(EmitOnImage(builder, node, "Conv", inputs, kExactSums));
+  builder.SetResult(EmitChannelsFirst(builder, node, "Conv", inputs, kExactSums));
 }
 
 ValueId IntegerProduct(GraphBuilder& builder, ValueId a, ValueId b, ValueId a_zero,
@@ -133,12 +133,6 @@ ValueId UnpackedCodes(GraphBuilder& builder, ValueId packed, DataType type, int6
   return builder.Constant(std::move(codes));
 }
 
-Tensor FirstIndex() {
-  Tensor index(DataType::kInt64, {});
-  index.SetInt(0, 0);
-  return index;
-}
-
 // Whether a constant has one value for each of `rows` rows, however often it repeats it.
 bool IsEvenInRows(const Tensor* values, size_t rows) {
   if (values == nullptr) return false;
@@ -173,8 +167,7 @@ void MatMulNBits(GraphBuilder& builder, const Node& node) {
     if (Elements(builder.ShapeOf(values)) == 1) return values;
     values = builder.Reshape(values, {outputs, blocks});
     if (!is_even && !is_reordered) return values;
-    return builder.Emit("Gather",
-                        {values, is_even ? builder.Constant(FirstIndex()) : node.Input(4)},
+    return builder.Emit("Gather", {values, is_even ? builder.Integer(0) : node.Input(4)},
                         {{"axis", int64_t{1}}});
   };
   const Attributes layout = {{"axis", int64_t{is_even ? 0 : 1}},
@@ -242,7 +235,7 @@ std::string FloatOp(const Node& node) {
 
 void QLinearUnary(GraphBuilder& builder, const Node& node) {
   const ValueId input = DequantizeInput(builder, node, 0);
-  SetQuantizedResult(builder, node, EmitOnImage(builder, node, FloatOp(node), {input}), 3);
+  SetQuantizedResult(builder, node, EmitChannelsFirst(builder, node, FloatOp(node), {input}), 3);
 }
 
 void QLinearSoftmax(GraphBuilder& builder, const Node& node) {

@@ -1,4 +1,5 @@
-// Bounds on a node's output, from those on its inputs.
+// A value's *range* is a pair of bounds that its elements keep for any input. It is inferred for a
+// node's output from the ranges of its inputs.
 #pragma once
 
 #include "graph/graph.h"
@@ -16,7 +17,7 @@ bool OnlyMoves(const Node& node);
 bool IsDequantize(const Node& node);
 // Whether its output is a scale times a code.
 bool IsQuantizer(const Node& node);
-// Minus infinity if it is not a constant.
+// What a Pad fills in; minus infinity if that is not a constant.
 double PadValue(const Graph& graph, const Node& node);
 
 // A quantizer to integers gives a scale times a code, which is a stored code less a zero point.

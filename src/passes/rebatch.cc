@@ -9,8 +9,8 @@
 namespace mgs {
 namespace {
 
-// The axis that holds the batch, and how many of that axis's elements lie outside the batch: T, if
-// [T, batch] was reshaped to [T * batch].
+// Where a tensor has its batch. A Reshape may merge it with the axes before it, and `outside` is
+// then the product of their sizes: T, if [T, batch] became [T * batch].
 struct BatchPlace {
   size_t axis = 0;
   int64_t outside = 1;
@@ -24,12 +24,12 @@ BatchPlace Reshaped(BatchPlace place, const Shape& from, const Shape& to) {
   return {axis, outside / std::max<int64_t>(Elements(to, 0, axis), 1)};
 }
 
-Shape ForOneImage(Shape shape, size_t axis, int64_t batch) {
+Shape ForOneSample(Shape shape, size_t axis, int64_t batch) {
   if (axis < shape.size()) shape[axis] /= batch;
   return shape;
 }
 
-// Constants such as a class token were repeated for each image.
+// Constants such as a class token were repeated for each sample.
 ValueId FirstPart(GraphBuilder& builder, ValueId id, int64_t batch) {
   const Tensor& whole = *builder.graph().Constant(id);
   Shape shape = whole.shape();
@@ -59,14 +59,14 @@ Graph ToBatchOfOne(const Graph& batched) {
     if (outside_batch.contains(node.inputs[0])) place.outside = outside_batch[node.inputs[0]];
     if (node.op == "Reshape") {
       place = Reshaped(place, input, result);
-      node.attributes["shape"] = ForOneImage(result, place.axis, batch);
+      node.attributes["shape"] = ForOneSample(result, place.axis, batch);
       node.inputs.resize(1);
     } else if (node.op == "Expand" && !result.empty() && result[0] % batch == 0) {
-      node.attributes["shape"] = ForOneImage(result, 0, batch);
+      node.attributes["shape"] = ForOneSample(result, 0, batch);
       node.inputs.resize(1);
     } else if (node.op == "Resize" && node.Input(3) != kNoValue && !node.Has("axes")) {
       node.inputs[3] =
-          builder.Constant(Tensor::Ints({std::ssize(result)}, ForOneImage(result, 0, batch)));
+          builder.Constant(Tensor::Ints({std::ssize(result)}, ForOneSample(result, 0, batch)));
     }
     if (place.outside > 1) outside_batch[output] = place.outside;
     for (ValueId& id : node.inputs) {

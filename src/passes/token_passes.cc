@@ -42,7 +42,7 @@ bool AbsorbStep(const Graph& graph, const Node& step, Node& softmax) {
   return true;
 }
 
-// PyTorch writes Where(IsNaN(p), 0, p) after it.
+// PyTorch writes Where(IsNaN(p), 0, p) after the Softmax of attention.
 void AbsorbNanGuard(const Graph& graph, const std::vector<Node*>& readers, Node& softmax) {
   if (readers.size() != 2 || readers[0] == nullptr || readers[1] == nullptr) return;
   Node& guard = *readers[1];

@@ -6,9 +6,9 @@
 
 namespace mgs {
 
-void ByteReader::EndInflating::operator()(z_stream_s* stream) const {
-  inflateEnd(stream);
-  delete stream;
+void ByteReader::EndInflating::operator()(z_stream_s* state) const {
+  inflateEnd(state);
+  delete state;
 }
 
 ByteReader::ByteReader(std::shared_ptr<const Bytes> bytes) : bytes_(std::move(bytes)) {
@@ -27,11 +27,11 @@ size_t ByteReader::Read(std::span<char> to) {
 }
 
 size_t ByteReader::Inflate(std::span<char> to) {
-  constexpr uint64_t kBlockBytes = 1 << 16;
+  constexpr uint64_t kChunkBytes = 1 << 16;
   size_t filled = 0;
   while (filled < to.size() && !has_ended_) {
     if (packed_.size() - packed_used_ < kGzipMagic.size()) {
-      const uint64_t count = std::min(kBlockBytes, bytes_->size() - offset_);
+      const uint64_t count = std::min(kChunkBytes, bytes_->size() - offset_);
       packed_ = packed_.substr(std::exchange(packed_used_, 0)) + bytes_->Read(offset_, count);
       offset_ += count;
     }
@@ -39,7 +39,7 @@ size_t ByteReader::Inflate(std::span<char> to) {
     const std::string_view unread = std::string_view(packed_).substr(packed_used_);
     has_ended_ = gzip_->total_in == 0 && !unread.starts_with(kGzipMagic);
     if (has_ended_) break;
-    const size_t room = std::min<size_t>(to.size() - filled, kBlockBytes);
+    const size_t room = std::min<size_t>(to.size() - filled, kChunkBytes);
     gzip_->next_in = reinterpret_cast<Bytef*>(packed_.data() + packed_used_);
     gzip_->avail_in = unread.size();
     gzip_->next_out = reinterpret_cast<Bytef*>(&to[filled]);

@@ -21,7 +21,7 @@ class ByteReader {
 
  private:
   struct EndInflating {
-    void operator()(z_stream_s* stream) const;
+    void operator()(z_stream_s* state) const;
   };
   size_t Inflate(std::span<char> to);
 

@@ -7,11 +7,12 @@
 
 namespace mgs {
 
-// Tells contents apart that differ by accident. Journals store it, so it never changes.
+// A CRC-32 of a series of parts, which shows whether a model or a data set has changed. Journals
+// store it, so the way in which it is computed must stay as it is.
 class Digest {
  public:
   Digest& Add(std::string_view bytes);
-  // The same as Add(), for bytes that come in pieces.
+  // Together these do what Add() does, for a part that comes in pieces.
   Digest& StartPart(uint64_t size);
   Digest& AddPiece(std::string_view bytes);
   template <typename T>

@@ -23,7 +23,7 @@ class Bytes {
   virtual ~Bytes() = default;
 
   virtual uint64_t size() const = 0;
-  // Fails if they are not all there.
+  // Fails if the contents end too early.
   std::string Read(uint64_t offset, uint64_t count) const;
   // The first `most` bytes, or all if there are fewer.
   std::string Start(uint64_t most) const { return Read(0, std::min(size(), most)); }

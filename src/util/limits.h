@@ -19,7 +19,7 @@ inline constexpr int64_t kImagePixels = int64_t{1} << (28 - kFuzzShift);
 inline constexpr int64_t kImageSide = 65535;
 inline constexpr int64_t kTensorElements = int64_t{1} << (kFuzzShift == 0 ? 30 : 16);
 inline constexpr size_t kTensorRank = 12;
-// All constants of a model together, and all the tensors that one input produces.
+// All constants of a model together, and all the tensors that one sample produces.
 inline constexpr int64_t kGraphElements = int64_t{1} << (kFuzzShift == 0 ? 38 : 21);
 inline constexpr size_t kGraphNodes = size_t{1} << (18 - kFuzzShift / 2);
 inline constexpr int kFunctionDepth = 32;

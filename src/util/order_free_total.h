@@ -7,8 +7,11 @@
 
 namespace mgs {
 
-// A sum of numbers that are not negative, which is the same in any order. Each is cut to 24 bits,
-// and added as an integer to the word of its magnitude. Totals merge by adding their words.
+// A sum of non-negative reals that does not depend on their order, and so not on threads or ranks.
+//
+// Integer sums have that property, so there is a 64-bit *word* for each range of 8 exponents. A
+// number goes to the word of its range as an integer, which keeps at least 24 of its bits. Two
+// totals merge by adding their words.
 struct OrderFreeTotal {
   static constexpr int kExponentsInWord = 8;
   static constexpr int kLeastExponent = -640;

@@ -95,13 +95,13 @@ void OutputFile::RewriteStart(std::string_view bytes) {
   if (std::fseek(spool_.get(), 0, SEEK_END) != 0) FailToWrite();
 }
 
-void OutputFile::CopySpoolTo(std::FILE* stream) {
-  if (stream == nullptr || std::fseek(spool_.get(), 0, SEEK_SET) != 0) FailToWrite();
-  std::array<char, 1 << 16> block{};
-  while (const size_t count = std::fread(block.data(), 1, block.size(), spool_.get())) {
-    if (std::fwrite(block.data(), 1, count, stream) != count) FailToWrite();
+void OutputFile::CopySpoolTo(std::FILE* file) {
+  if (file == nullptr || std::fseek(spool_.get(), 0, SEEK_SET) != 0) FailToWrite();
+  std::array<char, 1 << 16> chunk{};
+  while (const size_t count = std::fread(chunk.data(), 1, chunk.size(), spool_.get())) {
+    if (std::fwrite(chunk.data(), 1, count, file) != count) FailToWrite();
   }
-  if (std::ferror(spool_.get()) != 0 || std::fflush(stream) != 0) FailToWrite();
+  if (std::ferror(spool_.get()) != 0 || std::fflush(file) != 0) FailToWrite();
 }
 
 std::string OutputFile::Contents() {
@@ -114,18 +114,18 @@ std::string OutputFile::Contents() {
 
 void OutputFile::Stage() {
   if (staged_ || destination_.empty()) return;
-  const Stream staged(std::fopen(staged_path_.c_str(), "wbx"));
+  const OpenFile staged(std::fopen(staged_path_.c_str(), "wbx"));
   staged_ = staged != nullptr;
   if (staged_) CopyAccess(destination_, staged_path_);  // before there is anything to read in it
   CopySpoolTo(staged.get());
   if (fsync(fileno(staged.get())) != 0) FailToWrite();
 }
 
-// Renaming would part the file from its other names. The room is set aside first, so that a full
-// disk leaves the old contents.
+// For a file with several hard links, which renaming would separate. The room is reserved first, so
+// that a full disk leaves the old contents.
 void OutputFile::Overwrite() {
   const auto size = static_cast<off_t>(fs::file_size(staged_path_));
-  const Stream file(std::fopen(destination_.c_str(), "r+b"));
+  const OpenFile file(std::fopen(destination_.c_str(), "r+b"));
   if (!file) FailToWrite();
   if (size > 0 && fallocate(fileno(file.get()), FALLOC_FL_KEEP_SIZE, 0, size) != 0 &&
       errno != EOPNOTSUPP)
@@ -136,8 +136,8 @@ void OutputFile::Overwrite() {
 
 void OutputFile::Commit() {
   if (descriptor_ == STDOUT_FILENO) return CopySpoolTo(stdout);
-  if (descriptor_) return CopySpoolTo(Stream(fdopen(dup(*descriptor_), "w")).get());
-  if (destination_.empty()) return CopySpoolTo(Stream(std::fopen(path_.c_str(), "wb")).get());
+  if (descriptor_) return CopySpoolTo(OpenFile(fdopen(dup(*descriptor_), "w")).get());
+  if (destination_.empty()) return CopySpoolTo(OpenFile(std::fopen(path_.c_str(), "wb")).get());
   Stage();
   if (std::error_code error; fs::hard_link_count(destination_, error) > 1 && !error)
     return Overwrite();

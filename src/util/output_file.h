@@ -9,9 +9,10 @@ namespace mgs {
 // Where writing to `path` would land, with all links followed, even to a file that is not there
 // yet.
 std::filesystem::path DestinationOf(const std::filesystem::path& path);
-// The number of the open file that a path such as "-" or /dev/stderr stands for.
+// The file descriptor that a path such as "-" or /dev/stderr stands for.
 std::optional<int> DescriptorOf(const std::filesystem::path& path);
-// A hidden name beside `destination` that no other run has, nor had before it was killed.
+// Output is *staged*: written under a hidden name beside its destination, and renamed when it is
+// whole. The name is random, so that no other run has it or has left it behind.
 std::filesystem::path StagingPathFor(const std::filesystem::path& destination);
 // Gives `replacement` the mode and, where that is allowed, the owner of `original`, if that exists.
 void CopyAccess(const std::filesystem::path& original, const std::filesystem::path& replacement);
@@ -36,10 +37,10 @@ class OutputFile {
   std::string Contents();
 
  private:
-  using Stream = std::unique_ptr<std::FILE, CloseFile>;
+  using OpenFile = std::unique_ptr<std::FILE, CloseFile>;
 
   [[noreturn]] void FailToWrite() const;
-  void CopySpoolTo(std::FILE* stream);
+  void CopySpoolTo(std::FILE* file);
   void Overwrite();
 
   std::filesystem::path path_;
@@ -47,7 +48,7 @@ class OutputFile {
   std::optional<int> descriptor_;
   std::filesystem::path destination_;  // path_ with links resolved; empty for pipes and devices
   std::filesystem::path staged_path_;
-  Stream spool_;  // has no name, so a run that is killed leaves nothing behind
+  OpenFile spool_;  // has no name, so a run that is killed leaves nothing behind
   bool staged_ = false;
 };
 

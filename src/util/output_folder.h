@@ -10,11 +10,11 @@
 
 namespace mgs {
 
-// A folder of the named files, which may lie in folders within it, that appears whole, on Commit(),
-// or not at all.
+// A folder that appears whole, on Commit(), or not at all.
 class OutputFolder {
  public:
-  // With `replace`, an existing folder may hold these files, and no others.
+  // `names` are the paths of its files within it. With `replace`, it takes the place of an existing
+  // folder that holds just those files.
   OutputFolder(const std::filesystem::path& path, std::vector<std::string> names, bool replace);
   OutputFolder(const OutputFolder&) = delete;
   OutputFolder& operator=(const OutputFolder&) = delete;

@@ -9,7 +9,8 @@ namespace mgs {
 // `requested`, or the number of cores if that is 0.
 int ResolveThreads(int requested);
 
-// Whole images side by side scale best. With few images, the threads share each one's layers.
+// How threads divide a run. Each takes whole samples, which scales best, unless there are so few
+// that half of the threads would idle. Then all work on the layers of one sample.
 struct ThreadSplit {
   ThreadSplit(int threads, size_t image_count)
       : images(2 * image_count > static_cast<size_t>(threads) ? threads : 1),

@@ -4,7 +4,7 @@
 
 namespace mgs {
 
-// That of this thread's innermost StopScope. A thread that works for another takes over its token.
+// The token of this thread's innermost StopScope. A worker thread opens a scope with its caller's.
 std::stop_token CurrentStopToken();
 
 // Long loops call this between pieces of work.

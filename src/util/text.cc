@@ -75,7 +75,7 @@ std::string DecodeText(std::string_view bytes) {
 
 bool LooksLikeText(std::string_view first_bytes) {
   if (first_bytes.starts_with("\xFF\xFE") || first_bytes.starts_with("\xFE\xFF")) return true;
-  // Our own files may have any bytes in the names of images, but not in their first line.
+  // Only the first line must be valid, since our outputs list file names of any bytes.
   const std::string_view line = first_bytes.substr(0, first_bytes.find('\n'));
   const auto is_control = [](unsigned char c) { return c < '\t' || (c > '\r' && c < '\x1A'); };
   constexpr size_t kLongestCharacter = 4;  // the last one may be cut off

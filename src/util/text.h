@@ -23,7 +23,7 @@ std::vector<std::string> SplitFields(std::string_view line, char separator);
 // Removes blanks, no-break spaces and stray byte-order marks from both ends.
 std::string_view Trim(std::string_view text);
 std::string Lowercase(std::string_view text);
-// In Unicode's normal form C, so that names that look the same are. Other bytes stay as they are.
+// In Unicode's normal form C, so that names that look alike are equal. Invalid text is unchanged.
 // `is_loose` also evens out case, and variants such as wide letters.
 std::string Composed(std::string_view text, bool is_loose = false);
 // As UTF-8. Bytes that are not already so are taken to be in `encoding`.

@@ -90,16 +90,16 @@ std::string Suggestion(std::string_view typed, std::span<const std::string> know
   return best == nullptr ? "" : fmt::format("; did you mean '{}'?", *best);
 }
 
-std::string ProgressLine(size_t done, size_t total, double images_per_second) {
+std::string ProgressLine(size_t done, size_t total, double samples_per_second) {
   constexpr size_t kWidth = 24;
-  if (total == 0) return fmt::format("{}  {:.1f} inputs/s", WithCommas(done), images_per_second);
-  const int64_t left = std::llround(static_cast<double>(total - done) / images_per_second);
+  if (total == 0) return fmt::format("{}  {:.1f} inputs/s", WithCommas(done), samples_per_second);
+  const int64_t left = std::llround(static_cast<double>(total - done) / samples_per_second);
   const std::string clock =
       left < 3600 ? fmt::format("{}:{:02}", left / 60, left % 60)
                   : fmt::format("{}:{:02}:{:02}", left / 3600, left / 60 % 60, left % 60);
   return fmt::format("[{:<{}}] {}/{}  {:.1f} inputs/s  {} left",
                      std::string(kWidth * done / total, '#'), kWidth, WithCommas(done),
-                     WithCommas(total), images_per_second, clock);
+                     WithCommas(total), samples_per_second, clock);
 }
 
 }  // namespace mgs

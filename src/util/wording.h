@@ -9,7 +9,7 @@
 
 namespace mgs {
 
-// 0 if `whole` is.
+// 0 if `whole` is 0.
 inline double Ratio(uint64_t part, uint64_t whole) {
   return whole == 0 ? 0 : static_cast<double>(part) / static_cast<double>(whole);
 }
@@ -30,7 +30,7 @@ std::string Listed(std::span<const std::string> names);
 // "; did you mean 'sweep'?" if one of `known` is what `typed` is likely to be a slip for, else "".
 std::string Suggestion(std::string_view typed, std::span<const std::string> known);
 
-// A total of 0 is one that is not known.
-std::string ProgressLine(size_t done, size_t total, double images_per_second);
+// A bar with the rate and the time left. A total of 0 means that it is not known.
+std::string ProgressLine(size_t done, size_t total, double samples_per_second);
 
 }  // namespace mgs

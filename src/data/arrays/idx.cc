@@ -15,7 +15,7 @@ bool LooksLikeIdx(std::string_view first_bytes) {
 }
 
 IdxReader::IdxReader(std::shared_ptr<const Bytes> bytes)
-    : stream_(std::move(bytes)), has_next_(stream_.Read(next_) == 1) {
+    : bytes_(std::move(bytes)), has_next_(bytes_.Read(next_) == 1) {
   std::array<uint8_t, 4> word{};
   Read(word);
   if (word[0] != 0 || word[1] != 0 || word[3] == 0) {
@@ -32,9 +32,9 @@ IdxReader::IdxReader(std::shared_ptr<const Bytes> bytes)
 void IdxReader::Read(std::span<uint8_t> bytes) {
   if (bytes.empty()) return;
   const std::span<char> rest(reinterpret_cast<char*>(bytes.data()) + 1, bytes.size() - 1);
-  if (!has_next_ || stream_.Read(rest) != rest.size()) Fail("it is truncated or damaged");
+  if (!has_next_ || bytes_.Read(rest) != rest.size()) Fail("it is truncated or damaged");
   bytes[0] = next_[0];
-  has_next_ = stream_.Read(next_) == 1;
+  has_next_ = bytes_.Read(next_) == 1;
 }
 
 }  // namespace mgs

@@ -21,7 +21,7 @@ class IdxReader {
   void Read(std::span<uint8_t> bytes);
 
  private:
-  ByteReader stream_;
+  ByteReader bytes_;
   std::array<char, 1> next_{};  // looking ahead makes zlib reach the checksum after the last byte
   bool has_next_;
   Shape shape_;

@@ -40,17 +40,17 @@ class Pickle::Machine {
   }
 
  private:
-  // Large strings are passed over, so the file is read in blocks, and only forward.
+  // Large strings are passed over, so the file is read in chunks, and only forward.
   uint64_t Unsigned(size_t count) {
-    constexpr uint64_t kBlockBytes = 1 << 16;
+    constexpr uint64_t kChunkBytes = 1 << 16;
     uint64_t value = 0;
     for (size_t i = 0; i < count; ++i, ++at_) {
       if (at_ >= bytes_.size()) Fail("it is a truncated pickle");
-      if (at_ - block_at_ >= block_.size()) {
-        block_at_ = at_;
-        block_ = bytes_.Read(at_, std::min(kBlockBytes, bytes_.size() - at_));
+      if (at_ - chunk_at_ >= chunk_.size()) {
+        chunk_at_ = at_;
+        chunk_ = bytes_.Read(at_, std::min(kChunkBytes, bytes_.size() - at_));
       }
-      value |= uint64_t{static_cast<uint8_t>(block_[at_ - block_at_])} << 8 * i;
+      value |= uint64_t{static_cast<uint8_t>(chunk_[at_ - chunk_at_])} << 8 * i;
     }
     return value;
   }
@@ -147,8 +147,8 @@ class Pickle::Machine {
 
   const Bytes& bytes_;
   std::deque<PickleObject>& objects_;
-  std::string block_;
-  uint64_t block_at_ = 0;
+  std::string chunk_;
+  uint64_t chunk_at_ = 0;
   uint64_t at_ = 0;
   size_t steps_ = 0;
   std::vector<PickleObject*> stack_;

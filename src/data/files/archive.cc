@@ -39,10 +39,10 @@ ArchiveCursor& MoveTo(const fs::path& path, size_t entry, uint64_t offset,
   return *cursor;
 }
 
-// For one thread.
-class StreamedMember : public Bytes {
+// Reads a member from the archive each time that it is needed. Threads may not share it.
+class UnkeptMember : public Bytes {
  public:
-  StreamedMember(fs::path archive, Member member)
+  UnkeptMember(fs::path archive, Member member)
       : archive_(std::move(archive)), member_(std::move(member)) {}
   uint64_t size() const override { return member_.size; }
 
@@ -121,9 +121,9 @@ class Archive : public FileTree {
   std::shared_ptr<const Bytes> Open(size_t file) override {
     Member& member = members_[file];
     if (member.kept) return member.kept;
-    auto streamed = std::make_shared<StreamedMember>(root(), member);
-    if (member.size > kBatchBytes || kept_bytes_ > kKeptBytes) return streamed;
-    return Keep(member, streamed->All(kBatchBytes));
+    auto unkept = std::make_shared<UnkeptMember>(root(), member);
+    if (member.size > kBatchBytes || kept_bytes_ > kKeptBytes) return unkept;
+    return Keep(member, unkept->All(kBatchBytes));
   }
 
   Reader ReaderOf(std::vector<size_t> files) override {

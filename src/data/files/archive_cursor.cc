@@ -16,7 +16,7 @@ namespace {
 
 namespace fs = std::filesystem;
 
-constexpr size_t kBlockBytes = 1 << 16;
+constexpr size_t kChunkBytes = 1 << 16;
 
 // libarchive converts names to the thread's locale, and in the default one it loses all but ASCII.
 class Utf8Locale {
@@ -39,11 +39,11 @@ std::string FromRoot(const fs::path& path) { return path.lexically_normal().rela
 
 struct ArchiveCursor::State {
   // libarchive's own gzip reader does not verify the checksum, so ours feeds it.
-  static la_ssize_t Supply(archive* reader, void* self, const void** block) {
+  static la_ssize_t Supply(archive* reader, void* self, const void** chunk) {
     State& state = *static_cast<State*>(self);
     try {
-      *block = state.block.data();
-      const size_t count = state.gzip->Read(state.block);
+      *chunk = state.chunk.data();
+      const size_t count = state.gzip->Read(state.chunk);
       state.unpacked += count;
       if (state.unpacked > state.most_unpacked) Fail("it unpacks to more than the limit");
       return static_cast<la_ssize_t>(count);
@@ -54,7 +54,7 @@ struct ArchiveCursor::State {
   }
 
   std::optional<ByteReader> gzip;
-  std::string block = std::string(kBlockBytes, '\0');
+  std::string chunk = std::string(kChunkBytes, '\0');
   uint64_t unpacked = 0;
   uint64_t most_unpacked = 0;
   std::unique_ptr<archive, int (*)(archive*)> reader{archive_read_new(), archive_read_free};
@@ -78,7 +78,7 @@ ArchiveCursor::ArchiveCursor(const fs::path& path) : state_(std::make_unique<Sta
   archive_read_support_filter_bzip2(reader);
   archive_read_support_filter_xz(reader);
   archive_read_support_filter_zstd(reader);
-  if (archive_read_open_filename(reader, path.c_str(), kBlockBytes) != ARCHIVE_OK) FailOnDamage();
+  if (archive_read_open_filename(reader, path.c_str(), kChunkBytes) != ARCHIVE_OK) FailOnDamage();
 }
 
 ArchiveCursor::~ArchiveCursor() = default;

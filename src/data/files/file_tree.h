@@ -58,7 +58,7 @@ class InputFiles {
   std::shared_ptr<FileTree> Tree(const std::filesystem::path& folder_or_archive);
   // The result must not outlive this.
   DataFile OnDisk(const std::filesystem::path& path);
-  // Those that were opened without the user having named them.
+  // The files that were opened without the user having named them.
   const std::vector<std::string>& beside() const { return beside_; }
 
  private:

@@ -15,7 +15,7 @@ namespace {
 using namespace std::string_view_literals;
 using Decoder = DecodedImage (*)(std::string_view);
 
-// A list of images may start with "P1 3" too, so it takes a comment or two numbers.
+// A list of images may start with "P1 3" too, so a comment or two numbers must follow.
 bool LooksLikeNetpbm(std::string_view bytes) {
   if (bytes.size() < 3 || bytes[0] != 'P' || bytes[1] < '1' || bytes[1] > '6') return false;
   size_t at = 2;

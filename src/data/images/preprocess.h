@@ -12,7 +12,7 @@ namespace mgs {
 
 std::span<const Named<ChannelOrder>> Names(ChannelOrder);
 
-// Takes the fields that `other` sets.
+// Copies into `settings` the fields that `other` sets.
 void Override(Preprocess& settings, const Preprocess& other);
 // `prefix` goes before a field's name in messages, such as "--".
 void Check(const Preprocess& settings, std::string_view prefix);
@@ -36,7 +36,8 @@ struct ImageLayout {
 
 // Nothing unless it is of uint8, and has an image's shape with its channels first or last.
 std::optional<Image> ImageOfArray(const Tensor& array);
-// As the rows of an array are if it holds one colour image, and not a batch.
+// Whether a sample's shape is [width, 3 or 4], which means that its array is one colour image and
+// not a batch.
 bool LooksLikeRowOfPixels(const Shape& shape);
 
 // The input's shape without the batch. Where the model leaves the size open, that comes from the

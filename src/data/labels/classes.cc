@@ -7,7 +7,7 @@
 namespace mgs {
 namespace {
 
-// A folder cannot be called "T-shirt/top".
+// Without case and punctuation, since a folder cannot be called "T-shirt/top".
 std::string Key(std::string_view name) {
   std::string key = Lowercase(Composed(name, /*is_loose=*/true));
   std::erase_if(key,

@@ -11,7 +11,7 @@ namespace mgs {
 // Turns a data set's labels into indices of the model's output.
 class Classes {
  public:
-  // `names` is empty, or names all outputs, or all from `offset` on.
+  // Label 0 is the output `offset`. `names` is empty, or names all outputs, or those from there on.
   Classes(std::vector<std::string> names, int64_t outputs, int64_t offset);
 
   bool has_names() const { return !names_.empty(); }
@@ -36,6 +36,7 @@ class Classes {
   int64_t outputs_;
   int64_t offset_;
   bool numbers_are_names_ = false;
+  // Outputs by their exact name, loose name, first synonym and first word.
   std::vector<std::multimap<std::string, int64_t>> lookups_;
 };
 

@@ -21,7 +21,7 @@ std::vector<TextRow> NonEmptyRows(std::string_view text);
 
 // Whether it has a word such as "label" or "filename".
 bool LooksLikeHeading(std::string_view line);
-// An ImageNet class such as n01440764.
+// A *synset* is the id of an ImageNet class, such as n01440764.
 bool StartsWithSynset(std::string_view text);
 // The cells of a row as one name, without their quotes.
 std::string JoinFields(std::string_view line);

@@ -70,24 +70,23 @@ class NpySource : public ArraySource {
 class MemorySource : public ArraySource {
  public:
   MemorySource(const Input& input, const LabelOptions& labels)
-      : images_(std::get<Input::Rows>(input.content)) {
-    StartRows(input.name, images_.shape, labels);
-    const size_t row = Elements(Shape(images_.shape.begin() + 1, images_.shape.end()));
-    if (images_.values.size() % row != 0 || images_.values.size() / row != size()) {
-      Fail("{} values do not fill its shape {}", images_.values.size(), ToString(images_.shape));
+      : rows_(std::get<Input::Rows>(input.content)) {
+    StartRows(input.name, rows_.shape, labels);
+    const size_t row = Elements(Shape(rows_.shape.begin() + 1, rows_.shape.end()));
+    if (rows_.values.size() % row != 0 || rows_.values.size() / row != size()) {
+      Fail("{} values do not fill its shape {}", rows_.values.size(), ToString(rows_.shape));
     }
     if (input.labels && labels.classes != nullptr) SetLabels(*input.labels, *labels.classes);
   }
 
  private:
   void Fill(size_t index, Sample& sample) override {
-    const size_t count = images_.values.size() / size();
-    sample.content =
-        TensorOfValues({images_.shape.begin() + 1, images_.shape.end()},
-                       images_.values.subspan(index * count, count), images_.was_uint8);
+    const size_t count = rows_.values.size() / size();
+    sample.content = TensorOfValues({rows_.shape.begin() + 1, rows_.shape.end()},
+                                    rows_.values.subspan(index * count, count), rows_.was_uint8);
   }
 
-  const Input::Rows& images_;
+  const Input::Rows& rows_;
 };
 
 }  // namespace

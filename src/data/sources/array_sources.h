@@ -8,13 +8,13 @@ namespace mgs {
 
 // Labels come from the file beside it that has "labels-idx1" for "images-idx3" in its name.
 std::unique_ptr<Source> OpenIdx(const DataFile& file, const LabelOptions& labels);
-// --labels goes before `own_labels`.
+// --labels overrides `own_labels`.
 std::unique_ptr<Source> OpenNpy(const DataFile& file, const LabelOptions& labels,
                                 const std::optional<DataFile>& own_labels = {});
 // `input` holds Input::Rows, and outlives the source.
 std::unique_ptr<Source> OpenRows(const Input& input, const LabelOptions& labels);
 
-// What these have in common with CIFAR's.
+// The base of all sources whose samples are rows of arrays. It names them, and holds their labels.
 class ArraySource : public Source {
  public:
   size_t size() const final { return size_; }

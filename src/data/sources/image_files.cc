@@ -72,7 +72,7 @@ struct Places {
     return member ? std::optional(Entry{archive->NameOf(*member), {}, member}) : std::nullopt;
   }
 
-  // Lists leave out extensions, and come from Windows.
+  // A list may leave out extensions, and may have backslashes if it is from Windows.
   std::optional<Entry> Locate(std::string name) const {
     for (const bool as_written : {true, false}) {
       if (!as_written) std::ranges::replace(name, '\\', '/');

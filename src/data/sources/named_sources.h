@@ -7,8 +7,7 @@
 
 namespace mgs {
 
-// What Hugging Face calls them. A sequence's NamedTensors have these, whatever the model's names
-// are.
+// The keys of a sequence's NamedTensors, whatever the model calls them. They are Hugging Face's.
 inline constexpr const char* kTokenIds = "input_ids";
 inline constexpr const char* kTokenMask = "attention_mask";
 

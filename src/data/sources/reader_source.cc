@@ -56,7 +56,7 @@ size_t ReaderSource::CountAhead(size_t most) {
 
 std::optional<Sample> ReaderSource::Read(size_t index, const Classes* classes) {
   if (index >= kept_.size() && index != pulled_) {
-    throw std::logic_error("a sample of a stream was wanted twice, but not kept");
+    throw std::logic_error("a sample of a reader was wanted twice, but not kept");
   }
   std::optional<StreamSample> given = index < kept_.size() ? kept_[index] : Pull();
   if (!given) return {};

@@ -12,7 +12,7 @@ namespace mgs {
 // counted ahead. All others pass through.
 class ReaderSource {
  public:
-  // `input` outlives the stream.
+  // `input` outlives this.
   explicit ReaderSource(const Input& input) : input_(input) {}
 
   // How many samples there are, up to `most`. They are kept.

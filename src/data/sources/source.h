@@ -1,4 +1,5 @@
-// One INPUT of the command line, as a stream of samples.
+// A *sample* is what the network takes at once, such as an image or a sequence of tokens. A
+// *source* reads the samples of one input, such as a folder or an array, by their index.
 #pragma once
 
 #include <cstdint>
@@ -21,7 +22,7 @@ using Warn = std::function<void(const std::string&)>;
 // Not decoded yet, so that threads can share that work.
 struct ImageFile {
   bool in_data_set = true;           // if so, being unreadable need not end the run
-  std::optional<std::string> bytes;  // of one from an archive
+  std::optional<std::string> bytes;  // only for a member of an archive
 };
 
 // For a model with several inputs, or the ids and the mask of a sequence.
@@ -31,7 +32,7 @@ struct Sample {
   // The contents of an ImageFile.
   std::string FileBytes() const;
 
-  std::string name;              // of an ImageFile without bytes, its path
+  std::string name;              // for an ImageFile without bytes, its path
   std::optional<int64_t> label;  // an index of the model's output
   std::variant<ImageFile, Image, Tensor, NamedTensors> content;
 };
@@ -47,10 +48,10 @@ class Source {
   virtual ~Source() = default;
 
   virtual size_t size() const = 0;
-  // Each index is above the one before.
+  // Indices must rise from call to call, since archives and gzipped files are read forward.
   virtual Sample Read(size_t index) = 0;
-  // Equal for samples of one class, if that is known. It works without labels where it can, as by
-  // the name of a folder.
+  // A number that is equal for samples of one class, if that is known: the label, or else a
+  // negative number made from the name of the sample's folder.
   virtual std::optional<int64_t> ClassOf(size_t index) const = 0;
   // The names that come with the data: one list for each way in which they are labelled.
   virtual std::vector<std::vector<std::string>> ClassNames() const { return {}; }
@@ -69,12 +70,12 @@ struct SampleForm {
   Kind kind = Kind::kImage;
   std::vector<std::string> names;  // of the model's inputs; of a language model, only its ids
   size_t context = 0;              // tokens in a sequence; 0 leaves it to the array
-  size_t usual_context = 0;        // for an array of one axis
-  bool warns_of_rest = false;      // of the tokens after the last whole sequence
-  std::string why_no_sequences;    // of a model that looks like a language model, and is none
+  size_t usual_context = 0;        // the default for an array that is one long row
+  bool warns_of_rest = false;      // about tokens left over after the last whole sequence
+  std::string why_no_sequences;    // why a model that looks like a language model is none
 };
 
-// For images. Tells the kind of input from its content.
+// For a model with one input that is not token ids. Tells the kind of file from its content.
 std::unique_ptr<Source> OpenSource(const std::filesystem::path& path, const LabelOptions& labels,
                                    InputFiles& files);
 

@@ -5,12 +5,12 @@
 
 namespace mgs {
 
-// Both give a label, or nothing, for each of the tree's files `images`.
+// A label, or nothing, for each of `images`, which are indices into the tree's paths.
 using TreeLabels = std::vector<std::optional<int64_t>>;
 
 // The name of the folder below `top` that holds `path`; empty if it lies in `top` itself.
 std::string_view FolderBelow(std::string_view top, std::string_view path);
-// By those folders. `top` is empty, or ends in a slash.
+// Takes those folders for classes. `top` is empty, or ends in a slash.
 TreeLabels LabelsOfFolders(const FileTree& tree, const std::string& top,
                            std::span<const size_t> images, const LabelOptions& options);
 

@@ -28,9 +28,9 @@ inline int64_t AddWrapping(RegisterRange range, int64_t sum, int64_t addend,
 inline constexpr std::string_view kRoundingLegend =
     "swamped: the smaller term was lost whole. rounded: part of it was.\n";
 
-// The event of a floating-point addition that gave `result`.
+// How a trace names what a floating-point addition lost: "" if `result` is exact.
 inline std::string_view LossOf(double sum, double addend, double result) {
-  // A double may itself lose a term that is small enough.
+  // Both tests are needed, since the subtraction may itself lose a small term.
   if (result - sum == addend && result - addend == sum) return "";
   return result == sum || result == addend ? "swamped" : "rounded";
 }

@@ -92,7 +92,7 @@ extern const Policy kMgsPolicy = {
              "the sum did not fit, so the register moved to wide and restarted at the addend.\n"}},
 };
 
-// What is lost without the spills.
+// MGS whose registers saturate, which shows what the spills are worth.
 extern const Policy kMgsClipPolicy = {
     .name = "mgs-clip",
     .fp8 = {SumByExponent<WhenFull::kClip>,

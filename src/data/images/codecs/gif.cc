@@ -58,11 +58,11 @@ class GifReader {
       Require(record == TERMINATE_RECORD_TYPE ? GIF_ERROR : DGifGetRecordType(gif_.get(), &record));
       if (record != EXTENSION_RECORD_TYPE) continue;
       int code = 0;
-      GifByteType* block = nullptr;
-      Require(DGifGetExtension(gif_.get(), &code, &block));
-      if (code == GRAPHICS_EXT_FUNC_CODE && block != nullptr)
-        DGifExtensionToGCB(block[0], block + 1, &control);
-      while (block != nullptr) Require(DGifGetExtensionNext(gif_.get(), &block));
+      GifByteType* part = nullptr;
+      Require(DGifGetExtension(gif_.get(), &code, &part));
+      if (code == GRAPHICS_EXT_FUNC_CODE && part != nullptr)
+        DGifExtensionToGCB(part[0], part + 1, &control);
+      while (part != nullptr) Require(DGifGetExtensionNext(gif_.get(), &part));
     }
     Require(DGifGetImageDesc(gif_.get()));
     return std::max(control.TransparentColor, 0);

@@ -17,7 +17,7 @@ namespace {
 constexpr int kExifMarker = JPEG_APP0 + 1;
 constexpr std::string_view kExifPrefix("Exif\0\0", 6);
 
-// libjpeg stores ink inverted, so a sample is the light that the ink lets through.
+// libjpeg stores ink inverted, so a level is the light that the ink lets through.
 void InkToRgb(const uint8_t* cmyk, int64_t width, uint8_t* rgb) {
   for (int64_t x = 0; x < width; ++x, cmyk += 4) {
     for (int c = 0; c < 3; ++c) *rgb++ = cmyk[3] - ((255 - cmyk[c]) * cmyk[3] + 127) / 255;

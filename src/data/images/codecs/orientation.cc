@@ -1,3 +1,4 @@
+// Which way up an image is, by its EXIF or XMP metadata, and turning it upright.
 #include <algorithm>
 
 #include "data/images/codecs/codecs.h"

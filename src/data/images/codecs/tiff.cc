@@ -48,15 +48,15 @@ class TiffReader {
     if (photometric == PHOTOMETRIC_CIELAB)
       Fail("it is a TIFF in CIELAB colours; convert it to RGB");
     const int colours = is_grey ? 1 : photometric == PHOTOMETRIC_SEPARATED ? 4 : 3;
-    const auto samples = Tag<uint16_t>(TIFFTAG_SAMPLESPERPIXEL);
-    if (samples > colours + 1)
-      Fail("it is a TIFF of {} bands; choose three, or feed a .npy tensor", samples);
+    const auto bands = Tag<uint16_t>(TIFFTAG_SAMPLESPERPIXEL);
+    if (bands > colours + 1)
+      Fail("it is a TIFF of {} bands; choose three, or feed a .npy tensor", bands);
     const bool is_plain = photometric == PHOTOMETRIC_MINISBLACK || photometric == PHOTOMETRIC_RGB ||
                           photometric == PHOTOMETRIC_SEPARATED;
     const int orientation = Tag<uint16_t>(TIFFTAG_ORIENTATION);
     message_ = {};
-    if (is_plain && (bits == 8 || bits == 16) && samples >= colours) {
-      ReadSamples(image, samples, bits / 8, colours);
+    if (is_plain && (bits == 8 || bits == 16) && bands >= colours) {
+      ReadBands(image, bands, bits / 8, colours);
     } else {
       ReadAnyKind(image, orientation);
     }
@@ -104,10 +104,10 @@ class TiffReader {
     return value;
   }
 
-  // Calls set(pixel, sample, its high byte) for all samples. A strip is a tile as wide as the
-  // image.
+  // Calls set(pixel, band, high byte of its level) for all of them. TIFF stores pixels in
+  // rectangles that it calls tiles, or in strips, which are tiles as wide as the image.
   template <typename Set>
-  void ForEachSample(const Image& image, int64_t samples, int64_t bytes, Set set) {
+  void ForEachLevel(const Image& image, int64_t bands, int64_t bytes, Set set) {
     TIFF* tiff = tiff_.get();
     const bool is_tiled = TIFFIsTiled(tiff) != 0;
     const int64_t across = is_tiled ? Tag<uint32_t>(TIFFTAG_TILEWIDTH) : image.width;
@@ -116,11 +116,11 @@ class TiffReader {
                              : std::min<int64_t>(Tag<uint32_t>(TIFFTAG_ROWSPERSTRIP), image.height);
     CheckImageSize(down, across);
     const int64_t together =
-        Tag<uint16_t>(TIFFTAG_PLANARCONFIG) == PLANARCONFIG_SEPARATE ? 1 : samples;
+        Tag<uint16_t>(TIFFTAG_PLANARCONFIG) == PLANARCONFIG_SEPARATE ? 1 : bands;
     const int64_t tiles_across = CeilDiv(image.width, across);
     const int64_t tiles_in_plane = tiles_across * CeilDiv(image.height, down);
     std::vector<uint8_t> tile(across * down * together * bytes);
-    for (int64_t index = 0; index < tiles_in_plane * (samples / together); ++index) {
+    for (int64_t index = 0; index < tiles_in_plane * (bands / together); ++index) {
       const int64_t left = index % tiles_across * across;
       const int64_t top = index % tiles_in_plane / tiles_across * down;
       const int64_t rows = std::min(down, image.height - top);
@@ -136,19 +136,19 @@ class TiffReader {
     }
   }
 
-  // libtiff's own conversion would multiply by alpha, and round deep samples and inks differently.
-  void ReadSamples(Image& image, int64_t samples, int64_t bytes, int colours) {
-    std::vector<uint8_t> all(image.height * image.width * samples);
-    ForEachSample(image, samples, bytes, [&](int64_t pixel, int64_t sample, uint8_t value) {
-      all[pixel * samples + sample] = value;
+  // libtiff's own conversion would multiply by alpha, and round 16-bit levels and inks differently.
+  void ReadBands(Image& image, int64_t bands, int64_t bytes, int colours) {
+    std::vector<uint8_t> all(image.height * image.width * bands);
+    ForEachLevel(image, bands, bytes, [&](int64_t pixel, int64_t band, uint8_t value) {
+      all[pixel * bands + band] = value;
     });
     uint16_t extras = 0;
     uint16_t* kinds = nullptr;
     TIFFGetFieldDefaulted(tiff_.get(), TIFFTAG_EXTRASAMPLES, &extras, &kinds);
     const bool is_premultiplied =
-        colours == 3 && samples > 3 && extras > 0 && kinds[0] == EXTRASAMPLE_ASSOCALPHA;
+        colours == 3 && bands > 3 && extras > 0 && kinds[0] == EXTRASAMPLE_ASSOCALPHA;
     for (size_t i = 0; i < image.pixels.size(); ++i) {
-      const uint8_t* pixel = &all[i / image.channels * samples];
+      const uint8_t* pixel = &all[i / image.channels * bands];
       int value = pixel[i % image.channels];
       if (colours == 4) value = 255 - pixel[3] - (value * (255 - pixel[3]) + 127) / 255;
       if (is_premultiplied) value = pixel[3] == 0 ? 0 : std::min(value * 255 / pixel[3], 255);
