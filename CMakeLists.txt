@@ -44,6 +44,7 @@ find_package(Eigen3 REQUIRED NO_MODULE)
 find_package(nlohmann_json REQUIRED)
 # Only its headers, since the library is loaded when it is wanted.
 find_path(MGS_OPENCL_INCLUDE_DIR CL/cl.h REQUIRED)
+find_path(MGS_STB_INCLUDE_DIR stb/stb_image.h REQUIRED)
 
 include(cmake/build_time.cmake)
 
@@ -64,7 +65,7 @@ target_compile_options(mgs_cold PRIVATE ${cold_code})
 target_compile_definitions(mgs_cold PRIVATE MGS_VERSION="${PROJECT_VERSION}")
 foreach(part mgs mgs_cold)
   target_include_directories(${part} PRIVATE
-    include src "${PROJECT_BINARY_DIR}/generated" "${MGS_OPENCL_INCLUDE_DIR}")
+    include src "${PROJECT_BINARY_DIR}/generated" "${MGS_OPENCL_INCLUDE_DIR}" "${MGS_STB_INCLUDE_DIR}")
   target_link_libraries(${part} PRIVATE ${CMAKE_DL_LIBS}
     OpenMP::OpenMP_CXX fmt::fmt hwy::hwy mgs::onnx_proto mgs::utf8proc ZLIB::ZLIB
     LibArchive::LibArchive GIF::GIF JPEG::JPEG PNG::PNG TIFF::TIFF mgs::webpdemux
