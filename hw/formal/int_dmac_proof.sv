@@ -1,5 +1,5 @@
-// What hw/prove shows for all inputs and any number of cycles after a reset: the dMAC's wide +
-// narrow is the plain accumulator of int_mac, and the two units look the same from outside.
+// The proof for a copy of the RTL of version 0.1. For all inputs and any number of cycles after a
+// reset, the dMAC's wide + narrow equals int_mac's accumulator, and their ports agree.
 module int_dmac_proof #(
     parameter integer W_BITS = 3,
     parameter integer W_SIGNED = 1,
@@ -19,7 +19,7 @@ module int_dmac_proof #(
 );
   localparam integer PRODUCT_BITS = W_BITS + X_BITS + (W_SIGNED == 0 && X_SIGNED == 0 ? 1 : 0);
 
-  // Bit 0 is the plain MAC's.
+  // In each pair, bit 0 is the plain MAC's and bit 1 the dMAC's.
   wire [1:0] in_ready, out_valid;
   wire [WIDE_BITS-1:0] plain_sum, dual_result;
   wire [1:0] unused_overflow;
@@ -51,7 +51,7 @@ module int_dmac_proof #(
   wire sums_agree = !has_sum || wide + WIDE_BITS'(narrow) == plain_sum;
   wire ports_agree = in_ready[0] == in_ready[1] && out_valid[0] == out_valid[1] &&
       (!out_valid[0] || dual_result == plain_sum);
-  // The rest of the state, without which the claim would not follow from one cycle to the next.
+  // Induction needs the rest of the state to agree too, or the claim would not carry over a cycle.
   wire in_step = plain_valid == dual_valid && plain_first == dual_first &&
       (!out_valid[0] || plain_first) &&
       (!plain_valid || plain_last == dual_last && plain_product == dual_product);

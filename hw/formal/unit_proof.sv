@@ -9,7 +9,9 @@ module unit_proof #(
     parameter integer X_MIXED = 0,
     parameter integer NARROW_BITS = 4,
     parameter integer WIDE_BITS = 32,
-    parameter integer OPERAND_REGISTERS = 0
+    parameter integer OPERAND_REGISTERS = 0,
+    parameter integer W_SIGN_MAGNITUDE = 0,  // 1 if the named unit takes w in that form
+    parameter integer X_SIGN_MAGNITUDE = 0
 ) (
     input wire clk,
     input wire rst,
@@ -20,8 +22,8 @@ module unit_proof #(
     input wire out_ready
 );
   localparam integer X_PORT_BITS = X_BITS + X_MIXED;
-  localparam X_ENCODED = NAME[31:0] == "_smx";
-  localparam W_ENCODED = NAME[23:0] == "_sm" || X_ENCODED;
+  localparam X_ENCODED = X_SIGN_MAGNITUDE != 0;
+  localparam W_ENCODED = W_SIGN_MAGNITUDE != 0;
   localparam integer X_HAS_SIGN = X_SIGNED + X_MIXED;
   localparam integer PRODUCT_BITS = W_BITS + X_BITS + 1 - (W_SIGNED | X_SIGNED);
 
@@ -83,7 +85,7 @@ module unit_proof #(
   invariant handshakes_agree (.holds(in_ready == plain_ready && out_valid == ended), .*);
   invariant results_agree (.holds(!ended || result == plain_sum), .*);
 
-  // The rest of the state, without which the claim would not follow from one cycle to the next.
+  // Induction needs the rest of the state to agree too, or the claim would not carry over a cycle.
   wire is_valid_x = X_MIXED == 0 || X_ENCODED || !unit_x[X_PORT_BITS-1] || unit_x[X_BITS-1];
   wire [WIDE_BITS:0] unit_waiting = unit_offered ? {unit_offered_last, plain[1].value} : '0;
   wire same_operands = waiting == unit_waiting && (!unit_offered || is_valid_x);

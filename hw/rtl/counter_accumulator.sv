@@ -11,8 +11,8 @@ module counter_accumulator #(
     input  wire first,
     input  wire signed [ADDEND_BITS-1:0] addend,
     input  wire carry,
-    output wire [WIDE_BITS-1:0] result,  // while `first` is high
-    output wire [WIDE_BITS-1:0] total,   // at any time; only for invariants
+    output wire [WIDE_BITS-1:0] result,  // the finished sum, valid while `first` is high
+    output wire [WIDE_BITS-1:0] total,   // the running sum, which only the invariants read
     output wire overflow
 );
   localparam integer SUM_BITS = NARROW_BITS + 1;
@@ -33,7 +33,7 @@ module counter_accumulator #(
   end else begin : upper
     wire negative = narrow[NARROW_BITS];
     wire wrapped = negative != narrow[NARROW_BITS-1];
-    // At the end, a negative register borrows from the counter, which the same logic does.
+    // A finished sum whose low part is negative borrows from the counter, as one more step down.
     wire moves = first ? negative : wrapped;
     wire down = moves && negative;
     wire [COUNTER_BITS-1:0] counter, moved;

@@ -1,4 +1,4 @@
-// Hands a finished fixed-point sum out as FP32, at once or through one more register.
+// Converts a finished fixed-point sum to FP32, in the same cycle or behind one more register.
 module fp32_output #(
     parameter integer EXP_BITS = 4,
     parameter integer WIDE_BITS = 32,

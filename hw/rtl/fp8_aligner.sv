@@ -1,4 +1,4 @@
-// Gives a sum of significands the weight of their exponent field, in the wide register's units.
+// Shifts a sum of significands by their exponent field, so that it counts in smallest subnormals.
 module fp8_aligner #(
     parameter integer EXP_BITS = 4,
     parameter integer VALUE_BITS = 5,
@@ -8,7 +8,7 @@ module fp8_aligner #(
     input  wire        [  EXP_BITS-1:0] field,
     output wire        [ WIDE_BITS-1:0] aligned
 );
-  // Fields 0 and 1 weigh the same.
+  // Subnormals, whose field is 0, have the same scale as field 1.
   wire [EXP_BITS-1:0] shift = field == 0 ? '0 : field - 1'b1;
   assign aligned = WIDE_BITS'(value) << shift;
 endmodule

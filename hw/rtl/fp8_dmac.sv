@@ -64,13 +64,13 @@ module fp8_dmac #(
         .clk, .enable(rst || (step || flushing) && field == i), .d(narrow_next), .q(narrows[i]));
   end
 
-  // The shifter and the wide adder must not toggle while they are not needed.
+  // The shifter and the wide adder see a value only on a spill or a flush, to save their energy.
   wire drain = overflow || flushing;
   wire adding;
   wire [NARROW_BITS-1:0] spilled;
   wire [EXP_BITS-1:0] spilled_field;
   if (PIPELINED != 0) begin : registered_spill
-    // A register keeps the glitches of `spill` from them too.
+    // This register also shields the shifter and the wide adder from the glitches of `spill`.
     logic drained, flush_ended;
     always_ff @(posedge clk) {drained, flush_ended} <= rst ? 2'b0 : {drain, flush_ends};
     gated_register #(.WIDTH(NARROW_BITS + EXP_BITS)) spill_register (

@@ -1,7 +1,7 @@
 // The conventional FP8 MAC: exact products, added in order in FP32.
 //
-// Each sum needs the one before it, so a register within the adder halves the rate. A pipelined
-// design fills the gaps with a second dot product. STAGED leaves them empty, which takes about the
+// Each sum needs the one before it, so a register within the adder halves the rate. A real pipeline
+// would run a second dot product in the idle cycles. STAGED leaves them idle, which takes about the
 // same energy for each MAC.
 module fp8_mac #(
     parameter integer EXP_BITS = 4,  // 4 for E4M3, 5 for E5M2

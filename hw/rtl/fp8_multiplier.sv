@@ -19,7 +19,7 @@ module fp8_multiplier #(
   wire [$clog2(RAW_BITS)-1:0] shift;
   normalizer #(.WIDTH(RAW_BITS)) normalize (.value(raw), .normalized(significand), .shift);
 
-  // Subnormals weigh as much as exponent field 1.
+  // Subnormals, whose exponent field is 0, have the same scale as field 1.
   wire [SUM_BITS-1:0] w_exponent = {2'b0, w[6:FRACTION_BITS+1], w[FRACTION_BITS] || !w_normal};
   wire [SUM_BITS-1:0] x_exponent = {2'b0, x[6:FRACTION_BITS+1], x[FRACTION_BITS] || !x_normal};
   assign exponent = w_exponent + x_exponent - SUM_BITS'(BIAS - 1) - SUM_BITS'(shift);

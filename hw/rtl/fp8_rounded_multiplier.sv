@@ -1,5 +1,5 @@
-// The rounded product of docs/reference/numerics.md: to nearest even in the operands' format, saturating,
-// and zero for every magnitude below the smallest subnormal.
+// The rounded product of docs/reference/numerics.md: to nearest even in the operands' format,
+// saturating, and zero for every magnitude below the smallest subnormal.
 module fp8_rounded_multiplier #(
     parameter integer EXP_BITS = 4
 ) (
@@ -19,7 +19,7 @@ module fp8_rounded_multiplier #(
 
   wire subnormal = exponent < SUM_BITS'(1);
   wire vanishes = !significand[RAW_BITS-1] || exponent < SUM_BITS'(1 - FRACTION_BITS);
-  // What does not vanish moves by FRACTION_BITS places at most, so two bits say how far.
+  // A subnormal product is shifted right by FRACTION_BITS places at most, so two bits suffice.
   wire [1:0] distance = subnormal ? 2'd1 - exponent[1:0] : 2'd0;
   wire [RAW_BITS+2:0] aligned = {significand, 3'b0} >> distance;
   wire normal = aligned[RAW_BITS+2];

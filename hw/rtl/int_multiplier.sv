@@ -1,7 +1,7 @@
 // The low PRODUCT_BITS of the exact product, as a sum of one row for each bit of w.
 //
-// A sign bit has a negative weight. Such a term is inverted, since -b = !b - 1, and the ones that
-// this leaves over come off as one constant (Baugh and Wooley). So no row needs sign extension.
+// A sign bit has a negative weight. Such a term is inverted, since -b = !b - 1, and all those 1s
+// are subtracted as one constant, `surplus` (Baugh and Wooley). So no row needs sign extension.
 module int_multiplier #(
     parameter integer W_BITS = 8,
     parameter integer W_SIGNED = 1,

@@ -36,7 +36,7 @@ module int_unit #(
   localparam integer X_FACTOR_BITS = X_BITS + X_MIXED - X_APART;
   localparam integer W_FACTOR_SIGNED = W_SIGNED - W_APART;
   localparam integer X_FACTOR_SIGNED = X_SIGNED + X_MIXED - X_APART;
-  // A mixed x is never below the least signed one, so its sign adds no bit to a signed product.
+  // With X_MIXED, x is never below -2^(X_BITS-1), so its extra bit widens no signed product.
   localparam integer PRODUCT_BITS =
       W_FACTOR_BITS + X_FACTOR_BITS - X_MIXED * X_FACTOR_SIGNED * W_FACTOR_SIGNED;
   localparam integer PRODUCT_SIGNED = W_FACTOR_SIGNED | X_FACTOR_SIGNED;
@@ -58,7 +58,7 @@ module int_unit #(
   wire carry = W_APART + X_APART != 0 && kept_negate;
   wire signed [ADDEND_BITS-1:0] addend = ADDEND_BITS'(product) ^ {ADDEND_BITS{carry}};
 
-  wire [WIDE_BITS-1:0] total;  // the number that the registers stand for
+  wire [WIDE_BITS-1:0] total;  // the running sum, as the accumulator holds it
   if (DESIGN == "int_mac") begin : plain
     plain_accumulator #(.ADDEND_BITS(ADDEND_BITS), .WIDE_BITS(WIDE_BITS)) accumulator (.*);
     assign {total, overflow} = {result, 1'b0};

@@ -1,5 +1,5 @@
-// What comes before any unit's multiplier: zero skipping, and optional operand registers. Behind
-// those, a skipped pair leaves the multiplier still as well.
+// What comes before any unit's multiplier: zero skipping, and optional operand registers. With
+// those registers, a skipped pair does not reach the multiplier, which saves its energy too.
 module operand_stage #(
     parameter integer WIDTH = 16,
     parameter integer REGISTERED = 0

@@ -1,5 +1,5 @@
 // One wide register, which takes every product. Like all accumulators, it adds addend + carry on
-// each `step`, and starts from zero on a `first` one.
+// each edge where `step` is high, and starts from zero if `first` is high too.
 module plain_accumulator #(
     parameter integer ADDEND_BITS = 16,
     parameter integer WIDE_BITS = 32
@@ -8,7 +8,7 @@ module plain_accumulator #(
     input  wire step,
     input  wire first,
     /* verilator lint_off UNUSEDSIGNAL */
-    input  wire signed [ADDEND_BITS-1:0] addend,  // the register may be the narrower
+    input  wire signed [ADDEND_BITS-1:0] addend,  // a narrower register drops its top bits
     /* verilator lint_on UNUSEDSIGNAL */
     input  wire carry,
     output wire [WIDE_BITS-1:0] result

@@ -1,5 +1,6 @@
 // The integer dMAC's accumulator: products go into a narrow register, and the wide one is clocked
-// only when that overflows. The rule is `mgs` in docs/reference/numerics.md.
+// only when that overflows. A *spill* adds the narrow register to the wide one. A *bypass* adds a
+// product that is itself too large. The rule is `mgs` in docs/reference/numerics.md.
 module spilling_accumulator #(
     parameter integer ADDEND_BITS = 16,
     parameter integer NARROW_BITS = 16,
@@ -10,11 +11,11 @@ module spilling_accumulator #(
     input  wire first,
     input  wire signed [ADDEND_BITS-1:0] addend,
     input  wire carry,
-    output wire [WIDE_BITS-1:0] result,  // while `first` is high
-    output wire [WIDE_BITS-1:0] total,   // at any time; only for invariants
+    output wire [WIDE_BITS-1:0] result,  // the finished sum, valid while `first` is high
+    output wire [WIDE_BITS-1:0] total,   // the running sum, which only the invariants read
     output wire overflow
 );
-  // A spill restarts the register at the product, so the carry cannot wait for the adder.
+  // After a spill the register holds the product alone, so the carry must be part of the product.
   wire signed [ADDEND_BITS-1:0] product = addend + ADDEND_BITS'(carry);
 
   wire signed [NARROW_BITS-1:0] narrow;

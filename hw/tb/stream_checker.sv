@@ -1,5 +1,5 @@
 // Feeds a stream to one unit, and compares each result and overflow count. The testbench holds
-// the files and answers `mac` and `dot` with their lines.
+// the files: `mac` is the line of `operands` that is wanted, and `dot` that of the expected values.
 module stream_checker #(
     parameter integer UNIT = 0  // for the messages
 ) (
@@ -55,7 +55,7 @@ module stream_checker #(
   wire stress = stress_seed != 0;
   assign in_valid = !rst && dots_sent < dots && !(stress && random[1:0] == 0);
   assign out_ready = !(stress && random[2]);
-  // Under stress an idle cycle carries noise, which the unit must ignore.
+  // Under stress an idle cycle carries random bits, which the unit must ignore.
   assign {in_last, w, x} = in_valid ? operands : stress && started ? random[31:7] : '0;
   assign passed = finished && mismatches == 0 && dots_checked == dots;
 

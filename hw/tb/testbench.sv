@@ -41,12 +41,32 @@ module testbench #(
       else if (commas == index) name_at = {name_at[247:0], text[8*at+:8]};
   endfunction
 
-  function automatic starts_with(input [255:0] name, input [255:0] start);
-    integer dropped;
-    starts_with = 1'b0;
-    for (dropped = 0; dropped < 32; dropped = dropped + 1)
-      if (name >> 8 * dropped == start) starts_with = 1'b1;
+  // A unit's four flags say whether it gives the conventional MAC's results rather than those of
+  // the stream's policy, whether it reports overflows, and whether w and x are in sign-magnitude.
+  // Generated from hw/units.toml by tools/dev/generate_units.py.
+  function automatic [3:0] flags_of(input [255:0] name);
+    case (name)
+      "int_mac", "int_mac_skip", "fp8_mac", "fp8_mac_skip", "fp8_staged_mac", "fp8_staged_mac_skip":
+      flags_of = 4'b1000;
+      "int_mac_sm", "int_mac_skip_sm": flags_of = 4'b1010;
+      "int_mac_smx", "int_mac_skip_smx": flags_of = 4'b1011;
+      "int_dmac", "int_dmac_skip", "int_counter", "int_counter_skip", "int_clip", "int_clip_skip",
+      "int_wrap", "int_wrap_skip", "fp8_dmac", "fp8_dmac_skip": flags_of = 4'b0100;
+      "int_dmac_sm", "int_dmac_skip_sm", "int_counter_sm", "int_counter_skip_sm", "int_clip_sm",
+      "int_clip_skip_sm", "int_wrap_sm", "int_wrap_skip_sm": flags_of = 4'b0110;
+      "int_dmac_smx", "int_dmac_skip_smx", "int_counter_smx", "int_counter_skip_smx",
+      "int_clip_smx", "int_clip_skip_smx", "int_wrap_smx", "int_wrap_skip_smx": flags_of = 4'b0111;
+      "fp8_fixed_mac", "fp8_fixed_mac_skip", "fp8_counter", "fp8_counter_skip": flags_of = 4'b0000;
+      default: flags_of = 4'b0100;
+    endcase
   endfunction
+
+  function automatic [255:0] numbered(input integer unit);
+    numbered = unit == 0 ? "int_mac" : unit == 1 ? "int_mac_skip" : unit == 2 ? "int_dmac" :
+      unit == 3 ? "fp8_mac" : unit == 4 ? "fp8_fixed_mac" : unit == 5 ? "fp8_dmac" :
+      "fp8_dmac_skip";
+  endfunction
+  // End of what is generated.
 
   // The files hold two's complement. A chip would store such operands in this form already.
   function automatic [11:0] sign_magnitude(input [11:0] value, input integer bits);
@@ -88,14 +108,9 @@ module testbench #(
   genvar i;
   for (i = FIRST; i <= LAST; i = i + 1) begin : units
     localparam [255:0] NAME = name_at(NAMES, i);
-    // These give the conventional MAC's results. All others give those of the stream's policy.
-    localparam CONVENTIONAL = NAME == 0 ? i <= 1 || i == 3 : starts_with(NAME, "int_mac") ||
-        starts_with(NAME, "fp8_mac") || starts_with(NAME, "fp8_staged_mac");
-    // These have the dMAC's results, but no overflows.
-    localparam FIXED = NAME == 0 ? i == 4 :
-        starts_with(NAME, "fp8_fixed_mac") || starts_with(NAME, "fp8_counter");
-    localparam X_ENCODED = NAME[31:0] == "_smx";
-    localparam W_ENCODED = NAME[23:0] == "_sm" || X_ENCODED;
+    localparam [3:0] FLAGS = flags_of(NAMES != 0 ? NAME : numbered(i));
+    localparam CONVENTIONAL = FLAGS[3], HAS_OVERFLOWS = FLAGS[2];
+    localparam W_ENCODED = FLAGS[1], X_ENCODED = FLAGS[0];
     localparam integer X_PORT_BITS = X_BITS + X_MIXED;
 
     wire rst, in_valid, in_ready, in_last, out_valid, out_ready, overflow;
@@ -111,7 +126,7 @@ module testbench #(
     wire [24:0] operands = {line[24] !== 1'b0, line[23:0]};
     wire [31:0] expected = dot >= DOTS ? 'x : CONVENTIONAL ? expected_mac_lines[dot]
                                                            : expected_lines[dot];
-    wire [31:0] expected_overflows = CONVENTIONAL || FIXED ? '0 : overflow_lines[dot];
+    wire [31:0] expected_overflows = HAS_OVERFLOWS ? overflow_lines[dot] : '0;
     stream_checker #(.UNIT(i)) check (.finished(finished[i]), .passed(passed[i]), .*);
 
     mac_unit

@@ -10,24 +10,38 @@
 namespace mgs {
 namespace {
 
-struct DesignInfo {
-  const char* name;
-  Accumulator policy;
+struct Options {
+  const char* suffix;
+  bool skips;
+  SignMagnitude encoding;
+  bool for_integers;
+  bool for_fp8;
 };
 
-// In the order of the enum.
+// Generated from hw/units.toml by tools/dev/generate_units.py.
 constexpr auto kDesigns = std::to_array<DesignInfo>({
-    {"int_mac", Accumulator::kWide},
-    {"int_dmac", Accumulator::kMgs},
-    {"int_counter", Accumulator::kCounter},
-    {"int_clip", Accumulator::kClip},
-    {"int_wrap", Accumulator::kWrap},
-    {"fp8_mac", Accumulator::kWide},
-    {"fp8_staged_mac", Accumulator::kWide},
-    {"fp8_fixed_mac", Accumulator::kMgs},
-    {"fp8_counter", Accumulator::kMgs},
-    {"fp8_dmac", Accumulator::kMgs},
+    {"int_mac", false, Accumulator::kWide, Summation::kPlain, false, true, false},
+    {"int_dmac", false, Accumulator::kMgs, Summation::kSpilling, true, true, false},
+    {"int_counter", false, Accumulator::kCounter, Summation::kCounter, true, true, false},
+    {"int_clip", false, Accumulator::kClip, Summation::kClip, true, false, false},
+    {"int_wrap", false, Accumulator::kWrap, Summation::kWrap, true, false, false},
+    {"fp8_mac", true, Accumulator::kWide, Summation::kFp32, false, false, false},
+    {"fp8_staged_mac", true, Accumulator::kWide, Summation::kStagedFp32, false, false, true},
+    {"fp8_fixed_mac", true, Accumulator::kMgs, Summation::kPlain, false, true, true},
+    {"fp8_counter", true, Accumulator::kMgs, Summation::kCounter, false, true, true},
+    {"fp8_dmac", true, Accumulator::kMgs, Summation::kSpilling, true, true, false},
 });
+constexpr auto kOptions = std::to_array<Options>({
+    {"", false, SignMagnitude::kNeither, true, true},
+    {"_skip", true, SignMagnitude::kNeither, true, true},
+    {"_sm", false, SignMagnitude::kWeights, true, false},
+    {"_skip_sm", true, SignMagnitude::kWeights, true, false},
+    {"_smx", false, SignMagnitude::kBoth, true, false},
+    {"_skip_smx", true, SignMagnitude::kBoth, true, false},
+});
+constexpr const char* kOptionsInWords =
+    "then optionally _skip; then for integers optionally _sm or _smx";
+// End of what is generated.
 
 bool IsExactInteger(Accumulator policy) {
   return policy == Accumulator::kWide || policy == Accumulator::kMgs ||
@@ -36,24 +50,23 @@ bool IsExactInteger(Accumulator policy) {
 
 }  // namespace
 
-std::string Unit::Name() const {
-  constexpr std::array kSuffixes = {"", "_sm", "_smx"};
-  return fmt::format("{}{}{}", kDesigns[static_cast<size_t>(design)].name, skips ? "_skip" : "",
-                     kSuffixes[static_cast<size_t>(encoding)]);
-}
+const DesignInfo& InfoOf(Design design) { return kDesigns[static_cast<size_t>(design)]; }
 
-Accumulator Unit::policy() const { return kDesigns[static_cast<size_t>(design)].policy; }
+std::string Unit::Name() const {
+  std::string name = info().name;
+  for (const Options& options : kOptions) {
+    if (options.skips == skips && options.encoding == encoding) name += options.suffix;
+  }
+  return name;
+}
 
 std::span<const Unit> AllUnits() {
   static const std::vector<Unit> units = [] {
-    using enum SignMagnitude;
     std::vector<Unit> all;
     for (size_t index = 0; index < kDesigns.size(); ++index) {
-      for (const SignMagnitude encoding : {kNeither, kWeights, kBoth}) {
-        for (const bool skips : {false, true}) {
-          const Unit unit{static_cast<Design>(index), skips, encoding};
-          if (!unit.is_fp8() || encoding == kNeither) all.push_back(unit);
-        }
+      for (const Options& options : kOptions) {
+        if (kDesigns[index].is_fp8 ? options.for_fp8 : options.for_integers)
+          all.push_back({static_cast<Design>(index), options.skips, options.encoding});
       }
     }
     return all;
@@ -67,18 +80,17 @@ Unit UnitNamed(std::string_view name) {
   std::vector<std::string> designs;
   designs.reserve(kDesigns.size());
   for (const DesignInfo& design : kDesigns) designs.emplace_back(design.name);
-  FailUsage(
-      "--unit: there is no unit '{}'. A name is one of {}; then optionally _skip; then for "
-      "integers optionally _sm or _smx",
-      name, Listed(designs));
+  FailUsage("--unit: there is no unit '{}'. A name is one of {}; {}", name, Listed(designs),
+            kOptionsInWords);
 }
 
 bool Fits(Unit unit, const Numerics& numerics) {
   if (numerics.flush_every != 0) return false;
   switch (FamilyOf(numerics.format)) {
     case Family::kInteger:
-      return !unit.is_fp8() && (unit.policy() == numerics.acc ||
-                                (unit.design == Design::kIntMac && IsExactInteger(numerics.acc)));
+      if (unit.is_fp8()) return false;
+      return unit.policy() == numerics.acc ||
+             (unit.policy() == Accumulator::kWide && IsExactInteger(numerics.acc));
     case Family::kFp8:
       return unit.is_fp8() && unit.policy() == numerics.acc;
     case Family::kFloat:
@@ -89,8 +101,8 @@ bool Fits(Unit unit, const Numerics& numerics) {
 }
 
 std::optional<Unit> PlainestUnit(const Numerics& numerics) {
-  if (Fits({Design::kFp8Dmac}, numerics)) return Unit{Design::kFp8Dmac};
   for (const Unit unit : AllUnits()) {
+    if (unit.info().is_stand_in) continue;
     if (unit.policy() == numerics.acc && Fits(unit, numerics)) return unit;
   }
   return {};

@@ -1,4 +1,5 @@
-// The hardware units that can be priced. They are those of hw/rtl, under the same names.
+// The hardware units that can be priced. They are those of hw/rtl, under the same names, and
+// hw/units.toml is their catalogue.
 //
 // A *design* is one kind of accumulator. A *unit* is a design with its options, and a *built unit*
 // also has its widths. docs/reference/rtl.md describes them all.
@@ -13,6 +14,7 @@
 
 namespace mgs {
 
+// Generated from hw/units.toml by tools/dev/generate_units.py.
 enum class Design {
   kIntMac,
   kIntDmac,
@@ -26,14 +28,40 @@ enum class Design {
   kFp8Dmac,
 };
 
+enum class Summation {
+  kPlain,       // One register takes every product.
+  kSpilling,    // A narrow register spills into a wide one.
+  kCounter,     // A narrow register wraps, and a counter holds the bits above it.
+  kClip,        // A narrow register saturates.
+  kWrap,        // A narrow register wraps.
+  kFp32,        // An FP32 adder takes exact products.
+  kStagedFp32,  // An FP32 adder has a register between adding and rounding.
+};
+// End of what is generated.
+
 // Which integer operands are in sign-magnitude form.
 enum class SignMagnitude { kNeither, kWeights, kBoth };
 
+// A design's entry in the catalogue.
+struct DesignInfo {
+  const char* name;
+  bool is_fp8;
+  Accumulator policy;  // whose results it gives
+  Summation summation;
+  // Whether it has such a register with a width that can be chosen. If it has a narrow one, it also
+  // reports its policy's overflows.
+  bool has_narrow_bits;
+  bool has_wide_bits;
+  bool is_stand_in;  // it gives the results of another design, which is the policy's default
+};
+
+const DesignInfo& InfoOf(Design design);
+
 struct Unit {
   std::string Name() const;
-  bool is_fp8() const { return design >= Design::kFp8Mac; }
-  // The one whose overflows it has, or failing that, whose results.
-  Accumulator policy() const;
+  const DesignInfo& info() const { return InfoOf(design); }
+  bool is_fp8() const { return info().is_fp8; }
+  Accumulator policy() const { return info().policy; }
   bool operator==(const Unit&) const = default;
 
   Design design;
@@ -45,15 +73,15 @@ std::span<const Unit> AllUnits();
 // Throws UsageError.
 Unit UnitNamed(std::string_view name);
 
-// Whether it gives the results of these numerics, which are resolved.
+// Whether the unit gives the results of these numerics, which must be resolved.
 bool Fits(Unit unit, const Numerics& numerics);
-// The policy's own design, without options. Nothing if no unit fits.
+// The policy's default design, without options. Nothing if no unit fits.
 std::optional<Unit> PlainestUnit(const Numerics& numerics);
 
 struct OperandType {
-  // The narrowest that has these codes.
+  // The narrowest type that has these codes.
   static OperandType Of(CodeRange codes);
-  // The narrowest that takes the values of both.
+  // The narrowest type that takes the values of both.
   OperandType With(OperandType other, bool may_mix) const;
 
   CodeRange values() const;

@@ -1,4 +1,4 @@
-// The folder of `recommend --out`, but for its streams and its report.
+// The folder of `recommend --out`, except for its streams and its report.
 #pragma once
 
 #include <string>
@@ -12,7 +12,7 @@ namespace mgs {
 inline constexpr const char* kDesignStreams = "streams/";
 inline constexpr std::array kDesignReports = {"report.txt", "report.json", "report.html"};
 
-// Of all files in the folder.
+// The names of all files in the folder, streams and reports included.
 std::vector<std::string> DesignFileNames();
 // The RTL with a top module for this candidate, and its config.
 void WriteDesign(const Candidate& candidate, OutputFolder& folder);

@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ from hw_support import (
     replayed,
     write_streams,
 )
+from setup_support import copy_scripts
 from support import ROOT
 
 ALL = ["--unit", "all"]
@@ -160,6 +162,29 @@ def test_the_rtl_refuses_a_name_that_it_does_not_know(name):
     )
     assert done.returncode != 0
     assert "mac_unit_has_no_unit_of_this_NAME" in done.stderr
+
+
+def generate_units(root, *flags):
+    command = [sys.executable, "-B", root / "tools/dev/generate_units.py", *flags]
+    return subprocess.run(command, capture_output=True, text=True, check=False)
+
+
+def test_the_tables_are_those_of_the_catalogue():
+    done = generate_units(ROOT, "--check")
+    assert done.returncode == 0, done.stderr
+
+
+def test_one_line_of_the_catalogue_makes_a_unit():
+    checkout = copy_scripts()
+    shutil.copytree(ROOT / "src/cost", checkout / "src/cost")
+    with (checkout / "hw/units.toml").open("a") as catalogue:
+        catalogue.write('fp8_new = { policy = "mgs", summation = "plain", registers = ["wide"] }\n')
+    assert "differs from hw/units.toml" in generate_units(checkout, "--check").stderr
+    assert generate_units(checkout).returncode == 0
+    assert "kFp8New," in (checkout / "src/cost/units.h").read_text()
+    folder = write_streams(random_fp8_stream(6, 9))
+    done = hw(checkout / "hw/replay", folder, "--unit", "fp8_new_skip", *ICARUS)
+    assert (done.returncode, "fp8_new_skip" in done.stdout) == (0, True), done.stderr
 
 
 def test_the_modules_of_single_units_equal_mac_unit():

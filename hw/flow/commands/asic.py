@@ -65,18 +65,18 @@ def parse_arguments(name: str, arguments: list[str]) -> argparse.Namespace:
         type=integer_from(1, 10**6),
         default=10000,
         metavar="N",
-        help="simulate a fixed sample of about this many for each unit (default 10000)",
+        help="simulate a fixed excerpt of about this many for each unit (default 10000)",
     )
-    sampling = parser.add_mutually_exclusive_group()
-    sampling.add_argument(
-        "--by-layer", action="store_true", help="run such a sample of each layer, and list them"
+    excerpts = parser.add_mutually_exclusive_group()
+    excerpts.add_argument(
+        "--by-layer", action="store_true", help="run such an excerpt of each layer, and list them"
     )
-    sampling.add_argument(
+    excerpts.add_argument(
         "--samples",
         type=integer_from(1, 100),
         default=1,
         metavar="N",
-        help="run this many such samples, to see their spread (default 1)",
+        help="run this many such excerpts, to see their spread (default 1)",
     )
     parser.add_argument(
         "--no-clock-gating",

@@ -15,7 +15,8 @@ from typing import Any
 from ..common.places import HW, IN_CHECKOUT
 from ..common.prerequisites import require_modules
 from ..common.tools import FlowError, in_parallel, progress
-from ..fitting.design_points import DESIGNS, DesignPoint, design_points
+from ..common.units import DESIGNS
+from ..fitting.design_points import DesignPoint, design_points
 from .flags import integer_from, make_parser
 
 KIND = "mgs-infer energy table"
@@ -63,7 +64,7 @@ def check_table_path(path: Path) -> None:
 
 
 def write_table(path: Path, table: dict[str, Any]) -> None:
-    """With a line for each part and unit."""
+    """Writes JSON with one line for each part and unit, and replaces the file in one step."""
 
     def text_of(value: Any) -> str:
         if not isinstance(value, dict):

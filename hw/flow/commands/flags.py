@@ -5,8 +5,9 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
+from ..common.parameters import Operand
 from ..common.places import HW
-from ..common.units import FP8_DESIGNS, INT_DESIGNS, UNITS, Operand
+from ..common.units import CATALOGUE, DESIGNS, UNITS
 from ..simulation.choice import ALL
 
 
@@ -53,12 +54,9 @@ def add_operand_flags(parser: argparse.ArgumentParser, w: str, x: str) -> None:
 
 def unit_name(text: str) -> str:
     if text != ALL and text not in UNITS:
-        designs = [
-            name for each in (INT_DESIGNS, FP8_DESIGNS) for names in each.values() for name in names
-        ]
         raise argparse.ArgumentTypeError(
-            f"there is no unit '{text}'. A name is one of {', '.join(designs)}; then optionally "
-            "_skip; then for integers optionally _sm or _smx"
+            f"there is no unit '{text}'. A name is one of {', '.join(DESIGNS)}; "
+            + CATALOGUE["options_in_words"]
         )
     return text
 

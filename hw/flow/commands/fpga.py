@@ -6,9 +6,10 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+from ..common.parameters import NARROW_BITS, WIDE_BITS, Operand, Parameters
 from ..common.places import HW
 from ..common.rtl import Rtl
-from ..common.units import NARROW_BITS, NUMBERED, UNITS, WIDE_BITS, Operand, Parameters
+from ..common.units import NUMBERED, UNITS
 from ..common.yosys import run_yosys
 from ..simulation.choice import ALL
 from .flags import (

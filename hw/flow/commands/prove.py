@@ -5,11 +5,12 @@ import argparse
 import tempfile
 from pathlib import Path
 
+from ..common.parameters import Parameters
 from ..common.places import HW
 from ..common.prerequisites import require_tools
 from ..common.rtl import Rtl
 from ..common.tools import FlowError
-from ..common.units import UNITS, Parameters
+from ..common.units import UNITS
 from ..common.yosys import run_yosys
 from ..simulation.choice import ALL
 from .flags import (
@@ -20,11 +21,8 @@ from .flags import (
     make_parser,
 )
 
-EXACT_UNITS = [
-    name
-    for name, unit in UNITS.items()
-    if not unit.is_fp8 and unit.policy in ("wide", "mgs", "counter")
-]
+# Only a wide register can hold the whole sum.
+EXACT_UNITS = [name for name, unit in UNITS.items() if not unit.is_fp8 and "wide" in unit.registers]
 USUAL_NARROW_BITS = 6
 
 
@@ -48,10 +46,12 @@ def design_of(unit: str, args: argparse.Namespace, parser: argparse.ArgumentPars
 
 
 def prove(rtl: Rtl, unit: str, design: Parameters) -> str:
-    """Returns the claim."""
+    """Returns what was proved, in words, or fails."""
     claim = f"{unit} equals a plain accumulator for {design}"
     if not rtl.is_numbered:
+        w_encoded, x_encoded = map(int, UNITS[unit].encodes)
         top, settings = "unit_proof", design.verilog() | {"NAME": unit}
+        settings |= {"W_SIGN_MAGNITUDE": w_encoded, "X_SIGN_MAGNITUDE": x_encoded}
     elif unit == "int_dmac" and not design.x.mixed and not design.operand_registers:
         top, settings = "int_dmac_proof", design.verilog()
     else:

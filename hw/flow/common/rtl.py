@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from .parameters import Parameters, Verilog
 from .tools import FlowError
-from .units import NUMBERED, UNITS, Parameters, Verilog
+from .units import NUMBERED, UNITS
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,8 @@ class Rtl:
         has_names = re.search(rb"\bNAME\b", top.read_bytes())
         return Rtl(folder, sorted(folder.glob("*.sv")), not has_names)
 
-    def checked(self, units: Sequence[str], parameters: Parameters) -> Verilog:
+    def settings(self, units: Sequence[str], parameters: Parameters) -> Verilog:
+        """The parameters as this RTL takes them. Fails if it is too old for these units."""
         if not self.is_numbered:
             return parameters.verilog()
         settings = replace(parameters, pipelined=False).verilog()
@@ -38,8 +40,8 @@ class Rtl:
         return settings
 
     def top_settings(self, unit: str, parameters: Parameters) -> Verilog:
-        """Of mac_unit."""
-        settings = self.checked([unit], parameters)
+        """The parameters of mac_unit as the top module."""
+        settings = self.settings([unit], parameters)
         if self.is_numbered:
             return settings | {"UNIT": NUMBERED.index(unit)}
         return settings | {"NAME": unit, "RESULT_BITS": parameters.result_bits(UNITS[unit])}

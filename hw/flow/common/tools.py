@@ -21,7 +21,7 @@ class FlowError(Exception):
 
 
 def progress(message: str) -> None:
-    # In one piece, since threads report side by side.
+    # One write with its newline, so that the lines of several threads do not mix.
     print(message + "\n", end="", file=sys.stderr, flush=True)
 
 
@@ -85,5 +85,5 @@ def copy_into(folder: Path, files: Sequence[Path]) -> list[str]:
 
 
 def verilog_text(value: int | str) -> str:
-    """A parameter's value as the tools take it. Texts are only the names of units."""
+    """A parameter's value as the tools take it. Strings are names of units, and need no escapes."""
     return f'"{value}"' if isinstance(value, str) else str(value)

@@ -1,161 +1,40 @@
-"""The units of hw/rtl/mac_unit.sv, and the parameters that they take."""
+"""The catalogue of units. hw/units.toml has it, and explains these fields."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import tomllib
+from dataclasses import dataclass
 
-EXPONENT_BITS = {"int": 0, "e4m3": 4, "e5m2": 5}
-OPERAND_BITS = range(2, 10)
-NARROW_BITS = {"int": range(4, 33), "e4m3": range(5, 13), "e5m2": range(4, 13)}
-WIDE_BITS = {"int": 32, "e4m3": 32, "e5m2": 64}
+from .places import HW
 
-# The designs that give a policy's results, besides the conventional ones, which run any stream.
-INT_DESIGNS = {
-    "wide": ("int_mac",),
-    "mgs": ("int_dmac",),
-    "counter": ("int_counter",),
-    "clip": ("int_clip",),
-    "wrap": ("int_wrap",),
-}
-FP8_DESIGNS = {
-    "wide": ("fp8_mac", "fp8_staged_mac"),
-    "mgs": ("fp8_fixed_mac", "fp8_counter", "fp8_dmac"),
-}
-# In the order of mac_unit's numbers.
-NUMBERED = (
-    "int_mac",
-    "int_mac_skip",
-    "int_dmac",
-    "fp8_mac",
-    "fp8_fixed_mac",
-    "fp8_dmac",
-    "fp8_dmac_skip",
-)
-
-Verilog = dict[str, int | str]
+CATALOGUE = tomllib.loads((HW / "units.toml").read_text())
 
 
 @dataclass(frozen=True)
 class Unit:
+    name: str
     design: str
-    policy: str
+    is_fp8: bool
     skips: bool
-    encoding: str  # which operands are sign-magnitude: "" for none, "_sm" for w, "_smx" for both
+    sign_magnitude: str
+    policy: str
+    summation: str
+    registers: list[str]
+    stand_in: bool = False
 
     @property
-    def name(self) -> str:
-        return self.design + "_skip" * self.skips + self.encoding
-
-    @property
-    def is_fp8(self) -> bool:
-        return self.design.startswith("fp8")
+    def encodes(self) -> tuple[bool, bool]:
+        """Whether it takes its weights, and its activations, in sign-magnitude form."""
+        return self.sign_magnitude != "neither", self.sign_magnitude == "both"
 
 
 UNITS = {
-    unit.name: unit
-    for designs, encodings in ((INT_DESIGNS, ("", "_sm", "_smx")), (FP8_DESIGNS, ("",)))
-    for policy, names in designs.items()
-    for design in names
-    for encoding in encodings
-    for unit in (Unit(design, policy, False, encoding), Unit(design, policy, True, encoding))
-}
-
-
-@dataclass(frozen=True)
-class Operand:
-    bits: int
-    signed: bool
-    mixed: bool = False  # it takes both the signed and the unsigned values of `bits`
-
-    @property
-    def least(self) -> int:
-        return -(1 << self.bits - 1) if self.signed or self.mixed else 0
-
-    @property
-    def most(self) -> int:
-        return (1 << self.bits - self.signed) - 1
-
-    def __str__(self) -> str:
-        return f"{'m' if self.mixed else 'us'[self.signed]}{self.bits}"
-
-
-def covering(operands: Sequence[Operand], may_mix: bool) -> Operand:
-    """The narrowest type that takes the values of all these."""
-    least, most = min(each.least for each in operands), max(each.most for each in operands)
-    choices = (
-        Operand(bits, signed, mixed)
-        for bits in range(2, 12)
-        for signed, mixed in ((False, False), (True, False), (False, may_mix))
+    design + suffix: Unit(
+        design + suffix, design, kind == "fp8", option["skips"], option["sign_magnitude"], **fields
     )
-    return next(each for each in choices if each.least <= least and most <= each.most)
-
-
-@dataclass(frozen=True)
-class Parameters:
-    format: str
-    w: Operand
-    x: Operand
-    acc_bits: int
-    wide_bits: int
-    policy: str = "mgs"
-    operand_registers: bool = False
-    pipelined: bool = False
-
-    def takes(self, unit: Unit) -> bool:
-        return unit.is_fp8 == (self.format != "int") and unit.policy in ("wide", self.policy)
-
-    @property
-    def usual_units(self) -> list[str]:
-        """Those that run unless --unit names others."""
-        own = INT_DESIGNS[self.policy] if self.format == "int" and self.policy != "mgs" else ()
-        return list(dict.fromkeys(name for name in (*NUMBERED, *own) if self.takes(UNITS[name])))
-
-    @property
-    def product_bits(self) -> int:
-        """Of the least register that holds every product of these integer types."""
-        ends = [w * x for w in (self.w.least, self.w.most) for x in (self.x.least, self.x.most)]
-        return max(max(end, ~end).bit_length() for end in ends) + 1
-
-    def result_bits(self, unit: Unit) -> int:
-        """How many bits of the result are more than copies of the sign."""
-        if unit.is_fp8:
-            return 32
-        return self.acc_bits if unit.policy in ("clip", "wrap") else self.wide_bits
-
-    def with_room_for(self, unit: Unit, has_least: tuple[bool, bool]) -> "Parameters":
-        """Sign-magnitude lacks the most negative value, so an operand that has it gains a bit."""
-        w, x = (
-            replace(each, bits=each.bits + 1) if encoded and each.signed and is_used else each
-            for each, encoded, is_used in zip(
-                (self.w, self.x),
-                (bool(unit.encoding), unit.encoding == "_smx"),
-                has_least,
-                strict=True,
-            )
-        )
-        return replace(self, w=w, x=x)
-
-    def verilog(self) -> Verilog:
-        """The parameters that came after version 0.1 are left out where they have their default."""
-        later = {
-            "WIDE_BITS": self.wide_bits * (self.wide_bits != WIDE_BITS[self.format]),
-            "X_MIXED": int(self.x.mixed),
-            "OPERAND_REGISTERS": int(self.operand_registers),
-            "PIPELINED": int(self.pipelined and self.format != "int"),
-        }
-        return {
-            "EXP_BITS": EXPONENT_BITS[self.format],
-            "W_BITS": self.w.bits,
-            "W_SIGNED": int(self.w.signed),
-            "X_BITS": self.x.bits,
-            "X_SIGNED": int(self.x.signed),
-            "NARROW_BITS": self.acc_bits,
-            **{name: value for name, value in later.items() if value},
-        }
-
-    def __str__(self) -> str:
-        parts = [f"{self.w} x {self.x}" if self.format == "int" else self.format]
-        if self.policy != "wide":
-            parts.append(f"{self.acc_bits}-bit narrow")
-        if self.wide_bits != WIDE_BITS[self.format]:
-            parts.append(f"{self.wide_bits}-bit wide")
-        return ", ".join(parts)
+    for kind, designs in CATALOGUE["designs"].items()
+    for design, fields in designs.items()
+    for suffix, option in CATALOGUE["options"].items()
+    if kind in option["operands"]
+}
+# Each design as its unit without options.
+DESIGNS = {name: unit for name, unit in UNITS.items() if name == unit.design}
+NUMBERED: list[str] = CATALOGUE["numbered"]

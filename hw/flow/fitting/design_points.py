@@ -1,16 +1,15 @@
-"""The layouts that an energy table is made from."""
+"""Chooses the *design points*: the units and widths whose layouts an energy table is fitted to."""
 
 import random
 from dataclasses import dataclass
 
-from ..common.units import FP8_DESIGNS, INT_DESIGNS, NARROW_BITS, UNITS, WIDE_BITS, Unit
-
-DESIGNS = [name for each in (INT_DESIGNS, FP8_DESIGNS) for names in each.values() for name in names]
+from ..common.parameters import NARROW_BITS, WIDE_BITS
+from ..common.units import UNITS, Unit
 
 
 @dataclass(frozen=True)
 class Corner:
-    """An end of the range of integer units. What it leaves open is drawn as usual."""
+    """An extreme of the integer units' widths. Widths that it does not set are drawn at random."""
 
     operand_bits: int
     narrow_bits: int | None = None
@@ -19,7 +18,7 @@ class Corner:
     is_unsigned: bool = False
 
 
-# By the number of the layout, which also picks the unit's options.
+# The keys are numbers of layouts. A layout's number also picks its unit's options, in turn.
 CORNERS = {
     0: Corner(8, narrow_bits=32, wide_bits=32),
     2: Corner(8, wide_bits=32, has_least_narrow=True),
@@ -34,12 +33,12 @@ CORNERS = {
 class DesignPoint:
     unit: Unit
     flags: dict[str, object]  # of `mgs-infer export`
-    signs: tuple[bool, ...]  # of the activations of the layers that it runs
+    signs: tuple[bool, ...]  # it runs the layers whose activations are signed (True), or not
     seed: int
 
 
 def integer_flags(policy: str, index: int, draw: random.Random) -> dict[str, object]:
-    """A few are the ends of the range. The rest lie mostly where designers look."""
+    """The export flags of one layout: a corner, or else widths that designers commonly choose."""
     w, x = (draw.choice([3, 4, 5, 5, 6, 6, 7, 8, 8]) for _ in "wx")
     corner = CORNERS.get(index, Corner(0))
     w, x = corner.operand_bits or w, corner.operand_bits or x
@@ -76,7 +75,7 @@ def design_points(design: str, layouts: int) -> list[DesignPoint]:
         draw = random.Random(f"{design} {index}")
         unit = options[index % len(options)]
         flags = (fp8_flags if is_fp8 else integer_flags)(unit.policy, index, draw)
-        # Weights under one scale are smaller, as are those of other networks.
+        # One scale for a whole tensor gives smaller weight codes, like those of other networks.
         flags |= {"acc": unit.policy, "weight-scale": draw.choice(["channel"] * 3 + ["tensor"])}
         signs = draw.choice(
             [(False, True), (False, True), (False,), (True,)] if not is_fp8 else [(False, True)]

@@ -60,12 +60,12 @@ class Observer:
         (job,) = choose_jobs(export, export.streams, args)
         kept = self.cache / digest(self.sources, point.unit, job.parameters, export.files)
         if not kept.exists():
-            samples = [[(stream, range(stream.dots))] for stream in export.streams]
-            task = Task(point.unit.name, job.parameters, export, samples)
+            excerpts = [[(stream, range(stream.dots))] for stream in export.streams]
+            task = Task(point.unit.name, job.parameters, export, excerpts)
             built = self.flow.implement(task, folder)
             figures = []
-            for sample in samples:
-                run = self.flow.run_sample(task, built, sample, folder)
+            for excerpt in excerpts:
+                run = self.flow.run_excerpt(task, built, excerpt, folder)
                 report = summarize(task, built, [run], checks=False)
                 scale = report.fj_per_mac / report.total_uw
                 energies = {part: each * scale for part, each in report.parts_uw.items()}

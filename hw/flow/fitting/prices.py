@@ -25,6 +25,8 @@ class Observation:
 
 @dataclass(frozen=True)
 class Kind:
+    """The terms that price one part. A term is a product of factors, or 1."""
+
     cells: tuple[str, ...]  # the parts of a layout that it covers
     energy: list[str]
     area: list[str]
@@ -35,10 +37,10 @@ def by_format(terms: str) -> list[str]:
     return [name for term in terms.split() for name in (term, f"{term}*e5m2", f"{term}*e4m3")]
 
 
-FRONT = ("operands", "multiplier")
-BACK = ("narrow", "wide", "output", "control", "clock")
+MULTIPLIER_CELLS = ("operands", "multiplier")
+ACCUMULATOR_CELLS = ("narrow", "wide", "output", "control", "clock")
 INT_MULTIPLIER = Kind(
-    FRONT,
+    MULTIPLIER_CELLS,
     [
         "steps*product_bits",
         "kept_flips",
@@ -57,7 +59,7 @@ INT_MULTIPLIER = Kind(
     ("w_bits", "x_bits"),
 )
 INT_ACCUMULATOR = Kind(
-    BACK,
+    ACCUMULATOR_CELLS,
     [
         "1",
         "steps",
@@ -96,13 +98,13 @@ INT_ACCUMULATOR = Kind(
     ("narrow_bits", "wide_bits"),
 )
 FP8_MULTIPLIER = Kind(
-    FRONT,
+    MULTIPLIER_CELLS,
     by_format("steps kept_flips product_flips row_flips w_flips x_flips nonzero"),
     ["e4m3", "e5m2"],
     (),
 )
 FP8_ACCUMULATOR = Kind(
-    BACK,
+    ACCUMULATOR_CELLS,
     [
         "e4m3",
         "e5m2",
@@ -136,7 +138,8 @@ FP32_ACCUMULATOR = replace(
 
 def parts_of(unit: Unit) -> dict[str, Kind]:
     if not unit.is_fp8:
-        return {f"int_multiplier{unit.encoding}": INT_MULTIPLIER, unit.design: INT_ACCUMULATOR}
+        suffix = {"neither": "", "weights": "_sm", "both": "_smx"}[unit.sign_magnitude]
+        return {f"int_multiplier{suffix}": INT_MULTIPLIER, unit.design: INT_ACCUMULATOR}
     if unit.policy == "wide":
         return {"fp8_multiplier": FP8_MULTIPLIER, unit.design: FP32_ACCUMULATOR}
     return {"fp8_rounded_multiplier": FP8_MULTIPLIER, unit.design: FP8_ACCUMULATOR}
@@ -147,7 +150,7 @@ def value_of(term: str, factors: dict[str, float]) -> float:
 
 
 def fit(terms: list[str], rows: list[tuple[dict[str, float], float, float]]) -> dict[str, float]:
-    """Prices that are not negative, with the least error relative to the whole unit.
+    """Finds the terms' prices, none negative, with the least error relative to the whole unit.
 
     A row has the factors, the part's figure and the whole unit's.
     """
@@ -192,7 +195,7 @@ def fit_table(observations: list[Observation]) -> dict[str, Any]:
             groups.setdefault(name, (kind, []))[1].append(each)
     # The price of skipping, or of a sign kept apart, is in the accumulator's part.
     options = {(each.unit.design, each.unit.skips) for each in observations}
-    encodings = {(each.unit.design, bool(each.unit.encoding)) for each in observations}
+    encodings = {(each.unit.design, any(each.unit.encodes)) for each in observations}
     return {
         "parts": {name: fit_part(*group) for name, group in groups.items()},
         "units": {
@@ -200,13 +203,13 @@ def fit_table(observations: list[Observation]) -> dict[str, Any]:
             for name, unit in UNITS.items()
             if set(parts_of(unit)) <= set(groups)
             and (unit.design, unit.skips) in options
-            and (unit.design, bool(unit.encoding)) in encodings
+            and (unit.design, any(unit.encodes)) in encodings
         },
     }
 
 
 def relative_errors(table: dict[str, Any], observations: list[Observation]) -> list[float]:
-    """Of the table's energy, on what it was fitted to."""
+    """The relative error of the table's energy for each observation."""
     return [
         sum(
             price * value_of(term, each.factors)

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ..common.parameters import Verilog
 from ..common.tools import FlowError, run_tool, tool_failure
-from ..common.units import Verilog
 from ..simulation.bench import Outcome
 from .gate_simulation import BENCH_SCOPE, GateBench
 from .internal_energy import internal_energy, net_levels
@@ -39,7 +39,7 @@ always @(clk)
 
 
 def read_levels(path: Path) -> Array:
-    """As [net // 8, half cycle], packed in bytes."""
+    """The level of each net in each half cycle, as [net // 8, half cycle] with 8 nets a byte."""
     text = path.read_text()
     try:
         packed = np.frombuffer(bytes.fromhex(text), np.uint8)
@@ -84,7 +84,7 @@ class Estimate:
             pins[pin]: (float(rise) + float(fall)) / 2
             for pin, rise, fall in rows(r"(\S+) \^ \S+:(\S+) v \S+:(\S+)")
         }
-        # At one toggle a cycle.
+        # OpenSTA's switching power of each net, if it toggled once in every cycle.
         self.toggle_uw = {driven[name]: float(watts) * 1e6 for name, watts in cells}
         self.loads = [0.0] * len(netlist.drivers)
         for net, capacitance in sinks:

@@ -5,8 +5,8 @@ from collections import defaultdict
 from pathlib import Path
 from statistics import mean
 
+from ..common.parameters import Verilog
 from ..common.tools import FlowError
-from ..common.units import Verilog
 from ..simulation.bench import Bench, Outcome, build_icarus, simulate
 from .liberty import Cell, Library
 from .netlist import PERIOD_PS, SCRIPTS, Netlist
@@ -115,10 +115,10 @@ class GateBench:
         (folder / "simulated.v").write_text(with_pins_apart(netlist.path.read_text()))
         sources = [folder / name for name in ("cells.v", "simulated.v", "wrapper.sv")]
         self.bench = Bench(sources, settings | {"NAMES": unit}, ["-DNETLIST"], {0: unit})
-        # Paths slow the simulation down, even without delays.
+        # -gspecify slows the simulation down, so it is given only where there are delays.
         self.command = build_icarus(self.bench, folder, *["-gspecify"] * (input_delay_ps != 0))
 
     def run(self, folder: Path, dots: int) -> Outcome:
-        """On the stream files in `folder`."""
+        """Runs the stream files in `folder`."""
         (outcome,) = simulate([*self.command, f"+dots={dots}"], self.bench, folder).values()
         return outcome

@@ -7,7 +7,7 @@ import numpy as np
 from .liberty import Array
 from .netlist import INPUT_SLEW_PS, Instance
 
-# Each rail's tables hold about half of the energy, so both count.
+# The library has tables for each supply rail, and each holds about half of the energy.
 RAILS = ("VDD", "VSS")
 
 
@@ -26,7 +26,7 @@ def cell_states(instance: Instance, packed: Array) -> Array:
 def internal_energy(
     instance: Instance, packed: Array, slews: dict[int, float], loads: list[float]
 ) -> float:
-    """In femtojoules. `slews` and `loads` are by net."""
+    """In femtojoules. `packed` is from read_levels, and `slews` and `loads` are by net."""
     cell, states = instance.cell, cell_states(instance, packed)
     width = len(cell.pins)
     occurrences = np.bincount(states[:-1] << width | states[1:])

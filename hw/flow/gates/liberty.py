@@ -165,7 +165,7 @@ def parse_file(path: Path) -> Any:
 class Library:
     def __init__(self, folder: Path) -> None:
         paths = [find_file(folder, family) for family in FAMILIES]
-        # The parsers own the trees.
+        # The parsers are kept, because the cells point into memory that they own.
         self.parsers = [parse_file(path) for path in paths]
         self.volts = float(attributes(self.parsers[0].ast)["nom_voltage"])
         cells = {
@@ -177,7 +177,7 @@ class Library:
         self.cells = {name: cell for name, cell in cells.items() if len(cell.inputs) <= MOST_INPUTS}
 
     def write_merged(self, path: Path, with_energy: bool) -> None:
-        """abc takes only one file. The tables of energy are most of its bulk."""
+        """Writes one file, as abc takes no more. Without the energy tables it is far smaller."""
         header: dict[tuple[str, ...], str] = {}
         for parser in self.parsers:
             for group in parser.ast.children:

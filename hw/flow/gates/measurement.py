@@ -10,7 +10,7 @@ from .netlist import Netlist
 
 @dataclass(frozen=True)
 class Power:
-    """The microwatts of one simulation. Each net has those of the cell that drives it."""
+    """The microwatts of one simulation, by net. A cell's power counts for its output net."""
 
     switching: list[float]  # charging pins and wires
     internal: list[float]
@@ -29,7 +29,7 @@ class Implementation(Protocol):
         """Runs the stream files in `folder`, and leaves the activity there."""
 
     def power(self, folder: Path, outcome: Outcome) -> Power:
-        """Of the last simulation."""
+        """The power during the last simulation."""
 
 
 def switching_uw(toggles_a_cycle: float, load_ff: float, volts: float, period_ps: int) -> float:

@@ -5,16 +5,16 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..common.parameters import Parameters
 from ..common.places import HW
 from ..common.rtl import Rtl
 from ..common.tools import FlowError, copy_into, run_tool
-from ..common.units import Parameters
 from ..common.yosys import run_yosys
 from .liberty import Cell, Library
 
 SCRIPTS = HW / "syn/asap7"
 PERIOD_PS = 2000
-INPUT_SLEW_PS = 20  # the clock's too
+INPUT_SLEW_PS = 20  # of all inputs, the clock included
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class Netlist:
         return sum(instance.cell.area for instance in self.instances)
 
     def input_nets(self) -> dict[str, int]:
-        """By the name of each bit."""
+        """The nets that the input ports drive, by the name of each bit."""
         return {
             name: net
             for port in self.ports
@@ -101,7 +101,7 @@ def link_into(folder: Path, files: dict[str, Path]) -> None:
 
 
 def map_unit(rtl: Rtl, unit: str, parameters: Parameters, gated: bool, folder: Path) -> Path:
-    """`folder` holds cells.lib."""
+    """Synthesizes a unit in `folder`, which must hold cells.lib, and returns its netlist."""
     copy_into(folder, [SCRIPTS / "map.abc"])
     sources = [*rtl.files, SCRIPTS / "gated_register.sv"] if gated else rtl.files
     run_yosys(SCRIPTS / "map.ys", sources, "mac_unit", rtl.top_settings(unit, parameters), folder)
@@ -109,7 +109,7 @@ def map_unit(rtl: Rtl, unit: str, parameters: Parameters, gated: bool, folder: P
 
 
 def write_settings(folder: Path, **values: object) -> None:
-    """For the Tcl scripts, which all read settings.tcl and constraints.tcl."""
+    """Puts the Tcl scripts into `folder`, with these values in the settings.tcl that they read."""
     values |= {"period": PERIOD_PS, "input_slew": INPUT_SLEW_PS}
     lines = [f"set {name} {{{value}}}\n" for name, value in values.items()]
     (folder / "settings.tcl").write_text("".join(lines))

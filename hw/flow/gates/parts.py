@@ -14,7 +14,7 @@ def named_part(instance: Instance) -> str | None:
 
 
 def clock_nets(netlist: Netlist) -> set[int]:
-    """From the clock port, through buffers and clock gates, up to the flip-flops."""
+    """The nets from the clock port, through buffers and clock gates, up to the flip-flops."""
     nets = {netlist.input_nets()["clk"]}
     size = 0
     while size != len(nets):

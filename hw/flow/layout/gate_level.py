@@ -6,11 +6,11 @@ import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ..common.parameters import Parameters
 from ..common.places import command_name
 from ..common.prerequisites import require_tools
 from ..common.rtl import Rtl
 from ..common.tools import FlowError, in_parallel, progress
-from ..common.units import Parameters
 from ..gates.estimate import Estimate
 from ..gates.gate_simulation import write_cell_models
 from ..gates.liberty import Library
@@ -19,7 +19,7 @@ from ..gates.netlist import PERIOD_PS, Netlist, link_into, map_unit
 from ..gates.parts import PARTS, parts_of_nets
 from ..simulation.bench import Outcome
 from ..simulation.choice import Job
-from ..simulation.excerpts import Sample, count_dots, count_macs, draw_samples
+from ..simulation.excerpts import Excerpt, count_dots, count_macs, draw_excerpts
 from ..simulation.streams import Export
 from .openroad import find_openroad
 from .picture_files import check_picture_path, picture_path, write_picture
@@ -59,7 +59,7 @@ class Task:
     unit: str
     parameters: Parameters
     export: Export
-    samples: list[Sample]
+    excerpts: list[Excerpt]
 
     def __str__(self) -> str:
         return f"{self.unit} ({self.parameters})"
@@ -67,7 +67,7 @@ class Task:
 
 @dataclass(frozen=True)
 class Run:
-    sample: Sample
+    excerpt: Excerpt
     outcome: Outcome
     power: Power
 
@@ -75,11 +75,11 @@ class Run:
     def fj_per_mac(self) -> float:
         microwatts = sum(self.power.switching + self.power.internal + self.power.static)
         # Microwatts times nanoseconds are femtojoules.
-        return microwatts * self.outcome.cycles * PERIOD_PS / 1000 / count_macs(self.sample)
+        return microwatts * self.outcome.cycles * PERIOD_PS / 1000 / count_macs(self.excerpt)
 
 
 def summarize(task: Task, built: Implementation, runs: list[Run], checks: bool) -> Report:
-    macs = sum(count_macs(run.sample) for run in runs)
+    macs = sum(count_macs(run.excerpt) for run in runs)
     cycles = sum(run.outcome.cycles for run in runs)
     parts = parts_of_nets(built.netlist)
     kinds = {"switching": 0.0, "internal": 0.0, "static": 0.0}
@@ -101,7 +101,7 @@ def summarize(task: Task, built: Implementation, runs: list[Run], checks: bool) 
     return Report(
         operands=str(task.parameters),
         unit=task.unit,
-        dots=sum(count_dots(run.sample) for run in runs),
+        dots=sum(count_dots(run.excerpt) for run in runs),
         macs=macs,
         cycles=cycles,
         overflows=sum(run.outcome.overflows for run in runs),
@@ -129,7 +129,7 @@ def draw(netlist: Netlist) -> bytes:
 
 
 class Flow:
-    """What the units of one command share. `scratch` takes a folder for each of them."""
+    """What the units of one command share. Each unit gets a folder in `scratch`."""
 
     def __init__(self, args: argparse.Namespace, scratch: Path, threads: int) -> None:
         self.args, self.scratch = args, scratch
@@ -155,15 +155,15 @@ class Flow:
             map_unit(self.rtl, task.unit, task.parameters, gated, folder), self.library
         )
         settings = task.parameters.verilog()
-        settings["MACS"] = max(map(count_macs, task.samples))
-        settings["DOTS"] = max(map(count_dots, task.samples))
+        settings["MACS"] = max(map(count_macs, task.excerpts))
+        settings["DOTS"] = max(map(count_dots, task.excerpts))
         if self.layout is None:
             return Estimate(mapped, task.unit, settings, self.library.volts)
         return Layout(mapped, task.unit, settings, self.library, self.layout)
 
-    def run_sample(self, task: Task, built: Implementation, sample: Sample, folder: Path) -> Run:
-        task.export.write_dots(sample, folder)
-        dots = count_dots(sample)
+    def run_excerpt(self, task: Task, built: Implementation, excerpt: Excerpt, folder: Path) -> Run:
+        task.export.write_dots(excerpt, folder)
+        dots = count_dots(excerpt)
         outcome = built.simulate(folder, dots)
         if wrong := outcome.mismatches + dots - outcome.dots:
             hint = f"{command_name('replay')} shows whether the RTL does too"
@@ -173,20 +173,20 @@ class Flow:
                 f"{task} gets {wrong} of {dots} dot products of {task.export.folder} wrong at gate "
                 f"level; {hint}"
             )
-        return Run(sample, outcome, built.power(folder, outcome))
+        return Run(excerpt, outcome, built.power(folder, outcome))
 
     def characterize(self, task: Task) -> Report:
-        macs = sum(map(count_macs, task.samples))
+        macs = sum(map(count_macs, task.excerpts))
         progress(
             f"{task}: synthesis, {'layout, ' * bool(self.layout)}and {macs} MACs at gate level"
         )
         with tempfile.TemporaryDirectory(dir=self.scratch) as name:
             folder = Path(name)
             built = self.implement(task, folder)
-            runs = [self.run_sample(task, built, sample, folder) for sample in task.samples]
+            runs = [self.run_excerpt(task, built, excerpt, folder) for excerpt in task.excerpts]
             report = summarize(task, built, runs, self.args.no_clock_gating and not self.layout)
             if self.args.by_layer:
-                layers = {run.sample[0][0].label: run.fj_per_mac for run in runs}
+                layers = {run.excerpt[0][0].label: run.fj_per_mac for run in runs}
                 report = replace(report, layers_fj_per_mac=layers)
             if not isinstance(built, Layout):
                 return report
@@ -205,10 +205,10 @@ def characterize_all(export: Export, jobs: list[Job], args: argparse.Namespace) 
     tasks = []
     for job in jobs:
         groups = [[stream] for stream in job.streams] if args.by_layer else [job.streams]
-        samples = [
-            each for group in groups for each in draw_samples(group, args.max_macs, args.samples)
+        excerpts = [
+            each for group in groups for each in draw_excerpts(group, args.max_macs, args.samples)
         ]
-        tasks += [Task(unit, job.parameters, export, samples) for unit in job.units]
+        tasks += [Task(unit, job.parameters, export, excerpts) for unit in job.units]
     for task in tasks if args.layout != "none" else []:
         check_picture_path(picture_path(args.pictures, task.unit, str(task.parameters)))
     cores = len(os.sched_getaffinity(0))

@@ -37,7 +37,7 @@ def read_def(folder: Path) -> Any:
 
 
 def draw_legend(shapes: dict[str, Any], parts: list[str], die: Any) -> None:
-    """Below the die, in two rows."""
+    """Names the colours below the die, in two rows."""
     for index, part in enumerate(parts):
         left, bottom = index % 4 * LEGEND_COLUMN + 100, die.bottom - (index // 4 + 1) * LEGEND_ROW
         shapes[part].insert(db.Box(left, bottom, left + 300, bottom + 300))
@@ -46,7 +46,7 @@ def draw_legend(shapes: dict[str, Any], parts: list[str], die: Any) -> None:
 
 
 def render(folder: Path, parts: dict[str, str]) -> bytes:
-    """The wires of layout.def over its cells, which `parts` colours by their names."""
+    """Draws the wires of layout.def over its cells. `parts` gives each cell's part, by its name."""
     layout = read_def(folder)
     top = layout.cell("gates")
     layers = {layout.get_info(index).name: index for index in layout.layer_indexes()}

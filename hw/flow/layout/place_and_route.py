@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..common.parameters import Verilog
 from ..common.tools import FlowError, tool_failure
-from ..common.units import Verilog
 from ..gates.gate_simulation import GATES_SCOPE, GateBench, plain_delays
 from ..gates.liberty import Library
 from ..gates.measurement import Power, switching_uw
@@ -22,7 +22,7 @@ PHYSICAL_FILES = {
     "rcx_patterns.rules": "rcx_patterns.rules",
 }
 DUMP = 'initial begin\n  $dumpfile("activity.vcd");\n  $dumpvars(2, gates);\nend'
-# The waveforms have these besides the counted cycles: the reset, and the end of the simulation.
+# Cycles that the waveforms have but the testbench does not count: the reset, and the end.
 IDLE_CYCLES = 3.5
 
 
@@ -51,7 +51,7 @@ class LayoutOptions:
 
 
 def number_after(pattern: str, output: str) -> float:
-    """In the last line that has it."""
+    """The number that follows the last match of `pattern`."""
     found = re.findall(pattern + r"\s*(-?[\d.]+(?:e[-+]?\d+)?)", output)
     if not found:
         raise tool_failure("OpenROAD", f"{output}\nerror: it did not report '{pattern}'")
@@ -59,7 +59,7 @@ def number_after(pattern: str, output: str) -> float:
 
 
 class Layout:
-    """Its folder holds the library's files."""
+    """A placed and routed unit. The folder of `mapped` must hold the library's files."""
 
     def __init__(
         self,

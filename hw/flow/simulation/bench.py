@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..common.cache import cache_folder, digest, keep
+from ..common.cache import cache_folder, digest, keep, locked
+from ..common.parameters import Parameters, Verilog
 from ..common.places import HW
 from ..common.prerequisites import require_tools
 from ..common.rtl import Rtl
@@ -21,9 +22,10 @@ from ..common.tools import (
     tool_failure,
     verilog_text,
 )
-from ..common.units import NUMBERED, Parameters, Verilog
+from ..common.units import NUMBERED
 
 TESTBENCH = [HW / "tb/stream_checker.sv", HW / "tb/testbench.sv"]
+NOT_KEPT = "is not kept: the cache is not writable"
 BROKEN_INVARIANT = re.compile(r"BROKEN .*?units\[(\d+)\].*?(\w+)$")
 
 
@@ -38,7 +40,7 @@ class Bench:
 
     @staticmethod
     def of_rtl(rtl: Rtl, units: Sequence[str], parameters: Parameters, sizes: Verilog) -> "Bench":
-        settings = rtl.checked(units, parameters) | sizes
+        settings = rtl.settings(units, parameters) | sizes
         if not rtl.is_numbered:
             settings["NAMES"] = ",".join(units)
             return Bench(rtl.files, settings, [], dict(enumerate(units)))
@@ -61,41 +63,48 @@ class Outcome:
 
 
 def capacity(lines: int) -> int:
-    """A size for the testbench's arrays, coarse so that most streams share one build."""
+    """A size for the testbench's arrays, coarse so that most streams share a Verilator build."""
     size = 1 << 20
     while size < lines:
         size *= 4
     return size
 
 
+def compile_simulator(bench: Bench, options: list[str], program: Path) -> None:
+    """Verilator's own library takes longer to compile than the units, and never changes. So its
+    objects are kept beside `program`, for all simulators."""
+    runtime = program.parent
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        settings = [f"-G{name}={verilog_text(value)}" for name, value in bench.settings.items()]
+        files = copy_into(folder, [*bench.sources, *TESTBENCH])
+        run_tool(["verilator", *options, *settings, *bench.defines, *files], folder)
+        copy_into(folder, list(runtime.glob("verilated*.o")))
+        jobs = len(os.sched_getaffinity(0))
+        flags = ["OPT_FAST=-O1", "OPT_GLOBAL=-O1"]
+        run_tool(["make", "-f", "Vtestbench.mk", f"-j{jobs}", *flags], folder)
+        for file in folder.glob("verilated*.o"):
+            keep(file, runtime / file.name)
+        keep(folder / "Vtestbench", program)
+
+
 def build_verilator(bench: Bench, wave: bool, work: Path) -> list[object]:
-    """`work` holds the simulator if there is no cache that can."""
+    """The simulator goes into the cache, or into `work` if the cache cannot be written."""
     require_tools("verilator", "g++", "make")
-    sources = [*bench.sources, *TESTBENCH]
     options = ["--cc", "--exe", "--main", "--timing", "-O3", "-Wno-fatal", "--Mdir", "."]
-    options += ["--assert", "--top-module", "testbench", *(["--trace"] if wave else [])]
+    options += ["--assert", "--top-module", "testbench"]
     versions = [run_tool([tool, "--version"], work) for tool in ("verilator", "g++")]
     cache = cache_folder("replay-cache")
     runtime = (cache or work) / digest(versions, options)
-    program = runtime / digest(
-        bench.settings, bench.defines, [file.read_bytes() for file in sources]
-    )
+    sources = [file.read_bytes() for file in (*bench.sources, *TESTBENCH)]
+    program = runtime / digest(bench.settings, bench.defines, sources, wave)
     if not program.exists():
-        fate = "is kept for the next time" if cache else "is not kept: the cache is not writable"
-        progress(f"Building a simulator, which {fate}")
-        with tempfile.TemporaryDirectory() as scratch:
-            folder = Path(scratch)
-            settings = [f"-G{name}={verilog_text(value)}" for name, value in bench.settings.items()]
-            settings += bench.defines
-            run_tool(["verilator", *options, *settings, *copy_into(folder, sources)], folder)
-            # Verilator's own library takes longer to compile than the units, and never changes.
-            copy_into(folder, list(runtime.glob("verilated*.o")))
-            jobs = len(os.sched_getaffinity(0))
-            flags = ["OPT_FAST=-O1", "OPT_GLOBAL=-O1"]
-            run_tool(["make", "-f", "Vtestbench.mk", f"-j{jobs}", *flags], folder)
-            for file in folder.glob("verilated*.o"):
-                keep(file, runtime / file.name)
-            keep(folder / "Vtestbench", program)
+        with locked(program if (runtime / "verilated.o").exists() else runtime):
+            # Another run may have built it while this one waited.
+            if not program.exists():
+                fate = "is kept for the next time" if cache else NOT_KEPT
+                progress(f"Building a simulator, which {fate}")
+                compile_simulator(bench, options + ["--trace"] * wave, program)
     # Registers start at random values, so that one which lacks a reset shows.
     command: list[object] = [program, "+verilator+rand+reset+2", "+verilator+seed+1"]
     # A broken invariant must not end the run, which has the other units' results to give.

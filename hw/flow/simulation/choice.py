@@ -3,8 +3,9 @@
 import argparse
 from dataclasses import dataclass, replace
 
+from ..common.parameters import Parameters, covering
 from ..common.tools import FlowError
-from ..common.units import UNITS, Parameters, covering
+from ..common.units import UNITS
 from .streams import Export, Stream
 
 ALL = "all"
@@ -27,7 +28,7 @@ def units_for(parameters: Parameters, names: list[str] | None) -> list[str]:
 
 
 def shared_parameters(streams: list[Stream]) -> Parameters:
-    """Of a unit that runs all these streams, which have one format."""
+    """The parameters of one unit that runs all these streams, which have the same format."""
     each = [stream.parameters for stream in streams]
     w = covering([parameters.w for parameters in each], may_mix=False)
     x = covering([parameters.x for parameters in each], may_mix=True)
@@ -61,7 +62,7 @@ def choose_jobs(export: Export, streams: list[Stream], args: argparse.Namespace)
         )
         names = units_for(shared, wanted)
         has_least = False, False
-        if any(UNITS[name].encoding for name in names):
+        if any(any(UNITS[name].encodes) for name in names):
             least = [export.least_operands(stream) for stream in group]
             has_least = (
                 min(w for w, _ in least) == shared.w.least,

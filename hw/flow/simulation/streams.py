@@ -9,17 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..common.parameters import NARROW_BITS, OPERAND_BITS, WIDE_BITS, Operand, Parameters
 from ..common.tools import FlowError
-from ..common.units import (
-    FP8_DESIGNS,
-    INT_DESIGNS,
-    NARROW_BITS,
-    OPERAND_BITS,
-    UNITS,
-    WIDE_BITS,
-    Operand,
-    Parameters,
-)
+from ..common.units import DESIGNS, UNITS
 
 FORMAT_VERSION = 2
 COUNTS = range(2**31)
@@ -54,7 +46,7 @@ class Stream:
 @dataclass(frozen=True)
 class Export:
     folder: Path
-    unit: str | None  # that the streams were exported for
+    unit: str | None  # the one that `export --unit` named
     streams: list[Stream]
     files: dict[str, bytes]  # with LF line ends, so that every line has the same length
 
@@ -63,7 +55,7 @@ class Export:
         return self.files["operands.hex"][start : start + stream.macs * MAC_LINE]
 
     def least_operands(self, stream: Stream) -> tuple[int, int]:
-        """Of an integer stream's weights and activations."""
+        """The least weight and the least activation of an integer stream."""
         words = set(operand_words(self.operand_lines(stream)))
         w, x = (min((word >> shift & 0xFFF ^ 0x800) - 0x800 for word in words) for shift in (12, 0))
         return w, x
@@ -154,7 +146,8 @@ def parse_parameters(fields: Fields, version: int) -> Parameters:
     number_format = fields.typed("format", str, "text")
     if number_format not in NARROW_BITS:
         raise fields.wrong("format", "one of " + ", ".join(NARROW_BITS))
-    if number_format != "int":
+    is_fp8 = number_format != "int"
+    if is_fp8:
         for side in "wx":
             fields.expect(f"{side}_bits", 8, f"for {number_format}")
             fields.expect(f"{side}_signed", True, f"for {number_format}")
@@ -171,7 +164,7 @@ def parse_parameters(fields: Fields, version: int) -> Parameters:
         if fields.values.get("acc", "mgs") != "mgs":
             raise fields.wrong("acc", '"mgs" in format_version 1')
     policy = "mgs" if version == 1 else fields.typed("acc", str, "text")
-    policies = INT_DESIGNS if number_format == "int" else FP8_DESIGNS
+    policies = dict.fromkeys(each.policy for each in DESIGNS.values() if each.is_fp8 == is_fp8)
     if policy not in policies:
         raise fields.wrong("acc", "one of " + ", ".join(policies))
     narrow_widths = NARROW_BITS[number_format]
