@@ -2,22 +2,30 @@
 the engine or the RTL, and runs the commands in hw/."""
 
 import json
+import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import ml_dtypes
 import numpy as np
-from support import ROOT
+from support import BUILD, ROOT
 
 HW = ROOT / "hw"
 ICARUS = ["--simulator", "icarus"]
 FP8_TYPES = {"e4m3": ml_dtypes.float8_e4m3fn, "e5m2": ml_dtypes.float8_e5m2}
+# For the tests that start with an empty cache of simulators. Verilator's makefiles read OBJCACHE.
+CCACHE = {"OBJCACHE": "ccache", "CCACHE_DIR": str(BUILD / "replay-ccache"), "CCACHE_DEPEND": "1"}
+CCACHE = CCACHE if shutil.which("ccache") else {}
 
 
 def hw(command, *arguments):
     words = [str(HW / command), *map(str, arguments)]
-    return subprocess.run(words, capture_output=True, text=True, check=False)
+    # Most runs are so short that a version manager's python3, or compiling the flow, would show.
+    env = os.environ | CCACHE | {"PYTHONPYCACHEPREFIX": str(BUILD / "pycache")}
+    env["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{env['PATH']}"
+    return subprocess.run(words, env=env, capture_output=True, text=True, check=False)
 
 
 def hw_report(command, *arguments):

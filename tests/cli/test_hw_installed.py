@@ -6,7 +6,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from hw_support import HW, hw_report, random_int_stream, write_streams
+from hw_support import CCACHE, HW, hw_report, random_int_stream, write_streams
 from setup_support import bare_python, copy_scripts, environment, listing, mock_system, run_script
 from support import BUILD
 
@@ -21,7 +21,7 @@ def prefix(tmp_path_factory):
 @pytest.fixture
 def mgs_hw(prefix):
     """Runs the command in a Python without packages, and checks that it left its folder alone."""
-    env = environment(bare_python(), HOME=Path("home").resolve())
+    env = environment(bare_python(), HOME=Path("home").resolve(), **CCACHE)
     mock_system()
 
     def run(*arguments, **variables):

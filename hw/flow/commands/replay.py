@@ -8,9 +8,9 @@ import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
+from ..common.parameters import Parameters, Verilog
 from ..common.rtl import Rtl
 from ..common.tools import FlowError, progress
-from ..common.units import Parameters, Verilog
 from ..simulation.bench import Bench, Outcome, build_icarus, build_verilator, capacity, simulate
 from ..simulation.choice import choose_jobs
 from ..simulation.streams import Export, Stream, read_export
@@ -77,9 +77,11 @@ def save_wave(made: Path, path: Path) -> None:
 
 def replay(export: Export, streams: list[Stream], args: argparse.Namespace) -> Results:
     rtl = Rtl.open(args.rtl)
+    # Icarus builds anew each time, and would spend most of a short run on clearing large arrays.
+    room = capacity if args.simulator == "verilator" else int
     sizes: Verilog = {
-        "MACS": capacity(max(stream.macs for stream in streams)),
-        "DOTS": capacity(max(stream.dots for stream in streams)),
+        "MACS": room(max(stream.macs for stream in streams)),
+        "DOTS": room(max(stream.dots for stream in streams)),
     }
     jobs = choose_jobs(export, streams, args)
     if args.wave and len(jobs) > 1:
