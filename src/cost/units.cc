@@ -10,7 +10,7 @@
 namespace mgs {
 namespace {
 
-struct Options {
+struct OptionSet {
   const char* suffix;
   bool skips;
   SignMagnitude encoding;
@@ -31,7 +31,7 @@ constexpr auto kDesigns = std::to_array<DesignInfo>({
     {"fp8_counter", true, Accumulator::kMgs, Summation::kCounter, false, true, true},
     {"fp8_dmac", true, Accumulator::kMgs, Summation::kSpilling, true, true, false},
 });
-constexpr auto kOptions = std::to_array<Options>({
+constexpr auto kOptionSets = std::to_array<OptionSet>({
     {"", false, SignMagnitude::kNeither, true, true},
     {"_skip", true, SignMagnitude::kNeither, true, true},
     {"_sm", false, SignMagnitude::kWeights, true, false},
@@ -54,7 +54,7 @@ const DesignInfo& InfoOf(Design design) { return kDesigns[static_cast<size_t>(de
 
 std::string Unit::Name() const {
   std::string name = info().name;
-  for (const Options& options : kOptions) {
+  for (const OptionSet& options : kOptionSets) {
     if (options.skips == skips && options.encoding == encoding) name += options.suffix;
   }
   return name;
@@ -64,7 +64,7 @@ std::span<const Unit> AllUnits() {
   static const std::vector<Unit> units = [] {
     std::vector<Unit> all;
     for (size_t index = 0; index < kDesigns.size(); ++index) {
-      for (const Options& options : kOptions) {
+      for (const OptionSet& options : kOptionSets) {
         if (kDesigns[index].is_fp8 ? options.for_fp8 : options.for_integers)
           all.push_back({static_cast<Design>(index), options.skips, options.encoding});
       }

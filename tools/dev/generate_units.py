@@ -37,7 +37,7 @@ def cpp_tables() -> str:
         flags = json.dumps(["narrow" in each.registers, "wide" in each.registers, each.stand_in])
         text += f'    {{"{name}", {json.dumps(each.is_fp8)}, Accumulator::{constant(each.policy)}, '
         text += f"Summation::{constant(each.summation)}, {flags[1:-1]}}},\n"
-    text += "});\nconstexpr auto kOptions = std::to_array<Options>({\n"
+    text += "});\nconstexpr auto kOptionSets = std::to_array<OptionSet>({\n"
     for suffix, option in CATALOGUE["options"].items():
         flags = json.dumps([kind in option["operands"] for kind in ("int", "fp8")])
         text += f'    {{"{suffix}", {json.dumps(option["skips"])}, '
