@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-VARYING_NUMBERS = {"images_per_second", "seconds", "share", "threads"}
+VARYING_NUMBERS = {"images_per_second", "seconds", "share", "threads", "tokens_per_second"}
 VARYING_TEXTS = {"isa", "version", "reason"}
 PATHS = {"model", "inputs", "input", "calib", "check", "classes", "labels", "w", "x"}
 # These come from the C library or Eigen, whose last bits differ between machines.
@@ -22,6 +22,13 @@ APPROXIMATE = {
     "steady_run_length",
     "total_error",
 }
+# And these from the C library too, or from long sums of doubles, whose order is not promised.
+APPROXIMATE |= {
+    *("error", "operands_db", "accumulator_db", "mean_relative_error"),
+    *("energy", "single_energy", "factors", "fj_per_mac", "uj_per_input", "area_um2", "saving"),
+    *("loss", "loss_lower", "loss_upper", "intervals", "kl", "noise_floor"),
+    *("perplexity", "perplexity_interval", "perplexity_change", "perplexity_change_interval"),
+}
 LONGEST_LIST = 12
 
 
@@ -36,6 +43,15 @@ def digest(data):
 def without(document, *keys):
     """Leaves out what other tests hold, to keep the recordings small."""
     return {key: value for key, value in document.items() if key not in keys}
+
+
+def form_of(value):
+    """Only the fields and their types, for results whose values may improve."""
+    if isinstance(value, dict):
+        return {key: form_of(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [form_of(each) for each in value[:1]]
+    return "<number>" if is_number(value) else f"<{type(value).__name__}>"
 
 
 def condensed(value, key="", is_exact=True):
