@@ -1,4 +1,4 @@
-"""hw/asic --layout. Tests that need OpenROAD run only if MGS_TEST_LAYOUT is set, as it is in CI."""
+"""hw/asic --layout. Tests that need OpenROAD run only under ./run-tests --all."""
 
 import os
 import platform

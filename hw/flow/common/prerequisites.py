@@ -47,7 +47,8 @@ def require_modules(arguments: list[str], file: str) -> None:
     requirements = HW / "flow" / file
     if IN_CHECKOUT and not os.environ.get("MGS_PYTHON"):
         restart_in_environment(requirements, arguments)
-    packages = re.findall(r"^[\w-]+", requirements.read_text(), re.MULTILINE)
+    # pip is needed only if OpenROAD has yet to be installed.
+    packages = re.findall(r"^(?!pip\b)[\w-]+", requirements.read_text(), re.MULTILINE)
     missing = [name for name in packages if not importlib.util.find_spec(MODULES.get(name, name))]
     if not missing:
         return
