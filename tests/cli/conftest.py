@@ -36,5 +36,5 @@ def data():
 
 @pytest.fixture
 def openroad():
-    if not (os.environ.get("MGS_TEST_ALL") or os.environ.get("MGS_TEST_LAYOUT")):
+    if not os.environ.get("MGS_TEST_ALL"):
         pytest.skip("MGS_TEST_ALL is not set, and this test would install layout tools")

@@ -21,7 +21,8 @@ FASHION_TEST = FASHION / "t10k-images-idx3-ubyte.gz"
 
 def call(*arguments, **options):
     command = [str(PROGRAM), *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, **{"check": False, **options})
+    defaults = {"check": False, "timeout": 300}  # so that a hang fails one test, not the whole run
+    return subprocess.run(command, capture_output=True, text=True, **defaults | options)
 
 
 def python(script, build=BUILD / "python"):

@@ -24,7 +24,7 @@ UNIT = "int_counter_skip_sm"
 
 
 @pytest.fixture
-def small(library):
+def small(openroad, library):
     """The arguments for a small unit."""
     folder = write_streams(random_int_stream(8, 25, 6, "s3", "u3", acc="counter", wide_bits=10))
     return ["asic", folder, "--library", library, "--unit", UNIT, "--layout", "global"]

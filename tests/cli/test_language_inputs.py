@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import time
 import warnings
 from pathlib import Path
 
@@ -218,6 +219,7 @@ def test_memory_does_not_grow_with_the_text():
             while child.poll() is None:
                 lines = Path(f"/proc/{child.pid}/status").read_text().splitlines()
                 peak = max([peak, *(int(x.split()[1]) for x in lines if x.startswith("VmHWM"))])
+                time.sleep(0.002)
         assert child.returncode == 0
         return peak
 

@@ -172,7 +172,9 @@ def under_oclgrind(*arguments):
     if not shutil.which("oclgrind"):
         pytest.skip("Oclgrind is not installed")
     checks = ["--data-races", "--uniform-writes", "--uninitialized", "--check-api"]
-    command = ["oclgrind", *checks, "--max-wgsize", "64", PROGRAM, *arguments, *OPENCL]
+    # It finds races from its record of accesses, so more threads would only fight over that.
+    limits = ["--max-wgsize", "64", "--num-threads", "1"]
+    command = ["oclgrind", *checks, *limits, PROGRAM, *arguments, *OPENCL]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert (done.returncode, done.stderr) == (0, "")
     return done.stdout
