@@ -12,9 +12,10 @@ add_executable(mgs-onnx-cases onnx_cases/run_cases.cc)
 target_link_libraries(mgs-onnx-cases PRIVATE mgs_internal mgs::onnx_proto)
 
 # Apart from the others, so that it sees only the public headers, as a user's program does.
-add_executable(mgs-release-tests release/v0_1_0/interface_test.cc)
+file(GLOB release_sources CONFIGURE_DEPENDS release/*/interface_test.cc)
+add_executable(mgs-release-tests ${release_sources})
 target_link_libraries(mgs-release-tests PRIVATE mgs::mgs GTest::gtest_main)
-target_compile_options(mgs-release-tests PRIVATE ${cold_code})
+target_compile_options(mgs-release-tests PRIVATE -O0)
 target_compile_definitions(mgs-release-tests PRIVATE MGS_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 gtest_discover_tests(mgs-release-tests DISCOVERY_MODE PRE_TEST)
 

@@ -8,6 +8,7 @@ With test files, it makes only their recordings, and leaves stored/ as it is.
 import contextlib
 import importlib
 import json
+import os
 import re
 import subprocess
 import sys
@@ -41,18 +42,19 @@ class Recorder:
             file.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def require_build_of(release):
+def use_build_of(release):
     """Any other build would only be compared with itself."""
     source = re.search("CMAKE_HOME_DIRECTORY:.*=(.*)", (BUILD / "CMakeCache.txt").read_text())[1]
     commit = subprocess.check_output(["git", "-C", source, "rev-parse", "HEAD"], text=True)
     if not commit.startswith(release):
         sys.exit(f"{BUILD} is not a build of {release}")
+    os.environ["MGS_HW_DIR"] = f"{source}/hw"
 
 
 def main(name, *tests):
     release = importlib.import_module(f".{name}", __package__)
     if not tests or set(tests) - MAY_IMPROVE:
-        require_build_of(release.COMMIT)
+        use_build_of(release.COMMIT)
     if not tests:
         sys.path.insert(0, str(BUILD / "python"))
         store = importlib.import_module(f".{name}.store", __package__)

@@ -12,6 +12,8 @@ import numpy as np
 
 ROOT = Path(__file__).resolve().parents[3]
 BUILD = ROOT / os.environ.get("MGS_BUILD_DIR", "build")
+# record.py names that of the release.
+HW = ROOT / os.environ.get("MGS_HW_DIR", "hw")
 
 
 def words(line):
@@ -39,6 +41,11 @@ def run(line):
 
 def flags_in(text):
     return set(re.findall(r"--[a-z][a-z-]*", text))
+
+
+def flags_listed(help_text):
+    """Those that have an entry of their own. As a dict, to which a later release may add."""
+    return dict.fromkeys(re.findall(r"^  (--[a-z][a-z\d-]*)", help_text, re.MULTILINE), True)
 
 
 def words_in(text):

@@ -3,7 +3,7 @@
 import json
 import subprocess
 
-from .program import ROOT
+from .program import HW
 
 
 def interface(module):
@@ -21,7 +21,7 @@ def interface(module):
     }
 
 
-def modules():
+def modules(folder=HW / "rtl"):
     script = "read_verilog -sv -lib *.sv; write_json"
-    design = json.loads(subprocess.check_output(["yosys", "-q", "-p", script], cwd=ROOT / "hw/rtl"))
+    design = json.loads(subprocess.check_output(["yosys", "-q", "-p", script], cwd=folder))
     return {name: interface(module) for name, module in design["modules"].items()}

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from ..support.program import ROOT, call, flags_in, output, read_json, report, words_in
+from ..support.program import HW, call, flags_in, output, read_json, report, words_in
 from .inputs import FASHION, SMALL
 
 OUTPUTS = "--json out.json --csv out.csv --html out.html"
@@ -89,7 +89,7 @@ def test_help_lists_the_choices():
     ],
 )
 def test_hardware_tools_list_their_flags(tool, flags):
-    text = subprocess.check_output([ROOT / "hw" / tool, "--help"], text=True)
+    text = subprocess.check_output([HW / tool, "--help"], text=True)
     assert set(flags.split()) <= words_in(text)
 
 

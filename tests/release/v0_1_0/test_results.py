@@ -153,7 +153,11 @@ def test_plan_with_default_widths(as_released):
     "line",
     [
         f"{FASHION} --layer '/residual/*' --layer /classifier/Gemm",
-        f"{SMALL} --layer '*' --operands stored --weight-bits 5 --limit 2 --seed 5 --max-macs 999",
+        pytest.param(
+            f"{SMALL} --layer '*' --operands stored --weight-bits 5 --limit 2 --seed 5"
+            " --max-macs 999",
+            id="line1",
+        ),
         "quantized.onnx tensors.npy --layer conv --acc-bits 14",
     ],
 )

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ..support.program import ROOT, output, read_json, report
+from ..support.program import HW, output, read_json, report
 from ..support.recordings import assert_holds, condensed
 from . import written
 from .inputs import FASHION, SMALL
@@ -72,5 +72,5 @@ def test_the_same_streams_are_made_again(name):
 # Icarus has nothing to compile. The cycle counts hold the units' latency.
 @pytest.mark.parametrize("name", written.EXPORTS)
 def test_streams_replay(name, as_released):
-    command = [ROOT / "hw/replay", name, "--simulator", "icarus", "--json"]
+    command = [HW / "replay", name, "--simulator", "icarus", "--json"]
     as_released(json.loads(subprocess.check_output(command)))

@@ -4,9 +4,12 @@ import shutil
 import tarfile
 from pathlib import Path
 
+import torch
+from mgs_infer.torch import convert
+
 from ..support.journals import store_killed_journal
 from ..support.program import output
-from . import written
+from . import networks, written
 from .inputs import STORED, write_inputs
 from .models import write_models
 
@@ -41,3 +44,5 @@ def store_files():
     output(f"{written.EXPORT} --out streams-counter --force")
     shutil.copytree("streams-counter", STORED / "streams-counter", dirs_exist_ok=True)
     store_design()
+    emulated, _ = convert(networks.Attending(), networks.ids(), **networks.STORED_NUMERICS)
+    torch.save(emulated.state_dict(), STORED / "attention_state_dict.pt")

@@ -19,25 +19,27 @@ def brief(candidate):
     return {key: candidate[key] for key in keys}
 
 
-@pytest.mark.parametrize(
-    "line",
-    [
-        f"{TINY} --max-loss 8 {NARROW} --calib spare.npy",
-        f"{TINY} --max-loss 15 --weight-bits 3,8 --act-bits 8 --calib-method max --objective area",
-        f"{TINY} --max-loss 30 --format e4m3,e5m2 --operands real,auto --objective bits",
-        f"{TINY} --max-loss 1 --limit 150 {NARROW} --calib-method mse --unit int_mac,int_clip",
-        "qdq_int8.onnx many.npy --max-loss 8",
-        f"decoder.onnx many_ids.npy --max-loss 5 {NARROW} --acc wide,counter,clip",
-    ],
-)
-def test_verdict(line, as_released):
-    document = results(f"recommend {line}")
+SEARCHES = {
+    "energy": f"{TINY} --max-loss 8 {NARROW} --calib spare.npy",
+    "area": f"{TINY} --max-loss 15 --weight-bits 3,8 --act-bits 8 --calib-method max"
+    " --objective area",
+    "bits": f"{TINY} --max-loss 30 --format e4m3,e5m2 --operands real,auto --objective bits",
+    "too few samples": f"{TINY} --limit 150 {NARROW} --calib-method mse --unit int_mac,int_clip",
+    "clipping": f"{TINY} --max-loss 20 {NARROW} --calib-method max --acc clip,wrap",
+    "arrives quantized": "qdq_int8.onnx many.npy --max-loss 8",
+    "language": f"decoder.onnx many_ids.npy --max-loss 5 {NARROW} --acc wide,counter,clip",
+}
+
+
+@pytest.mark.parametrize("name", SEARCHES)
+def test_verdict(name, as_released):
+    document = results(f"recommend {SEARCHES[name]}")
     lists = {key: [brief(each) for each in document[key]] for key in ("candidates", "tests")}
     as_released(document | lists)
 
 
 def test_design(as_released):
-    results(f"recommend {TINY} --max-loss 8 {NARROW} --calib spare.npy --out made")
+    results(f"recommend {SEARCHES['energy']} --out made")
     streams = read_json("made/streams/manifest.json")["streams"]
     config = read_json("made/config.json")
     as_released({"config": config, "streams": [without(each, "energy") for each in streams]})

@@ -79,7 +79,10 @@ def test_numerics(model, flags, as_released):
         f"{RESIDUAL} --model-output features",
         f"{RESIDUAL} --model-output 1 --format fp32",
         f"{TINY} --sample 50 --acc-bits 14",
-        f"{FASHION} --sample 10 --calib-limit 4 --weight-bits 5 --act-bits 5 --acc counter",
+        pytest.param(
+            f"{FASHION} --sample 10 --calib-limit 4 --weight-bits 5 --act-bits 5 --acc counter",
+            id="fashion under counter",
+        ),
         f"{FASHION} --limit 3 --calib-limit 3 --operands auto --compare fp32,clip",
         f"{FASHION} --limit 2 --calib-limit 2 --format e4m3 --acc h100",
         "small.onnx photo.png --channel-order bgr --interpolation nearest",

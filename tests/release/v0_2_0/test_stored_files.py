@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from ..support.journals import JOURNALS
-from ..support.program import ROOT, output, read_json
+from ..support.program import HW, output, read_json
 from ..support.recordings import assert_holds, condensed, form_of, without
 from . import written
 from .inputs import TINY
@@ -87,7 +87,7 @@ def test_the_same_streams_are_made_again():
 
 
 def replay(*words):
-    command = [ROOT / "hw/replay", *words, "--simulator", "icarus", "--json"]
+    command = [HW / "replay", *words, "--simulator", "icarus", "--json"]
     return json.loads(subprocess.check_output(command))
 
 

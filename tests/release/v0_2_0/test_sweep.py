@@ -21,7 +21,10 @@ from .released_prices import report, results
         f"{SMALL} --format fp16,bf16,mxfp8,mxfp4,mxint8,nvfp4",
         f"{SMALL} --format bf16 --acc block,a100 --sum-frac-bits 5,10 --flush-every 0,32",
         f"{SMALL} --config config.json --acc mgs,clip --acc-bits 12,15",
-        f"{FASHION} --sample 12 --calib-limit 2 --weight-bits 3,6 --act-bits 5 --acc-bits 9",
+        pytest.param(
+            f"{FASHION} --sample 12 --calib-limit 2 --weight-bits 3,6 --act-bits 5 --acc-bits 9",
+            id="fashion",
+        ),
         "qdq_int8.onnx some.npy --acc mgs,clip --acc-bits 12,15",
         "qdq_e4m3.onnx some.npy --format e4m3 --acc mgs,h100",
     ],
