@@ -8,10 +8,10 @@
 #include <nanobind/stl/vector.h>
 
 #include "api/call.h"
-#include "backends/backend.h"
-#include "engine/matrix_product.h"
+#include "backends/choice.h"
+#include "dot/matrix_product.h"
 #include "numerics/settings.h"
-#include "study/unused_flags.h"
+#include "study/workload/unused_flags.h"
 #include "tasks/model_source.h"
 #include "util/text.h"
 
@@ -39,7 +39,7 @@ nb::object LayerTuple(SingleLayer::Result& result, const Numerics& numerics) {
   shape[0] *= result.outputs.size() / Elements(result.shape);
   return nb::make_tuple(ToNumpy(std::move(result.outputs), shape),
                         ToObject(CountsJson(Resolve(numerics), result.total.counts)),
-                        std::optional<double>(result.total.prices[Pricing::kAverageBits]));
+                        std::optional<double>(result.total.bits));
 }
 
 template <typename T>
@@ -179,14 +179,15 @@ void Job::StartProduct(const NumpyView<int32_t>& w, const NumpyView<int32_t>& x,
     return [result = std::move(result), ran]() mutable {
       Matrix<double>& sums = result.sums;
       return nb::make_tuple(ToNumpy(std::move(sums.values), {sums.rows, sums.columns}),
-                            ToObject(TotalsJson(ran, result.counts)), HasLongOperands(ran));
+                            ToObject(TotalsJson(ran, TotalsOf(ran, result.counts))),
+                            HasLongOperands(ran));
     };
   });
 }
 
 void Job::CheckNumerics() const {
   Resolve(request_.numerics);
-  Device::For(request_.options.execution);
+  BackendFor(request_.options.execution);
 }
 
 SingleLayer Job::WithSettings(SingleLayer layer) const {

@@ -1,7 +1,7 @@
 #include "api/call.h"
 #include "numerics/fields.h"
-#include "study/calibration_file.h"
-#include "study/sweep_grid.h"
+#include "calibrations/calibration_file.h"
+#include "study/sweep/sweep_grid.h"
 
 namespace mgs {
 

@@ -1,10 +1,11 @@
 #include "api/call.h"
 
+#include "backends/choice.h"
+#include "calibrations/kept_calibration.h"
 #include "numerics/settings.h"
 #include "report/study_report.h"
 #include "settings/request.h"
-#include "study/kept_calibration.h"
-#include "study/rank_agreement.h"
+#include "study/workload/rank_agreement.h"
 
 namespace mgs {
 

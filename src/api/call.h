@@ -9,8 +9,8 @@
 #include "api/output_files.h"
 #include "api/report_content.h"
 #include "mgs/settings.h"
-#include "study/layer_rules.h"
-#include "study/workload.h"
+#include "settings/layer_rules.h"
+#include "study/workload/workload.h"
 
 namespace mgs {
 

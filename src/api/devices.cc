@@ -1,9 +1,10 @@
 #include "mgs/devices.h"
-
 #include "api/call.h"
-#include "backends/backend.h"
+#include "backends/choice.h"
 #include "backends/opencl/device_list.h"
+#include "kernels/isa.h"
 #include "report/table.h"
+#include "util/parallel.h"
 
 namespace mgs {
 

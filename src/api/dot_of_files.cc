@@ -1,11 +1,12 @@
 #include <utility>
 
 #include "api/call.h"
+#include "backends/choice.h"
 #include "data/arrays/npy.h"
 #include "numerics/settings.h"
 #include "report/dot_report.h"
 #include "report/trace_report.h"
-#include "study/unused_flags.h"
+#include "study/workload/unused_flags.h"
 
 namespace mgs {
 namespace {
@@ -80,9 +81,9 @@ DotReport DotOfFiles(const std::string& w, const std::string& x, const Numerics&
                      return product.emplace(inputs, resolved, options.execution).Run();
                    })};
   Json document = call.Document({{"w", w}, {"x", x}});
-  const Device device = Device::For(options.execution);
-  document["settings"]["isa"] = NameOf(device.isa);
-  document["settings"]["backend"] = device.backend_name;
+  const Execution execution = BackendFor(options.execution)->execution();
+  document["settings"]["isa"] = execution.isa;
+  document["settings"]["backend"] = execution.backend;
   document["settings"].update(NumericsJson(resolved));
   document.update(DotJson(resolved, report));
   call.Finish(report, {std::move(document), DotText(resolved, report), DotCsv});

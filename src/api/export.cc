@@ -2,7 +2,7 @@
 #include "numerics/settings.h"
 #include "report/stream_files.h"
 #include "report/study_report.h"
-#include "study/unused_flags.h"
+#include "study/workload/unused_flags.h"
 
 namespace mgs {
 
@@ -39,12 +39,12 @@ ExportReport Export(const Model& model, const Inputs& inputs, const Numerics& nu
   call.Runs(setups);
   const Json flags = NumericsJson(AsItRuns(workload.network(), numerics, setups));
   call.monitor().on_status("Calibrating");
-  const SampledStreams sampled = SampleStreams(workload, *workload.Emulate(setups), streams);
+  const DrawnStreams drawn = DrawStreams(workload, workload.Emulate(setups), streams);
 
   const Json manifest =
-      WriteStreams(sampled, workload.energy_model(), call.Document(workload, flags, rules), folder);
+      WriteStreams(drawn, workload.energy_model(), call.Document(workload, flags, rules), folder);
   ExportReport report;
-  report.images = sampled;
+  report.images = drawn;
   for (const Json& stream : manifest["streams"]) {
     report.streams.push_back({stream["layer"], stream["k"], stream["dots"], stream["overflows"]});
   }

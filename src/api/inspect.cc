@@ -1,7 +1,7 @@
 #include "api/call.h"
 #include "numerics/settings.h"
 #include "report/inspect_report.h"
-#include "study/inspection.h"
+#include "study/run/inspection.h"
 
 namespace mgs {
 

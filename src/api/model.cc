@@ -1,8 +1,8 @@
 #include "mgs/model.h"
-
-#include "engine/image_workers.h"
+#include "backends/choice.h"
 #include "numerics/settings.h"
-#include "study/workload.h"
+#include "quantize/quantize.h"
+#include "study/workload/workload.h"
 
 namespace mgs {
 namespace {
@@ -56,7 +56,6 @@ std::vector<std::string> Model::layer_names() const {
 
 struct Session::State {
   std::shared_ptr<const Network> network;
-  Device device;
   Emulation emulation;
 };
 
@@ -65,44 +64,41 @@ Session::Session(const Model& model, const Numerics& numerics,
                  const Execution& execution) {
   Check(calibration);
   const std::shared_ptr<const Network> network = NetworkOf(*model.source_, model.image_shape_);
-  const Device device = Device::For(execution);
-  const std::vector<LayerSetup> setups = SetUpLayers(*network, numerics);
+  const std::shared_ptr<const Backend> backend = BackendFor(execution);
   std::shared_ptr<const CalibrationData> data;
-  if (NeedsCalibration(setups)) {
-    data = CalibrateNetwork(*network, FeedsOf(*network, calibration_images), calibration,
-                            device.threads);
-  }
-  state_ = std::make_shared<State>(State{network, device, {*network, setups, data.get(), device}});
+  if (NeedsCalibration(SetUpLayers(*network, numerics)))
+    data = CalibrateNetwork(*network, FeedsOf(*network, calibration_images), calibration, *backend);
+  state_ =
+      std::make_shared<State>(State{network, Emulate(*network, numerics, data.get(), *backend)});
 }
 
 Session::Session(const Calibration& calibration, const Numerics& numerics,
                  const Execution& execution) {
   const Calibration::State& kept = *calibration.state();
-  const Device device = Device::For(execution);
-  const std::vector<LayerSetup> setups = SetUpLayers(*kept.network, numerics);
-  const CalibrationData* data = NeedsCalibration(setups) ? kept.data.get() : nullptr;
-  state_ =
-      std::make_shared<State>(State{kept.network, device, {*kept.network, setups, data, device}});
+  const std::shared_ptr<const Backend> backend = BackendFor(execution);
+  const CalibrationData* data =
+      NeedsCalibration(SetUpLayers(*kept.network, numerics)) ? kept.data.get() : nullptr;
+  state_ = std::make_shared<State>(
+      State{kept.network, Emulate(*kept.network, numerics, data, *backend)});
 }
 
 RunResult Session::Run(std::span<const float> images) const {
-  const auto& [network, device, emulation] = *state_;
-  const std::vector<std::span<const float>> inputs = SplitSamples(*network, images);
-  ImageWorkers workers(*network, device.isa, device.threads, inputs.size());
+  auto [outputs, counts] = state_->emulation.RunValues(images);
+  const Totals totals = TotalsOf(state_->emulation.setups(), counts);
   RunResult result;
-  result.outputs = workers.RunAll(emulation, inputs, Elements(network->output().shape));
-  result.layers = workers.TakeCounts(emulation);
-  const Totals totals = Pricing().OfNetwork(emulation.setups(), result.layers);
+  result.outputs = std::move(outputs);
+  result.layers = std::move(counts);
   result.total = totals.counts;
   result.avg_bits = AvgBits(totals);
   return result;
 }
 
 std::vector<std::string> Session::warnings() const {
-  const std::vector<LayerSetup>& setups = state_->emulation.setups();
-  std::vector<std::string> all = Fp32Warnings(*state_->network, setups);
-  std::ranges::copy(CpuFallbackWarnings(state_->device.backend_name, setups),
-                    std::back_inserter(all));
+  const Emulation& emulation = state_->emulation;
+  std::vector<std::string> all = Fp32Warnings(*state_->network, emulation.setups());
+  std::ranges::copy(
+      CpuFallbackWarnings(emulation.program().backend().execution().backend, emulation.setups()),
+      std::back_inserter(all));
   return all;
 }
 

@@ -5,8 +5,8 @@
 
 #include "data/arrays/npy.h"
 #include "data/sources/image_files.h"
-#include "study/calibration_file.h"
-#include "study/saved_layers.h"
+#include "calibrations/calibration_file.h"
+#include "study/probes/saved_layers.h"
 #include "util/fail.h"
 #include "util/text.h"
 

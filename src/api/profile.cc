@@ -6,9 +6,9 @@
 #include "report/plan_report.h"
 #include "report/profile_report.h"
 #include "report/study_report.h"
-#include "study/noisy_layers.h"
-#include "study/saved_layers.h"
-#include "study/unused_flags.h"
+#include "study/probes/error_sources.h"
+#include "study/probes/saved_layers.h"
+#include "study/workload/unused_flags.h"
 #include "tasks/task_choice.h"
 
 namespace mgs {
@@ -56,45 +56,44 @@ class Profiling {
     return LayersToSave(workload_.network(), rules_.SetUp(workload_.network(), numerics_), names);
   }
   // Once it has run.
-  const Emulation& emulation() const { return *emulation_; }
+  const Emulation& emulation() const { return emulation_.value(); }
 
   ProfileData Run(Dataset data) {
     call_.monitor().on_status("Calibrating");
     if (!emulation_) {
       emulation_ = workload_.Emulate(rules_.SetUp(workload_.network(), numerics_));
-      WarnOfUnusedFlags({&numerics_, 1}, emulation_->setups(), call_.options());
-      CheckUnitIsUsed(workload_.energy_model(), emulation_->setups());
-      WarnOfNoisyLayers(workload_, *emulation_);
-      call_.Runs(emulation_->setups());
+      WarnOfUnusedFlags({&numerics_, 1}, emulation().setups(), call_.options());
+      workload_.energy_model().CheckUnitIsUsed(emulation().setups());
+      WarnOfErrorSources(workload_, emulation());
+      call_.Runs(emulation().setups());
     }
     call_.monitor().on_status("Running");
-    return MakeProfile(workload_, probe_, std::move(data), *emulation_, job_);
+    return MakeProfile(workload_, probe_, std::move(data), emulation(), job_);
   }
 
   Json Document(const ProfileData& profile) const {
-    Json flags = NumericsJson(AsItRuns(workload_.network(), numerics_, emulation_->setups()));
+    Json flags = NumericsJson(AsItRuns(workload_.network(), numerics_, emulation().setups()));
     if (!job_.widths.empty()) flags["acc_bits"] = job_.widths;
     Json document = call_.Document(workload_, flags, rules_);
     document.update(ProfileJson(workload_, profile));
     document["at_chance"] = profile.evaluation.is_at_chance;
-    document["stored_layers"] = StoredLayersJson(workload_.network(), *emulation_);
+    document["stored_layers"] = StoredLayersJson(workload_.network(), emulation());
     return document;
   }
 
   std::string Heading(const ProfileData& profile) const {
     const Network& network = workload_.network();
-    return fmt::format("{}{}{}\n\n", QuantizationNote(workload_, emulation_->setups()),
-                       StoredLayersNote(StoredLayersJson(network, *emulation_), network),
-                       DescribeImages(workload_, profile.evaluation));
+    return fmt::format("{}{}{}\n\n", QuantizationNote(workload_, emulation().setups()),
+                       StoredLayersNote(StoredLayersJson(network, emulation()), network),
+                       DescribeSamples(workload_, profile.evaluation));
   }
 
   void Fill(const ProfileData& profile, ProfileReport& report) const {
     const WidthChoice choice(profile, profile.objective);
     const WidthProfile& single = profile.widths[choice.single];
     report.images = profile.evaluation;
-    report.outcome =
-        OutcomeOf(CommonestNumerics(single.setups), profile.evaluation.measurements[0].metrics,
-                  single.total, single.energy);
+    report.outcome = OutcomeOf(CommonestNumerics(single.setups),
+                               profile.evaluation.results[0].metrics, single.total, single.energy);
     for (size_t index = 0; index < single.setups.size(); ++index) {
       if (!single.setups[index].emulated) continue;
       ProfileReport::Layer& layer = report.layers.emplace_back();
@@ -106,7 +105,7 @@ class Profiling {
       layer.best_acc_bits = layer.widths[choice.per_layer[index]].acc_bits;
       const int needed = profile.layers.empty() ? 0 : profile.layers[index].sum_bits.NeededBits();
       if (needed != 0) layer.needed_bits = needed;
-      if (!profile.layers.empty()) layer.error = profile.layers[index].noise.InDecibels();
+      if (!profile.layers.empty()) layer.error = profile.layers[index].error.InDecibels();
     }
   }
 
@@ -116,8 +115,8 @@ class Profiling {
   ProfileJob job_;
   const LayerRules rules_;
   Workload workload_;
-  const EnergyProbe probe_;
-  std::unique_ptr<Emulation> emulation_;
+  const Probe probe_;
+  std::optional<Emulation> emulation_;
 };
 
 }  // namespace
@@ -141,22 +140,22 @@ ProfileReport Profile(const Model& model, const Inputs& inputs, const Numerics& 
   Profiling profiling(call, model, inputs, base, job);
   const Workload& workload = profiling.workload();
   std::vector<size_t> layers_to_save;
-  std::vector<Feed> inputs_to_save;
+  std::vector<Feed> samples_to_save;
   if (saved != nullptr) {
     layers_to_save = profiling.LayersNamed(profile.layers);
-    inputs_to_save = FirstInputs(workload, profile.save_limit);
+    samples_to_save = workload.LoadFew(profile.save_limit, false).feeds;
   }
   const ProfileData found = profiling.Run(workload.OpenInputs());
   if (!call.is_root()) return {};
   if (saved != nullptr) {
     call.monitor().on_status("Saving the layers");
-    SaveLayers(workload, profiling.emulation(), layers_to_save, inputs_to_save, *saved);
+    SaveLayers(workload, profiling.emulation(), layers_to_save, samples_to_save, *saved);
   }
 
   ProfileReport report;
   profiling.Fill(found, report);
   const Json document = profiling.Document(found);
-  const std::string table = ProfileText(document, found.evaluation.measurements[0].metrics);
+  const std::string table = ProfileText(document, found.evaluation.results[0].metrics);
   call.Finish(report, {document, profiling.Heading(found) + table,
                        [](const Json& whole) { return CsvOf(ProfileRows(whole)); }});
   return report;

@@ -8,7 +8,7 @@
 #include "report/stream_files.h"
 #include "report/study_report.h"
 #include "settings/request.h"
-#include "study/quantizations.h"
+#include "study/recommend/quantizations.h"
 
 namespace mgs {
 namespace {
@@ -36,13 +36,13 @@ RecommendReport PublicReport(const Workload& workload, const Recommendation& fou
     return PublicCandidate(workload, found, *pick->contender, pick->candidate);
   };
   RecommendReport report;
-  report.images = found.images;
+  report.images = found.samples;
   report.best = picked(found.best);
   report.best_dmac = picked(found.best_dmac);
   report.best_plain_mac = picked(found.best_plain_mac);
   report.baseline = picked(found.baseline);
   report.noise_floor = found.noise_floor;
-  report.inputs_needed = found.inputs_needed;
+  report.inputs_needed = found.samples_needed;
   for (const Contender& contender : found.contenders) {
     for (const Candidate& candidate : contender.candidates)
       report.candidates.push_back(PublicCandidate(workload, found, contender, candidate));
@@ -51,23 +51,23 @@ RecommendReport PublicReport(const Workload& workload, const Recommendation& fou
 }
 
 // All ranks call this together.
-SampledStreams StreamsOf(Workload& workload, const Trials& trials, const Pick& pick) {
+DrawnStreams StreamsOf(Workload& workload, const Trials& trials, const Pick& pick) {
   constexpr size_t kImages = 4;
   constexpr uint64_t kMacs = 200'000;
-  const std::unique_ptr<Emulation> emulation =
+  const Emulation emulation =
       trials.Emulate({pick.candidate.numerics, pick.contender->arithmetic.method});
-  return SampleStreams(workload, *emulation,
-                       {.layers = {"*"}, .max_macs = kMacs, .proportional = true},
-                       SamplesWorth(workload.task(), kImages));
+  return DrawStreams(workload, emulation,
+                     {.layers = {"*"}, .max_macs = kMacs, .proportional = true},
+                     workload.task().SamplesWorth(kImages));
 }
 
 std::string CalibrationNote(const Workload& workload) {
   const Inputs& own = workload.options().calibration.inputs;
-  if (workload.calibration_images() == 0) return "";
+  if (workload.calibration_size() == 0) return "";
   if (own.empty())
     return fmt::format("Calibrated on {} of the inputs; --calib names other {}s.\n",
-                       workload.calibration_images(), workload.task().noun());
-  return fmt::format("Calibrated on {} of {}.\n", workload.Counted(workload.calibration_images()),
+                       workload.calibration_size(), workload.task().noun());
+  return fmt::format("Calibrated on {} of {}.\n", workload.Counted(workload.calibration_size()),
                      Printable(own.front().name));
 }
 
@@ -101,21 +101,21 @@ RecommendReport Recommend(const Model& model, const Inputs& inputs, const Option
   if (writes_design) ChooseLayers(workload.network(), setups, {"*"});  // so that it fails early
 
   call.Runs(setups);
-  const EnergyProbe probe(workload);
+  const Probe probe(workload);
   const bool calibrates = std::ranges::any_of(quantizations, [&](const Arithmetic& each) {
     return NeedsCalibration(SetUpLayers(workload.network(), each.numerics));
   });
   Trials trials(workload, probe, calibrates, recommend.journal,
                 IdentifyingSettings(SettingsOf("recommend"), call.request()));
   const Recommendation found = Search(workload, probe, trials, quantizations, units, recommend);
-  const SampledStreams streams =
-      writes_design && found.best ? StreamsOf(workload, trials, *found.best) : SampledStreams();
+  const DrawnStreams streams =
+      writes_design && found.best ? StreamsOf(workload, trials, *found.best) : DrawnStreams();
   if (!call.is_root()) return {};
 
   Json document = call.Document(workload, Json::object(), {});
   const Json manifest = document;
   document.update(RecommendJson(workload, found));
-  document["energy_basis"] = EnergyBasisJson(workload, probe.inputs());
+  document["energy_basis"] = EnergyBasisJson(workload, probe.size());
   document["work"] = {{"passes", trials.passes()}};
   std::string text = CalibrationNote(workload) + RecommendText(document);
   if (folder && found.best) text += fmt::format("The design is in {}.\n", Printable(recommend.out));

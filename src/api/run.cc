@@ -7,22 +7,21 @@
 #include "report/page.h"
 #include "report/run_report.h"
 #include "report/timing_report.h"
-#include "study/energy_probe.h"
-#include "study/noise_floor.h"
-#include "study/noisy_layers.h"
-#include "study/unused_flags.h"
+#include "study/probes/error_sources.h"
+#include "study/probes/noise_floor.h"
+#include "study/probes/probe.h"
+#include "study/workload/unused_flags.h"
 
 namespace mgs {
 namespace {
 
-// Data sets with labels are run for their accuracy, so only a few of their images are listed.
+// Data sets with labels are run for their accuracy, so only a few of their samples are listed.
 constexpr size_t kMaxListedWithLabels = 10;
 
-std::vector<Variant> ChooseVariants(const Numerics& first, const RunOptions& run) {
+std::vector<Numerics> NumericsToCompare(const Numerics& first, const RunOptions& run) {
   if (run.timing && !run.compare.empty())
     FailUsage("--timing: it times one set of numerics, so it does not go with --compare");
-  std::vector<Variant> variants;
-  variants.push_back({first, nullptr});
+  std::vector<Numerics> all = {first};
   for (const std::string& name : run.compare) {
     Numerics numerics = first;
     if (name == NameOf(Format::kFp32)) {
@@ -37,10 +36,10 @@ std::vector<Variant> ChooseVariants(const Numerics& first, const RunOptions& run
         }
       }
     }
-    variants.push_back({numerics, nullptr});
+    all.push_back(numerics);
   }
-  for (const Variant& variant : variants) Resolve(variant.numerics);
-  return variants;
+  for (const Numerics& numerics : all) Resolve(numerics);
+  return all;
 }
 
 // Writes each prediction to the files as it comes, so that none need stay in memory.
@@ -99,7 +98,7 @@ class PredictionFiles {
 bool HasFewOutputs(const Workload& workload, Dataset& data) {
   constexpr int64_t kMostKeptLogits = 1 << 24;
   const size_t most = kMostKeptLogits / Elements(workload.network().output().shape);
-  return workload.task().context() == 0 ||
+  return workload.task().Wants().output ||
          data.CountUpTo(std::min(workload.limit(), most + 1)) <= most;
 }
 
@@ -108,7 +107,7 @@ bool HasFewOutputs(const Workload& workload, Dataset& data) {
 RunReport Run(const Model& model, const Inputs& inputs, const Numerics& numerics,
               const Options& options, const RunOptions& run) {
   Call call("run", {.numerics = numerics, .options = options, .run = run});
-  std::vector<Variant> variants = ChooseVariants(numerics, run);
+  const std::vector<Numerics> compared = NumericsToCompare(numerics, run);
   call.Reads(model.name());
   call.Reads(inputs);
   call.OpenFiles();
@@ -125,32 +124,32 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& numerics
 
   call.monitor().on_status("Calibrating");
   std::vector<std::vector<LayerSetup>> setups;
-  for (const Variant& variant : variants) {
+  for (const Numerics& each : compared) {
     // The FP32 that others are compared with takes no config.
-    const bool is_baseline = !setups.empty() && !IsEmulated(variant.numerics);
-    setups.push_back(
-        (is_baseline ? LayerRules() : rules).SetUp(workload.network(), variant.numerics));
+    const bool is_baseline = !setups.empty() && !IsEmulated(each);
+    setups.push_back((is_baseline ? LayerRules() : rules).SetUp(workload.network(), each));
   }
   workload.CalibrateFor(setups);
-  std::vector<const Emulation*> emulations;
+  std::vector<Variant> variants;
+  std::vector<Emulation> emulations;
   std::vector<LayerSetup> all_layers;
-  for (Variant& variant : variants) {
-    variant.emulation = workload.Emulate(setups[emulations.size()]);
-    emulations.push_back(variant.emulation.get());
-    all_layers.insert(all_layers.end(), variant.setups().begin(), variant.setups().end());
+  for (size_t i = 0; i < compared.size(); ++i) {
+    variants.push_back({compared[i], emulations.emplace_back(workload.Emulate(setups[i]))});
+    all_layers.insert(all_layers.end(), setups[i].begin(), setups[i].end());
   }
   WarnOfUnusedFlags({&numerics, 1}, all_layers, call.options());
   if (run.count_limit && !numerics.counts)
     workload.Warning("--count-limit does not apply, because --no-counts counts nothing");
-  WarnOfNoisyLayers(workload, *emulations.front());
+  WarnOfErrorSources(workload, emulations.front());
   call.Runs(all_layers);
-  CheckUnitIsUsed(workload.energy_model(), all_layers);
-  std::optional<EnergyProbe> probe;
-  if (call.is_root() && std::ranges::any_of(all_layers, &LayerSetup::emulated)) {
+  workload.energy_model().CheckUnitIsUsed(all_layers);
+  std::optional<Probe> probe;
+  if (call.is_root() && AnyIsEmulated(all_layers)) {
     probe.emplace(workload);
-    for (Variant& variant : variants) variant.energy = probe->Price(*variant.emulation);
+    for (Variant& variant : variants)
+      variant.energy = Pricer(*probe, variant.emulation).Price(variant.setups()).total;
   }
-  const Json energy_basis = EnergyBasisJson(workload, probe ? probe->inputs() : 0);
+  const Json energy_basis = EnergyBasisJson(workload, probe ? probe->size() : 0);
 
   RunReport report;
   report.output_shape = WithoutBatch(workload.network().output().shape);
@@ -160,7 +159,7 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& numerics
   std::string csv = PredictionCsvHeader(workload.task(), top);
   files.Start(document, csv, report.output_shape);
   const bool keeps_outputs = run.keep_predictions && HasFewOutputs(workload, data);
-  const bool wants_logits =
+  const bool wants_outputs =
       !workload.ranks().FromRoot(keeps_outputs || files.writes_outputs() ? "yes" : "").empty();
   const bool lists_all =
       data.CountUpTo(std::min(workload.limit(), kMaxListedWithLabels + 1)) <= kMaxListedWithLabels;
@@ -176,20 +175,19 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& numerics
   call.monitor().on_status("Running");
   Evaluation evaluation =
       Evaluate(workload, std::move(data), emulations,
-               {.top = top,
+               {.wanted = {.output = wants_outputs, .step_times = run.timing},
+                .top = top,
                 .on_prediction = on_prediction,
-                .timing = run.timing,
-                .wants_logits = wants_logits,
                 .count_limit = numerics.counts ? run.count_limit : std::nullopt});
   if (!call.is_root()) return {};
   if (probe && variants.size() > 1) {
-    report.noise_floor = evaluation.noise_floor = MeasureNoiseFloor(
-        workload, probe->feeds(), *emulations.front(), evaluation.measurements[0].metrics);
+    report.noise_floor = evaluation.noise_floor =
+        MeasureNoiseFloor(*probe, emulations.front(), evaluation.results[0].metrics);
   }
 
   Json results = RunResultsJson(workload, variants, evaluation);
   results["energy_basis"] = energy_basis;
-  if (run.count_limit && numerics.counts) results["counted_images"] = evaluation.counted_images;
+  if (run.count_limit && numerics.counts) results["counted_images"] = evaluation.counted_samples;
   files.End(document, results);
   document["predictions"] = Json::array();
   for (const Prediction& prediction : report.predictions) {
@@ -199,11 +197,11 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& numerics
   document.update(results);
   report.images = evaluation;
   for (size_t i = 0; i < variants.size(); ++i) {
-    const Measurement& measured = evaluation.measurements[i];
+    const Evaluated& measured = evaluation.results[i];
     report.outcomes.push_back(
         OutcomeOf(AsItRuns(workload.network(), variants[i].numerics, variants[i].setups()),
-                  measured.metrics, measured.total, variants[i].energy.total));
-    report.outcomes.back().counted_images = evaluation.counted_images;
+                  measured.metrics, measured.total, variants[i].energy));
+    report.outcomes.back().counted_images = evaluation.counted_samples;
     report.outcomes.back().intervals = measured.intervals;
   }
   std::string text = RunSummary(workload, variants, evaluation, energy_basis);

@@ -2,7 +2,9 @@
 
 #include <algorithm>
 
-#include "engine/image_workers.h"
+#include "backends/choice.h"
+#include "quantize/quantize.h"
+#include "util/fail.h"
 
 namespace mgs {
 namespace {
@@ -30,14 +32,15 @@ SingleLayer::Calibrated SingleLayer::Calibrate(std::span<const float> images) co
   Magnitudes seen;
   seen.Add(images, false);
   const Network network(GraphOf(*this, seen.min() == 0, bias));
-  const Device device = Device::For(execution);
+  const std::shared_ptr<const Backend> backend = BackendFor(execution);
   const auto calibration = CalibrateNetwork(network, FeedsOf(network, images),
-                                            {.bias_correction = bias_correction}, device.threads);
-  const Emulation emulation(network, SetUpLayers(network, numerics), calibration.get(), device);
-  std::vector<float> errors = emulation.BiasErrors(0);
+                                            {.bias_correction = bias_correction}, *backend);
+  const Emulation emulation = Emulate(network, numerics, calibration.get(), *backend);
+  const QuantizedLayer* layer = emulation.layer(0);  // null in FP32
+  std::vector<float> errors = layer != nullptr ? layer->bias_errors : std::vector<float>();
   errors.resize(bias.size());
   return {seen.min(), seen.max(), calibration->layers[0].input_means, errors,
-          emulation.OperandsOf(0) == Operands::kStored};
+          layer != nullptr && layer->numerics.operands == Operands::kStored};
 }
 
 SingleLayer::Result SingleLayer::Run(const Calibrated& calibrated,
@@ -54,17 +57,13 @@ SingleLayer::Result SingleLayer::Run(const Calibrated& calibrated,
   CalibrationData calibration{{.bias_correction = false}, {}, {{{}, calibrated.input_means}}};
   calibration.layers[0].operands[layer.activation_side()].Add(
       std::array{calibrated.min, calibrated.max}, false);
-  const Device device = Device::For(execution);
   Numerics chosen = numerics;
   if (chosen.operands == Operands::kAuto)
     chosen.operands = calibrated.stores_operands ? Operands::kStored : Operands::kReal;
-  const Emulation emulation(network, SetUpLayers(network, chosen), &calibration, device);
+  const Emulation emulation = Emulate(network, chosen, &calibration, *BackendFor(execution));
 
-  const auto inputs = SplitSamples(network, images);
-  ImageWorkers workers(network, device.isa, device.threads, inputs.size());
-  std::vector<float> outputs = workers.RunAll(emulation, inputs, layer.geometry.outputs());
-  return {layer.geometry.output_shape, std::move(outputs),
-          Pricing().OfNetwork(emulation.setups(), workers.TakeCounts(emulation))};
+  auto [outputs, counts] = emulation.RunValues(images);
+  return {layer.shape.output_shape, std::move(outputs), TotalsOf(emulation.setups(), counts)};
 }
 
 SingleLayer::Result SingleProduct::Run() const {
@@ -80,15 +79,12 @@ SingleLayer::Result SingleProduct::Run() const {
   graph.outputs = {graph.AddValue("output")};
   graph.nodes.push_back({"product", "MatMul", "MatMul", 0, graph.inputs, graph.outputs});
   const Network network(std::move(graph));
-  const Device device = Device::For(execution);
   Numerics chosen = numerics;
   if (chosen.operands == Operands::kAuto) chosen.operands = Operands::kReal;
-  const Emulation emulation(network, SetUpLayers(network, chosen), &calibration, device);
-  ImageWorkers workers(network, device.isa, device.threads, 0);
-  const std::span<const float> output = workers.Run(0, emulation, feed);
-  return {network.layers()[0].geometry.output_shape,
-          {output.begin(), output.end()},
-          Pricing().OfNetwork(emulation.setups(), workers.TakeCounts(emulation))};
+  const Emulation emulation = Emulate(network, chosen, &calibration, *BackendFor(execution));
+  Ran ran = std::move(emulation.RunAll({&feed, 1}, {.output = true}, Speed::kAsAsked).front());
+  return {network.layers()[0].shape.output_shape, std::move(ran.output),
+          TotalsOf(emulation.setups(), ran.counts)};
 }
 
 }  // namespace mgs

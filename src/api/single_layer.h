@@ -4,7 +4,7 @@
 #include <span>
 #include <vector>
 
-#include "cost/cost_model.h"
+#include "cost/totals.h"
 
 namespace mgs {
 

@@ -8,8 +8,8 @@
 #include "report/study_report.h"
 #include "report/sweep_report.h"
 #include "settings/request.h"
-#include "study/sweep_grid.h"
-#include "study/sweep_screen.h"
+#include "study/sweep/sweep_grid.h"
+#include "study/sweep/sweep_screen.h"
 
 namespace mgs {
 namespace {
@@ -32,7 +32,7 @@ std::optional<size_t> PointToProfile(const SweepData& sweep, double loss) {
 }
 
 // The layers of the page. Null if there is nothing to profile, and on all ranks but the root.
-Json ProfileForPage(const Request& request, Workload& workload, const EnergyProbe& probe,
+Json ProfileForPage(const Request& request, Workload& workload, const Probe& probe,
                     const SweepData& sweep) {
   const std::optional<size_t> point = PointToProfile(sweep, request.sweep.max_loss / 100);
   const std::string chosen = workload.ranks().FromRoot(point ? std::to_string(*point) : "");
@@ -42,7 +42,7 @@ Json ProfileForPage(const Request& request, Workload& workload, const EnergyProb
   Dataset data = workload.OpenInputs();
   if (request.options.data.sample) data.Spread(request.sweep.profile_limit);
   const ProfileData profile = MakeProfile(
-      workload, probe, std::move(data), *workload.Emulate(sweep.points[std::stoull(chosen)].setups),
+      workload, probe, std::move(data), workload.Emulate(sweep.points[std::stoull(chosen)].setups),
       {.widths = widths.size() > 1 ? widths : std::vector<int>(),
        .limit = request.sweep.profile_limit});
   return workload.ranks().is_root() ? ProfileJson(workload, profile) : Json();
@@ -53,7 +53,7 @@ Json RunsBeside(Json runs, const Workload& workload, const ImageCounts& images) 
   if (images.labelled == 0 && !runs.empty()) {
     workload.Warning(
         fmt::format("--beside: this sweep {}, so those runs are left out",
-                    workload.task().context() == 0 ? "has no labels" : "plots perplexity"));
+                    workload.task().classes() != nullptr ? "has no labels" : "plots perplexity"));
     runs.clear();
   }
   for (const Json& run : runs) {
@@ -67,15 +67,15 @@ Json RunsBeside(Json runs, const Workload& workload, const ImageCounts& images) 
 
 SweepReport ReportOf(const SweepData& sweep, const Json& cheapest) {
   SweepReport report;
-  report.images = sweep.images;
+  report.images = sweep.samples;
   report.at_chance = sweep.fp32.is_at_chance;
   report.fp32 = OutcomeOf(sweep.fp32.numerics, sweep.fp32.metrics, sweep.fp32.totals, {});
   for (const SweepPoint& point : sweep.points) {
     report.points.push_back(
-        {OutcomeOf(point.numerics, point.metrics, point.totals, point.energy.total),
-         PolicyOf(point), point.pareto, point.policy_pareto, point.loss.value, point.loss.upper,
-         point.error, point.noise_floor, point.images, point.is_dropped});
-    report.points.back().counted_images = point.counted_images;
+        {OutcomeOf(point.numerics, point.metrics, point.totals, point.price.total), PolicyOf(point),
+         point.pareto, point.policy_pareto, point.loss.value, point.loss.upper, point.error,
+         point.noise_floor, point.samples, point.is_dropped});
+    report.points.back().counted_images = point.counted_samples;
   }
   for (const auto& [policy, index] : cheapest.items()) {
     if (!index.is_null()) report.cheapest[policy] = index;
@@ -120,10 +120,10 @@ SweepReport Sweep(const Model& model, const Inputs& inputs, const SweepGrid& gri
   // Only the root needs to have been given the page's path.
   const bool wants_profile =
       !workload.ranks().FromRoot(options.files.html).empty() && sweep.profile_limit != 0;
-  // A stream then keeps them for that second pass.
+  // A reader then keeps them for that second pass.
   if (wants_profile)
     workload.OpenInputs().CountUpTo(std::min(sweep.profile_limit, workload.limit()));
-  const EnergyProbe probe(workload);
+  const Probe probe(workload);
   const SweepData found = RunSweep(workload, probe, rules, job);
   const Json profile =
       wants_profile ? ProfileForPage(call.request(), workload, probe, found) : Json();
@@ -132,16 +132,16 @@ SweepReport Sweep(const Model& model, const Inputs& inputs, const SweepGrid& gri
   for (const SweepPoint& point : found.points) call.Runs(point.setups);
   Json document = call.Document(workload, Json::object(), rules);
   document.update(SweepJson(workload, found, sweep.max_loss / 100));
-  document["energy_basis"] = EnergyBasisJson(workload, probe.inputs());
-  document["beside"] = RunsBeside(others, workload, found.images);
+  document["energy_basis"] = EnergyBasisJson(workload, probe.size());
+  document["beside"] = RunsBeside(others, workload, found.samples);
   if (!profile.is_null()) document["profile"] = profile;
   const std::string resumed =
-      found.resumed_images == 0
+      found.resumed_samples == 0
           ? ""
-          : fmt::format(", {} of them from the journal", WithCommas(found.resumed_images));
+          : fmt::format(", {} of them from the journal", WithCommas(found.resumed_samples));
   const std::string text =
       fmt::format("{}{}{}\n\n{}", QuantizationNote(workload, found.points.back().setups),
-                  DescribeImages(workload, found.images), resumed, SweepText(found, document));
+                  DescribeSamples(workload, found.samples), resumed, SweepText(found, document));
   SweepReport report = ReportOf(found, document["cheapest"]);
   call.Finish(report, {std::move(document), text, CsvOfList("points")});
   std::error_code ignored;

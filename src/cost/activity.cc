@@ -84,11 +84,11 @@ class Adder {
 
 // Calls visit(w, x, is_first, is_last) for each MAC, and counts the dot products.
 template <typename Visit>
-void ForEachMac(const DotSample& sample, size_t stride, Factors& totals, Visit visit) {
-  for (size_t first = 0; first < sample.w.size(); first += stride * sample.length) {
+void ForEachMac(const ListedDots& listed, size_t stride, Factors& totals, Visit visit) {
+  for (size_t first = 0; first < listed.w.size(); first += stride * listed.length) {
     ++totals.dots;
-    for (size_t k = 0; k < sample.length; ++k)
-      visit(sample.w[first + k], sample.x[first + k], k == 0, k + 1 == sample.length);
+    for (size_t k = 0; k < listed.length; ++k)
+      visit(listed.w[first + k], listed.x[first + k], k == 0, k + 1 == listed.length);
   }
 }
 
@@ -105,7 +105,7 @@ int64_t NextSum(Design design, RegisterRange range, int64_t sum, int64_t product
   return design == Design::kIntClip ? range.Saturate(sum + product) : range.Wrap(sum + product);
 }
 
-void FollowIntegers(const BuiltUnit& built, const DotSample& sample, size_t stride,
+void FollowIntegers(const BuiltUnit& built, const ListedDots& listed, size_t stride,
                     Factors& totals) {
   const Unit unit = built.unit;
   const bool w_apart = unit.encoding != SignMagnitude::kNeither && built.w.has_sign();
@@ -118,7 +118,7 @@ void FollowIntegers(const BuiltUnit& built, const DotSample& sample, size_t stri
   Adder adder(product_bits, register_bits);
   const RegisterRange range(std::min(register_bits, 62));
   int64_t sum = 0;
-  ForEachMac(sample, stride, totals, [&](int64_t w, int64_t x, bool is_first, bool is_last) {
+  ForEachMac(listed, stride, totals, [&](int64_t w, int64_t x, bool is_first, bool is_last) {
     if (is_first) sum = 0;
     const int64_t w_factor = w_apart ? std::abs(w) : w;
     const int64_t x_factor = x_apart ? std::abs(x) : x;
@@ -216,14 +216,14 @@ class Fp8Sums {
   int shift_ = 0;
 };
 
-void FollowFp8(const BuiltUnit& built, const DotSample& sample, size_t stride, Factors& totals) {
+void FollowFp8(const BuiltUnit& built, const ListedDots& listed, size_t stride, Factors& totals) {
   const Fp8Format& format = Fp8Of(built.format);
   const std::vector<uint8_t>& codes =
       built.format == Format::kE4m3 ? ProductCodes<Format::kE4m3>() : ProductCodes<Format::kE5m2>();
   Bus w_bus(8), x_bus(8), product_bus(32), kept(32);
   Rows rows;
   Fp8Sums sums(built, totals);
-  ForEachMac(sample, stride, totals, [&](uint8_t w, uint8_t x, bool is_first, bool is_last) {
+  ForEachMac(listed, stride, totals, [&](uint8_t w, uint8_t x, bool is_first, bool is_last) {
     if (is_first) sums.Clear();
     w_bus.Set(w);
     x_bus.Set(x);
@@ -270,17 +270,17 @@ constexpr std::array kFactorFields = {
 };
 static_assert(sizeof(Factors) == kFactorFields.size() * sizeof(double));
 
-void Follow(const BuiltUnit& built, const DotSample& sample, size_t stride, Factors& totals) {
-  built.unit.is_fp8() ? FollowFp8(built, sample, stride, totals)
-                      : FollowIntegers(built, sample, stride, totals);
+void Follow(const BuiltUnit& built, const ListedDots& listed, size_t stride, Factors& totals) {
+  built.unit.is_fp8() ? FollowFp8(built, listed, stride, totals)
+                      : FollowIntegers(built, listed, stride, totals);
 }
 
 // Counting ones is most of the work, and the x86 baseline has no instruction for it.
 #ifdef __x86_64__
 __attribute__((target("popcnt"), flatten)) void FollowWithPopcnt(const BuiltUnit& built,
-                                                                 const DotSample& sample,
+                                                                 const ListedDots& listed,
                                                                  size_t stride, Factors& totals) {
-  Follow(built, sample, stride, totals);
+  Follow(built, listed, stride, totals);
 }
 
 auto FastestFollow() { return __builtin_cpu_supports("popcnt") != 0 ? FollowWithPopcnt : Follow; }
@@ -320,10 +320,10 @@ Factors FactorsOf(const BuiltUnit& built) {
           .e5m2 = is_e5m2 ? 1.0 : 0.0};
 }
 
-Factors FactorsOf(const BuiltUnit& built, const DotSample& sample, size_t stride) {
+Factors FactorsOf(const BuiltUnit& built, const ListedDots& listed, size_t stride) {
   Factors factors = FactorsOf(built);
-  FastestFollow()(built, sample, stride, factors);
-  const double macs = factors.dots * static_cast<double>(sample.length);
+  FastestFollow()(built, listed, stride, factors);
+  const double macs = factors.dots * static_cast<double>(listed.length);
   for (const FactorField& field : FactorFields().subspan(kFactorsOfUnit))
     factors.*field.member /= macs;
   return factors;

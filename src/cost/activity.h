@@ -2,7 +2,7 @@
 //
 // A *factor* is one number: a width of the unit, or how often something happens for each MAC. A
 // *flip* is a bit that differs from its value in the cycle before. The factors come from following
-// the unit's words through a sample of the layer's dot products.
+// the unit's words through some of the layer's dot products.
 #pragma once
 
 #include <array>
@@ -11,17 +11,9 @@
 #include <vector>
 
 #include "cost/units.h"
+#include "program/measurements.h"
 
 namespace mgs {
-
-// Some dot products of one layer, one after another, as the multiplier sees them.
-struct DotSample {
-  size_t length = 0;  // K
-  CodeRange w_range;  // of the codes that the layer can have
-  CodeRange x_range;
-  std::vector<int32_t> w;
-  std::vector<int32_t> x;
-};
 
 struct Factors {
   // Of the unit.
@@ -70,6 +62,6 @@ std::span<const FactorField> FactorFields();
 // Those of the unit alone, which are all that its area depends on.
 Factors FactorsOf(const BuiltUnit& built);
 // Follows every `stride`th dot product, for a quicker and rougher answer.
-Factors FactorsOf(const BuiltUnit& built, const DotSample& sample, size_t stride = 1);
+Factors FactorsOf(const BuiltUnit& built, const ListedDots& listed, size_t stride = 1);
 
 }  // namespace mgs

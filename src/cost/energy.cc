@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "numerics/settings.h"
+#include "util/fail.h"
 #include "util/parallel.h"
 
 namespace mgs {
@@ -39,8 +40,8 @@ BuiltUnit BuildForOne(Unit unit, const LayerToPrice& layer) {
     if (is_encoded && codes.min < 0) codes.max = codes.Magnitude();
     return OperandType::Of(codes);
   };
-  built.w = type_of(layer.sample->w_range, unit.encoding != SignMagnitude::kNeither);
-  built.x = type_of(layer.sample->x_range, unit.encoding == SignMagnitude::kBoth);
+  built.w = type_of(layer.dots->w_range, unit.encoding != SignMagnitude::kNeither);
+  built.x = type_of(layer.dots->x_range, unit.encoding == SignMagnitude::kBoth);
   return built;
 }
 
@@ -49,20 +50,14 @@ std::optional<Unit> ChosenUnit(std::optional<Unit> unit, const Numerics& numeric
   return Fits(*unit, numerics) ? unit : std::nullopt;
 }
 
-}  // namespace
-
-std::optional<Unit> EnergyModel::UnitFor(const Numerics& numerics) const {
-  const std::optional<Unit> chosen = ChosenUnit(unit, numerics);
-  return chosen && table->Has(*chosen) ? chosen : std::nullopt;
-}
-
-std::vector<std::optional<BuiltUnit>> EnergyModel::Build(
-    std::span<const LayerToPrice> layers) const {
+// What each layer runs on.
+std::vector<std::optional<BuiltUnit>> BuildForAll(std::optional<Unit> unit,
+                                                  std::span<const LayerToPrice> layers) {
   std::vector<std::optional<BuiltUnit>> built;
   for (const LayerToPrice& layer : layers) {
     const std::optional<Unit> chosen = ChosenUnit(unit, layer.numerics);
-    built.push_back(chosen && layer.sample != nullptr ? std::optional(BuildForOne(*chosen, layer))
-                                                      : std::nullopt);
+    built.push_back(chosen && layer.dots != nullptr ? std::optional(BuildForOne(*chosen, layer))
+                                                    : std::nullopt);
   }
   for (std::optional<BuiltUnit>& own : built) {
     for (const std::optional<BuiltUnit>& other : built) {
@@ -74,31 +69,76 @@ std::vector<std::optional<BuiltUnit>> EnergyModel::Build(
   return built;
 }
 
-NetworkEnergy EnergyModel::Price(std::span<const LayerToPrice> layers, int threads,
-                                 size_t stride) const {
-  const std::vector<std::optional<BuiltUnit>> built = Build(layers);
-  NetworkEnergy priced{std::vector<std::optional<PricedLayer>>(layers.size()), {}};
-  ParallelFor(layers.size(), threads, [&](size_t index, int /*worker*/) {
-    if (!built[index] || !table->Has(built[index]->unit)) return;
-    const Unit its_unit = built[index]->unit;
-    const Factors factors = FactorsOf(*built[index], *layers[index].sample, stride);
-    const double per_mac = table->FemtojoulesPerMac(its_unit, factors);
-    const double per_input = per_mac * static_cast<double>(layers[index].macs);
-    priced.layers[index] = {
-        *built[index],
-        factors,
-        {its_unit.Name(), per_mac, per_input * kMicrojoulesInAFemtojoule,
-         table->SquareMicrometres(its_unit, factors), !table->Covers(its_unit, factors)}};
+double AverageBitsOf(const NetworkPrice& price, std::span<const LayerToPrice> layers) {
+  double bits = 0;
+  double macs = 0;
+  for (size_t index = 0; index < layers.size(); ++index) {
+    const std::optional<PricedLayer>& priced = price.layers[index];
+    if (!priced) continue;
+    const Factors& factors = priced->factors;
+    const double spills = Spills(layers[index].numerics) ? factors.overflows : 0;
+    const auto weight = static_cast<double>(layers[index].shape->macs());
+    bits += weight * (factors.register_bits * (1 - spills) + factors.wide_bits * spills);
+    macs += weight;
+  }
+  return macs == 0 ? 0 : bits / macs;
+}
+
+}  // namespace
+
+EnergyModel EnergyModel::Load(const EnergyOptions& options) {
+  EnergyModel model{EnergyTable::Load(options.table), {}};
+  if (!options.unit.empty()) model.unit = UnitNamed(options.unit);
+  return model;
+}
+
+void EnergyModel::CheckUnitIsUsed(std::span<const LayerSetup> setups) const {
+  if (!unit) return;
+  const Unit chosen = *unit;
+  const auto fits = [&](const LayerSetup& setup) {
+    return setup.emulated && Fits(chosen, setup.numerics);
+  };
+  if (std::ranges::none_of(setups, fits)) {
+    FailUsage("--unit: {} fits no layer; it needs {} operands and --acc {}, without flushes",
+              chosen.Name(), chosen.is_fp8() ? "FP8" : "integer", NameOf(chosen.policy()));
+  }
+  if (!table->Has(chosen)) FailUsage("--unit: the energy table has no {}", chosen.Name());
+}
+
+bool EnergyModel::Prices(std::span<const LayerSetup> setups) const {
+  return std::ranges::any_of(setups, [&](const LayerSetup& setup) {
+    const std::optional<Unit> chosen = ChosenUnit(unit, setup.numerics);
+    return setup.emulated && chosen && table->Has(*chosen);
   });
+}
+
+NetworkPrice EnergyModel::Price(std::span<const LayerToPrice> layers, int threads,
+                                size_t stride) const {
+  const std::vector<std::optional<BuiltUnit>> units = BuildForAll(unit, layers);
+  NetworkPrice price{std::vector<std::optional<PricedLayer>>(layers.size())};
+  ParallelFor(layers.size(), threads, [&](size_t index, int /*worker*/) {
+    const std::optional<BuiltUnit>& built = units[index];
+    if (!built) return;
+    const Factors factors = FactorsOf(*built, *layers[index].dots, stride);
+    PricedLayer& priced = price.layers[index].emplace(PricedLayer{*built, factors});
+    if (!table->Has(built->unit)) return;
+    const double per_mac = table->FemtojoulesPerMac(built->unit, factors);
+    const double per_input = per_mac * static_cast<double>(layers[index].shape->macs());
+    priced.energy = {built->unit.Name(), per_mac, per_input * kMicrojoulesInAFemtojoule,
+                     table->SquareMicrometres(built->unit, factors),
+                     !table->Covers(built->unit, factors)};
+  });
+
   std::vector<std::optional<Energy>> energies;
   std::vector<uint64_t> macs;
   for (size_t index = 0; index < layers.size(); ++index) {
-    if (layers[index].sample == nullptr) continue;
-    energies.push_back(priced.Of(index));
-    macs.push_back(layers[index].macs);
+    if (layers[index].dots == nullptr) continue;
+    energies.push_back(price.EnergyOf(index));
+    macs.push_back(layers[index].shape->macs());
   }
-  priced.total = TotalEnergy(energies, macs);
-  return priced;
+  price.total = TotalEnergy(energies, macs);
+  price.avg_bits = AverageBitsOf(price, layers);
+  return price;
 }
 
 std::span<const Named<Objective>> Names(Objective) {

@@ -1,7 +1,7 @@
-// The energy and the area of a network's MAC unit.
+// The one way to price a network: EnergyModel::Price().
 //
-// Layers that run on the same unit share it, so its operands are wide enough for them all.
-// Each layer is priced on a sample of its dot products.
+// Layers that run on the same unit share it, so its operands are wide enough for them all. Each
+// layer is priced on some of its own dot products.
 #pragma once
 
 #include <optional>
@@ -11,40 +11,46 @@
 #include "cost/energy_table.h"
 #include "mgs/options.h"
 #include "mgs/results.h"
+#include "network/layer_setup.h"
 #include "util/names.h"
 
 namespace mgs {
 
 struct LayerToPrice {
-  Numerics numerics;                  // resolved
-  uint64_t macs = 0;                  // for one input
-  const DotSample* sample = nullptr;  // null if the layer is not emulated
+  Numerics numerics;  // resolved
+  const LayerShape* shape = nullptr;
+  const ListedDots* dots = nullptr;  // null if the layer is not emulated
 };
 
 struct PricedLayer {
   BuiltUnit built;
   Factors factors;
-  Energy energy;
+  std::optional<Energy> energy;  // nothing if the table lacks the unit
 };
 
-struct NetworkEnergy {
-  std::optional<Energy> Of(size_t layer) const {
+struct NetworkPrice {
+  std::optional<Energy> EnergyOf(size_t layer) const {
     if (layer >= layers.size()) return {};
     const std::optional<PricedLayer>& priced = layers[layer];
-    return priced ? std::optional(priced->energy) : std::nullopt;
+    return priced ? priced->energy : std::nullopt;
   }
 
   std::vector<std::optional<PricedLayer>> layers;  // nothing where no unit fits
-  std::optional<Energy> total;                     // nothing unless each emulated layer has a unit
+  std::optional<Energy> total;                     // nothing unless each emulated layer has one
+  double avg_bits = 0;  // of the units' own registers, on the listed dot products
 };
 
 struct EnergyModel {
-  // Without `unit`, each layer gets the plainest that fits. Nothing if that is not in the table.
-  std::optional<Unit> UnitFor(const Numerics& numerics) const;
-  // What each layer runs on, whether the table has it or not.
-  std::vector<std::optional<BuiltUnit>> Build(std::span<const LayerToPrice> layers) const;
+  // Checks the options, and loads the table.
+  static EnergyModel Load(const EnergyOptions& options);
+
+  // Without `unit`, each layer gets the plainest that fits. This says whether any layer then has an
+  // energy.
+  bool Prices(std::span<const LayerSetup> setups) const;
+  // Fails if `unit` fits none of these layers, or the table lacks it.
+  void CheckUnitIsUsed(std::span<const LayerSetup> setups) const;
   // `stride` is that of FactorsOf().
-  NetworkEnergy Price(std::span<const LayerToPrice> layers, int threads, size_t stride = 1) const;
+  NetworkPrice Price(std::span<const LayerToPrice> layers, int threads, size_t stride = 1) const;
 
   std::shared_ptr<const EnergyTable> table;
   std::optional<Unit> unit;

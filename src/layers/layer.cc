@@ -1,8 +1,8 @@
 #include "layers/layer.h"
 
+#include <algorithm>
 #include <utility>
 
-#include "kernels/fp32/plain_dot.h"
 #include "util/fail.h"
 
 namespace mgs {
@@ -29,45 +29,32 @@ Layer::Layer(const Graph& graph, const Node& source) : node(&source) {
   const Value& first = graph.values[source.inputs[0]];
   const Value& second = graph.values[source.inputs[1]];
   if (source.op == "Conv") {
-    geometry = ConvGeometry(source, first.shape, second.shape);
-    operands = {{{source.inputs[1], 1, geometry.length, 0}, {source.inputs[0], 0, 0, 0}}};
+    shape = ConvShape(source, first.shape, second.shape);
+    operands = {{{source.inputs[1], 1, shape.length, 0}, {source.inputs[0], 0, 0, 0}}};
     kind =
-        std::cmp_equal(geometry.length, second.shape[1]) ? LayerKind::kPointwise : LayerKind::kConv;
+        std::cmp_equal(shape.length, second.shape[1]) ? LayerKind::kPointwise : LayerKind::kConv;
     if (second.shape[1] == 1 && first.shape[1] > 1) kind = LayerKind::kDepthwise;
   } else {
     kind = first.constant || second.constant ? LayerKind::kLinear : LayerKind::kAttention;
     const bool in_lanes = !first.constant || second.constant;
-    geometry = MatMulGeometry(first.shape, second.shape, in_lanes);
+    shape = MatMulShape(first.shape, second.shape, in_lanes);
     // The one axis of a vector is k, so it has no axis of channels.
     const auto channel_axis = [](const Value& value, size_t from_end) {
       return value.shape.size() < 2 ? value.shape.size() : value.shape.size() - from_end;
     };
-    operands = {{{source.inputs[0], 0, in_lanes ? 0 : geometry.length, channel_axis(first, 2)},
+    operands = {{{source.inputs[0], 0, in_lanes ? 0 : shape.length, channel_axis(first, 2)},
                  {source.inputs[1], 1, in_lanes ? 1U : 0U, channel_axis(second, 1)}}};
   }
-  fp32_stage.scale.assign(geometry.channels, 1.0F);
-  fp32_stage.bias.assign(geometry.channels, 0.0F);
+  fp32_stage.scale.assign(shape.channels, 1.0F);
+  fp32_stage.bias.assign(shape.channels, 0.0F);
   if (source.Input(2) != kNoValue) {
     const Tensor* bias = graph.Constant(source.inputs[2]);
-    if (bias == nullptr || bias->size() != geometry.channels) {
-      Fail("its bias is not {} constant values, one for each output channel", geometry.channels);
+    if (bias == nullptr || bias->size() != shape.channels) {
+      Fail("its bias is not {} constant values, one for each output channel", shape.channels);
     }
     std::ranges::copy(bias->floats(), fp32_stage.bias.begin());
   }
   fp32_stage.clamp = {source.Float(kFusedMin, Clamp().min), source.Float(kFusedMax, Clamp().max)};
-}
-
-void RunInFp32(const Layer& layer, const OperandTensors& operands, const OutputStage& stage,
-               LayerContext& context, Tensor& output) {
-  float* results = output.floats().data();
-  const float* lanes = layer.geometry.ArrangeLanes(operands[kLaneOperand]->floats().data(), {},
-                                                   context.planes, context.threads());
-  ForEachSlab<float>(layer.geometry, operands[kRowOperand]->floats().data(), lanes, context,
-                     [&](const FloatSlab& block, const SlabPlace& place, Buffer& panel) {
-                       FloatDot(context.isa, block, panel);
-                       place.Finish(context.isa, block, stage, results);
-                       return Counts{};
-                     });
 }
 
 }  // namespace mgs

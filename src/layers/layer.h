@@ -3,10 +3,11 @@
 #pragma once
 
 #include <array>
+#include <vector>
 
-#include "graph/graph.h"
-#include "layers/geometry.h"
-#include "layers/slabs.h"
+#include "layers/shape.h"
+#include "numerics/clamp.h"
+#include "util/names.h"
 
 namespace mgs {
 
@@ -18,9 +19,12 @@ inline constexpr const char* kIntegerOperands = "mgs.integer_operands";
 // The output is the int32 sums themselves.
 inline constexpr const char* kIntegerResult = "mgs.integer_result";
 
-// Indices of a layer's two operands.
-inline constexpr size_t kRowOperand = 0;
-inline constexpr size_t kLaneOperand = 1;
+// What turns a layer's sums into its output, with an entry for each output channel.
+struct OutputStage {
+  std::vector<float> scale;
+  std::vector<float> bias;
+  Clamp clamp;
+};
 
 enum class LayerKind {
   kConv,
@@ -44,11 +48,11 @@ struct Layer {
   Layer(const Graph& graph, const Node& source);
 
   // The operand that channels divide: the constant one if there is just one.
-  size_t weight_side() const { return geometry.channels_in_lanes ? kLaneOperand : kRowOperand; }
+  size_t weight_side() const { return shape.channels_in_lanes ? kLaneOperand : kRowOperand; }
   size_t activation_side() const { return 1 - weight_side(); }
 
   const Node* node;
-  LayerGeometry geometry;
+  LayerShape shape;
   std::array<Operand, 2> operands{};
   OutputStage fp32_stage;
   LayerKind kind;
@@ -57,9 +61,5 @@ struct Layer {
 bool IsLayer(const Node& node);
 
 using OperandTensors = std::array<const Tensor*, 2>;
-
-// The layer as ONNX defines it. `output` already has its shape.
-void RunInFp32(const Layer& layer, const OperandTensors& operands, const OutputStage& stage,
-               LayerContext& context, Tensor& output);
 
 }  // namespace mgs

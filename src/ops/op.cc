@@ -1,6 +1,6 @@
 #include "ops/op.h"
 
-#include "layers/layer.h"
+#include "layers/cpu/fp32_layer.h"
 
 namespace mgs {
 namespace {
@@ -8,15 +8,16 @@ namespace {
 // For shapes and for folding constants. The executor prepares layers once, and runs them itself.
 void RunLayer(const Op& op) {
   const Layer layer(op.graph, op.node);
+  const LayerLayout layout(layer.shape);  // which refuses one that is too large
   if (op.node.Has(kIntegerResult)) {
     if (!op.shapes_only) Fail("an integer product of two constants is not supported");
-    op.Output(DataType::kInt32, layer.geometry.output_shape);
+    op.Output(DataType::kInt32, layer.shape.output_shape);
     return;
   }
-  Tensor& output = op.Output(op.Input(0).type(), layer.geometry.output_shape);
+  Tensor& output = op.Output(op.Input(0).type(), layer.shape.output_shape);
   if (op.shapes_only) return;
   LayerContext context(op.isa, 1);
-  RunInFp32(layer, {&op.Input(layer.operands[0].input), &op.Input(layer.operands[1].input)},
+  RunInFp32(layout, {&op.Input(layer.operands[0].input), &op.Input(layer.operands[1].input)},
             layer.fp32_stage, context, output);
 }
 

@@ -14,8 +14,8 @@ namespace {
 std::optional<size_t> ChannelAxis(const Graph& graph, const Layer& layer) {
   if (layer.node->op == "Conv") return 1;
   const bool has_axis = graph.values[layer.operands[kLaneOperand].value].shape.size() > 1;
-  if (!layer.geometry.channels_in_lanes || !has_axis) return {};
-  return layer.geometry.output_shape.size() - 1;
+  if (!layer.shape.channels_in_lanes || !has_axis) return {};
+  return layer.shape.output_shape.size() - 1;
 }
 
 void SetBias(Graph& graph, Node& node, std::span<const float> bias) {
@@ -26,11 +26,11 @@ void SetBias(Graph& graph, Node& node, std::span<const float> bias) {
 bool FuseBias(Graph& graph, Node& node, const Node& add) {
   const Tensor* addend = graph.Constant(add.inputs[add.inputs[0] == node.outputs[0] ? 1 : 0]);
   const Layer layer(graph, node);
-  const Shape& shape = layer.geometry.output_shape;
+  const Shape& shape = layer.shape.output_shape;
   const std::optional<size_t> axis = ChannelAxis(graph, layer);
   if (addend == nullptr || !axis || graph.values[add.outputs[0]].shape != shape) return false;
   const int64_t step = BroadcastStrides(addend->shape(), shape)[*axis];
-  if (addend->size() != (step == 0 ? 1 : layer.geometry.channels)) return false;
+  if (addend->size() != (step == 0 ? 1 : layer.shape.channels)) return false;
   std::vector<float> bias = layer.fp32_stage.bias;
   for (size_t c = 0; c < bias.size(); ++c) bias[c] += addend->floats()[c * step];
   SetBias(graph, node, bias);
@@ -49,7 +49,7 @@ bool FoldBatchNorm(Graph& graph, Node& node, const Node& norm) {
     return false;
   }
   const std::vector<ChannelAffine> affine =
-      BatchNormAffine(norm, parameters, layer.geometry.channels);
+      BatchNormAffine(norm, parameters, layer.shape.channels);
   Tensor scaled = weights.constant->Clone();
   const std::span<float> values = scaled.floats();
   for (size_t i = 0; i < values.size(); ++i) {

@@ -3,7 +3,7 @@
 #include "numerics/settings.h"
 #include "report/json.h"
 #include "report/stream_files.h"
-#include "study/layer_rules.h"
+#include "settings/layer_rules.h"
 
 namespace mgs {
 namespace {

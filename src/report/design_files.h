@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "study/candidates.h"
+#include "study/recommend/candidates.h"
 #include "util/output_folder.h"
 
 namespace mgs {

@@ -37,7 +37,7 @@ std::string DotText(const Numerics& resolved, const DotResult& result) {
                         result.sums.rows, result.sums.columns);
   }
   text += "\n" + DescribeAccumulator(resolved);
-  const Json totals = TotalsJson(resolved, result.counts);
+  const Json totals = TotalsJson(resolved, TotalsOf(resolved, result.counts));
   for (const auto& [name, value] : totals.items()) {
     if (value.is_null()) continue;
     text += fmt::format("{} {} {}", name == "macs" ? ":" : ",", name,
@@ -58,7 +58,7 @@ std::string DotCsv(const Json& document) {
 }
 
 Json DotJson(const Numerics& resolved, const DotResult& result) {
-  Json json = TotalsJson(resolved, result.counts);
+  Json json = TotalsJson(resolved, TotalsOf(resolved, result.counts));
   for (size_t row = 0; row < result.sums.rows; ++row) {
     Json& sums = json["sums"].emplace_back();
     for (size_t column = 0; column < result.sums.columns; ++column) {

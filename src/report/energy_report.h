@@ -6,7 +6,7 @@
 
 #include "cost/energy.h"
 #include "report/json.h"
-#include "study/workload.h"
+#include "study/workload/workload.h"
 
 namespace mgs {
 

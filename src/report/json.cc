@@ -62,23 +62,10 @@ Json CountsJson(const Numerics& resolved, const Counts& counts) {
   return json;
 }
 
-Json PricesJson(const Pricing& pricing, const Totals& totals) {
-  Json json;
-  for (size_t model = 0; model < pricing.models().size(); ++model) {
-    json[pricing.models()[model]->names().per_mac] = OrNull(totals.PerMac(model));
-  }
-  return json;
-}
-
-Json TotalsJson(const Pricing& pricing, const Numerics& resolved, const Totals& totals) {
+Json TotalsJson(const Numerics& resolved, const Totals& totals) {
   Json json = CountsJson(resolved, totals.counts);
-  json.update(PricesJson(pricing, totals));
+  json["avg_bits"] = OrNull(AvgBits(totals));
   return json;
-}
-
-Json TotalsJson(const Numerics& resolved, const Counts& counts) {
-  const Pricing pricing;
-  return TotalsJson(pricing, resolved, pricing.OfLayer(resolved, counts));
 }
 
 Json MetricsJson(const Metrics& metrics, bool compares) {

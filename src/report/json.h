@@ -6,7 +6,7 @@
 #include <optional>
 #include <string>
 
-#include "cost/cost_model.h"
+#include "cost/totals.h"
 #include "mgs/settings.h"
 #include "numerics/fields.h"
 #include "tasks/task.h"
@@ -23,12 +23,8 @@ Json NumericsJson(const Numerics& resolved);
 // The counts that the policy has.
 Json CountsJson(const Numerics& resolved, const Counts& counts);
 
-// The price of a MAC under each cost model.
-Json PricesJson(const Pricing& pricing, const Totals& totals);
-// The counts and then the prices.
-Json TotalsJson(const Pricing& pricing, const Numerics& resolved, const Totals& totals);
-// Of one matrix product.
-Json TotalsJson(const Numerics& resolved, const Counts& counts);
+// The counts, and then the average bits.
+Json TotalsJson(const Numerics& resolved, const Totals& totals);
 // Those that compare with the baseline, or those that do not.
 Json MetricsJson(const Metrics& metrics, bool compares);
 

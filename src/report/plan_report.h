@@ -3,8 +3,8 @@
 #include <string>
 
 #include "report/json.h"
-#include "study/layer_rules.h"
-#include "study/profile.h"
+#include "settings/layer_rules.h"
+#include "study/run/profile.h"
 
 namespace mgs {
 

@@ -24,8 +24,7 @@ int WidthOf(const WidthProfile& width) {
   return CommonestNumerics(setups.empty() ? width.setups : setups).acc_bits;
 }
 
-Json LayerAtWidth(const Pricing& pricing, const ProfileData& profile, const WidthProfile& width,
-                  size_t layer) {
+Json LayerAtWidth(const ProfileData& profile, const WidthProfile& width, size_t layer) {
   const Counts& counts = width.layers[layer].counts;
   const int bits = width.setups[layer].numerics.acc_bits;
   Json json = {{"acc_bits", bits},
@@ -33,7 +32,7 @@ Json LayerAtWidth(const Pricing& pricing, const ProfileData& profile, const Widt
                {"spills", counts.spills},
                {"bypasses", counts.bypasses},
                {"overflow_rate", Ratio(counts.overflows, counts.macs)}};
-  json.update(PricesJson(pricing, width.layers[layer]));
+  json["avg_bits"] = OrNull(AvgBits(width.layers[layer]));
   json["run_length"] = RunLength(counts);
   json["energy"] = EnergyJson(width.energies[layer]);
   if (profile.layers.empty()) return json;
@@ -71,7 +70,7 @@ void AddDistributions(const LayerProfile& layer, uint64_t macs, Json& json) {
                    {"zero_weights", Ratio(products.zero_weights, macs)},
                    {"zero_activations", Ratio(products.zero_activations, macs)},
                    {"zero_products", Ratio(products.zero_products, macs)}});
-  json["error"] = ErrorJson(layer.noise.InDecibels());
+  json["error"] = ErrorJson(layer.error.InDecibels());
   if (!products.register_additions.empty())
     json["register_additions"] = products.register_additions;
   json["histograms"] = {{"weights", HistogramJson(products.weights)},
@@ -84,7 +83,6 @@ void AddDistributions(const LayerProfile& layer, uint64_t macs, Json& json) {
 Json LayerJson(const Workload& workload, size_t index, const ProfileData& profile,
                const WidthChoice& choice) {
   const Layer& layer = workload.network().layers()[index];
-  const Pricing& pricing = workload.pricing();
   const WidthProfile& shown = profile.widths[choice.single];
   const Numerics& numerics = shown.setups[index].numerics;
   const Counts& counts = shown.layers[index].counts;
@@ -94,10 +92,10 @@ Json LayerJson(const Workload& workload, size_t index, const ProfileData& profil
                {"kind", NameOf(layer.kind)},
                {"format", NameOf(numerics.format)},
                {"acc", NameOf(numerics.acc)},
-               {"k", layer.geometry.length},
-               {"dots", counts.macs / layer.geometry.length},
+               {"k", layer.shape.length},
+               {"dots", counts.macs / layer.shape.length},
                {"macs", counts.macs}};
-  json.update(LayerAtWidth(pricing, profile, shown, index));
+  json.update(LayerAtWidth(profile, shown, index));
   if (Reports(numerics, &Counts::skipped)) {
     json.update(Json{{"skipped", counts.skipped}, {"saturated", counts.saturated}});
   }
@@ -109,7 +107,7 @@ Json LayerJson(const Workload& workload, size_t index, const ProfileData& profil
                    {"best_avg_bits", OrNull(AvgBits(best.layers[index]))}});
   if (!profile.layers.empty()) AddDistributions(profile.layers[index], counts.macs, json);
   for (const WidthProfile& width : profile.widths)
-    json["widths"].push_back(LayerAtWidth(pricing, profile, width, index));
+    json["widths"].push_back(LayerAtWidth(profile, width, index));
   return json;
 }
 
@@ -162,13 +160,13 @@ Json ProfileJson(const Workload& workload, const ProfileData& profile) {
   const WidthChoice choice(profile, profile.objective);
   const WidthProfile& shown = profile.widths[choice.single];
   const Evaluation& evaluation = profile.evaluation;
-  const Measurement& measured = evaluation.measurements[0];
+  const Evaluated& measured = evaluation.results[0];
   const auto total_at = [&](const WidthProfile& width) {
-    Json total = TotalsJson(workload.pricing(), CommonestNumerics(width.setups), width.total);
+    Json total = TotalsJson(CommonestNumerics(width.setups), width.total);
     total["energy"] = EnergyJson(width.energy);
     return total;
   };
-  Json json = ImagesJson(workload, evaluation);
+  Json json = SamplesJson(workload, evaluation);
   json.update(MetricsJson(measured.metrics, false));
   json.update(Json{{"images_per_second", static_cast<double>(evaluation.images) / measured.seconds},
                    {"numerics", DescribeSetups(shown.setups)},
@@ -176,14 +174,14 @@ Json ProfileJson(const Workload& workload, const ProfileData& profile) {
                    {"total", total_at(shown)},
                    {"prediction_error", PredictionErrorJson(workload.network(), shown)},
                    {"plan", GainJson(profile, choice)},
-                   {"energy_basis", EnergyBasisJson(workload, profile.probed_inputs)},
+                   {"energy_basis", EnergyBasisJson(workload, profile.probed_samples)},
                    {"rescaled", IsRescaled(shown.setups)},
                    {"not_emulated", NotEmulatedJson(workload, shown.setups)}});
-  std::vector<Noise> noises(profile.layers.size());
-  std::ranges::transform(profile.layers, noises.begin(), &LayerProfile::noise);
-  if (!noises.empty()) {
-    json["error"] = ErrorJson(MeanOverLayers(noises).InDecibels());
-    json["error_images"] = profile.error_images;
+  std::vector<LayerError> errors(profile.layers.size());
+  std::ranges::transform(profile.layers, errors.begin(), &LayerProfile::error);
+  if (!errors.empty()) {
+    json["error"] = ErrorJson(MeanOverLayers(errors).InDecibels());
+    json["error_images"] = evaluation.error_samples;
   }
   for (const WidthProfile& width : profile.widths) {
     Json entry = {{"acc_bits", WidthOf(width)}};

@@ -4,7 +4,7 @@
 #include <string>
 
 #include "report/json.h"
-#include "study/profile.h"
+#include "study/run/profile.h"
 
 namespace mgs {
 

@@ -33,15 +33,15 @@ Json CandidateJson(const Workload& workload, const Recommendation& found,
   json["calib_method"] =
       ScalesEachToken(numerics) ? Json() : Json(NameOf(contender.arithmetic.method));
   json["flags"] = FlagsOf(workload, contender, candidate);
-  json["images"] = contender.all.images;
+  json["images"] = contender.all.samples;
   json.update(
       MetricsJson(workload.task().Finish(contender.all.tally, contender.all.counts()), false));
   json.update(LossJson(LossOf(workload.task(), contender)));
   json.update(
-      Json{{"loss_images", (contender.testing ? *contender.testing : contender.choosing).images},
+      Json{{"loss_images", (contender.testing ? *contender.testing : contender.choosing).samples},
            {"verdict", NameOfVerdict(contender.verdict)},
            {"registers_proved", candidate.is_proved},
-           {"avg_bits", candidate.avg_bits},
+           {"avg_bits", candidate.price.avg_bits},
            {"saving", SavingOf(found, candidate.total())},
            {"energy", EnergyJson(candidate.total())}});
   return json;
@@ -53,7 +53,7 @@ Json PickJson(const Workload& workload, const Recommendation& found,
   Json json = CandidateJson(workload, found, *pick->contender, pick->candidate);
   const std::vector<Layer>& layers = workload.network().layers();
   for (size_t index = 0; index < layers.size(); ++index) {
-    if (const std::optional<Energy> energy = pick->candidate.energy.Of(index))
+    if (const std::optional<Energy> energy = pick->candidate.price.EnergyOf(index))
       json["layers"].push_back(
           {{"name", layers[index].node->name}, {"energy", EnergyJson(energy)}});
   }
@@ -88,14 +88,14 @@ double SavingOf(const Recommendation& found, const Energy& energy) {
 
 Json RecommendJson(const Workload& workload, const Recommendation& found) {
   const Contender& conventional = found.contenders.front();
-  ImageTally tally;
-  static_cast<ImageCounts&>(tally) = found.images;
-  Json json = ImagesJson(workload, tally);
+  SamplesRun tally;
+  static_cast<ImageCounts&>(tally) = found.samples;
+  Json json = SamplesJson(workload, tally);
   json.update(Json{
-      {"choosing_images", conventional.choosing.images},
-      {"testing_images", conventional.testing.value_or(Evidence()).images},
+      {"choosing_images", conventional.choosing.samples},
+      {"testing_images", conventional.testing.value_or(Evidence()).samples},
       {"fp32",
-       MetricsJson(workload.task().Finish(conventional.all.fp32_tally, found.images), false)},
+       MetricsJson(workload.task().Finish(conventional.all.fp32_tally, found.samples), false)},
       {"at_chance", found.is_at_chance},
       {"not_emulated", NotEmulatedJson(workload, SetUpLayers(workload.network(),
                                                              conventional.arithmetic.numerics))},
@@ -103,7 +103,7 @@ Json RecommendJson(const Workload& workload, const Recommendation& found) {
       {"best_dmac", PickJson(workload, found, found.best_dmac)},
       {"best_plain_mac", PickJson(workload, found, found.best_plain_mac)},
       {"baseline", PickJson(workload, found, found.baseline)},
-      {"inputs_needed", OrNull(found.inputs_needed)},
+      {"inputs_needed", OrNull(found.samples_needed)},
       {"hopeless_quantizations", found.hopeless},
       {"savings", Json::array()},
       {"tests", Json::array()},

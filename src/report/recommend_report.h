@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "report/json.h"
-#include "study/recommend.h"
+#include "study/recommend/recommend.h"
 
 namespace mgs {
 

@@ -7,28 +7,29 @@
 namespace mgs {
 namespace {
 
-Json MeasurementJson(const Workload& workload, const Variant& variant, const Evaluation& evaluation,
-                     const Measurement& measured) {
+Json EvaluatedJson(const Workload& workload, const Variant& variant, const Evaluation& evaluation,
+                   const Evaluated& measured) {
   Json json = MetricsJson(measured.metrics, false);
   json.update(Json{{"images_per_second", static_cast<double>(evaluation.images) / measured.seconds},
-                   {"total", TotalsJson(workload.pricing(), CommonestNumerics(variant.setups()),
-                                        measured.total)},
+                   {"total", TotalsJson(CommonestNumerics(variant.setups()), measured.total)},
                    {"ran", RanJson(variant.setups())},
-                   {"stored_layers", StoredLayersJson(workload.network(), *variant.emulation)},
+                   {"stored_layers", StoredLayersJson(workload.network(), variant.emulation)},
                    {"rescaled", IsRescaled(variant.setups())},
                    {"not_emulated", NotEmulatedJson(workload, variant.setups())}});
   json["numerics"] = DescribeSetups(variant.setups());
-  json["total"]["energy"] = EnergyJson(variant.energy.total);
-  if (evaluation.counted_images < evaluation.images)
+  json["total"]["energy"] = EnergyJson(variant.energy);
+  if (evaluation.counted_samples < evaluation.images)
     json["total"]["intervals"] = measured.intervals;
-  if (const size_t context = workload.task().context(); context != 0)
-    json["tokens_per_second"] = static_cast<double>(context * evaluation.images) / measured.seconds;
+  if (const std::optional<Task::Parts> parts = workload.task().parts()) {
+    json[fmt::format("{}s_per_second", parts->noun)] =
+        static_cast<double>(parts->count * evaluation.images) / measured.seconds;
+  }
   return json;
 }
 
 }  // namespace
 
-bool IsRanked(const Evaluation& evaluation, const Measurement& measured) {
+bool IsRanked(const Evaluation& evaluation, const Evaluated& measured) {
   const Loss& loss = measured.loss;
   return std::abs(loss.value) > evaluation.noise_floor.value_or(NoiseFloor()).perplexity &&
          (loss.lower > 0 || loss.upper < 0);
@@ -49,20 +50,20 @@ Json PredictionJson(const Prediction& prediction) {
 
 Json RunResultsJson(const Workload& workload, std::span<const Variant> variants,
                     const Evaluation& evaluation) {
-  Json json = ImagesJson(workload, evaluation);
-  json.update(MeasurementJson(workload, variants[0], evaluation, evaluation.measurements[0]));
+  Json json = SamplesJson(workload, evaluation);
+  json.update(EvaluatedJson(workload, variants[0], evaluation, evaluation.results[0]));
   json["at_chance"] = evaluation.is_at_chance;
   if (!evaluation.times.empty()) json["timing"] = TimingJson(workload.network(), evaluation);
-  const bool is_language = workload.task().context() != 0;
-  if (is_language) json["noise_floor"] = NoiseFloorJson(evaluation.noise_floor);
+  const bool has_floor = workload.task().has_noise_floor();
+  if (has_floor) json["noise_floor"] = NoiseFloorJson(evaluation.noise_floor);
   json["comparisons"] = Json::array();
   for (size_t i = 1; i < variants.size(); ++i) {
-    const Measurement& measured = evaluation.measurements[i];
+    const Evaluated& measured = evaluation.results[i];
     Json other =
         NumericsJson(AsItRuns(workload.network(), variants[i].numerics, variants[i].setups()));
-    other.update(MeasurementJson(workload, variants[i], evaluation, measured));
+    other.update(EvaluatedJson(workload, variants[i], evaluation, measured));
     other.update(MetricsJson(measured.metrics, true));
-    if (is_language) {
+    if (has_floor) {
       other.update(Json{{"perplexity_change", measured.loss.value},
                         {"perplexity_change_interval", {measured.loss.lower, measured.loss.upper}},
                         {"within_noise", !IsRanked(evaluation, measured)}});

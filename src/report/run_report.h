@@ -5,17 +5,17 @@
 #include <string>
 
 #include "report/json.h"
-#include "study/evaluate.h"
+#include "study/run/evaluate.h"
 
 namespace mgs {
 
 // One of the numerics that a run compares. The first is the one that the flags describe.
 struct Variant {
-  const std::vector<LayerSetup>& setups() const { return emulation->setups(); }
+  const std::vector<LayerSetup>& setups() const { return emulation.setups(); }
 
   Numerics numerics;  // as requested
-  std::unique_ptr<const Emulation> emulation;
-  NetworkEnergy energy;
+  Emulation emulation;
+  std::optional<Energy> energy;
 };
 
 std::string PredictionText(const Prediction& prediction);
@@ -27,7 +27,7 @@ std::string PredictionCsv(const Prediction& prediction);
 
 // Whether a language model's perplexity differs from the first's by more than both the noise floor
 // and the text's own scatter.
-bool IsRanked(const Evaluation& evaluation, const Measurement& measured);
+bool IsRanked(const Evaluation& evaluation, const Evaluated& measured);
 
 Json PredictionJson(const Prediction& prediction);
 // The members that follow the predictions.

@@ -1,4 +1,5 @@
 
+#include "backends/choice.h"
 #include "numerics/settings.h"
 #include "report/cells.h"
 #include "report/csv.h"
@@ -46,15 +47,15 @@ std::string WrappedSumsLine(const Variant& variant, const Totals& total) {
                      Counted(total.counts.wide_overflows, "sum"), DescribeSetups(variant.setups()));
 }
 
-// Empty if all inputs were counted.
-std::string SampleLines(const Task& task, std::span<const Variant> variants,
+// Empty if all samples were counted.
+std::string SubsetLines(const Task& task, std::span<const Variant> variants,
                         const Evaluation& evaluation) {
-  if (evaluation.counted_images == evaluation.images) return "";
+  if (evaluation.counted_samples == evaluation.images) return "";
   std::string text =
-      fmt::format("The counts are those of {} of the {}.\n", WithCommas(evaluation.counted_images),
+      fmt::format("The counts are those of {} of the {}.\n", WithCommas(evaluation.counted_samples),
                   Counted(evaluation.images, task.noun()));
   for (size_t i = 0; i < variants.size(); ++i) {
-    const CountIntervals& intervals = evaluation.measurements[i].intervals;
+    const CountIntervals& intervals = evaluation.results[i].intervals;
     std::vector<std::string> parts;
     for (const auto& [name, words] :
          {std::pair{"overflows", "overflow"}, {"truncated", "are truncated"}}) {
@@ -76,23 +77,26 @@ std::string SampleLines(const Task& task, std::span<const Variant> variants,
   return text;
 }
 
-std::string SpeedUnit(const Task& task) {
-  return fmt::format("{}s/s", task.context() == 0 ? task.noun() : "token");
+// What speeds are counted in, and how many of those a sample has.
+Task::Parts UnitOfSpeed(const Task& task) {
+  return task.parts().value_or(Task::Parts{task.noun(), 1});
 }
 
-std::string Speed(const Task& task, const Evaluation& evaluation, const Measurement& measured) {
-  const size_t count = evaluation.images * std::max<size_t>(task.context(), 1);
+std::string SpeedUnit(const Task& task) { return fmt::format("{}s/s", UnitOfSpeed(task).noun); }
+
+std::string SpeedCell(const Task& task, const Evaluation& evaluation, const Evaluated& measured) {
+  const size_t count = evaluation.images * UnitOfSpeed(task).count;
   return fmt::format("{:.1f}", static_cast<double>(count) / measured.seconds);
 }
 
 // What a language model's table does and does not show.
 std::string PerplexityLines(std::span<const Variant> variants, const Evaluation& evaluation) {
-  const Metrics& first = evaluation.measurements[0].metrics;
+  const Metrics& first = evaluation.results[0].metrics;
   std::string text =
       fmt::format("KL, same token: against the first row, which has {}.\n{}",
                   DescribeMetric(first[0]), NoiseFloorNote(NoiseFloorJson(evaluation.noise_floor)));
   for (size_t i = 1; i < variants.size(); ++i) {
-    const Measurement& measured = evaluation.measurements[i];
+    const Evaluated& measured = evaluation.results[i];
     const Loss& loss = measured.loss;
     const auto change = [](double fraction) {
       return (fraction > 0 ? "+" : "") + PointsCell(fraction) + "%";
@@ -114,16 +118,16 @@ std::string PerplexityLines(std::span<const Variant> variants, const Evaluation&
 std::string ComparisonTable(const Task& task, std::span<const Variant> variants,
                             const Evaluation& evaluation) {
   std::vector<std::string> headings = {"numerics"};
-  for (const Metric& metric : evaluation.measurements[0].metrics) {
+  for (const Metric& metric : evaluation.results[0].metrics) {
     if (metric.heading != nullptr) headings.emplace_back(metric.heading);
   }
   headings.insert(headings.end(), {"overflows", "avg bits", "fJ/MAC", "um2", SpeedUnit(task)});
   Table table(headings, 1);
   for (size_t i = 0; i < variants.size(); ++i) {
-    const Measurement& measured = evaluation.measurements[i];
+    const Evaluated& measured = evaluation.results[i];
     const Counts& counts = measured.total.counts;
     const Numerics numerics = CommonestNumerics(variants[i].setups());
-    const Json energy = EnergyJson(variants[i].energy.total);
+    const Json energy = EnergyJson(variants[i].energy);
     const bool counted = numerics.counts && HasNarrowRegister(numerics);
     std::vector<std::string> row = {DescribeSetups(variants[i].setups())};
     for (const Metric& metric : measured.metrics) {
@@ -131,17 +135,17 @@ std::string ComparisonTable(const Task& task, std::span<const Variant> variants,
     }
     row.insert(row.end(), {counted ? Percent(Ratio(counts.overflows, counts.macs)) : "-",
                            BitsCell(OrNull(AvgBits(measured.total))), FemtojouleCell(energy),
-                           AreaCell(energy), Speed(task, evaluation, measured)});
+                           AreaCell(energy), SpeedCell(task, evaluation, measured)});
     table.AddRow(row);
   }
   std::string text = "\n" + table.Render();
   for (size_t i = 0; i < variants.size(); ++i) {
-    const Totals& total = evaluation.measurements[i].total;
+    const Totals& total = evaluation.results[i].total;
     if (total.counts.truncated != 0) text += OverflowLine(variants[i], total);
     text += WrappedSumsLine(variants[i], total);
   }
-  text += SampleLines(task, variants, evaluation);
-  return task.context() == 0 ? text : text + PerplexityLines(variants, evaluation);
+  text += SubsetLines(task, variants, evaluation);
+  return task.has_noise_floor() ? text + PerplexityLines(variants, evaluation) : text;
 }
 
 }  // namespace
@@ -161,17 +165,17 @@ std::string RunSummary(const Workload& workload, std::span<const Variant> varian
                        const Evaluation& evaluation, const Json& energy_basis) {
   const Task& task = workload.task();
   Json energies = Json::array();
-  for (const Variant& variant : variants) energies.push_back(EnergyJson(variant.energy.total));
+  for (const Variant& variant : variants) energies.push_back(EnergyJson(variant.energy));
   const std::string note = EnergyNote(energy_basis, energies, task.noun());
-  const Measurement& first = evaluation.measurements.front();
+  const Evaluated& first = evaluation.results.front();
   std::string text =
       QuantizationNote(workload, variants.front().setups()) +
-      StoredLayersNote(StoredLayersJson(workload.network(), *variants.front().emulation),
+      StoredLayersNote(StoredLayersJson(workload.network(), variants.front().emulation),
                        workload.network()) +
-      DescribeImages(workload, evaluation);
-  std::string machine = fmt::format("{}, {}", NameOf(workload.device().isa),
-                                    Counted(workload.device().threads, "thread"));
-  const std::string& backend = workload.device().backend_name;
+      DescribeSamples(workload, evaluation);
+  const Execution execution = workload.backend().execution();
+  std::string machine = fmt::format("{}, {}", execution.isa, Counted(execution.threads, "thread"));
+  const std::string& backend = execution.backend;
   const auto uses_backend = [&](const Variant& variant) {
     return std::ranges::any_of(variant.setups(), [&](const LayerSetup& setup) {
       return !CpuFallbackWarning(backend, setup.numerics);
@@ -184,15 +188,15 @@ std::string RunSummary(const Workload& workload, std::span<const Variant> varian
   if (variants.size() > 1)
     return fmt::format("{} ({})\n{}{}", text, machine, ComparisonTable(task, variants, evaluation),
                        note);
-  text +=
-      fmt::format(", at {} {} ({})\n", Speed(task, evaluation, first), SpeedUnit(task), machine);
+  text += fmt::format(", at {} {} ({})\n", SpeedCell(task, evaluation, first), SpeedUnit(task),
+                      machine);
   if (const std::string metrics = DescribeMetrics(first.metrics); !metrics.empty()) {
     text += metrics + "\n";
   }
-  if (task.context() != 0 && IsEmulated(variants.front().numerics))
+  if (task.has_noise_floor() && IsEmulated(variants.front().numerics))
     text += "--compare fp32 adds the KL divergence from FP32, and the noise floor.\n";
   text += OverflowLine(variants.front(), first.total) +
-          WrappedSumsLine(variants.front(), first.total) + SampleLines(task, variants, evaluation);
+          WrappedSumsLine(variants.front(), first.total) + SubsetLines(task, variants, evaluation);
   if (energies[0].is_null()) return text;
   return fmt::format("{}On {}: {}\n{}", text, energies[0]["unit"].get<std::string>(),
                      DescribeEnergy(energies[0]), note);
@@ -200,12 +204,8 @@ std::string RunSummary(const Workload& workload, std::span<const Variant> varian
 
 std::string PredictionCsvHeader(const Task& task, size_t top) {
   CsvRow row;
-  if (task.context() != 0) return row.Text("input").Text("tokens").Text("perplexity").Line();
-  row.Text("input").Text("label");
-  for (size_t rank = 1; rank <= top; ++rank) {
-    for (const char* column : {"class", "name", "score"})
-      row.Text(fmt::format("{}{}", column, rank));
-  }
+  row.Text("input");
+  for (const std::string& column : task.PredictionColumns(top)) row.Text(column);
   return row.Line();
 }
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 
+#include "cost/energy.h"
 #include "numerics/settings.h"
 #include "report/cells.h"
 #include "report/energy_report.h"
@@ -29,7 +30,7 @@ uint32_t ResultWord(const Numerics& numerics, std::span<const int16_t> w,
 // Returns the overflows.
 uint64_t WriteDots(const OperandStream& stream, OutputFolder& folder, const std::string& prefix) {
   constexpr int kFieldMask = 0xFFF;
-  const size_t length = stream.layer->geometry.length;
+  const size_t length = stream.layer->shape.length;
   Numerics conventional = stream.numerics;
   conventional.acc = Accumulator::kWide;
   if (!HasWideRegister(conventional)) conventional.wide_bits = 0;
@@ -56,11 +57,11 @@ uint64_t WriteDots(const OperandStream& stream, OutputFolder& folder, const std:
 }
 
 // Streams that version 1 can describe keep that number, so that its readers still take them.
-int FormatVersionOf(const SampledStreams& sampled) {
+int FormatVersionOf(const DrawnStreams& drawn) {
   const auto needs_2 = [](const OperandStream& stream) {
     return !IsMgs(stream.numerics) || WideBitsOf(stream.numerics) != UsualWideBits(stream.numerics);
   };
-  return std::ranges::any_of(sampled.streams, needs_2) ? 2 : 1;
+  return std::ranges::any_of(drawn.streams, needs_2) ? 2 : 1;
 }
 
 void DescribeOperand(const std::string& name, Format format, CodeRange range, Json& entry) {
@@ -70,33 +71,32 @@ void DescribeOperand(const std::string& name, Format format, CodeRange range, Js
 }
 
 // What one unit for all the streams does with each, and what the table makes of that.
-void AddActivity(const SampledStreams& sampled, const EnergyModel& model, Json& entries) {
+void AddActivity(const DrawnStreams& drawn, const EnergyModel& model, Json& entries) {
   constexpr size_t kMostMacs = 1 << 20;
-  std::vector<DotSample> samples;
-  for (const OperandStream& stream : sampled.streams) {
-    const size_t length = stream.layer->geometry.length;
+  std::vector<ListedDots> listed;
+  for (const OperandStream& stream : drawn.streams) {
+    const size_t length = stream.layer->shape.length;
     const auto macs =
         static_cast<ptrdiff_t>(std::min(stream.dots(), CeilDiv(kMostMacs, length)) * length);
-    samples.push_back({length,
-                       stream.w_range,
-                       stream.x_range,
-                       {stream.w.begin(), stream.w.begin() + macs},
-                       {stream.x.begin(), stream.x.begin() + macs}});
+    listed.push_back({length,
+                      stream.w_range,
+                      stream.x_range,
+                      {stream.w.begin(), stream.w.begin() + macs},
+                      {stream.x.begin(), stream.x.begin() + macs}});
   }
   std::vector<LayerToPrice> layers;
-  for (const OperandStream& stream : sampled.streams)
-    layers.push_back({stream.numerics, stream.layer->geometry.macs(), &samples[layers.size()]});
-  const std::vector<std::optional<BuiltUnit>> built = model.Build(layers);
-  const NetworkEnergy priced = model.Price(layers, 1);
+  for (const OperandStream& stream : drawn.streams)
+    layers.push_back({stream.numerics, &stream.layer->shape, &listed[layers.size()]});
+  const NetworkPrice price = model.Price(layers, 1);
   for (size_t i = 0; i < layers.size(); ++i) {
-    if (!built[i]) {
+    const std::optional<PricedLayer>& priced = price.layers[i];
+    if (!priced) {
       FailUsage("--unit: {} does not fit {}, which runs as {}", model.unit->Name(),
-                sampled.streams[i].layer->node->Label(), Describe(layers[i].numerics));
+                drawn.streams[i].layer->node->Label(), Describe(layers[i].numerics));
     }
-    const Factors factors = FactorsOf(*built[i], samples[i]);
     for (const FactorField& field : FactorFields())
-      entries[i]["factors"][field.name] = factors.*field.member;
-    entries[i]["energy"] = EnergyJson(priced.Of(i));
+      entries[i]["factors"][field.name] = priced->factors.*field.member;
+    entries[i]["energy"] = EnergyJson(priced->energy);
   }
 }
 
@@ -106,12 +106,12 @@ std::vector<std::string> StreamFileNames() {
   return {kOperandsFile, kExpectedFile, kExpectedMacFile, kOverflowsFile, kManifestFile};
 }
 
-Json WriteStreams(const SampledStreams& sampled, const EnergyModel& model, Json document,
+Json WriteStreams(const DrawnStreams& drawn, const EnergyModel& model, Json document,
                   OutputFolder& folder, const std::string& prefix) {
   Json entries = Json::array();
   size_t dots = 0;
   size_t macs = 0;
-  for (const OperandStream& stream : sampled.streams) {
+  for (const OperandStream& stream : drawn.streams) {
     const Format format = stream.numerics.format;
     Json entry = {{"layer", stream.layer->node->name},
                   {"kind", NameOf(stream.layer->kind)},
@@ -120,7 +120,7 @@ Json WriteStreams(const SampledStreams& sampled, const EnergyModel& model, Json 
     DescribeOperand("x", format, stream.x_range, entry);
     entry.update(Json{{"acc_bits", stream.numerics.acc_bits},
                       {"wide_bits", WideBitsOf(stream.numerics)},
-                      {"k", stream.layer->geometry.length},
+                      {"k", stream.layer->shape.length},
                       {"first_dot", dots},
                       {"dots", stream.dots()},
                       {"first_mac", macs},
@@ -132,11 +132,11 @@ Json WriteStreams(const SampledStreams& sampled, const EnergyModel& model, Json 
     macs += stream.w.size();
   }
   if (model.unit) {
-    AddActivity(sampled, model, entries);
+    AddActivity(drawn, model, entries);
     document["unit"] = model.unit->Name();
   }
-  document.update(Json{{"format_version", FormatVersionOf(sampled)},
-                       {"images", sampled.images},
+  document.update(Json{{"format_version", FormatVersionOf(drawn)},
+                       {"images", drawn.images},
                        {"dots", dots},
                        {"macs", macs},
                        {"streams", entries}});

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "report/json.h"
-#include "study/streams.h"
+#include "study/probes/streams.h"
 #include "util/output_folder.h"
 
 namespace mgs {
@@ -14,7 +14,7 @@ std::vector<std::string> StreamFileNames();
 
 // Writes all files, and returns the manifest, which starts as `document`. Their names in the folder
 // start with `prefix`.
-Json WriteStreams(const SampledStreams& sampled, const EnergyModel& model, Json document,
+Json WriteStreams(const DrawnStreams& drawn, const EnergyModel& model, Json document,
                   OutputFolder& folder, const std::string& prefix = "");
 
 std::string ManifestText(const Json& manifest, const std::string& folder);

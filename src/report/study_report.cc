@@ -14,22 +14,22 @@ Json StudyDocument(std::string_view command, Request request, const Workload& wo
   Json first = {{"model", workload.model().name()}, {"inputs", workload.inputs().names()}};
   first.update(numerics);
   Json document = NewDocument(command, request, first);
-  document["settings"].update(Json{{"threads", workload.device().threads},
+  document["settings"].update(Json{{"threads", workload.backend().threads()},
                                    {"ranks", workload.ranks().size()},
                                    {"config", Json::parse(rules.text())}});
   document["input_kind"] = workload.task().noun();
   return document;
 }
 
-Json ImagesJson(const Workload& workload, const ImageTally& tally) {
+Json SamplesJson(const Workload& workload, const SamplesRun& tally) {
   Json json = {{"images", tally.images},
                {"labelled_images", tally.labelled},
                {"unreadable", Json::array()},
                {"arrives_quantized", workload.network().arrives_quantized()},
-               {"calibration_images", workload.calibration_images()},
-               {"calibrated_on_inputs", workload.calibration_images() != 0 &&
-                                            workload.options().calibration.inputs.empty()}};
-  if (workload.task().context() != 0) json["sequences"] = tally.images;
+               {"calibration_images", workload.calibration_size()},
+               {"calibrated_on_inputs",
+                workload.calibration_size() != 0 && workload.options().calibration.inputs.empty()}};
+  if (workload.task().parts()) json[fmt::format("{}s", workload.task().noun())] = tally.images;
   for (const auto& [input, problem] : tally.unreadable) {
     json["unreadable"].push_back({{"input", input}, {"reason", problem}});
   }
@@ -84,15 +84,14 @@ std::string QuantizationNote(const Workload& workload, const std::vector<LayerSe
     return "The model arrives in FP8. Its operands are rescaled by powers of two, to keep products "
            "within the format.\n";
   }
-  if (workload.network().arrives_quantized() &&
-      std::ranges::any_of(setups, &LayerSetup::emulated)) {
+  if (workload.network().arrives_quantized() && AnyIsEmulated(setups)) {
     const char* kept =
         "The model arrives quantized, and keeps its own formats, scales and zero points.\n";
     if (!NeedsCalibration(setups)) return kept;
     return fmt::format("{}The inputs that it leaves in float are calibrated on {}.\n", kept,
-                       workload.Counted(workload.calibration_images()));
+                       workload.Counted(workload.calibration_size()));
   }
-  if (workload.calibration_images() == 0) return "";
+  if (workload.calibration_size() == 0) return "";
   const bool keeps_weights = std::ranges::any_of(setups, [](const LayerSetup& setup) {
     return setup.encodings[0] != nullptr || setup.encodings[1] != nullptr;
   });
@@ -104,10 +103,10 @@ std::string QuantizationNote(const Workload& workload, const std::vector<LayerSe
   if (options.inputs.empty()) {
     return fmt::format("{}Calibrated on {} {} of the inputs ({}); --calib names other {}s.\n",
                        weights, workload.options().data.sample ? "a sample of" : "the first",
-                       workload.calibration_images(), method, workload.task().noun());
+                       workload.calibration_size(), method, workload.task().noun());
   }
   return fmt::format("{}Calibrated on {} of {} ({}).\n", weights,
-                     workload.Counted(workload.calibration_images()),
+                     workload.Counted(workload.calibration_size()),
                      Printable(options.inputs.front().name), method);
 }
 
@@ -123,7 +122,7 @@ Json StoredLayersJson(const Network& network, const Emulation& emulation) {
     const Numerics& numerics = emulation.setups()[index].numerics;
     if (numerics.operands != Operands::kAuto || !HasChosenScales(numerics)) continue;
     if (names.is_null()) names = Json::array();
-    if (emulation.OperandsOf(index) == Operands::kStored)
+    if (emulation.layer(index)->numerics.operands == Operands::kStored)
       names.push_back(network.layers()[index].node->name);
   }
   return names;
@@ -160,10 +159,10 @@ std::string NoiseFloorNote(const Json& floor) {
       Counted(floor["tokens"], "token"));
 }
 
-std::string DescribeImages(const Workload& workload, const ImageTally& tally) {
+std::string DescribeSamples(const Workload& workload, const SamplesRun& tally) {
   std::string text = workload.Counted(tally.images);
-  if (const size_t context = workload.task().context(); context != 0)
-    text += " of " + Counted(context, "token");
+  if (const std::optional<Task::Parts> parts = workload.task().parts())
+    text += " of " + Counted(parts->count, parts->noun);
   if (tally.labelled != 0 && tally.labelled != tally.images) {
     text += fmt::format(", {} with labels", WithCommas(tally.labelled));
   }

@@ -1,19 +1,19 @@
-// What all commands that run images say about their settings and their data.
+// What all commands that run samples say about their settings and their data.
 #pragma once
 
 #include <string>
 #include <vector>
 
 #include "report/json.h"
-#include "study/image_stream.h"
-#include "study/layer_rules.h"
+#include "settings/layer_rules.h"
+#include "study/loop/sample_loop.h"
 
 namespace mgs {
 
 // With the settings that repeat the job. `numerics` are those flags as they were resolved.
 Json StudyDocument(std::string_view command, Request request, const Workload& workload,
                    const Json& numerics, const LayerRules& rules);
-Json ImagesJson(const Workload& workload, const ImageTally& tally);
+Json SamplesJson(const Workload& workload, const SamplesRun& tally);
 // The distinct numerics of the layers, each with how many have them.
 Json RanJson(const std::vector<LayerSetup>& setups);
 Json NotEmulatedJson(const Workload& workload, const std::vector<LayerSetup>& setups);
@@ -35,6 +35,6 @@ std::string DescribeMetric(const Metric& metric);
 // Whole lines; `floor` is from NoiseFloorJson(), and null gives none.
 std::string NoiseFloorNote(const Json& floor);
 // "1,000 images, and 2 unreadable left out"
-std::string DescribeImages(const Workload& workload, const ImageTally& tally);
+std::string DescribeSamples(const Workload& workload, const SamplesRun& tally);
 
 }  // namespace mgs

@@ -11,7 +11,7 @@ namespace mgs {
 namespace {
 
 // In the order of the CSV's columns: what a plot of the front needs comes first.
-Json PointJson(const Pricing& pricing, const SweepData& sweep, const SweepPoint& point) {
+Json PointJson(const SweepData& sweep, const SweepPoint& point) {
   const Numerics& numerics = point.numerics;
   Json json;
   const auto add_fields = [&](bool naming) {
@@ -23,21 +23,21 @@ Json PointJson(const Pricing& pricing, const SweepData& sweep, const SweepPoint&
   };
   add_fields(true);
   json[point.metrics[0].key] = OrNull(point.metrics[0].value);
-  json.update(PricesJson(pricing, point.totals));
+  json["avg_bits"] = OrNull(AvgBits(point.totals));
   json.update(Json{{"pareto", point.pareto}, {"policy_pareto", point.policy_pareto}});
   for (const bool compares : {false, true}) json.update(MetricsJson(point.metrics, compares));
   add_fields(false);
   json.update(Json{{"policy", PolicyOf(point)}, {"numerics", DescribeSetups(point.setups)}});
   json.update(CountsJson(numerics, point.totals.counts));
   json.update(LossJson(point.loss));
-  json["energy"] = EnergyJson(point.energy.total);
+  json["energy"] = EnergyJson(point.price.total);
   if (point.noise_floor) json["noise_floor"] = NoiseFloorJson(point.noise_floor);
   if (point.error) json["error"] = ErrorJson(*point.error);
   // Later fields appear only in sweeps that use them, so that other CSV files keep their columns.
   if (sweep.has_count_limit) {
     json.update(Json{{"dropped", point.is_dropped},
-                     {"images", point.images},
-                     {"counted_images", point.counted_images}});
+                     {"images", point.samples},
+                     {"counted_images", point.counted_samples}});
   }
   for (const NumericsField& field : NumericsFields().subspan(kFieldsOfFirstRelease)) {
     if (std::ranges::none_of(sweep.points, field.is_listed, &SweepPoint::numerics)) continue;
@@ -50,7 +50,7 @@ Json PointJson(const Pricing& pricing, const SweepData& sweep, const SweepPoint&
 std::string OverflowCell(const SweepPoint& point) {
   const Counts& counts = point.totals.counts;
   if (!point.numerics.counts || !HasNarrowRegister(CommonestNumerics(point.setups))) return "-";
-  if (counts.overflows == 0 && point.counted_images < point.images) return "none seen";
+  if (counts.overflows == 0 && point.counted_samples < point.samples) return "none seen";
   return Percent(Ratio(counts.overflows, counts.macs));
 }
 
@@ -81,7 +81,7 @@ std::string PointTable(std::vector<const SweepPoint*> points, const Json& docume
                              "operands dB", "acc dB", "noise floor")),
               1);
   for (const SweepPoint* point : points) {
-    const Json energy = EnergyJson(point->energy.total);
+    const Json energy = EnergyJson(point->price.total);
     const SignalToNoise error = point->error.value_or(SignalToNoise());
     const char* front = point->policy_pareto ? "policy" : "";
     table.AddRow(
@@ -120,9 +120,9 @@ std::string ListedPoints(const SweepData& sweep, const Json& document) {
     std::erase_if(points, [](const SweepPoint* point) { return !point->policy_pareto; });
   }
   std::string text = points.empty() ? "" : PointTable(points, document);
-  if (sweep.fp32.counted_images < sweep.images.images)
+  if (sweep.fp32.counted_samples < sweep.samples.images)
     text += fmt::format("The counts are those of {}, so they can miss rare overflows.\n",
-                        Counted(sweep.fp32.counted_images, NounOf(document)));
+                        Counted(sweep.fp32.counted_samples, NounOf(document)));
   if (dropped != 0) {
     text += fmt::format("{} dropped early as hopeless or beaten, and not listed.\n",
                         Counted(dropped, "point") + (dropped == 1 ? " was" : " were"));
@@ -148,7 +148,7 @@ std::string OtherRunTable(const Json& runs) {
 }
 
 std::string DescribeCost(const SweepData& sweep, const SweepPoint& point) {
-  const Json energy = EnergyJson(point.energy.total);
+  const Json energy = EnergyJson(point.price.total);
   if (sweep.objective == Objective::kEnergy) return FemtojouleCell(energy) + " fJ a MAC";
   if (sweep.objective == Objective::kArea) return AreaCell(energy) + " um2";
   return BitsCell(OrNull(AvgBits(point.totals))) + " bits on average";
@@ -168,19 +168,19 @@ std::string Cautions(const SweepData& sweep, const std::vector<const SweepPoint*
     text += fmt::format("These {}s do not prove it: {} may lose up to {}.{}\n", NounOf(document),
                         DescribeSetups(worst.setups),
                         WithLossUnit(document, PointsCell(worst.loss.upper)),
-                        first.energy.total ? " `recommend` gives a verdict that holds." : "");
+                        first.price.total ? " `recommend` gives a verdict that holds." : "");
   }
   const auto energy_of = [](const SweepPoint& point) {
-    return CostOf(Objective::kEnergy, {}, point.energy.total);
+    return CostOf(Objective::kEnergy, {}, point.price.total);
   };
   const SweepPoint* least = &first;
   for (const SweepPoint& point : sweep.points) {
     if (IsWithin(point, loss) && energy_of(point) < energy_of(*least)) least = &point;
   }
   const auto cell_of = [](const SweepPoint& point) {
-    return FemtojouleCell(EnergyJson(point.energy.total));
+    return FemtojouleCell(EnergyJson(point.price.total));
   };
-  if (sweep.objective != Objective::kBits || !first.energy.total ||
+  if (sweep.objective != Objective::kBits || !first.price.total ||
       cell_of(*least) == cell_of(first))
     return text;
   return fmt::format(
@@ -193,24 +193,24 @@ std::string Cautions(const SweepData& sweep, const std::vector<const SweepPoint*
 }  // namespace
 
 Json SweepJson(const Workload& workload, const SweepData& sweep, double max_loss) {
-  Json json = ImagesJson(workload, sweep.images);
+  Json json = SamplesJson(workload, sweep.samples);
   json["fp32"] = MetricsJson(sweep.fp32.metrics, false);
-  json["work"] = {{"resumed_images", sweep.resumed_images},
-                  {"decoded_images", sweep.decoded_images},
+  json["work"] = {{"resumed_images", sweep.resumed_samples},
+                  {"decoded_images", sweep.decoded_samples},
                   {"calibrations", sweep.calibrations},
                   {"seconds", sweep.seconds}};
   Json cheapest = Json::object();
   Json points = Json::array();
   for (const SweepPoint& point : sweep.points) {
-    points.push_back(PointJson(workload.pricing(), sweep, point));
+    points.push_back(PointJson(sweep, point));
     const std::string policy = PolicyOf(point);
     if (cheapest.contains(policy)) continue;
     const SweepPoint* found = Cheapest(sweep, max_loss, policy);
     cheapest[policy] = found == nullptr ? Json() : Json(found - sweep.points.data());
   }
   json["at_chance"] = sweep.fp32.is_at_chance;
-  if (sweep.error_images != 0) json["error_images"] = sweep.error_images;
-  if (sweep.has_count_limit) json["counted_images"] = sweep.fp32.counted_images;
+  if (sweep.error_samples != 0) json["error_images"] = sweep.error_samples;
+  if (sweep.has_count_limit) json["counted_images"] = sweep.fp32.counted_samples;
   json["cheapest"] = cheapest;
   json["points"] = points;
   return json;
@@ -230,9 +230,9 @@ std::string SweepText(const SweepData& sweep, const Json& document) {
   const double loss = document["settings"]["max_loss"];
   const bool is_language = IsOfLanguage(document);
   const std::string basis =
-      is_language
-          ? Counted(document["fp32"]["tokens"], "token")
-          : Counted(fp32.compares ? sweep.images.images : sweep.images.labelled, NounOf(document));
+      is_language ? Counted(document["fp32"]["tokens"], "token")
+                  : Counted(fp32.compares ? sweep.samples.images : sweep.samples.labelled,
+                            NounOf(document));
   text += fp32.compares
               ? fmt::format("\nThe {} with FP32's class on {:g}% of the {}:\n",
                             LeastOf(sweep.objective), 100 - loss, basis)

@@ -3,7 +3,7 @@
 #include <string>
 
 #include "report/json.h"
-#include "study/sweep.h"
+#include "study/sweep/sweep.h"
 
 namespace mgs {
 

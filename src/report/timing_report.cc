@@ -22,12 +22,12 @@ Json TimingJson(const Network& network, const Evaluation& evaluation) {
   std::map<std::string, uint64_t> of_operators;
   for (size_t index = 0; index < network.steps().size(); ++index) {
     const Network::Step& step = network.steps()[index];
-    if (step.function != nullptr) {
+    if (!step.layer) {
       of_operators[step.node->op] += times[index];
       continue;
     }
-    const Layer& layer = network.layers()[step.layer];
-    add(step.node->name, NameOf(layer.kind), layer.geometry.macs(), times[index]);
+    const Layer& layer = network.layers()[*step.layer];
+    add(step.node->name, NameOf(layer.kind), layer.shape.macs(), times[index]);
   }
   for (const auto& [op, time] : of_operators) add(op, "operator", {}, time);
   add("decoding", "input", {}, times.back());

@@ -4,7 +4,7 @@
 #include <string>
 
 #include "report/json.h"
-#include "study/evaluate.h"
+#include "study/run/evaluate.h"
 
 namespace mgs {
 

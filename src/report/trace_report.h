@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "engine/matrix_product.h"
+#include "dot/matrix_product.h"
 
 namespace mgs {
 

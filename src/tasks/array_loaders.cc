@@ -132,8 +132,4 @@ size_t ContextOf(const InputList& inputs) {
   return PrefixErrors(first.name, [&] { return IdsOf(first).size(); });
 }
 
-std::span<const int64_t> TokensOf(const Feed& feed) {
-  return feed[0].elements<int64_t>().first(feed[1].IntAt(0));
-}
-
 }  // namespace mgs

@@ -17,7 +17,5 @@ std::unique_ptr<const SampleLoader> MakeSequenceLoader(ModelSource& model, const
                                                        const std::string& output);
 // The length of the first sequence, which all must have.
 size_t ContextOf(const InputList& inputs);
-// The ids in such a loader's feed, without those that were left out.
-std::span<const int64_t> TokensOf(const Feed& feed);
 
 }  // namespace mgs

@@ -3,8 +3,9 @@
 #include <algorithm>
 #include <random>
 
-#include "engine/image_workers.h"
+#include "backends/choice.h"
 #include "passes/prepare.h"
+#include "quantize/quantize.h"
 #include "tasks/score_outputs.h"
 
 namespace mgs {
@@ -120,11 +121,9 @@ void CheckIsScores(const Value& output, const ScoreOutput& chosen) {
 }
 
 std::vector<float> RunAsDefined(const Network& network, std::span<const float> input) {
-  const Emulation emulation(network, SetUpLayers(network, {.format = Format::kFp32}), nullptr,
-                            Device::For({.threads = 1}));
-  ImageWorkers workers(network, SimdTargets().front(), 1, 1);
-  const std::span<const float> output = workers.Run(0, emulation, FeedOf(network, input));
-  return {output.begin(), output.end()};
+  return Emulate(network, {.format = Format::kFp32}, nullptr, *BackendFor({.threads = 1}))
+      .RunValues(input)
+      .values;
 }
 
 }  // namespace mgs

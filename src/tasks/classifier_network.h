@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "engine/network.h"
+#include "network/network.h"
 #include "tasks/score_outputs.h"
 
 namespace mgs {

@@ -51,6 +51,8 @@ class ClassifyTask : public Task {
 
   const Classes* classes() const override { return &classes_; }
   const char* noun() const override { return takes_images() ? "image" : "input"; }
+  size_t SamplesToRank() const override { return 64; }
+  Wanted Wants() const override { return {.output = true}; }
 
   std::span<const char* const> TallyNames() const override {
     static constexpr std::array kNames = {"top1_hits", "top5_hits", "agreements", "top1_losses",
@@ -60,9 +62,9 @@ class ClassifyTask : public Task {
 
   Tally Score(const Answer& answer) const override {
     const std::optional<int64_t> label = answer.label;
-    const std::vector<int64_t> best = BestClasses(ScoresOf(answer.output), 5);
+    const std::vector<int64_t> best = BestClasses(ScoresOf(answer.ran.output), 5);
     const bool in_top5 = label && std::ranges::count(best, *label) != 0;
-    const std::vector<float> others = ScoresOf(answer.baseline);
+    const std::vector<float> others = ScoresOf(answer.baseline.output);
     const int64_t other = std::ranges::max_element(others) - others.begin();
     const bool is_right = label == best[0];
     const bool other_is_right = label == other;
@@ -82,8 +84,8 @@ class ClassifyTask : public Task {
 
   // The share of the probability that has moved to other classes.
   double Distance(const Answer& answer) const override {
-    const std::vector<double> ours = Probabilities(ScoresOf(answer.output));
-    const std::vector<double> theirs = Probabilities(ScoresOf(answer.baseline));
+    const std::vector<double> ours = Probabilities(ScoresOf(answer.ran.output));
+    const std::vector<double> theirs = Probabilities(ScoresOf(answer.baseline.output));
     double moved = 0;
     for (size_t i = 0; i < ours.size(); ++i) moved += std::abs(ours[i] - theirs[i]) / 2;
     return moved < 1 ? moved : 1;  // also for NaN, from infinite scores
@@ -158,6 +160,15 @@ class ClassifyTask : public Task {
       prediction.probabilities.push_back(probabilities[output]);
       if (classes_.has_names()) prediction.names.push_back(classes_.NameOf(output));
     }
+  }
+
+  std::vector<std::string> PredictionColumns(size_t top) const override {
+    std::vector<std::string> columns = {"label"};
+    for (size_t rank = 1; rank <= top; ++rank) {
+      for (const char* column : {"class", "name", "score"})
+        columns.push_back(fmt::format("{}{}", column, rank));
+    }
+    return columns;
   }
 
  private:

@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "data/dataset.h"
-#include "engine/feed.h"
+#include "network/feed.h"
 #include "mgs/options.h"
 #include "tasks/model_source.h"
 #include "tasks/sample_loader.h"

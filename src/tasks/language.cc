@@ -3,83 +3,11 @@
 #include <algorithm>
 #include <cmath>
 
-#include "kernels/fp32/elementwise.h"
-#include "kernels/fp32/reductions.h"
-#include "tasks/array_loaders.h"
 #include "tasks/token_statistics.h"
 #include "util/wording.h"
 
 namespace mgs {
 namespace {
-
-// A perplexity of e to this is still a double.
-constexpr float kMostSurprise = 700;
-
-// The probabilities of the next token at one position, before they are divided by their total.
-class NextTokens {
- public:
-  explicit NextTokens(size_t vocabulary) : logarithms_(vocabulary), weights_(vocabulary) {}
-
-  // All targets give the same bits.
-  void Set(std::span<const float> scores) {
-    const float max = MaxOf(isa_, scores);
-    best_ = std::ranges::find(scores, max) - scores.begin();
-    ApplyUnary(isa_, {Unary::kAffine, 1, -max}, scores, logarithms_.data());
-    ApplyUnary(isa_, {Unary::kClamp, -kMostSurprise, 0}, logarithms_, logarithms_.data());
-    ApplyUnary(isa_, {Unary::kExp}, logarithms_, weights_.data());
-    total_ = SumOf(isa_, weights_);
-    if (std::isnan(total_)) Fail("the model's output is NaN or infinite");
-  }
-
-  int64_t best() const { return best_; }
-  double Surprise(int64_t token) const { return std::log(total_) - logarithms_[token]; }
-
-  // With these probabilities as the true ones. It uses `other` up.
-  double DivergenceOf(NextTokens& other) const {
-    std::vector<float>& terms = other.logarithms_;
-    ApplyBinary(isa_, Binary::kSub, {logarithms_.data()}, {terms.data()}, terms.size(),
-                terms.data());
-    ApplyBinary(isa_, Binary::kMul, {weights_.data()}, {terms.data()}, terms.size(), terms.data());
-    return SumOf(isa_, terms) / total_ + std::log(other.total_ / total_);
-  }
-
- private:
-  const Isa isa_ = SimdTargets().front();
-  std::vector<float> logarithms_;
-  std::vector<float> weights_;
-  double total_ = 0;
-  int64_t best_ = 0;
-};
-
-struct ScoredToken {
-  double surprise;
-  double baseline_surprise;
-  double divergence;
-  bool is_right;
-  bool agrees;
-};
-
-std::vector<ScoredToken> ScoreTokens(const Answer& answer, size_t vocabulary) {
-  const std::span<const int64_t> ids = TokensOf(answer.feed);
-  const bool is_baseline = answer.output.data() == answer.baseline.data();
-  std::vector<ScoredToken> tokens(ids.size() - 1);
-  ParallelRanges(tokens.size(), vocabulary, answer.threads, [&](size_t begin, size_t end) {
-    NextTokens ours(vocabulary);
-    NextTokens others(vocabulary);
-    NextTokens& theirs = is_baseline ? ours : others;
-    for (size_t at = begin; at < end; ++at) {
-      ours.Set(answer.output.subspan(at * vocabulary, vocabulary));
-      if (!is_baseline) theirs.Set(answer.baseline.subspan(at * vocabulary, vocabulary));
-      const int64_t next = ids[at + 1];
-      tokens[at] = {ours.Surprise(next), theirs.Surprise(next), 0, ours.best() == next,
-                    ours.best() == theirs.best()};
-      if (is_baseline) continue;
-      tokens[at].divergence =
-          answer.is_fp32 ? ours.DivergenceOf(theirs) : theirs.DivergenceOf(ours);
-    }
-  });
-  return tokens;
-}
 
 // A *rise* is a token's surprise less the baseline's. Squares come in the pairs of SquaresOf().
 enum TokenTally : size_t {
@@ -105,7 +33,9 @@ TokenMean MeanRise(const Tally& tally, uint64_t sequences) {
 }
 
 // Bounds of broken numerics may lie past any double.
-double FactorOf(double surprise) { return std::exp(std::min<double>(surprise, kMostSurprise)); }
+double FactorOf(double surprise) {
+  return std::exp(std::min<double>(surprise, TokenScore::kMostSurprise));
+}
 
 class LanguageTask : public Task {
  public:
@@ -113,7 +43,22 @@ class LanguageTask : public Task {
 
   const Classes* classes() const override { return nullptr; }
   const char* noun() const override { return "sequence"; }
-  size_t context() const override { return network()->input().shape[1]; }
+  std::optional<Parts> parts() const override { return Parts{"token", context()}; }
+  void FillIn(DataOptions& data) const override { data.context = context(); }
+
+  std::string ExplainOtherShape(const Shape& other) const override {
+    return fmt::format(
+        "sequences of {} tokens, and these have {}; give that as --context, or calibrate again",
+        Elements(other), context());
+  }
+
+  size_t SamplesWorth(size_t images) const override {
+    constexpr size_t kTokensWorthAnImage = 128;
+    return std::max<size_t>(images * kTokensWorthAnImage / std::max(context(), kTokensWorthAnImage),
+                            1);
+  }
+  size_t SamplesToRank() const override { return SamplesWorth(16); }
+  Wanted Wants() const override { return {.token_scores = true}; }
 
   std::span<const char* const> TallyNames() const override {
     static constexpr std::array kNames = {"tokens",
@@ -135,7 +80,7 @@ class LanguageTask : public Task {
     std::array<double, 3> sums{};
     uint64_t right = 0;
     uint64_t same = 0;
-    for (const ScoredToken& token : ScoreTokens(answer, vocabulary())) {
+    for (const TokenScore& token : answer.ran.tokens) {
       surprises.push_back(token.surprise);
       rises.push_back(token.surprise - token.baseline_surprise);
       sums = {sums[0] + token.surprise, sums[1] + token.baseline_surprise,
@@ -187,6 +132,23 @@ class LanguageTask : public Task {
     return std::min(std::expm1(PerToken(Score(answer), kDivergence)), 1.0);
   }
 
+  bool has_noise_floor() const override { return true; }
+
+  std::optional<NoiseFloor> FloorOfTwins(const Tally& tally, uint64_t samples,
+                                         const Metrics& results) const override {
+    const std::optional<double> tokens = ValueOf(results, "tokens");
+    if (!tokens) return {};
+    const double error = std::ranges::max(MeanRise(tally, samples).errors()) *
+                         std::sqrt(static_cast<double>(tally.sums[kTokens]) / *tokens);
+    return NoiseFloor{FactorOf(kTwoSidedZ95 * error) - 1, PerToken(tally, kDivergence),
+                      tally.sums[kTokens]};
+  }
+
+  uint64_t JudgedAnswers(const ImageCounts& images) const override {
+    return images.images * context();
+  }
+  bool has_loss_at_chance() const override { return true; }
+
   // Guessing has the size of the vocabulary as its perplexity.
   bool IsAtChance(const Metrics& metrics, const ImageCounts& /*images*/,
                   double /*commonest*/) const override {
@@ -207,7 +169,12 @@ class LanguageTask : public Task {
     prediction.perplexity = FactorOf(PerToken(tally, kSurprise));
   }
 
+  std::vector<std::string> PredictionColumns(size_t /*top*/) const override {
+    return {"tokens", "perplexity"};
+  }
+
  private:
+  size_t context() const { return network()->input().shape[1]; }
   size_t vocabulary() const { return network()->output().shape.back(); }
 };
 
@@ -215,12 +182,6 @@ class LanguageTask : public Task {
 
 std::unique_ptr<const Task> MakeLanguageTask(std::unique_ptr<const SampleLoader> loader) {
   return std::make_unique<LanguageTask>(std::move(loader));
-}
-
-NoiseFloor FloorOfTwins(const Tally& tally, uint64_t sequences, uint64_t tokens) {
-  const double error = std::ranges::max(MeanRise(tally, sequences).errors()) *
-                       std::sqrt(Ratio(tally.sums[kTokens], tokens));
-  return {FactorOf(kTwoSidedZ95 * error) - 1, PerToken(tally, kDivergence), tally.sums[kTokens]};
 }
 
 }  // namespace mgs

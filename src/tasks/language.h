@@ -14,8 +14,4 @@ namespace mgs {
 
 std::unique_ptr<const Task> MakeLanguageTask(std::unique_ptr<const SampleLoader> loader);
 
-// From the tally of a run against its twin, which differs only in last bits. `tokens` are those of
-// the runs that the floor is for.
-NoiseFloor FloorOfTwins(const Tally& tally, uint64_t sequences, uint64_t tokens);
-
 }  // namespace mgs

@@ -165,7 +165,7 @@ std::shared_ptr<const Network> ModelSource::NetworkFor(NetworkForm form) {
 
 std::string ModelSource::ContentDigest() {
   const std::lock_guard lock(mutex_);
-  Outline();
+  PrefixErrors(name_, [&] { Outline(); });
   return digest_;
 }
 

@@ -7,7 +7,7 @@
 #include <string>
 
 #include "data/sources/source.h"
-#include "engine/network.h"
+#include "network/network.h"
 #include "passes/prepare.h"
 #include "tasks/classifier_network.h"
 #include "tasks/model_description.h"
@@ -39,7 +39,7 @@ class ModelSource {
   std::shared_ptr<const Network> NetworkFor(NetworkForm form);
   // Those that hold its weights, if it has any beside its own.
   std::vector<std::string> DataFiles();
-  // Of the contents, with any weights in files of their own.
+  // Of the contents, with any weights in files of their own. Its errors have the model's name.
   std::string ContentDigest();
 
  private:

@@ -6,7 +6,7 @@
 
 #include "data/images/preprocess.h"
 #include "data/sources/source.h"
-#include "engine/feed.h"
+#include "network/feed.h"
 
 namespace mgs {
 

@@ -23,10 +23,9 @@ std::optional<double> ValueOf(const Metrics& metrics, std::string_view key) {
   return found == metrics.end() ? std::nullopt : found->value;
 }
 
-size_t SamplesWorth(const Task& task, size_t images) {
-  constexpr size_t kTokensWorthAnImage = 128;
-  const size_t context = std::max(task.context(), kTokensWorthAnImage);
-  return std::max<size_t>(images * kTokensWorthAnImage / context, 1);
+std::string Task::ExplainOtherShape(const Shape& other) const {
+  return fmt::format("inputs of shape {}, and these have {}", ToString(other),
+                     ToString(network()->input().shape));
 }
 
 }  // namespace mgs

@@ -13,7 +13,9 @@
 #include <string>
 #include <vector>
 
+#include "mgs/options.h"
 #include "mgs/results.h"
+#include "program/program.h"
 #include "tasks/paired_loss.h"
 #include "tasks/sample_loader.h"
 
@@ -25,6 +27,8 @@ struct Tally {
     for (size_t i = 0; i < other.sums.size(); ++i) sums[i] += other.sums[i];
     return *this;
   }
+
+  auto Fields() { return std::tie(sums); }
 
   std::vector<uint64_t> sums;  // one for each of Task::TallyNames()
 };
@@ -55,14 +59,9 @@ std::optional<double> ValueOf(const Metrics& metrics, std::string_view key);
 
 // What a network gave for one sample.
 struct Answer {
-  std::span<const float> output;
-  // Of the numerics that all others are compared with. It may be `output` itself.
-  std::span<const float> baseline;
-  const Feed& feed;
+  const Ran& ran;
+  const Ran& baseline;  // of the numerics that all others are compared with; it may be `ran` itself
   std::optional<int64_t> label;
-  int threads = 1;  // that scoring may use
-  bool is_fp32 =
-      false;  // if so, a divergence is measured from the output, and not from the baseline
 };
 
 // Threads may share it.
@@ -77,9 +76,24 @@ class Task {
   virtual const Classes* classes() const = 0;
   // What messages call a sample: "image".
   virtual const char* noun() const = 0;
-  // The tokens of a sample, if the task is to predict each from those before; else 0.
-  virtual size_t context() const { return 0; }
+  // What is scored one by one within a sample, if anything is: its 128 tokens.
+  struct Parts {
+    const char* noun;
+    size_t count;
+  };
+  virtual std::optional<Parts> parts() const { return {}; }
+  // Sets the options that the task has decided for itself.
+  virtual void FillIn(DataOptions& /*data*/) const {}
+  // For a calibration that was made on inputs of another shape: what it "is for", and the way out.
+  virtual std::string ExplainOtherShape(const Shape& other) const;
 
+  // How many samples tell about as much as so many images. It is at least one.
+  virtual size_t SamplesWorth(size_t images) const { return images; }
+  // How many are enough to rank numerics by their Distance().
+  virtual size_t SamplesToRank() const = 0;
+
+  // What Score() needs of a run.
+  virtual Wanted Wants() const = 0;
   // As journals store them.
   virtual std::span<const char* const> TallyNames() const = 0;
   virtual Tally Score(const Answer& answer) const = 0;
@@ -93,6 +107,19 @@ class Task {
   // there, so that the loss is right and its bounds are no narrower than the right ones.
   virtual void CompleteOldTally(Tally& /*total*/, const Tally& /*baseline*/,
                                 const ImageCounts& /*images*/) const {}
+  // A *noise floor* is how far the last bits of sums alone move the headline; see
+  // study/probes/noise_floor.h. This gives it for `results`, from the tally of a run against its
+  // twin on `samples`.
+  virtual bool has_noise_floor() const { return false; }
+  virtual std::optional<NoiseFloor> FloorOfTwins(const Tally& /*tally*/, uint64_t /*samples*/,
+                                                 const Metrics& /*results*/) const {
+    return {};
+  }
+
+  // How many answers were judged right or wrong.
+  virtual uint64_t JudgedAnswers(const ImageCounts& images) const { return images.labelled; }
+  // Whether a loss still means what it says against a baseline that is at chance.
+  virtual bool has_loss_at_chance() const { return false; }
   // Whether the headline is little or no better than guessing would have made it. `commonest`
   // is the share of the samples that have the commonest label, or 0 if that is not known.
   virtual bool IsAtChance(const Metrics& metrics, const ImageCounts& images,
@@ -104,12 +131,11 @@ class Task {
 
   // Fills in a prediction from its tally, or with the `top` best answers from its output.
   virtual void Explain(const Tally& tally, size_t top, Prediction& prediction) const = 0;
+  // What a table of those has after the name of the input.
+  virtual std::vector<std::string> PredictionColumns(size_t top) const = 0;
 
  private:
   const std::unique_ptr<const SampleLoader> loader_;
 };
-
-// How many of the task's samples tell about as much as so many images. It is at least one.
-size_t SamplesWorth(const Task& task, size_t images);
 
 }  // namespace mgs

@@ -4,12 +4,14 @@
 #include <cmath>
 
 #include "data/sources/named_sources.h"
-#include "engine/image_workers.h"
+#include "network/feed.h"
+#include "ops/op.h"
 #include "passes/prepare.h"
 #include "passes/ranges.h"
 #include "passes/token_passes.h"
 #include "tasks/classifier_network.h"
 #include "util/wording.h"
+#include "util/stop.h"
 
 namespace mgs {
 namespace {

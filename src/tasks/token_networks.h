@@ -9,7 +9,7 @@
 #include <memory>
 #include <optional>
 
-#include "engine/network.h"
+#include "network/network.h"
 #include "tasks/model_description.h"
 #include "tasks/score_outputs.h"
 

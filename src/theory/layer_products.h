@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "engine/pair_counter.h"
+#include "program/measurements.h"
 #include "theory/distribution.h"
 
 namespace mgs {

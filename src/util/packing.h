@@ -4,15 +4,20 @@
 #include <cstring>
 #include <string>
 #include <string_view>
+#include <tuple>
 #include <type_traits>
 
 namespace mgs {
 
-// A value is trivially copyable, or a string or vector of values.
+// A value is trivially copyable, a string or vector of values, or a struct whose Fields() ties its
+// members together.
 template <typename T>
 void Pack(std::string& bytes, const T& value) {
   if constexpr (std::is_trivially_copyable_v<T>) {
     bytes.append(reinterpret_cast<const char*>(&value), sizeof(value));
+  } else if constexpr (requires(T & own) { own.Fields(); }) {
+    std::apply([&](const auto&... each) { (Pack(bytes, each), ...); },
+               const_cast<T&>(value).Fields());
   } else {
     using Element = typename T::value_type;
     Pack(bytes, value.size());
@@ -33,6 +38,8 @@ void Unpack(std::string_view& bytes, T& value) {
   };
   if constexpr (std::is_trivially_copyable_v<T>) {
     take(&value, sizeof(value));
+  } else if constexpr (requires { value.Fields(); }) {
+    std::apply([&](auto&... each) { (Unpack(bytes, each), ...); }, value.Fields());
   } else {
     using Element = typename T::value_type;
     size_t size = 0;

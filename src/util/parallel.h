@@ -9,17 +9,6 @@ namespace mgs {
 // `requested`, or the number of cores if that is 0.
 int ResolveThreads(int requested);
 
-// How threads divide a run. Each takes whole samples, which scales best, unless there are so few
-// that half of the threads would idle. Then all work on the layers of one sample.
-struct ThreadSplit {
-  ThreadSplit(int threads, size_t image_count)
-      : images(2 * image_count > static_cast<size_t>(threads) ? threads : 1),
-        within_image(threads / images) {}
-
-  int images;
-  int within_image;
-};
-
 // Calls work(index, worker) for each index below `count`, where worker < threads tells the threads
 // apart. If calls throw, the error of the lowest index is rethrown, whatever the timing was.
 void ParallelFor(size_t count, int threads, const std::function<void(size_t, int)>& work);

@@ -165,7 +165,8 @@ def test_the_output_says_how_far_a_preset_has_been_checked(command):
     doubt = "b200 on mxfp4 has not been checked against a GPU"
     assert doubt in unchecked.stdout and doubt in unchecked.stderr
     assert doubt in json.loads(Path("out.json").read_text())["preset_doubts"][0]
-    assert "only for one block" in call(*arguments, "e4m3", "--acc", "h100").stdout
+    assert "only for 4 products" in call(*arguments, "tf32", "--acc", "b200").stdout
+    assert "checked" not in call(*arguments, "e4m3", "--acc", "h100").stdout
     checked = call(*arguments, "fp16", "--acc", "b200")
     assert (checked.returncode, "checked" in checked.stdout + checked.stderr) == (0, False)
 

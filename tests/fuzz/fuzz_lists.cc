@@ -3,7 +3,7 @@
 #include "data/labels/class_list.h"
 #include "data/labels/classes.h"
 #include "data/labels/label_list.h"
-#include "study/layer_rules.h"
+#include "settings/layer_rules.h"
 #include "support.h"
 #include "util/text.h"
 

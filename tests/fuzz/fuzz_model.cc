@@ -1,8 +1,9 @@
 // The ONNX loader, the passes and one run of whatever they accept.
 #include <string>
 
-#include "engine/image_workers.h"
+#include "backends/choice.h"
 #include "graph/onnx_loader.h"
+#include "quantize/quantize.h"
 #include "support.h"
 #include "tasks/classifier_network.h"
 #include "tasks/model_description.h"
@@ -16,17 +17,17 @@ void LoadAndRun(std::string bytes) {
   const auto network = MakeClassifier(std::move(graph), {});
   // Large models are slow without being more interesting.
   uint64_t macs = 0;
-  for (const Layer& layer : network->layers()) macs += layer.geometry.macs();
+  for (const Layer& layer : network->layers()) macs += layer.shape.macs();
   if (macs > 1'000'000) return;
   std::vector<float> image(Elements(network->input().shape));
   for (size_t i = 0; i < image.size(); ++i) image[i] = static_cast<float>(i % 2);
-  const std::vector<LayerSetup> setups = SetUpLayers(*network, {.acc_bits = 12});
+  const Numerics numerics{.acc_bits = 12};
+  const std::shared_ptr<const Backend> backend = BackendFor({.threads = 1});
   std::shared_ptr<const CalibrationData> calibration;
-  if (NeedsCalibration(setups)) {
-    calibration = CalibrateNetwork(*network, FeedsOf(*network, image), {}, 1);
+  if (NeedsCalibration(SetUpLayers(*network, numerics))) {
+    calibration = CalibrateNetwork(*network, FeedsOf(*network, image), {}, *backend);
   }
-  const Emulation emulation(*network, setups, calibration.get(), Device::For({.threads = 1}));
-  ImageWorkers(*network, SimdTargets().front(), 1, 1).Run(0, emulation, FeedOf(*network, image));
+  Emulate(*network, numerics, calibration.get(), *backend).RunValues(image);
 }
 
 }  // namespace

@@ -4,10 +4,12 @@
 
 #include <cmath>
 
-#include "engine/emulation.h"
+#include "backends/choice.h"
+#include "backends/host/host_program.h"
 #include "graph/onnx_loader.h"
 #include "graph/onnx_tensor.h"
 #include "passes/prepare.h"
+#include "quantize/quantize.h"
 #include "util/fail.h"
 #include "util/files.h"
 #include "util/limits.h"
@@ -62,16 +64,14 @@ std::string RunCase(Graph graph, const fs::path& folder, bool has_image) {
   }
   graph.inputs.resize(has_image ? 1 : 0);
   const Network network(Prepare(std::move(graph)));
-  Executor executor(network);
-  if (has_image)
-    executor.Slot(network.graph().inputs[0]) = ReadTensor(folder, "input", 0, network.input().type);
-  LayerContext context(SimdTargets().front(), 1);
-  std::vector<Counts> counts(network.layers().size());
-  Emulation(network, SetUpLayers(network, {.format = Format::kFp32}), nullptr,
-            Device::For({.threads = 1}))
-      .Run(executor, context, counts, {});
+  Feed feed;
+  if (has_image) feed.push_back(ReadTensor(folder, "input", 0, network.input().type));
+  // A program gives only the first output, and only as floats, so this looks into its workspace.
+  HostWorkspace workspace(network, SimdTargets().front(), 1);
+  Emulate(network, {.format = Format::kFp32}, nullptr, *BackendFor({.threads = 1}))
+      .Run(workspace, std::array{BatchItem{&feed}}, {});
   for (size_t i = 0; i < network.graph().outputs.size(); ++i) {
-    const Tensor& result = executor.ValueOf(network.graph().outputs[i]);
+    const Tensor& result = workspace.executor.ValueOf(network.graph().outputs[i]);
     const std::string difference =
         Difference(result, ReadTensor(folder, "output", i, result.type()));
     if (!difference.empty()) return fmt::format("wrong\toutput {}: {}", i, difference);

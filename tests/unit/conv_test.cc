@@ -1,9 +1,9 @@
 // The plane layout is shared by the reference and the kernels, so here both face a convolution
 // that is written out in loops.
-#include "backends/conv_sums.h"
-#include "backends/cpu.h"
+#include "backends/products/conv_sums.h"
+#include "backends/products/cpu_multiplier.h"
 #include "kernels/integers/int_dot.h"
-#include "layers/slabs.h"
+#include "layers/cpu/slabs.h"
 #include "numerics/policy.h"
 #include "support.h"
 
@@ -82,8 +82,8 @@ TEST(Conv, EqualsPlainLoopsInSumsAndCounts) {
     Buffer w_buffer;
     const int16_t* x = Fill(x_buffer, conv.input, random, 0, 255);
     const int16_t* w = Fill(w_buffer, conv.weights, random, -127, 127);
-    const LayerGeometry geometry = ConvGeometry(conv.node, conv.input, conv.weights);
-    const Shape& shape = geometry.output_shape;
+    const LayerLayout layout = LayerLayout(ConvShape(conv.node, conv.input, conv.weights));
+    const Shape& shape = layout.output_shape;
     const Shape strides = StridesOf(shape);
 
     std::vector<int32_t> expected;
@@ -99,7 +99,7 @@ TEST(Conv, EqualsPlainLoopsInSumsAndCounts) {
       LayerContext context(isa, 2);
       std::vector<int32_t> sums(expected.size());
       const Counts counts = ForEachSlab<int32_t, int16_t>(
-          geometry, w, geometry.ArrangeLanes<int16_t>(x, {}, context.planes), context,
+          layout, w, layout.ArrangeLanes<int16_t>(x, {}, context.planes), context,
           [&](const IntSlab& block, const SlabPlace& place, Buffer& panel) {
             const Counts found = IntDot(isa, numerics, 127 * 255, block, panel,
                                         {.overflow_is_rare = round % 2 == 0});
@@ -131,16 +131,16 @@ TEST(Conv, WinogradEqualsTheReferenceUnderEveryPolicyThatUsesIt) {
     Buffer w_buffer;
     const int16_t* x = Fill(x_buffer, conv.input, random, x_range.min, x_range.max);
     const int16_t* w = Fill(w_buffer, conv.weights, random, w_range.min, w_range.max);
-    const LayerGeometry geometry = ConvGeometry(conv.node, conv.input, conv.weights);
-    const FixedLayer fixed{&geometry, Format::kInt, {w, nullptr}};
+    const LayerLayout layout = LayerLayout(ConvShape(conv.node, conv.input, conv.weights));
+    const FixedLayer fixed{&layout, Format::kInt, {w, nullptr}};
     const auto run = [&](Isa isa) {
       LayerContext context(isa, 1 + round % 5);
-      const LayerCodes codes{&geometry,
-                             {w, geometry.ArrangeLanes<int16_t>(x, {}, context.planes)},
+      const LayerCodes codes{&layout,
+                             {w, layout.ArrangeLanes<int16_t>(x, {}, context.planes)},
                              {w_range, x_range}};
       EXPECT_EQ(ConvSums(fixed).Find(codes, context) == nullptr, isa == Isa::kReference);
-      std::vector<int64_t> sums(geometry.outputs());
-      const Counts counts = CpuBackend().Prepare(fixed)->Run(numerics, codes, sums.data(), context);
+      std::vector<int64_t> sums(layout.outputs());
+      const Counts counts = CpuMultiplier().Prepare(fixed)->Run(numerics, codes, sums.data(), context);
       return std::pair(sums, counts);
     };
     const auto expected = run(Isa::kReference);

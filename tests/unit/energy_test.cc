@@ -14,7 +14,7 @@ BuiltUnit FourBitUnit(Unit unit, int narrow_bits) {
 
 TEST(Factors, CountAWorkedExample) {
   // The products are 15, 0, -2 and 21.
-  const DotSample sample{4, {-7, 7}, {0, 15}, {3, 3, -1, 7}, {5, 0, 2, 3}};
+  const ListedDots sample{4, {-7, 7}, {0, 15}, {3, 3, -1, 7}, {5, 0, 2, 3}};
   const Factors plain = FactorsOf(FourBitUnit({Design::kIntMac}, 0), sample);
   EXPECT_EQ(plain.dots, 0.25);
   EXPECT_EQ(plain.nonzero, 0.75);

@@ -7,7 +7,7 @@
 #include "kernels/fp32/plain_dot.h"
 #include "kernels/fp32/reductions.h"
 #include "kernels/fp32/sparse_float_dot.h"
-#include "layers/slabs.h"
+#include "layers/cpu/slabs.h"
 #include "support.h"
 
 namespace mgs {
@@ -86,12 +86,12 @@ TEST(FloatKernels, DotProductsAreTheSameEverywhere) {
     const int64_t lanes = random.Between(1, 140);
     const Tensor a = Tensor::Floats({rows, length}, random.Floats(rows * length, 1));
     const Tensor b = Tensor::Floats({length, lanes}, random.Floats(length * lanes, 1));
-    const LayerGeometry geometry = MatMulGeometry(a.shape(), b.shape());
+    const LayerLayout layout = LayerLayout(MatMulShape(a.shape(), b.shape()));
     const OutputStage stage{random.Floats(lanes, 2), random.Floats(lanes, 1), {-1, 3}};
     OnAllTargets([&](Isa isa) {
       LayerContext context(isa, 1);
       std::vector<float> outputs(rows * lanes);
-      ForEachSlab<float>(geometry, a.floats().data(), b.floats().data(), context,
+      ForEachSlab<float>(layout, a.floats().data(), b.floats().data(), context,
                          [&](const FloatSlab& block, const SlabPlace& place, Buffer& panel) {
                            FloatDot(isa, block, panel);
                            place.Finish(isa, block, stage, outputs.data());
@@ -124,11 +124,11 @@ TEST(FloatKernels, SkippingZerosChangesNoBitOrGivesUp) {
       w[0] = -1e-30F;
       x[0] = 1e-30F;
     }
-    const LayerGeometry geometry = MatMulGeometry({rows, length}, {length, lanes});
+    const LayerLayout layout = LayerLayout(MatMulShape({rows, length}, {length, lanes}));
     OnAllTargets([&](Isa isa) {
       LayerContext context(isa, 1);
-      std::vector<float> sums(geometry.outputs());
-      ForEachSlab<float, float>(geometry, w, x, context,
+      std::vector<float> sums(layout.outputs());
+      ForEachSlab<float, float>(layout, w, x, context,
                                 [&](const FloatSlab& block, const SlabPlace& place, Buffer& panel) {
                                   EXPECT_EQ(SparseFloatDot(isa, block, panel), kind == Case::kUsual)
                                       << NameOf(isa);

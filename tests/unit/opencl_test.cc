@@ -1,8 +1,8 @@
 // With MGS_TEST_OPENCL_ROUNDS, the differential tests take more shapes for each kernel.
 #include <cstdlib>
 
-#include "backends/cpu.h"
-#include "backends/opencl/opencl_backend.h"
+#include "backends/opencl/opencl_multiplier.h"
+#include "backends/products/cpu_multiplier.h"
 #include "numerics/settings.h"
 #include "support.h"
 
@@ -152,46 +152,49 @@ TEST_F(OpenCl, FloatBlocksEqualTheReferenceAtBothEndsOfTheRange) {
 }
 
 struct ConvOnDevice {
-  ConvOnDevice(int64_t groups, int64_t rows_in_group) {
-    Node node;
-    node.attributes = {{"group", groups}, {"pads", Shape{1, 0, 1, 2}}, {"strides", Shape{1, 2}}};
-    const Shape input = {2, 2 * groups, 6, 11};
-    const Shape weights = {groups * rows_in_group, 2, 3, 3};
-    geometry = ConvGeometry(node, input, weights);
+  ConvOnDevice(int64_t groups, int64_t rows_in_group)
+      : input{2, 2 * groups, 6, 11},
+        weights{groups * rows_in_group, 2, 3, 3},
+        layout(ConvShape(Node{.attributes = {{"group", groups},
+                                             {"pads", Shape{1, 0, 1, 2}},
+                                             {"strides", Shape{1, 2}}}},
+                         input, weights)) {
     Random random(2);
     const auto code = [&] { return static_cast<int16_t>(random.Between(-127, 127)); };
     std::generate_n(w.Reserve<int16_t>(Elements(weights)), Elements(weights), code);
     std::generate_n(x.Reserve<int16_t>(Elements(input)), Elements(input), code);
   }
 
-  std::pair<std::vector<int64_t>, Counts> Run(const Backend& backend) const {
+  std::pair<std::vector<int64_t>, Counts> Run(const Multiplier& backend) const {
     LayerContext context(Isa::kReference, 1);
     const LayerCodes codes{
-        &geometry,
-        {w.As<int16_t>(), geometry.ArrangeLanes(x.As<int16_t>(), {}, context.planes)},
+        &layout,
+        {w.As<int16_t>(), layout.ArrangeLanes(x.As<int16_t>(), {}, context.planes)},
         {CodeRange::Symmetric(8), CodeRange::Symmetric(8)}};
-    std::vector<int64_t> sums(geometry.outputs());
-    const Counts counts = backend.Prepare({&geometry, Format::kInt, {w.As<int16_t>(), nullptr}})
+    std::vector<int64_t> sums(layout.outputs());
+    const Counts counts = backend.Prepare({&layout, Format::kInt, {w.As<int16_t>(), nullptr}})
                               ->Run({.acc_bits = 13}, codes, sums.data(), context);
     return {sums, counts};
   }
 
-  LayerGeometry geometry;
+  Shape input;
+  Shape weights;
+  LayerLayout layout;
   Buffer w;
   Buffer x;
 };
 
 TEST_F(OpenCl, ADeviceWithLowLimitsTakesAConvolutionInManyLaunches) {
-  const opencl::OpenClBackend backend(opencl::ListDevices().front(),
-                                      {.group_items = 24, .launch_outputs = 200});
+  const opencl::OpenClMultiplier backend(opencl::ListDevices().front(),
+                                         {.group_items = 24, .launch_outputs = 200});
   for (const int64_t rows_in_group : {1, 21}) {
     const ConvOnDevice conv(7, rows_in_group);
-    EXPECT_TRUE(conv.Run(backend) == conv.Run(CpuBackend())) << rows_in_group;
+    EXPECT_TRUE(conv.Run(backend) == conv.Run(CpuMultiplier())) << rows_in_group;
   }
 }
 
 TEST_F(OpenCl, ALayerThatIsTooLargeForTheDeviceIsAnError) {
-  const opencl::OpenClBackend backend(opencl::ListDevices().front(), {.buffer_bytes = 6000});
+  const opencl::OpenClMultiplier backend(opencl::ListDevices().front(), {.buffer_bytes = 6000});
   EXPECT_THAT([&] { ConvOnDevice(4, 50).Run(backend); },
               FailsWith("is out of memory: the layer needs 7200 bytes"));
 }

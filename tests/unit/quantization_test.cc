@@ -1,7 +1,7 @@
-#include "cost/average_bits.h"
-#include "engine/magnitudes.h"
+#include "cost/totals.h"
 #include "numerics/safe_width.h"
 #include "numerics/settings.h"
+#include "program/magnitudes.h"
 #include "support.h"
 
 namespace mgs {
@@ -58,7 +58,7 @@ TEST(Magnitudes, OnlyMaxFollowsAnOutlier) {
 TEST(Settings, AverageBitsChargeSpillsAtTheWideWidth) {
   const Counts counts{.macs = 100, .overflows = 10};
   const auto bits = [&](const Numerics& numerics) {
-    return AverageBits().Price({Resolve(numerics), counts});
+    return TotalsOf(Resolve(numerics), counts).bits;
   };
   EXPECT_EQ(bits({.acc_bits = 12}), 12 * 90 + 32 * 10);
   EXPECT_EQ(bits({.acc = Accumulator::kClip, .acc_bits = 12}), 1200);

@@ -1,4 +1,4 @@
-#include "engine/register_survey.h"
+#include "backends/host/measure/register_survey.h"
 #include "numerics/settings.h"
 #include "support.h"
 
@@ -19,8 +19,8 @@ RegisterSurvey SurveyOf(const Matrix<int32_t>& w, const Matrix<int32_t>& x, Form
     const auto [min, max] = std::ranges::minmax(m.values);
     return CodeRange{min, max};
   };
-  const LayerGeometry geometry = MatMulGeometry(shape(w), shape(x));
-  return SurveyRegisters({&geometry,
+  const LayerLayout layout = LayerLayout(MatMulShape(shape(w), shape(x)));
+  return SurveyRegisters({&layout,
                           {codes(w, context.row_operand), codes(x, context.lane_operand)},
                           {range(w), range(x)}},
                          format, widths, true, context);

@@ -39,7 +39,7 @@ Owned<cl_program> DeviceContext::Compile(const std::string& source,
       name_, status, Printable(log.substr(0, kMostLog)));
 }
 
-Program DeviceContext::Build(const KernelChoice& choice) const {
+BuiltKernel DeviceContext::Build(const KernelChoice& choice) const {
   constexpr size_t kLanes = 32;  // a warp, so that the row operand is broadcast
   constexpr size_t kLanesOfOneRow = 64;
   const auto info = Cl().clGetDeviceInfo;
@@ -91,20 +91,20 @@ cl_mem DeviceContext::Reserve(Scratch& scratch, size_t bytes) const {
   return scratch.memory.get();
 }
 
-std::shared_ptr<Stream> DeviceContext::BorrowStream() const {
+std::shared_ptr<Queues> DeviceContext::BorrowQueues() const {
   const std::lock_guard lock(mutex_);
   if (idle_.empty()) {
-    auto stream = std::make_unique<Stream>();
-    for (Stream::Slot& slot : stream->slots)
+    auto queues = std::make_unique<Queues>();
+    for (Queues::Slot& slot : queues->slots)
       slot.queue = Create("make a queue", Cl().clCreateCommandQueue, context_.get(), id_, 0);
-    idle_.push_back(std::move(stream));
+    idle_.push_back(std::move(queues));
   }
-  Stream* lent = idle_.back().release();
+  Queues* lent = idle_.back().release();
   idle_.pop_back();
-  return {lent, [this](Stream* stream) {
-            for (const Stream::Slot& slot : stream->slots) Cl().clFinish(slot.queue.get());
+  return {lent, [this](Queues* queues) {
+            for (const Queues::Slot& slot : queues->slots) Cl().clFinish(slot.queue.get());
             const std::lock_guard relock(mutex_);
-            idle_.emplace_back(stream);
+            idle_.emplace_back(queues);
           }};
 }
 

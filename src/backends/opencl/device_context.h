@@ -21,7 +21,7 @@ struct DeviceLimits {
   uint64_t launch_macs = uint64_t{1} << 32;
 };
 
-struct Program {
+struct BuiltKernel {
   Owned<cl_program> handle;
   // Of a work group.
   size_t rows;
@@ -36,7 +36,7 @@ struct Scratch {
 
 // All that one thread needs to run a layer. Launches alternate between two slots, so that the
 // results of one travel while the other computes.
-struct Stream {
+struct Queues {
   struct Slot {
     Owned<cl_command_queue> queue;
     Scratch sums;
@@ -49,7 +49,7 @@ struct Stream {
   std::array<Scratch, 2> operands;
   Scratch addends;
   Scratch table;
-  std::map<const Program*, Owned<cl_kernel>> kernels;  // whose arguments threads cannot share
+  std::map<const BuiltKernel*, Owned<cl_kernel>> kernels;  // whose arguments threads cannot share
 };
 
 class DeviceContext {
@@ -60,13 +60,13 @@ class DeviceContext {
   const DeviceLimits& limits() const { return limits_; }
 
   // With the largest work group that the device takes.
-  Program Build(const KernelChoice& choice) const;
+  BuiltKernel Build(const KernelChoice& choice) const;
 
   Owned<cl_mem> Upload(std::span<const std::byte> bytes) const;
   cl_mem Reserve(Scratch& scratch, size_t bytes) const;
 
-  // Lends a stream until the pointer is dropped, which waits for all that it has begun.
-  std::shared_ptr<Stream> BorrowStream() const;
+  // Lends queues until the pointer is dropped, which waits for all that it has begun.
+  std::shared_ptr<Queues> BorrowQueues() const;
 
  private:
   Owned<cl_mem> Allocate(cl_mem_flags flags, size_t bytes, const void* contents) const;
@@ -77,7 +77,7 @@ class DeviceContext {
   DeviceLimits limits_;
   Owned<cl_context> context_;
   mutable std::mutex mutex_;
-  mutable std::vector<std::unique_ptr<Stream>> idle_;
+  mutable std::vector<std::unique_ptr<Queues>> idle_;
 };
 
 }  // namespace mgs::opencl

@@ -27,27 +27,27 @@ const void* CodesOf(const LayerCodes& codes, size_t side) {
 }  // namespace
 
 DeviceLayer::DeviceLayer(const DeviceContext& device, const FixedLayer& fixed)
-    : device_(device), geometry_(*fixed.geometry) {
+    : device_(device), layout_(*fixed.layout) {
   constexpr size_t kMostLength = size_t{1} << 22;  // so that a work group's counts fit 32 bits
-  if (geometry_.length > kMostLength)
+  if (layout_.length > kMostLength)
     Fail("--backend: on OpenCL, a dot product has at most {} terms", kMostLength);
   std::vector<uint32_t> lane_of_output;
-  for (size_t lane = 0; lane < geometry_.live.size(); ++lane) {
-    if (geometry_.live[lane] != 0) lane_of_output.push_back(lane);
+  for (size_t lane = 0; lane < layout_.live.size(); ++lane) {
+    if (layout_.live[lane] != 0) lane_of_output.push_back(lane);
   }
-  const size_t lane_span = std::ranges::max(geometry_.lane_offsets) + lane_of_output.back() + 1;
+  const size_t lane_span = std::ranges::max(layout_.lane_offsets) + lane_of_output.back() + 1;
   const bool has_floats = FamilyOf(fixed.format) == Family::kFloat;
   const size_t code_bytes = has_floats ? sizeof(FloatCode) : sizeof(int16_t);
   std::vector<uint32_t> starts;
-  starts.reserve(2 * geometry_.products.size());
-  for (const LayerGeometry::Product& product : geometry_.products) {
+  starts.reserve(2 * layout_.products.size());
+  for (const LayerLayout::Product& product : layout_.products) {
     starts.push_back(product.rows);
     starts.push_back(product.lanes);
     operand_bytes_[0] = std::max(operand_bytes_[0],
-                                 (product.rows + geometry_.rows * geometry_.length) * code_bytes);
+                                 (product.rows + layout_.rows * layout_.length) * code_bytes);
     operand_bytes_[1] = std::max(operand_bytes_[1], (product.lanes + lane_span) * code_bytes);
   }
-  const std::vector<uint32_t> offsets(geometry_.lane_offsets.begin(), geometry_.lane_offsets.end());
+  const std::vector<uint32_t> offsets(layout_.lane_offsets.begin(), layout_.lane_offsets.end());
   lane_offsets_ = device.Upload(std::as_bytes(std::span(offsets)));
   lane_of_output_ = device.Upload(std::as_bytes(std::span(lane_of_output)));
   product_starts_ = device.Upload(std::as_bytes(std::span(starts)));
@@ -55,32 +55,32 @@ DeviceLayer::DeviceLayer(const DeviceContext& device, const FixedLayer& fixed)
     constant_codes_[side] = fixed.constants[side];
     if (has_floats) constant_codes_[side] = fixed.float_constants[side];
     // A Conv's constant input is arranged anew for each run.
-    if (side == 1 && geometry_.planes) constant_codes_[side] = nullptr;
+    if (side == 1 && layout_.planes) constant_codes_[side] = nullptr;
     if (constant_codes_[side] == nullptr) continue;
     constants_[side] =
         device.Upload({static_cast<const std::byte*>(constant_codes_[side]), operand_bytes_[side]});
   }
 }
 
-std::vector<DeviceLayer::Launch> DeviceLayer::PlanLaunches(const Program& program) const {
+std::vector<DeviceLayer::Launch> DeviceLayer::PlanLaunches(const BuiltKernel& program) const {
   const DeviceLimits& limits = device_.limits();
   const size_t outputs =
-      std::min<uint64_t>(limits.launch_outputs, limits.launch_macs / geometry_.length);
+      std::min<uint64_t>(limits.launch_outputs, limits.launch_macs / layout_.length);
   // The second and third dimensions of a grid are short on some GPUs.
   constexpr size_t kMostGroups = 65535;
   const size_t row_groups =
-      std::clamp<size_t>(outputs / geometry_.outputs_per_row / program.rows, 1, kMostGroups);
-  const size_t rows = std::min(geometry_.rows, row_groups * program.rows);
+      std::clamp<size_t>(outputs / layout_.outputs_per_row / program.rows, 1, kMostGroups);
+  const size_t rows = std::min(layout_.rows, row_groups * program.rows);
   const size_t products =
-      rows < geometry_.rows
+      rows < layout_.rows
           ? 1
-          : std::clamp<size_t>(outputs / (rows * geometry_.outputs_per_row), 1, kMostGroups);
+          : std::clamp<size_t>(outputs / (rows * layout_.outputs_per_row), 1, kMostGroups);
   std::vector<Launch> launches;
-  const size_t all = geometry_.products.size();
+  const size_t all = layout_.products.size();
   for (size_t product = 0; product < all; product += products) {
-    for (size_t row = 0; row < geometry_.rows; row += rows) {
+    for (size_t row = 0; row < layout_.rows; row += rows) {
       launches.push_back(
-          {product, std::min(products, all - product), row, std::min(rows, geometry_.rows - row)});
+          {product, std::min(products, all - product), row, std::min(rows, layout_.rows - row)});
     }
   }
   return launches;
@@ -88,8 +88,8 @@ std::vector<DeviceLayer::Launch> DeviceLayer::PlanLaunches(const Program& progra
 
 // The two operands, the table and the addends.
 std::array<cl_mem, 4> DeviceLayer::UploadInputs(const KernelChoice& choice, const LayerCodes& codes,
-                                                Stream& stream) const {
-  cl_command_queue queue = stream.slots[0].queue.get();
+                                                Queues& queues) const {
+  cl_command_queue queue = queues.slots[0].queue.get();
   const auto write = [&](Scratch& scratch, const void* from, size_t bytes) {
     cl_mem memory = device_.Reserve(scratch, bytes);
     Check(Cl().clEnqueueWriteBuffer(queue, memory, CL_FALSE, 0, bytes, from, 0, nullptr, nullptr),
@@ -100,23 +100,23 @@ std::array<cl_mem, 4> DeviceLayer::UploadInputs(const KernelChoice& choice, cons
   for (size_t side = 0; side < 2; ++side) {
     inputs[side] = CodesOf(codes, side) == constant_codes_[side]
                        ? constants_[side].get()
-                       : write(stream.operands[side], CodesOf(codes, side), operand_bytes_[side]);
+                       : write(queues.operands[side], CodesOf(codes, side), operand_bytes_[side]);
   }
-  inputs[2] = inputs[3] = write(stream.table, choice.table.data(), sizeof(choice.table));
+  inputs[2] = inputs[3] = write(queues.table, choice.table.data(), sizeof(choice.table));
   if (codes.addends != nullptr)
-    inputs[3] = write(stream.addends, codes.addends, geometry_.outputs() * sizeof(float));
+    inputs[3] = write(queues.addends, codes.addends, layout_.outputs() * sizeof(float));
   // The other queue reads them too. Meanwhile the device works for other threads.
   Check(Cl().clFinish(queue), "send a layer's input");
   return inputs;
 }
 
-void DeviceLayer::Start(const Program& program, cl_kernel kernel, const Launch& launch,
-                        Stream::Slot& slot) const {
+void DeviceLayer::Start(const BuiltKernel& program, cl_kernel kernel, const Launch& launch,
+                        Queues::Slot& slot) const {
   const std::array<size_t, 3> group = {program.lanes, program.rows, 1};
-  const std::array grid = {RoundUp(geometry_.outputs_per_row, program.lanes),
+  const std::array grid = {RoundUp(layout_.outputs_per_row, program.lanes),
                            RoundUp(launch.rows, program.rows), launch.products};
   const size_t sum_bytes =
-      launch.products * launch.rows * geometry_.outputs_per_row * sizeof(uint32_t);
+      launch.products * launch.rows * layout_.outputs_per_row * sizeof(uint32_t);
   slot.counts_on_host.resize(grid[0] / group[0] * (grid[1] / group[1]) * grid[2] * kCounters);
   const size_t count_bytes = slot.counts_on_host.size() * sizeof(uint32_t);
   cl_mem sums = device_.Reserve(slot.sums, sum_bytes);
@@ -140,38 +140,38 @@ void DeviceLayer::Start(const Program& program, cl_kernel kernel, const Launch& 
 template <typename Sum>
 void DeviceLayer::Store(const Launch& launch, Sum* sums, const LayerCodes& codes,
                         const SumTarget& target, Isa isa) const {
-  const size_t width = geometry_.outputs_per_row;
+  const size_t width = layout_.outputs_per_row;
   const LaneRun whole_row{0, 0, width};
   for (size_t i = 0; i < launch.products; ++i) {
-    const LayerGeometry::Product& product = geometry_.products[launch.first_product + i];
-    const Slab<int16_t, Sum> block{
+    const LayerLayout::Product& product = layout_.products[launch.first_product + i];
+    const Slab<int16_t, Sum> slab{
         .rows = launch.rows, .sums = sums + i * launch.rows * width, .sum_stride = width};
-    const SlabPlace place = PlaceOf(geometry_, product, launch.first_row, 0, {&whole_row, 1}, 0);
-    StoreSums(isa, block, place, codes, target);
+    const SlabPlace place = PlaceOf(layout_, product, launch.first_row, 0, {&whole_row, 1}, 0);
+    StoreSums(isa, slab, place, codes, target);
   }
 }
 
-Counts DeviceLayer::Run(const Program& program, const KernelChoice& choice,
+Counts DeviceLayer::Run(const BuiltKernel& program, const KernelChoice& choice,
                         const Numerics& numerics, const LayerCodes& codes, const SumTarget& target,
                         Isa isa) const {
-  const std::shared_ptr<Stream> stream = device_.BorrowStream();
-  Owned<cl_kernel>& kernel = stream->kernels[&program];
+  const std::shared_ptr<Queues> queues = device_.BorrowQueues();
+  Owned<cl_kernel>& kernel = queues->kernels[&program];
   if (!kernel)
     kernel = Create("make a kernel", Cl().clCreateKernel, program.handle.get(), "RunLayer");
-  const auto [rows, lanes, table, addends] = UploadInputs(choice, codes, *stream);
+  const auto [rows, lanes, table, addends] = UploadInputs(choice, codes, *queues);
   SetArguments(kernel.get(), 0, rows, lanes, lane_offsets_.get(), lane_of_output_.get(),
                product_starts_.get(), table, addends);
-  SetArguments(kernel.get(), kRuleArgument, choice.rule, static_cast<cl_uint>(geometry_.length),
-               static_cast<cl_uint>(geometry_.outputs_per_row));
+  SetArguments(kernel.get(), kRuleArgument, choice.rule, static_cast<cl_uint>(layout_.length),
+               static_cast<cl_uint>(layout_.outputs_per_row));
 
   const std::vector<Launch> launches = PlanLaunches(program);
   KernelCounts counts{};
-  Start(program, kernel.get(), launches[0], stream->slots[0]);
+  Start(program, kernel.get(), launches[0], queues->slots[0]);
   for (size_t i = 0; i < launches.size(); ++i) {
     ThrowIfStopped();
     if (i + 1 < launches.size())
-      Start(program, kernel.get(), launches[i + 1], stream->slots[(i + 1) % 2]);
-    Stream::Slot& slot = stream->slots[i % 2];
+      Start(program, kernel.get(), launches[i + 1], queues->slots[(i + 1) % 2]);
+    Queues::Slot& slot = queues->slots[i % 2];
     Check(Cl().clFinish(slot.queue.get()), "run a kernel");
     for (size_t j = 0; j < slot.counts_on_host.size(); ++j)
       counts[j % kCounters] += slot.counts_on_host[j];
@@ -179,7 +179,7 @@ Counts DeviceLayer::Run(const Program& program, const KernelChoice& choice,
         ? Store(launches[i], slot.sums_on_host.As<int32_t>(), codes, target, isa)
         : Store(launches[i], slot.sums_on_host.As<float>(), codes, target, isa);
   }
-  return CountsOf(numerics, geometry_, counts);
+  return CountsOf(numerics, layout_, counts);
 }
 
 }  // namespace mgs::opencl

@@ -1,7 +1,7 @@
 // A layer's tables and weights on a device, and the launches that run it.
 #pragma once
 
-#include "backends/backend.h"
+#include "backends/products/multiplier.h"
 #include "backends/opencl/device_context.h"
 
 namespace mgs::opencl {
@@ -11,7 +11,7 @@ class DeviceLayer {
   DeviceLayer(const DeviceContext& device, const FixedLayer& fixed);
 
   // `program` was built for `choice`.
-  Counts Run(const Program& program, const KernelChoice& choice, const Numerics& numerics,
+  Counts Run(const BuiltKernel& program, const KernelChoice& choice, const Numerics& numerics,
              const LayerCodes& codes, const SumTarget& target, Isa isa) const;
 
  private:
@@ -23,17 +23,17 @@ class DeviceLayer {
     size_t rows;
   };
 
-  std::vector<Launch> PlanLaunches(const Program& program) const;
+  std::vector<Launch> PlanLaunches(const BuiltKernel& program) const;
   std::array<cl_mem, 4> UploadInputs(const KernelChoice& choice, const LayerCodes& codes,
-                                     Stream& stream) const;
-  void Start(const Program& program, cl_kernel kernel, const Launch& launch,
-             Stream::Slot& slot) const;
+                                     Queues& queues) const;
+  void Start(const BuiltKernel& program, cl_kernel kernel, const Launch& launch,
+             Queues::Slot& slot) const;
   template <typename Sum>
   void Store(const Launch& launch, Sum* sums, const LayerCodes& codes, const SumTarget& target,
              Isa isa) const;
 
   const DeviceContext& device_;
-  const LayerGeometry& geometry_;
+  const LayerLayout& layout_;
   std::array<size_t, 2> operand_bytes_{};
   std::array<const void*, 2> constant_codes_{};
   std::array<Owned<cl_mem>, 2> constants_;

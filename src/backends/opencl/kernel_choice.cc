@@ -80,7 +80,7 @@ KernelChoice ChooseKernel(const Numerics& numerics, const LayerCodes& codes) {
       .definitions = fmt::format("-DCODE={} -DCOUNTS={:d} -DHAS_ADDENDS={:d}",
                                  FamilyOf(numerics.format) == Family::kFloat ? "int" : "short",
                                  numerics.counts, codes.addends != nullptr),
-      .has_few_rows = codes.geometry->rows < kFewRows,
+      .has_few_rows = codes.layout->rows < kFewRows,
       .rule = {numerics.acc_bits, numerics.wide_bits, numerics.flush_every, codes.zero_points[0],
                codes.zero_points[1]}};
   if (const std::optional<BlockRule> rule = BlockRuleOf(numerics)) {
@@ -98,15 +98,15 @@ std::string WholeSource(std::string_view policy_source) {
                      KernelFile("layer.cl"));
 }
 
-Counts CountsOf(const Numerics& numerics, const LayerGeometry& geometry,
+Counts CountsOf(const Numerics& numerics, const LayerLayout& layout,
                 const KernelCounts& found) {
   const auto [first, second, third, wide_overflows, too_large] = found;
   const bool has_blocks = BlockRuleOf(numerics).has_value();
   if (too_large != 0 && has_blocks) Fail("a dot product's sum is too large for FP32");
   if (too_large != 0) FailOnWideSum();
-  Counts counts{.macs = geometry.macs(), .wide_overflows = wide_overflows};
+  Counts counts{.macs = layout.macs(), .wide_overflows = wide_overflows};
   if (numerics.flush_every != 0)
-    counts.flushes = geometry.outputs() * CeilDiv<size_t>(geometry.length, numerics.flush_every);
+    counts.flushes = layout.outputs() * CeilDiv<size_t>(layout.length, numerics.flush_every);
   if (has_blocks) {
     counts.truncated = first;
     counts.vanished = second;

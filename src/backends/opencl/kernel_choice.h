@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-#include "layers/codes.h"
+#include "backends/products/codes.h"
 
 namespace mgs::opencl {
 
@@ -42,6 +42,6 @@ KernelChoice ChooseKernel(const Numerics& numerics, const LayerCodes& codes);
 std::string WholeSource(std::string_view policy_source);
 
 // Fails if a sum was too large for its register.
-Counts CountsOf(const Numerics& numerics, const LayerGeometry& geometry, const KernelCounts& found);
+Counts CountsOf(const Numerics& numerics, const LayerLayout& layout, const KernelCounts& found);
 
 }  // namespace mgs::opencl

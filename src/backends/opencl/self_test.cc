@@ -5,7 +5,7 @@
 #include <cstring>
 #include <random>
 
-#include "backends/cpu.h"
+#include "backends/products/cpu_multiplier.h"
 #include "backends/opencl/device_layer.h"
 #include "numerics/settings.h"
 
@@ -34,18 +34,18 @@ const Code* RandomCodes(Format format, size_t count, std::mt19937& random, Buffe
 
 }  // namespace
 
-void SelfTest(const DeviceContext& device, const Program& program, const Numerics& numerics,
+void SelfTest(const DeviceContext& device, const BuiltKernel& program, const Numerics& numerics,
               const LayerCodes& like) {
   // More than one work group each way and more than two tiles, none of them whole.
   const auto rows = static_cast<int64_t>(program.rows + 1);
   const auto lanes = static_cast<int64_t>(program.lanes + 3);
   constexpr int64_t kLength = 75;
-  const LayerGeometry geometry = MatMulGeometry({rows, kLength}, {kLength, lanes});
+  const LayerLayout layout = LayerLayout(MatMulShape({rows, kLength}, {kLength, lanes}));
   const Format format = numerics.format;
   std::mt19937 random(1);  // NOLINT(cert-msc32-c,cert-msc51-cpp): every device gets the same test
   std::array<Buffer, 2> buffers;
   LayerCodes codes{
-      &geometry, {}, {CodeRange::Symmetric(8), CodeRange::Symmetric(8)}, like.zero_points};
+      &layout, {}, {CodeRange::Symmetric(8), CodeRange::Symmetric(8)}, like.zero_points};
   for (size_t side = 0; side < 2; ++side) {
     const size_t count = kLength * (side == 0 ? rows : lanes);
     if (FamilyOf(format) == Family::kFloat) {
@@ -54,19 +54,19 @@ void SelfTest(const DeviceContext& device, const Program& program, const Numeric
       codes.data[side] = RandomCodes<int16_t>(format, count, random, buffers[side]);
     }
   }
-  const std::vector<float> addends(geometry.outputs(), 0.3F);
+  const std::vector<float> addends(layout.outputs(), 0.3F);
   if (like.addends != nullptr) codes.addends = addends.data();
 
   // The kernel also serves other widths, and a wide register would never overflow here.
   Numerics narrow = numerics;
   if (HasNarrowRegister(numerics)) narrow.acc_bits = HasIntegerOperands(numerics) ? 13 : 5;
-  const FixedLayer fixed{&geometry, format};
+  const FixedLayer fixed{&layout, format};
   const DeviceLayer layer(device, fixed);
   LayerContext context(Isa::kReference, 1);
   for (const Numerics& each : {numerics, narrow}) {
-    std::vector<double> expected(geometry.outputs());
-    std::vector<double> found(geometry.outputs());
-    const Counts counts = CpuBackend().Prepare(fixed)->Run(each, codes, expected.data(), context);
+    std::vector<double> expected(layout.outputs());
+    std::vector<double> found(layout.outputs());
+    const Counts counts = CpuMultiplier().Prepare(fixed)->Run(each, codes, expected.data(), context);
     const auto run = [&] {
       return layer.Run(program, ChooseKernel(each, codes), each, codes, found.data(), context.isa);
     };

@@ -3,12 +3,12 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <limits>
 #include <span>
 
 #include "kernels/isa.h"
 #include "numerics/formats.h"
 #include "numerics/quantize.h"
+#include "numerics/clamp.h"
 
 namespace mgs {
 
@@ -20,14 +20,6 @@ bool QuantizeValues(Isa isa, std::span<const float> values, float scale, CodeRan
 // The same for the codes of values / scale.
 bool EncodeFp8(Isa isa, const Fp8Format& format, std::span<const float> values, float scale,
                int16_t* codes);
-
-// A fused Relu or Clip.
-struct Clamp {
-  float min = -std::numeric_limits<float>::infinity();
-  float max = std::numeric_limits<float>::infinity();
-
-  bool operator==(const Clamp&) const = default;
-};
 
 // Consecutive live lanes, and where their outputs go.
 struct LaneRun {

@@ -44,14 +44,14 @@ OptionalRule AdaRule(const Numerics& numerics) {
 
 OptionalRule H100Rule(const Numerics& numerics) {
   if (IsHalf(numerics.format)) return BlockRule{16, 25, 23, -133};
-  if (numerics.format == Format::kTf32)
-    return BlockRule{8, 25, 23, -133, "has been checked against a GPU only for 4 products"};
-  if (!IsFp8(numerics.format)) return {};
-  return BlockRule{32, 13, 13, -133,
-                   "has been checked against a GPU only for one block that starts at zero"};
+  if (numerics.format == Format::kTf32) return BlockRule{8, 25, 23, -133};
+  if (IsFp8(numerics.format)) return BlockRule{32, 13, 13, -133};
+  return {};
 }
 
 OptionalRule B200Rule(const Numerics& numerics) {
+  if (numerics.format == Format::kTf32)
+    return BlockRule{8, 25, 23, -133, "has been checked against a GPU only for 4 products"};
   if (!IsFp8(numerics.format) && !IsMxFloat(numerics.format)) return H100Rule(numerics);
   return BlockRule{
       32, 25, 23, -133, "has not been checked against a GPU; it follows MMA-Sim's model", true};

@@ -5,7 +5,7 @@
 #include <cmath>
 #include <random>
 
-#include "backends/backend.h"
+#include "backends/host/host_backend.h"
 #include "numerics/settings.h"
 
 namespace mgs {
@@ -31,7 +31,7 @@ constexpr std::array kShapes = {
     LayerShape{"ViT-Base projection", 768, 768, 197, 0, false, false},
 };
 
-LayerGeometry GeometryOf(const LayerShape& shape) {
+LayerLayout GeometryOf(const LayerShape& shape) {
   if (shape.kernel == 0)
     return MatMulGeometry({shape.size, shape.inputs}, {shape.inputs, shape.outputs});
   Node node;
@@ -62,32 +62,32 @@ void Measure(benchmark::State& state, LayerShape shape, const Numerics& numerics
   constexpr int64_t kReferenceChannels = 4;  // its rate is the same for any number
   if (isa == Isa::kReference) shape.outputs = kReferenceChannels;
   if (shape.is_depthwise) shape.inputs = shape.outputs;
-  const LayerGeometry geometry = GeometryOf(shape);
+  const LayerLayout layout = GeometryOf(shape);
   const CodeRange x_range = shape.follows_relu ? CodeRange::Unsigned(8) : CodeRange::Symmetric(8);
-  const Buffer w = Operand(numerics, shape.outputs * geometry.length, CodeRange::Symmetric(8), 16);
+  const Buffer w = Operand(numerics, shape.outputs * layout.length, CodeRange::Symmetric(8), 16);
   const Buffer x = Operand(
       numerics, shape.inputs * shape.size * (shape.kernel == 0 ? 1 : shape.size), x_range, 28);
   LayerContext context(isa, 1);
   const size_t weight_side = shape.kernel == 0 ? 1 : 0;
-  FixedLayer fixed{&geometry, numerics.format};
+  FixedLayer fixed{&layout, numerics.format};
   fixed.constants[weight_side] = w.As<int16_t>();
-  const auto layer = device.backend->Prepare(fixed);
-  LayerCodes codes{&geometry, fixed.constants, {x_range, x_range}};
+  const auto layer = device.multiplier->Prepare(fixed);
+  LayerCodes codes{&layout, fixed.constants, {x_range, x_range}};
   codes.ranges[weight_side] = CodeRange::Symmetric(8);
-  const OutputStage stage{std::vector<float>(geometry.channels, 1),
-                          std::vector<float>(geometry.channels)};
-  std::vector<float> output(geometry.outputs());
+  const OutputStage stage{std::vector<float>(layout.channels, 1),
+                          std::vector<float>(layout.channels)};
+  std::vector<float> output(layout.outputs());
   const auto run = [&] {
-    codes.data[1 - weight_side] = geometry.ArrangeLanes(x.As<int16_t>(), {}, context.planes);
+    codes.data[1 - weight_side] = layout.ArrangeLanes(x.As<int16_t>(), {}, context.planes);
     benchmark::DoNotOptimize(
         layer->Run(numerics, codes, ScaledSums{&stage, output.data()}, context));
   };
   run();  // whatever a layer makes on first use
   while (state.KeepRunning()) run();
-  state.SetItemsProcessed(state.iterations() * static_cast<int64_t>(geometry.macs()));
-  state.counters["rows"] = static_cast<double>(geometry.rows);
-  state.counters["k"] = static_cast<double>(geometry.length);
-  state.counters["lanes"] = static_cast<double>(geometry.outputs_per_row);
+  state.SetItemsProcessed(state.iterations() * static_cast<int64_t>(layout.macs()));
+  state.counters["rows"] = static_cast<double>(layout.rows);
+  state.counters["k"] = static_cast<double>(layout.length);
+  state.counters["lanes"] = static_cast<double>(layout.outputs_per_row);
 }
 
 void AddBenchmarks(const Numerics& numerics, const Device& device) {

@@ -1,0 +1,90 @@
+#include "backends/host/float_encoder.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "kernels/blocks/float_encode.h"
+#include "kernels/fp32/reductions.h"
+#include "util/fail.h"
+
+namespace mgs {
+
+FloatEncoder::FloatEncoder(Format format, const LayerLayout& layout)
+    : format_(format),
+      type_(FloatTypeOf(format)),
+      plain_(layout),
+      lanes_(layout.bands.back().first_lane + layout.bands.back().lanes) {
+  if (!type_.has_groups() || !layout.planes) return;
+  LayerLayout& unfolded = unfolded_.emplace(layout);
+  unfolded.planes.reset();
+  // This refuses a layout that is too large.
+  Elements(Shape{std::ssize(layout.products), std::ssize(layout.lane_offsets),
+                 static_cast<int64_t>(lanes_)});
+  for (size_t k = 0; k < layout.length; ++k) unfolded.lane_offsets[k] = k * lanes_;
+  for (size_t index = 0; index < layout.products.size(); ++index)
+    unfolded.products[index].lanes = index * layout.length * lanes_;
+}
+
+float FloatEncoder::CheckedTensorScale(std::span<const float> values) const {
+  const float largest = LargestMagnitude(SimdTargets().front(), values);
+  if (!std::isfinite(largest)) Fail("an operand is NaN or infinite");
+  if (!type_.has_groups() && RoundToElement(type_, largest) > type_.max) {
+    Fail("an operand has the magnitude {}, but {} ends at {}", largest, NameOf(format_), type_.max);
+  }
+  return TensorScale(type_, largest);
+}
+
+FloatOperand FloatEncoder::Rows(Isa isa, std::span<const float> values, Buffer& buffer) const {
+  const float tensor_scale = CheckedTensorScale(values);
+  auto* codes = buffer.Reserve<FloatCode>(values.size());
+  if (!type_.has_groups()) {
+    EncodeFloats(isa, type_, values, nullptr, tensor_scale, codes);
+    return {codes, values.size()};
+  }
+  std::vector<float> largest(plain_.length);
+  for (size_t first = 0; first < values.size(); first += plain_.length) {
+    const std::span<const float> row = values.subspan(first, plain_.length);
+    for (size_t k = 0; k < row.size(); k += type_.group_size) {
+      const size_t count = std::min(type_.group_size, row.size() - k);
+      std::fill_n(&largest[k], count, LargestMagnitude(isa, row.subspan(k, count)));
+    }
+    EncodeFloats(isa, type_, row, largest.data(), tensor_scale, codes + first);
+  }
+  return {codes, values.size(), tensor_scale};
+}
+
+FloatOperand FloatEncoder::Lanes(Isa isa, std::span<const float> values, Buffer& buffer,
+                                 Buffer& planes) const {
+  const LayerLayout& coded = layout();
+  size_t count = 0;
+  for (const LayerLayout::Product& product : coded.products)
+    count = std::max(count, product.lanes + std::ranges::max(coded.lane_offsets) + lanes_);
+  if (!type_.has_groups())
+    return {plain_.ArrangeLanes<FloatCode>(Rows(isa, values, buffer).codes, {}, planes), count};
+
+  const float tensor_scale = CheckedTensorScale(values);
+  const float* arranged = plain_.ArrangeLanes<float>(values.data(), {}, planes);
+  auto* codes = buffer.Reserve<FloatCode>(count);
+  std::vector<float> largest(lanes_);
+  for (size_t index = 0; index < coded.products.size(); ++index) {
+    const auto lanes_at = [&](size_t k) {
+      return std::span(arranged + plain_.products[index].lanes + plain_.lane_offsets[k], lanes_);
+    };
+    for (size_t first = 0; first < coded.length; first += type_.group_size) {
+      const size_t end = std::min(first + type_.group_size, coded.length);
+      std::ranges::fill(largest, 0.0F);
+      for (size_t k = first; k < end; ++k) {
+        std::ranges::transform(lanes_at(k), largest, largest.begin(), [](float value, float top) {
+          return std::max(top, std::abs(value));
+        });
+      }
+      for (size_t k = first; k < end; ++k) {
+        EncodeFloats(isa, type_, lanes_at(k), largest.data(), tensor_scale,
+                     codes + coded.products[index].lanes + coded.lane_offsets[k]);
+      }
+    }
+  }
+  return {codes, count, tensor_scale};
+}
+
+}  // namespace mgs

@@ -1,0 +1,183 @@
+#include "backends/host/host_program.h"
+
+#include <deque>
+#include <utility>
+
+#include "backends/host/measure/calibration_statistics.h"
+#include "backends/host/measure/layer_error.h"
+#include "backends/host/measure/listings.h"
+#include "backends/host/measure/pair_counter.h"
+#include "backends/host/measure/register_survey.h"
+#include "backends/host/measure/token_scores.h"
+#include "kernels/fp32/elementwise.h"
+#include "layers/cpu/fp32_layer.h"
+#include "util/fail.h"
+
+namespace mgs {
+namespace {
+
+struct HostPairTotals : PairTotals {
+  PairCounts Take(size_t layer) override { return counters[layer].Finish(); }
+
+  std::deque<PairCounter> counters;
+};
+
+}  // namespace
+
+class HostProgram::Abreast : public Walk {
+ public:
+  Abreast(const HostProgram& program, std::span<const Feed> samples)
+      : program_(program),
+        crew_(program.backend().CrewFor(program.network(), samples.size(), Speed::kFastest)) {
+    executors_.reserve(samples.size());
+    for (const Feed& feed : samples) executors_.emplace_back(program.network()).SetInputs(feed);
+  }
+
+  std::vector<LayerMeasured> Advance(const LayerWanted& wanted) override {
+    const Network& network = program_.network();
+    const std::vector<Network::Step>& steps = network.steps();
+    const size_t first = end_;
+    if (std::exchange(has_started_, true)) ++end_;
+    while (end_ < steps.size() && !steps[end_].layer) ++end_;
+    const std::optional<size_t> next = end_ < steps.size() ? steps[end_].layer : std::nullopt;
+
+    std::vector<LayerMeasured> measured(executors_.size());
+    const auto advance = [&](size_t sample, int worker) {
+      LayerContext& context = static_cast<HostWorkspace&>(*crew_.workspaces[worker]).context;
+      Executor& executor = executors_[sample];
+      executor.RunSteps(first, end_, context, [&](size_t index, const auto& operands, Tensor& to) {
+        measured[sample].differences = program_.RunFp32Layer(index, wanted, operands, context, to);
+      });
+      if (!next) return;
+      const Layer& layer = network.layers()[*next];
+      measured[sample].statistics = PrefixErrors(layer.node->Label(), [&] {
+        return StatisticsOf(network, layer, executor.OperandsOf(layer), wanted.statistics);
+      });
+    };
+    ParallelFor(executors_.size(), static_cast<int>(crew_.workspaces.size()), advance);
+    return measured;
+  }
+
+ private:
+  const HostProgram& program_;
+  const Crew crew_;
+  std::vector<Executor> executors_;
+  size_t end_ = 0;  // of the steps that have run
+  bool has_started_ = false;
+};
+
+HostProgram::HostProgram(std::shared_ptr<const Backend> backend, QuantizedNetwork quantized,
+                         const Multiplier& multiplier)
+    : Program(std::move(backend), std::move(quantized)),
+      multiplier_(multiplier),
+      slots_(network().layers().size()) {}
+
+const LoadedLayer& HostProgram::Loaded(size_t index) const {
+  Slot& slot = slots_[index];
+  std::call_once(slot.is_loaded, [&] {
+    slot.layer = std::make_unique<LoadedLayer>(network().layers()[index],
+                                               quantized().layers[index].get(), multiplier_);
+  });
+  return *slot.layer;
+}
+
+std::vector<std::vector<ChannelDifference>> HostProgram::RunFp32Layer(
+    size_t index, const LayerWanted& wanted, const OperandTensors& operands, LayerContext& context,
+    Tensor& output) const {
+  const LoadedLayer& loaded = Loaded(index);
+  const OutputStage& stage = loaded.stage();
+  std::vector<std::vector<ChannelDifference>> differences;
+  if (wanted.tried.empty()) {
+    RunInFp32(loaded.layout(), operands, stage, context, output);
+    return differences;
+  }
+  // Outputs are compared before a fused activation.
+  RunInFp32(loaded.layout(), operands, {stage.scale, stage.bias}, context, output);
+  for (const Program* other : wanted.tried) {
+    const LoadedLayer& tried = dynamic_cast<const HostProgram&>(*other).Loaded(index);
+    differences.push_back(DifferencesOf(tried, operands, output, context));
+  }
+  if (stage.clamp != Clamp()) {
+    ApplyUnary(context.isa, {Unary::kClamp, stage.clamp.min, stage.clamp.max}, output.floats(),
+               output.floats().data());
+  }
+  return differences;
+}
+
+Ran HostProgram::RunSample(HostWorkspace& workspace, const BatchItem& item,
+                           std::span<const LayerSetup> setups, const Wanted& wanted) const {
+  Ran ran{.counts = std::vector<Counts>(slots_.size()),
+          .step_times = std::vector<uint64_t>(wanted.step_times ? network().steps().size() : 0),
+          .layers = std::vector<LayerMeasured>(wanted.layers.size())};
+  LayerContext& context = workspace.context;
+  context.overflow_is_rare = wanted.counts_until_overflow;
+  bool is_counting = true;
+  const LayerWanted nothing;
+  LayerMeasured unused;
+
+  const auto run_layer = [&](size_t index, const OperandTensors& operands, Tensor& output) {
+    const LoadedLayer& loaded = Loaded(index);
+    const LayerWanted& asked = wanted.layers.empty() ? nothing : wanted.layers[index];
+    LayerMeasured& measured = wanted.layers.empty() ? unused : ran.layers[index];
+    measured.statistics = StatisticsOf(network(), loaded.layer(), operands, asked.statistics);
+    if (loaded.is_fp32()) {
+      measured.differences = RunFp32Layer(index, asked, operands, context, output);
+      ran.counts[index].macs = loaded.layout().macs();
+      return;
+    }
+
+    Numerics numerics = setups[index].numerics;
+    const LayerCodes codes = loaded.Encode(operands, context, asked.pairs);
+    if (asked.sum_bits || !asked.mgs_widths.empty()) {
+      measured.survey =
+          SurveyRegisters(codes, numerics.format, asked.mgs_widths, asked.sum_bits, context);
+    }
+    if (asked.pairs) dynamic_cast<HostPairTotals&>(*wanted.pair_totals).counters[index].Add(codes);
+    if (!asked.errors_under.empty() && item.number < wanted.error_limit)
+      measured.errors =
+          ErrorsOf(loaded, setups[index], operands, codes, asked.errors_under, context);
+    if (!asked.dots.empty()) measured.dots = ListDots(loaded, codes, asked.dots, item.number);
+    if (asked.tensors)
+      measured.tensors = ListTensors(loaded, numerics, codes, item.number, context);
+
+    numerics.counts = numerics.counts && is_counting;
+    ran.counts[index] = loaded.Multiply(numerics, loaded.stage(), codes, context, output);
+    if (wanted.counts_until_overflow && ran.counts[index].overflows != 0) is_counting = false;
+  };
+  Executor& executor = workspace.executor;
+  executor.SetInputs(*item.feed);
+  executor.RunSteps(0, network().steps().size(), context, run_layer, ran.step_times);
+
+  if (wanted.token_scores) {
+    ran.tokens = ScoreTokens(executor.output(), TokensOf(*item.feed), item.baseline,
+                             !AnyIsEmulated(setups), context.threads());
+  }
+  if (wanted.output || wanted.is_baseline) {
+    const std::span<const float> output = executor.output().floats();
+    ran.output.assign(output.begin(), output.end());
+  }
+  return ran;
+}
+
+std::vector<Ran> HostProgram::Run(Workspace& workspace, std::span<const BatchItem> batch,
+                                  std::span<const LayerSetup> setups, const Wanted& wanted) const {
+  std::vector<Ran> all;
+  for (const BatchItem& item : batch)
+    all.push_back(RunSample(dynamic_cast<HostWorkspace&>(workspace), item, setups, wanted));
+  return all;
+}
+
+std::unique_ptr<Walk> HostProgram::StartWalk(std::span<const Feed> samples) const {
+  return std::make_unique<Abreast>(*this, samples);
+}
+
+std::unique_ptr<PairTotals> HostProgram::NewPairTotals() const {
+  auto totals = std::make_unique<HostPairTotals>();
+  for (const Layer& layer : network().layers()) {
+    totals->counters.emplace_back(
+        layer, network().Operand(layer, layer.weight_side()).constant != nullptr);
+  }
+  return totals;
+}
+
+}  // namespace mgs

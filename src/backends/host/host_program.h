@@ -1,0 +1,52 @@
+#pragma once
+
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "backends/host/executor.h"
+#include "backends/host/loaded_layer.h"
+#include "program/program.h"
+
+namespace mgs {
+
+struct HostWorkspace : Workspace {
+  HostWorkspace(const Network& network, Isa isa, int threads)
+      : executor(network), context(isa, threads) {}
+
+  Executor executor;
+  LayerContext context;
+};
+
+class HostProgram : public Program {
+ public:
+  HostProgram(std::shared_ptr<const Backend> backend, QuantizedNetwork quantized,
+              const Multiplier& multiplier);
+
+  std::vector<Ran> Run(Workspace& workspace, std::span<const BatchItem> batch,
+                       std::span<const LayerSetup> setups, const Wanted& wanted) const override;
+  std::unique_ptr<Walk> StartWalk(std::span<const Feed> samples) const override;
+  std::unique_ptr<PairTotals> NewPairTotals() const override;
+
+ private:
+  class Abreast;
+  // Each is loaded when it first runs, since some programs only ever have one layer tried.
+  struct Slot {
+    std::once_flag is_loaded;
+    std::unique_ptr<const LoadedLayer> layer;
+  };
+
+  const LoadedLayer& Loaded(size_t index) const;
+  Ran RunSample(HostWorkspace& workspace, const BatchItem& item, std::span<const LayerSetup> setups,
+                const Wanted& wanted) const;
+  // Returns the differences of the programs that are tried.
+  std::vector<std::vector<ChannelDifference>> RunFp32Layer(size_t index, const LayerWanted& wanted,
+                                                           const OperandTensors& operands,
+                                                           LayerContext& context,
+                                                           Tensor& output) const;
+
+  const Multiplier& multiplier_;
+  mutable std::vector<Slot> slots_;
+};
+
+}  // namespace mgs

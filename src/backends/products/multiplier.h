@@ -1,0 +1,64 @@
+// The innermost part of a back end that keeps its tensors on the host.
+//
+// A *multiplier* takes one layer of one sample from its codes to its sums and counts. It prepares
+// each layer once, which is the time to upload or repack the weights, and then runs it for any
+// number of samples and accumulators.
+#pragma once
+
+#include <array>
+#include <memory>
+#include <variant>
+
+#include "backends/products/codes.h"
+
+namespace mgs {
+
+// What stays the same from one sample to the next. All that it points to outlives the layer.
+struct FixedLayer {
+  const LayerLayout* layout;
+  Format format;
+  // The codes of the row and the lane operand where they are constant and short, and else null.
+  std::array<const int16_t*, 2> constants{};
+  std::array<const FloatCode*, 2> float_constants{};
+};
+
+// Sums that are scaled into a layer's output tensor.
+struct ScaledSums {
+  const OutputStage* stage;
+  float* output;
+};
+
+// Or the sums as they are, in the same layout.
+using SumTarget = std::variant<ScaledSums, int64_t*, double*>;
+
+template <typename AnySlab>
+void StoreSums(Isa isa, const AnySlab& slab, const SlabPlace& place, const LayerCodes& codes,
+               const SumTarget& target) {
+  const auto store = [&]<typename Target>(const Target& to) {
+    if constexpr (std::is_pointer_v<Target>) {
+      place.CopySums(slab, to);
+    } else {
+      place.Finish(isa, slab, *to.stage, to.output, codes.token_scales);
+    }
+  };
+  std::visit(store, target);
+}
+
+// Threads share it, each with a context of its own.
+class PreparedLayer {
+ public:
+  virtual ~PreparedLayer() = default;
+
+  // `numerics` are resolved, and have the layer's format.
+  virtual Counts Run(const Numerics& numerics, const LayerCodes& codes, const SumTarget& target,
+                     LayerContext& context) const = 0;
+};
+
+class Multiplier {
+ public:
+  virtual ~Multiplier() = default;
+
+  virtual std::unique_ptr<const PreparedLayer> Prepare(const FixedLayer& layer) const = 0;
+};
+
+}  // namespace mgs

@@ -1,0 +1,60 @@
+#include "program/emulation.h"
+
+#include <algorithm>
+#include <mutex>
+
+#include "numerics/settings.h"
+#include "util/fail.h"
+
+namespace mgs {
+
+Emulation::Emulation(std::shared_ptr<const Program> program, std::vector<LayerSetup> setups)
+    : program_(std::move(program)), setups_(std::move(setups)) {
+  for (size_t index = 0; index < setups_.size(); ++index) {
+    if (!HasIntegerOperands(setups_[index].numerics)) continue;
+    const std::array<QuantizedOperand, 2>& operands = layer(index)->operands;
+    PrefixErrors(program_->network().layers()[index].node->Label(), [&] {
+      CheckProductsFit(setups_[index].numerics, operands[0].Multiplied(), operands[1].Multiplied());
+    });
+  }
+}
+
+int Emulation::ProvenBits() const {
+  int bits = 0;
+  for (size_t index = 0; index < setups_.size(); ++index) {
+    if (setups_[index].emulated)
+      bits = std::max(bits, mgs::ProvenBits(program_->network().layers()[index], *layer(index)));
+  }
+  return bits;
+}
+
+std::vector<Ran> Emulation::RunAll(std::span<const Feed> samples, const Wanted& wanted,
+                                   Speed speed) const {
+  std::vector<Ran> all(samples.size());
+  ForEachBatch(*program_, all.size(), speed, [&](size_t first, size_t end, Workspace& workspace) {
+    std::ranges::move(Run(workspace, BatchOf(samples, first, end), wanted), &all[first]);
+  });
+  return all;
+}
+
+Emulation::Outputs Emulation::RunValues(std::span<const float> values) const {
+  const Network& network = program_->network();
+  const std::vector<std::span<const float>> samples = SplitSamples(network, values);
+  const size_t size = Elements(network.output().shape);
+  Outputs outputs{std::vector<float>(samples.size() * size), std::vector<Counts>(setups_.size())};
+  std::mutex mutex;  // guards the counts
+  const auto run = [&](size_t first, size_t end, Workspace& workspace) {
+    std::vector<Feed> feeds;
+    for (size_t i = first; i < end; ++i) feeds.push_back(FeedOf(network, samples[i]));
+    for (const Ran& ran : Run(workspace, BatchOf(feeds, 0, feeds.size()), {.output = true})) {
+      std::ranges::copy(ran.output, outputs.values.data() + size * first++);
+      const std::lock_guard lock(mutex);
+      for (size_t index = 0; index < ran.counts.size(); ++index)
+        outputs.counts[index] += ran.counts[index];
+    }
+  };
+  ForEachBatch(*program_, samples.size(), Speed::kAsAsked, run);
+  return outputs;
+}
+
+}  // namespace mgs

@@ -1,0 +1,126 @@
+// The contract between studies and back ends.
+//
+// A *back end* is a device with the code to drive it. It loads a QuantizedNetwork as a *program*,
+// which runs a *batch* of samples under any accumulators, and measures what it was asked to. Each
+// sample runs as it would alone, so no result depends on the batch, or on the back end.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "network/feed.h"
+#include "program/measurements.h"
+#include "program/quantized_network.h"
+
+namespace mgs {
+
+// Adds up the operand pairs of all the samples that it is given to, which is far cheaper than
+// counting each sample's apart. Threads may share it.
+class PairTotals {
+ public:
+  virtual ~PairTotals() = default;
+  virtual PairCounts Take(size_t layer) = 0;
+};
+
+// What a run gives besides its counts.
+struct Wanted {
+  bool output = false;
+  bool token_scores = false;
+  bool is_baseline = false;  // whether later runs will be compared with this one
+  bool step_times = false;
+  // For a caller that asks only where a sample first overflows. Later layers may count nothing.
+  bool counts_until_overflow = false;
+
+  std::vector<LayerWanted> layers;  // none, or one for each
+  size_t error_limit = SIZE_MAX;    // only samples with a lower number get the layers' errors
+  PairTotals* pair_totals = nullptr;
+};
+
+// The results of one sample.
+struct Ran {
+  std::vector<float> output;
+  std::vector<TokenScore> tokens;
+  std::vector<Counts> counts;         // of each layer
+  std::vector<uint64_t> step_times;   // in nanoseconds
+  std::vector<LayerMeasured> layers;  // as many as were wanted
+};
+
+struct BatchItem {
+  const Feed* feed;
+  size_t number = 0;              // such as its position in the data set
+  const Ran* baseline = nullptr;  // for its token scores; without one, it is its own
+};
+
+// The memory in which one thread runs its batches. It serves every program of one network.
+class Workspace {
+ public:
+  virtual ~Workspace() = default;
+};
+
+// Takes samples through a network abreast, so that what all of them show at one layer can decide
+// what is asked next. It holds the tensors of them all.
+class Walk {
+ public:
+  virtual ~Walk() = default;
+  // Runs the layer at which the samples stand, if any, and goes on to the next. `statistics` are of
+  // the layer at which it stops, and all else is of the one that it runs.
+  virtual std::vector<LayerMeasured> Advance(const LayerWanted& wanted) = 0;
+};
+
+class Backend;
+
+// Running does not change a program, so threads share it.
+class Program {
+ public:
+  Program(std::shared_ptr<const Backend> backend, QuantizedNetwork quantized)
+      : backend_(std::move(backend)), quantized_(std::move(quantized)) {}
+  virtual ~Program() = default;
+
+  const Backend& backend() const { return *backend_; }
+  const QuantizedNetwork& quantized() const { return quantized_; }
+  const Network& network() const { return *quantized_.network; }
+
+  // `setups` give each quantized layer its accumulator. It fails if any sample does.
+  virtual std::vector<Ran> Run(Workspace& workspace, std::span<const BatchItem> batch,
+                               std::span<const LayerSetup> setups, const Wanted& wanted) const = 0;
+  // In FP32. The program outlives the walk.
+  virtual std::unique_ptr<Walk> StartWalk(std::span<const Feed> samples) const = 0;
+  virtual std::unique_ptr<PairTotals> NewPairTotals() const = 0;
+
+ private:
+  const std::shared_ptr<const Backend> backend_;
+  const QuantizedNetwork quantized_;
+};
+
+// What keeps a back end busy: a thread for each workspace, which takes `batch` samples at a time.
+struct Crew {
+  size_t batch = 1;
+  std::vector<std::unique_ptr<Workspace>> workspaces;
+};
+
+// All instruction sets give the same bits, so a job's preparations take the fastest, even under
+// --isa reference.
+enum class Speed { kAsAsked, kFastest };
+
+class Backend : public std::enable_shared_from_this<Backend> {
+ public:
+  virtual ~Backend() = default;
+
+  // With the instruction set, the threads and the device that it really uses.
+  virtual Execution execution() const = 0;
+  int threads() const { return execution().threads; }
+
+  virtual std::shared_ptr<const Program> Load(QuantizedNetwork quantized) const = 0;
+  virtual Crew CrewFor(const Network& network, size_t samples, Speed speed) const = 0;
+};
+
+// Shares `count` samples that are in memory among a crew, and calls work(first, end, workspace) for
+// each batch of them, on any thread.
+void ForEachBatch(const Program& program, size_t count, Speed speed,
+                  const std::function<void(size_t first, size_t end, Workspace&)>& work);
+// The samples from `first` to `end`, numbered by their places.
+std::vector<BatchItem> BatchOf(std::span<const Feed> samples, size_t first, size_t end);
+
+}  // namespace mgs

@@ -1,0 +1,19 @@
+#pragma once
+
+#include <vector>
+
+#include "program/emulation.h"
+#include "quantize/calibration.h"
+
+namespace mgs {
+
+// `calibration` has the spec's method, and may be null unless its layers need one. The back end
+// measures the rounding errors that it does not know yet.
+QuantizedNetwork QuantizeNetwork(const Network& network, const QuantizationSpec& spec,
+                                 const CalibrationData* calibration, const Backend& backend);
+
+// Quantizes and loads, for a caller that has only one set of numerics.
+Emulation Emulate(const Network& network, const Numerics& numerics,
+                  const CalibrationData* calibration, const Backend& backend);
+
+}  // namespace mgs

@@ -1,0 +1,167 @@
+#include "settings/layer_rules.h"
+
+#include <fnmatch.h>
+
+#include "numerics/settings.h"
+#include "util/fail.h"
+#include "util/json_input.h"
+#include "util/text.h"
+
+namespace mgs {
+namespace {
+
+using nlohmann::json;
+
+// Takes `key` out of `object`, so that what is left at the end is unknown.
+template <typename T>
+void Take(json& object, const char* key, std::optional<T>& field) {
+  if (!object.contains(key)) return;
+  const json value = object[key];
+  object.erase(key);
+  if constexpr (std::is_same_v<T, int>) {
+    const std::optional<int64_t> number = ParseInteger(value.dump());
+    if (!number || *number < 0 || *number > INT32_MAX)
+      Fail("{}: {} is not a count", key, value.dump());
+    field = static_cast<int>(*number);
+  } else if (!value.is_string()) {
+    Fail("{}: {} is not a text in quotes", key, value.dump());
+  } else if constexpr (std::is_enum_v<T>) {
+    field = ParseName<T>(key, value.get<std::string>());
+  } else {
+    field = value.get<std::string>();
+  }
+}
+
+LayerRules::Rule ParseRule(json object) {
+  if (!object.is_object()) Fail("it is not an object");
+  LayerRules::Rule rule;
+  Take(object, "name", rule.name);
+  Take(object, "pattern", rule.pattern);
+  Take(object, "kind", rule.kind);
+  for (const NumericsField& field : NumericsFields()) {
+    const std::string key(field.name);
+    std::optional<std::string> choice;
+    std::optional<int> value;
+    field.is_choice() ? Take(object, key.c_str(), choice) : Take(object, key.c_str(), value);
+    if (choice) value = field.ParseChoice(key, *choice);
+    if (value) rule.values.emplace_back(&field, *value);
+  }
+  if (!object.empty()) Fail("'{}' is not a known key", object.begin().key());
+  if (!rule.name && !rule.pattern && !rule.kind) Fail("it has no name, pattern or kind");
+  return rule;
+}
+
+bool Matches(const LayerRules::Rule& rule, const Layer& layer, bool is_head) {
+  return (!rule.name || *rule.name == layer.node->name) &&
+         (!rule.kind || *rule.kind == layer.kind || (*rule.kind == LayerKind::kHead && is_head)) &&
+         (!rule.pattern || MatchesPattern(*rule.pattern, layer.node->name));
+}
+
+void Apply(const LayerRules::Rule& rule, Numerics& numerics) {
+  const auto set_values = [&](Numerics& target) {
+    for (const auto& [field, value] : rule.values) field->access.set(target, value);
+  };
+  Numerics changed = numerics;
+  set_values(changed);
+  // A width or a flush period that was meant for another format or policy does not carry over.
+  const bool new_format = changed.format != numerics.format;
+  const bool new_policy = new_format || changed.acc != numerics.acc;
+  const bool involves_floats = FamilyOf(changed.format) == Family::kFloat || BlockRuleOf(numerics);
+  for (const NumericsField& field : NumericsFields()) {
+    if ((field.tied_to == NumericsField::TiedTo::kFormat && new_format) ||
+        (field.tied_to == NumericsField::TiedTo::kPolicy && new_policy)) {
+      field.access.set(numerics, field.default_value());
+    }
+  }
+  // Nor does a policy that the new format lacks, if the newer float formats or blocks are involved.
+  if (new_format && involves_floats && !HasPolicy(changed.format, numerics.acc))
+    numerics.acc = DefaultPolicy(changed.format);
+  set_values(numerics);
+}
+
+// A fault in a file is bad input, not bad usage.
+template <typename Work>
+auto InFile(std::string_view place, Work work) {
+  try {
+    return work();
+  } catch (const Error& error) {
+    Fail("{}: {}", place, error.what());
+  }
+}
+
+}  // namespace
+
+bool MatchesPattern(const std::string& pattern, const std::string& name) {
+  return fnmatch(pattern.c_str(), name.c_str(), 0) == 0;
+}
+
+std::vector<size_t> LayersNamed(const Network& network, const std::string& name) {
+  std::vector<size_t> named;
+  std::vector<size_t> matching;
+  for (size_t index = 0; index < network.layers().size(); ++index) {
+    const std::string& own = network.layers()[index].node->name;
+    if (own == name) named.push_back(index);
+    if (MatchesPattern(name, own)) matching.push_back(index);
+  }
+  if (named.empty() && matching.empty())
+    Fail("--layer '{}': it matches no layer; `mgs-infer inspect` lists them", name);
+  return named.empty() ? matching : named;
+}
+
+LayerRules LayerRules::Load(const Config& config) {
+  if (config.path.empty() && config.json.empty()) return {};
+  if (!config.path.empty() && !config.json.empty()) {
+    FailUsage("--config: give its path or its text, not both");
+  }
+  const std::string source = config.path.empty() ? "<config>" : config.path;
+  LayerRules rules = InFile(
+      source, [&] { return Parse(config.path.empty() ? config.json : ReadTextFile(config.path)); });
+  rules.source_ = source;
+  return rules;
+}
+
+LayerRules LayerRules::Parse(std::string_view text) {
+  json document = ParseJson(text);
+  LayerRules config;
+  config.text_ = document.dump();
+  std::optional<int> version;
+  Take(document, "version", version);
+  if (!version) Fail("it does not start as a config does: {{\"version\": 1, \"layers\": [");
+  if (version != kConfigVersion) Fail("it has version {}; this release reads 1", *version);
+  const json rules = document["layers"];
+  document.erase("layers");
+  if (!document.empty()) Fail("'{}' is not a known key", document.begin().key());
+  if (!rules.is_array()) Fail("it has no list of \"layers\"");
+  for (const json& rule : rules) {
+    config.rules_.push_back(
+        InFile(fmt::format("rule {}", config.rules_.size() + 1), [&] { return ParseRule(rule); }));
+  }
+  return config;
+}
+
+std::vector<LayerSetup> LayerRules::SetUp(const Network& network, const Numerics& base) const {
+  std::vector<bool> used(rules_.size());
+  std::vector<LayerSetup> setups;
+  for (const Layer& layer : network.layers()) {
+    Numerics numerics = base;
+    for (size_t i = 0; i < rules_.size(); ++i) {
+      if (!Matches(rules_[i], layer, &layer == network.head())) continue;
+      Apply(rules_[i], numerics);
+      used[i] = true;
+    }
+    if (numerics != base) {
+      InFile(fmt::format("{}: for {}", source_, layer.node->Label()),
+             [&] { return Resolve(numerics); });
+    }
+    setups.push_back(SetUpLayer(network, layer, numerics));
+  }
+  for (size_t i = 0; i < rules_.size(); ++i) {
+    if (used[i]) continue;
+    const Rule& rule = rules_[i];
+    Fail("{}: rule {} ('{}') matches no layer; `mgs-infer inspect` lists them", source_, i + 1,
+         rule.name.value_or(rule.pattern.value_or(rule.kind ? NameOf(*rule.kind) : "")));
+  }
+  return setups;
+}
+
+}  // namespace mgs

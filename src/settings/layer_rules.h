@@ -1,0 +1,50 @@
+// A config's rules, which give single layers their own numerics. docs/reference/config.md has the
+// format.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "network/layer_setup.h"
+#include "mgs/options.h"
+#include "numerics/fields.h"
+
+namespace mgs {
+
+inline constexpr int kConfigVersion = 1;
+
+// A shell pattern for the whole name.
+bool MatchesPattern(const std::string& pattern, const std::string& name);
+// For a value of --layer: those with that name, or else that match it as a pattern. Fails if there
+// are none.
+std::vector<size_t> LayersNamed(const Network& network, const std::string& name);
+
+class LayerRules {
+ public:
+  // With no rules.
+  LayerRules() = default;
+  // An empty config gives none either.
+  static LayerRules Load(const Config& config);
+  static LayerRules Parse(std::string_view text);
+
+  // Lays the rules, in order, over `base`. Fails if a rule matches no layer.
+  std::vector<LayerSetup> SetUp(const Network& network, const Numerics& base) const;
+  // The rules as JSON on one line, or "null" if there is no config.
+  const std::string& text() const { return text_; }
+
+  struct Rule {
+    std::optional<std::string> name;
+    std::optional<std::string> pattern;
+    std::optional<LayerKind> kind;
+    std::vector<std::pair<const NumericsField*, int>> values;
+  };
+
+ private:
+  std::string source_;  // for messages
+  std::string text_ = "null";
+  std::vector<Rule> rules_;
+};
+
+}  // namespace mgs

@@ -1,0 +1,86 @@
+#include "study/journals/journal_file.h"
+
+#include "util/digest.h"
+#include "util/fail.h"
+#include "util/json_input.h"
+#include "util/output_file.h"
+#include "util/text.h"
+
+namespace mgs {
+
+nlohmann::json JournalKind::NewDocument(const JobIdentity& identity) const {
+  nlohmann::json document = {{"kind", fmt::format("mgs-infer {} journal", command)},
+                             {"version", version},
+                             {"identity", nlohmann::json::object()}};
+  for (const auto& [part, digest] : identity) document["identity"][part] = digest;
+  return document;
+}
+
+nlohmann::json JournalKind::Parse(const std::string& text) const {
+  nlohmann::json document = PrefixErrors(fmt::format("it is not {}, or is damaged", journal),
+                                         [&] { return ParseJson(text); });
+  if (!document.is_object() || document.value("kind", nlohmann::json()) != NewDocument({})["kind"])
+    Fail("it is not {}", journal);
+  if (document.at("version") != version)
+    Fail("it has version {}; this release reads {}", document.at("version").dump(), version);
+  return document;
+}
+
+void JournalKind::CheckIdentity(const nlohmann::json& document, const JobIdentity& parts,
+                                bool is_whole) const {
+  const nlohmann::json& identity = document.at("identity");
+  for (const auto& [part, digest] : parts) {
+    if (identity.value(part, nlohmann::json()) != digest)
+      Fail("it is from a {} with another {}", job, part);
+  }
+  if (is_whole && identity.size() != parts.size())
+    Fail("it is from a {} with another setting", job);
+}
+
+void CheckChecksum(const nlohmann::json& document, const std::string& checksum) {
+  if (document.at("checksum") != checksum) Fail("it is damaged: its checksum is wrong");
+}
+
+JournalFile::JournalFile(const JournalKind& kind, std::string path, const JobIdentity& identity)
+    : kind_(kind), path_(std::move(path)), is_temporary_(path_.empty()) {
+  Digest name;
+  for (const auto& [part, digest] : identity) name.Add(digest);
+  if (is_temporary_) path_ = fmt::format("mgs-{}-{}.journal", kind.command, name.Hex());
+}
+
+void JournalFile::Read(const std::function<void(const std::string&)>& parse) const {
+  const auto refuse = [&](const char* cause) {
+    Fail("{}: {}; delete it, or name another --journal", path_, cause);
+  };
+  std::error_code ignored;
+  try {
+    if (std::filesystem::exists(path_, ignored) && InputFile(path_).size() != 0)
+      parse(ReadTextFile(path_));
+  } catch (const Error& error) {
+    refuse(error.what());
+  } catch (const nlohmann::json::exception&) {
+    refuse("it is damaged: a field is missing or has the wrong type");
+  }
+}
+
+void JournalFile::Start(const Text& text, const Warn& warn) {
+  is_started_ = true;
+  try {
+    Save(text, true);
+  } catch (const Error& error) {
+    if (!is_temporary_) throw;
+    is_started_ = false;
+    warn(fmt::format("{}; so this {} cannot resume, unless --journal names another place",
+                     error.what(), kind_.job));
+  }
+}
+
+void JournalFile::Save(const Text& text, bool is_urgent) {
+  if (!is_started_ || (!is_urgent && since_save_.Seconds() < kind_.seconds_between_saves)) return;
+  OutputFile file(path_);
+  file.Write(text());
+  file.Commit();
+  since_save_ = {};
+}
+
+}  // namespace mgs

@@ -1,0 +1,117 @@
+#include "study/probes/error_sources.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "numerics/settings.h"
+
+namespace mgs {
+namespace {
+
+constexpr size_t kMostSuspects = 3;
+constexpr double kLeastError = 0.01;  // of the signal
+constexpr double kTimesTheMedian = 5;
+constexpr size_t kTriedImages = 8;
+
+// The worst first.
+std::vector<size_t> Suspects(const Emulation& emulation) {
+  const auto error = [&](size_t layer) { return emulation.layer(layer)->relative_error; };
+  std::vector<size_t> layers;
+  for (size_t layer = 0; layer < emulation.setups().size(); ++layer) {
+    const QuantizedLayer* quantized = emulation.layer(layer);
+    if (quantized != nullptr && !quantized->bias_errors.empty()) layers.push_back(layer);
+  }
+  if (layers.empty()) return {};
+  std::ranges::stable_sort(layers, std::greater(), error);
+  const double least = std::max(kLeastError, kTimesTheMedian * error(layers[layers.size() / 2]));
+  std::erase_if(layers, [&](size_t layer) { return !(error(layer) > least); });
+  layers.resize(std::min(layers.size(), kMostSuspects));
+  return layers;
+}
+
+class OutputErrors {
+ public:
+  OutputErrors(Workload& workload, const Emulation& emulation)
+      : workload_(workload),
+        samples_(workload.CalibrationSamples()),
+        count_(std::min(workload.task().SamplesWorth(kTriedImages), samples_.size())),
+        fp32_(OutputsUnder(
+            workload.Emulate(SetUpLayers(workload.network(), {.format = Format::kFp32})))),
+        whole_(SquaredErrors(emulation.Exact())) {}
+
+  size_t samples() const { return count_; }
+
+  // The share of the squared error that other setups remove, on the mean sample.
+  double RemovedBy(std::vector<LayerSetup> setups) const {
+    const std::vector<double> left =
+        SquaredErrors(workload_.Emulate(WithExactSums(std::move(setups))));
+    double removed = 0;
+    for (size_t sample = 0; sample < count_; ++sample)
+      removed += whole_[sample] > 0 ? 1 - left[sample] / whole_[sample] : 0;
+    return removed / static_cast<double>(count_);
+  }
+
+ private:
+  std::vector<double> SquaredErrors(const Emulation& emulation) const {
+    const std::vector<std::vector<float>> outputs = OutputsUnder(emulation);
+    std::vector<double> squares(count_);
+    for (size_t sample = 0; sample < count_; ++sample) {
+      for (size_t i = 0; i < outputs[sample].size(); ++i)
+        squares[sample] += std::pow(outputs[sample][i] - fp32_[sample][i], 2);
+    }
+    return squares;
+  }
+
+  std::vector<std::vector<float>> OutputsUnder(const Emulation& emulation) const {
+    std::vector<std::vector<float>> outputs(count_);
+    const auto run = [&](size_t first, size_t end, Workspace& workspace) {
+      std::vector<BatchItem> batch;
+      for (size_t i = first; i < end; ++i)
+        batch.push_back({&samples_[i * samples_.size() / count_]});
+      for (Ran& ran : emulation.Run(workspace, batch, {.output = true}))
+        outputs[first++] = std::move(ran.output);
+    };
+    ForEachBatch(emulation.program(), count_, Speed::kFastest, run);
+    return outputs;
+  }
+
+  Workload& workload_;
+  const std::vector<Feed>& samples_;
+  const size_t count_;
+  const std::vector<std::vector<float>> fp32_;
+  const std::vector<double> whole_;
+};
+
+}  // namespace
+
+void WarnOfErrorSources(Workload& workload, const Emulation& emulation) {
+  const std::vector<size_t> suspects = Suspects(emulation);
+  if (suspects.empty()) return;
+  const Network& network = workload.network();
+  std::vector<LayerSetup> in_fp32 = emulation.setups();
+  std::vector<LayerSetup> chosen = emulation.setups();
+  std::vector<std::string> names;
+  bool may_gain = false;
+  for (const size_t index : suspects) {
+    const Layer& layer = network.layers()[index];
+    names.push_back(fmt::format("'{}'", layer.node->name));
+    in_fp32[index] = SetUpLayer(network, layer, {.format = Format::kFp32});
+    Operands& operands = chosen[index].numerics.operands;
+    if (operands != Operands::kReal || !MayGainByStoring(layer, chosen[index])) continue;
+    operands = Operands::kAuto;
+    may_gain = true;
+  }
+  const OutputErrors errors(workload, emulation);
+  const double share = errors.RemovedBy(std::move(in_fp32));
+  if (!(share > 0.5)) return;
+  const double removed = may_gain ? errors.RemovedBy(std::move(chosen)) : 0;
+  workload.Warning(fmt::format(
+      "on {}, {:.0f}% of the outputs' squared error comes from rounding in {} of the {} layers: "
+      "{}. {}",
+      Counted(errors.samples(), fmt::format("calibration {}", workload.task().noun())), 100 * share,
+      suspects.size(), network.layers().size(), Listed(names),
+      removed > share / 2 ? "--operands auto removes most of that"
+                          : "With --config, those can have more bits or another format"));
+}
+
+}  // namespace mgs

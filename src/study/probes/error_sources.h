@@ -1,0 +1,15 @@
+// Tells the user when a few layers cause most of a network's quantization error.
+//
+// Bias correction measures each layer's own error anyway, and so names the *suspects* for free. But
+// an error in one layer may matter far more than in another, so they are then tried: a few
+// calibration samples run with the suspects as they are, in FP32, and with the remedy.
+#pragma once
+
+#include "study/workload/workload.h"
+
+namespace mgs {
+
+// All ranks call this together.
+void WarnOfErrorSources(Workload& workload, const Emulation& emulation);
+
+}  // namespace mgs

@@ -1,0 +1,45 @@
+// What `recommend` has measured.
+//
+// An *arithmetic* is all that decides a candidate's outputs: its quantization, and the way in which
+// its sums are cut, if they are. Candidates that differ only in their hardware share one.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "tasks/task.h"
+
+namespace mgs {
+
+struct Arithmetic {
+  // Journals store it.
+  std::string Key() const;
+
+  Numerics numerics;  // resolved
+  CalibrationMethod method = CalibrationMethod::kMax;
+};
+
+// Of one arithmetic on some samples. It adds up to the same in any order.
+struct Evidence {
+  // A sum of distances counts in these, so that it is whole.
+  static constexpr double kDistanceSteps = 1 << 24;
+
+  static Evidence FromWords(std::span<const uint64_t> words);
+  std::vector<uint64_t> Words() const;
+  Evidence& operator+=(const Evidence& other);
+
+  ImageCounts counts() const { return {samples, labelled, {}}; }
+  double mean_distance() const;
+
+  uint64_t samples = 0;
+  uint64_t labelled = 0;
+  uint64_t distance = 0;
+  uint64_t wrapped_sums = 0;
+  // The most that any final sum and any running sum needed; 0 where that was not surveyed.
+  uint64_t final_bits = 0;
+  uint64_t running_bits = 0;
+  Tally tally;
+  Tally fp32_tally;
+};
+
+}  // namespace mgs

@@ -1,0 +1,112 @@
+#include "study/recommend/quantizations.h"
+
+#include <algorithm>
+#include <set>
+
+#include "network/layer_setup.h"
+#include "numerics/settings.h"
+#include "study/sweep/sweep_grid.h"
+
+namespace mgs {
+namespace {
+
+// As it runs on this network, which may have formats and widths of its own.
+Arithmetic ExactArithmetic(const Network& network, Numerics asked, CalibrationMethod method) {
+  asked.acc_bits = 0;
+  const std::vector<LayerSetup> setups = SetUpLayers(network, asked);
+  const Numerics commonest = CommonestNumerics(setups);
+  if (!IsEmulated(commonest)) Fail("no layer can be emulated, so there is no unit to recommend");
+  for (size_t index = 0; index < setups.size(); ++index) {
+    const Numerics& own = setups[index].numerics;
+    if (!setups[index].emulated || own.format == commonest.format) continue;
+    Fail("{} is in {} and other layers are in {}, so no one unit can run them all",
+         network.layers()[index].node->Label(), NameOf(own.format), NameOf(commonest.format));
+  }
+  Numerics numerics = AsItRuns(network, asked, setups);
+  numerics.acc_bits = 0;
+  if (HasIntegerOperands(numerics)) numerics.acc = Accumulator::kWide;
+  const bool has_choice = NeedsCalibration(setups) && HasIntegerOperands(numerics);
+  return {Resolve(numerics), has_choice ? method : CalibrationMethod::kMax};
+}
+
+}  // namespace
+
+std::vector<Unit> AllowedUnits(const RecommendOptions& options, const EnergyTable& table) {
+  if (!(options.max_loss > 0 && options.max_loss <= 100))
+    FailUsage("--max-loss: {} is not above 0 and at most 100", options.max_loss);
+  for (const int bits : options.weight_bits) CheckRange("--weight-bits", bits, 2, kMostShortBits);
+  for (const int bits : options.act_bits) CheckRange("--act-bits", bits, 2, kMostShortBits);
+  for (const Accumulator policy : options.acc) {
+    if (std::ranges::count(AllUnits(), policy, &Unit::policy) == 0)
+      FailUsage("--acc: {} has no hardware unit", NameOf(policy));
+  }
+  for (const Format format : options.format) {
+    if (format != Format::kInt && FamilyOf(format) != Family::kFp8)
+      FailUsage("--format: {} has no hardware unit; only int, e4m3 and e5m2 do", NameOf(format));
+  }
+  for (const std::string& name : options.units) {
+    if (!table.Has(UnitNamed(name))) FailUsage("--unit: the energy table has no {}", name);
+  }
+  std::vector<Unit> units;
+  for (const Unit unit : AllUnits()) {
+    const bool is_named =
+        options.units.empty() || std::ranges::count(options.units, unit.Name()) != 0;
+    if (is_named && table.Has(unit) && std::ranges::count(options.acc, unit.policy()) != 0)
+      units.push_back(unit);
+  }
+  return units;
+}
+
+std::vector<Arithmetic> Quantizations(const Network& network, const RecommendOptions& options,
+                                      std::span<const Unit> units) {
+  // FP8 has no widths, and only those that the user chose are worth a complaint.
+  const bool has_integers = std::ranges::count(options.format, Format::kInt) != 0;
+  const auto widths = [&](std::vector<int> RecommendOptions::*list) {
+    const bool is_default = options.*list == RecommendOptions().*list;
+    return is_default && !has_integers ? std::vector{kMostShortBits} : options.*list;
+  };
+  // FP8 is scaled in one way for the units that round their products, and in another for the rest.
+  std::vector<Numerics> grid = PointsOf({.format = options.format,
+                                         .weight_bits = widths(&RecommendOptions::weight_bits),
+                                         .act_bits = widths(&RecommendOptions::act_bits),
+                                         .acc = {Accumulator::kMgs, Accumulator::kWide},
+                                         .weight_scale = options.weight_scale,
+                                         .operands = options.operands,
+                                         .act_scale = options.act_scale});
+  std::ranges::stable_sort(grid, std::greater(), [](const Numerics& numerics) {
+    return numerics.weight_bits + numerics.act_bits;
+  });
+  std::vector<Arithmetic> found;
+  std::set<std::string> seen;
+  for (const Numerics& asked : grid) {
+    for (const CalibrationMethod method : options.calib_method) {
+      const Arithmetic arithmetic = ExactArithmetic(network, asked, method);
+      const Numerics& numerics = arithmetic.numerics;
+      const auto runs_it = [&](Unit unit) {
+        return HasIntegerOperands(numerics) ? !unit.is_fp8() : Fits(unit, numerics);
+      };
+      std::string all_layers = NameOf(arithmetic.method);
+      for (const LayerSetup& setup : SetUpLayers(network, numerics))
+        all_layers += fmt::format(";{}", Describe(setup.numerics));
+      if (std::ranges::any_of(units, runs_it) && seen.insert(all_layers).second)
+        found.push_back(arithmetic);
+    }
+  }
+  if (found.empty())
+    FailUsage("--unit, --acc, --format: they leave no unit that can run this model");
+  return found;
+}
+
+Arithmetic ConventionalQuantization(const Network& network) {
+  return ExactArithmetic(network, {.acc = Accumulator::kWide}, CalibrationMethod::kMax);
+}
+
+bool IsNoWider(const Arithmetic& a, const Arithmetic& b) {
+  Arithmetic widened = a;
+  widened.numerics.weight_bits = b.numerics.weight_bits;
+  widened.numerics.act_bits = b.numerics.act_bits;
+  return widened.Key() == b.Key() && a.numerics.weight_bits <= b.numerics.weight_bits &&
+         a.numerics.act_bits <= b.numerics.act_bits;
+}
+
+}  // namespace mgs

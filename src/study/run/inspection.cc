@@ -1,0 +1,92 @@
+#include "study/run/inspection.h"
+
+#include "numerics/settings.h"
+#include "quantize/quantize_layer.h"
+#include "study/workload/unused_flags.h"
+#include "tasks/image_loader.h"
+
+namespace mgs {
+namespace {
+
+Inspection::Layer InspectLayer(const Network& network, size_t index, const LayerSetup& setup) {
+  const Layer& layer = network.layers()[index];
+  Inspection::Layer facts{
+      layer.node->name,         layer.node->source_op,
+      NameOf(layer.kind),       network.Operand(layer, layer.activation_side()).shape,
+      layer.shape.output_shape, layer.shape.length,
+      layer.shape.macs(),       setup.numerics,
+      setup.fp32_reason};
+  facts.input_is_float = network.arrives_quantized() && setup.needs_calibration;
+  if (!HasIntegerOperands(setup.numerics)) return facts;
+  // Without calibration, the widths must hold for either choice of operands.
+  SafeWidths widths;
+  for (const LayerSetup& way : WaysToQuantize(layer, setup))
+    widths.Include(SafeWidthsOf(layer, *QuantizeLayer(network, index, way, nullptr)));
+  facts.safe_bits = widths.proven;
+  if (!network.Operand(layer, layer.weight_side()).constant) return facts;
+  facts.a2q_bits = widths.a2q;
+  facts.a2q_plus_bits = widths.a2q_plus;
+  facts.zero_centred = widths.zero_centred;
+  return facts;
+}
+
+NetworkForm FormForImages(ModelSource& model, const Preprocess& preprocess,
+                          const Options& options) {
+  const Shape image_shape = OpenImageShape(model.DeclaredShape(), preprocess, [&] {
+    constexpr int64_t kUsualSide = 224;
+    options.monitor.on_warning(
+        fmt::format("the model leaves the image size open; this is for --crop {}", kUsualSide));
+    return ImageSize{kUsualSide, kUsualSide};
+  });
+  // Without a mean, nothing says that the inputs will be pixels.
+  return {image_shape, options.model_output,
+          !preprocess.mean.empty() && KeepsPixelsUnsigned(preprocess)};
+}
+
+NetworkForm FormForArrays(ModelSource& model, const SampleForm& samples, const Options& options) {
+  constexpr size_t kUsualLength = 128;
+  const bool is_language = samples.kind == SampleForm::Kind::kSequence;
+  const auto length = static_cast<int64_t>(
+      options.data.context.value_or(is_language ? samples.usual_context : kUsualLength));
+  NetworkForm form{.output = options.model_output};
+  bool is_open = is_language && samples.context == 0;
+  if (is_language) form.image_shape = {length};
+  for (const Value& input : is_language ? std::vector<Value>() : model.DeclaredInputs()) {
+    Shape& shape = form.named_shapes.emplace_back(input.shape);
+    if (!shape.empty() && shape[0] == kOpenSize) shape[0] = 1;
+    is_open = is_open || std::ranges::count(shape, kOpenSize) != 0;
+    std::ranges::replace(shape, kOpenSize, length);
+  }
+  if (is_open && !options.data.context)
+    options.monitor.on_warning(
+        fmt::format("the model leaves the length open; this is for --context {}", length));
+  return form;
+}
+
+}  // namespace
+
+Inspection InspectLayers(ModelSource& model, const Numerics& numerics, const LayerRules& rules,
+                         const Options& options) {
+  const SampleForm samples = PrefixErrors(model.name(), [&] { return model.Samples(); });
+  const bool takes_images = samples.kind == SampleForm::Kind::kImage;
+  const Preprocess preprocess = takes_images ? PreprocessFor(model, options.images) : Preprocess();
+  return PrefixErrors(model.name(), [&] {
+    Inspection inspection;
+    inspection.unsupported = model.Unsupported(options.model_output);
+    if (!inspection.unsupported.empty()) return inspection;
+    const auto network = model.NetworkFor(takes_images ? FormForImages(model, preprocess, options)
+                                                       : FormForArrays(model, samples, options));
+    inspection.takes_images = takes_images;
+    inspection.input_shape = network->input().shape;
+    inspection.output_shape = network->output().shape;
+    inspection.arrives_quantized = network->arrives_quantized();
+    const std::vector<LayerSetup> setups = rules.SetUp(*network, numerics);
+    WarnOfUnusedFlags({&numerics, 1}, setups, options);
+    for (size_t index = 0; index < setups.size(); ++index) {
+      inspection.layers.push_back(InspectLayer(*network, index, setups[index]));
+    }
+    return inspection;
+  });
+}
+
+}  // namespace mgs

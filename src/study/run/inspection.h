@@ -1,0 +1,13 @@
+#pragma once
+
+#include "mgs/results.h"
+#include "settings/layer_rules.h"
+#include "tasks/model_source.h"
+
+namespace mgs {
+
+// `images` matter only to a model that leaves the image size open.
+Inspection InspectLayers(ModelSource& model, const Numerics& numerics, const LayerRules& rules,
+                         const Options& options);
+
+}  // namespace mgs

@@ -1,0 +1,23 @@
+#include "study/workload/program_cache.h"
+
+#include <algorithm>
+
+namespace mgs {
+
+std::shared_ptr<const Program> ProgramCache::Find(const QuantizationSpec& spec, const Make& make) {
+  constexpr uint64_t kMostWeightBytes = 1 << 26;
+  std::shared_ptr<const Program> program;
+  if (const auto found = std::ranges::find(entries_, spec, &Entry::spec); found != entries_.end()) {
+    program = found->program.lock();
+    entries_.erase(found);
+  }
+  if (!program) program = make();
+  entries_.push_front({spec, program, program});
+
+  const size_t most_kept = kMostWeightBytes / (program->network().weight_bytes() + 1);
+  for (size_t i = most_kept; i < entries_.size(); ++i) entries_[i].kept = nullptr;
+  std::erase_if(entries_, [](const Entry& entry) { return entry.program.expired(); });
+  return program;
+}
+
+}  // namespace mgs
