@@ -113,6 +113,9 @@ HWY_INLINE uint64_t BitsOf(D d, hn::Mask<D> mask) {
       bits = 0;
   static_assert(hn::MaxLanes(D()) <= 32);
   std::memcpy(&bits, bytes, sizeof(bits));
+  // If GCC 12 widens an AVX-512 mask in the step that makes it, and keeps the result on the stack,
+  // it leaves the upper bits there unset. Passing through a register keeps the two steps apart.
+  if constexpr (HWY_TARGET == HWY_AVX3) asm("" : "+r"(bits));
   return bits;
 }
 
