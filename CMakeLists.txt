@@ -53,7 +53,7 @@ include(cmake/build_time.cmake)
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.cc)
 file(GLOB_RECURSE cold_sources src/api/*.cc src/passes/*.cc src/report/*.cc src/settings/*.cc
   src/calibrations/*.cc src/study/*.cc src/data/labels/*.cc src/data/images/processor_config.cc src/data/sources/tree_*.cc
-  src/graph/onnx_*.cc src/cost/energy_table.cc src/tasks/model_description.cc src/util/json_*.cc)
+  src/graph/onnx_*.cc src/cost/energy_table.cc src/tasks/model/model_description.cc src/util/json_*.cc)
 list(REMOVE_ITEM sources ${cold_sources})
 add_library(mgs_cold OBJECT ${cold_sources})
 add_library(mgs STATIC ${sources} $<TARGET_OBJECTS:mgs_cold>)

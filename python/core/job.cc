@@ -12,7 +12,7 @@
 #include "dot/matrix_product.h"
 #include "numerics/settings.h"
 #include "study/workload/unused_flags.h"
-#include "tasks/model_source.h"
+#include "tasks/model/model_source.h"
 #include "util/text.h"
 
 namespace mgs::python {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "calibrations/calibration_state.h"
-#include "tasks/model_source.h"
+#include "tasks/model/model_source.h"
 #include "tasks/task.h"
 
 namespace mgs {

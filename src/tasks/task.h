@@ -16,8 +16,8 @@
 #include "mgs/options.h"
 #include "mgs/results.h"
 #include "program/program.h"
+#include "tasks/loaders/sample_loader.h"
 #include "tasks/paired_loss.h"
-#include "tasks/sample_loader.h"
 
 namespace mgs {
 

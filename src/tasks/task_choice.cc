@@ -1,9 +1,9 @@
 #include "tasks/task_choice.h"
 
-#include "tasks/array_loaders.h"
-#include "tasks/classify.h"
-#include "tasks/image_loader.h"
-#include "tasks/language.h"
+#include "tasks/classify/classify.h"
+#include "tasks/language/language.h"
+#include "tasks/loaders/array_loaders.h"
+#include "tasks/loaders/image_loader.h"
 
 namespace mgs {
 namespace {

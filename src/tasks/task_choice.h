@@ -3,7 +3,7 @@
 
 #include "data/dataset.h"
 #include "mgs/options.h"
-#include "tasks/model_source.h"
+#include "tasks/model/model_source.h"
 #include "tasks/task.h"
 
 namespace mgs {

@@ -5,8 +5,8 @@
 #include "graph/onnx_loader.h"
 #include "quantize/quantize.h"
 #include "support.h"
-#include "tasks/classifier_network.h"
-#include "tasks/model_description.h"
+#include "tasks/model/classifier_network.h"
+#include "tasks/model/model_description.h"
 
 namespace mgs {
 namespace {

@@ -5,7 +5,7 @@
 #include "quantize/quantize.h"
 #include "study/workload/program_cache.h"
 #include "support.h"
-#include "tasks/model_source.h"
+#include "tasks/model/model_source.h"
 #include "tasks/task.h"
 
 namespace mgs {

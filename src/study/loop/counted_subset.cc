@@ -5,7 +5,7 @@
 #include <numeric>
 
 #include "numerics/fields.h"
-#include "tasks/token_statistics.h"
+#include "tasks/language/token_statistics.h"
 
 namespace mgs {
 namespace {

@@ -3,7 +3,7 @@
 #include "numerics/settings.h"
 #include "quantize/quantize_layer.h"
 #include "study/workload/unused_flags.h"
-#include "tasks/image_loader.h"
+#include "tasks/loaders/image_loader.h"
 
 namespace mgs {
 namespace {

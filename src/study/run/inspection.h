@@ -2,7 +2,7 @@
 
 #include "mgs/results.h"
 #include "settings/layer_rules.h"
-#include "tasks/model_source.h"
+#include "tasks/model/model_source.h"
 
 namespace mgs {
 

@@ -17,7 +17,7 @@
 #include "mgs/options.h"
 #include "program/emulation.h"
 #include "study/workload/program_cache.h"
-#include "tasks/model_source.h"
+#include "tasks/model/model_source.h"
 #include "tasks/task.h"
 
 namespace mgs {

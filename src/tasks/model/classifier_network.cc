@@ -1,4 +1,4 @@
-#include "tasks/classifier_network.h"
+#include "tasks/model/classifier_network.h"
 
 #include <algorithm>
 #include <random>
@@ -6,7 +6,7 @@
 #include "backends/choice.h"
 #include "passes/prepare.h"
 #include "quantize/quantize.h"
-#include "tasks/score_outputs.h"
+#include "tasks/model/score_outputs.h"
 
 namespace mgs {
 namespace {

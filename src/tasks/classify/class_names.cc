@@ -1,4 +1,4 @@
-#include "tasks/class_names.h"
+#include "tasks/classify/class_names.h"
 
 #include "data/labels/class_list.h"
 #include "data/labels/text_table.h"

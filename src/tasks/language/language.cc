@@ -1,9 +1,9 @@
-#include "tasks/language.h"
+#include "tasks/language/language.h"
 
 #include <algorithm>
 #include <cmath>
 
-#include "tasks/token_statistics.h"
+#include "tasks/language/token_statistics.h"
 #include "util/wording.h"
 
 namespace mgs {

@@ -1,4 +1,4 @@
-#include "tasks/score_outputs.h"
+#include "tasks/model/score_outputs.h"
 
 #include <cmath>
 #include <set>

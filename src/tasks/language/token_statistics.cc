@@ -1,4 +1,4 @@
-#include "tasks/token_statistics.h"
+#include "tasks/language/token_statistics.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,9 +1,9 @@
-#include "tasks/array_loaders.h"
+#include "tasks/loaders/array_loaders.h"
 
 #include <algorithm>
 
 #include "data/sources/named_sources.h"
-#include "tasks/token_networks.h"
+#include "tasks/model/token_networks.h"
 #include "util/wording.h"
 
 namespace mgs {

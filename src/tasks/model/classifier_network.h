@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "network/network.h"
-#include "tasks/score_outputs.h"
+#include "tasks/model/score_outputs.h"
 
 namespace mgs {
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "data/dataset.h"
-#include "tasks/model_source.h"
-#include "tasks/sample_loader.h"
+#include "tasks/loaders/sample_loader.h"
+#include "tasks/model/model_source.h"
 
 namespace mgs {
 

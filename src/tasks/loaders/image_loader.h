@@ -4,10 +4,10 @@
 #include <memory>
 
 #include "data/dataset.h"
-#include "network/feed.h"
 #include "mgs/options.h"
-#include "tasks/model_source.h"
-#include "tasks/sample_loader.h"
+#include "network/feed.h"
+#include "tasks/loaders/sample_loader.h"
+#include "tasks/model/model_source.h"
 
 namespace mgs {
 

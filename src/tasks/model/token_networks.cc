@@ -1,4 +1,4 @@
-#include "tasks/token_networks.h"
+#include "tasks/model/token_networks.h"
 
 #include <algorithm>
 #include <cmath>
@@ -9,9 +9,9 @@
 #include "passes/prepare.h"
 #include "passes/ranges.h"
 #include "passes/token_passes.h"
-#include "tasks/classifier_network.h"
-#include "util/wording.h"
+#include "tasks/model/classifier_network.h"
 #include "util/stop.h"
+#include "util/wording.h"
 
 namespace mgs {
 namespace {

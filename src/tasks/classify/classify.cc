@@ -1,10 +1,10 @@
-#include "tasks/classify.h"
+#include "tasks/classify/classify.h"
 
 #include <algorithm>
 #include <cmath>
 #include <numeric>
 
-#include "tasks/class_names.h"
+#include "tasks/classify/class_names.h"
 #include "util/wording.h"
 
 namespace mgs {

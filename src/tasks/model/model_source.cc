@@ -1,7 +1,7 @@
-#include "tasks/model_source.h"
+#include "tasks/model/model_source.h"
 
 #include "graph/onnx_loader.h"
-#include "tasks/token_networks.h"
+#include "tasks/model/token_networks.h"
 #include "util/fail.h"
 #include "util/wording.h"
 

@@ -10,8 +10,8 @@
 #include <optional>
 
 #include "network/network.h"
-#include "tasks/model_description.h"
-#include "tasks/score_outputs.h"
+#include "tasks/model/model_description.h"
+#include "tasks/model/score_outputs.h"
 
 namespace mgs {
 

@@ -1,4 +1,4 @@
-#include "tasks/model_description.h"
+#include "tasks/model/model_description.h"
 
 #include <nlohmann/json.hpp>
 

@@ -9,9 +9,9 @@
 #include "data/sources/source.h"
 #include "network/network.h"
 #include "passes/prepare.h"
-#include "tasks/classifier_network.h"
-#include "tasks/model_description.h"
-#include "tasks/score_outputs.h"
+#include "tasks/model/classifier_network.h"
+#include "tasks/model/model_description.h"
+#include "tasks/model/score_outputs.h"
 #include "util/files.h"
 
 namespace mgs {

@@ -1,4 +1,4 @@
-#include "tasks/image_loader.h"
+#include "tasks/loaders/image_loader.h"
 
 #include <algorithm>
 
