@@ -235,3 +235,16 @@ def test_with_all_a_missing_package_fails_instead_of_skipping(scope):
     assert done.returncode == 1
     assert "1 skipped" in done.stdout
     assert "could not import 'absent'" in done.stdout
+
+
+@pytest.mark.parametrize("flags", [[], ["--all"]])
+def test_run_tests_installs_a_browser_only_for_all_and_says_what_it_left_out(machine, flags):
+    mock("cmake", "true")
+    mock("ctest", "true")
+    mock("failing", 'case $1 in -c) echo failing;; *) echo "all=$MGS_TEST_ALL"; exit 3; esac')
+    env = machine.env | {"MGS_PYTHON": "failing", "MGS_BUILD_DIR": os.getcwd()}
+    done = run_script(machine.venvs.parent / "run-tests", *flags, env=env)
+    assert done.returncode != 0
+    assert done.stdout.startswith("all=1\n" if flags else "all=\n")
+    assert ("chromium" in done.stderr) == bool(flags)
+    assert ("./run-tests --all runs them" in done.stdout) != bool(flags)
