@@ -1,4 +1,4 @@
-#include "backends/host/measure/register_survey.h"
+#include "backends/host/measure/measure.h"
 #include "numerics/settings.h"
 #include "support.h"
 

@@ -3,12 +3,8 @@
 #include <deque>
 #include <utility>
 
-#include "backends/host/measure/calibration_statistics.h"
-#include "backends/host/measure/layer_error.h"
-#include "backends/host/measure/listings.h"
+#include "backends/host/measure/measure.h"
 #include "backends/host/measure/pair_counter.h"
-#include "backends/host/measure/register_survey.h"
-#include "backends/host/measure/token_scores.h"
 #include "kernels/fp32/elementwise.h"
 #include "layers/cpu/fp32_layer.h"
 #include "util/fail.h"

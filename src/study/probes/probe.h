@@ -29,6 +29,10 @@ class Probe {
   const Workload::Few few_;
 };
 
+// For picking a layer's dot products at random: `count` different numbers below `population`, in
+// order. A seed means the same everywhere.
+std::vector<uint64_t> Draw(uint64_t count, uint64_t population, uint32_t seed, size_t layer);
+
 // Prices any accumulators of one quantization, on dot products from one pass with exact sums.
 class Pricer {
  public:

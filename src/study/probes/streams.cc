@@ -8,7 +8,7 @@
 #include "cost/units.h"
 #include "numerics/settings.h"
 #include "settings/layer_rules.h"
-#include "study/probes/dot_draws.h"
+#include "study/probes/probe.h"
 
 namespace mgs {
 namespace {

@@ -1,7 +1,6 @@
-"""Times the block accumulators beside ONNX Runtime and MMA-Sim, interleaved, and prints medians."""
+"""Times the H100's block accumulator beside MMA-Sim, interleaved, and prints medians."""
 
 import argparse
-import itertools
 import json
 import subprocess
 import tempfile
@@ -11,28 +10,13 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from measure_speed import IMAGES, cpu_name, engine_seconds
 from mmasim.nv_ptx.sim import WGMMA
-from peers import BASELINE, Timer, medians, ort_timer
-from workloads import BUILD, FP32_WORKLOADS, engine_report, print_header, print_row
+from peers import Timer, medians
+from workloads import BUILD, engine_report, print_header, print_row
 
-MODES = {
-    "FP16 `h100`, `--no-counts`": "--format fp16 --acc h100 --no-counts",
-    "FP16 `h100`": "--format fp16 --acc h100",
-    "MXFP4 `wide`": "--format mxfp4",
-}
 # The largest instruction, since MMA-Sim is fastest on that.
 ROWS, COLUMNS, BLOCK = 64, 256, 32
 LENGTH = 768
-
-
-def time_network(name: str, args: argparse.Namespace) -> dict[str, float]:
-    workload = FP32_WORKLOADS[name]
-    images = [image for image, _ in itertools.islice(workload.tensors(), IMAGES[name])]
-    timers: dict[str, Timer] = {BASELINE: ort_timer(workload.model(), images, args.threads)}
-    for mode, flags in MODES.items():
-        timers[mode] = partial(engine_seconds, name, len(images), args.threads, flags.split())
-    return medians(timers, args.rounds)
 
 
 def kernel_rate(kernel: str) -> float:
@@ -67,16 +51,8 @@ def mmasim_rate() -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", nargs="+", choices=list(IMAGES), default=["resnet18", "vit"])
-    parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
-    print(f"{cpu_name()}, {args.threads} threads\n")
-    networks = [time_network(name, args) for name in args.models]
-    print_header(f"ms an image, and times {BASELINE}", *args.models)
-    for mode in networks[0]:
-        print_row(mode, *(f"{1e3 * t[mode]:.4g} ({t[mode] / t[BASELINE]:.2f})" for t in networks))
-    print()
     kernels: dict[str, Timer] = {
         "MMA-Sim": mmasim_rate,
         "mgs-infer, `--no-counts`": partial(kernel_rate, "h100 without counts"),

@@ -1,27 +1,21 @@
 """What --count-limit, a calibration file and a quick sweep save."""
 
 import argparse
-import itertools
 import tempfile
 from pathlib import Path
 from typing import Any
 
 from measure_sharing import GRID, timed
-from peers import ort_timer, whole_command
+from peers import whole_command
 from workloads import BUILD, FP32_WORKLOADS, print_header, print_row
 
 
 def print_counts() -> None:
-    workload = FP32_WORKLOADS["resnet18"]
-    images = [image for image, _ in itertools.islice(workload.tensors(), 48)]
-    theirs = ort_timer(workload.model(), images, 2)
-    before = theirs()
-    run = workload.report("run", "--acc-bits", 12, "--count-limit", 32)
+    run = FP32_WORKLOADS["resnet18"].report("run", "--acc-bits", 12, "--count-limit", 32)
     low, high = run["total"]["intervals"]["overflows"]
     print(
         f"ResNet-18, counting on {run['counted_images']} of {run['images']} images: "
-        f"{1e3 / run['images_per_second']:.1f} ms an image, and {low:.2%} to {high:.2%} overflow. "
-        f"ONNX Runtime took {1e3 * before:.1f} ms before, and {1e3 * theirs():.1f} ms after."
+        f"{1e3 / run['images_per_second']:.1f} ms an image, and {low:.2%} to {high:.2%} overflow."
     )
 
 

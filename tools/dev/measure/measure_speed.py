@@ -30,6 +30,8 @@ MODES = {
     "E4M3 `mgs`, `--no-counts`": ["--format", "e4m3", "--no-counts"],
     "E4M3 `h100`": ["--format", "e4m3", "--acc", "h100"],
     "E4M3 `h100`, `--no-counts`": ["--format", "e4m3", "--acc", "h100", "--no-counts"],
+    "FP16 `h100`, `--no-counts`": ["--format", "fp16", "--acc", "h100", "--no-counts"],
+    "MXFP4 `wide`": ["--format", "mxfp4"],
     "FP32": ["--format", "fp32"],
 }
 IMAGES = {"resnet18": 48, "mobilenetv2": 160, "vit": 4, "resnet20": 1000}

@@ -1,4 +1,4 @@
-#include "backends/host/measure/calibration_statistics.h"
+#include "backends/host/measure/measure.h"
 
 #include <algorithm>
 
@@ -54,7 +54,7 @@ class PassedSums {
 };
 
 std::vector<ChannelDifference> SumPassedOutputs(const Layer& layer, const Tensor& errors,
-                                            const Tensor& outputs) {
+                                                const Tensor& outputs) {
   constexpr size_t kLanes = PassedSums::kLanes;
   const size_t run = layer.shape.channel_run();
   std::vector<ChannelDifference> channels(layer.shape.channels);
@@ -115,7 +115,8 @@ std::vector<ChannelDifference> DifferencesOf(const LoadedLayer& tried,
   std::vector<ChannelDifference> channels = SumPassedOutputs(tried.layer(), errors, fp32_output);
   const std::vector<double> means =
       ChannelMeans(errors, channels.size(), tried.layout().channel_run());
-  for (size_t channel = 0; channel < means.size(); ++channel) channels[channel].mean = means[channel];
+  for (size_t channel = 0; channel < means.size(); ++channel)
+    channels[channel].mean = means[channel];
   return channels;
 }
 

@@ -1,4 +1,4 @@
-#include "backends/host/measure/layer_error.h"
+#include "backends/host/measure/measure.h"
 
 #include <algorithm>
 #include <array>
@@ -6,8 +6,8 @@
 
 #include "backends/host/encoder.h"
 #include "kernels/integers/exact_dot.h"
-#include "numerics/settings.h"
 #include "layers/cpu/fp32_layer.h"
+#include "numerics/settings.h"
 
 namespace mgs {
 namespace {
@@ -67,7 +67,8 @@ std::vector<LayerError> ErrorsOf(const LoadedLayer& layer, const LayerSetup& set
   Tensor fp32(DataType::kFloat, layout.output_shape);
   // The codes may lie in the planes, which the FP32 run would write over.
   Buffer planes = std::move(context.planes);
-  RunInFp32(layout, operands, {fp32_stage.scale, std::vector<float>(layout.channels)}, context, fp32);
+  RunInFp32(layout, operands, {fp32_stage.scale, std::vector<float>(layout.channels)}, context,
+            fp32);
   context.planes = std::move(planes);
 
   const float* signal = fp32.floats().data();

@@ -1,8 +1,7 @@
-#include "backends/host/measure/listings.h"
+// Copies a layer's codes and sums out of the kernels' layout.
+#include "backends/host/measure/measure.h"
 
 #include <algorithm>
-
-#include "backends/host/measure/layer_error.h"
 
 namespace mgs {
 namespace {
@@ -26,7 +25,8 @@ ListedDots ListDots(const LoadedLayer& layer, const LayerCodes& codes,
   const LayerLayout& layout = *codes.layout;
   const size_t weights = layer.layer().weight_side();
   const std::array<QuantizedOperand, 2>& operands = layer.quantized().operands;
-  ListedDots listed{layout.length, operands[weights].Multiplied(), operands[1 - weights].Multiplied()};
+  ListedDots listed{layout.length, operands[weights].Multiplied(),
+                    operands[1 - weights].Multiplied()};
   const uint64_t outputs = layout.outputs();
   for (auto dot = std::ranges::lower_bound(dots, number * outputs);
        dot != dots.end() && *dot / outputs == number; ++dot) {
@@ -49,9 +49,12 @@ LayerTensors ListTensors(const LoadedLayer& layer, const Numerics& numerics,
   Tensor output(DataType::kFloat, layout.output_shape);
   layer.Multiply(numerics, quantized.stage, codes, context, output);
   listed.output.assign(output.floats().begin(), output.floats().end());
-  for (const float scale : quantized.stage.scale) listed.scale.push_back(scale * codes.tensor_scale);
+  for (const float scale : quantized.stage.scale)
+    listed.scale.push_back(scale * codes.tensor_scale);
 
-  const auto is_wanted = [&](size_t side) { return number == 0 || !quantized.operands[side].codes; };
+  const auto is_wanted = [&](size_t side) {
+    return number == 0 || !quantized.operands[side].codes;
+  };
   const auto value = [&](size_t side, size_t index) {
     return static_cast<float>(codes.ValueAt(numerics.format, side, index));
   };

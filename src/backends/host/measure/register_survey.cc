@@ -1,4 +1,4 @@
-#include "backends/host/measure/register_survey.h"
+#include "backends/host/measure/measure.h"
 
 #include "kernels/fp8/fp8_dot.h"
 #include "kernels/integers/int_dot.h"
@@ -56,8 +56,7 @@ RegisterSurvey SurveyRegisters(const LayerCodes& codes, Format format, std::span
       break;
     case Family::kInteger:
       if (codes.are_long()) {
-        const auto of_slab = [&](const LongSlab& slab, const SlabPlace& place,
-                                  Buffer& /*panel*/) {
+        const auto of_slab = [&](const LongSlab& slab, const SlabPlace& place, Buffer& /*panel*/) {
           ForEachLongDot(slab, [&](size_t /*row*/, size_t /*lane*/, Products products) {
             SurveyLongDot(products, widths, wants_sum_bits, of_workers[place.worker]);
           });

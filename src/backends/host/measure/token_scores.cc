@@ -1,4 +1,4 @@
-#include "backends/host/measure/token_scores.h"
+#include "backends/host/measure/measure.h"
 
 #include <algorithm>
 #include <cmath>
@@ -21,7 +21,8 @@ class NextTokens {
     const float max = MaxOf(isa_, scores);
     best_ = std::ranges::find(scores, max) - scores.begin();
     ApplyUnary(isa_, {Unary::kAffine, 1, -max}, scores, logarithms_.data());
-    ApplyUnary(isa_, {Unary::kClamp, -TokenScore::kMostSurprise, 0}, logarithms_, logarithms_.data());
+    ApplyUnary(isa_, {Unary::kClamp, -TokenScore::kMostSurprise, 0}, logarithms_,
+               logarithms_.data());
     ApplyUnary(isa_, {Unary::kExp}, logarithms_, weights_.data());
     total_ = SumOf(isa_, weights_);
     if (std::isnan(total_)) Fail("the model's output is NaN or infinite");
