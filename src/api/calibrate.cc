@@ -1,6 +1,6 @@
 #include "api/call.h"
-#include "numerics/fields.h"
 #include "calibrations/calibration_file.h"
+#include "numerics/fields.h"
 #include "study/sweep/sweep_grid.h"
 
 namespace mgs {

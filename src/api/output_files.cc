@@ -3,9 +3,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "calibrations/calibration_file.h"
 #include "data/arrays/npy.h"
 #include "data/sources/image_files.h"
-#include "calibrations/calibration_file.h"
 #include "study/probes/saved_layers.h"
 #include "util/fail.h"
 #include "util/text.h"

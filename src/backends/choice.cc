@@ -1,11 +1,11 @@
 #include "backends/choice.h"
 
-#include "backends/products/cpu_multiplier.h"
+#include "backends/host/host_backend.h"
 #include "backends/opencl/opencl_multiplier.h"
+#include "backends/products/cpu_multiplier.h"
 #include "numerics/settings.h"
 #include "util/text.h"
 #include "util/wording.h"
-#include "backends/host/host_backend.h"
 
 namespace mgs {
 namespace {
@@ -32,7 +32,8 @@ size_t OpenClDeviceNamed(std::string_view name) {
 std::string OpenClDeviceName(size_t index) { return fmt::format("{}{}", kNumbered, index); }
 
 Device Device::For(const Execution& execution) {
-  Device device{&CpuMultiplier(), ResolveIsa(execution.isa), ResolveThreads(execution.threads), "cpu"};
+  Device device{&CpuMultiplier(), ResolveIsa(execution.isa), ResolveThreads(execution.threads),
+                "cpu"};
   if (execution.backend == "cpu") return device;
   const size_t index = OpenClDeviceNamed(execution.backend);
   device.multiplier = &opencl::OpenClMultiplier::Shared(index);

@@ -114,7 +114,9 @@ Numerics NumericsOfDot(const DotInputs& inputs, const Numerics& numerics) {
 
 MatrixProduct::MatrixProduct(const DotInputs& inputs, const Numerics& numerics,
                              const Execution& execution)
-    : numerics_(NumericsOfDot(inputs, numerics)), device_(Device::For(execution)), layout_(CheckedProduct(numerics_, inputs)) {
+    : numerics_(NumericsOfDot(inputs, numerics)),
+      device_(Device::For(execution)),
+      layout_(CheckedProduct(numerics_, inputs)) {
   codes_.layout = &layout_;
   codes_.addends = CheckedAddends(inputs);
   FamilyOf(numerics_.format) == Family::kFloat ? EncodeFloats(inputs) : PackCodes(inputs);
@@ -124,9 +126,10 @@ void MatrixProduct::EncodeFloats(const DotInputs& inputs) {
   const Format format = numerics_.format;
   const FloatEncoder encoder(format, layout_);
   Buffer no_planes;
-  const FloatOperand w = encoder.Encode(device_.isa, kRowOperand, RealValues("W", inputs.w, format), buffers_[0], no_planes);
-  const FloatOperand x =
-      encoder.Encode(device_.isa, kLaneOperand, RealValues("X", inputs.x, format), buffers_[1], no_planes);
+  const FloatOperand w = encoder.Encode(device_.isa, kRowOperand, RealValues("W", inputs.w, format),
+                                        buffers_[0], no_planes);
+  const FloatOperand x = encoder.Encode(device_.isa, kLaneOperand,
+                                        RealValues("X", inputs.x, format), buffers_[1], no_planes);
   codes_.float_data = {w.codes, x.codes};
   codes_.tensor_scale = w.tensor_scale * x.tensor_scale;
 }
@@ -149,8 +152,8 @@ void MatrixProduct::PackCodes(const DotInputs& inputs) {
 
 DotResult MatrixProduct::Run() const {
   LayerContext context(device_.isa, device_.threads);
-  DotResult result{
-      {layout_.rows, layout_.outputs_per_row, std::vector<double>(layout_.outputs())}, {}};
+  DotResult result{{layout_.rows, layout_.outputs_per_row, std::vector<double>(layout_.outputs())},
+                   {}};
   result.counts = device_.multiplier->Prepare({&layout_, numerics_.format})
                       ->Run(numerics_, codes_, result.sums.values.data(), context);
   if (codes_.tensor_scale == 1) return result;

@@ -4,9 +4,9 @@
 #include <array>
 #include <vector>
 
+#include "backends/host/host_backend.h"
 #include "mgs/dot.h"
 #include "numerics/trace.h"
-#include "backends/host/host_backend.h"
 
 namespace mgs {
 

@@ -31,8 +31,7 @@ Layer::Layer(const Graph& graph, const Node& source) : node(&source) {
   if (source.op == "Conv") {
     shape = ConvShape(source, first.shape, second.shape);
     operands = {{{source.inputs[1], 1, shape.length, 0}, {source.inputs[0], 0, 0, 0}}};
-    kind =
-        std::cmp_equal(shape.length, second.shape[1]) ? LayerKind::kPointwise : LayerKind::kConv;
+    kind = std::cmp_equal(shape.length, second.shape[1]) ? LayerKind::kPointwise : LayerKind::kConv;
     if (second.shape[1] == 1 && first.shape[1] > 1) kind = LayerKind::kDepthwise;
   } else {
     kind = first.constant || second.constant ? LayerKind::kLinear : LayerKind::kAttention;

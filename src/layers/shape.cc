@@ -61,14 +61,14 @@ LayerShape MatMulShape(Shape left, Shape right, bool channels_in_lanes) {
     shape.matrices = {{0, 0}};
     return shape;
   }
-  ForEachStretch<2>(
-      batch, {BroadcastStrides(left_batch, batch), BroadcastStrides(right_batch, batch)},
-      [&](int64_t /*position*/, int64_t count, auto at, auto steps) {
-        for (int64_t i = 0; i < count; ++i) {
-          shape.matrices.push_back({static_cast<size_t>(at[0] + i * steps[0]),
-                                    static_cast<size_t>(at[1] + i * steps[1])});
-        }
-      });
+  ForEachStretch<2>(batch,
+                    {BroadcastStrides(left_batch, batch), BroadcastStrides(right_batch, batch)},
+                    [&](int64_t /*position*/, int64_t count, auto at, auto steps) {
+                      for (int64_t i = 0; i < count; ++i) {
+                        shape.matrices.push_back({static_cast<size_t>(at[0] + i * steps[0]),
+                                                  static_cast<size_t>(at[1] + i * steps[1])});
+                      }
+                    });
   return shape;
 }
 

@@ -1,5 +1,5 @@
-// A Conv or a MatMul as a list of equally shaped matrix products. It says nothing of number formats,
-// or of how a device arranges the operands in its memory.
+// A Conv or a MatMul as a list of equally shaped matrix products. It says nothing of number
+// formats, or of how a device arranges the operands in its memory.
 //
 // In each product, the *row operand* is on the left, and the *lane operand* on the right. For a
 // Conv those are the weights of one group, and the input pixels under each position of the window.

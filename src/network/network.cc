@@ -5,8 +5,8 @@
 #include <set>
 #include <utility>
 
-#include "passes/ranges.h"
 #include "ops/op.h"
+#include "passes/ranges.h"
 
 namespace mgs {
 

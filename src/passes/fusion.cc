@@ -48,8 +48,7 @@ bool FoldBatchNorm(Graph& graph, Node& node, const Node& norm) {
       std::ranges::count(parameters, nullptr) != 0) {
     return false;
   }
-  const std::vector<ChannelAffine> affine =
-      BatchNormAffine(norm, parameters, layer.shape.channels);
+  const std::vector<ChannelAffine> affine = BatchNormAffine(norm, parameters, layer.shape.channels);
   Tensor scaled = weights.constant->Clone();
   const std::span<float> values = scaled.floats();
   for (size_t i = 0; i < values.size(); ++i) {

@@ -62,7 +62,8 @@ std::vector<LayerToTry> LayersToTry(const Program& fp32, size_t index,
   const Network& network = fp32.network();
   std::vector<LayerSetup> setups;
   for (const QuantizationSpec& spec : specs) {
-    const std::vector<LayerSetup> ways = WaysToQuantize(network.layers()[index], spec.layers[index]);
+    const std::vector<LayerSetup> ways =
+        WaysToQuantize(network.layers()[index], spec.layers[index]);
     for (const LayerSetup& way : ways) {
       if (NeedsRoundingErrors(ways, data.settings) &&
           std::ranges::count(setups, way.numerics, &LayerSetup::numerics) == 0)
@@ -115,7 +116,6 @@ std::vector<KnownErrors::Entry> KnownErrors::OfLayer(size_t layer) const {
   for (auto [at, end] = entries_.equal_range(layer); at != end; ++at) entries.push_back(at->second);
   return entries;
 }
-
 
 std::shared_ptr<const CalibrationData> CalibrateNetwork(const Network& network,
                                                         std::vector<Feed> samples,

@@ -51,11 +51,9 @@ struct CalibrationData {
 
 // If the tensors of all samples fit in memory together, the same pass also measures the rounding
 // errors that quantizing by `specs` will ask for.
-std::shared_ptr<const CalibrationData> CalibrateNetwork(const Network& network,
-                                                        std::vector<Feed> samples,
-                                                        const CalibrationSettings& settings,
-                                                        const Backend& backend,
-                                                        std::span<const QuantizationSpec> specs = {});
+std::shared_ptr<const CalibrationData> CalibrateNetwork(
+    const Network& network, std::vector<Feed> samples, const CalibrationSettings& settings,
+    const Backend& backend, std::span<const QuantizationSpec> specs = {});
 // The same samples under other settings.
 std::shared_ptr<const CalibrationData> CalibrateAgain(const Network& network,
                                                       const CalibrationData& earlier,

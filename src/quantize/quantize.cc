@@ -31,7 +31,8 @@ QuantizedNetwork QuantizeNetwork(const Network& network, const QuantizationSpec&
   std::vector<LayerToTry> tried;
   for (size_t index = 0; index < count; ++index) {
     if (!versions[index].empty()) quantized.layers[index] = versions[index][0];
-    if (calibration == nullptr || !NeedsRoundingErrors(ways(index), calibration->settings)) continue;
+    if (calibration == nullptr || !NeedsRoundingErrors(ways(index), calibration->settings))
+      continue;
     for (const auto& version : versions[index]) tried.push_back({index, version});
   }
   if (tried.empty()) return quantized;

@@ -32,7 +32,6 @@ float TopValue(const Numerics& numerics, bool is_weight) {
   return is_weight ? weight_top : max / weight_top;
 }
 
-
 class LayerQuantizer {
  public:
   LayerQuantizer(const Network& network, size_t index, const LayerSetup& setup,
@@ -57,7 +56,8 @@ class LayerQuantizer {
     }
     for (size_t channel = 0; channel < layer_.shape.channels; ++channel) {
       result_.stage.scale[channel] = result_.operands[0].scales.Of(channel) *
-                                     result_.operands[1].scales.Of(channel) * shrinks[0] * shrinks[1];
+                                     result_.operands[1].scales.Of(channel) * shrinks[0] *
+                                     shrinks[1];
     }
     if (family == Family::kFp8 && numerics_.operands == Operands::kStored && layer_.shape.window &&
         setup_.corrects_bias) {

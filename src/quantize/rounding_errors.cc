@@ -58,7 +58,8 @@ void RoundingTrial::Finish() const {
         total.mean /= static_cast<double>(samples.size());
         AddChannel(total, is_corrected, error);
       }
-      calibration_.errors.Add(index, programs_[version]->quantized().layers[index]->numerics, error);
+      calibration_.errors.Add(index, programs_[version]->quantized().layers[index]->numerics,
+                              error);
     }
   }
 }

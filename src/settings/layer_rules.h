@@ -7,8 +7,8 @@
 #include <utility>
 #include <vector>
 
-#include "network/layer_setup.h"
 #include "mgs/options.h"
+#include "network/layer_setup.h"
 #include "numerics/fields.h"
 
 namespace mgs {

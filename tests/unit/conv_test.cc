@@ -135,12 +135,12 @@ TEST(Conv, WinogradEqualsTheReferenceUnderEveryPolicyThatUsesIt) {
     const FixedLayer fixed{&layout, Format::kInt, {w, nullptr}};
     const auto run = [&](Isa isa) {
       LayerContext context(isa, 1 + round % 5);
-      const LayerCodes codes{&layout,
-                             {w, layout.ArrangeLanes<int16_t>(x, {}, context.planes)},
-                             {w_range, x_range}};
+      const LayerCodes codes{
+          &layout, {w, layout.ArrangeLanes<int16_t>(x, {}, context.planes)}, {w_range, x_range}};
       EXPECT_EQ(ConvSums(fixed).Find(codes, context) == nullptr, isa == Isa::kReference);
       std::vector<int64_t> sums(layout.outputs());
-      const Counts counts = CpuMultiplier().Prepare(fixed)->Run(numerics, codes, sums.data(), context);
+      const Counts counts =
+          CpuMultiplier().Prepare(fixed)->Run(numerics, codes, sums.data(), context);
       return std::pair(sums, counts);
     };
     const auto expected = run(Isa::kReference);

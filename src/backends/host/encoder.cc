@@ -38,7 +38,6 @@ std::vector<float> ChannelMaxima(std::span<const float> elements, size_t channel
   return maxima;
 }
 
-
 // Where channels change with every element, `convert` gets parts that are divided already.
 void ByChannel(Isa isa, const ChannelScales& scales, std::span<const float> elements,
                const ConvertPart& convert) {
@@ -81,14 +80,13 @@ const float* ByColumn(std::span<const float> values, const LayerLayout& layout, 
       const ChannelScales scales = ScalesOfChannels(own, columns, 1, top);
       std::ranges::copy(scales.values, all + matrix * columns);
       ByChannel(context.isa, scales, own,
-                         [&](std::span<const float> part, float scale, size_t first) {
-                           convert(part, scale, matrix * size + first);
-                         });
+                [&](std::span<const float> part, float scale, size_t first) {
+                  convert(part, scale, matrix * size + first);
+                });
     }
   });
   return all;
 }
-
 
 // Covers an operand with calls of `convert`.
 void ForEachScale(const QuantizedOperand& operand, size_t side, std::span<const float> values,
@@ -103,7 +101,8 @@ void ForEachScale(const QuantizedOperand& operand, size_t side, std::span<const 
     }
     return;
   }
-  if (operand.scales.values.size() > 1) return ByChannel(context.isa, operand.scales, values, convert);
+  if (operand.scales.values.size() > 1)
+    return ByChannel(context.isa, operand.scales, values, convert);
   float scale = operand.scales.values[0];
   if (token_top != 0) {
     scale = ScaleFor(LargestMagnitude(context.isa, values), token_top);
@@ -113,7 +112,6 @@ void ForEachScale(const QuantizedOperand& operand, size_t side, std::span<const 
     convert(values.subspan(begin, end - begin), scale, begin);
   });
 }
-
 
 // Each of these three returns false if a value is NaN or infinite.
 bool ToFp8(Isa isa, Format format, const QuantizedOperand& operand, std::span<const float> values,
@@ -136,7 +134,8 @@ bool ToShort(Isa isa, const QuantizedOperand& operand, std::span<const float> va
 bool ToLong(const QuantizedOperand& operand, std::span<const float> values, float scale,
             int32_t* codes) {
   if (!AllFinite(values)) return false;
-  for (const float value : values) *codes++ = Quantize(value, scale, operand.range) + operand.zero_point;
+  for (const float value : values)
+    *codes++ = Quantize(value, scale, operand.range) + operand.zero_point;
   return true;
 }
 
@@ -148,7 +147,6 @@ ChannelScales ScalesOfChannels(std::span<const float> elements, size_t channels,
   for (float& scale : scales.values) scale = ScaleFor(scale, top);
   return scales;
 }
-
 
 void EncodeOperand(const QuantizedLayer& layer, size_t side, std::span<const float> values,
                    LayerContext& context, LayerCodes& codes, Buffer& buffer) {

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <optional>
 
+#include "ops/op.h"
 #include "util/stop.h"
 #include "util/stopwatch.h"
-#include "ops/op.h"
 
 namespace mgs {
 

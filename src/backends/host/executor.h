@@ -4,8 +4,8 @@
 #include <span>
 #include <vector>
 
-#include "network/feed.h"
 #include "layers/cpu/slabs.h"
+#include "network/feed.h"
 
 namespace mgs {
 

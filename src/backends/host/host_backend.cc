@@ -23,8 +23,8 @@ size_t BatchSize(const Network& network, size_t samples_of_thread) {
   constexpr size_t kMostInBatch = 8;
   uint64_t work = network.slot_bytes() + 1;
   for (const Layer& layer : network.layers()) work += layer.shape.macs();
-  return std::clamp<size_t>(std::min<uint64_t>(kWorkOfBatch / work, samples_of_thread / kLeastBatches), 1,
-                            kMostInBatch);
+  return std::clamp<size_t>(
+      std::min<uint64_t>(kWorkOfBatch / work, samples_of_thread / kLeastBatches), 1, kMostInBatch);
 }
 
 class Host : public Backend {

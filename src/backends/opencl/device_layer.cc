@@ -43,8 +43,8 @@ DeviceLayer::DeviceLayer(const DeviceContext& device, const FixedLayer& fixed)
   for (const LayerLayout::Product& product : layout_.products) {
     starts.push_back(product.rows);
     starts.push_back(product.lanes);
-    operand_bytes_[0] = std::max(operand_bytes_[0],
-                                 (product.rows + layout_.rows * layout_.length) * code_bytes);
+    operand_bytes_[0] =
+        std::max(operand_bytes_[0], (product.rows + layout_.rows * layout_.length) * code_bytes);
     operand_bytes_[1] = std::max(operand_bytes_[1], (product.lanes + lane_span) * code_bytes);
   }
   const std::vector<uint32_t> offsets(layout_.lane_offsets.begin(), layout_.lane_offsets.end());

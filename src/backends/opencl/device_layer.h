@@ -1,8 +1,8 @@
 // A layer's tables and weights on a device, and the launches that run it.
 #pragma once
 
-#include "backends/products/multiplier.h"
 #include "backends/opencl/device_context.h"
+#include "backends/products/multiplier.h"
 
 namespace mgs::opencl {
 

@@ -98,8 +98,7 @@ std::string WholeSource(std::string_view policy_source) {
                      KernelFile("layer.cl"));
 }
 
-Counts CountsOf(const Numerics& numerics, const LayerLayout& layout,
-                const KernelCounts& found) {
+Counts CountsOf(const Numerics& numerics, const LayerLayout& layout, const KernelCounts& found) {
   const auto [first, second, third, wide_overflows, too_large] = found;
   const bool has_blocks = BlockRuleOf(numerics).has_value();
   if (too_large != 0 && has_blocks) Fail("a dot product's sum is too large for FP32");

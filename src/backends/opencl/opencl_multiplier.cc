@@ -2,9 +2,9 @@
 
 #include <optional>
 
-#include "backends/products/cpu_multiplier.h"
 #include "backends/opencl/device_layer.h"
 #include "backends/opencl/self_test.h"
+#include "backends/products/cpu_multiplier.h"
 
 namespace mgs::opencl {
 
@@ -46,8 +46,9 @@ std::unique_ptr<const PreparedLayer> OpenClMultiplier::Prepare(const FixedLayer&
   return std::make_unique<Layer>(*this, layer);
 }
 
-const BuiltKernel& OpenClMultiplier::TestedKernel(const KernelChoice& choice, const Numerics& numerics,
-                                            const LayerCodes& codes) const {
+const BuiltKernel& OpenClMultiplier::TestedKernel(const KernelChoice& choice,
+                                                  const Numerics& numerics,
+                                                  const LayerCodes& codes) const {
   const std::string key = choice.definitions + (choice.has_few_rows ? " in one row" : "");
   const std::lock_guard lock(mutex_);
   Entry& entry = programs_[key];

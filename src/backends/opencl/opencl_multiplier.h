@@ -4,8 +4,8 @@
 
 #include <optional>
 
-#include "backends/products/multiplier.h"
 #include "backends/opencl/device_context.h"
+#include "backends/products/multiplier.h"
 
 namespace mgs::opencl {
 
@@ -27,7 +27,7 @@ class OpenClMultiplier : public Multiplier {
   };
 
   const BuiltKernel& TestedKernel(const KernelChoice& choice, const Numerics& numerics,
-                               const LayerCodes& codes) const;
+                                  const LayerCodes& codes) const;
 
   DeviceContext device_;
   mutable std::mutex mutex_;

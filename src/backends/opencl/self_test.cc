@@ -5,8 +5,8 @@
 #include <cstring>
 #include <random>
 
-#include "backends/products/cpu_multiplier.h"
 #include "backends/opencl/device_layer.h"
+#include "backends/products/cpu_multiplier.h"
 #include "numerics/settings.h"
 
 namespace mgs::opencl {
@@ -58,15 +58,17 @@ void SelfTest(const DeviceContext& device, const BuiltKernel& program, const Num
   if (like.addends != nullptr) codes.addends = addends.data();
 
   // The kernel also serves other widths, and a wide register would never overflow here.
-  Numerics narrow = numerics;
-  if (HasNarrowRegister(numerics)) narrow.acc_bits = HasIntegerOperands(numerics) ? 13 : 5;
+  std::vector<Numerics> tested = {numerics};
+  if (HasNarrowRegister(numerics))
+    tested.emplace_back(numerics).acc_bits = HasIntegerOperands(numerics) ? 13 : 5;
   const FixedLayer fixed{&layout, format};
   const DeviceLayer layer(device, fixed);
   LayerContext context(Isa::kReference, 1);
-  for (const Numerics& each : {numerics, narrow}) {
+  for (const Numerics& each : tested) {
     std::vector<double> expected(layout.outputs());
     std::vector<double> found(layout.outputs());
-    const Counts counts = CpuMultiplier().Prepare(fixed)->Run(each, codes, expected.data(), context);
+    const Counts counts =
+        CpuMultiplier().Prepare(fixed)->Run(each, codes, expected.data(), context);
     const auto run = [&] {
       return layer.Run(program, ChooseKernel(each, codes), each, codes, found.data(), context.isa);
     };

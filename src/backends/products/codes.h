@@ -47,5 +47,4 @@ struct LayerCodes {
   const float* addends = nullptr;
 };
 
-
 }  // namespace mgs

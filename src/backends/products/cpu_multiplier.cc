@@ -22,7 +22,7 @@ Addends AddendsAt(const LayerCodes& codes, const SlabPlace& place) {
 // kernel(slab, place, panel) sets a slab's sums and returns its counts.
 template <typename Sum, typename Code, typename Kernel>
 Counts RunSlabs(const LayerCodes& codes, const std::array<const Code*, 2>& data,
-                 const SumTarget& target, LayerContext& context, Kernel kernel) {
+                const SumTarget& target, LayerContext& context, Kernel kernel) {
   const auto run = [&](const Slab<Code, Sum>& slab, const SlabPlace& place, Buffer& panel) {
     const Counts counts = kernel(slab, place, panel);
     StoreSums(context.isa, slab, place, codes, target);
@@ -32,7 +32,7 @@ Counts RunSlabs(const LayerCodes& codes, const std::array<const Code*, 2>& data,
 }
 
 Counts RunLongSlabs(const Numerics& numerics, const LayerCodes& codes, const SumTarget& target,
-                     LayerContext& context) {
+                    LayerContext& context) {
   const auto run = [&](const LongSlab& slab, const SlabPlace& place, Buffer& panel) {
     const Counts counts = LongDot(numerics, slab, codes.zero_points[0], codes.zero_points[1]);
     const auto store = [&]<typename Target>(const Target& to) {
@@ -51,8 +51,7 @@ Counts RunLongSlabs(const Numerics& numerics, const LayerCodes& codes, const Sum
     std::visit(store, target);
     return counts;
   };
-  return ForEachSlab<int64_t>(*codes.layout, codes.long_data[0], codes.long_data[1], context,
-                              run);
+  return ForEachSlab<int64_t>(*codes.layout, codes.long_data[0], codes.long_data[1], context, run);
 }
 
 class IntegerLayer : public PreparedLayer {

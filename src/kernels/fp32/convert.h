@@ -6,9 +6,9 @@
 #include <span>
 
 #include "kernels/isa.h"
+#include "numerics/clamp.h"
 #include "numerics/formats.h"
 #include "numerics/quantize.h"
-#include "numerics/clamp.h"
 
 namespace mgs {
 

@@ -8,7 +8,7 @@ void RunInFp32(const LayerLayout& layout, const OperandTensors& operands, const 
                LayerContext& context, Tensor& output) {
   float* results = output.floats().data();
   const float* lanes = layout.ArrangeLanes(operands[kLaneOperand]->floats().data(), {},
-                                                   context.planes, context.threads());
+                                           context.planes, context.threads());
   ForEachSlab<float>(layout, operands[kRowOperand]->floats().data(), lanes, context,
                      [&](const FloatSlab& slab, const SlabPlace& place, Buffer& panel) {
                        FloatDot(context.isa, slab, panel);

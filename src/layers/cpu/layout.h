@@ -1,5 +1,5 @@
-// Where the CPU's kernels find a layer's operands in memory, in the terms of kernels/slab.h. It does
-// not depend on the number format.
+// Where the CPU's kernels find a layer's operands in memory, in the terms of kernels/slab.h. It
+// does not depend on the number format.
 #pragma once
 
 #include <optional>

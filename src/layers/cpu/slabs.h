@@ -6,10 +6,10 @@
 
 #include "kernels/slab.h"
 #include "layers/cpu/layout.h"
+#include "layers/layer.h"
 #include "mgs/numerics.h"
 #include "util/parallel.h"
 #include "util/stop.h"
-#include "layers/layer.h"
 
 namespace mgs {
 
@@ -71,8 +71,8 @@ struct SlabPlace {
   }
 };
 
-inline SlabPlace PlaceOf(const LayerLayout& layout, const LayerLayout::Product& product,
-                         size_t row, size_t first_lane, std::span<const LaneRun> runs, int worker) {
+inline SlabPlace PlaceOf(const LayerLayout& layout, const LayerLayout::Product& product, size_t row,
+                         size_t first_lane, std::span<const LaneRun> runs, int worker) {
   return {layout,
           product.output + row * layout.outputs_per_row,
           layout.channels_in_lanes ? first_lane : product.first_channel + row,
@@ -101,17 +101,16 @@ Counts ForEachSlab(const LayerLayout& layout, const Operand* rows, const Operand
     const auto& band = layout.bands[index % slabs_per_product / row_slabs];
     const size_t row = index % row_slabs * slab_rows;
     Slab<Operand, Sum> slab{.length = layout.length,
-                             .rows = std::min(slab_rows, layout.rows - row),
-                             .lanes = band.lanes,
-                             .row_data = rows + product.rows + row * layout.length,
-                             .row_stride = layout.length,
-                             .lane_data = lanes + product.lanes + band.first_lane,
-                             .lane_offsets = layout.lane_offsets.data(),
-                             .live = &layout.live[band.first_lane],
-                             .sum_stride = RoundUp(band.lanes, kMaxPanelLanes)};
+                            .rows = std::min(slab_rows, layout.rows - row),
+                            .lanes = band.lanes,
+                            .row_data = rows + product.rows + row * layout.length,
+                            .row_stride = layout.length,
+                            .lane_data = lanes + product.lanes + band.first_lane,
+                            .lane_offsets = layout.lane_offsets.data(),
+                            .live = &layout.live[band.first_lane],
+                            .sum_stride = RoundUp(band.lanes, kMaxPanelLanes)};
     slab.sums = worker.sums.Reserve<Sum>(slab.rows * slab.sum_stride);
-    const SlabPlace place =
-        PlaceOf(layout, product, row, band.first_lane, band.runs, worker_index);
+    const SlabPlace place = PlaceOf(layout, product, row, band.first_lane, band.runs, worker_index);
     worker.counts += compute(slab, place, worker.panel);
   };
   ParallelFor(layout.products.size() * slabs_per_product, static_cast<int>(threads), run_slab);

@@ -4,8 +4,8 @@
 #include <vector>
 
 #include "cost/energy_table.h"
-#include "network/network.h"
 #include "mgs/study.h"
+#include "network/network.h"
 #include "study/recommend/evidence.h"
 
 namespace mgs {

@@ -3,8 +3,8 @@
 
 #include <span>
 
-#include "network/layer_setup.h"
 #include "mgs/options.h"
+#include "network/layer_setup.h"
 
 namespace mgs {
 

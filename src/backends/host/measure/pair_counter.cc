@@ -11,14 +11,13 @@ namespace {
 constexpr size_t kBinsInCacheLine = 16;
 
 // Adds one side's codes at one k to `histogram`, which starts at the least code.
-void CountCodes(const LayerCodes& codes, size_t side, const LayerLayout::Product& product,
-                size_t k, uint32_t* histogram) {
+void CountCodes(const LayerCodes& codes, size_t side, const LayerLayout::Product& product, size_t k,
+                uint32_t* histogram) {
   const LayerLayout& layout = *codes.layout;
   const int32_t least = codes.ranges[side].min;
   if (side == kRowOperand) {
     const int16_t* code = codes.Rows(product, k);
-    for (size_t row = 0; row < layout.rows; ++row)
-      ++histogram[code[row * layout.length] - least];
+    for (size_t row = 0; row < layout.rows; ++row) ++histogram[code[row * layout.length] - least];
     return;
   }
   for (const LayerLayout::Band& band : layout.bands) {
@@ -40,8 +39,7 @@ void PairCounter::FindShifts(const LayerLayout& layout) {
     return lane >= 0 && lane < lanes && layout.live[lane] != 0;
   };
   for (size_t k = 1; k < layout.length; ++k) {
-    const auto distance =
-        static_cast<int64_t>(layout.lane_offsets[k] - layout.lane_offsets[k - 1]);
+    const auto distance = static_cast<int64_t>(layout.lane_offsets[k] - layout.lane_offsets[k - 1]);
     const auto [entry, is_new] = shifts_.try_emplace(distance);
     Shift& shift = entry->second;
     for (int64_t lane = 0; is_new && lane < lanes; ++lane) {
