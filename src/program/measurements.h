@@ -94,8 +94,8 @@ struct OperandStatistics {
 // How the outputs of a quantized layer with exact sums differ from FP32's, in one output channel.
 struct ChannelDifference {
   double mean = 0;
-  // Sums of 1, of the difference and its square, and of FP32's output and its square. They are
-  // over the outputs that a fused activation lets through, since the others do no harm.
+  // Sums over the outputs that a fused activation lets through, since the others do no harm. In
+  // this order, they are of 1, the difference, its square, FP32's output, and its square.
   std::array<double, 5> passed{};
 };
 
@@ -104,7 +104,8 @@ struct LayerWanted {
 
   // Of any layer.
   Statistics statistics = Statistics::kNone;
-  // Of a layer in FP32: programs of the same back end, whose version of it runs on its operands.
+  // Of a layer in FP32. These programs, of the same back end, have quantized versions of it. Each
+  // runs on its operands, and is compared with its output.
   std::vector<const Program*> tried;
 
   // Of a quantized layer.

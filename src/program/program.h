@@ -32,6 +32,9 @@ struct Wanted {
   bool step_times = false;
   // For a caller that asks only where a sample first overflows. Later layers may count nothing.
   bool counts_until_overflow = false;
+  // Scales the outputs of each layer's even channels by 1 + 2^-16, and its odd ones by 1 - 2^-16,
+  // before their bias. See study/probes/noise_floor.h.
+  bool is_nudged = false;
 
   std::vector<LayerWanted> layers;  // none, or one for each
   size_t error_limit = SIZE_MAX;    // only samples with a lower number get the layers' errors
@@ -82,7 +85,8 @@ class Program {
   const QuantizedNetwork& quantized() const { return quantized_; }
   const Network& network() const { return *quantized_.network; }
 
-  // `setups` give each quantized layer its accumulator. It fails if any sample does.
+  // `setups` give each quantized layer its accumulator. It fails if any sample does, and the
+  // pair totals may then have part of the batch.
   virtual std::vector<Ran> Run(Workspace& workspace, std::span<const BatchItem> batch,
                                std::span<const LayerSetup> setups, const Wanted& wanted) const = 0;
   // In FP32. The program outlives the walk.

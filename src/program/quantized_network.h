@@ -69,8 +69,7 @@ struct QuantizedNetwork {
   explicit QuantizedNetwork(const Network& of) : network(&of), layers(of.layers().size()) {}
 
   const Network* network;
-  // Null where one runs in FP32 as the model has it. One whose format is FP32 has only a stage.
-  std::vector<std::shared_ptr<const QuantizedLayer>> layers;
+  std::vector<std::shared_ptr<const QuantizedLayer>> layers;  // null where one runs in FP32
 };
 
 // All that quantizing may read of a job's numerics. Equal specs give equal networks, so a spec is
@@ -80,7 +79,9 @@ struct QuantizationSpec {
                             CalibrationMethod asked = CalibrationMethod::kMax);
   bool operator==(const QuantizationSpec&) const = default;
 
-  std::vector<LayerSetup> layers;  // with exact sums, since no rounding looks at the accumulator
+  // With exact sums. A rounding that looks at a register's width or its flushes must keep them
+  // here.
+  std::vector<LayerSetup> layers;
   CalibrationMethod method;
 };
 

@@ -24,7 +24,8 @@ struct RoundingError {
 };
 
 // Measuring those takes a pass over the calibration samples, so they are remembered for each
-// quantization. Threads may share this.
+// layer's numerics. That holds while a layer's codes depend on no other layer's. Threads may share
+// this.
 class KnownErrors {
  public:
   struct Entry {

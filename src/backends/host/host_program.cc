@@ -18,6 +18,14 @@ struct HostPairTotals : PairTotals {
   std::deque<PairCounter> counters;
 };
 
+// In both directions, so that no normalisation undoes it. The step is far below any operand's
+// rounding, but a single bit would flip too few roundings of a small model to show the effect.
+OutputStage Nudged(OutputStage stage) {
+  for (size_t channel = 0; channel < stage.scale.size(); ++channel)
+    stage.scale[channel] *= channel % 2 == 0 ? 1 + 0x1p-16F : 1 - 0x1p-16F;
+  return stage;
+}
+
 }  // namespace
 
 class HostProgram::Abreast : public Walk {
@@ -42,7 +50,8 @@ class HostProgram::Abreast : public Walk {
       LayerContext& context = static_cast<HostWorkspace&>(*crew_.workspaces[worker]).context;
       Executor& executor = executors_[sample];
       executor.RunSteps(first, end_, context, [&](size_t index, const auto& operands, Tensor& to) {
-        measured[sample].differences = program_.RunFp32Layer(index, wanted, operands, context, to);
+        measured[sample].differences = program_.RunFp32Layer(
+            index, network.layers()[index].fp32_stage, wanted, operands, context, to);
       });
       if (!next) return;
       const Layer& layer = network.layers()[*next];
@@ -78,10 +87,9 @@ const LoadedLayer& HostProgram::Loaded(size_t index) const {
 }
 
 std::vector<std::vector<ChannelDifference>> HostProgram::RunFp32Layer(
-    size_t index, const LayerWanted& wanted, const OperandTensors& operands, LayerContext& context,
-    Tensor& output) const {
+    size_t index, const OutputStage& stage, const LayerWanted& wanted,
+    const OperandTensors& operands, LayerContext& context, Tensor& output) const {
   const LoadedLayer& loaded = Loaded(index);
-  const OutputStage& stage = loaded.stage();
   std::vector<std::vector<ChannelDifference>> differences;
   if (wanted.tried.empty()) {
     RunInFp32(loaded.layout(), operands, stage, context, output);
@@ -116,8 +124,10 @@ Ran HostProgram::RunSample(HostWorkspace& workspace, const BatchItem& item,
     const LayerWanted& asked = wanted.layers.empty() ? nothing : wanted.layers[index];
     LayerMeasured& measured = wanted.layers.empty() ? unused : ran.layers[index];
     measured.statistics = StatisticsOf(network(), loaded.layer(), operands, asked.statistics);
+    const OutputStage nudged = wanted.is_nudged ? Nudged(loaded.stage()) : OutputStage();
+    const OutputStage& stage = wanted.is_nudged ? nudged : loaded.stage();
     if (loaded.is_fp32()) {
-      measured.differences = RunFp32Layer(index, asked, operands, context, output);
+      measured.differences = RunFp32Layer(index, stage, asked, operands, context, output);
       ran.counts[index].macs = loaded.layout().macs();
       return;
     }
@@ -137,7 +147,7 @@ Ran HostProgram::RunSample(HostWorkspace& workspace, const BatchItem& item,
       measured.tensors = ListTensors(loaded, numerics, codes, item.number, context);
 
     numerics.counts = numerics.counts && is_counting;
-    ran.counts[index] = loaded.Multiply(numerics, loaded.stage(), codes, context, output);
+    ran.counts[index] = loaded.Multiply(numerics, stage, codes, context, output);
     if (wanted.counts_until_overflow && ran.counts[index].overflows != 0) is_counting = false;
   };
   Executor& executor = workspace.executor;

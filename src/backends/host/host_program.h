@@ -40,7 +40,8 @@ class HostProgram : public Program {
   Ran RunSample(HostWorkspace& workspace, const BatchItem& item, std::span<const LayerSetup> setups,
                 const Wanted& wanted) const;
   // Returns the differences of the programs that are tried.
-  std::vector<std::vector<ChannelDifference>> RunFp32Layer(size_t index, const LayerWanted& wanted,
+  std::vector<std::vector<ChannelDifference>> RunFp32Layer(size_t index, const OutputStage& stage,
+                                                           const LayerWanted& wanted,
                                                            const OperandTensors& operands,
                                                            LayerContext& context,
                                                            Tensor& output) const;

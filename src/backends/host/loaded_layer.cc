@@ -11,7 +11,7 @@ namespace mgs {
 LoadedLayer::LoadedLayer(const Layer& layer, const QuantizedLayer* quantized,
                          const Multiplier& multiplier)
     : layer_(layer), quantized_(quantized), layout_(layer.shape) {
-  if (quantized == nullptr || !IsEmulated(quantized->numerics)) return;
+  if (quantized == nullptr) return;
   const auto& [rows, lanes] = quantized->operands;
   FixedLayer fixed{&layout_, quantized->numerics.format};
   if (FamilyOf(fixed.format) == Family::kFloat) {

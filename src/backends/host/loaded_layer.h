@@ -16,7 +16,7 @@ namespace mgs {
 // The accumulator is an argument of each run. Threads share it, each with a context of its own.
 class LoadedLayer {
  public:
-  // `quantized` may be null; see QuantizedNetwork.
+  // `quantized` is null for FP32.
   LoadedLayer(const Layer& layer, const QuantizedLayer* quantized, const Multiplier& multiplier);
   LoadedLayer(const LoadedLayer&) = delete;  // its members point to each other
   LoadedLayer& operator=(const LoadedLayer&) = delete;

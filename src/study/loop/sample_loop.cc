@@ -75,11 +75,11 @@ class SampleLoop::Queue {
 
  private:
   static constexpr size_t kWorthWaking = 64;
-  static constexpr size_t kMaxWaiting = 4 * kWorthWaking;
   static constexpr size_t kMaxWaitingBytes = 1 << 26;
 
   bool IsFull() const {
-    return waiting_.size() >= kMaxWaiting || waiting_bytes_ >= kMaxWaitingBytes;
+    return waiting_.size() >= 4 * std::max(kWorthWaking, crew_.batch) ||
+           waiting_bytes_ >= kMaxWaitingBytes;
   }
 
   bool IsMine(size_t position) const {
@@ -145,23 +145,22 @@ class SampleLoop::Queue {
         entries[i].error = std::current_exception();
       }
     }
-    if (readable.size() > 1 && TryBatch(readable, workspace)) return;
-    // A batch that failed runs again one by one, so that the error names the first sample at fault.
-    for (Loaded& loaded : readable) {
-      try {
-        PrefixErrors(loaded.entry->info.name, [&] { RunBatch({&loaded, 1}, workspace); });
-      } catch (...) {
-        loaded.entry->error = std::current_exception();
-        return;
-      }
+    const std::exception_ptr error = readable.empty() ? nullptr : Try(readable, workspace);
+    if (!error) return;
+    // A batch that failed runs again one by one, to find the first sample at fault. If there is
+    // none, the job still fails, since totals may have been given some samples twice.
+    for (size_t i = 0; readable.size() > 1 && i < readable.size(); ++i) {
+      readable[i].entry->error = Try({&readable[i], 1}, workspace);
+      if (readable[i].entry->error) return;
     }
+    readable[0].entry->error = error;
   }
 
-  bool TryBatch(std::span<Loaded> samples, Workspace& workspace) const try {
-    RunBatch(samples, workspace);
-    return true;
+  std::exception_ptr Try(std::span<Loaded> samples, Workspace& workspace) const try {
+    PrefixErrors(samples[0].entry->info.name, [&] { RunBatch(samples, workspace); });
+    return nullptr;
   } catch (...) {
-    return false;
+    return std::current_exception();
   }
 
   void RunBatch(std::span<Loaded> samples, Workspace& workspace) const {

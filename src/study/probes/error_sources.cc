@@ -11,7 +11,7 @@ namespace {
 constexpr size_t kMostSuspects = 3;
 constexpr double kLeastError = 0.01;  // of the signal
 constexpr double kTimesTheMedian = 5;
-constexpr size_t kTriedImages = 8;
+constexpr size_t kImagesWorth = 8;
 
 // The worst first.
 std::vector<size_t> Suspects(const Emulation& emulation) {
@@ -34,7 +34,7 @@ class OutputErrors {
   OutputErrors(Workload& workload, const Emulation& emulation)
       : workload_(workload),
         samples_(workload.CalibrationSamples()),
-        count_(std::min(workload.task().SamplesWorth(kTriedImages), samples_.size())),
+        count_(std::min(workload.task().SamplesWorth(kImagesWorth), samples_.size())),
         fp32_(OutputsUnder(
             workload.Emulate(SetUpLayers(workload.network(), {.format = Format::kFp32})))),
         whole_(SquaredErrors(emulation.Exact())) {}

@@ -108,7 +108,7 @@ DrawnStreams DrawStreams(const Workload& workload, const Emulation& emulation,
   });
   for (const OperandStream& stream : drawn.streams) {
     if (stream.w.empty() && workload.ranks().is_root())
-      Fail("{}: all its samples fell on unreadable images", stream.layer->node->Label());
+      Fail("{}: all its dot products fell on unreadable images", stream.layer->node->Label());
   }
   return drawn;
 }

@@ -39,7 +39,7 @@ void RunPoints(SampleLoop& loop, const SweepPasses& passes, const Workplan& plan
   });
 }
 
-// Whether the first loses more than the second, and by more than noise could explain.
+// Whether the first loses more than the second, and by more than the noise floor could explain.
 bool IsWorse(const SweepPoint& point, const SweepPoint& other) {
   const double floor = std::max(point.noise_floor.value_or(NoiseFloor()).perplexity,
                                 other.noise_floor.value_or(NoiseFloor()).perplexity);
@@ -47,7 +47,7 @@ bool IsWorse(const SweepPoint& point, const SweepPoint& other) {
 }
 
 // A cheaper point counts only if it is on the front itself, or else a chain of small steps, each
-// within the noise, would hide a real gain.
+// within the noise floor, would hide a real gain.
 void MarkFront(std::vector<SweepPoint*> points, bool SweepPoint::*is_on_front) {
   std::ranges::stable_sort(points, {}, &SweepPoint::cost);
   for (SweepPoint* point : points) {

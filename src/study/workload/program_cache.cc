@@ -6,6 +6,7 @@ namespace mgs {
 
 std::shared_ptr<const Program> ProgramCache::Find(const QuantizationSpec& spec, const Make& make) {
   constexpr uint64_t kMostWeightBytes = 1 << 26;
+  constexpr uint64_t kMostPrograms = 4;
   std::shared_ptr<const Program> program;
   if (const auto found = std::ranges::find(entries_, spec, &Entry::spec); found != entries_.end()) {
     program = found->program.lock();
@@ -14,7 +15,8 @@ std::shared_ptr<const Program> ProgramCache::Find(const QuantizationSpec& spec, 
   if (!program) program = make();
   entries_.push_front({spec, program, program});
 
-  const size_t most_kept = kMostWeightBytes / (program->network().weight_bytes() + 1);
+  const size_t most_kept =
+      std::min(kMostWeightBytes / (program->network().weight_bytes() + 1), kMostPrograms);
   for (size_t i = most_kept; i < entries_.size(); ++i) entries_[i].kept = nullptr;
   std::erase_if(entries_, [](const Entry& entry) { return entry.program.expired(); });
   return program;

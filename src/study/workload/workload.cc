@@ -199,7 +199,7 @@ const std::vector<Feed>& Workload::CalibrationSamples() {
 
 const CalibrationData& Workload::Calibrated(std::span<const std::vector<LayerSetup>> corrected) {
   const std::vector<Feed>& samples = CalibrationSamples();
-  if (ranks().size() > 1)
+  if (ranks().size() > 1 && !std::exchange(has_compared_calibration_, true))
     RequireSameOnRanks(ranks(), "calibration",
                        CalibrationDigest(options_.calibration.settings, samples));
   if (calibration_) return *calibration_;

@@ -103,6 +103,7 @@ class Workload {
   std::vector<Feed> samples_to_calibrate_on_;  // until calibration_ takes them
   std::shared_ptr<const CalibrationData> calibration_;
   std::map<CalibrationMethod, std::shared_ptr<const CalibrationData>> by_other_methods_;
+  bool has_compared_calibration_ = false;  // with the other ranks
   ProgramCache programs_;
   std::set<std::string> calibration_names_;
   size_t calibration_size_ = 0;
