@@ -49,7 +49,9 @@ def below_the_contract(file):
 
 def touches_tensors(file):
     code = re.sub(r"//.*", "", (ROOT / "src" / file).read_text())
-    return re.findall(r"\bTensor\b|\.floats\(|\.elements<|\b(?:Real|Int)At\(|\bfeeds?_?\[.*?\]\[", code)
+    return re.findall(
+        r"\bTensor\b|\.floats\(|\.elements<|\b(?:Real|Int)At\(|\bfeeds?_?\[.*?\]\[", code
+    )
 
 
 def sources(*folders):

@@ -67,6 +67,15 @@ def test_dynamic_quantization():
     check_against_ort(normal(8, 3, 6, 6), 1e-5)
 
 
+def test_a_sweep_prices_a_model_of_integer_operators_as_a_run_does():
+    quantization.quantize_dynamic(float_model(), "model.onnx")
+    np.save("images.npy", normal(4, 3, 6, 6))
+    arguments = ["model.onnx", "images.npy", "--acc-bits", 12]
+    (point,) = report("sweep", *arguments)["points"]
+    assert point["energy"] == report("run", *arguments)["total"]["energy"]
+    assert point["energy"]["unit"] == "int_dmac"
+
+
 def test_dynamic_quantize_matmul():
     weights = {"w": np.int8(normal(9, 4) * 30), "s": F([0.1, 0.2, 0.3, 0.4]), "b": normal(4)}
     nodes = [node("DynamicQuantizeMatMul", "x w s  b", "y", domain="com.microsoft")]
