@@ -12,9 +12,39 @@ from ._types import Inputs, PathName
 from .calibration import Calibration
 
 
-class _InputKeywords(TypedDict, total=False):
+class _OutputKeywords(TypedDict, total=False):
+    json: PathName | None
+    csv: PathName | None
+    html: PathName | None
+
+
+class _ExecutionKeywords(TypedDict, total=False):
+    threads: int | None
+    isa: str | None
+    backend: str | None
+
+
+class _SumKeywords(TypedDict, total=False):
+    format: str | None
+    acc: str | None
+    operands: str | None
+    flush_every: int | None
+    wide_bits: int | None
+    block_size: int | None
+    frac_bits: int | None
+    sum_frac_bits: int | None
+    rounding: str | None
+
+
+class _NumericsKeywords(_SumKeywords, total=False):
+    weight_bits: int | None
+    act_bits: int | None
+    weight_scale: str | None
+    act_scale: str | None
+
+
+class _InputKeywords(_ExecutionKeywords, total=False):
     calib_limit: int | None
-    calib_method: str | None
     calib_percentile: float | None
     no_bias_correction: bool | None
     preprocess: PathName | None
@@ -32,9 +62,18 @@ class _InputKeywords(TypedDict, total=False):
     context: int | None
     sample: int | None
     strict: bool | None
-    threads: int | None
-    isa: str | None
-    backend: str | None
+
+
+class _StudyKeywords(_InputKeywords, _OutputKeywords, total=False):
+    calib: Inputs | Calibration | None
+    limit: int | None
+    no_mpi: bool | None
+
+
+class _WorkloadKeywords(_StudyKeywords, total=False):
+    config: PathName | Mapping[str, Any] | None
+    unit: str | None
+    calib_method: str | None
 
 
 class CalibrateKeywords(_InputKeywords, total=False):
@@ -45,100 +84,33 @@ class CalibrateKeywords(_InputKeywords, total=False):
     weight_scale: str | Iterable[str] | None
     operands: str | Iterable[str] | None
     act_scale: str | Iterable[str] | None
+    calib_method: str | None
 
 
-class ProductKeywords(TypedDict, total=False):
-    format: str | None
-    acc: str | None
+class ProductKeywords(_SumKeywords, _ExecutionKeywords, total=False):
     acc_bits: int | None
-    operands: str | None
-    flush_every: int | None
-    wide_bits: int | None
-    block_size: int | None
-    frac_bits: int | None
-    sum_frac_bits: int | None
-    rounding: str | None
     no_counts: bool | None
     zero_point: int | None
-    threads: int | None
-    isa: str | None
-    backend: str | None
 
 
-class LayerKeywords(TypedDict, total=False):
-    format: str | None
-    weight_bits: int | None
-    act_bits: int | None
-    acc: str | None
+class LayerKeywords(_NumericsKeywords, _ExecutionKeywords, total=False):
     acc_bits: int | None
-    weight_scale: str | None
-    operands: str | None
-    flush_every: int | None
-    wide_bits: int | None
-    block_size: int | None
-    frac_bits: int | None
-    sum_frac_bits: int | None
-    rounding: str | None
-    act_scale: str | None
     no_counts: bool | None
     no_bias_correction: bool | None
-    threads: int | None
-    isa: str | None
-    backend: str | None
 
 
-class InspectKeywords(TypedDict, total=False):
-    format: str | None
-    weight_bits: int | None
-    act_bits: int | None
-    acc: str | None
+class InspectKeywords(_NumericsKeywords, _OutputKeywords, total=False):
     acc_bits: int | None
-    weight_scale: str | None
-    operands: str | None
-    flush_every: int | None
-    wide_bits: int | None
-    block_size: int | None
-    frac_bits: int | None
-    sum_frac_bits: int | None
-    rounding: str | None
-    act_scale: str | None
     config: PathName | Mapping[str, Any] | None
     crop: int | Iterable[int] | str | None
     context: int | None
     preprocess: PathName | None
     mean: float | Iterable[float] | str | None
     model_output: str | int | None
-    json: PathName | None
-    csv: PathName | None
-    html: PathName | None
 
 
-class _WorkloadKeywords(_InputKeywords, total=False):
-    config: PathName | Mapping[str, Any] | None
-    unit: str | None
-    calib: Inputs | Calibration | None
-    limit: int | None
-    no_mpi: bool | None
-    json: PathName | None
-    csv: PathName | None
-    html: PathName | None
-
-
-class RunKeywords(_WorkloadKeywords, total=False):
-    format: str | None
-    weight_bits: int | None
-    act_bits: int | None
-    acc: str | None
+class RunKeywords(_NumericsKeywords, _WorkloadKeywords, total=False):
     acc_bits: int | None
-    weight_scale: str | None
-    operands: str | None
-    flush_every: int | None
-    wide_bits: int | None
-    block_size: int | None
-    frac_bits: int | None
-    sum_frac_bits: int | None
-    rounding: str | None
-    act_scale: str | None
     no_counts: bool | None
     count_limit: int | None
     compare: str | Iterable[str] | None
@@ -148,20 +120,7 @@ class RunKeywords(_WorkloadKeywords, total=False):
     timing: bool | None
 
 
-class ProfileKeywords(_WorkloadKeywords, total=False):
-    format: str | None
-    weight_bits: int | None
-    act_bits: int | None
-    acc: str | None
-    weight_scale: str | None
-    operands: str | None
-    flush_every: int | None
-    wide_bits: int | None
-    block_size: int | None
-    frac_bits: int | None
-    sum_frac_bits: int | None
-    rounding: str | None
-    act_scale: str | None
+class ProfileKeywords(_NumericsKeywords, _WorkloadKeywords, total=False):
     acc_bits: int | Iterable[int] | str | None
     error_limit: int | None
     save: PathName | None
@@ -196,49 +155,23 @@ class SweepKeywords(_WorkloadKeywords, total=False):
     energy_table: PathName | None
 
 
-class PlanKeywords(_WorkloadKeywords, total=False):
+class PlanKeywords(_NumericsKeywords, _WorkloadKeywords, total=False):
     objective: str | None
     check: Inputs | None
-    format: str | None
-    weight_bits: int | None
-    act_bits: int | None
-    acc: str | None
-    weight_scale: str | None
-    operands: str | None
-    flush_every: int | None
-    wide_bits: int | None
-    block_size: int | None
-    frac_bits: int | None
-    sum_frac_bits: int | None
-    rounding: str | None
-    act_scale: str | None
     acc_bits: int | Iterable[int] | str | None
     energy_table: PathName | None
 
 
-class ExportKeywords(_WorkloadKeywords, total=False):
+class ExportKeywords(_NumericsKeywords, _WorkloadKeywords, total=False):
     layer: str | Iterable[str] | None
     max_macs: int | None
     proportional: bool | None
     seed: int | None
     force: bool | None
-    format: str | None
-    weight_bits: int | None
-    act_bits: int | None
-    acc: str | None
     acc_bits: int | None
-    weight_scale: str | None
-    operands: str | None
-    flush_every: int | None
-    wide_bits: int | None
-    block_size: int | None
-    frac_bits: int | None
-    sum_frac_bits: int | None
-    rounding: str | None
-    act_scale: str | None
 
 
-class RecommendKeywords(TypedDict, total=False):
+class RecommendKeywords(_StudyKeywords, total=False):
     max_loss: float | None
     objective: str | None
     force: bool | None
@@ -253,43 +186,13 @@ class RecommendKeywords(TypedDict, total=False):
     acc: str | Iterable[str] | None
     unit: str | Iterable[str] | None
     energy_table: PathName | None
-    calib: Inputs | Calibration | None
-    calib_limit: int | None
-    calib_percentile: float | None
-    no_bias_correction: bool | None
-    preprocess: PathName | None
-    mean: float | Iterable[float] | str | None
-    std: float | Iterable[float] | str | None
-    resize: int | Iterable[int] | str | None
-    crop: int | Iterable[int] | str | None
-    interpolation: str | None
-    channel_order: str | None
-    exif: bool | None
-    classes: PathName | None
-    labels: PathName | ArrayLike | None
-    label_offset: int | None
-    model_output: str | int | None
-    context: int | None
-    sample: int | None
-    limit: int | None
-    strict: bool | None
-    threads: int | None
-    isa: str | None
-    backend: str | None
-    no_mpi: bool | None
-    json: PathName | None
-    csv: PathName | None
-    html: PathName | None
 
 
-class OverflowKeywords(TypedDict, total=False):
+class OverflowKeywords(_OutputKeywords, total=False):
     sigma_w: float | None
     sigma_x: float | None
     acc_bits: int | Iterable[int] | str | None
     length: int | Iterable[int] | str | None
-    json: PathName | None
-    csv: PathName | None
-    html: PathName | None
 
 
 class RunLengthKeywords(OverflowKeywords, total=False):
@@ -300,7 +203,7 @@ class RunLengthKeywords(OverflowKeywords, total=False):
     range: int | None
 
 
-class SumErrorKeywords(TypedDict, total=False):
+class SumErrorKeywords(_OutputKeywords, total=False):
     format: str | None
     acc_bits: int | None
     acc: str | Iterable[str] | None
@@ -309,6 +212,3 @@ class SumErrorKeywords(TypedDict, total=False):
     trials: int | None
     seed: int | None
     threads: int | None
-    json: PathName | None
-    csv: PathName | None
-    html: PathName | None

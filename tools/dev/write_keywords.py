@@ -21,35 +21,40 @@ from numpy.typing import ArrayLike
 from ._types import Inputs, PathName
 from .calibration import Calibration
 '''
-# Each class has its command's keywords, but for those that its base has.
-CLASSES = {
-    "_InputKeywords": (None, None),
-    "CalibrateKeywords": ("calibrate", "_InputKeywords"),
-    "ProductKeywords": ("product", None),
-    "LayerKeywords": ("layer", None),
-    "InspectKeywords": ("inspect", None),
-    "_WorkloadKeywords": (None, "_InputKeywords"),
-    "RunKeywords": ("run", "_WorkloadKeywords"),
-    "ProfileKeywords": ("profile", "_WorkloadKeywords"),
-    "SweepKeywords": ("sweep", "_WorkloadKeywords"),
-    "PlanKeywords": ("plan", "_WorkloadKeywords"),
-    "ExportKeywords": ("export", "_WorkloadKeywords"),
-    "RecommendKeywords": ("recommend", None),
-    "OverflowKeywords": ("theory overflow", None),
-    "RunLengthKeywords": ("theory run-length", "OverflowKeywords"),
-    "SumErrorKeywords": ("theory sum-error", None),
+# Each class, with its command and its bases. One without a command has the keywords that all its
+# heirs share.
+CLASSES: dict[str, tuple[str | None, list[str]]] = {
+    "_OutputKeywords": (None, []),
+    "_ExecutionKeywords": (None, []),
+    "_SumKeywords": (None, []),
+    "_NumericsKeywords": (None, ["_SumKeywords"]),
+    "_InputKeywords": (None, ["_ExecutionKeywords"]),
+    "_StudyKeywords": (None, ["_InputKeywords", "_OutputKeywords"]),
+    "_WorkloadKeywords": (None, ["_StudyKeywords"]),
+    "CalibrateKeywords": ("calibrate", ["_InputKeywords"]),
+    "ProductKeywords": ("product", ["_SumKeywords", "_ExecutionKeywords"]),
+    "LayerKeywords": ("layer", ["_NumericsKeywords", "_ExecutionKeywords"]),
+    "InspectKeywords": ("inspect", ["_NumericsKeywords", "_OutputKeywords"]),
+    "RunKeywords": ("run", ["_NumericsKeywords", "_WorkloadKeywords"]),
+    "ProfileKeywords": ("profile", ["_NumericsKeywords", "_WorkloadKeywords"]),
+    "SweepKeywords": ("sweep", ["_WorkloadKeywords"]),
+    "PlanKeywords": ("plan", ["_NumericsKeywords", "_WorkloadKeywords"]),
+    "ExportKeywords": ("export", ["_NumericsKeywords", "_WorkloadKeywords"]),
+    "RecommendKeywords": ("recommend", ["_StudyKeywords"]),
+    "OverflowKeywords": ("theory overflow", ["_OutputKeywords"]),
+    "RunLengthKeywords": ("theory run-length", ["OverflowKeywords"]),
+    "SumErrorKeywords": ("theory sum-error", ["_OutputKeywords"]),
 }
 POSITIONAL = {"out"}
 
 
-def fields_of(name: str | None) -> list[str]:
+def fields_of(name: str) -> list[str]:
+    """With those of its bases."""
     from mgs_infer import _core, _signatures
 
-    if name is None:
-        return []
     command = CLASSES[name][0]
     if command is None:
-        first, *others = (fields_of(each) for each, (_, base) in CLASSES.items() if base == name)
+        first, *others = (fields_of(heir) for heir, (_, bases) in CLASSES.items() if name in bases)
         return [field for field in first if all(field in other for other in others)]
     return [
         f"    {setting.name}: {_signatures.type_of(setting, with_choices=False)}\n"
@@ -65,9 +70,10 @@ def main() -> None:
     parser.add_argument("path", type=Path)
     path = parser.parse_args().path
     source = HEADER
-    for name, (_, base) in CLASSES.items():
-        source += f"\n\nclass {name}({base or 'TypedDict'}, total=False):\n"
-        source += "".join(field for field in fields_of(name) if field not in fields_of(base))
+    for name, (_, bases) in CLASSES.items():
+        inherited = {field for base in bases for field in fields_of(base)}
+        source += f"\n\nclass {name}({', '.join(bases) or 'TypedDict'}, total=False):\n"
+        source += "".join(field for field in fields_of(name) if field not in inherited)
     path.write_text(source)
 
 
