@@ -34,8 +34,8 @@ def modelled(streams: Streams) -> dict[str, float]:
     return {each["layer"]: each["energy"]["fj_per_mac"] for each in manifest_of(streams)["streams"]}
 
 
-def errors_of(case: tuple[str, str, str]) -> tuple[list[float], list[float], float]:
-    """For each layer, of the model on the simulated operands, and of `profile`; then of area."""
+def errors_of(case: tuple[str, str, str]) -> tuple[list[float], float]:
+    """The relative error of the energy that `profile` gives each layer, and that of the area."""
     model, unit, words = case
     flags = (*words.split(), "--unit", unit)
     every_layer = Streams("", model, flags=(*flags, "--max-macs", 8_000_000), most_layers=999)
@@ -44,13 +44,12 @@ def errors_of(case: tuple[str, str, str]) -> tuple[list[float], list[float], flo
     )
     (gates,) = asic(few, unit, "--by-layer")
     ratios = {name: each / gates["layers_fj_per_mac"][name] for name, each in modelled(few).items()}
-    # Far more operands than could be simulated show what the probe's own sample adds.
+    # Far more operands than could be simulated show what the probe's own draw adds.
     many = modelled(every_layer)
     profile = FP32_WORKLOADS[model].report("profile", *flags, "--sample", 16)
     probed = {layer["name"]: layer["energy"]["fj_per_mac"] for layer in profile["layers"]}
     area = manifest_of(few)["streams"][0]["energy"]["area_um2"] / gates["area_um2"] - 1
-    whole = [ratio * probed[name] / many[name] - 1 for name, ratio in ratios.items()]
-    return [ratio - 1 for ratio in ratios.values()], whole, area
+    return [ratio * probed[name] / many[name] - 1 for name, ratio in ratios.items()], area
 
 
 def cells(errors: list[float]) -> str:
@@ -58,16 +57,13 @@ def cells(errors: list[float]) -> str:
 
 
 def main() -> None:
-    print_header("Model", "Unit", "Flags", "Same operands", "As reported", "Area")
+    print_header("Model", "Unit", "Flags", "Energy", "Area")
     with ThreadPoolExecutor(2) as pool:
         found = list(pool.map(errors_of, CASES))
-    for (model, unit, words), (same, whole, area) in zip(CASES, found, strict=True):
-        print_row(
-            f"`{model}`", f"`{unit}`", f"`{words}`", cells(same), cells(whole), f"{area:+.1%}"
-        )
-    sames, wholes, areas = zip(*found, strict=True)
-    totals = (cells([error for case in cases for error in case]) for cases in (sames, wholes))
-    print_row("All", "", "", *totals, cells(list(areas)))
+    for (model, unit, words), (energies, area) in zip(CASES, found, strict=True):
+        print_row(f"`{model}`", f"`{unit}`", f"`{words}`", cells(energies), f"{area:+.1%}")
+    all_energies = [error for energies, _ in found for error in energies]
+    print_row("All", "", "", cells(all_energies), cells([area for _, area in found]))
 
 
 if __name__ == "__main__":

@@ -51,9 +51,7 @@ def main() -> None:
     for ax, (name, images) in zip(axes, IMAGES.items(), strict=True):
         sweep = FP32_WORKLOADS[name].report("sweep", "--sample", args.limit or images, *GRID)
         print(f"\n{TITLES[name]}, {sweep['images']} images, FP32 {sweep['fp32']['top1']:.1%}\n")
-        print_header(
-            "Accumulator", "Average bits", "Its own dB", "Whole dB", "Top-1", "Same class as FP32"
-        )
+        print_header("Accumulator", "Average bits", "Its own dB", "Whole dB", "Top-1")
         for point in sweep["points"]:
             own = point["error"]["accumulator_db"]
             print_row(
@@ -62,7 +60,6 @@ def main() -> None:
                 "exact" if own is None else f"{own:.1f}",
                 f"{whole_db(point):.1f}",
                 f"{point['top1']:.1%}",
-                f"{point['agreement']:.1%}",
             )
         draw(ax, sweep["points"])
         ax.set_title(TITLES[name])

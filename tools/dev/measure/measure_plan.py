@@ -24,7 +24,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--limit", type=int, default=50, help="images of each kind")
     args = parser.parse_args()
-    print_header("Model", "Operands", "Best single width", "Avg bits", "Plan", "Gain", "Promised")
+    print_header("Model", "Operands", "Best single width", "Avg bits", "Gain", "Promised")
     for name, numerics in CASES:
         workload = FP32_WORKLOADS[name]
         test, training = workload.inputs()
@@ -33,9 +33,8 @@ def main() -> None:
             flags += ["--check", test, "--out", Path(scratch) / "plan.json"]
             plan = engine_report("plan", workload.model(), training, *flags)
         check = plan["check"]
-        bits = [check["single_avg_bits"], check["avg_bits"], check["gain_bits"]]
-        cells = [f"{each:.2f}" for each in (*bits, plan["plan"]["gain_bits"])]
-        print_row(name, numerics, check["single_acc_bits"], *cells)
+        bits = check["single_avg_bits"], check["gain_bits"], plan["plan"]["gain_bits"]
+        print_row(name, numerics, check["single_acc_bits"], *(f"{each:.2f}" for each in bits))
 
 
 if __name__ == "__main__":

@@ -3,7 +3,6 @@
 import argparse
 import json
 import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
@@ -22,11 +21,9 @@ MAX_LOSSES = {"resnet20": 1, "vit-cifar": 1, "resnet18": 3, "mobilenetv2": 3}
 ROUTED = "vit-cifar"
 
 
-def timed(model: str, command: str, *flags: object) -> tuple[dict[str, Any], float]:
-    FP32_WORKLOADS[model].model()
-    start = time.perf_counter()
-    found = FP32_WORKLOADS[model].report(command, *flags)
-    return found, time.perf_counter() - start
+def recommend(model: str, design: Path) -> dict[str, Any]:
+    flags = "--max-loss", MAX_LOSSES[model], "--out", design
+    return FP32_WORKLOADS[model].report("recommend", *flags)
 
 
 def print_recommendations(models: list[str], scratch: Path) -> None:
@@ -42,11 +39,8 @@ def print_recommendations(models: list[str], scratch: Path) -> None:
         "Saving",
         "Proved",
     )
-    times = []
     for model in models:
-        flags = "--max-loss", MAX_LOSSES[model], "--out", scratch / model
-        found, seconds = timed(model, "recommend", *flags)
-        times.append((model, seconds, timed(model, "run", "--format", "fp32")[1]))
+        found = recommend(model, scratch / model)
         for role in "best", "best_dmac", "best_plain_mac", "baseline":
             if pick := found[role]:
                 energy = pick["energy"]
@@ -62,10 +56,6 @@ def print_recommendations(models: list[str], scratch: Path) -> None:
                     f"{pick['saving']:.0%}",
                     "yes" if pick["registers_proved"] else "no",
                 )
-    print()
-    print_header("Model", "`recommend`, s", "FP32 run, s", "Ratio")
-    for model, seconds, fp32 in times:
-        print_row(f"`{model}`", f"{seconds:.0f}", f"{fp32:.1f}", f"{seconds / fp32:.1f}")
 
 
 def print_promise(scratch: Path) -> None:
@@ -89,7 +79,7 @@ def print_promise(scratch: Path) -> None:
 def print_layout(scratch: Path) -> None:
     design = scratch / ROUTED
     if not design.exists():
-        timed(ROUTED, "recommend", "--max-loss", MAX_LOSSES[ROUTED], "--out", design)
+        recommend(ROUTED, design)
     best = json.loads((design / "report.json").read_text())["best"]
     flags = ["--rtl", design / "rtl", "--library", data_folder() / "asap7", "--layout", "routed"]
     flags += ["--samples", 3, "--pictures", scratch, "--json"]
