@@ -94,7 +94,7 @@ void Job::AddNamedRows(const std::string& role,
   Add(role, {"<" + role + ">", std::move(named)}, std::move(labels));
 }
 
-Feeder& Job::AddStream(const std::string& role, Labels labels) {
+Feeder& Job::AddReader(const std::string& role, Labels labels) {
   Feeder& feeder = feeders_.emplace_back(background_);
   Add(role, {"<" + role + ">", SampleReader([&feeder] { return feeder.Next(); })},
       std::move(labels));
@@ -197,10 +197,10 @@ SingleLayer Job::WithSettings(SingleLayer layer) const {
   return layer;
 }
 
-void Job::StartLayerCalibration(const SingleLayer& layer, const NumpyView<float>& images) {
-  arrays_.push_back(images);
+void Job::StartLayerCalibration(const SingleLayer& layer, const NumpyView<float>& samples) {
+  arrays_.push_back(samples);
   WarnOfUncheckedPreset(request_.numerics, request_.options.monitor);
-  Launch([layer = WithSettings(layer), values = ElementsOf(images)]() -> Outcome {
+  Launch([layer = WithSettings(layer), values = ElementsOf(samples)]() -> Outcome {
     return [found = layer.Calibrate(values)] {
       return nb::cast(LayerRange(found.min, found.max, found.input_means, found.bias_errors,
                                  found.stores_operands));
@@ -209,11 +209,11 @@ void Job::StartLayerCalibration(const SingleLayer& layer, const NumpyView<float>
 }
 
 void Job::StartLayer(const SingleLayer& layer, const LayerRange& range,
-                     const NumpyView<float>& images) {
-  arrays_.push_back(images);
+                     const NumpyView<float>& samples) {
+  arrays_.push_back(samples);
   WarnOfFallback(Resolve(request_.numerics), request_.options);
   const auto& [min, max, means, errors, stores] = range;
-  Launch([layer = WithSettings(layer), values = ElementsOf(images),
+  Launch([layer = WithSettings(layer), values = ElementsOf(samples),
           calibrated = SingleLayer::Calibrated{min, max, means, errors, stores}]() -> Outcome {
     return [result = layer.Run(calibrated, values), numerics = layer.numerics]() mutable {
       return LayerTuple(result, numerics);

@@ -34,15 +34,15 @@ class Job {
                Labels labels);
   void AddNamedRows(const std::string& role, const std::map<std::string, NumpyView<float>>& arrays,
                     Labels labels);
-  Feeder& AddStream(const std::string& role, Labels labels);
+  Feeder& AddReader(const std::string& role, Labels labels);
 
   // One of these starts it. Only the commands of theory have no model.
   void Start(const std::optional<Model>& model);
   void StartProduct(const NumpyView<int32_t>& w, const NumpyView<int32_t>& x,
                     const std::optional<NumpyView<float>>& addend);
-  void StartLayerCalibration(const SingleLayer& layer, const NumpyView<float>& images);
+  void StartLayerCalibration(const SingleLayer& layer, const NumpyView<float>& samples);
   void StartLayer(const SingleLayer& layer, const LayerRange& range,
-                  const NumpyView<float>& images);
+                  const NumpyView<float>& samples);
   // `ranges` are the least and the largest value of each operand in turn.
   void StartAttentionProduct(const NumpyView<float>& left, const NumpyView<float>& right,
                              const std::array<float, 4>& ranges);

@@ -106,7 +106,7 @@ void DefineJob(nb::module_& module) {
       .def("add_path", &Job::AddPath)
       .def("add_rows", &Job::AddRows, nb::arg(), nb::arg(), nb::arg(), nb::arg().none())
       .def("add_named_rows", &Job::AddNamedRows, nb::arg(), nb::arg(), nb::arg().none())
-      .def("add_stream", &Job::AddStream, nb::arg(), nb::arg().none(),
+      .def("add_reader", &Job::AddReader, nb::arg(), nb::arg().none(),
            nb::rv_policy::reference_internal)
       .def("check_numerics", &Job::CheckNumerics)
       .def("start", &Job::Start, nb::arg().none())

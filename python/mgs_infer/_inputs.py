@@ -1,4 +1,4 @@
-"""Hands a job its inputs: as paths, as one array, or as a stream that it reads as it goes."""
+"""Hands a job its inputs: as paths, as one array, or as an iterable that it reads as it goes."""
 
 import itertools
 import os
@@ -72,7 +72,7 @@ def add_inputs(
     items = iterate(role, values)
     first = list(itertools.islice(items, 1))
     if not any(map(is_path, first)):
-        return job.add_stream(role, map(unpacker.samples, itertools.chain(first, items)), numbers)
+        return job.add_reader(role, map(unpacker.samples, itertools.chain(first, items)), numbers)
     if numbers is not None:
         raise Error("labels: numbers go with images in memory; for paths, give a file of labels")
     for path in itertools.chain(first, items):

@@ -47,14 +47,14 @@ class Job:
     def __init__(self, command: str, options: Mapping[str, Any]) -> None:
         self.core = _core.Job(command)
         self.warnings: list[str] = []  # beside the engine's
-        self._streams: list[tuple[_core.Feeder, Iterator[list[Sample]]]] = []
+        self._readers: list[tuple[_core.Feeder, Iterator[list[Sample]]]] = []
         for name, value in options.items():
             self.core.set(name, None if value is None else _items(value))
 
-    def add_stream(
+    def add_reader(
         self, role: str, batches: Iterator[list[Sample]], labels: list[int] | None
     ) -> None:
-        self._streams.append((self.core.add_stream(role, labels), batches))
+        self._readers.append((self.core.add_reader(role, labels), batches))
 
     def run(self, start: Callable[[_core.Job], None]) -> Any:
         """The result of the work that `start` begins."""
@@ -64,7 +64,7 @@ class Job:
         except BaseException:
             # Ctrl-C, or an error of the user's iterable. The engine leaves its files whole.
             self.core.stop()
-            self._streams.clear()
+            self._readers.clear()
             self._wait()
             raise
         for message in (*self.warnings, *self.core.warnings()):
@@ -77,7 +77,7 @@ class Job:
         while self.core.is_running:
             if signals.poll(SIGNAL_CHECK_MS):
                 os.eventfd_read(self.core.descriptor)
-            for feeder, batches in self._streams:
+            for feeder, batches in self._readers:
                 if feeder.is_wanted:
                     self._feed(feeder, next(batches, None))
 

@@ -60,7 +60,7 @@ def front(ax: Any, points: Sequence[Row], fp32: Row) -> Any:
         ax.set_yscale("log")
     elif fp32["top1"] is None:
         metric, title = ("agreement", "same class as FP32, %")
-    points = [point for point in points if not point.get("dropped")]  # they ran on few inputs
+    points = [point for point in points if not point.get("dropped")]  # they ran on few samples
     policies = dict.fromkeys(point["policy"] for point in points)
     for policy, marker in zip(policies, itertools.cycle("ox+1234")):
         own = [point for point in points if point["policy"] == policy]

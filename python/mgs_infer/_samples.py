@@ -74,7 +74,7 @@ class Unpacker:
         self._name, self._input_shape, self._exif = name, input_shape, exif
 
     def is_sample(self, shape: Sequence[int]) -> bool:
-        """Whether an array of this shape is one input of the model, and not a batch."""
+        """Whether an array of this shape is one sample, and not a batch."""
         wanted = self._input_shape[1:]
         if not wanted or min(wanted) < 0:
             return len(shape) < (len(self._input_shape) or 4)

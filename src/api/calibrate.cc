@@ -20,9 +20,7 @@ Calibration Calibrate(const Model& model, const Inputs& inputs, const Options& o
   std::vector<Numerics> points = PointsOf(calibrate.grid, options.named.contains("acc"));
   if (calibrate.out.empty() && points == PointsOf({})) points.clear();
   if (calibrate.out == "-") FailUsage("--out: it needs a file");
-  call.Reads(model.name());
-  call.Reads(inputs);
-  call.OpenFiles();
+  call.OpenFiles(model, inputs);
   OutputFile* file = call.Open("--out", calibrate.out, OutputKind::kCalibration);
   Workload workload(model, inputs, call.options());
   call.ReadsAllOf(workload);

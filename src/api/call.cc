@@ -44,6 +44,12 @@ void Call::OpenFiles() {
   html_ = Open("--html", options().files.html, OutputKind::kHtml);
 }
 
+void Call::OpenFiles(const Model& model, const Inputs& inputs) {
+  Reads(model.name());
+  Reads(inputs);
+  OpenFiles();
+}
+
 void Call::ReadsAllOf(const Workload& workload) {
   for (const std::string& path : workload.model().DataFiles()) Reads(path);
   for (const std::string& path : workload.inputs().FilesBeside()) Reads(path);

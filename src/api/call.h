@@ -24,7 +24,7 @@ class Call {
   Call& operator=(const Call&) = delete;
 
   const Request& request() const { return request_; }
-  // All members of their monitor are set.
+  // Every callback of their monitor is set.
   const Options& options() const { return request_.options; }
   const Monitor& monitor() const { return options().monitor; }
   bool is_root() const { return options().ranks->is_root(); }
@@ -34,11 +34,12 @@ class Call {
   void Reads(const Inputs& inputs);
   // The files that the model and the inputs have led to.
   void ReadsAllOf(const Workload& workload);
-  // Those of the options.
+  // Opens --json, --csv and --html, none of which may replace what the call reads.
   void OpenFiles();
-  // Any other. Null if the path is empty.
+  void OpenFiles(const Model& model, const Inputs& inputs);
+  // Any other output. Null if the path is empty.
   OutputFile* Open(std::string_view flag, const std::string& path, OutputKind kind);
-  // For a call that writes these two as it goes. Finish() then leaves them alone.
+  // For a call that writes these as it goes. Finish() then leaves them alone.
   OutputFile* TakeJsonFile() { return std::exchange(json_, nullptr); }
   OutputFile* TakeCsvFile() { return std::exchange(csv_, nullptr); }
   OutputFile* TakeHtmlFile() { return std::exchange(html_, nullptr); }

@@ -5,7 +5,6 @@
 #include "data/arrays/npy.h"
 #include "numerics/settings.h"
 #include "report/dot_report.h"
-#include "report/trace_report.h"
 #include "study/workload/unused_flags.h"
 
 namespace mgs {

@@ -8,11 +8,11 @@ namespace mgs {
 
 ExportReport Export(const Model& model, const Inputs& inputs, const Numerics& numerics,
                     const Options& options, const ExportOptions& streams) {
-  constexpr size_t kDefaultImages = 4;
+  constexpr size_t kDefaultSamples = 4;
   constexpr uint64_t kMostMacs = 1'000'000'000;
   Request request{.numerics = numerics, .options = options, .streams = streams};
   if (!options.data.sample)
-    request.options.data.limit = options.data.limit.value_or(kDefaultImages);
+    request.options.data.limit = options.data.limit.value_or(kDefaultSamples);
   Call call("export", request);
   if (streams.layers.empty()) FailUsage("--layer is required; '*' names all layers");
   if (streams.out.empty() || streams.out == "-") FailUsage("--out is required, and names a folder");
@@ -21,9 +21,7 @@ ExportReport Export(const Model& model, const Inputs& inputs, const Numerics& nu
     FailUsage("export does not deal its images out among ranks");
   }
   Resolve(numerics);
-  call.Reads(model.name());
-  call.Reads(inputs);
-  call.OpenFiles();
+  call.OpenFiles(model, inputs);
   OutputFolder folder(streams.out, StreamFileNames(), streams.force);
   folder.RefuseOthers({options.files.json, options.files.csv, options.files.html});
 
@@ -33,8 +31,8 @@ ExportReport Export(const Model& model, const Inputs& inputs, const Numerics& nu
   Numerics uncounted = numerics;
   uncounted.counts = false;
   const std::vector<LayerSetup> setups = rules.SetUp(workload.network(), uncounted);
-  ChooseLayers(workload.network(), setups,
-               streams.layers);  // a wrong name shows before calibration
+  // So that a wrong name shows before calibration.
+  ChooseLayers(workload.network(), setups, streams.layers);
   WarnOfUnusedFlags({&numerics, 1}, setups, call.options());
   call.Runs(setups);
   const Json flags = NumericsJson(AsItRuns(workload.network(), numerics, setups));

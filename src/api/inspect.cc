@@ -9,8 +9,7 @@ InspectReport Inspect(const Model& model, const Numerics& numerics, const Option
   Call call("inspect", {.numerics = numerics, .options = options});
   Json settings = {{"model", model.name()}};
   settings.update(NumericsJson(Resolve(numerics)));
-  call.Reads(model.name());
-  call.OpenFiles();
+  call.OpenFiles(model, {});
   InspectReport report{
       {},
       InspectLayers(*model.source(), numerics, LayerRules::Load(options.config), call.options()),

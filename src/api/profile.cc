@@ -2,8 +2,6 @@
 #include "api/call.h"
 #include "numerics/long_operands.h"
 #include "numerics/settings.h"
-#include "report/csv.h"
-#include "report/plan_report.h"
 #include "report/profile_report.h"
 #include "report/study_report.h"
 #include "study/probes/error_sources.h"
@@ -129,9 +127,7 @@ ProfileReport Profile(const Model& model, const Inputs& inputs, const Numerics& 
   // A single width acts as it does in `run`, where a config overrides it.
   Numerics base = numerics;
   if (job.widths.size() == 1) base.acc_bits = std::exchange(job.widths, {})[0];
-  call.Reads(model.name());
-  call.Reads(inputs);
-  call.OpenFiles();
+  call.OpenFiles(model, inputs);
   OutputFile* saved = call.Open("--save", profile.save, OutputKind::kSavedLayers);
   if (call.is_root() && saved == nullptr &&
       (!profile.layers.empty() || profile.save_limit != ProfileOptions().save_limit)) {
@@ -156,8 +152,7 @@ ProfileReport Profile(const Model& model, const Inputs& inputs, const Numerics& 
   profiling.Fill(found, report);
   const Json document = profiling.Document(found);
   const std::string table = ProfileText(document, found.evaluation.results[0].metrics);
-  call.Finish(report, {document, profiling.Heading(found) + table,
-                       [](const Json& whole) { return CsvOf(ProfileRows(whole)); }});
+  call.Finish(report, {document, profiling.Heading(found) + table, ProfileCsv});
   return report;
 }
 
@@ -170,10 +165,8 @@ PlanReport Plan(const Model& model, const Inputs& inputs, const Numerics& numeri
                  .counts_only = true,
                  .objective = plan.objective};
   const Inputs others = plan.check ? Inputs{*plan.check} : Inputs();
-  call.Reads(model.name());
-  call.Reads(inputs);
   call.Reads(others);
-  call.OpenFiles();
+  call.OpenFiles(model, inputs);
   OutputFile* plan_file = call.Open("--out", plan.out, OutputKind::kJson);
   Profiling profiling(call, model, inputs, numerics, job);
   if (plan.acc_bits.empty()) profiling.TryAllUsefulWidths();

@@ -52,13 +52,13 @@ RecommendReport PublicReport(const Workload& workload, const Recommendation& fou
 
 // All ranks call this together.
 DrawnStreams StreamsOf(Workload& workload, const Trials& trials, const Pick& pick) {
-  constexpr size_t kImages = 4;
+  constexpr size_t kImagesWorth = 4;
   constexpr uint64_t kMacs = 200'000;
   const Emulation emulation =
       trials.Emulate({pick.candidate.numerics, pick.contender->arithmetic.method});
   return DrawStreams(workload, emulation,
                      {.layers = {"*"}, .max_macs = kMacs, .proportional = true},
-                     workload.task().SamplesWorth(kImages));
+                     workload.task().SamplesWorth(kImagesWorth));
 }
 
 std::string CalibrationNote(const Workload& workload) {
@@ -79,9 +79,7 @@ RecommendReport Recommend(const Model& model, const Inputs& inputs, const Option
   if (recommend.journal == "-") FailUsage("--journal: it needs a file");
   if (recommend.out == "-") FailUsage("--out: it names a folder");
   call.Reads(recommend.journal);
-  call.Reads(model.name());
-  call.Reads(inputs);
-  call.OpenFiles();
+  call.OpenFiles(model, inputs);
   std::optional<OutputFolder> folder;
   if (!recommend.out.empty() && call.is_root()) {
     folder.emplace(recommend.out, DesignFileNames(), recommend.force);
@@ -122,7 +120,7 @@ RecommendReport Recommend(const Model& model, const Inputs& inputs, const Option
   if (folder && !found.best) workload.Warning("--out: there is no design to write");
 
   RecommendReport report = PublicReport(workload, found);
-  call.Stage(report, {std::move(document), text, RecommendCsv});
+  call.Stage(report, {std::move(document), text, CsvOfList("candidates")});
   if (folder && found.best) {
     const Candidate& best = found.best->candidate;
     WriteDesign(best, *folder);

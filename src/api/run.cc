@@ -6,7 +6,6 @@
 #include "report/energy_report.h"
 #include "report/page.h"
 #include "report/run_report.h"
-#include "report/timing_report.h"
 #include "study/probes/error_sources.h"
 #include "study/probes/noise_floor.h"
 #include "study/probes/probe.h"
@@ -94,7 +93,7 @@ class PredictionFiles {
   Json on_page_ = Json::array();
 };
 
-// A language model has far more than a classifier, so that memory would grow fast with the text.
+// Whether all outputs may stay in memory. A language model has a whole vocabulary for each token.
 bool HasFewOutputs(const Workload& workload, Dataset& data) {
   constexpr int64_t kMostKeptLogits = 1 << 24;
   const size_t most = kMostKeptLogits / Elements(workload.network().output().shape);
@@ -108,9 +107,7 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& numerics
               const Options& options, const RunOptions& run) {
   Call call("run", {.numerics = numerics, .options = options, .run = run});
   const std::vector<Numerics> compared = NumericsToCompare(numerics, run);
-  call.Reads(model.name());
-  call.Reads(inputs);
-  call.OpenFiles();
+  call.OpenFiles(model, inputs);
   PredictionFiles files(call);
   const LayerRules rules = call.LoadRules();
   call.monitor().on_status("Loading the model");

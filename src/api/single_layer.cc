@@ -28,12 +28,12 @@ Graph GraphOf(const SingleLayer& layer, bool is_unsigned, std::span<const float>
 
 }  // namespace
 
-SingleLayer::Calibrated SingleLayer::Calibrate(std::span<const float> images) const {
+SingleLayer::Calibrated SingleLayer::Calibrate(std::span<const float> samples) const {
   Magnitudes seen;
-  seen.Add(images, false);
+  seen.Add(samples, false);
   const Network network(GraphOf(*this, seen.min() == 0, bias));
   const std::shared_ptr<const Backend> backend = BackendFor(execution);
-  const auto calibration = CalibrateNetwork(network, FeedsOf(network, images),
+  const auto calibration = CalibrateNetwork(network, FeedsOf(network, samples),
                                             {.bias_correction = bias_correction}, *backend);
   const Emulation emulation = Emulate(network, numerics, calibration.get(), *backend);
   const QuantizedLayer* layer = emulation.layer(0);  // null in FP32
@@ -44,7 +44,7 @@ SingleLayer::Calibrated SingleLayer::Calibrate(std::span<const float> images) co
 }
 
 SingleLayer::Result SingleLayer::Run(const Calibrated& calibrated,
-                                     std::span<const float> images) const {
+                                     std::span<const float> samples) const {
   const size_t input_channels = node.op == "Conv" && input_shape.size() > 1 ? input_shape[1] : 0;
   if (calibrated.bias_errors.size() != bias.size() ||
       calibrated.input_means.size() != input_channels) {
@@ -62,7 +62,7 @@ SingleLayer::Result SingleLayer::Run(const Calibrated& calibrated,
     chosen.operands = calibrated.stores_operands ? Operands::kStored : Operands::kReal;
   const Emulation emulation = Emulate(network, chosen, &calibration, *BackendFor(execution));
 
-  auto [outputs, counts] = emulation.RunValues(images);
+  auto [outputs, counts] = emulation.RunValues(samples);
   return {layer.shape.output_shape, std::move(outputs), TotalsOf(emulation.setups(), counts)};
 }
 

@@ -18,14 +18,14 @@ struct SingleLayer {
     bool stores_operands = false;  // the choice of Operands::kAuto
   };
   struct Result {
-    Shape shape;  // of one image's output
+    Shape shape;  // of one sample's output
     std::vector<float> outputs;
     Totals total;
   };
 
-  // `images` are inputs of `input_shape`, one after another.
-  Calibrated Calibrate(std::span<const float> images) const;
-  Result Run(const Calibrated& calibrated, std::span<const float> images) const;
+  // `samples` each have `input_shape`, and lie one after another.
+  Calibrated Calibrate(std::span<const float> samples) const;
+  Result Run(const Calibrated& calibrated, std::span<const float> samples) const;
 
   Node node;  // its operator and attributes
   std::shared_ptr<const Tensor> weights;

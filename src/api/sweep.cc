@@ -3,7 +3,6 @@
 #include "api/call.h"
 #include "numerics/settings.h"
 #include "report/energy_report.h"
-#include "report/other_runs.h"
 #include "report/profile_report.h"
 #include "report/study_report.h"
 #include "report/sweep_report.h"
@@ -31,7 +30,8 @@ std::optional<size_t> PointToProfile(const SweepData& sweep, double loss) {
   return best;
 }
 
-// The layers of the page. Null if there is nothing to profile, and on all ranks but the root.
+// The profile that the page shows below the sweep. Null if there is nothing to profile, and on all
+// ranks but the root.
 Json ProfileForPage(const Request& request, Workload& workload, const Probe& probe,
                     const SweepData& sweep) {
   const std::optional<size_t> point = PointToProfile(sweep, request.sweep.max_loss / 100);
@@ -48,19 +48,19 @@ Json ProfileForPage(const Request& request, Workload& workload, const Probe& pro
   return workload.ranks().is_root() ? ProfileJson(workload, profile) : Json();
 }
 
-// Warns of those that cannot be held against this sweep.
-Json RunsBeside(Json runs, const Workload& workload, const ImageCounts& images) {
-  if (images.labelled == 0 && !runs.empty()) {
+// Warns of runs that cannot be compared with this sweep.
+Json RunsBeside(Json runs, const Workload& workload, const ImageCounts& samples) {
+  if (samples.labelled == 0 && !runs.empty()) {
     workload.Warning(
         fmt::format("--beside: this sweep {}, so those runs are left out",
                     workload.task().classes() != nullptr ? "has no labels" : "plots perplexity"));
     runs.clear();
   }
   for (const Json& run : runs) {
-    if (run["images"] == images.images) continue;
+    if (run["images"] == samples.images) continue;
     workload.Warning(fmt::format("--beside: {} ran on {}, and this sweep on {}",
                                  run["model"].get<std::string>(), workload.Counted(run["images"]),
-                                 WithCommas(images.images)));
+                                 WithCommas(samples.images)));
   }
   return runs;
 }
@@ -106,9 +106,7 @@ SweepReport Sweep(const Model& model, const Inputs& inputs, const SweepGrid& gri
     call.Reads(PathOfOtherRun(other));
   }
   call.Reads(sweep.journal);
-  call.Reads(model.name());
-  call.Reads(inputs);
-  call.OpenFiles();
+  call.OpenFiles(model, inputs);
   const LayerRules rules = call.LoadRules();
   Workload workload(model, inputs, call.options());
   call.ReadsAllOf(workload);
@@ -120,7 +118,7 @@ SweepReport Sweep(const Model& model, const Inputs& inputs, const SweepGrid& gri
   // Only the root needs to have been given the page's path.
   const bool wants_profile =
       !workload.ranks().FromRoot(options.files.html).empty() && sweep.profile_limit != 0;
-  // A reader then keeps them for that second pass.
+  // A reader gives each sample once, so count those of the profile now, which makes it keep them.
   if (wants_profile)
     workload.OpenInputs().CountUpTo(std::min(sweep.profile_limit, workload.limit()));
   const Probe probe(workload);

@@ -1,6 +1,5 @@
 #include "api/call.h"
-#include "report/markov_report.h"
-#include "report/sum_error_report.h"
+#include "report/theory_report.h"
 #include "theory/made_up_operands.h"
 
 namespace mgs {

@@ -4,7 +4,6 @@
 
 #include "numerics/settings.h"
 #include "report/csv.h"
-#include "report/json.h"
 #include "report/table.h"
 
 namespace mgs {

@@ -15,8 +15,8 @@ Json EnergyJson(const std::optional<Energy>& energy) {
           {"extrapolated", energy->extrapolated}};
 }
 
-Json EnergyBasisJson(const Workload& workload, size_t inputs) {
-  return {{"corner", workload.energy_model().table->corner()}, {"images", inputs}};
+Json EnergyBasisJson(const Workload& workload, size_t samples) {
+  return {{"corner", workload.energy_model().table->corner()}, {"images", samples}};
 }
 
 std::string FemtojouleCell(const Json& energy) {

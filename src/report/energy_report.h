@@ -12,15 +12,15 @@ namespace mgs {
 
 // Null for nothing.
 Json EnergyJson(const std::optional<Energy>& energy);
-// What the figures rest on: the table's corner, and how many inputs gave the operands.
-Json EnergyBasisJson(const Workload& workload, size_t inputs);
+// What the figures rest on: the table's corner, and how many samples gave the operands.
+Json EnergyBasisJson(const Workload& workload, size_t samples);
 
 // These take those JSON values. A star marks what is extrapolated.
 std::string FemtojouleCell(const Json& energy);
 std::string AreaCell(const Json& energy);
 // "123 fJ a MAC, 0.456 uJ an input, 78.9 um2"
 std::string DescribeEnergy(const Json& energy);
-// "the least energy", for a sentence.
+// "least energy" or "fewest bits", for a sentence.
 std::string LeastOf(Objective objective);
 // Whole lines on what the figures are; empty if there are none.
 std::string EnergyNote(const Json& basis, const Json& energies, std::string_view noun);

@@ -1,5 +1,3 @@
-#include "report/plan_report.h"
-
 #include "numerics/settings.h"
 #include "report/cells.h"
 #include "report/profile_report.h"

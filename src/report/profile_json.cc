@@ -2,10 +2,11 @@
 #include <cmath>
 
 #include "numerics/settings.h"
+#include "report/csv.h"
 #include "report/energy_report.h"
 #include "report/profile_report.h"
 #include "report/study_report.h"
-#include "report/table.h"
+#include "util/wording.h"
 
 namespace mgs {
 namespace {
@@ -196,7 +197,7 @@ Json ProfileJson(const Workload& workload, const ProfileData& profile) {
   return json;
 }
 
-Json ProfileRows(const Json& profile) {
+std::string ProfileCsv(const Json& profile) {
   Json rows = Json::array();
   for (Json layer : profile["layers"]) {
     const Json widths = layer["widths"];
@@ -207,7 +208,7 @@ Json ProfileRows(const Json& profile) {
       if (rows.empty() || rows.back() != layer) rows.push_back(layer);
     }
   }
-  return rows;
+  return CsvOf(rows);
 }
 
 }  // namespace mgs

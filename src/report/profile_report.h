@@ -4,6 +4,7 @@
 #include <string>
 
 #include "report/json.h"
+#include "settings/layer_rules.h"
 #include "study/run/profile.h"
 
 namespace mgs {
@@ -12,15 +13,21 @@ namespace mgs {
 // single one.
 Json ProfileJson(const Workload& workload, const ProfileData& profile);
 // A row for each layer and width.
-Json ProfileRows(const Json& profile);
+std::string ProfileCsv(const Json& profile);
 std::string ProfileText(const Json& profile, const Metrics& metrics);
 
-// The gain of a width for each layer, chosen by `choice`, on the images of `profile`.
+// The gain of a width for each layer, chosen by `choice`, on the samples of `profile`.
 Json GainJson(const ProfileData& profile, const WidthChoice& choice);
-// Whole lines on the energy of `shown`, which is for the widths with the fewest bits unless the
-// document has another objective, and on any width that takes less.
-std::string EnergyText(const Json& profile, const Json& shown);
-// As a sentence.
+// That gain as a sentence.
 std::string GainText(const Json& gain, const Json& profile);
+// Whole lines on the energy `shown`. If its widths were chosen for the fewest bits, they also name
+// any single width that takes less energy.
+std::string EnergyText(const Json& profile, const Json& shown);
+
+// A config that gives `setups`: the operands of `base`, the given `rules`, and then the widths.
+std::string PlanFile(const Network& network, const Numerics& base, const LayerRules& rules,
+                     const std::vector<LayerSetup>& setups);
+// `document` has the members of ProfileJson(), and `check` if there was one.
+std::string PlanText(const Json& document);
 
 }  // namespace mgs

@@ -5,7 +5,6 @@
 #include "report/energy_report.h"
 #include "report/profile_report.h"
 #include "report/study_report.h"
-#include "report/table.h"
 #include "util/text.h"
 
 namespace mgs {

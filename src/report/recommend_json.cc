@@ -1,5 +1,4 @@
 #include "numerics/settings.h"
-#include "report/csv.h"
 #include "report/energy_report.h"
 #include "report/recommend_report.h"
 #include "report/study_report.h"
@@ -88,9 +87,9 @@ double SavingOf(const Recommendation& found, const Energy& energy) {
 
 Json RecommendJson(const Workload& workload, const Recommendation& found) {
   const Contender& conventional = found.contenders.front();
-  SamplesRun tally;
-  static_cast<ImageCounts&>(tally) = found.samples;
-  Json json = SamplesJson(workload, tally);
+  SamplesRun samples;
+  static_cast<ImageCounts&>(samples) = found.samples;
+  Json json = SamplesJson(workload, samples);
   json.update(Json{
       {"choosing_images", conventional.choosing.samples},
       {"testing_images", conventional.testing.value_or(Evidence()).samples},
@@ -123,7 +122,5 @@ Json RecommendJson(const Workload& workload, const Recommendation& found) {
   }
   return json;
 }
-
-std::string RecommendCsv(const Json& document) { return CsvOf(document["candidates"]); }
 
 }  // namespace mgs

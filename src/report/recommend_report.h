@@ -17,8 +17,6 @@ double SavingOf(const Recommendation& found, const Energy& energy);
 
 // The members that follow the settings.
 Json RecommendJson(const Workload& workload, const Recommendation& found);
-// A row for each candidate.
-std::string RecommendCsv(const Json& document);
 // `document` has those members, the settings and the energy's basis.
 std::string RecommendText(const Json& document);
 

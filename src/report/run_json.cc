@@ -2,7 +2,6 @@
 #include "report/energy_report.h"
 #include "report/run_report.h"
 #include "report/study_report.h"
-#include "report/timing_report.h"
 
 namespace mgs {
 namespace {

@@ -34,4 +34,8 @@ Json PredictionJson(const Prediction& prediction);
 Json RunResultsJson(const Workload& workload, std::span<const Variant> variants,
                     const Evaluation& evaluation);
 
+// For --timing: an entry for each layer, for each other kind of operator, and for decoding.
+Json TimingJson(const Network& network, const Evaluation& evaluation);
+std::string TimingText(const Json& timing, std::string_view noun);
+
 }  // namespace mgs

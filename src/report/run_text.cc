@@ -1,4 +1,3 @@
-
 #include "backends/choice.h"
 #include "numerics/settings.h"
 #include "report/cells.h"
@@ -6,7 +5,6 @@
 #include "report/energy_report.h"
 #include "report/run_report.h"
 #include "report/study_report.h"
-#include "report/table.h"
 #include "util/text.h"
 
 namespace mgs {

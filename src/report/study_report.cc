@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "numerics/settings.h"
-#include "report/table.h"
 #include "util/text.h"
+#include "util/wording.h"
 
 namespace mgs {
 
@@ -21,16 +21,16 @@ Json StudyDocument(std::string_view command, Request request, const Workload& wo
   return document;
 }
 
-Json SamplesJson(const Workload& workload, const SamplesRun& tally) {
-  Json json = {{"images", tally.images},
-               {"labelled_images", tally.labelled},
+Json SamplesJson(const Workload& workload, const SamplesRun& samples) {
+  Json json = {{"images", samples.images},
+               {"labelled_images", samples.labelled},
                {"unreadable", Json::array()},
                {"arrives_quantized", workload.network().arrives_quantized()},
                {"calibration_images", workload.calibration_size()},
                {"calibrated_on_inputs",
                 workload.calibration_size() != 0 && workload.options().calibration.inputs.empty()}};
-  if (workload.task().parts()) json[fmt::format("{}s", workload.task().noun())] = tally.images;
-  for (const auto& [input, problem] : tally.unreadable) {
+  if (workload.task().parts()) json[fmt::format("{}s", workload.task().noun())] = samples.images;
+  for (const auto& [input, problem] : samples.unreadable) {
     json["unreadable"].push_back({{"input", input}, {"reason", problem}});
   }
   return json;
@@ -159,15 +159,15 @@ std::string NoiseFloorNote(const Json& floor) {
       Counted(floor["tokens"], "token"));
 }
 
-std::string DescribeSamples(const Workload& workload, const SamplesRun& tally) {
-  std::string text = workload.Counted(tally.images);
+std::string DescribeSamples(const Workload& workload, const SamplesRun& samples) {
+  std::string text = workload.Counted(samples.images);
   if (const std::optional<Task::Parts> parts = workload.task().parts())
     text += " of " + Counted(parts->count, parts->noun);
-  if (tally.labelled != 0 && tally.labelled != tally.images) {
-    text += fmt::format(", {} with labels", WithCommas(tally.labelled));
+  if (samples.labelled != 0 && samples.labelled != samples.images) {
+    text += fmt::format(", {} with labels", WithCommas(samples.labelled));
   }
-  if (!tally.unreadable.empty()) {
-    text += fmt::format(", and {} unreadable left out", WithCommas(tally.unreadable.size()));
+  if (!samples.unreadable.empty()) {
+    text += fmt::format(", and {} unreadable left out", WithCommas(samples.unreadable.size()));
   }
   return text;
 }

@@ -13,7 +13,7 @@ namespace mgs {
 // With the settings that repeat the job. `numerics` are those flags as they were resolved.
 Json StudyDocument(std::string_view command, Request request, const Workload& workload,
                    const Json& numerics, const LayerRules& rules);
-Json SamplesJson(const Workload& workload, const SamplesRun& tally);
+Json SamplesJson(const Workload& workload, const SamplesRun& samples);
 // The distinct numerics of the layers, each with how many have them.
 Json RanJson(const std::vector<LayerSetup>& setups);
 Json NotEmulatedJson(const Workload& workload, const std::vector<LayerSetup>& setups);
@@ -35,6 +35,6 @@ std::string DescribeMetric(const Metric& metric);
 // Whole lines; `floor` is from NoiseFloorJson(), and null gives none.
 std::string NoiseFloorNote(const Json& floor);
 // "1,000 images, and 2 unreadable left out"
-std::string DescribeSamples(const Workload& workload, const SamplesRun& tally);
+std::string DescribeSamples(const Workload& workload, const SamplesRun& samples);
 
 }  // namespace mgs

@@ -46,7 +46,7 @@ Json PointJson(const SweepData& sweep, const SweepPoint& point) {
   return json;
 }
 
-// On a sample, rare overflows that ruin other inputs may not show.
+// On a subset, rare overflows that ruin other samples may not show.
 std::string OverflowCell(const SweepPoint& point) {
   const Counts& counts = point.totals.counts;
   if (!point.numerics.counts || !HasNarrowRegister(CommonestNumerics(point.setups))) return "-";
@@ -154,7 +154,7 @@ std::string DescribeCost(const SweepData& sweep, const SweepPoint& point) {
   return BitsCell(OrNull(AvgBits(point.totals))) + " bits on average";
 }
 
-// Of the verdict's points: whether the images prove their loss, and whether another point of the
+// Of the verdict's points: whether the samples prove their loss, and whether another point of the
 // grid takes less energy than the one with the fewest bits.
 std::string Cautions(const SweepData& sweep, const std::vector<const SweepPoint*>& chosen,
                      double loss, const Json& document) {
@@ -164,7 +164,7 @@ std::string Cautions(const SweepData& sweep, const std::vector<const SweepPoint*
   const SweepPoint& worst =
       **std::ranges::max_element(chosen, {}, [](auto* point) { return point->loss.upper; });
   if (worst.loss.upper > loss) {
-    // That command searches only what has a hardware unit.
+    // `recommend` is named only where it can help: it searches what has a hardware unit.
     text += fmt::format("These {}s do not prove it: {} may lose up to {}.{}\n", NounOf(document),
                         DescribeSetups(worst.setups),
                         WithLossUnit(document, PointsCell(worst.loss.upper)),

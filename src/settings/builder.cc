@@ -18,42 +18,6 @@ std::string PlaceholderOf(const Setting& setting) {
 
 }  // namespace
 
-SettingRow& SettingRow::AtLeast(int64_t least) {
-  setting_.least = least;
-  return *this;
-}
-
-SettingRow& SettingRow::Shown(std::string placeholder) {
-  setting_.placeholder = std::move(placeholder);
-  return *this;
-}
-
-SettingRow& SettingRow::Path(std::string placeholder) {
-  setting_.type = Setting::Type::kPath;
-  return Shown(std::move(placeholder));
-}
-
-SettingRow& SettingRow::Repeated() {
-  setting_.count = Setting::Count::kRepeated;
-  return *this;
-}
-
-SettingRow& SettingRow::OneOf(std::vector<std::string> choices) {
-  setting_.type = Setting::Type::kChoice;
-  setting_.choices = std::move(choices);
-  return *this;
-}
-
-SettingRow& SettingRow::Unrecorded() {
-  setting_.is_recorded = false;
-  return *this;
-}
-
-SettingRow& SettingRow::ChangesNoTotal() {
-  setting_.identifies_sweep = false;
-  return *this;
-}
-
 Setting& SettingsBuilder::Start(const std::string& name, std::string help) {
   return settings_.emplace_back(
       Setting{.name = name, .heading = heading_, .help = std::move(help)});

@@ -18,22 +18,29 @@ class SettingRow {
  public:
   explicit SettingRow(Setting& setting) : setting_(setting) {}
 
-  SettingRow& AtLeast(int64_t least);
-  SettingRow& Shown(std::string placeholder);
-  SettingRow& Path(std::string placeholder);
-  SettingRow& Repeated();
-  // For a text that is checked later, against these.
-  SettingRow& OneOf(std::vector<std::string> choices);
-  SettingRow& Unrecorded();
-  SettingRow& Local() {
-    setting_.is_local = true;
-    return *this;
+  SettingRow& AtLeast(int64_t least) { return With(&Setting::least, least); }
+  SettingRow& Shown(const char* placeholder) { return With(&Setting::placeholder, placeholder); }
+  SettingRow& Path(const char* placeholder) {
+    return With(&Setting::type, Setting::Type::kPath).Shown(placeholder);
   }
+  SettingRow& Repeated() { return With(&Setting::count, Setting::Count::kRepeated); }
+  // For a text that is checked later, against these.
+  SettingRow& OneOf(const std::vector<std::string>& choices) {
+    return With(&Setting::type, Setting::Type::kChoice).With(&Setting::choices, choices);
+  }
+  SettingRow& Unrecorded() { return With(&Setting::is_recorded, false); }
+  SettingRow& Local() { return With(&Setting::is_local, true); }
   // Two reasons why a sweep's journal does not need the value.
-  SettingRow& ChangesNoTotal();
+  SettingRow& ChangesNoTotal() { return With(&Setting::identifies_sweep, false); }
   SettingRow& DigestedByItsEffect() { return ChangesNoTotal(); }
 
  private:
+  template <typename T>
+  SettingRow& With(T Setting::*member, const std::type_identity_t<T>& value) {
+    setting_.*member = value;
+    return *this;
+  }
+
   Setting& setting_;
 };
 

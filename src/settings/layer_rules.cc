@@ -51,6 +51,11 @@ LayerRules::Rule ParseRule(json object) {
   return rule;
 }
 
+// A shell pattern for the whole name.
+bool MatchesPattern(const std::string& pattern, const std::string& name) {
+  return fnmatch(pattern.c_str(), name.c_str(), 0) == 0;
+}
+
 bool Matches(const LayerRules::Rule& rule, const Layer& layer, bool is_head) {
   return (!rule.name || *rule.name == layer.node->name) &&
          (!rule.kind || *rule.kind == layer.kind || (*rule.kind == LayerKind::kHead && is_head)) &&
@@ -90,10 +95,6 @@ auto InFile(std::string_view place, Work work) {
 }
 
 }  // namespace
-
-bool MatchesPattern(const std::string& pattern, const std::string& name) {
-  return fnmatch(pattern.c_str(), name.c_str(), 0) == 0;
-}
 
 std::vector<size_t> LayersNamed(const Network& network, const std::string& name) {
   std::vector<size_t> named;

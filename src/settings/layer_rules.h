@@ -15,10 +15,8 @@ namespace mgs {
 
 inline constexpr int kConfigVersion = 1;
 
-// A shell pattern for the whole name.
-bool MatchesPattern(const std::string& pattern, const std::string& name);
-// For a value of --layer: those with that name, or else that match it as a pattern. Fails if there
-// are none.
+// For a value of --layer: the layers with that name, or else those that match it as a shell
+// pattern. Fails if there are none.
 std::vector<size_t> LayersNamed(const Network& network, const std::string& name);
 
 class LayerRules {

@@ -12,7 +12,7 @@ namespace {
 
 using Table = SettingsBuilder;
 
-// The numerics of a job without layers have no say in how its operands are quantized.
+// kOfProducts is for a job that is given its codes, and so has no quantization to choose.
 enum class Fields { kAll, kAllButWidth, kOfProducts };
 
 void AddNumerics(Table& table, Fields which) {
@@ -199,25 +199,24 @@ void AddExecution(Table& table) {
       .ChangesNoTotal();
 }
 
+void AddOutput(Table& table, const char* name, std::string& (*member)(Request&), const char* help) {
+  table.Add(name, member, help).Path("FILE").Unrecorded().ChangesNoTotal();
+}
+
 // All but the page.
 void AddPlainOutputs(Table& table) {
-  const auto add = [&](const char* name, auto member, const char* help) {
-    table.Add(name, member, help).Path("FILE").Unrecorded().ChangesNoTotal();
-  };
   table.Heading("Output (- is standard output)");
-  add("json", MGS_MEMBER(options.files.json), "Results and settings as JSON");
-  add("csv", MGS_MEMBER(options.files.csv), "Results as CSV");
+  AddOutput(table, "json", MGS_MEMBER(options.files.json), "Results and settings as JSON");
+  AddOutput(table, "csv", MGS_MEMBER(options.files.csv), "Results as CSV");
 }
 
 void AddOutputs(Table& table) {
   AddPlainOutputs(table);
-  table.Add("html", MGS_MEMBER(options.files.html), "Results as one page that works offline")
-      .Path("FILE")
-      .Unrecorded()
-      .ChangesNoTotal();
+  AddOutput(table, "html", MGS_MEMBER(options.files.html),
+            "Results as one page that works offline");
 }
 
-// All that the commands which run images have in common.
+// All that the commands which run samples have in common.
 void AddWorkload(Table& table, Method method = Method::kOne) {
   table.Heading("Calibration");
   table

@@ -1,6 +1,6 @@
-// How much accuracy is lost against a baseline that ran on the same inputs.
+// How much accuracy is lost against a baseline that ran on the same samples.
 //
-// Only the inputs on which the two differ say anything: the *losses*, which the baseline got right
+// Only the samples on which the two differ say anything: the *losses*, which the baseline got right
 // and the other wrong, and the *gains*, which are the reverse.
 #pragma once
 
@@ -16,8 +16,8 @@ inline constexpr double kZ99 = 2.3263478740408408;
 // Its magnitude stays below this with a probability of 95%.
 inline constexpr double kTwoSidedZ95 = 1.959963984540054;
 
-// As shares of the inputs, or of a perplexity. Each bound holds on its own with the confidence that
-// was asked for.
+// As shares of the samples, or of a perplexity. Each bound holds on its own with the confidence
+// that was asked for.
 struct Loss {
   double value = 0;
   double lower = -1;
@@ -25,6 +25,6 @@ struct Loss {
 };
 
 // Tango's score bounds, with a continuity correction that keeps them safe on small counts.
-Loss PairedLoss(uint64_t losses, uint64_t gains, uint64_t inputs, double z = kZ95);
+Loss PairedLoss(uint64_t losses, uint64_t gains, uint64_t samples, double z = kZ95);
 
 }  // namespace mgs

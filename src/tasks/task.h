@@ -84,29 +84,29 @@ class Task {
   virtual std::optional<Parts> parts() const { return {}; }
   // Sets the options that the task has decided for itself.
   virtual void FillIn(DataOptions& /*data*/) const {}
-  // For a calibration that was made on inputs of another shape: what it "is for", and the way out.
+  // For a calibration that was made on samples of another shape: the end of "it is for ...".
   virtual std::string ExplainOtherShape(const Shape& other) const;
 
-  // How many samples tell about as much as so many images. It is at least one.
+  // How many samples tell about as much as so many images do. It is at least one.
   virtual size_t SamplesWorth(size_t images) const { return images; }
   // How many are enough to rank numerics by their Distance().
   virtual size_t SamplesToRank() const = 0;
 
   // What Score() needs of a run.
   virtual Wanted Wants() const = 0;
-  // As journals store them.
+  // The names of a tally's sums, as journals store them.
   virtual std::span<const char* const> TallyNames() const = 0;
   virtual Tally Score(const Answer& answer) const = 0;
-  virtual Metrics Finish(const Tally& total, const ImageCounts& images) const = 0;
+  virtual Metrics Finish(const Tally& total, const ImageCounts& samples) const = 0;
   // Of the headline, against the baseline. `z` sets the confidence of the bounds.
-  virtual Loss LossOf(const Tally& total, const ImageCounts& images, double z) const = 0;
+  virtual Loss LossOf(const Tally& total, const ImageCounts& samples, double z) const = 0;
   // How far an output is from the baseline's, in the units of the loss, which is seldom as large.
   // It varies far less from one sample to the next, so it can rank numerics on a few.
   virtual double Distance(const Answer& answer) const = 0;
   // Journals of version 0.1 lack the last few tallies. This adds them to one that was read from
   // there, so that the loss is right and its bounds are no narrower than the right ones.
   virtual void CompleteOldTally(Tally& /*total*/, const Tally& /*baseline*/,
-                                const ImageCounts& /*images*/) const {}
+                                const ImageCounts& /*samples*/) const {}
   // A *noise floor* is how far the last bits of sums alone move the headline; see
   // study/probes/noise_floor.h. This gives it for `results`, from the tally of a run against its
   // twin on `samples`.
@@ -117,21 +117,21 @@ class Task {
   }
 
   // How many answers were judged right or wrong.
-  virtual uint64_t JudgedAnswers(const ImageCounts& images) const { return images.labelled; }
+  virtual uint64_t JudgedAnswers(const ImageCounts& samples) const { return samples.labelled; }
   // Whether a loss still means what it says against a baseline that is at chance.
   virtual bool has_loss_at_chance() const { return false; }
   // Whether the headline is little or no better than guessing would have made it. `commonest`
   // is the share of the samples that have the commonest label, or 0 if that is not known.
-  virtual bool IsAtChance(const Metrics& metrics, const ImageCounts& images,
+  virtual bool IsAtChance(const Metrics& metrics, const ImageCounts& samples,
                           double commonest) const = 0;
 
   // A warning for that case, with its likely causes.
-  virtual std::string ExplainChance(const Metrics& metrics, const ImageCounts& images,
+  virtual std::string ExplainChance(const Metrics& metrics, const ImageCounts& samples,
                                     double commonest) const = 0;
 
   // Fills in a prediction from its tally, or with the `top` best answers from its output.
   virtual void Explain(const Tally& tally, size_t top, Prediction& prediction) const = 0;
-  // What a table of those has after the name of the input.
+  // The columns of a table of predictions, after the sample's name.
   virtual std::vector<std::string> PredictionColumns(size_t top) const = 0;
 
  private:

@@ -116,7 +116,7 @@ const Command* ParseCommandLine(int argc, const char* const* argv, Arguments& ar
     parser->footer(std::string("Examples:") + command.examples);
     for (const Operand& operand : command.operands)
       AddOperand(*parser, operand, arguments.operands);
-    for (const Setting& setting : SettingsOf(name)) AddFlag(*parser, setting, arguments.request);
+    for (const Setting& setting : SettingsOf(name)) AddFlag(*parser, setting, arguments);
     parsers.push_back(parser);
   }
   try {

@@ -15,92 +15,67 @@ constexpr Operand kInputs = {"INPUT",
                              "files; token ids as .npy; or named inputs as .npz",
                              true};
 
-Model ModelOf(const Arguments& arguments) { return Model::Open(arguments.operands[0]); }
-
-Inputs InputsOf(const Arguments& arguments) {
-  return {arguments.operands.begin() + 1, arguments.operands.end()};
+Answer DoRecommend(const Arguments& args) {
+  return {Recommend(args.model(), args.inputs(), args.options, args.recommend).Text()};
 }
 
-Answer DoRecommend(const Arguments& arguments) {
-  const Request& request = arguments.request;
-  return {Recommend(ModelOf(arguments), InputsOf(arguments), request.options, request.recommend)
-              .Text()};
-}
+Answer DoDevices(const Arguments& args) { return {Devices(args.options).Text()}; }
 
-Answer DoDevices(const Arguments& arguments) { return {Devices(arguments.request.options).Text()}; }
-
-Answer DoRun(const Arguments& arguments) {
-  const Request& request = arguments.request;
-  RunOptions run = request.run;
+Answer DoRun(const Arguments& args) {
+  RunOptions run = args.run;
   run.keep_predictions = false;
-  return {
-      Run(ModelOf(arguments), InputsOf(arguments), request.numerics, request.options, run).Text()};
+  return {Run(args.model(), args.inputs(), args.numerics, args.options, run).Text()};
 }
 
-Answer DoProfile(const Arguments& arguments) {
-  const Request& request = arguments.request;
-  return {Profile(ModelOf(arguments), InputsOf(arguments), request.numerics, request.options,
-                  request.profile)
-              .Text()};
+Answer DoProfile(const Arguments& args) {
+  return {Profile(args.model(), args.inputs(), args.numerics, args.options, args.profile).Text()};
 }
 
-Answer DoSweep(const Arguments& arguments) {
-  const Request& request = arguments.request;
-  return {
-      Sweep(ModelOf(arguments), InputsOf(arguments), request.grid, request.options, request.sweep)
-          .Text()};
+Answer DoSweep(const Arguments& args) {
+  return {Sweep(args.model(), args.inputs(), args.grid, args.options, args.sweep).Text()};
 }
 
-Answer DoPlan(const Arguments& arguments) {
-  const Request& request = arguments.request;
-  if (request.plan.out.empty()) throw UsageError("--out is required, and names the plan's file");
-  return {
-      Plan(ModelOf(arguments), InputsOf(arguments), request.numerics, request.options, request.plan)
-          .Text()};
+Answer DoPlan(const Arguments& args) {
+  if (args.plan.out.empty()) throw UsageError("--out is required, and names the plan's file");
+  return {Plan(args.model(), args.inputs(), args.numerics, args.options, args.plan).Text()};
 }
 
-Answer DoExport(const Arguments& arguments) {
-  const Request& request = arguments.request;
-  return {Export(ModelOf(arguments), InputsOf(arguments), request.numerics, request.options,
-                 request.streams)
-              .Text()};
+Answer DoExport(const Arguments& args) {
+  return {Export(args.model(), args.inputs(), args.numerics, args.options, args.streams).Text()};
 }
 
-Answer DoCalibrate(const Arguments& arguments) {
-  const Request& request = arguments.request;
-  const std::string& path = request.calibration_file;
+Answer DoCalibrate(const Arguments& args) {
+  const std::string& path = args.calibration_file;
   if (path.empty()) throw UsageError("--out is required, and names the calibration's file");
-  const size_t inputs =
-      Calibrate(ModelOf(arguments), InputsOf(arguments), request.options, {path, request.grid})
-          .images();
+  const size_t samples =
+      Calibrate(args.model(), args.inputs(), args.options, {path, args.grid}).images();
   return {fmt::format(
       "{}. Other commands take it as --calib {}\n",
-      inputs == 0 ? "The model has all its own scales, so the file holds only the preprocessing"
-                  : "Calibrated on " + Counted(inputs, "input"),
+      samples == 0 ? "The model has all its own scales, so the file holds only the preprocessing"
+                   : "Calibrated on " + Counted(samples, "input"),
       Printable(path))};
 }
 
-Answer DoInspect(const Arguments& arguments) {
-  const InspectReport report =
-      Inspect(ModelOf(arguments), arguments.request.numerics, arguments.request.options);
+Answer DoInspect(const Arguments& args) {
+  const InspectReport report = Inspect(args.model(), args.numerics, args.options);
   return {report.Text(), report.refusal};
 }
 
-Answer DoDot(const Arguments& arguments) {
-  const auto& [files, request] = arguments;
-  return {DotOfFiles(files[0], files[1], request.numerics, request.options, request.dot).Text()};
+Answer DoDot(const Arguments& args) {
+  const std::vector<std::string>& files = args.operands;
+  return {DotOfFiles(files[0], files[1], args.numerics, args.options, args.dot).Text()};
 }
 
-Answer DoOverflow(const Arguments& arguments) {
-  return {TheoryOverflow(arguments.request.theory, arguments.request.options).Text()};
+Answer DoOverflow(const Arguments& args) {
+  return {TheoryOverflow(args.theory, args.options).Text()};
 }
 
-Answer DoRunLength(const Arguments& arguments) {
-  return {TheoryRunLength(arguments.request.theory, arguments.request.options).Text()};
+Answer DoRunLength(const Arguments& args) {
+  return {TheoryRunLength(args.theory, args.options).Text()};
 }
 
-Answer DoSumError(const Arguments& arguments) {
-  return {TheorySumError(arguments.request.sum_error, arguments.request.options).Text()};
+Answer DoSumError(const Arguments& args) {
+  return {TheorySumError(args.sum_error, args.options).Text()};
 }
 
 }  // namespace

@@ -9,9 +9,11 @@
 
 namespace mgs::cli {
 
-struct Arguments {
+struct Arguments : Request {
+  Model model() const { return Model::Open(operands[0]); }
+  Inputs inputs() const { return {operands.begin() + 1, operands.end()}; }
+
   std::vector<std::string> operands;  // what stands without a flag
-  Request request;
 };
 
 struct Operand {
@@ -31,7 +33,7 @@ struct Command {
   std::vector<Operand> operands;
   const char* examples;
   Answer (*run)(const Arguments&);
-  bool splits_images = false;  // among the ranks of mpirun
+  bool shares_samples = false;  // among the ranks of mpirun
 };
 
 std::span<const Command> Commands();

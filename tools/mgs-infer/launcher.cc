@@ -2,7 +2,6 @@
 
 #include <cstdlib>
 
-#include "mpi_ranks.h"
 #include "util/fail.h"
 #include "util/text.h"
 
@@ -26,8 +25,7 @@ std::unique_ptr<Ranks> JoinLaunchedRanks() {
   if (!ranks) {
     Fail(
         "it was started as one of {} ranks, but was built without MPI, as the Python package "
-        "always is; use the "
-        "Debian package or a build with Open MPI, or pass --no-mpi",
+        "always is; use the Debian package or a build with Open MPI, or pass --no-mpi",
         launched);
   }
   if (ranks->size() != launched) {

@@ -25,18 +25,17 @@ void Execute(int argc, char** argv, std::unique_ptr<Ranks>& ranks) {
   Arguments arguments;
   const Command* command = ParseCommandLine(argc, argv, arguments);
   if (command == nullptr) return;
-  Request& request = arguments.request;
-  if (request.uses_mpi && command->splits_images) ranks = JoinLaunchedRanks();
+  if (arguments.uses_mpi && command->shares_samples) ranks = JoinLaunchedRanks();
   if (ranks) {
     std::string words;
     for (const char* word : std::span(argv + 1, argv + argc)) words.append(word) += '\0';
     if (ranks->FromRoot(words) != words) {
       FailUsage("its arguments differ from rank 0's; for separate jobs, pass --no-mpi");
     }
-    request.options.ranks = ranks.get();
+    arguments.options.ranks = ranks.get();
   }
-  Console console(/*prints_results=*/!WritesToStandardOutput(request));
-  request.options.monitor = console.AsMonitor();
+  Console console(/*prints_results=*/!WritesToStandardOutput(arguments));
+  arguments.options.monitor = console.AsMonitor();
   const Answer answer = command->run(arguments);
   console.Print(answer.text);
   if (!answer.failure.empty()) throw Error(answer.failure);

@@ -1,4 +1,4 @@
-#include "mpi_ranks.h"
+#include "launcher.h"
 
 #ifdef MGS_HAS_MPI
 #include <mpi.h>

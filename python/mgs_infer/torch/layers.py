@@ -103,7 +103,7 @@ class EmulatedLayer(nn.Module):
             bool(self.stores_operands),
         )
         outputs, counts, bits = self._on_engine(
-            input, lambda job, layer, images: job.start_layer(layer, calibrated, images)
+            input, lambda job, layer, samples: job.start_layer(layer, calibrated, samples)
         )
         add_counts(self.counts, counts, bits)
         emulated = self._shaped_like(input, torch.from_numpy(outputs)).to(input)
@@ -121,8 +121,8 @@ class EmulatedLayer(nn.Module):
         try:
             if not inputs.is_floating_point():
                 raise Error(f"its input holds {inputs.dtype}, not floating-point numbers")
-            layer, images = self._engine_layer(inputs, floats(bias))
-            return Job("layer", self.numerics).run(lambda job: start(job, layer, floats(images)))
+            layer, samples = self._engine_layer(inputs, floats(bias))
+            return Job("layer", self.numerics).run(lambda job: start(job, layer, floats(samples)))
         except Error as error:
             raise type(error)(f"{self.name}: {error}") from None
 

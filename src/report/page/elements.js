@@ -17,12 +17,12 @@ const heading = (...text) => html("h2", {}, text);
 const RESULT = JSON.parse(document.getElementById("document").textContent);
 const NOUN = RESULT.input_kind ?? "image";
 const IS_LANGUAGE = NOUN === "sequence";
-const images = (count) => `${whole(count)} ${NOUN}${count === 1 ? "" : "s"}`;
+const samples = (count) => `${whole(count)} ${NOUN}${count === 1 ? "" : "s"}`;
 // A loss or a limit on it: in points of accuracy, or in percent of perplexity.
 const withLossUnit = (number) => `${number}${IS_LANGUAGE ? "%" : number === 1 ? " point" : " points"}`;
-// For a page whose counts are from a sample, on which rare overflows may not show.
-const sampledRate = (rate) => (rate === 0 && RESULT.counted_images < RESULT.images ? "none seen" : percent(rate));
-const firstOrSample = ({settings}) => (settings.sample ? "a sample of" : "the first");
+// For a page whose counts are from a subset, on which rare overflows may not show.
+const subsetRate = (rate) => (rate === 0 && RESULT.counted_images < RESULT.images ? "none seen" : percent(rate));
+const firstOrSubset = ({settings}) => (settings.sample ? "a sample of" : "the first");
 const verdict = (...lines) =>
   html("div", {class: "verdict"}, lines.flat().filter(Boolean).map((line) => html("p", {}, line)));
 

@@ -34,7 +34,7 @@ function errorAgainstBits(sweep) {
         .map((point) => [point.avg_bits, valueOf(point.error), point.numerics]),
     })));
   return [
-    chart("Whole error against average bits", `Of the mean layer's operands, products and accumulator, on ${images(sweep.error_images)}.`,
+    chart("Whole error against average bits", `Of the mean layer's operands, products and accumulator, on ${samples(sweep.error_images)}.`,
       wholeDecibels),
     chart("The accumulator's own error", "Against the exact sum of the same products. An exact one has no dot.",
       (error) => error.accumulator_db),

@@ -16,7 +16,7 @@ const LOSS_COLUMNS = [["loss", "loss"], ["loss at most", "loss_upper"]]
 
 function energyNote({energy_basis: basis}) {
   return note(`Energy and area are those of the MAC unit only, at one corner (${basis.corner}). `,
-`They are estimates from a fitted table of prices, on the operands of ${images(basis.images)}.`);
+`They are estimates from a fitted table of prices, on the operands of ${samples(basis.images)}.`);
 }
 
 // `picks` are [name, layers], each layer with a name and an energy.
@@ -49,7 +49,7 @@ function explorer(result, allPoints, limit, best, drawTable) {
   const view = html("div", {});
   const zoom = html("input", {type: "checkbox", checked: "", change: () => draw()});
   const isRough = (point) => point.verdict === "untested" || point.dropped === true;
-  // On so few images, many of them seem to beat FP32.
+  // On so few samples, many of them seem to beat FP32.
   const rough = html("input", {type: "checkbox", change: () => draw()});
   rough.checked = points.every(isRough);
   const lastPoints = Math.max(3, 3 * limit);

@@ -35,8 +35,8 @@ function sumErrorPage({points}) {
   return charts(
     chart("The error of adding", "Against the exact sum of the same products. An exact one has no dot.", "adding_error"),
     chart("The whole error", "Against the exact sum, so with the rounding of the products.", "total_error"),
-    points[0].mean_relative_error && plot("The mean relative error", "Sums that happen to be near zero weigh heavily in it.",
-      LENGTH_AXIS, {title: "error", format: percent, log: true}, seriesOf("mean_relative_error")));
+    points[0].mean_relative_error &&
+      chart("The mean relative error", "Sums that happen to be near zero weigh heavily in it.", "mean_relative_error"));
 }
 
 function runPage(run) {
@@ -45,7 +45,7 @@ function runPage(run) {
     table([
       column("numerics", "numerics"),
       ...scoreColumns("the first"),
-      {title: "overflow rate", value: ({total}) => share(total.overflows, total.macs), format: sampledRate},
+      {title: "overflow rate", value: ({total}) => share(total.overflows, total.macs), format: subsetRate},
       ...["truncated", "vanished"].filter((key) => rows.some(({total}) => key in total))
         .map((key) => ({title: key, value: ({total}) => share(total[key] ?? null, total.macs), format: percent})),
       ...(run.counted_images < run.images ? [{title: "its 95% interval",
@@ -59,7 +59,7 @@ function runPage(run) {
       `${row.within_noise ? ", which is within the noise, so it is not ranked" : ""}.`)),
     rows.some((row) => row.total.energy) && energyNote(run),
     run.timing && [heading(`Time for one ${NOUN}`), tableOfAll(run.timing)],
-    heading(run.predictions.length < run.images ? `The first ${images(run.predictions.length)}`
+    heading(run.predictions.length < run.images ? `The first ${samples(run.predictions.length)}`
       : `${NOUN[0].toUpperCase()}${NOUN.slice(1)}s`),
     tableOfAll(run.predictions.map((each) => (each.scores ? {...each, scores: each.scores.map(figure)} : each))),
   ];
@@ -102,7 +102,7 @@ const PAGES = {
 function describeData(result) {
   return [
     `mgs-infer ${result.version}.`,
-    result.images && ` ${images(result.images)}${IS_LANGUAGE ? ` of ${whole(result.settings.context)} tokens` : ""}.`,
+    result.images && ` ${samples(result.images)}${IS_LANGUAGE ? ` of ${whole(result.settings.context)} tokens` : ""}.`,
     result.command === "profile" && result.top1 !== null && (IS_LANGUAGE
       ? ` Perplexity ${perplexity(result.perplexity)} (95% interval ${result.perplexity_interval.map(perplexity).join(" to ")}).`
       : ` Top-1 ${accuracy(result.top1)}.`),
@@ -110,7 +110,7 @@ function describeData(result) {
     result.points?.some((point) => point.dropped) &&
       ` ${whole(result.points.filter((point) => point.dropped).length)} points were dropped early as hopeless or beaten.`,
     result.unreadable?.length > 0 && ` ${whole(result.unreadable.length)} unreadable images left out.`,
-    result.calibrated_on_inputs && ` Calibrated on ${firstOrSample(result)} ${result.calibration_images} of the inputs.`,
+    result.calibrated_on_inputs && ` Calibrated on ${firstOrSubset(result)} ${result.calibration_images} of the inputs.`,
     (result.preset_doubts ?? []).map((doubt) => ` ${doubt}.`),
     result.arrives_quantized && " The model arrives quantized, and keeps its own operands.",
     result.not_emulated?.length > 0 && ` ${result.not_emulated.length} layers could not be emulated.`,

@@ -19,16 +19,16 @@ function describeGain(gain) {
     `${bits(gain.single_avg_bits)} with ${gain.single_acc_bits} bits for all`;
 }
 
-// Each names its images, since a sweep profiles fewer than it runs.
+// Each names its samples, since a sweep profiles fewer than it runs.
 function profileFindings(profile) {
   const {total, prediction_error: error} = profile;
   const worst = profile.layers.reduce((a, b) => (b.overflow_rate > a.overflow_rate ? b : a));
   const needed = Math.max(...profile.layers.map((layer) => layer.needed_bits ?? 0));
   const noise = (key) => (profile.error[key] === null ? "no noise" : `${decibels(profile.error[key])} dB`);
-  const basis = `On the ${images(profile.images)} profiled`;
+  const basis = `On the ${samples(profile.images)} profiled`;
   return [
     hasRange(profile) && `${basis}, it takes ${describeGain(profile.plan)}.`,
-    profile.error && `On ${images(profile.error_images)}, the mean layer under ${profile.numerics} has ${noise("operands_db")} from its operands, and ` +
+    profile.error && `On ${samples(profile.error_images)}, the mean layer under ${profile.numerics} has ${noise("operands_db")} from its operands, and ` +
       `${noise("accumulator_db")} from its accumulator.`,
     total.overflows > 0 && `${basis}, overflow is most frequent in ${worst.name} (${percent(worst.overflow_rate)}).`,
     needed > 0 && `${basis}, every running sum fits ${needed} bits; other ${NOUN}s may need more.` + (error
@@ -40,13 +40,13 @@ function profileVerdict(profile) {
   const {total} = profile;
   if ("truncated" in total) {
     return [`${profile.numerics}: ${figure(100 * total.truncated / total.macs)} terms lose bits in 100 MACs, and ` +
-      `${figure(100 * total.vanished / total.macs)} of them vanish, on ${images(profile.images)}.`, ...profileFindings(profile)];
+      `${figure(100 * total.vanished / total.macs)} of them vanish, on ${samples(profile.images)}.`, ...profileFindings(profile)];
   }
   const atEdge = [profile.widths[0], profile.widths.at(-1)].some((width) => width.acc_bits === profile.acc_bits);
   return [
     `${hasRange(profile) ? "The best single width is " : ""}${profile.numerics}: ` +
       `${percent(total.overflows / total.macs)} of additions overflow, for ${bits(total.avg_bits)} bits on average ` +
-      `on ${images(profile.images)}.`,
+      `on ${samples(profile.images)}.`,
     hasRange(profile) && atEdge && "That is the end of the range tried, so a width beyond it may do better.",
     ...profileFindings(profile),
   ];
@@ -128,7 +128,7 @@ function layerTable(profile, indexOf) {
 function layerDetail(layer) {
   const {histograms, widths, register_additions: additions} = layer;
   const zeros = (key) => `${percent(layer[key])} are zero`;
-  // Predictions of events that the images could never show would flatten the rest.
+  // Predictions of events that the samples could never show would flatten the rest.
   const run = (key) => byWidth(widths, (width) => (width[key] < 100 * layer.macs ? width[key] : null));
   return [
     html("div", {class: "charts small"},
@@ -188,7 +188,7 @@ function profilePage(profile) {
 
 function planPage(plan) {
   return [
-    verdict(`On ${images(plan.images)}: ${describeGain(plan.plan)}.`,
+    verdict(`On ${samples(plan.images)}: ${describeGain(plan.plan)}.`,
       plan.check && `On ${whole(plan.check.images)} other ${NOUN}s: ${describeGain(plan.check)}.`),
     charts(networkCharts(plan)),
     profileSections(plan),

@@ -10,19 +10,19 @@ function recommendVerdict(result) {
   const limit = withLossUnit(settings.max_loss);
   if (result.at_chance && !IS_LANGUAGE) return [`There is no recommendation, because FP32 itself has only ${accuracy(result.fp32.top1)}.`];
   if (!best) {
-    return [needed ? `There is no recommendation: showing a loss of at most ${limit} would take about ${images(needed)}.`
+    return [needed ? `There is no recommendation: showing a loss of at most ${limit} would take about ${samples(needed)}.`
       : `There is no recommendation: even the safest candidate loses more than ${limit}.`];
   }
   const provedFor = IS_LANGUAGE ? ` of ${whole(result.settings.context)} tokens. A longer context may need more` : "";
   const unproved = best.acc === "clip" ? "Its register may clip, and the loss includes that."
-    : `Its registers held every sum of these ${images(best.images)}, but are not proved wide enough for others.`;
+    : `Its registers held every sum of these ${samples(best.images)}, but are not proved wide enough for others.`;
   return [
     `Build ${best.energy.unit} (${best.hardware}): ${Math.round(100 * Math.abs(best.saving))}% ` +
       `${best.saving < 0 ? "more" : "less"} energy than the baseline.`,
     (best.loss < 0 ? `It does ${withLossUnit(lossPoints(-best.loss))} better${IS_LANGUAGE ? " in perplexity" : ""}, and loses at most `
       : `It loses ${withLossUnit(lossPoints(best.loss))}${IS_LANGUAGE ? " of perplexity" : ""}, and at most `) +
       `${lossPoints(best.loss_upper)}${IS_LANGUAGE ? "%" : ""} with 95% confidence, on ` +
-      `${images(best.loss_images)} that were held out of the search. The limit is ${limit}.`,
+      `${samples(best.loss_images)} that were held out of the search. The limit is ${limit}.`,
     best.registers_proved ? `Its registers are proved wide enough for any input${provedFor}.` : unproved,
     best.energy.extrapolated && "Its energy is extrapolated: it lies outside the range that the table was made on.",
   ];

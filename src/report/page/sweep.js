@@ -6,10 +6,10 @@ const scoreOf = (point) => point.perplexity ?? point.top1 ?? point.agreement;
 function sweepVerdict(sweep) {
   if (sweep.at_chance && !IS_LANGUAGE) return [`There is no verdict, because FP32 itself has only ${accuracy(sweep.fp32.top1)}.`];
   const loss = sweep.settings.max_loss;
-  const basis = IS_LANGUAGE ? `${whole(sweep.fp32.tokens)} tokens` : images(sweep.labelled_images);
+  const basis = IS_LANGUAGE ? `${whole(sweep.fp32.tokens)} tokens` : samples(sweep.labelled_images);
   const goal = hasLabels(sweep)
     ? `within ${withLossUnit(loss)} of FP32's ${HEADLINE.format(scoreOf(sweep.fp32))} on ${basis}`
-    : `with FP32's class on ${100 - loss}% of the ${images(sweep.images)}`;
+    : `with FP32's class on ${100 - loss}% of the ${samples(sweep.images)}`;
   const energyOf = (point) => point.energy?.fj_per_mac ?? Infinity;
   const within = sweep.points.filter((point) => !point.dropped && 100 * point.loss <= loss + 1e-7);
   const [costOf, unit] = {
@@ -76,7 +76,7 @@ function sweepPage(sweep) {
   const {profile} = sweep;
   const hasErrors = "error" in sweep.points[0];
   const front = (point) => (point.pareto ? "all" : point.policy_pareto ? "policy"
-    : point.dropped ? `none: dropped after ${images(point.images)}` : "");
+    : point.dropped ? `none: dropped after ${samples(point.images)}` : "");
   return [
     verdict(sweepVerdict(sweep)),
     charts(paretoChart(sweep), hasErrors && errorAgainstBits(sweep)),
@@ -84,7 +84,7 @@ function sweepPage(sweep) {
     profile && [
       heading("Profile"),
       note(`All that is shown by layer is for ${profile.numerics}, and the other widths of the grid, ` +
-        `on ${firstOrSample(sweep)} ${images(profile.images)}.`),
+        `on ${firstOrSubset(sweep)} ${samples(profile.images)}.`),
       !sweep.at_chance && profileFindings(profile).filter(Boolean).map((line) => html("p", {}, line)),
       charts(networkCharts(profile)),
       profileSections(profile),
@@ -93,7 +93,7 @@ function sweepPage(sweep) {
     table([
       column("numerics", "numerics"), ...scoreColumns("FP32"), ...LOSS_COLUMNS,
       ...(IS_LANGUAGE ? [{title: "noise floor %", value: (point) => point.noise_floor?.perplexity, format: lossPoints}] : []),
-      {title: "overflow rate", value: (point) => (point.acc_bits === null ? null : share(point.overflows, point.macs)), format: sampledRate},
+      {title: "overflow rate", value: (point) => (point.acc_bits === null ? null : share(point.overflows, point.macs)), format: subsetRate},
       ...(hasErrors ? ERROR_COLUMNS : []), column("avg bits", "avg_bits", bits), ...ENERGY_COLUMNS, {title: "on the front of", value: front},
     ], sweep.points),
     sweep.beside.length > 0 && [heading("Other models"), tableOfAll(sweep.beside)],

@@ -50,7 +50,7 @@ NetworkForm FormForArrays(ModelSource& model, const SampleForm& samples, const O
       options.data.context.value_or(is_language ? samples.usual_context : kUsualLength));
   NetworkForm form{.output = options.model_output};
   bool is_open = is_language && samples.context == 0;
-  if (is_language) form.image_shape = {length};
+  if (is_language) form.sample_shape = {length};
   for (const Value& input : is_language ? std::vector<Value>() : model.DeclaredInputs()) {
     Shape& shape = form.named_shapes.emplace_back(input.shape);
     if (!shape.empty() && shape[0] == kOpenSize) shape[0] = 1;

@@ -36,10 +36,10 @@ std::vector<double> Probabilities(const std::vector<float>& scores) {
   return values;
 }
 
-// On a few images that happens to good models too.
-bool IsNoBetterThanOneAnswer(const Metrics& metrics, const ImageCounts& images, double commonest) {
-  constexpr size_t kLeastImages = 20;
-  return images.labelled >= kLeastImages && commonest < 1 && Headline(metrics).value <= commonest;
+// Against always answering with the commonest label. On a few samples, good models fail that too.
+bool IsNoBetterThanOneAnswer(const Metrics& metrics, const ImageCounts& samples, double commonest) {
+  constexpr size_t kLeastSamples = 20;
+  return samples.labelled >= kLeastSamples && commonest < 1 && Headline(metrics).value <= commonest;
 }
 
 enum TallyIndex : size_t { kTop1Hits, kTop5Hits, kAgreements, kTop1Losses, kTop1Gains };
@@ -73,11 +73,11 @@ class ClassifyTask : public Task {
   }
 
   // Without labels, any change of class counts as a loss.
-  Loss LossOf(const Tally& total, const ImageCounts& images, double z) const override {
-    if (images.labelled != 0)
-      return PairedLoss(total.sums[kTop1Losses], total.sums[kTop1Gains], images.labelled, z);
-    if (images.images == 0) return {};
-    Loss loss = PairedLoss(images.images - total.sums[kAgreements], 0, images.images, z);
+  Loss LossOf(const Tally& total, const ImageCounts& samples, double z) const override {
+    if (samples.labelled != 0)
+      return PairedLoss(total.sums[kTop1Losses], total.sums[kTop1Gains], samples.labelled, z);
+    if (samples.images == 0) return {};
+    Loss loss = PairedLoss(samples.images - total.sums[kAgreements], 0, samples.images, z);
     loss.lower = std::max(loss.lower, 0.0);
     return loss;
   }
@@ -93,56 +93,55 @@ class ClassifyTask : public Task {
 
   // As if every change of class had been a loss or a gain.
   void CompleteOldTally(Tally& total, const Tally& baseline,
-                        const ImageCounts& images) const override {
+                        const ImageCounts& samples) const override {
     const uint64_t hits = total.sums[kTop1Hits];
     const uint64_t other_hits = baseline.sums[kTop1Hits];
     const uint64_t net = std::max(hits, other_hits) - std::min(hits, other_hits);
     const uint64_t changes =
-        std::min<uint64_t>(images.images - total.sums[kAgreements], images.labelled);
+        std::min<uint64_t>(samples.images - total.sums[kAgreements], samples.labelled);
     const uint64_t pairs = (std::max(changes, net) - net) / 2;
     total.sums.resize(kTop1Losses);
     total.sums.push_back(pairs + (other_hits > hits ? net : 0));
     total.sums.push_back(pairs + (other_hits < hits ? net : 0));
   }
 
-  Metrics Finish(const Tally& total, const ImageCounts& images) const override {
+  Metrics Finish(const Tally& total, const ImageCounts& samples) const override {
     const auto share = [&](size_t sum, size_t whole) {
       return whole == 0 ? std::nullopt : std::optional(Ratio(total.sums[sum], whole));
     };
-    return {{"top1", "top-1", share(kTop1Hits, images.labelled)},
-            {"top5", "top-5", share(kTop5Hits, images.labelled)},
+    return {{"top1", "top-1", share(kTop1Hits, samples.labelled)},
+            {"top5", "top-5", share(kTop5Hits, samples.labelled)},
             {.key = "agreement",
              .heading = "same class",
-             .value = share(kAgreements, images.images),
+             .value = share(kAgreements, samples.images),
              .compares = true}};
   }
 
-  // Within three standard deviations of guessing. With many images that would miss a result that is
-  // plainly broken, and with few it would take in a perfect one, so the margin has bounds.
-  bool IsAtChance(const Metrics& metrics, const ImageCounts& images,
+  // Within three standard deviations of guessing. With many samples that would miss a result that
+  // is plainly broken, and with few it would take in a perfect one, so the margin has bounds.
+  bool IsAtChance(const Metrics& metrics, const ImageCounts& samples,
                   double commonest) const override {
     constexpr double kLeastShareOfWayToPerfect = 0.05;
     constexpr double kMostShareOfWayToPerfect = 0.4;
     const Metric& headline = Headline(metrics);
     const double chance = 1 / static_cast<double>(classes_.count());
-    const auto count = static_cast<double>(headline.compares ? images.images : images.labelled);
+    const auto count = static_cast<double>(headline.compares ? samples.images : samples.labelled);
     const double margin = std::clamp(3 * std::sqrt(chance * (1 - chance) / count),
                                      kLeastShareOfWayToPerfect * (1 - chance),
                                      kMostShareOfWayToPerfect * (1 - chance));
     return (chance < 1 && headline.value <= chance + margin) ||
-           IsNoBetterThanOneAnswer(metrics, images, commonest);
+           IsNoBetterThanOneAnswer(metrics, samples, commonest);
   }
 
-  std::string ExplainChance(const Metrics& metrics, const ImageCounts& images,
+  std::string ExplainChance(const Metrics& metrics, const ImageCounts& samples,
                             double commonest) const override {
-    const bool is_lopsided = IsNoBetterThanOneAnswer(metrics, images, commonest) &&
+    const bool is_lopsided = IsNoBetterThanOneAnswer(metrics, samples, commonest) &&
                              commonest * static_cast<double>(classes_.count()) > 1.5;
     return fmt::format(
         "top-1 is {} on {}, at or near chance {}. Likely causes: labels or classes "
-        "in another order "
-        "(--classes, --labels); a missing or wrong --label-offset; {}; or the wrong output "
-        "(--model-output)",
-        Percent(Headline(metrics).value), Counted(images.labelled, noun()),
+        "in another order (--classes, --labels); a missing or wrong --label-offset; {}; or the "
+        "wrong output (--model-output)",
+        Percent(Headline(metrics).value), Counted(samples.labelled, noun()),
         is_lopsided ? fmt::format("where one class has {} of them", Percent(commonest))
                     : fmt::format("among {} classes", WithCommas(classes_.count())),
         takes_images()

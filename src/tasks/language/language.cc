@@ -93,7 +93,7 @@ class LanguageTask : public Task {
              right, same, squares[0][0], squares[0][1], squares[1][0], squares[1][1]}};
   }
 
-  Metrics Finish(const Tally& total, const ImageCounts& images) const override {
+  Metrics Finish(const Tally& total, const ImageCounts& samples) const override {
     using enum Metric::Unit;
     Metrics metrics = {{"perplexity", "perplexity", {}, kNumber},
                        {"tokens", nullptr, {}, kCount},
@@ -105,7 +105,7 @@ class LanguageTask : public Task {
     const uint64_t tokens = total.sums[kTokens];
     const TokenMean surprise{PerToken(total, kSurprise),
                              tokens,
-                             images.images,
+                             samples.images,
                              {total.sums[kSurpriseSquares], total.sums[kSurpriseSquares + 1]}};
     const double margin = surprise.Margin(kTwoSidedZ95);
     metrics[0].value = FactorOf(surprise.mean);
@@ -118,10 +118,10 @@ class LanguageTask : public Task {
     return metrics;
   }
 
-  Loss LossOf(const Tally& total, const ImageCounts& images, double z) const override {
+  Loss LossOf(const Tally& total, const ImageCounts& samples, double z) const override {
     constexpr double kMostLoss = 1e18;
-    if (images.images == 0 || total.sums[kTokens] < 2) return {0, -1, kMostLoss};
-    const TokenMean rise = MeanRise(total, images.images);
+    if (samples.images == 0 || total.sums[kTokens] < 2) return {0, -1, kMostLoss};
+    const TokenMean rise = MeanRise(total, samples.images);
     const double margin = rise.Margin(z);
     const auto loss = [&](double mean) { return std::min(std::expm1(mean), kMostLoss); };
     return {loss(rise.mean), loss(rise.mean - margin), loss(rise.mean + margin)};
@@ -144,19 +144,19 @@ class LanguageTask : public Task {
                       tally.sums[kTokens]};
   }
 
-  uint64_t JudgedAnswers(const ImageCounts& images) const override {
-    return images.images * context();
+  uint64_t JudgedAnswers(const ImageCounts& samples) const override {
+    return samples.images * context();
   }
   bool has_loss_at_chance() const override { return true; }
 
   // Guessing has the size of the vocabulary as its perplexity.
-  bool IsAtChance(const Metrics& metrics, const ImageCounts& /*images*/,
+  bool IsAtChance(const Metrics& metrics, const ImageCounts& /*samples*/,
                   double /*commonest*/) const override {
     constexpr double kShareOfSurprise = 0.8;
     return metrics[0].value >= std::pow(static_cast<double>(vocabulary()), kShareOfSurprise);
   }
 
-  std::string ExplainChance(const Metrics& metrics, const ImageCounts& /*images*/,
+  std::string ExplainChance(const Metrics& metrics, const ImageCounts& /*samples*/,
                             double /*commonest*/) const override {
     return fmt::format(
         "perplexity is {}, at or near chance among {} tokens, so it says little about a working "

@@ -1,7 +1,7 @@
 // From the samples of a data set to the input of an image classifier.
 #pragma once
 
-#include <memory>
+#include <optional>
 
 #include "data/dataset.h"
 #include "mgs/options.h"

@@ -18,9 +18,9 @@ class SampleLoader {
   // For an unreadable sample that may be left out, it is empty and `problem` says why.
   virtual Feed Load(const Sample& sample, std::string& problem) const = 0;
 
-  // As it runs, with all that the model and the defaults supply.
+  // The preprocessing as it runs, with all that the model and the defaults supply.
   virtual Preprocess preprocess() const { return {}; }
-  // Whether any input goes through that.
+  // Whether any sample goes through that.
   virtual bool preprocesses() const { return false; }
 
  protected:

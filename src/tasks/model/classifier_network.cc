@@ -6,7 +6,6 @@
 #include "backends/choice.h"
 #include "passes/prepare.h"
 #include "quantize/quantize.h"
-#include "tasks/model/score_outputs.h"
 
 namespace mgs {
 namespace {
@@ -77,7 +76,7 @@ const Value& ImageInput(const Graph& graph) {
 }
 
 std::unique_ptr<const Network> MakeClassifier(Graph graph, const NetworkForm& form) {
-  const Shape& image_shape = form.image_shape;
+  const Shape& image_shape = form.sample_shape;
   const Shape declared = ImageInput(graph).shape;
   Shape shape = declared;
   if (!image_shape.empty()) {

@@ -13,8 +13,8 @@ const Value& ImageInput(const Graph& graph);
 
 // What a job decides about a model, beyond its file.
 struct NetworkForm {
-  // The input's, without the batch; may be empty if the model leaves no size open.
-  Shape image_shape;
+  // Of one image or sequence; may be empty if the model leaves no size open.
+  Shape sample_shape;
   std::string output;  // as for ChooseOutput()
   bool input_is_unsigned = false;
   std::vector<Shape> named_shapes;  // of a model with several inputs

@@ -128,8 +128,8 @@ std::unique_ptr<const Network> ModelSource::MakeNetwork(const NetworkForm& form)
   const SampleForm& samples = KnownSamples();
   if (samples.kind == kNamedArrays && form.named_shapes.empty())
     Fail("it has {} inputs, whose shapes only the data can give", samples.names.size());
-  const int64_t context = form.image_shape.empty() ? static_cast<int64_t>(samples.usual_context)
-                                                   : Elements(form.image_shape);
+  const int64_t context = form.sample_shape.empty() ? static_cast<int64_t>(samples.usual_context)
+                                                    : Elements(form.sample_shape);
   if (const auto most = samples.kind == kSequence ? MaxContext() : std::nullopt;
       most && context > *most) {
     Fail("a context of {} tokens is too long for it; pass --context {} or less",
@@ -151,8 +151,8 @@ std::shared_ptr<const Network> ModelSource::NetworkFor(NetworkForm form) {
   if (KnownSamples().kind == SampleForm::Kind::kImage) {
     // A size that the model fixes is the same network, whether it is named or not.
     const Shape& declared = ImageInput(Outline()).shape;
-    if (!declared.empty() && form.image_shape == Shape(declared.begin() + 1, declared.end()))
-      form.image_shape = {};
+    if (!declared.empty() && form.sample_shape == Shape(declared.begin() + 1, declared.end()))
+      form.sample_shape = {};
   }
   form.output = OutputName(form.output);
   for (const auto& [known, network] : networks_) {

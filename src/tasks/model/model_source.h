@@ -1,6 +1,5 @@
 #pragma once
 
-#include <map>
 #include <memory>
 #include <mutex>
 #include <optional>
@@ -26,7 +25,7 @@ class ModelSource {
 
   const std::string& name() const { return name_; }
   ModelDescription Description();
-  // With its kind and its names, and for a language model its usual context.
+  // What a sample is to this model: an image, a sequence of tokens, or named arrays.
   SampleForm Samples();
   // As the file declares them.
   std::vector<Value> DeclaredInputs();
@@ -37,7 +36,7 @@ class ModelSource {
   // Among the operators that this output needs.
   std::vector<UnsupportedOp> Unsupported(const std::string& output);
   std::shared_ptr<const Network> NetworkFor(NetworkForm form);
-  // Those that hold its weights, if it has any beside its own.
+  // The other files that hold its weights, if there are any.
   std::vector<std::string> DataFiles();
   // Of the contents, with any weights in files of their own. Its errors have the model's name.
   std::string ContentDigest();

@@ -51,11 +51,17 @@ Tensor FilledIn(const Value& input, int64_t context) {
   return tensor;
 }
 
-std::unique_ptr<const Network> ForLongSequences(Graph prepared) {
-  FuseIntoSoftmax(prepared);
-  ShareTiedEmbeddings(prepared);
-  ReleaseFreedMemory();
-  return std::make_unique<const Network>(std::move(prepared));
+// With the passes that save memory on long sequences. `inputs` describes their sizes, for errors.
+std::unique_ptr<const Network> PrepareForTokens(Graph graph, const std::string& inputs) {
+  RemoveUnused(graph);
+  RefuseUnsupported(graph);
+  return PrefixErrors("it cannot take " + inputs, [&] {
+    Graph prepared = Prepare(std::move(graph));
+    FuseIntoSoftmax(prepared);
+    ShareTiedEmbeddings(prepared);
+    ReleaseFreedMemory();
+    return std::make_unique<const Network>(std::move(prepared));
+  });
 }
 
 void CheckScoresEachToken(const Network& network) {
@@ -147,11 +153,7 @@ std::unique_ptr<const Network> MakeLanguageNetwork(Graph graph, int64_t context,
   }
   graph.outputs = {LanguageOutput(FindScoreOutputs(graph), output).scores};
   graph.reads_tokens = true;
-  RemoveUnused(graph);
-  RefuseUnsupported(graph);
-  auto network =
-      PrefixErrors(fmt::format("it cannot take a context of {} tokens", WithCommas(context)),
-                   [&] { return ForLongSequences(Prepare(std::move(graph))); });
+  auto network = PrepareForTokens(std::move(graph), "a context of " + Counted(context, "token"));
   CheckScoresEachToken(*network);
   return network;
 }
@@ -166,10 +168,7 @@ std::unique_ptr<const Network> MakeNamedNetwork(Graph graph, const std::vector<S
   }
   const ScoreOutput chosen = ChooseOutput(FindScoreOutputs(graph), output);
   graph.outputs = {chosen.scores};
-  RemoveUnused(graph);
-  RefuseUnsupported(graph);
-  auto network = PrefixErrors(fmt::format("it cannot take inputs of shape {}", ToString(shapes[0])),
-                              [&] { return ForLongSequences(Prepare(std::move(graph))); });
+  auto network = PrepareForTokens(std::move(graph), "inputs of shape " + ToString(shapes[0]));
   CheckIsScores(network->output(), chosen);
   return network;
 }

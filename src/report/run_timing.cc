@@ -1,9 +1,8 @@
-#include "report/timing_report.h"
-
 #include <map>
 #include <numeric>
 
 #include "report/cells.h"
+#include "report/run_report.h"
 
 namespace mgs {
 

@@ -1,8 +1,6 @@
-#include "report/sum_error_report.h"
-
 #include "numerics/settings.h"
-#include "report/json.h"
 #include "report/table.h"
+#include "report/theory_report.h"
 
 namespace mgs {
 

@@ -1,8 +1,7 @@
-#include "report/markov_report.h"
-
 #include <map>
 
 #include "report/cells.h"
+#include "report/theory_report.h"
 
 namespace mgs {
 namespace {

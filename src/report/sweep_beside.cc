@@ -1,5 +1,4 @@
-#include "report/other_runs.h"
-
+#include "report/sweep_report.h"
 #include "util/fail.h"
 #include "util/json_input.h"
 #include "util/text.h"

@@ -1,8 +1,7 @@
-#include "report/trace_report.h"
-
 #include <algorithm>
 
 #include "numerics/settings.h"
+#include "report/dot_report.h"
 #include "report/table.h"
 
 namespace mgs {
