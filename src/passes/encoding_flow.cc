@@ -1,5 +1,5 @@
-#include "passes/encoding_flow.h"
-
+// Follows a model's own quantization from its quantizers to its layers, through every operator
+// whose results are still a scale times a code.
 #include <algorithm>
 #include <cmath>
 

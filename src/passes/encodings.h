@@ -8,6 +8,12 @@ namespace mgs {
 
 std::optional<Encoding> QuantizerEncoding(const Graph& graph, const Node& node);
 
+// The encoding of the node's first output, if it has one.
+std::optional<Encoding> InferEncoding(const Graph& graph, const Node& node);
+
+// Whether that output is a quantizer's, at most moved about. Such a value is never quantized again.
+bool StaysQuantized(const Graph& graph, const Node& node);
+
 // FINN leaves no quantizer on its weights: they are just whole numbers.
 void EncodeWholeWeights(Graph& graph);
 

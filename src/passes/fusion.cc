@@ -1,11 +1,10 @@
-#include "passes/fusion.h"
-
 #include <algorithm>
 #include <utility>
 
 #include "layers/layer.h"
 #include "ops/activations.h"
 #include "ops/normalization.h"
+#include "passes/prepare.h"
 
 namespace mgs {
 namespace {

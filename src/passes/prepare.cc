@@ -5,7 +5,6 @@
 
 #include "ops/op.h"
 #include "passes/encodings.h"
-#include "passes/fusion.h"
 #include "passes/lowering.h"
 
 namespace mgs {

@@ -1,7 +1,7 @@
 #include "passes/value_facts.h"
 
 #include "ops/activations.h"
-#include "passes/encoding_flow.h"
+#include "passes/encodings.h"
 #include "passes/ranges.h"
 
 namespace mgs {

@@ -1,7 +1,7 @@
 // What holds other things: zip and tar files with the data sets in them, and pickles.
-#include "data/files/archive.h"
-#include "data/sources/cifar.h"
-#include "data/sources/tree_sources.h"
+#include "data/files/file_tree.h"
+#include "data/sources/array_sources.h"
+#include "data/sources/source.h"
 #include "support.h"
 
 namespace mgs {

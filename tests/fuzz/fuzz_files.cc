@@ -3,7 +3,6 @@
 #include "data/images/resize.h"
 #include "data/labels/label_column.h"
 #include "data/sources/array_sources.h"
-#include "data/sources/cifar.h"
 #include "support.h"
 
 namespace mgs {

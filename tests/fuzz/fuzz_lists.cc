@@ -1,5 +1,5 @@
 // The text files that users write.
-#include "data/images/processor_config.h"
+#include "data/images/preprocess.h"
 #include "data/labels/class_list.h"
 #include "data/labels/classes.h"
 #include "data/labels/label_list.h"

@@ -1,6 +1,5 @@
-#include "data/files/archive.h"
-
 #include "data/files/archive_cursor.h"
+#include "data/files/file_tree.h"
 #include "data/images/image.h"
 #include "util/byte_reader.h"
 #include "util/fail.h"

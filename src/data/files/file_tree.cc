@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <set>
 
-#include "data/files/archive.h"
 #include "util/fail.h"
 #include "util/stop.h"
 

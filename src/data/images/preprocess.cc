@@ -4,7 +4,6 @@
 #include <cmath>
 #include <map>
 
-#include "data/images/processor_config.h"
 #include "util/limits.h"
 #include "util/text.h"
 

@@ -60,4 +60,7 @@ class Preprocessor {
   std::vector<std::array<float, 256>> levels_;  // what each grey level of each channel becomes
 };
 
+// From the text of Hugging Face's preprocessor_config.json. Fails for a step that the engine lacks.
+Preprocess ParseProcessorConfig(std::string_view text);
+
 }  // namespace mgs

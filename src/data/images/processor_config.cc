@@ -1,5 +1,4 @@
-#include "data/images/processor_config.h"
-
+// Hugging Face's preprocessor_config.json.
 #include <cmath>
 #include <map>
 #include <set>

@@ -1,8 +1,8 @@
-#include "data/labels/class_json.h"
-
+// Class names as programs write them: in JSON, or as a printed Python list or dict.
 #include <cctype>
 #include <map>
 
+#include "data/labels/class_list.h"
 #include "data/labels/text_table.h"
 #include "util/fail.h"
 #include "util/json_input.h"

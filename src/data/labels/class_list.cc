@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <map>
 
-#include "data/labels/class_json.h"
 #include "data/labels/text_table.h"
 #include "util/text.h"
 

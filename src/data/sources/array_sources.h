@@ -8,6 +8,9 @@ namespace mgs {
 
 // Labels come from the file beside it that has "labels-idx1" for "images-idx3" in its name.
 std::unique_ptr<Source> OpenIdx(const DataFile& file, const LabelOptions& labels);
+// The batches of CIFAR-10 and CIFAR-100, in both forms that their authors publish.
+std::unique_ptr<Source> OpenCifar(const DataFile& file, const LabelOptions& labels);
+std::unique_ptr<Source> OpenCifarPickle(const DataFile& file, const LabelOptions& labels);
 // --labels overrides `own_labels`.
 std::unique_ptr<Source> OpenNpy(const DataFile& file, const LabelOptions& labels,
                                 const std::optional<DataFile>& own_labels = {});

@@ -1,5 +1,3 @@
-#include "data/sources/cifar.h"
-
 #include "data/arrays/pickle.h"
 #include "data/labels/class_list.h"
 #include "data/sources/array_sources.h"

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "data/files/archive.h"
+#include "data/files/file_tree.h"
 #include "data/sources/array_sources.h"
 #include "graph/strided.h"
 #include "util/fail.h"

@@ -2,12 +2,10 @@
 
 #include "data/arrays/idx.h"
 #include "data/arrays/pickle.h"
-#include "data/files/archive.h"
+#include "data/files/file_tree.h"
 #include "data/files/foreign_formats.h"
 #include "data/sources/array_sources.h"
-#include "data/sources/cifar.h"
 #include "data/sources/image_files.h"
-#include "data/sources/tree_sources.h"
 #include "util/fail.h"
 #include "util/limits.h"
 #include "util/text.h"

@@ -2,7 +2,7 @@
 
 #include <nlohmann/json.hpp>
 
-#include "data/labels/class_json.h"
+#include "data/labels/class_list.h"
 #include "util/text.h"
 
 namespace mgs {

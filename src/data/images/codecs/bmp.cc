@@ -9,7 +9,6 @@
 #include <cstring>
 
 #include "data/images/codecs/codecs.h"
-#include "data/images/codecs/stb.h"
 #include "util/buffer.h"
 #include "util/fail.h"
 

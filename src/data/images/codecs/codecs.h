@@ -27,6 +27,12 @@ DecodedImage DecodeGif(std::string_view bytes);
 DecodedImage DecodeTiff(std::string_view bytes);
 DecodedImage DecodeWebp(std::string_view bytes);
 
+// Decodes a BMP, PGM, PPM or TGA file with stb_image, into 1 or 3 channels.
+//
+// stb_image trusts a header, and makes up the pixels that a cut file lacks. So callers check the
+// size and the length first, and pass a header that they have written themselves.
+Image DecodeWithStb(std::string_view file, int channels);
+
 // An EXIF orientation: from 1, which is upright, to 8. Damaged data count as 1.
 int OrientationOf(const DecodedImage& decoded);
 Image TurnUpright(Image image, int orientation);

@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "data/images/codecs/codecs.h"
-#include "data/images/codecs/stb.h"
 #include "util/fail.h"
 
 namespace mgs {

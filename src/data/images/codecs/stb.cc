@@ -1,4 +1,4 @@
-#include "data/images/codecs/stb.h"
+#include "data/images/codecs/codecs.h"
 
 // A private copy, because a program that links us may have its own, with other global settings.
 #define STB_IMAGE_STATIC
