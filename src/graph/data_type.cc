@@ -6,6 +6,7 @@
 #include <map>
 
 #include "numerics/fp8.h"
+#include "util/buffer.h"
 #include "util/fail.h"
 
 namespace mgs {
@@ -66,6 +67,10 @@ DataType TypeFromOnnx(int64_t code) {
     Fail("it has no tensor type; sequences, maps and optional values are not supported");
   if (others.contains(code)) Fail("the type {} is not supported", others.at(code));
   Fail("its type, number {} in ONNX, is newer than this release", code);
+}
+
+uint64_t PackedBytes(DataType type, int64_t count) {
+  return CeilDiv<uint64_t>(count * Info(type).bits, 8);
 }
 
 }  // namespace mgs

@@ -54,4 +54,7 @@ const TypeInfo& Info(DataType type);
 // Fails for a type that the engine does not have.
 DataType TypeFromOnnx(int64_t code);
 
+// How many bytes `count` packed elements take; 4-bit ones go two to a byte.
+uint64_t PackedBytes(DataType type, int64_t count);
+
 }  // namespace mgs

@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <map>
 
-#include "graph/raw_elements.h"
 #include "util/fail.h"
 #include "util/files.h"
 #include "util/text.h"

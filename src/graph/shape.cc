@@ -1,6 +1,7 @@
 #include "graph/shape.h"
 
 #include <algorithm>
+#include <numeric>
 
 #include "util/fail.h"
 #include "util/limits.h"
@@ -70,6 +71,12 @@ Shape BroadcastStrides(const Shape& from, const Shape& to) {
   }
   strides.insert(strides.begin(), to.size() - from.size(), 0);
   return strides;
+}
+
+Shape FirstAxes(size_t count) {
+  Shape axes(count);
+  std::iota(axes.begin(), axes.end(), 0);
+  return axes;
 }
 
 size_t ResolveAxis(int64_t axis, size_t rank) {

@@ -25,6 +25,8 @@ Shape Broadcast(const Shape& a, const Shape& b);
 // The strides with which a tensor of shape `from` reads as one of shape `to`.
 Shape BroadcastStrides(const Shape& from, const Shape& to);
 
+// 0, 1, 2 and so on.
+Shape FirstAxes(size_t count);
 // Counts a negative axis from the end.
 size_t ResolveAxis(int64_t axis, size_t rank);
 // Also refuses an axis that is named twice.

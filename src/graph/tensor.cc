@@ -1,6 +1,7 @@
 #include "graph/tensor.h"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <cstring>
 #include <limits>
@@ -109,6 +110,35 @@ std::vector<int64_t> Tensor::ToInts() const {
 
 void Tensor::CheckStorage(bool wants_int64) const {
   if (wants_int64 != holds_int64()) Fail("a tensor of type {} is not supported here", info_->name);
+}
+
+static_assert(std::endian::native == std::endian::little, "files are read by copying their bytes");
+
+void UnpackElements(std::string_view bytes, Tensor& tensor) {
+  const TypeInfo& info = tensor.info();
+  if (tensor.size() == 0) return;
+  if (info.type == DataType::kFloat) {
+    std::memcpy(tensor.floats().data(), bytes.data(), tensor.size() * sizeof(float));
+    return;
+  }
+  if (info.type == DataType::kUint8) {
+    std::ranges::transform(bytes.substr(0, tensor.size()), tensor.floats().begin(),
+                           [](unsigned char byte) { return static_cast<float>(byte); });
+    return;
+  }
+  for (size_t i = 0; i < tensor.size(); ++i) {
+    int64_t code = 0;
+    std::memcpy(&code, &bytes[i * info.bits / 8], PackedBytes(info.type, 1));
+    if (info.bits < 8) code = code >> i * info.bits % 8 & ((1 << info.bits) - 1);
+    if (info.type == DataType::kUint64 && code < 0) Fail("a uint64 value is above 2^63 - 1");
+    if (info.is_integer) {
+      tensor.SetInt(i, code);
+    } else if (info.format != nullptr) {
+      tensor.floats()[i] = info.format->Decode(static_cast<uint32_t>(code));
+    } else {
+      tensor.SetReal(i, std::bit_cast<double>(code));
+    }
+  }
 }
 
 }  // namespace mgs

@@ -76,4 +76,7 @@ class Tensor {
   Buffer storage_;
 };
 
+// Fills `tensor` from packed little-endian elements of its type, of which `bytes` has enough.
+void UnpackElements(std::string_view bytes, Tensor& tensor);
+
 }  // namespace mgs

@@ -9,12 +9,6 @@
 namespace mgs {
 namespace {
 
-Shape FirstAxes(size_t count) {
-  Shape axes(count);
-  std::iota(axes.begin(), axes.end(), 0);
-  return axes;
-}
-
 int64_t ResolveIndex(int64_t index, int64_t size) {
   if (index < -size || index >= size) Fail("index {} is outside an axis of {}", index, size);
   return index < 0 ? index + size : index;

@@ -143,9 +143,7 @@ std::optional<double> CommonScale(const Node& node, const std::vector<double>& s
 
 std::vector<ResizedAxis> ReadAxes(const Op& op) {
   const Shape& shape = op.Input(0).shape();
-  Shape all(shape.size());
-  std::iota(all.begin(), all.end(), 0);
-  const std::vector<size_t> listed = ResolveAxes(op.node.Ints("axes", all), shape.size());
+  const auto listed = ResolveAxes(op.node.Ints("axes", FirstAxes(shape.size())), shape.size());
   std::vector<double> scales = Reals(op.Parameter(IsLegacy(op.node) ? 1 : 2));
   for (const float scale : op.node.Get<std::vector<float>>("scales", std::vector<float>())) {
     scales.push_back(scale);

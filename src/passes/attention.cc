@@ -83,9 +83,9 @@ Attended Attend(GraphBuilder& builder, const AttentionJob& job) {
   const ValueId weights =
       builder.Emit("Softmax", {masked}, {{"axis", int64_t{3}}, {kZeroIfAllMasked, int64_t{1}}});
   // Both products are layers, and layers are chosen by name.
-  return {
-      builder.EmitNamed("/values", "MatMul", {weights, WithHeads(builder, job.value, query[1])}),
-      {scaled, capped, masked, weights}};
+  return {builder.EmitUnder(kNewestOpset, "/values", "MatMul",
+                            {weights, WithHeads(builder, job.value, query[1])}),
+          {scaled, capped, masked, weights}};
 }
 
 ValueId Rotated(GraphBuilder& builder, ValueId split, ValueId cosines, ValueId sines,

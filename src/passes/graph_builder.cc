@@ -4,13 +4,30 @@
 #include <utility>
 
 #include "ops/op.h"
+#include "passes/encodings.h"
 #include "passes/lowering.h"
+#include "passes/ranges.h"
 #include "passes/signatures.h"
-#include "passes/value_facts.h"
 #include "util/limits.h"
 #include "util/stop.h"
 
 namespace mgs {
+namespace {
+
+// What the graph proves about the node's outputs. A value's range decides which activations are
+// unsigned. Its encoding carries a model's own quantization to its layers.
+void InferValueFacts(Graph& graph, const Node& node) {
+  for (size_t index = 0; index < node.outputs.size(); ++index) {
+    if (node.outputs[index] == kNoValue) continue;
+    Value& value = graph.values[node.outputs[index]];
+    value.range = WithinType(InferRange(graph, node, index), value.type);
+    if (index != 0 && node.op != "Split") continue;
+    value.encoding = InferEncoding(graph, node);
+    value.is_quantized = value.encoding || StaysQuantized(graph, node);
+  }
+}
+
+}  // namespace
 
 bool IsSupported(const std::string& op) {
   return op == "If" || Operators().contains(op) || Lowerings().contains(op);
@@ -55,20 +72,6 @@ void GraphBuilder::AddBranch(const Node& node) {
     SetResult(Resolve(branch->outputs[output]), output);
 }
 
-ValueId GraphBuilder::EmitNamed(std::string_view suffix, std::string op,
-                                std::vector<ValueId> inputs, Attributes attributes) {
-  constexpr int64_t kNewestOpset = 29;
-  const ValueId output = NewValue();
-  Emit({current_.name + std::string(suffix),
-        std::move(op),
-        current_.source_op,
-        kNewestOpset,
-        std::move(inputs),
-        {output},
-        std::move(attributes)});
-  return output;
-}
-
 void GraphBuilder::Add(Node node) {
   for (ValueId& id : node.inputs) id = Resolve(id);
   current_ = node;
@@ -88,16 +91,21 @@ void GraphBuilder::Finish() {
   RemoveUnused(graph_);
 }
 
-ValueId GraphBuilder::Emit(std::string op, std::vector<ValueId> inputs, Attributes attributes) {
+ValueId GraphBuilder::EmitUnder(int64_t opset, std::string_view suffix, std::string op,
+                                std::vector<ValueId> inputs, Attributes attributes) {
   const ValueId output = NewValue();
-  Emit({current_.name,
+  Emit({current_.name + std::string(suffix),
         std::move(op),
         current_.source_op,
-        current_.opset,
+        opset,
         std::move(inputs),
         {output},
         std::move(attributes)});
   return output;
+}
+
+ValueId GraphBuilder::Emit(std::string op, std::vector<ValueId> inputs, Attributes attributes) {
+  return EmitUnder(current_.opset, "", std::move(op), std::move(inputs), std::move(attributes));
 }
 
 std::vector<Tensor> GraphBuilder::Run(const Node& node, bool on_constants) {

@@ -8,6 +8,8 @@
 
 namespace mgs {
 
+inline constexpr int64_t kNewestOpset = 29;
+
 // Whether a model may have this operator.
 bool IsSupported(const std::string& op);
 
@@ -29,9 +31,9 @@ class GraphBuilder {
   // For lowerings. The nodes that they emit are named after the one that they replace.
   ValueId Emit(std::string op, std::vector<ValueId> inputs, Attributes attributes = {});
   void Emit(Node node);
-  // Like Emit(), but under the newest opset, and with `suffix` after the name.
-  ValueId EmitNamed(std::string_view suffix, std::string op, std::vector<ValueId> inputs,
-                    Attributes attributes = {});
+  // Like Emit(), but under another opset, and with `suffix` after the name.
+  ValueId EmitUnder(int64_t opset, std::string_view suffix, std::string op,
+                    std::vector<ValueId> inputs, Attributes attributes = {});
   ValueId Constant(Tensor tensor) { return graph_.AddConstant(current_.name, std::move(tensor)); }
   ValueId Scalar(float value);
   ValueId Integer(int64_t value) { return Constant(Tensor::Ints({}, {&value, 1})); }

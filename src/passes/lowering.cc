@@ -36,10 +36,9 @@ void Gemm(GraphBuilder& builder, const Node& node) {
 }
 
 Shape AxesOf(GraphBuilder& builder, ValueId maps) {
-  Shape order(builder.ShapeOf(maps).size());
-  if (order.size() < 2) Fail("its input is not an image");
-  std::iota(order.begin(), order.end(), 0);
-  return order;
+  const size_t rank = builder.ShapeOf(maps).size();
+  if (rank < 2) Fail("its input is not an image");
+  return FirstAxes(rank);
 }
 
 }  // namespace

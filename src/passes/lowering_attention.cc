@@ -24,10 +24,13 @@ ValueId AfterCache(GraphBuilder& builder, ValueId past, ValueId split) {
   return past == kNoValue ? split : builder.Emit("Concat", {past, split}, {{"axis", int64_t{2}}});
 }
 
-// The steps run in FP32. A float16 result is still rounded, as ONNX's test cases demand.
-ValueId InTypeOf(GraphBuilder& builder, ValueId model, ValueId value) {
-  if (builder.TypeOf(model) != DataType::kFloat16) return value;
-  return builder.Emit("Cast", {value}, {{"to", static_cast<int64_t>(DataType::kFloat16)}});
+// Gives the result the layout and the type of the node's first input. The steps run in FP32, but a
+// float16 result is still rounded, as ONNX's test cases demand.
+void SetLikeInput(GraphBuilder& builder, const Node& node, ValueId result) {
+  if (builder.ShapeOf(node.Input(0)).size() != 4) result = JoinHeads(builder, result);
+  if (builder.TypeOf(node.Input(0)) == DataType::kFloat16)
+    result = builder.Emit("Cast", {result}, {{"to", static_cast<int64_t>(DataType::kFloat16)}});
+  builder.SetResult(result);
 }
 
 void Attention(GraphBuilder& builder, const Node& node) {
@@ -48,9 +51,7 @@ void Attention(GraphBuilder& builder, const Node& node) {
   job.mask = node.opset >= 24 ? PaddedMask(builder, node.Input(3), keys) : node.Input(3);
   if (node.Has("scale")) job.scale = node.Get<float>("scale");
   const auto [result, stages] = Attend(builder, job);
-  const bool has_heads = builder.ShapeOf(node.Input(0)).size() == 4;
-  builder.SetResult(
-      InTypeOf(builder, node.Input(0), has_heads ? result : JoinHeads(builder, result)));
+  SetLikeInput(builder, node, result);
   builder.SetResult(job.key, 1);
   builder.SetResult(job.value, 2);
   const int64_t stage = node.Int("qk_matmul_output_mode", 0);
@@ -58,17 +59,13 @@ void Attention(GraphBuilder& builder, const Node& node) {
   builder.SetResult(stages[stage], 3);
 }
 
-// The inputs have their heads joined or split, and so does the result.
 void SetRotated(GraphBuilder& builder, const Node& node, ValueId split, ValueId cosines,
                 ValueId sines) {
   const int64_t asked = node.Int("rotary_embedding_dim", 0);
   const int64_t pairs = (asked != 0 ? asked : builder.ShapeOf(split)[3]) / 2;
   if (const Shape angles = builder.ShapeOf(cosines); angles.empty() || angles.back() != pairs)
     Fail("its cosines of shape {} are not for {} pairs of values", ToString(angles), pairs);
-  const ValueId result = Rotated(builder, split, cosines, sines, node.Flag("interleaved"));
-  const bool has_heads = builder.ShapeOf(node.Input(0)).size() == 4;
-  builder.SetResult(
-      InTypeOf(builder, node.Input(0), has_heads ? result : JoinHeads(builder, result)));
+  SetLikeInput(builder, node, Rotated(builder, split, cosines, sines, node.Flag("interleaved")));
 }
 
 void RotaryEmbedding(GraphBuilder& builder, const Node& node) {
@@ -186,7 +183,8 @@ void AttendToPacked(GraphBuilder& builder, const Node& node, ValueId all) {
 }
 
 void PackedAttention(GraphBuilder& builder, const Node& node) {
-  const ValueId product = builder.EmitNamed("/qkv", "MatMul", {node.Input(0), node.Input(1)});
+  const ValueId product =
+      builder.EmitUnder(kNewestOpset, "/qkv", "MatMul", {node.Input(0), node.Input(1)});
   AttendToPacked(builder, node, PlusOptional(builder, product, node.Input(2)));
 }
 

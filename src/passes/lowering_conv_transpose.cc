@@ -25,8 +25,7 @@ ValueId MirroredWeights(GraphBuilder& builder, ValueId weights, int64_t groups) 
   Shape shape = builder.ShapeOf(weights);
   if (groups < 1 || shape[0] % groups != 0)
     Fail("{} channels do not make {} groups", shape[0], groups);
-  Shape axes(shape.size());
-  std::iota(axes.begin(), axes.end(), 0);
+  const Shape axes = FirstAxes(shape.size());
   const size_t rank = shape.size() - 2;
   weights = builder.Emit("Slice", {weights},
                          {{"starts", Shape(rank, -1)},

@@ -9,18 +9,14 @@
 namespace mgs {
 namespace {
 
-ValueId EmitWithChannelsLast(GraphBuilder& builder, const Node& node, const std::string& op) {
+void ChannelsLast(GraphBuilder& builder, const Node& node) {
+  const bool is_pool = node.op.find("MaxPool") != std::string::npos;
+  const std::string op = is_pool ? "MaxPool" : node.op.substr(node.op.rfind('.') + 1);
   std::vector inputs = node.inputs;
   inputs.resize(std::max<size_t>(inputs.size(), 2), kNoValue);
   inputs[0] = ToChannelsFirst(builder, inputs[0]);
   if (op == "Conv") inputs[1] = ToChannelsFirst(builder, inputs[1]);
-  return ToChannelsLast(builder, builder.Emit(op, inputs, node.attributes));
-}
-
-void ChannelsLast(GraphBuilder& builder, const Node& node) {
-  const bool is_pool = node.op.find("MaxPool") != std::string::npos;
-  builder.SetResult(EmitWithChannelsLast(
-      builder, node, is_pool ? "MaxPool" : node.op.substr(node.op.rfind('.') + 1)));
+  builder.SetResult(ToChannelsLast(builder, builder.Emit(op, inputs, node.attributes)));
 }
 
 // Its operands are bits, and it counts those that are equal. With 0 taken as -1, that is half of K

@@ -51,8 +51,8 @@ void FusedGemm(GraphBuilder& builder, const Node& node) {
 void FusedMatMul(GraphBuilder& builder, const Node& node) {
   const auto operand = [&](size_t input, const char* batch_flag, const char* flag) {
     ValueId value = node.Input(input);
-    if (Shape order(builder.ShapeOf(value).size()); node.Flag(batch_flag) && order.size() > 2) {
-      std::iota(order.begin(), order.end(), 0);
+    Shape order = FirstAxes(builder.ShapeOf(value).size());
+    if (node.Flag(batch_flag) && order.size() > 2) {
       std::rotate(order.begin(), order.begin() + 1, order.end() - 1);
       value = builder.Transpose(value, order);
     }
@@ -81,8 +81,8 @@ void GemmFastGelu(GraphBuilder& builder, const Node& node) {
 void BiasSoftmax(GraphBuilder& builder, const Node& node) {
   const ValueId sum = builder.Emit("Add", {node.Input(0), node.Input(1)});
   const ValueId rows = builder.Emit("Flatten", {sum}, {{"axis", node.Int("axis", 1)}});
-  builder.SetResult(
-      builder.Reshape(builder.EmitNamed("", "Softmax", {rows}), builder.ShapeOf(sum)));
+  builder.SetResult(builder.Reshape(builder.EmitUnder(kNewestOpset, "", "Softmax", {rows}),
+                                    builder.ShapeOf(sum)));
 }
 
 void SkipLayerNormalization(GraphBuilder& builder, const Node& node) {

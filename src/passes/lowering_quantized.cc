@@ -239,14 +239,10 @@ void QLinearUnary(GraphBuilder& builder, const Node& node) {
 }
 
 void QLinearSoftmax(GraphBuilder& builder, const Node& node) {
-  const ValueId result = builder.NewValue();
-  builder.Emit({node.name,
-                "Softmax",
-                node.source_op,
-                node.Int("opset", node.opset),
-                {DequantizeInput(builder, node, 0)},
-                {result},
-                {{"axis", node.Int("axis", -1)}}});
+  const int64_t opset = node.Int("opset", node.opset);
+  const ValueId input = DequantizeInput(builder, node, 0);
+  const ValueId result =
+      builder.EmitUnder(opset, "", "Softmax", {input}, {{"axis", node.Int("axis", -1)}});
   SetQuantizedResult(builder, node, result, 3);
 }
 

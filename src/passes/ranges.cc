@@ -69,6 +69,38 @@ std::optional<Interval> RealRange(const Graph& graph, const Node& node) {
   return type ? Product(type->codes, {type->scale, type->scale}) : input;
 }
 
+Interval RangeOfFirstOutput(const Graph& graph, const Node& node) {
+  const auto input = [&](size_t index) { return RangeOf(graph, node.Input(index)); };
+  const auto not_negative = [&](ValueId id) { return RangeOf(graph, id).min >= 0; };
+  if (OnlyMoves(node)) return input(0);
+  if (const std::optional<Clamp> clamp = ConstantClamp(graph, node)) {
+    const auto apply = [&](double x) {
+      return std::min<double>(std::max<double>(x, clamp->min), clamp->max);
+    };
+    return {apply(input(0).min), apply(input(0).max)};
+  }
+  if (node.op == "Pad") {
+    const double value = PadValue(graph, node);
+    return std::isfinite(value) ? Join(input(0), {value, value}) : Interval();
+  }
+  if (node.op == "Concat") {
+    Interval range = input(0);
+    for (const ValueId id : node.inputs) range = Join(range, RangeOf(graph, id));
+    return range;
+  }
+  if (node.Has(kFusedMin)) return {node.Float(kFusedMin, 0), node.Float(kFusedMax, 0)};
+  if (node.op == "Where") return Join(input(1), input(2));
+  if (node.Wants(0) && !Info(graph.values[node.outputs[0]].type).is_integer) {
+    if (const std::optional<Interval> range = RealRange(graph, node))
+      return range->min <= range->max ? *range : Interval();
+  }
+  const bool proven =
+      kNeverNegative.contains(node.op) ||
+      (kKeepingSign.contains(node.op) && not_negative(node.inputs[0])) ||
+      (kKeepingJointSign.contains(node.op) && std::ranges::all_of(node.inputs, not_negative));
+  return proven ? kNotNegative : Interval();
+}
+
 }  // namespace
 
 bool OnlyMoves(const Node& node) { return kMoving.contains(node.op); }
@@ -132,36 +164,17 @@ std::optional<QuantizerCodes> CodesOfQuantizer(const Graph& graph, const Node& n
   return own;
 }
 
-Interval InferRange(const Graph& graph, const Node& node) {
-  const auto input = [&](size_t index) { return RangeOf(graph, node.Input(index)); };
-  const auto not_negative = [&](ValueId id) { return RangeOf(graph, id).min >= 0; };
-  if (OnlyMoves(node)) return input(0);
-  if (const std::optional<Clamp> clamp = ConstantClamp(graph, node)) {
-    const auto apply = [&](double x) {
-      return std::min<double>(std::max<double>(x, clamp->min), clamp->max);
-    };
-    return {apply(input(0).min), apply(input(0).max)};
+Interval InferRange(const Graph& graph, const Node& node, size_t index) {
+  if (index != 0 && node.op != "Split") {
+    const bool is_zero =
+        node.op == "DynamicQuantizeLinear" && index == 2 && RangeOf(graph, node.inputs[0]).min >= 0;
+    return is_zero ? Interval{0, 0} : Interval();
   }
-  if (node.op == "Pad") {
-    const double value = PadValue(graph, node);
-    return std::isfinite(value) ? Join(input(0), {value, value}) : Interval();
-  }
-  if (node.op == "Concat") {
-    Interval range = input(0);
-    for (const ValueId id : node.inputs) range = Join(range, RangeOf(graph, id));
-    return range;
-  }
-  if (node.Has(kFusedMin)) return {node.Float(kFusedMin, 0), node.Float(kFusedMax, 0)};
-  if (node.op == "Where") return Join(input(1), input(2));
-  if (node.Wants(0) && !Info(graph.values[node.outputs[0]].type).is_integer) {
-    if (const std::optional<Interval> range = RealRange(graph, node))
-      return range->min <= range->max ? *range : Interval();
-  }
-  const bool proven =
-      kNeverNegative.contains(node.op) ||
-      (kKeepingSign.contains(node.op) && not_negative(node.inputs[0])) ||
-      (kKeepingJointSign.contains(node.op) && std::ranges::all_of(node.inputs, not_negative));
-  return proven ? kNotNegative : Interval();
+  if (!graph.values[node.outputs[index]].constant) return RangeOfFirstOutput(graph, node);
+  // The range of a constant is read off it when needed, except for what a Clip adds.
+  if (node.op != "Clip") return {};
+  const Clamp clamp = ConstantClamp(graph, node).value_or(Clamp());
+  return {clamp.min, clamp.max};
 }
 
 }  // namespace mgs

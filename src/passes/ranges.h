@@ -6,7 +6,8 @@
 
 namespace mgs {
 
-Interval InferRange(const Graph& graph, const Node& node);
+// Of the node's output `index`.
+Interval InferRange(const Graph& graph, const Node& node, size_t index);
 
 // An input that is left out counts as zero, which is what a bias or a zero point then is.
 Interval RangeOf(const Graph& graph, ValueId id);

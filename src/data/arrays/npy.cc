@@ -5,7 +5,6 @@
 #include <map>
 #include <numeric>
 
-#include "graph/raw_elements.h"
 #include "graph/strided.h"
 #include "util/fail.h"
 #include "util/text.h"
