@@ -46,10 +46,10 @@ struct NumericsField {
   // Whether it says how operands are quantized, and not how their products are added.
   bool quantizes = false;
   TiedTo tied_to = TiedTo::kNothing;
-  // Whether the JSON of these numerics lists it.
-  bool (*is_listed)(const Numerics&);
   // Whether it makes a difference to these numerics, and so to a sweep's points.
   bool (*applies)(const Numerics&);
+  // Whether the JSON of these numerics lists it.
+  bool (*is_listed)(const Numerics&) = applies;
   // Whether a sweep may give these numerics that value; null if always.
   bool (*allows)(const Numerics&, int value) = nullptr;
   // A sweep varies the fields in this order, the last one fastest.

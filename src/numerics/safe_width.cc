@@ -2,24 +2,12 @@
 
 #include <algorithm>
 
-#include "numerics/registers.h"
+#include "numerics/sum_bits.h"
 
 namespace mgs {
 namespace {
 
-template <typename Predicate>
-int LeastWidth(Predicate holds) {
-  int bits = 1;
-  while (!holds(bits)) ++bits;
-  return bits;
-}
-
-int WidthOf(int64_t min, int64_t max) {
-  return LeastWidth([&](int bits) {
-    const RegisterRange range(bits);
-    return range.Fits(min) && range.Fits(max);
-  });
-}
+int WidthOf(int64_t min, int64_t max) { return std::max(BitsFor(min), BitsFor(max)); }
 
 }  // namespace
 
@@ -39,8 +27,8 @@ SafeWidths WidthsFor(WeightMass weights, CodeRange activations) {
   widths.proven = WidthOf(weights.positive * activations.min - weights.negative * activations.max,
                           weights.positive * activations.max - weights.negative * activations.min);
   widths.a2q = WidthOf(0, l1 << (input_bits - (is_signed ? 1 : 0)));
-  widths.a2q_plus = LeastWidth(
-      [&](int bits) { return l1 * ((int64_t{1} << input_bits) - 1) <= (int64_t{1} << bits) - 2; });
+  // The bound is L1 * (2^N - 1) + 1 < 2^P, and BitsFor() adds a sign.
+  widths.a2q_plus = BitsFor(l1 * ((int64_t{1} << input_bits) - 1) + 1) - 1;
   widths.zero_centred = weights.positive == weights.negative;
   return widths;
 }

@@ -112,7 +112,7 @@ std::string DescribeRegister(const Numerics& resolved) {
 
 }  // namespace
 
-void CheckRange(std::string_view flag, int value, int min, int max) {
+void CheckRange(std::string_view flag, int64_t value, int64_t min, int64_t max) {
   if (value < min || value > max) {
     FailUsage("{}: {} is not between {} and {}", flag, value, min, max);
   }

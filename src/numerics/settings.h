@@ -25,7 +25,7 @@ std::span<const Named<CalibrationMethod>> Names(CalibrationMethod);
 Numerics Resolve(Numerics numerics);
 
 void Check(const CalibrationSettings& settings);
-void CheckRange(std::string_view flag, int value, int min, int max);
+void CheckRange(std::string_view flag, int64_t value, int64_t min, int64_t max);
 
 struct WidthRange {
   int min;

@@ -95,11 +95,7 @@ std::vector<SumErrors> MeasureSumErrors(const SumErrorOptions& options, int thre
   for (int64_t length = 8; options.lengths.empty() && length <= 4096; length *= 2) {
     lengths.push_back(length);
   }
-  for (const int64_t length : lengths) {
-    if (length < 1 || length > kMaxLength) {
-      FailUsage("--lengths: {} is not between 1 and {}", length, kMaxLength);
-    }
-  }
+  for (const int64_t length : lengths) CheckRange("--lengths", length, 1, kMaxLength);
   std::vector<SumErrors> results(lengths.size());
   ParallelFor(lengths.size(), threads, [&](size_t index, int /*worker*/) {
     const size_t longest_first = lengths.size() - 1 - index;

@@ -9,48 +9,33 @@
 
 namespace mgs {
 
-// A value is trivially copyable, a string or vector of values, or a struct whose Fields() ties its
-// members together.
-template <typename T>
-void Pack(std::string& bytes, const T& value) {
+// Calls visit(address, size) for each run of a value's bytes, which it may read or fill. A value is
+// trivially copyable, a string or vector of values, or a struct whose Fields() ties its members
+// together.
+template <typename T, typename Visit>
+void ForEachPiece(T& value, const Visit& visit) {
   if constexpr (std::is_trivially_copyable_v<T>) {
-    bytes.append(reinterpret_cast<const char*>(&value), sizeof(value));
-  } else if constexpr (requires(T & own) { own.Fields(); }) {
-    std::apply([&](const auto&... each) { (Pack(bytes, each), ...); },
-               const_cast<T&>(value).Fields());
+    visit(&value, sizeof(value));
+  } else if constexpr (requires { value.Fields(); }) {
+    std::apply([&](auto&... each) { (ForEachPiece(each, visit), ...); }, value.Fields());
   } else {
     using Element = typename T::value_type;
-    Pack(bytes, value.size());
+    size_t size = value.size();
+    ForEachPiece(size, visit);
+    if (size != value.size()) value.resize(size);
     if constexpr (std::is_trivially_copyable_v<Element>) {
-      if (value.empty()) return;
-      bytes.append(reinterpret_cast<const char*>(value.data()), value.size() * sizeof(Element));
+      if (size != 0) visit(value.data(), size * sizeof(Element));
     } else {
-      for (const Element& element : value) Pack(bytes, element);
+      for (Element& element : value) ForEachPiece(element, visit);
     }
   }
 }
 
 template <typename T>
-void Unpack(std::string_view& bytes, T& value) {
-  const auto take = [&](void* to, size_t count) {
-    if (count != 0) std::memcpy(to, bytes.data(), count);
-    bytes.remove_prefix(count);
-  };
-  if constexpr (std::is_trivially_copyable_v<T>) {
-    take(&value, sizeof(value));
-  } else if constexpr (requires { value.Fields(); }) {
-    std::apply([&](auto&... each) { (Unpack(bytes, each), ...); }, value.Fields());
-  } else {
-    using Element = typename T::value_type;
-    size_t size = 0;
-    Unpack(bytes, size);
-    value.resize(size);
-    if constexpr (std::is_trivially_copyable_v<Element>) {
-      take(value.data(), size * sizeof(Element));
-    } else {
-      for (Element& element : value) Unpack(bytes, element);
-    }
-  }
+void Pack(std::string& bytes, const T& value) {
+  ForEachPiece(const_cast<T&>(value), [&](const void* from, size_t count) {
+    bytes.append(static_cast<const char*>(from), count);
+  });
 }
 
 template <typename... Values>
@@ -62,7 +47,11 @@ std::string PackAll(const Values&... values) {
 
 template <typename... Values>
 void UnpackAll(std::string_view bytes, Values&... values) {
-  (Unpack(bytes, values), ...);
+  const auto take = [&](void* to, size_t count) {
+    std::memcpy(to, bytes.data(), count);
+    bytes.remove_prefix(count);
+  };
+  (ForEachPiece(values, take), ...);
 }
 
 }  // namespace mgs
