@@ -66,6 +66,8 @@ class Arrays {
 
   bool Has(const std::string& name) const { return openers_.contains(name); }
   StoredArray Open(const std::string& name) const {
+    if (!Has(name))
+      Fail("it has no array for the model's input '{}'; it has {}", name, Listed(names()));
     return name.empty() ? openers_.at(name)() : PrefixErrors(name, openers_.at(name));
   }
   std::vector<std::string> names() const {
@@ -109,8 +111,6 @@ class NamedArraysSource : public ArraySource {
            form.why_no_sequences);
     }
     for (const std::string& name : form.names) {
-      if (!arrays.Has(name))
-        Fail("it has no array for the model's input '{}'; it has {}", name, Listed(arrays.names()));
       const int64_t rows = (arrays_[name] = arrays.Open(name)).shape[0];
       if (const int64_t first = arrays_[form.names[0]].shape[0]; rows != first)
         Fail("'{}' has {} rows, and '{}' has {}", name, rows, form.names[0], first);
@@ -147,8 +147,6 @@ class SequenceSource : public ArraySource {
     }
     const std::string& name =
         names.size() == 1 && names[0] != kTokenMask ? names[0] : form.names[0];
-    if (!arrays.Has(name))
-      Fail("it has no array for the model's input '{}'; it has {}", name, Listed(names));
     const Shape shape = (arrays_[kTokenIds] = arrays.Open(name)).shape;
     if (shape.size() > 2)
       Fail("it has the shape {}, and token ids are [sequences, tokens] or one row",
