@@ -31,17 +31,13 @@ void ForEachPiece(T& value, const Visit& visit) {
   }
 }
 
-template <typename T>
-void Pack(std::string& bytes, const T& value) {
-  ForEachPiece(const_cast<T&>(value), [&](const void* from, size_t count) {
-    bytes.append(static_cast<const char*>(from), count);
-  });
-}
-
 template <typename... Values>
 std::string PackAll(const Values&... values) {
   std::string bytes;
-  (Pack(bytes, values), ...);
+  const auto append = [&](const void* from, size_t count) {
+    bytes.append(static_cast<const char*>(from), count);
+  };
+  (ForEachPiece(const_cast<Values&>(values), append), ...);
   return bytes;
 }
 
