@@ -8,6 +8,7 @@
 #include "data/sources/image_files.h"
 #include "util/fail.h"
 #include "util/limits.h"
+#include "util/stop.h"
 #include "util/text.h"
 
 namespace mgs {
@@ -22,6 +23,28 @@ Tensor TensorOfValues(Shape shape, std::span<const float> values, bool was_uint8
   Tensor bytes(DataType::kUint8, std::move(shape));
   for (size_t i = 0; i < values.size(); ++i) bytes.SetReal(i, values[i]);
   return bytes;
+}
+
+void AddSample(const Sample& sample, Digest& digest) {
+  ThrowIfStopped();
+  digest.Add(std::to_string(sample.label.value_or(-1)));
+  if (const Tensor* tensor = std::get_if<Tensor>(&sample.content)) {
+    digest.AddValues(tensor->floats());
+  } else if (const auto* named = std::get_if<NamedTensors>(&sample.content)) {
+    for (const auto& entry : *named) {
+      const Tensor& values = entry.second;
+      digest.Add(entry.first + ToString(values.shape()));
+      values.Visit([&]<typename T>(T /*type*/) { digest.AddValues(values.elements<T>()); });
+    }
+  } else if (const Image* image = std::get_if<Image>(&sample.content)) {
+    digest.AddValues<uint8_t>(image->pixels);
+  } else {
+    try {
+      digest.Add(sample.FileBytes());
+    } catch (const Error&) {
+      digest.Add("unreadable");  // which the run itself will report
+    }
+  }
 }
 
 std::unique_ptr<Source> OpenSource(const std::filesystem::path& path, const LabelOptions& labels,

@@ -14,6 +14,7 @@
 #include "data/images/image.h"
 #include "data/labels/classes.h"
 #include "graph/tensor.h"
+#include "util/digest.h"
 
 namespace mgs {
 
@@ -39,6 +40,9 @@ struct Sample {
 
 // The content of a sample that a program has handed over.
 Tensor TensorOfValues(Shape shape, std::span<const float> values, bool was_uint8);
+
+// Adds a sample's label and its content.
+void AddSample(const Sample& sample, Digest& digest);
 
 class Source {
  public:

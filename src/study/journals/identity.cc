@@ -1,6 +1,6 @@
 #include "study/journals/identity.h"
 
-#include "data/sample_digest.h"
+#include "data/sources/source.h"
 #include "numerics/settings.h"
 
 namespace mgs {

@@ -1,6 +1,6 @@
 #include "study/workload/rank_agreement.h"
 
-#include "data/sample_digest.h"
+#include "data/sources/source.h"
 
 namespace mgs {
 namespace {
