@@ -1,7 +1,6 @@
 #pragma once
 
 #include <filesystem>
-#include <string>
 
 #include "graph/graph.h"
 #include "util/digest.h"

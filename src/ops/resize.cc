@@ -1,7 +1,6 @@
 // Resize and its forerunner Upsample, one axis at a time.
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 #include "ops/op.h"
 #include "util/limits.h"

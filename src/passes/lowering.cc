@@ -1,7 +1,6 @@
 #include "passes/lowering.h"
 
 #include <algorithm>
-#include <numeric>
 
 #include "util/fail.h"
 

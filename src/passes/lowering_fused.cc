@@ -1,6 +1,5 @@
 // The operators that ONNX Runtime's optimiser fuses others into, taken apart again.
 #include <algorithm>
-#include <numeric>
 
 #include "ops/op.h"
 #include "passes/lowering.h"

@@ -1,7 +1,5 @@
 #include "passes/signatures.h"
 
-#include <algorithm>
-
 #include "util/fail.h"
 #include "util/text.h"
 

@@ -2,8 +2,6 @@
 
 #include <sys/mman.h>
 
-#include <cstdint>
-
 #ifdef __GLIBC__
 #include <malloc.h>
 #endif

@@ -1,7 +1,5 @@
 #include "data/arrays/idx.h"
 
-#include <array>
-
 #include "util/fail.h"
 
 namespace mgs {

@@ -1,6 +1,5 @@
 #include "data/arrays/pickle.h"
 
-#include <cstring>
 #include <map>
 
 #include "util/fail.h"

@@ -1,5 +1,4 @@
 // Hugging Face's preprocessor_config.json.
-#include <cmath>
 #include <map>
 #include <set>
 

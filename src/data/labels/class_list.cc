@@ -1,6 +1,5 @@
 #include "data/labels/class_list.h"
 
-#include <algorithm>
 #include <map>
 
 #include "data/labels/text_table.h"

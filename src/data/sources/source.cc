@@ -2,7 +2,6 @@
 
 #include "data/arrays/idx.h"
 #include "data/arrays/pickle.h"
-#include "data/files/file_tree.h"
 #include "data/files/foreign_formats.h"
 #include "data/sources/array_sources.h"
 #include "data/sources/image_files.h"

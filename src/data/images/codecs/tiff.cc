@@ -2,7 +2,6 @@
 
 #include <array>
 #include <cstdio>
-#include <cstring>
 #include <memory>
 
 #include "data/images/codecs/codecs.h"
