@@ -1,6 +1,5 @@
 // A ConvTranspose is a Conv with mirrored weights, on an input with zeros between its pixels. Those
 // zeros are operands, as padding is, so each output is still one dot product.
-
 #include "passes/lowering.h"
 #include "util/fail.h"
 #include "util/limits.h"

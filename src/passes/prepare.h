@@ -18,8 +18,7 @@ void RefuseUnsupported(const Graph& graph);
 // Lowers, folds constants, finds all shapes and fuses. The inputs' shapes must have no open size.
 Graph Prepare(Graph graph);
 
-// The last step of that. It moves the biases, batch norms, Relus and Clips that follow a layer into
-// it.
+// Its last step: moves the biases, batch norms, Relus and Clips that follow a layer into it.
 void FuseIntoLayers(Graph& graph);
 
 // Rewrites a prepared graph whose batch size is built into its constants. This rests on how

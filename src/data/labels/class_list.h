@@ -11,7 +11,7 @@ namespace mgs {
 // top that look like a title or a header are dropped while there are more than `expected` lines.
 std::vector<std::string> ParseClassList(std::string_view text, size_t expected);
 
-// For the first two forms, which docs/reference/inputs.md describes.
+// The part of that which reads JSON and Python. docs/reference/inputs.md has their forms.
 bool LooksLikeClassJson(std::string_view text);
 std::vector<std::string> ParseClassJson(std::string_view text);
 

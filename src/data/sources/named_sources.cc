@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "data/files/file_tree.h"
 #include "data/sources/array_sources.h"
 #include "graph/strided.h"
 #include "util/fail.h"

@@ -3,7 +3,6 @@
 #include "data/files/foreign_formats.h"
 #include "data/sources/array_sources.h"
 #include "data/sources/image_files.h"
-#include "data/sources/source.h"
 #include "util/fail.h"
 #include "util/text.h"
 #include "util/wording.h"
