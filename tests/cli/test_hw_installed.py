@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from hw_support import CCACHE, HW, hw_report, random_int_stream, write_streams
 from setup_support import bare_python, copy_scripts, environment, listing, mock_system, run_script
-from support import BUILD
+from support import BUILD, ROOT
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +65,9 @@ def test_replay_needs_no_home(mgs_hw, streams):
 
 def test_prove_and_fpga(mgs_hw):
     assert mgs_hw("prove").stdout.startswith("Proved: ")
-    done = mgs_hw("fpga", "--unit", "int_mac", "--w", "s2", "--x", "u2", "--json")
+    # On the RTL of 0.1, so that one slow synthesis also shows that such a copy still works.
+    rtl = ["--rtl", ROOT / "tests/release/v0_1_0/stored/rtl"]
+    done = mgs_hw("fpga", *rtl, "--unit", "int_mac", "--w", "s2", "--x", "u2", "--json")
     assert json.loads(done.stdout)["units"][0]["flip_flops"] == 4 + 32 + 4
 
 

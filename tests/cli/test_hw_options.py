@@ -9,7 +9,6 @@ import pytest
 from hw_support import (
     HW,
     ICARUS,
-    by_unit,
     changed_rtl,
     hw,
     hw_refused,
@@ -201,6 +200,4 @@ def test_a_copy_of_the_released_rtl_still_works():
     folder = write_streams(random_int_stream(9, 9))
     assert replayed(folder, *rtl, *ICARUS) == replayed(folder, *ICARUS)
     assert hw("prove", *rtl).stdout.startswith("Proved: int_dmac ")
-    small = ["--unit", "int_mac", "--w", "s2", "--x", "u2"]
-    assert by_unit("fpga", *rtl, *small)["int_mac"]["flip_flops"] == 4 + 32 + 4
     hw_refused("replay", folder, *rtl, "--unit", "int_mac_sm", saying=["version 0.1", "int_mac_sm"])
