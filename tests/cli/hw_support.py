@@ -36,9 +36,12 @@ def hw_report(command, *arguments):
 
 def hw_refused(command, *arguments, saying):
     done = hw(command, *arguments)
+    if "Installing " in done.stderr:
+        # A first run also reports the packages that it installs.
+        done = hw(command, *arguments)
     assert done.returncode == 1, done.stderr
     assert done.stdout == ""
-    lines = [line for line in done.stderr.splitlines() if not line.startswith("Installing ")]
+    lines = done.stderr.splitlines()
     assert len(lines) == 1, done.stderr
     for part in saying:
         assert part in lines[0]
