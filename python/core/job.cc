@@ -114,7 +114,7 @@ Job::Outcome Job::Do(const std::optional<Model>& model) {
     network.Load();
     // The shape of its images, or else none and the names of its inputs.
     const SampleForm samples = network.source()->Samples();
-    if (samples.kind != SampleForm::Kind::kImage)
+    if (samples.kind != SampleForm::Kind::kOneArray)
       return [samples] { return nb::make_tuple(nb::none(), samples.names); };
     return
         [shape = network.source()->DeclaredShape()] { return nb::make_tuple(shape, nb::list()); };

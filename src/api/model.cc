@@ -32,7 +32,7 @@ Model Model::FromBytes(std::string onnx, std::string name) {
 void Model::Load() const {
   PrefixErrors(name(), [&] {
     source_->Description();
-    if (source_->Samples().kind == SampleForm::Kind::kImage) source_->DeclaredShape();
+    if (source_->Samples().kind == SampleForm::Kind::kOneArray) source_->DeclaredShape();
   });
 }
 

@@ -82,7 +82,8 @@ SingleLayer::Result SingleProduct::Run() const {
   Numerics chosen = numerics;
   if (chosen.operands == Operands::kAuto) chosen.operands = Operands::kReal;
   const Emulation emulation = Emulate(network, chosen, &calibration, *BackendFor(execution));
-  Ran ran = std::move(emulation.RunAll({&feed, 1}, {.output = true}, Speed::kAsAsked).front());
+  Ran ran =
+      std::move(emulation.RunAll(Numbered({&feed, 1}), {.output = true}, Speed::kAsAsked).front());
   return {network.layers()[0].shape.output_shape, std::move(ran.output),
           TotalsOf(emulation.setups(), ran.counts)};
 }

@@ -2,7 +2,7 @@
 
 #include "backends/host/host_backend.h"
 #include "backends/opencl/opencl_multiplier.h"
-#include "backends/products/cpu_multiplier.h"
+#include "backends/products/multiplier.h"
 #include "numerics/settings.h"
 #include "util/text.h"
 #include "util/wording.h"

@@ -70,7 +70,8 @@ std::string Dataset::FewClassesInFirst(size_t count) const {
 }
 
 std::unique_ptr<Source> InputList::OpenInput(const Input& input, const LabelOptions& labels) const {
-  if (form_.kind != SampleForm::Kind::kImage) return OpenNamedSource(input, form_, labels, files_);
+  if (form_.kind != SampleForm::Kind::kOneArray)
+    return OpenNamedSource(input, form_, labels, files_);
   if (!input.named_rows.empty())
     Fail("{}: the model has one input, so it takes one array", input.name);
   return std::holds_alternative<Input::Rows>(input.content)

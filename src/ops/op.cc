@@ -1,6 +1,6 @@
 #include "ops/op.h"
 
-#include "layers/cpu/fp32_layer.h"
+#include "layers/cpu/slabs.h"
 
 namespace mgs {
 namespace {

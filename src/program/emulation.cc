@@ -28,12 +28,11 @@ int Emulation::ProvenBits() const {
   return bits;
 }
 
-std::vector<Ran> Emulation::RunAll(std::span<const Feed> samples, const Wanted& wanted,
+std::vector<Ran> Emulation::RunAll(std::span<const BatchItem> samples, const Wanted& wanted,
                                    Speed speed) const {
   std::vector<Ran> all(samples.size());
-  ForEachBatch(*program_, all.size(), speed, [&](size_t first, size_t end, Workspace& workspace) {
-    std::ranges::move(Run(workspace, BatchOf(samples, first, end), wanted), &all[first]);
-  });
+  RunEach(*program_, samples, setups_, wanted, speed,
+          [&](size_t i, Ran& ran) { all[i] = std::move(ran); });
   return all;
 }
 
@@ -46,7 +45,7 @@ Emulation::Outputs Emulation::RunValues(std::span<const float> values) const {
   const auto run = [&](size_t first, size_t end, Workspace& workspace) {
     std::vector<Feed> feeds;
     for (size_t i = first; i < end; ++i) feeds.push_back(FeedOf(network, samples[i]));
-    for (const Ran& ran : Run(workspace, BatchOf(feeds, 0, feeds.size()), {.output = true})) {
+    for (const Ran& ran : Run(workspace, Numbered(feeds), {.output = true})) {
       std::ranges::copy(ran.output, outputs.values.data() + size * first++);
       const std::lock_guard lock(mutex);
       for (size_t index = 0; index < ran.counts.size(); ++index)

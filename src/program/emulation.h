@@ -36,7 +36,7 @@ class Emulation {
     return program_->Run(workspace, batch, setups_, wanted);
   }
   // For a few samples that are in memory.
-  std::vector<Ran> RunAll(std::span<const Feed> samples, const Wanted& wanted,
+  std::vector<Ran> RunAll(std::span<const BatchItem> samples, const Wanted& wanted,
                           Speed speed = Speed::kFastest) const;
   // For a network with one input, whose samples lie one after another in `values`.
   Outputs RunValues(std::span<const float> values) const;

@@ -16,10 +16,19 @@ void ForEachBatch(const Program& program, size_t count, Speed speed,
               });
 }
 
-std::vector<BatchItem> BatchOf(std::span<const Feed> samples, size_t first, size_t end) {
-  std::vector<BatchItem> batch;
-  for (size_t number = first; number < end; ++number) batch.push_back({&samples[number], number});
-  return batch;
+std::vector<BatchItem> Numbered(std::span<const Feed> samples) {
+  std::vector<BatchItem> items;
+  for (const Feed& feed : samples) items.push_back({&feed, items.size()});
+  return items;
+}
+
+void RunEach(const Program& program, std::span<const BatchItem> items,
+             std::span<const LayerSetup> setups, const Wanted& wanted, Speed speed,
+             const std::function<void(size_t, Ran&)>& take) {
+  ForEachBatch(program, items.size(), speed, [&](size_t first, size_t end, Workspace& workspace) {
+    for (Ran& ran : program.Run(workspace, items.subspan(first, end - first), setups, wanted))
+      take(first++, ran);
+  });
 }
 
 }  // namespace mgs

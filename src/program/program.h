@@ -124,7 +124,12 @@ class Backend : public std::enable_shared_from_this<Backend> {
 // each batch of them, on any thread.
 void ForEachBatch(const Program& program, size_t count, Speed speed,
                   const std::function<void(size_t first, size_t end, Workspace&)>& work);
-// The samples from `first` to `end`, numbered by their places.
-std::vector<BatchItem> BatchOf(std::span<const Feed> samples, size_t first, size_t end);
+// Each gets its place as its number.
+std::vector<BatchItem> Numbered(std::span<const Feed> samples);
+
+// Runs them all, and hands each result to take(place in `items`, result), on any thread.
+void RunEach(const Program& program, std::span<const BatchItem> items,
+             std::span<const LayerSetup> setups, const Wanted& wanted, Speed speed,
+             const std::function<void(size_t, Ran&)>& take);
 
 }  // namespace mgs

@@ -43,15 +43,11 @@ void CalibrateOneByOne(const Program& fp32, const LayerWanted& of_layer, Calibra
   const Wanted wanted{.layers = std::vector(layers, of_layer)};
   std::vector totals(layers, StatisticsTotal(data.samples.size()));
   std::mutex mutex;  // guards the totals
-  const auto run = [&](size_t first, size_t end, Workspace& workspace) {
-    for (Ran& ran : fp32.Run(workspace, BatchOf(data.samples, first, end), {}, wanted)) {
-      const std::lock_guard lock(mutex);
-      for (size_t index = 0; index < layers; ++index)
-        totals[index].Add(first, std::move(ran.layers[index].statistics));
-      ++first;
-    }
-  };
-  ForEachBatch(fp32, data.samples.size(), Speed::kFastest, run);
+  RunEach(fp32, Numbered(data.samples), {}, wanted, Speed::kFastest, [&](size_t sample, Ran& ran) {
+    const std::lock_guard lock(mutex);
+    for (size_t index = 0; index < layers; ++index)
+      totals[index].Add(sample, std::move(ran.layers[index].statistics));
+  });
   for (StatisticsTotal& total : totals) data.layers.push_back(total.Take());
 }
 

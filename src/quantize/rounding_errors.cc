@@ -76,14 +76,11 @@ void MeasureRoundingErrors(const Network& network, const CalibrationData& calibr
   Wanted wanted;
   for (size_t index = 0; index < network.layers().size(); ++index)
     wanted.layers.push_back({.tried = trial.ProgramsFor(index)});
-  const auto run = [&](size_t first, size_t end, Workspace& workspace) {
-    for (Ran& ran : fp32->Run(workspace, BatchOf(calibration.samples, first, end), {}, wanted)) {
-      for (size_t index = 0; index < ran.layers.size(); ++index)
-        trial.Add(first, index, ran.layers[index]);
-      ++first;
-    }
-  };
-  ForEachBatch(*fp32, calibration.samples.size(), Speed::kFastest, run);
+  RunEach(*fp32, Numbered(calibration.samples), {}, wanted, Speed::kFastest,
+          [&](size_t i, Ran& ran) {
+            for (size_t index = 0; index < ran.layers.size(); ++index)
+              trial.Add(i, index, ran.layers[index]);
+          });
   trial.Finish();
 }
 

@@ -16,7 +16,7 @@ void WarnOfFlagsOfOtherTasks(SampleForm::Kind kind, const InputList& inputs, con
     warn("--context does not apply, because the model is no causal language model" +
          (why.empty() ? "" : ": " + why));
   }
-  if (kind != SampleForm::Kind::kImage &&
+  if (kind != SampleForm::Kind::kOneArray &&
       (Combine({}, options.images) != Preprocess() || options.images.exif))
     warn("the flags for preprocessing do not apply, because the model takes arrays as they are");
   if (kind == SampleForm::Kind::kSequence &&

@@ -1,7 +1,7 @@
 // The plane layout is shared by the reference and the kernels, so here both face a convolution
 // that is written out in loops.
 #include "backends/products/conv_sums.h"
-#include "backends/products/cpu_multiplier.h"
+#include "backends/products/multiplier.h"
 #include "kernels/integers/int_dot.h"
 #include "layers/cpu/slabs.h"
 #include "numerics/policy.h"

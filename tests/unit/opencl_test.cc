@@ -2,7 +2,7 @@
 #include <cstdlib>
 
 #include "backends/opencl/opencl_multiplier.h"
-#include "backends/products/cpu_multiplier.h"
+#include "backends/products/multiplier.h"
 #include "numerics/settings.h"
 #include "support.h"
 

@@ -25,6 +25,7 @@ class Programs : public testing::Test {
   const std::shared_ptr<const Network> network_ = ModelSource(kBundledModel, {}).NetworkFor({});
   const std::vector<float> values_ = Random(1).Floats(3 * kBundledImageSize, 2);
   const std::vector<Feed> feeds_ = FeedsOf(*network_, values_);
+  const std::vector<BatchItem> items_ = Numbered(feeds_);
   const std::shared_ptr<const Backend> cpu_ = BackendFor({.threads = 1});
 };
 
@@ -40,8 +41,8 @@ TEST_F(Programs, OneQuantizedNetworkGivesEachSampleItsOwnResultsOnEveryBackEnd) 
                       .dots = {5, 2 * outputs, 2 * outputs + 7}};
   const auto run = [&](const Backend& backend, size_t first, size_t end) {
     const Crew crew = backend.CrewFor(*network_, 1, Speed::kAsAsked);
-    return backend.Load(quantized)->Run(*crew.workspaces[0], BatchOf(feeds_, first, end), setups,
-                                        wanted);
+    return backend.Load(quantized)->Run(
+        *crew.workspaces[0], std::span(items_).subspan(first, end - first), setups, wanted);
   };
   std::vector<Ran> alone;
   for (size_t i = 0; i < feeds_.size(); ++i) alone.push_back(run(*cpu_, i, i + 1).at(0));
@@ -66,14 +67,14 @@ TEST_F(Programs, OneQuantizedNetworkGivesEachSampleItsOwnResultsOnEveryBackEnd) 
 }
 
 TEST_F(Programs, GiveNothingThatWasNotWanted) {
-  const Ran ran = Emulate(*network_, {}, Calibrated().get(), *cpu_).RunAll(feeds_, {}).at(0);
+  const Ran ran = Emulate(*network_, {}, Calibrated().get(), *cpu_).RunAll(items_, {}).at(0);
   EXPECT_TRUE(ran.output.empty() && ran.layers.empty() && ran.step_times.empty());
   EXPECT_EQ(TotalsOf(SetUpLayers(*network_, {}), ran.counts).counts.macs, kBundledMacs);
 }
 
 TEST_F(Programs, ListedDotProductsAddUpToTheListedSums) {
   Wanted wanted{.layers = std::vector<LayerWanted>(layers(), {.dots = {3}, .tensors = true})};
-  const Ran ran = Emulate(*network_, {}, Calibrated().get(), *cpu_).RunAll(feeds_, wanted).at(0);
+  const Ran ran = Emulate(*network_, {}, Calibrated().get(), *cpu_).RunAll(items_, wanted).at(0);
   for (const LayerMeasured& layer : ran.layers) {
     const ListedDots& dot = layer.dots;
     EXPECT_EQ(std::inner_product(dot.w.begin(), dot.w.end(), dot.x.begin(), 0),

@@ -6,7 +6,7 @@
 #include "backends/host/measure/measure.h"
 #include "backends/host/measure/pair_counter.h"
 #include "kernels/fp32/elementwise.h"
-#include "layers/cpu/fp32_layer.h"
+#include "layers/cpu/slabs.h"
 #include "util/fail.h"
 
 namespace mgs {

@@ -42,4 +42,9 @@ class DeviceLayer {
   Owned<cl_mem> product_starts_;
 };
 
+// Fails unless the program equals the scalar reference on a small product. That is made up, but has
+// the same kernel as `like` under these numerics.
+void SelfTest(const DeviceContext& device, const BuiltKernel& program, const Numerics& numerics,
+              const LayerCodes& like);
+
 }  // namespace mgs::opencl

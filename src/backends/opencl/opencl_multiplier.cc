@@ -3,8 +3,7 @@
 #include <optional>
 
 #include "backends/opencl/device_layer.h"
-#include "backends/opencl/self_test.h"
-#include "backends/products/cpu_multiplier.h"
+#include "backends/products/multiplier.h"
 
 namespace mgs::opencl {
 

@@ -1,4 +1,3 @@
-#include "backends/opencl/self_test.h"
 
 #include <algorithm>
 #include <cmath>
@@ -6,7 +5,7 @@
 #include <random>
 
 #include "backends/opencl/device_layer.h"
-#include "backends/products/cpu_multiplier.h"
+#include "backends/products/multiplier.h"
 #include "numerics/settings.h"
 
 namespace mgs::opencl {

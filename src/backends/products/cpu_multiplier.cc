@@ -1,4 +1,4 @@
-#include "backends/products/cpu_multiplier.h"
+#include "backends/products/multiplier.h"
 
 #include "backends/products/conv_sums.h"
 #include "kernels/blocks/float_dot.h"

@@ -61,4 +61,7 @@ class Multiplier {
   virtual std::unique_ptr<const PreparedLayer> Prepare(const FixedLayer& layer) const = 0;
 };
 
+// Cuts a layer into slabs for the kernels of the context's instruction set. It takes all numerics.
+const Multiplier& CpuMultiplier();
+
 }  // namespace mgs

@@ -69,9 +69,10 @@ struct LabelOptions {
 
 // What a model's samples are, which decides how its inputs are read.
 struct SampleForm {
-  enum class Kind { kImage, kNamedArrays, kSequence };
+  // One array is an image or any other single input.
+  enum class Kind { kOneArray, kNamedArrays, kSequence };
 
-  Kind kind = Kind::kImage;
+  Kind kind = Kind::kOneArray;
   std::vector<std::string> names;  // of the model's inputs; of a language model, only its ids
   size_t context = 0;              // tokens in a sequence; 0 leaves it to the array
   size_t usual_context = 0;        // the default for an array that is one long row

@@ -1,4 +1,4 @@
-#include "layers/cpu/fp32_layer.h"
+#include "layers/cpu/slabs.h"
 
 #include "kernels/fp32/plain_dot.h"
 

@@ -120,4 +120,8 @@ Counts ForEachSlab(const LayerLayout& layout, const Operand* rows, const Operand
   return counts;
 }
 
+// A layer as ONNX defines it. `output` already has its shape.
+void RunInFp32(const LayerLayout& layout, const OperandTensors& operands, const OutputStage& stage,
+               LayerContext& context, Tensor& output);
+
 }  // namespace mgs

@@ -29,57 +29,44 @@ std::vector<size_t> Suspects(const Emulation& emulation) {
   return layers;
 }
 
+// How far the outputs of a few calibration samples are from FP32's.
 class OutputErrors {
  public:
-  OutputErrors(Workload& workload, const Emulation& emulation)
-      : workload_(workload),
-        samples_(workload.CalibrationSamples()),
-        count_(std::min(workload.task().SamplesWorth(kImagesWorth), samples_.size())),
-        fp32_(OutputsUnder(
-            workload.Emulate(SetUpLayers(workload.network(), {.format = Format::kFp32})))),
-        whole_(SquaredErrors(emulation.Exact())) {}
+  OutputErrors(Workload& workload, const Emulation& emulation) : workload_(workload) {
+    const std::vector<Feed>& all = workload.CalibrationSamples();
+    const size_t count = std::min(workload.task().SamplesWorth(kImagesWorth), all.size());
+    for (size_t i = 0; i < count; ++i) samples_.push_back({&all[i * all.size() / count]});
+    fp32_ = workload.Emulate(SetUpLayers(workload.network(), {.format = Format::kFp32}))
+                .RunAll(samples_, {.output = true});
+    whole_ = SquaredErrors(emulation.Exact());
+  }
 
-  size_t samples() const { return count_; }
+  size_t samples() const { return samples_.size(); }
 
   // The share of the squared error that other setups remove, on the mean sample.
   double RemovedBy(std::vector<LayerSetup> setups) const {
     const std::vector<double> left =
         SquaredErrors(workload_.Emulate(WithExactSums(std::move(setups))));
     double removed = 0;
-    for (size_t sample = 0; sample < count_; ++sample)
-      removed += whole_[sample] > 0 ? 1 - left[sample] / whole_[sample] : 0;
-    return removed / static_cast<double>(count_);
+    for (size_t i = 0; i < samples(); ++i) removed += whole_[i] > 0 ? 1 - left[i] / whole_[i] : 0;
+    return removed / static_cast<double>(samples());
   }
 
  private:
   std::vector<double> SquaredErrors(const Emulation& emulation) const {
-    const std::vector<std::vector<float>> outputs = OutputsUnder(emulation);
-    std::vector<double> squares(count_);
-    for (size_t sample = 0; sample < count_; ++sample) {
-      for (size_t i = 0; i < outputs[sample].size(); ++i)
-        squares[sample] += std::pow(outputs[sample][i] - fp32_[sample][i], 2);
+    std::vector<double> squares;
+    for (const Ran& ran : emulation.RunAll(samples_, {.output = true})) {
+      const std::vector<float>& expected = fp32_[squares.size()].output;
+      double& sum = squares.emplace_back();
+      for (size_t i = 0; i < expected.size(); ++i) sum += std::pow(ran.output[i] - expected[i], 2);
     }
     return squares;
   }
 
-  std::vector<std::vector<float>> OutputsUnder(const Emulation& emulation) const {
-    std::vector<std::vector<float>> outputs(count_);
-    const auto run = [&](size_t first, size_t end, Workspace& workspace) {
-      std::vector<BatchItem> batch;
-      for (size_t i = first; i < end; ++i)
-        batch.push_back({&samples_[i * samples_.size() / count_]});
-      for (Ran& ran : emulation.Run(workspace, batch, {.output = true}))
-        outputs[first++] = std::move(ran.output);
-    };
-    ForEachBatch(emulation.program(), count_, Speed::kFastest, run);
-    return outputs;
-  }
-
   Workload& workload_;
-  const std::vector<Feed>& samples_;
-  const size_t count_;
-  const std::vector<std::vector<float>> fp32_;
-  const std::vector<double> whole_;
+  std::vector<BatchItem> samples_;
+  std::vector<Ran> fp32_;
+  std::vector<double> whole_;
 };
 
 }  // namespace

@@ -12,9 +12,10 @@ std::optional<NoiseFloor> MeasureNoiseFloor(const Probe& probe, const Emulation&
   Wanted of_twin = task.Wants();
   of_twin.is_nudged = true;
 
+  std::vector<BatchItem> items = probe.items();
   std::vector<Tally> tallies(probe.size());
   const auto run = [&](size_t first, size_t end, Workspace& workspace) {
-    std::vector<BatchItem> batch = BatchOf(probe.feeds(), first, end);
+    const std::span batch = std::span(items).subspan(first, end - first);
     const std::vector<Ran> baselines = exact.Run(workspace, batch, {.is_baseline = true});
     for (size_t i = 0; i < batch.size(); ++i) batch[i].baseline = &baselines[i];
     const std::vector<Ran> twins = exact.Run(workspace, batch, of_twin);

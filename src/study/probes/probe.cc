@@ -48,7 +48,7 @@ const std::vector<ListedDots>& Pricer::dots() const {
   }
 
   std::vector<ListedDots> all(setups.size());
-  for (const Ran& ran : exact_.RunAll(probe_.feeds(), wanted)) {
+  for (const Ran& ran : exact_.RunAll(probe_.items(), wanted)) {
     for (size_t index = 0; index < all.size(); ++index) {
       const ListedDots& more = ran.layers[index].dots;
       const Numerics& numerics = setups[index].numerics;

@@ -21,7 +21,7 @@ class Probe {
 
   const Workload& workload() const { return workload_; }
   size_t size() const { return few_.feeds.size(); }
-  const std::vector<Feed>& feeds() const { return few_.feeds; }
+  std::vector<BatchItem> items() const { return Numbered(few_.feeds); }
   const std::vector<size_t>& positions() const { return few_.positions; }
 
  private:

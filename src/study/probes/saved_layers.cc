@@ -82,7 +82,7 @@ void SaveLayers(const Workload& workload, const Emulation& emulation,
   const Network& network = workload.network();
   Wanted wanted{.layers = std::vector<LayerWanted>(network.layers().size())};
   for (const size_t index : layers) wanted.layers[index].tensors = true;
-  const std::vector<Ran> found = emulation.RunAll(samples, wanted, Speed::kAsAsked);
+  const std::vector<Ran> found = emulation.RunAll(Numbered(samples), wanted, Speed::kAsAsked);
 
   NpzWriter npz(file);
   npz.Add(std::string(kSavedLayersMark), {}, std::array{1.0F});

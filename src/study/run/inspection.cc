@@ -68,7 +68,7 @@ NetworkForm FormForArrays(ModelSource& model, const SampleForm& samples, const O
 Inspection InspectLayers(ModelSource& model, const Numerics& numerics, const LayerRules& rules,
                          const Options& options) {
   const SampleForm samples = PrefixErrors(model.name(), [&] { return model.Samples(); });
-  const bool takes_images = samples.kind == SampleForm::Kind::kImage;
+  const bool takes_images = samples.kind == SampleForm::Kind::kOneArray;
   const Preprocess preprocess = takes_images ? PreprocessFor(model, options.images) : Preprocess();
   return PrefixErrors(model.name(), [&] {
     Inspection inspection;

@@ -113,7 +113,7 @@ std::vector<LayerError> SweepPasses::MeasureErrors(const Probe& probe) const {
       for (const size_t point : group.points)
         wanted.layers[layer].errors_under.push_back(points_[point].setups()[layer].numerics);
     }
-    const std::vector<Ran> samples = group.exact.RunAll(probe.feeds(), wanted);
+    const std::vector<Ran> samples = group.exact.RunAll(probe.items(), wanted);
     for (size_t i = 0; i < group.points.size(); ++i) {
       std::vector<LayerError> totals(setups.size());
       for (const Ran& ran : samples) {

@@ -136,7 +136,7 @@ std::unique_ptr<const Network> ModelSource::MakeNetwork(const NetworkForm& form)
          WithCommas(context), *most);
   }
   // Each length of text would otherwise keep a copy of the weights.
-  if (samples.kind != kImage) networks_.clear();
+  if (samples.kind != kOneArray) networks_.clear();
   WholeGraph();
   Graph graph = std::move(*unused_graph_);
   unused_graph_.reset();
@@ -148,7 +148,7 @@ std::unique_ptr<const Network> ModelSource::MakeNetwork(const NetworkForm& form)
 
 std::shared_ptr<const Network> ModelSource::NetworkFor(NetworkForm form) {
   const std::lock_guard lock(mutex_);
-  if (KnownSamples().kind == SampleForm::Kind::kImage) {
+  if (KnownSamples().kind == SampleForm::Kind::kOneArray) {
     // A size that the model fixes is the same network, whether it is named or not.
     const Shape& declared = ImageInput(Outline()).shape;
     if (!declared.empty() && form.sample_shape == Shape(declared.begin() + 1, declared.end()))

@@ -6,7 +6,7 @@
 
 #include "backends/host/encoder.h"
 #include "kernels/integers/exact_dot.h"
-#include "layers/cpu/fp32_layer.h"
+#include "layers/cpu/slabs.h"
 #include "numerics/settings.h"
 
 namespace mgs {
