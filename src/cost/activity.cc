@@ -93,21 +93,22 @@ void ForEachMac(const ListedDots& listed, size_t stride, Factors& totals, Visit 
 }
 
 // An integer register after one more product. Only its low bits count, unless it clips or spills.
-int64_t NextSum(Design design, RegisterRange range, int64_t sum, int64_t product, Factors& totals) {
-  if (design == Design::kIntDmac && !range.Fits(product)) {
+int64_t NextSum(Summation how, RegisterRange range, int64_t sum, int64_t product, Factors& totals) {
+  if (how == Summation::kSpilling && !range.Fits(product)) {
     ++totals.bypasses;
     ++totals.overflows;
     return sum;
   }
-  if (design == Design::kIntMac || range.Fits(sum + product)) return sum + product;
+  if (how == Summation::kPlain || range.Fits(sum + product)) return sum + product;
   ++totals.overflows;
-  if (design == Design::kIntDmac) return product;
-  return design == Design::kIntClip ? range.Saturate(sum + product) : range.Wrap(sum + product);
+  if (how == Summation::kSpilling) return product;
+  return how == Summation::kClip ? range.Saturate(sum + product) : range.Wrap(sum + product);
 }
 
 void FollowIntegers(const BuiltUnit& built, const ListedDots& listed, size_t stride,
                     Factors& totals) {
   const Unit unit = built.unit;
+  const Summation how = unit.info().summation;
   const bool w_apart = unit.encoding != SignMagnitude::kNeither && built.w.has_sign();
   const bool x_apart = unit.encoding == SignMagnitude::kBoth && built.x.has_sign();
   const auto product_bits = static_cast<int>(totals.product_bits);
@@ -131,7 +132,7 @@ void FollowIntegers(const BuiltUnit& built, const ListedDots& listed, size_t str
     if (unit.skips && product == 0 && !is_last) return;
     ++totals.steps;
     kept.Set(w_factor * x_factor);
-    const int64_t before = std::exchange(sum, NextSum(unit.design, range, sum, product, totals));
+    const int64_t before = std::exchange(sum, NextSum(how, range, sum, product, totals));
     adder.Set(before, product, (w_factor != w) != (x_factor != x), sum);
   });
   totals.w_flips = w_bus.flips();
@@ -162,13 +163,13 @@ const std::vector<uint8_t>& ProductCodes() {
 class Fp8Sums {
  public:
   Fp8Sums(const BuiltUnit& built, Factors& totals)
-      : design_(built.unit.design),
+      : how_(built.unit.info().summation),
         format_(Fp8Of(built.format)),
         totals_(totals),
         range_(std::min(static_cast<int>(totals.register_bits), 62)),
         adder_(static_cast<int>(totals.register_bits), static_cast<int>(totals.register_bits)) {}
 
-  bool in_fp32() const { return design_ == Design::kFp8Mac || design_ == Design::kFp8StagedMac; }
+  bool in_fp32() const { return how_ == Summation::kFp32 || how_ == Summation::kStagedFp32; }
   void Clear() { registers_ = {}, fp32_ = 0; }
 
   void AddExact(float product) {
@@ -190,14 +191,11 @@ class Fp8Sums {
   void AddRounded(uint8_t code) {
     const int field = format_.Field(code);
     Align(field);
-    const bool by_field = design_ == Design::kFp8Dmac;
+    const bool by_field = how_ == Summation::kSpilling;
     const int64_t value =
         format_.Significand(code) * (int64_t{1} << (by_field ? 0 : ShiftOfField(field)));
     int64_t& sum = registers_[by_field ? field : 0];
-    const Design like = by_field                         ? Design::kIntDmac
-                        : design_ == Design::kFp8Counter ? Design::kIntCounter
-                                                         : Design::kIntMac;
-    const int64_t before = std::exchange(sum, NextSum(like, range_, sum, value, totals_));
+    const int64_t before = std::exchange(sum, NextSum(how_, range_, sum, value, totals_));
     adder_.Set(before, value, !by_field && value < 0, sum);
   }
 
@@ -206,7 +204,7 @@ class Fp8Sums {
  private:
   void Align(int shift) { totals_.shift_changes += shift != std::exchange(shift_, shift) ? 1 : 0; }
 
-  const Design design_;
+  const Summation how_;
   const Fp8Format& format_;
   Factors& totals_;
   const RegisterRange range_;
@@ -302,7 +300,8 @@ Factors FactorsOf(const BuiltUnit& built) {
                                ? fp8_product_bits
                                : built.w.bits + built.x.bits + (has_unsigned_product ? 1 : 0);
   int narrow_bits = built.narrow_bits;
-  if (unit.design == Design::kFp8Counter) narrow_bits = std::min(fp8_product_bits, built.wide_bits);
+  if (unit.is_fp8() && unit.info().summation == Summation::kCounter)
+    narrow_bits = std::min(fp8_product_bits, built.wide_bits);
   const int register_bits = narrow_bits != 0 ? narrow_bits : built.wide_bits;
   const auto real = [](int value) { return static_cast<double>(value); };
   return {.w_bits = real(built.w.bits),

@@ -14,26 +14,15 @@ constexpr double kMicrojoulesInAFemtojoule = 1e-9;
 
 BuiltUnit BuildForOne(Unit unit, const LayerToPrice& layer) {
   const Numerics& numerics = layer.numerics;
-  BuiltUnit built{unit, numerics.format, {}, {}, 0, WideBitsOf(numerics)};
-  switch (unit.design) {
-    case Design::kIntClip:
-    case Design::kIntWrap:
-      built.wide_bits = 0;
-      [[fallthrough]];
-    case Design::kIntDmac:
-    case Design::kIntCounter:
-    case Design::kFp8Dmac:
-      built.narrow_bits = numerics.acc_bits;
-      break;
-    case Design::kFp8Mac:
-    case Design::kFp8StagedMac:
-      built.wide_bits = kWideBits;
-      break;
-    case Design::kIntMac:
-    case Design::kFp8FixedMac:
-    case Design::kFp8Counter:
-      break;
-  }
+  const DesignInfo& design = unit.info();
+  BuiltUnit built{unit,
+                  numerics.format,
+                  {},
+                  {},
+                  design.has_narrow_bits ? numerics.acc_bits : 0,
+                  design.has_wide_bits ? WideBitsOf(numerics)
+                  : design.is_fp8      ? kWideBits
+                                       : 0};
   if (unit.is_fp8()) return built;
   // Sign-magnitude lacks the most negative value, so an operand that has it gains a bit.
   const auto type_of = [](CodeRange codes, bool is_encoded) {

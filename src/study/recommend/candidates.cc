@@ -86,31 +86,20 @@ std::optional<Candidate> CandidateFinder::Cheapest(Design design, int least, int
 std::optional<Candidate> CandidateFinder::CheapestFor(Design design, int sum_bits) const {
   // Beyond this, a narrow register hardly ever overflows, so more bits only cost.
   const int useful = std::min({product_bits_ + 4, sum_bits, kWideBits});
-  switch (design) {
-    case Design::kIntMac:
-    case Design::kFp8FixedMac:
-    case Design::kFp8Counter:
-      return Cheapest(design, 0, 0, sum_bits);
-    case Design::kIntDmac:
-      return Cheapest(design, kMinIntAccBits, std::max(useful, kMinIntAccBits), sum_bits);
-    case Design::kIntCounter: {
-      const int least = std::max(product_bits_, kMinIntAccBits);
-      if (least > kWideBits) return {};
-      return Cheapest(design, least, std::max(useful, least), std::max(sum_bits, least));
-    }
-    case Design::kIntWrap:
-      return sum_bits > kWideBits ? std::nullopt : Cheapest(design, sum_bits, sum_bits, 0);
-    case Design::kFp8Dmac: {
-      const WidthRange widths = AllowedWidths({.format = numerics_.format});
-      return Cheapest(design, widths.min, widths.max, sum_bits);
-    }
-    case Design::kFp8Mac:
-    case Design::kFp8StagedMac:
-      return Cheapest(design, 0, 0, 0);
-    case Design::kIntClip:  // its outputs depend on the running sums
-      break;
+  const DesignInfo& info = InfoOf(design);
+  if (!info.has_narrow_bits) return Cheapest(design, 0, 0, info.has_wide_bits ? sum_bits : 0);
+  if (info.is_fp8) {
+    const WidthRange widths = AllowedWidths({.format = numerics_.format});
+    return Cheapest(design, widths.min, widths.max, sum_bits);
   }
-  return {};
+  if (info.summation == Summation::kSpilling)
+    return Cheapest(design, kMinIntAccBits, std::max(useful, kMinIntAccBits), sum_bits);
+  const int least = std::max(product_bits_, kMinIntAccBits);
+  if (info.summation == Summation::kCounter && least <= kWideBits)
+    return Cheapest(design, least, std::max(useful, least), std::max(sum_bits, least));
+  if (info.summation == Summation::kWrap && sum_bits <= kWideBits)
+    return Cheapest(design, sum_bits, sum_bits, 0);
+  return {};  // as for a register that clips, whose outputs depend on the running sums
 }
 
 std::vector<Candidate> CandidateFinder::Exact(int seen_bits) const {

@@ -284,7 +284,8 @@ class Searcher {
     std::optional<Pick> best;
     for (const Contender* contender : result_.tested) {
       for (const Candidate& candidate : contender->candidates) {
-        if (contender->verdict == Verdict::kAccepted && is_wanted(candidate.unit.design) &&
+        if (contender->verdict == Verdict::kAccepted &&
+            is_wanted(candidate.unit.info().summation) &&
             (!best || IsCheaper(candidate, best->candidate))) {
           best = {contender, candidate};
         }
@@ -294,13 +295,11 @@ class Searcher {
   }
 
   void PickWinners() {
-    using enum Design;
-    result_.best = CheapestAccepted([](Design) { return true; });
-    result_.best_dmac =
-        CheapestAccepted([](Design design) { return design == kIntDmac || design == kFp8Dmac; });
-    result_.best_plain_mac = CheapestAccepted([](Design design) {
-      return design == kIntMac || design == kFp8Mac || design == kFp8FixedMac;
-    });
+    using enum Summation;
+    result_.best = CheapestAccepted([](Summation) { return true; });
+    result_.best_dmac = CheapestAccepted([](Summation how) { return how == kSpilling; });
+    result_.best_plain_mac =
+        CheapestAccepted([](Summation how) { return how == kPlain || how == kFp32; });
     if (result_.best) result_.steps = StepsTo(*result_.best);
   }
 
