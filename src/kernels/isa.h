@@ -1,3 +1,4 @@
+// The instruction sets for which every kernel is compiled. Highway calls them *targets*.
 #pragma once
 
 #include <span>

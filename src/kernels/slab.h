@@ -1,11 +1,18 @@
-// What every dot-product kernel works on.
+// What every dot-product kernel works on: a *slab*, the rectangle of outputs that one call
+// computes.
 //
-// A dot product is sequential in k, so vectors hold independent outputs:
+// A dot product has K products, numbered by k. It is sequential in k, so vectors hold independent
+// outputs, and a slab is so many *rows* by so many *lanes*:
 //   row operand    the one whose elements are broadcast: a Conv's weights, a MatMul's left matrix
 //   lane operand   the one that fills the vectors: a Conv's pixels, a MatMul's right matrix
 //   dead lane      a lane that belongs to no output, such as the padding between two image rows
+//   code           an operand as its format stores it: an integer, or the bits of a float
 //   panel          a few vectors' worth of lanes for all k, copied together; dead lanes hold zero
 //   tile           the outputs of one panel and a few rows, which stay in registers
+//   stretch        consecutive values of k that a kernel takes at once
+//
+// A kernel's Buffer argument is scratch memory, for its panel and the like. Inner loops take the
+// slab by value, so that the compiler knows that their stores leave it alone.
 #pragma once
 
 #include <cstddef>
@@ -46,11 +53,11 @@ struct Slab {
     return part;
   }
 
-  // The share of codes with one of `bits` set, from a few values of k. Dead lanes count as zeros.
+  // Estimates the share of codes with one of `bits` set. Dead lanes count as zeros.
   double Density(Side side, int bits = -1) const {
-    constexpr size_t kSamples = 13;   // no kernel size divides it
+    constexpr size_t kProbes = 13;    // values of k; no Conv's window size divides it
     constexpr size_t kMostRows = 16;  // since each is a miss of the cache
-    const size_t sampled_rows = rows < kMostRows ? rows : kMostRows;
+    const size_t probed_rows = rows < kMostRows ? rows : kMostRows;
     const auto counts = [=](Operand code) -> uint16_t {
       if constexpr (std::is_floating_point_v<Operand>) {
         return code != 0 ? 1 : 0;
@@ -59,18 +66,18 @@ struct Slab {
       }
     };
     uint32_t found = 0;
-    for (size_t sample = 0; sample < kSamples; ++sample) {
-      const size_t k = (2 * sample + 1) * length / (2 * kSamples);
+    for (size_t probe = 0; probe < kProbes; ++probe) {
+      const size_t k = (2 * probe + 1) * length / (2 * kProbes);
       if (side == Side::kRows) {
-        for (size_t i = 0; i < sampled_rows; ++i) found += counts(Row(rows - 1 - i)[k]);
+        for (size_t i = 0; i < probed_rows; ++i) found += counts(Row(rows - 1 - i)[k]);
       } else {
         const Operand* codes = Lanes(k);
-        uint16_t in_lanes = 0;  // a block has few enough, and a narrow counter vectorizes well
+        uint16_t in_lanes = 0;  // a slab has few enough, and a narrow counter vectorizes well
         for (size_t i = 0; i < lanes; ++i) in_lanes += counts(codes[i]) & live[i];
         found += in_lanes;
       }
     }
-    return found / static_cast<double>(kSamples * (side == Side::kRows ? sampled_rows : lanes));
+    return found / static_cast<double>(kProbes * (side == Side::kRows ? probed_rows : lanes));
   }
 
   // Calls visit(row, lane) for each real output.
@@ -85,7 +92,7 @@ struct Slab {
 };
 
 using IntSlab = Slab<int16_t, int32_t>;
-using Fp8Slab = Slab<int16_t, float>;  // codes
+using Fp8Slab = Slab<int16_t, float>;  // FP8 codes
 using FloatSlab = Slab<float, float>;
 using FloatCodeSlab = Slab<int32_t, float>;  // see numerics/floats.h
 

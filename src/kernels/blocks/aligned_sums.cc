@@ -1,7 +1,8 @@
-// Each step makes two passes over its products. The first adds the operands' tags to find the
-// largest exponent E, for two outputs in each lane. The second multiplies in FP32, which is exact,
-// scales by 2^(frac_bits - E), converts toward zero, and adds the integers. What the terms lose is
-// counted in that second pass, or for FP8 in a third, on the bytes of fp8_marks-inl.h.
+// An operand's *tag* is its biased exponent; see numerics/floats.h. Each block takes two passes.
+// The first adds the operands' tags to find the largest exponent E, for two outputs in each lane.
+// The second multiplies in FP32, which is exact, scales by 2^(frac_bits - E), converts toward zero,
+// and adds the integers. What the terms lose is counted in that second pass, or for FP8 in a third,
+// on the marks of fp8_marks-inl.h.
 #include "kernels/blocks/aligned_sums.h"
 
 #include <algorithm>
@@ -13,7 +14,7 @@
 #define HWY_TARGET_INCLUDE "kernels/blocks/aligned_sums.cc"
 #include <hwy/foreach_target.h>
 
-#include "kernels/fp8/fp8_marks-inl.h"
+#include "kernels/blocks/fp8_marks-inl.h"
 #include "kernels/fp8/fp8_math-inl.h"
 
 HWY_BEFORE_NAMESPACE();
@@ -71,7 +72,7 @@ struct SplitTotal {
   VI low;
 };
 
-// One that is exact in FP32.
+// A total that is exact in FP32.
 struct SmallTotal {
   SmallTotal() : sum(hn::Zero(di)) {}
 
@@ -83,8 +84,8 @@ struct SmallTotal {
 
 enum class Counting { kNone, kByValues, kByMarks };
 
-// One step of one panel, for all rows.
-struct Step {
+// One block of one panel, for all rows.
+struct Block {
   size_t length;
   size_t rows;
   size_t group;  // so many products fit a 32-bit sum
@@ -115,12 +116,12 @@ struct Losses {
     whole_or_zero = CountIf(di, hn::Or(is_zero, is_whole), whole_or_zero);
   }
   // A scaled term may underflow, so only the operands can tell which terms were not zero.
-  HWY_INLINE void Finish(const Step& step, size_t at, VI not_zero) const {
-    const VI terms = hn::Set(di, static_cast<int32_t>(step.length + 1));
+  HWY_INLINE void Finish(const Block& block, size_t at, VI not_zero) const {
+    const VI terms = hn::Set(di, static_cast<int32_t>(block.length + 1));
     const VI vanished = hn::Sub(not_zero, hn::Sub(terms, zero));
     const VI truncated = hn::Add(hn::Sub(terms, whole_or_zero), vanished);
-    AddTo(step.vanished + at, vanished);
-    AddTo(step.truncated + at, truncated);
+    AddTo(block.vanished + at, vanished);
+    AddTo(block.truncated + at, truncated);
   }
 
   VI zero;
@@ -128,14 +129,14 @@ struct Losses {
 };
 
 // Gives 2^(frac_bits - E), or 0 where the kernel gives up.
-HWY_INLINE V ScaleOf(const Step& step, VI of_products, V running) {
+HWY_INLINE V ScaleOf(const Block& block, VI of_products, V running) {
   const VI magnitude = Bits(hn::Abs(running));
   const VI of_running = hn::Add(hn::ShiftRight<23>(magnitude), hn::Set(di, kBias - 127));
   const VI largest = hn::Max(of_products, of_running);
   const VI least = hn::Set(di, kLeastExponent);
   const VI scale = hn::ShiftLeft<23>(
-      hn::Sub(hn::Set(di, kBias + 127 + step.frac_bits), hn::Max(largest, least)));
-  if (!step.checks_range) return Floats(scale);
+      hn::Sub(hn::Set(di, kBias + 127 + block.frac_bits), hn::Max(largest, least)));
+  if (!block.checks_range) return Floats(scale);
   const VI terms = hn::Or(magnitude, hn::ShiftRight<kNonZeroProductBit>(of_products));
   const auto is_small = hn::And(hn::Lt(largest, least), hn::Gt(terms, hn::Zero(di)));
   const auto is_large = hn::Gt(largest, hn::Set(di, kMostExponent));
@@ -143,7 +144,7 @@ HWY_INLINE V ScaleOf(const Step& step, VI of_products, V running) {
 }
 
 template <size_t kRows>
-HWY_INLINE void CountByMarks(const Step& step, size_t row, const V (&scales)[kRows][2]) {
+HWY_INLINE void CountByMarks(const Block& block, size_t row, const V (&scales)[kRows][2]) {
   constexpr size_t kMostAtOnce = 126;  // with the running sum, they fit a byte without its sign
   VI limits[kRows];
   VI counts[kRows];
@@ -152,8 +153,8 @@ HWY_INLINE void CountByMarks(const Step& step, size_t row, const V (&scales)[kRo
     VI cuts[2];
     VI of_running[2];
     for (size_t v = 0; v < 2; ++v) {
-      cuts[v] = step.marks->OfCut(di, Bits(scales[r][v]));
-      const V running = hn::LoadU(d, step.sums + (row + r) * step.stride + v * kN);
+      cuts[v] = block.marks->OfCut(di, Bits(scales[r][v]));
+      const V running = hn::LoadU(d, block.sums + (row + r) * block.stride + v * kN);
       const V scaled = hn::Mul(running, scales[r][v]);
       const V kept = hn::ConvertTo(d, TruncateToInt(scaled));
       const auto vanishes = hn::AndNot(hn::Eq(running, hn::Zero(d)), hn::Eq(kept, hn::Zero(d)));
@@ -164,35 +165,35 @@ HWY_INLINE void CountByMarks(const Step& step, size_t row, const V (&scales)[kRo
     limits[r] = hn::Or(cuts[0], hn::ShiftLeft<16>(cuts[1]));
     counts[r] = hn::Or(of_running[0], hn::ShiftLeft<16>(of_running[1]));
   }
-  for (size_t k = 0; k < step.length;) {
-    const size_t end = std::min(k + kMostAtOnce, step.length);
+  for (size_t k = 0; k < block.length;) {
+    const size_t end = std::min(k + kMostAtOnce, block.length);
     HWY_UNROLL(4)
     for (; k < end; ++k) {
-      const VI lanes = hn::Load(di, step.lane_marks + k * kN);
+      const VI lanes = hn::Load(di, block.lane_marks + k * kN);
       HWY_UNROLL(3)
       for (size_t r = 0; r < kRows; ++r) {
-        const VI factor = hn::Set(di, step.row_marks[(row + r) * step.length + k]);
+        const VI factor = hn::Set(di, block.row_marks[(row + r) * block.length + k]);
         counts[r] = CountSumsBelow(limits[r], lanes, factor, counts[r]);
       }
     }
     HWY_UNROLL(6)
     for (size_t i = 0; i < 2 * kRows; ++i) {
-      const size_t at = (row + i / 2) * step.stride + i % 2 * kN;
+      const size_t at = (row + i / 2) * block.stride + i % 2 * kN;
       const VI both = HalfOf(counts[i / 2], i % 2);
-      AddTo(step.truncated + at, hn::And(both, hn::Set(di, 0xFF)));
-      AddTo(step.vanished + at, hn::ShiftRight<8>(both));
+      AddTo(block.truncated + at, hn::And(both, hn::Set(di, 0xFF)));
+      AddTo(block.vanished + at, hn::ShiftRight<8>(both));
     }
     for (VI& each : counts) each = hn::Zero(di);
   }
 }
 
 template <class Total, Counting kCounting, size_t kRows>
-HWY_INLINE void AddTile(const Step& step, size_t row) {
+HWY_INLINE void AddTile(const Block& block, size_t row) {
   constexpr bool kCounts = kCounting == Counting::kByValues;
-  const size_t length = step.length;
-  const int32_t* words = step.row_words + 2 * row * length;
+  const size_t length = block.length;
+  const int32_t* words = block.row_words + 2 * row * length;
   const auto place = [&](size_t r, size_t v)
-                         MGS_INLINED { return (row + r) * step.stride + v * kN; };
+                         MGS_INLINED { return (row + r) * block.stride + v * kN; };
 
   VI largest[kRows];
   VI not_zero = hn::Zero(di);
@@ -200,7 +201,7 @@ HWY_INLINE void AddTile(const Step& step, size_t row) {
   for (VI& each : largest) each = hn::Zero(di);
   HWY_UNROLL(4)
   for (size_t k = 0; k < length; ++k) {
-    const VI tags = hn::Load(di, step.panel + k * kPanelWords + kPanelLanes);
+    const VI tags = hn::Load(di, block.panel + k * kPanelWords + kPanelLanes);
     HWY_UNROLL(3)
     for (size_t r = 0; r < kRows; ++r) {
       const VI exponents = hn::Add(tags, hn::Set(di, words[(2 * r + 1) * length + k]));
@@ -226,19 +227,19 @@ HWY_INLINE void AddTile(const Step& step, size_t row) {
     return kept;
   };
   for_outputs([&](size_t r, size_t v) MGS_INLINED {
-    const V running = hn::LoadU(d, step.sums + place(r, v));
-    scales[r][v] = ScaleOf(step, HalfOf(largest[r], v), running);
+    const V running = hn::LoadU(d, block.sums + place(r, v));
+    scales[r][v] = ScaleOf(block, HalfOf(largest[r], v), running);
     totals[r][v].Add(cut(running, r, v));
   });
-  if constexpr (kCounting == Counting::kByMarks) CountByMarks<kRows>(step, row, scales);
+  if constexpr (kCounting == Counting::kByMarks) CountByMarks<kRows>(block, row, scales);
 
   for (size_t k = 0; k < length;) {
     VI parts[kRows][2];
     for_outputs([&](size_t r, size_t v) MGS_INLINED { parts[r][v] = hn::Zero(di); });
-    const size_t end = std::min(k + step.group, length);
+    const size_t end = std::min(k + block.group, length);
     HWY_UNROLL(4)
     for (; k < end; ++k) {
-      const int32_t* lanes = step.panel + k * kPanelWords;
+      const int32_t* lanes = block.panel + k * kPanelWords;
       for_outputs([&](size_t r, size_t v) MGS_INLINED {
         const V factor = Floats(hn::Set(di, words[2 * r * length + k]));
         const V product = hn::Mul(factor, Floats(hn::Load(di, lanes + v * kN)));
@@ -249,26 +250,26 @@ HWY_INLINE void AddTile(const Step& step, size_t row) {
   }
 
   for_outputs([&](size_t r, size_t v) MGS_INLINED {
-    float* sums = step.sums + place(r, v);
+    float* sums = block.sums + place(r, v);
     if constexpr (kCounts) {
       const auto has_running = hn::Gt(Bits(hn::Abs(hn::LoadU(d, sums))), hn::Zero(di));
-      losses[v].Finish(step, place(r, v), CountIf(di, has_running, HalfOf(not_zero, v)));
+      losses[v].Finish(block, place(r, v), CountIf(di, has_running, HalfOf(not_zero, v)));
     }
-    const V total = Floats(hn::And(totals[r][v].TowardZero(), hn::Set(di, step.sum_mask)));
+    const V total = Floats(hn::And(totals[r][v].TowardZero(), hn::Set(di, block.sum_mask)));
     V sum = hn::Mul(total, Floats(hn::Sub(hn::Set(di, 254 << 23), Bits(scales[r][v]))));
-    if (step.checks_range)
+    if (block.checks_range)
       sum = hn::IfThenElse(hn::Eq(scales[r][v], hn::Zero(d)), hn::Set(d, INFINITY), sum);
     hn::StoreU(sum, d, sums);
   });
 }
 
-// `step` is a copy, so that the compiler knows that stores leave it alone.
+// `block` is a copy, so that the compiler knows that stores leave it alone.
 template <class Total, Counting kCounting>
-HWY_NOINLINE void AddStep(const Step step) {
+HWY_NOINLINE void AddBlock(const Block block) {
   // Counters of values take the registers of the other rows.
   ForEachRowTile<kCounting == Counting::kByValues ? 1 : kTileRows>(
-      step.rows,
-      [&](auto rows, size_t row) MGS_INLINED { AddTile<Total, kCounting, rows>(step, row); });
+      block.rows,
+      [&](auto rows, size_t row) MGS_INLINED { AddTile<Total, kCounting, rows>(block, row); });
 }
 
 struct FloatCodeReader {
@@ -295,10 +296,10 @@ struct Fp8Reader {
   const Fp8Format& format;
 };
 
-template <class Reader, class Block>
-HWY_INLINE void PackRows(const Reader reader, const Block part, int32_t* words) {
+template <class Reader, class SlabType>
+HWY_INLINE void PackRows(const Reader reader, const SlabType part, int32_t* words) {
   for (size_t row = 0; row < part.rows; ++row, words += 2 * part.length) {
-    __builtin_prefetch(part.Row(row) + 2 * part.length - 1);  // the next step's
+    __builtin_prefetch(part.Row(row) + 2 * part.length - 1);  // the next block's
     ForEachVector<int32_t>(part.length, [&](auto tag, size_t k) MGS_INLINED {
       const auto codes = reader.Load(tag, part.Row(row) + k);
       const auto tags = hn::And(codes, hn::Set(tag, kTagMask));
@@ -308,8 +309,8 @@ HWY_INLINE void PackRows(const Reader reader, const Block part, int32_t* words) 
   }
 }
 
-template <class Reader, class Block>
-HWY_INLINE void PackPanel(const Reader reader, const Block part, size_t lane, int32_t* panel) {
+template <class Reader, class SlabType>
+HWY_INLINE void PackPanel(const Reader reader, const SlabType part, size_t lane, int32_t* panel) {
   for (size_t k = 0; k < part.length; ++k, panel += kPanelWords) {
     VI tags[2];
     for (size_t v = 0; v < 2; ++v) {
@@ -348,64 +349,64 @@ void MoveSums(float* from, float* to, size_t count) {
   }
 }
 
-// Steps are the outer loop, so that all that is read again stays in the caches, whatever K is.
-template <class Reader, class Block>
-HWY_INLINE Counts AddSteps(const Reader reader, const AlignedJob& job, const Block& block,
-                           Buffer& buffer) {
+// Blocks are the outer loop, so that all that is read again stays in the caches, whatever K is.
+template <class Reader, class SlabType>
+HWY_INLINE Counts AddBlocks(const Reader reader, const AlignedJob& job, const SlabType& slab,
+                            Buffer& buffer) {
   const BlockRule& rule = job.rule;
-  const size_t size = std::min<size_t>(rule.size, block.length);
-  const size_t outputs = block.rows * block.sum_stride;
-  auto* panel = buffer.Reserve<int32_t>(size * (kPanelWords + kN + 3 * block.rows) + 3 * outputs);
+  const size_t size = std::min<size_t>(rule.size, slab.length);
+  const size_t outputs = slab.rows * slab.sum_stride;
+  auto* panel = buffer.Reserve<int32_t>(size * (kPanelWords + kN + 3 * slab.rows) + 3 * outputs);
   int32_t* lane_marks = panel + size * kPanelWords;
   int32_t* counters = lane_marks + size * kN;
   auto* own_sums = reinterpret_cast<float*>(counters + 2 * outputs);
   int32_t* row_words = counters + 3 * outputs;
-  int32_t* row_marks = row_words + 2 * size * block.rows;
-  constexpr bool kIsFp8 = std::is_same_v<Block, Fp8Slab>;
+  int32_t* row_marks = row_words + 2 * size * slab.rows;
+  constexpr bool kIsFp8 = std::is_same_v<SlabType, Fp8Slab>;
   constexpr Counting kCounting = kIsFp8 ? Counting::kByMarks : Counting::kByValues;
   const bool uses_marks = kIsFp8 && job.counts;
   const Fp8Marks marks(kIsFp8 ? *job.fp8 : kE4m3);
   if (job.counts) std::fill_n(counters, 2 * outputs, 0);
   if (job.flush_every != 0) std::fill_n(own_sums, outputs, 0.0F);
-  float* running = job.flush_every != 0 ? own_sums : block.sums;
+  float* running = job.flush_every != 0 ? own_sums : slab.sums;
 
   const bool is_small = (4 * size + 2) << rule.frac_bits <= size_t{1} << 24;
-  const auto add_step =
+  const auto add_block =
       is_small
-          ? (job.counts ? AddStep<SmallTotal, kCounting> : AddStep<SmallTotal, Counting::kNone>)
-          : (job.counts ? AddStep<SplitTotal, kCounting> : AddStep<SplitTotal, Counting::kNone>);
-  for (size_t k = 0; k < block.length;) {
-    const Block part = block.Part(k, std::min(size, block.length - k));
+          ? (job.counts ? AddBlock<SmallTotal, kCounting> : AddBlock<SmallTotal, Counting::kNone>)
+          : (job.counts ? AddBlock<SplitTotal, kCounting> : AddBlock<SplitTotal, Counting::kNone>);
+  for (size_t k = 0; k < slab.length;) {
+    const SlabType part = slab.Part(k, std::min(size, slab.length - k));
     PackRows(reader, part, row_words);
     if (uses_marks) MarkRows(marks, row_words, part.rows, part.length, row_marks);
-    for (size_t lane = 0; lane < block.lanes; lane += kPanelLanes) {
+    for (size_t lane = 0; lane < slab.lanes; lane += kPanelLanes) {
       PackPanel(reader, part, lane, panel);
       if (uses_marks) MarkPanel(marks, panel, part.length, lane_marks);
-      add_step({.length = part.length,
-                .rows = block.rows,
-                .group = size_t{1} << (29 - rule.frac_bits),
-                .frac_bits = rule.frac_bits,
-                .sum_mask = -(1 << (kFp32FracBits - rule.sum_frac_bits)),
-                .checks_range = job.has_wide_range,
-                .panel = panel,
-                .row_words = row_words,
-                .sums = running + lane,
-                .truncated = counters + lane,
-                .vanished = counters + outputs + lane,
-                .stride = block.sum_stride,
-                .marks = &marks,
-                .lane_marks = lane_marks,
-                .row_marks = row_marks});
+      add_block({.length = part.length,
+                 .rows = slab.rows,
+                 .group = size_t{1} << (29 - rule.frac_bits),
+                 .frac_bits = rule.frac_bits,
+                 .sum_mask = -(1 << (kFp32FracBits - rule.sum_frac_bits)),
+                 .checks_range = job.has_wide_range,
+                 .panel = panel,
+                 .row_words = row_words,
+                 .sums = running + lane,
+                 .truncated = counters + lane,
+                 .vanished = counters + outputs + lane,
+                 .stride = slab.sum_stride,
+                 .marks = &marks,
+                 .lane_marks = lane_marks,
+                 .row_marks = row_marks});
     }
     k += part.length;
-    if (job.flush_every != 0 && (k % job.flush_every == 0 || k == block.length))
-      MoveSums(running, block.sums, outputs);
+    if (job.flush_every != 0 && (k % job.flush_every == 0 || k == slab.length))
+      MoveSums(running, slab.sums, outputs);
   }
   Counts counts;
   if (!job.counts) return counts;
-  block.ForEachOutput([&](size_t row, size_t lane) {
-    const size_t at = row * block.sum_stride + lane;
-    if (!std::isfinite(block.sums[at])) return;
+  slab.ForEachOutput([&](size_t row, size_t lane) {
+    const size_t at = row * slab.sum_stride + lane;
+    if (!std::isfinite(slab.sums[at])) return;
     counts.truncated += static_cast<uint32_t>(counters[at]);
     counts.vanished += static_cast<uint32_t>(counters[outputs + at]);
   });
@@ -413,13 +414,13 @@ HWY_INLINE Counts AddSteps(const Reader reader, const AlignedJob& job, const Blo
 }
 
 // With the format known as it compiles, its constants cost nothing.
-Counts AlignedFp8Sums(const AlignedJob& job, const Fp8Slab& block, Buffer& buffer) {
-  if (job.fp8 == &kE4m3) return AddSteps(Fp8Reader{kE4m3}, job, block, buffer);
-  return AddSteps(Fp8Reader{*job.fp8}, job, block, buffer);
+Counts AlignedFp8Sums(const AlignedJob& job, const Fp8Slab& slab, Buffer& buffer) {
+  if (job.fp8 == &kE4m3) return AddBlocks(Fp8Reader{kE4m3}, job, slab, buffer);
+  return AddBlocks(Fp8Reader{*job.fp8}, job, slab, buffer);
 }
 
-Counts AlignedFloatSums(const AlignedJob& job, const FloatCodeSlab& block, Buffer& buffer) {
-  return AddSteps(FloatCodeReader(), job, block, buffer);
+Counts AlignedFloatSums(const AlignedJob& job, const FloatCodeSlab& slab, Buffer& buffer) {
+  return AddBlocks(FloatCodeReader(), job, slab, buffer);
 }
 
 }  // namespace
@@ -435,12 +436,12 @@ bool HasAlignedKernel(const BlockRule& rule) {
   return rule.frac_bits <= 29 && rule.size <= int64_t{kMostGroups} << (29 - rule.frac_bits);
 }
 
-Counts AlignedSums(Isa isa, const AlignedJob& job, const Fp8Slab& block, Buffer& panel) {
-  return MGS_KERNEL(isa, AlignedFp8Sums)(job, block, panel);
+Counts AlignedSums(Isa isa, const AlignedJob& job, const Fp8Slab& slab, Buffer& panel) {
+  return MGS_KERNEL(isa, AlignedFp8Sums)(job, slab, panel);
 }
 
-Counts AlignedSums(Isa isa, const AlignedJob& job, const FloatCodeSlab& block, Buffer& panel) {
-  return MGS_KERNEL(isa, AlignedFloatSums)(job, block, panel);
+Counts AlignedSums(Isa isa, const AlignedJob& job, const FloatCodeSlab& slab, Buffer& panel) {
+  return MGS_KERNEL(isa, AlignedFloatSums)(job, slab, panel);
 }
 
 }  // namespace mgs

@@ -1,5 +1,6 @@
-// The kernel of the block accumulators, behind float_dot.h. Here a *step* is one of their blocks
-// of products, since a block is a Slab.
+// The kernel of the block accumulators, behind float_dot.h. For each block of products, such an
+// accumulator aligns them and the running sum to the largest exponent among them, cuts off what
+// falls below its fraction bits, and adds the rest exactly; see numerics/block_rule.h.
 #pragma once
 
 #include "kernels/isa.h"
@@ -24,7 +25,7 @@ bool HasAlignedKernel(const BlockRule& rule);
 // The sums hold where to start. The kernel works in FP32, so it gives up on an output whose terms
 // come near the ends of that range: it leaves that sum infinite, and counts nothing for it.
 // Returns `truncated` and `vanished`.
-Counts AlignedSums(Isa isa, const AlignedJob& job, const Fp8Slab& block, Buffer& panel);
-Counts AlignedSums(Isa isa, const AlignedJob& job, const FloatCodeSlab& block, Buffer& panel);
+Counts AlignedSums(Isa isa, const AlignedJob& job, const Fp8Slab& slab, Buffer& panel);
+Counts AlignedSums(Isa isa, const AlignedJob& job, const FloatCodeSlab& slab, Buffer& panel);
 
 }  // namespace mgs

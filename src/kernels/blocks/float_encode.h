@@ -1,3 +1,4 @@
+// Makes the operands of FloatCodeDot() from real values.
 #pragma once
 
 #include <span>
@@ -7,7 +8,8 @@
 
 namespace mgs {
 
-// EncodeFloat() of each value. `largest` has an entry for each, unless the type has no groups.
+// EncodeFloat() of each value. If the type is block-scaled, `largest` has for each value the
+// largest magnitude in its block.
 void EncodeFloats(Isa isa, const FloatType& type, std::span<const float> values,
                   const float* largest, float tensor_scale, FloatCode* codes);
 

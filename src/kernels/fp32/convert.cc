@@ -73,7 +73,7 @@ void Finish(const Epilogue epilogue, const Sum* sums, float* output) {
     for (const LaneRun run : epilogue.runs) {
       const Sum* from = sums + row * epilogue.sum_stride + run.lane;
       float* to = output + row * epilogue.output_stride + run.output;
-      // A block's rows are too many and too short for the CPU to see them coming.
+      // A slab's rows are too many and too short for the CPU to see them coming.
       constexpr size_t kRowsAhead = 4;
       const size_t ahead =
           row + kRowsAhead < epilogue.rows ? kRowsAhead * epilogue.output_stride : 0;

@@ -14,10 +14,11 @@ namespace mgs {
 
 bool AllFinite(std::span<const float> values);
 
-// Returns false if a value is NaN or infinite; the codes are then meaningless.
+// The integer codes of values / scale. Returns false if a value is NaN or infinite; the codes are
+// then meaningless.
 bool QuantizeValues(Isa isa, std::span<const float> values, float scale, CodeRange range,
                     int16_t* codes);
-// The same for the codes of values / scale.
+// The same for FP8 codes.
 bool EncodeFp8(Isa isa, const Fp8Format& format, std::span<const float> values, float scale,
                int16_t* codes);
 
@@ -34,6 +35,7 @@ struct TokenScales {
   const float* lanes = nullptr;
 };
 
+// What turns a slab's sums into outputs:
 // output = clamp(sum * scale + bias), with two roundings. Token scales multiply the scale first.
 struct Epilogue {
   const float* scale;

@@ -48,7 +48,7 @@ struct BinaryInput {
 void ApplyBinary(Isa isa, Binary function, BinaryInput left, BinaryInput right, size_t count,
                  float* output);
 
-// Keeps the values whose condition is true, or else those whose condition is false.
+// Keeps the values whose condition equals `is_true`, and puts `stand_in` in place of the others.
 void KeepWhere(Isa isa, std::span<const float> values, const float* conditions, bool is_true,
                float stand_in, float* output);
 

@@ -1,4 +1,4 @@
-// Dot products with no narrow register: ordinary matrix multiplication.
+// Ordinary matrix multiplication, with no narrow register. Floats and integers share its loops.
 #pragma once
 
 #include "kernels/isa.h"
@@ -8,10 +8,10 @@
 namespace mgs {
 
 // One fused multiply-add for each k in order, so that all targets give the same bits.
-void FloatDot(Isa isa, const FloatSlab& block, Buffer& panel);
-void FloatCodeSums(Isa isa, const FloatCodeSlab& block, Buffer& panel);
+void FloatDot(Isa isa, const FloatSlab& slab, Buffer& panel);
+void FloatCodeSums(Isa isa, const FloatCodeSlab& slab, Buffer& panel);
 
 // The exact sums modulo 2^32.
-void WrappingIntDot(Isa isa, const IntSlab& block, Buffer& panel);
+void WrappingIntDot(Isa isa, const IntSlab& slab, Buffer& panel);
 
 }  // namespace mgs

@@ -15,8 +15,9 @@ float MaxOf(Isa isa, std::span<const float> values);
 // Not finite if any value is not.
 float LargestMagnitude(Isa isa, std::span<const float> values);
 
-// How many values are left without those at the end for which value - top < least. It is all of
-// them or a multiple of 16, so that leaving out zeros there changes no sum.
+// A softmax need not visit a tail of values whose exponentials are zero. This gives the length
+// without a tail in which value - top < least. It is the whole length or a multiple of 16, so that
+// the shorter sum has the same bits.
 size_t WithoutTailBelow(Isa isa, std::span<const float> values, float top, float least);
 
 }  // namespace mgs

@@ -1,6 +1,6 @@
-// Vectors hold rows, and each lane's values that are not zero are broadcast in turn. Adding a zero
-// product changes a sum in two cases only: if the other factor is not finite, or if the sum is -0.
-// A later product that is not zero hides the second, so it is enough to look at the final sums.
+// Here vectors hold rows, and each lane's values that are not zero are broadcast in turn. Adding a
+// zero product changes a sum in two cases only: if the other factor is not finite, or if the sum is
+// -0. A later product that is not zero hides the second, so it is enough to look at the final sums.
 #include "kernels/fp32/sparse_float_dot.h"
 
 #include <algorithm>
@@ -22,22 +22,23 @@ class SparseFloatKernel {
  public:
   static constexpr size_t kVectors = std::min<size_t>(8, 64 / kLanes<float>);
   static constexpr size_t kRows = kVectors * kLanes<float>;
-  static constexpr size_t kStretch =
-      64;  // of k: a bit for each, and weights that stay in the cache
+  // So many values of k are taken at once: a word has a bit for each, and their weights stay
+  // cached.
+  static constexpr size_t kStretch = 64;
 
-  SparseFloatKernel(const FloatSlab& block, Buffer& memory)
-      : block_(block),
-        lanes_(RoundUp(block.lanes, kLanes<float>)),
+  SparseFloatKernel(const FloatSlab& slab, Buffer& memory)
+      : slab_(slab),
+        lanes_(RoundUp(slab.lanes, kLanes<float>)),
         weights_(memory.Reserve<float>((kStretch + lanes_) * kRows)),
         sums_(weights_ + kStretch * kRows),
-        nonzeros_(CeilDiv(block.length, kStretch) * lanes_) {}
+        nonzeros_(CeilDiv(slab.length, kStretch) * lanes_) {}
 
   bool Run() {
-    for (size_t k = 0; k < block_.length; k += kStretch)
-      FindNonzeros(PartAt(k), &nonzeros_[k / kStretch * lanes_]);
-    for (size_t row = 0; row < block_.rows; row += kRows) {
+    for (size_t k = 0; k < slab_.length; k += kStretch)
+      FindLiveNonzeros(PartAt(k), &nonzeros_[k / kStretch * lanes_]);
+    for (size_t row = 0; row < slab_.rows; row += kRows) {
       std::fill_n(sums_, lanes_ * kRows, 0.0F);
-      for (size_t k = 0; k < block_.length; k += kStretch) {
+      for (size_t k = 0; k < slab_.length; k += kStretch) {
         if (!PackWeights(PartAt(k), row)) return false;
         AddStretch(PartAt(k), &nonzeros_[k / kStretch * lanes_]);
       }
@@ -51,26 +52,17 @@ class SparseFloatKernel {
   using DI = hn::ScalableTag<int32_t>;
   using V = hn::Vec<D>;
 
-  FloatSlab PartAt(size_t k) const { return block_.Part(k, std::min(kStretch, block_.length - k)); }
+  FloatSlab PartAt(size_t k) const { return slab_.Part(k, std::min(kStretch, slab_.length - k)); }
 
-  void FindNonzeros(const FloatSlab part, uint64_t* nonzeros) const {
+  void FindLiveNonzeros(const FloatSlab part, uint64_t* nonzeros) const {
     for (size_t lane = 0; lane < lanes_; lane += kLanes<float>) {
-      HWY_ALIGN int32_t zeros[2][kLanes<float>];
-      for (size_t half = 0; half < 2; ++half) {
-        auto bits = hn::Zero(DI());
-        for (size_t k = std::min(32 * half + 32, part.length); k > 32 * half; --k) {
-          const auto is_zero = hn::Eq(hn::LoadU(D(), part.Lanes(k - 1) + lane), hn::Zero(D()));
-          bits = CountIf(DI(), hn::RebindMask(DI(), is_zero), hn::Add(bits, bits));
-        }
-        hn::Store(bits, DI(), zeros[half]);
-      }
-      for (size_t i = 0; i < kLanes<float>; ++i) {
-        const uint64_t bits =
-            static_cast<uint32_t>(zeros[0][i]) | uint64_t{static_cast<uint32_t>(zeros[1][i])} << 32;
-        const bool is_live = lane + i < part.lanes && part.live[lane + i] != 0;
-        nonzeros[lane + i] = is_live ? ~bits & ~uint64_t{0} >> (kStretch - part.length) : 0;
-      }
+      const auto is_zero = [&](size_t k) MGS_INLINED {
+        return hn::RebindMask(DI(), hn::Eq(hn::LoadU(D(), part.Lanes(k) + lane), hn::Zero(D())));
+      };
+      FindNonzeros<int32_t>(part.length, is_zero, nonzeros + lane);
     }
+    for (size_t lane = 0; lane < part.lanes; ++lane)
+      nonzeros[lane] = part.live[lane] != 0 ? nonzeros[lane] : 0;
   }
 
   // As [k][row]. Returns whether they, and a few after them, are finite.
@@ -115,37 +107,37 @@ class SparseFloatKernel {
 
   // Returns false if one is -0.
   bool StoreSums(size_t first) const {
-    const FloatSlab block = block_;
+    const FloatSlab slab = slab_;
     auto least = hn::Zero(DI());  // -0 is the least of all bit patterns
-    for (size_t row = 0; row < std::min(kRows, block.rows - first); row += kLanes<float>) {
+    for (size_t row = 0; row < std::min(kRows, slab.rows - first); row += kLanes<float>) {
       for (size_t lane = 0; lane < lanes_; lane += kShuffleLanes<float>) {
         const auto load = [&](size_t i) MGS_INLINED {
           const V some = hn::Load(D(), sums_ + (lane + i) * kRows + row);
           least = hn::Min(least, hn::BitCast(DI(), some));
           return some;
         };
-        StoreTransposed(load, block.Sums(first + row) + lane, block.sum_stride);
+        StoreTransposed(load, slab.Sums(first + row) + lane, slab.sum_stride);
       }
     }
     return hn::GetLane(hn::MinOfLanes(DI(), least)) != INT32_MIN;
   }
 
-  const FloatSlab block_;
+  const FloatSlab slab_;
   const size_t lanes_;
   float* const weights_;
   float* const sums_;               // [lane][row]
   std::vector<uint64_t> nonzeros_;  // [stretch][lane]
 };
 
-bool SparseFloatDot(const FloatSlab& block, Buffer& panel) {
+bool SparseFloatDot(const FloatSlab& slab, Buffer& panel) {
   constexpr size_t kLeastLanes = 32;  // which share the cost of turning the weights
   constexpr double kMostDensity = 0.6;
-  if (block.rows % kLanes<float> != 0 || block.lanes < kLeastLanes ||
-      block.length < SparseFloatKernel::kStretch)
+  if (slab.rows % kLanes<float> != 0 || slab.lanes < kLeastLanes ||
+      slab.length < SparseFloatKernel::kStretch)
     return false;
-  const double used = static_cast<double>(block.rows) /
-                      static_cast<double>(RoundUp(block.rows, SparseFloatKernel::kRows));
-  return block.Density(Side::kLanes) < kMostDensity * used && SparseFloatKernel(block, panel).Run();
+  const double used = static_cast<double>(slab.rows) /
+                      static_cast<double>(RoundUp(slab.rows, SparseFloatKernel::kRows));
+  return slab.Density(Side::kLanes) < kMostDensity * used && SparseFloatKernel(slab, panel).Run();
 }
 
 }  // namespace
@@ -155,8 +147,8 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace mgs {
 
-bool SparseFloatDot(Isa isa, const FloatSlab& block, Buffer& panel) {
-  return MGS_KERNEL(isa, SparseFloatDot)(block, panel);
+bool SparseFloatDot(Isa isa, const FloatSlab& slab, Buffer& panel) {
+  return MGS_KERNEL(isa, SparseFloatDot)(slab, panel);
 }
 
 }  // namespace mgs

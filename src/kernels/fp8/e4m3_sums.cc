@@ -77,7 +77,7 @@ namespace {
 
 #if HWY_TARGET == HWY_SCALAR || HWY_TARGET == HWY_EMU128
 
-bool E4m3ExactSums(const SparseRows& /*rows*/, const Fp8Slab& /*block*/, Buffer& /*panel*/) {
+bool E4m3ExactSums(const SparseRows& /*rows*/, const Fp8Slab& /*slab*/, Buffer& /*panel*/) {
   return false;
 }
 
@@ -87,19 +87,19 @@ class NudgedKernel {
  public:
   static constexpr auto kLargestUnits = static_cast<float>(kE4m3.max / kE4m3.tiny());
 
-  NudgedKernel(const SparseRows& rows, const Fp8Slab& block, Buffer& memory)
-      : rows_(rows), block_(block), next_(block.rows) {
+  NudgedKernel(const SparseRows& rows, const Fp8Slab& slab, Buffer& memory)
+      : rows_(rows), slab_(slab), next_(slab.rows) {
     const size_t panel_size = kStretch * kTileVectors * kParts * kLanes<int16_t>;
-    panel_ = memory.Reserve<int16_t>(panel_size + block.rows * kTileVectors * 2 * kLanes<int16_t>);
+    panel_ = memory.Reserve<int16_t>(panel_size + slab.rows * kTileVectors * 2 * kLanes<int16_t>);
     totals_ = reinterpret_cast<int32_t*>(panel_ + panel_size);
-    for (size_t row = 0; row < block.rows; ++row) {
+    for (size_t row = 0; row < slab.rows; ++row) {
       for (const SparseRows::Term term : rows[row])
         largest_factor_ = std::max(largest_factor_, term.code() & ~kFp8SignBit);
     }
   }
 
   void Run() {
-    ForEachRowTile<kTileVectors>(CeilDiv(block_.lanes, kLanes<int16_t>),
+    ForEachRowTile<kTileVectors>(CeilDiv(slab_.lanes, kLanes<int16_t>),
                                  [&](auto count, size_t first)
                                      MGS_INLINED { RunLanes<count>(first * kLanes<int16_t>); });
   }
@@ -121,9 +121,9 @@ class NudgedKernel {
 
   template <size_t kVectors>
   HWY_INLINE void RunLanes(size_t lane) {
-    for (size_t row = 0; row < block_.rows; ++row) next_[row] = rows_[row].data();
-    for (size_t k = 0; k < block_.length; k += kStretch) {
-      const size_t end = std::min(k + kStretch, block_.length);
+    for (size_t row = 0; row < slab_.rows; ++row) next_[row] = rows_[row].data();
+    for (size_t k = 0; k < slab_.length; k += kStretch) {
+      const size_t end = std::min(k + kStretch, slab_.length);
       const int largest = PackPanel<kVectors>(lane, k, end);
       largest > limits_.factors[largest_factor_].last_in_range[0]
           ? AddStretch<kVectors, true>(lane, k, end)
@@ -134,14 +134,14 @@ class NudgedKernel {
   // Returns the largest code of a magnitude.
   template <size_t kVectors>
   HWY_INLINE int PackPanel(size_t lane, size_t first, size_t end) const {
-    const Fp8Slab block = block_;
+    const Fp8Slab slab = slab_;
     const hn::ScalableTag<int8_t> d8;
     V16 largest = Word(0);
     int16_t* to = panel_;
     for (size_t k = first; k < end; ++k) {
       for (size_t i = lane; i < lane + kVectors * kLanes<int16_t>; i += kLanes<int16_t>) {
         const V16 code =
-            hn::And(hn::LoadU(D16(), block.Lanes(k) + i), hn::LoadU(D16(), block.live + i));
+            hn::And(hn::LoadU(D16(), slab.Lanes(k) + i), hn::LoadU(D16(), slab.live + i));
         const V16 magnitude = hn::And(code, Word(kFp8SignBit - 1));
         largest = hn::Max(largest, magnitude);
         const auto low_rank = LookUp(d8, limits_.low_ranks.data(), hn::BitCast(d8, magnitude));
@@ -178,7 +178,7 @@ class NudgedKernel {
             hn::Min(hn::Max(product, hn::Set(df, -kLargestUnits)), hn::Set(df, kLargestUnits));
       return hn::Add(sum, hn::BitCast(D32(), hn::Add(product, shift)));
     };
-    for (size_t row = 0; row < block_.rows; ++row) {
+    for (size_t row = 0; row < slab_.rows; ++row) {
       int32_t* totals = totals_ + row * 2 * kVectors * kLanes<int32_t>;
       Int32Vector sums[2 * kVectors];
       HWY_UNROLL(4)
@@ -207,7 +207,7 @@ class NudgedKernel {
       next_[row] = term;
       HWY_UNROLL(4)
       for (size_t i = 0; i < 2 * kVectors; ++i) {
-        if (end < block_.length) {
+        if (end < slab_.length) {
           hn::Store(sums[i], D32(), totals + i * kLanes<int32_t>);
           continue;
         }
@@ -217,7 +217,7 @@ class NudgedKernel {
         const auto units = hn::Sub(sums[i], hn::Set(D32(), static_cast<int32_t>(shifts)));
         const auto sum =
             hn::Mul(hn::ConvertTo(df, units), hn::Set(df, static_cast<float>(kE4m3.tiny())));
-        Scatter128(df, sum, block_.Sums(row) + lane + i / 2 * kLanes<int16_t> + i % 2 * 4, 8);
+        Scatter128(df, sum, slab_.Sums(row) + lane + i / 2 * kLanes<int16_t> + i % 2 * 4, 8);
       }
     }
   }
@@ -225,16 +225,16 @@ class NudgedKernel {
   const ProductTables& limits_ = ProductTablesOf(Format::kE4m3);
   const std::array<NudgedProducts, 256>& tables_ = NudgedProductsByCode();
   const SparseRows& rows_;
-  const Fp8Slab block_;
+  const Fp8Slab slab_;
   std::vector<const SparseRows::Term*> next_;  // of each row
   uint32_t largest_factor_ = 0;
   int16_t* panel_;
   int32_t* totals_;  // of each row, between two stretches
 };
 
-bool E4m3ExactSums(const SparseRows& rows, const Fp8Slab& block, Buffer& panel) {
-  if (block.length > INT32_MAX / static_cast<size_t>(NudgedKernel::kLargestUnits)) return false;
-  NudgedKernel(rows, block, panel).Run();
+bool E4m3ExactSums(const SparseRows& rows, const Fp8Slab& slab, Buffer& panel) {
+  if (slab.length > INT32_MAX / static_cast<size_t>(NudgedKernel::kLargestUnits)) return false;
+  NudgedKernel(rows, slab, panel).Run();
   return true;
 }
 
@@ -247,8 +247,8 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace mgs {
 
-bool E4m3ExactSums(Isa isa, const SparseRows& rows, const Fp8Slab& block, Buffer& panel) {
-  return MGS_KERNEL(isa, E4m3ExactSums)(rows, block, panel);
+bool E4m3ExactSums(Isa isa, const SparseRows& rows, const Fp8Slab& slab, Buffer& panel) {
+  return MGS_KERNEL(isa, E4m3ExactSums)(rows, slab, panel);
 }
 
 }  // namespace mgs

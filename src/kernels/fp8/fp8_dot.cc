@@ -18,21 +18,21 @@ using CodeVector = std::vector<uint8_t>;
 
 // Sets one sum to rule(w, x).
 template <typename Rule>
-void ByScalarRule(const Fp8Slab& block, size_t row, size_t lane, Rule rule) {
+void ByScalarRule(const Fp8Slab& slab, size_t row, size_t lane, Rule rule) {
   ThrowIfStopped();
-  CodeVector w(block.length);
-  CodeVector x(block.length);
-  for (size_t k = 0; k < block.length; ++k) {
-    w[k] = static_cast<uint8_t>(block.Row(row)[k]);
-    x[k] = static_cast<uint8_t>(block.Lanes(k)[lane]);
+  CodeVector w(slab.length);
+  CodeVector x(slab.length);
+  for (size_t k = 0; k < slab.length; ++k) {
+    w[k] = static_cast<uint8_t>(slab.Row(row)[k]);
+    x[k] = static_cast<uint8_t>(slab.Lanes(k)[lane]);
   }
-  block.Sums(row)[lane] = static_cast<float>(rule(w, x));
+  slab.Sums(row)[lane] = static_cast<float>(rule(w, x));
 }
 
-Counts ReferenceDot(const Numerics& numerics, const Fp8Slab& block) {
+Counts ReferenceDot(const Numerics& numerics, const Fp8Slab& slab) {
   Counts counts;
-  block.ForEachOutput([&](size_t row, size_t lane) {
-    ByScalarRule(block, row, lane, [&](const CodeVector& w, const CodeVector& x) {
+  slab.ForEachOutput([&](size_t row, size_t lane) {
+    ByScalarRule(slab, row, lane, [&](const CodeVector& w, const CodeVector& x) {
       return AccumulateFp8(numerics, w, x, {counts});
     });
   });
@@ -50,53 +50,53 @@ size_t PanelLanes(Isa isa, const Numerics& numerics, bool runs_registers) {
 
 // Only the broadcast operand's zeros can be skipped, and in a Conv it is the pixels that have them.
 // A MAC costs enough here to pay for swapping the operands, which also drops the dead lanes.
-bool SwappingPays(const Fp8Slab& block, size_t panel_lanes) {
-  if (block.rows < panel_lanes / 2) return false;
+bool SwappingPays(const Fp8Slab& slab, size_t panel_lanes) {
+  if (slab.rows < panel_lanes / 2) return false;
   // Listing the lanes and turning the sums back cost about as much as this many more products.
   constexpr double kTurnCost = 2;
   const auto cost = [&](Side side, size_t factors, size_t width, double extra) {
-    const double terms = block.Density(side, ~kFp8SignBit) * static_cast<double>(block.length);
+    const double terms = slab.Density(side, ~kFp8SignBit) * static_cast<double>(slab.length);
     return (terms + extra) * static_cast<double>(factors * RoundUp(width, panel_lanes));
   };
-  return cost(Side::kLanes, block.lanes, block.rows, kTurnCost) <
-         cost(Side::kRows, block.rows, block.lanes, 0);
+  return cost(Side::kLanes, slab.lanes, slab.rows, kTurnCost) <
+         cost(Side::kRows, slab.rows, slab.lanes, 0);
 }
 
-Counts RunSwapped(Isa isa, const Fp8Slab& block, bool keeps_zeros, const SparseKernel& kernel) {
+Counts RunSwapped(Isa isa, const Fp8Slab& slab, bool keeps_zeros, const SparseKernel& kernel) {
   std::vector<size_t> live_lanes;
-  for (size_t lane = 0; lane < block.lanes; ++lane) {
-    if (block.live[lane] != 0) live_lanes.push_back(lane);
+  for (size_t lane = 0; lane < slab.lanes; ++lane) {
+    if (slab.live[lane] != 0) live_lanes.push_back(lane);
   }
-  const size_t stride = RoundUp(block.rows, kMaxPanelLanes);
+  const size_t stride = RoundUp(slab.rows, kMaxPanelLanes);
   Buffer transposed;
-  TransposeRows(isa, block, transposed.Reserve<int16_t>((block.length + kMaxPanelLanes) * stride),
+  TransposeRows(isa, slab, transposed.Reserve<int16_t>((slab.length + kMaxPanelLanes) * stride),
                 stride);
-  std::vector<size_t> offsets(block.length);
-  for (size_t k = 0; k < block.length; ++k) offsets[k] = k * stride;
-  std::vector<int16_t> live(block.rows, -1);
+  std::vector<size_t> offsets(slab.length);
+  for (size_t k = 0; k < slab.length; ++k) offsets[k] = k * stride;
+  std::vector<int16_t> live(slab.rows, -1);
   live.resize(stride);
   Buffer sums;
-  const Fp8Slab swapped{.length = block.length,
+  const Fp8Slab swapped{.length = slab.length,
                         .rows = live_lanes.size(),
-                        .lanes = block.rows,
+                        .lanes = slab.rows,
                         .lane_data = transposed.As<int16_t>(),
                         .lane_offsets = offsets.data(),
                         .live = live.data(),
                         .sums = sums.Reserve<float>(live_lanes.size() * stride),
                         .sum_stride = stride};
-  const Counts counts = kernel(ListTerms(isa, block, Side::kLanes, keeps_zeros), swapped);
-  for (size_t row = 0; row < block.rows; ++row) {
-    float* to = block.Sums(row);
+  const Counts counts = kernel(ListTerms(isa, slab, Side::kLanes, keeps_zeros), swapped);
+  for (size_t row = 0; row < slab.rows; ++row) {
+    float* to = slab.Sums(row);
     const float* from = swapped.sums + row;
     for (size_t i = 0; i < live_lanes.size(); ++i) to[live_lanes[i]] = from[i * stride];
   }
   return counts;
 }
 
-Counts RunSparse(Isa isa, const Fp8Slab& block, size_t panel_lanes, bool keeps_zeros,
+Counts RunSparse(Isa isa, const Fp8Slab& slab, size_t panel_lanes, bool keeps_zeros,
                  const SparseKernel& kernel) {
-  if (SwappingPays(block, panel_lanes)) return RunSwapped(isa, block, keeps_zeros, kernel);
-  return kernel(ListTerms(isa, block, Side::kRows, keeps_zeros), block);
+  if (SwappingPays(slab, panel_lanes)) return RunSwapped(isa, slab, keeps_zeros, kernel);
+  return kernel(ListTerms(isa, slab, Side::kRows, keeps_zeros), slab);
 }
 
 // The kernels that make up one policy.
@@ -115,8 +115,8 @@ constexpr std::array kFp8Routes = {
     Fp8Route{Accumulator::kKahan, Fp8Adder::kKahan, false},
 };
 
-bool UsesKernels(Isa isa, Format format, const Fp8Slab& block) {
-  return isa != Isa::kReference && HasFp8Kernels(format) && block.length <= SparseRows::kMaxLength;
+bool UsesKernels(Isa isa, Format format, const Fp8Slab& slab) {
+  return isa != Isa::kReference && HasFp8Kernels(format) && slab.length <= SparseRows::kMaxLength;
 }
 
 // Whether no sum can be too large for the usual wide register, which the kernels take for an error.
@@ -126,37 +126,37 @@ bool FitsUsualRegister(const Numerics& numerics, size_t length) {
 }
 
 // Cuts sums that the kernels left whole to `wide_bits`, and returns how many did not fit.
-uint64_t CutRoundedSums(const Numerics& numerics, const Fp8Slab& block) {
+uint64_t CutRoundedSums(const Numerics& numerics, const Fp8Slab& slab) {
   constexpr double kExactInFp32 = 1 << 24;
   const Fp8Format& format = Fp8Of(numerics.format);
   const double limit = std::ldexp(1.0, numerics.wide_bits - 1);
   Counts counts;
-  block.ForEachOutput([&](size_t row, size_t lane) {
-    float& sum = block.Sums(row)[lane];
+  slab.ForEachOutput([&](size_t row, size_t lane) {
+    float& sum = slab.Sums(row)[lane];
     const double units = sum / format.tiny();
     if (std::abs(units) < limit) return;
     if (std::abs(units) < kExactInFp32) {
       sum = format.FromWide(CutToWideBits(numerics, static_cast<int64_t>(units), {counts}));
       return;
     }
-    ByScalarRule(block, row, lane, [&](const CodeVector& w, const CodeVector& x) {
+    ByScalarRule(slab, row, lane, [&](const CodeVector& w, const CodeVector& x) {
       return AccumulateFp8(numerics, w, x, {counts});
     });
   });
   return counts.wide_overflows;
 }
 
-Counts Route(Isa isa, const Numerics& numerics, const Fp8Slab& block, Buffer& panel) {
+Counts Route(Isa isa, const Numerics& numerics, const Fp8Slab& slab, Buffer& panel) {
   const auto* route = std::ranges::find(kFp8Routes, numerics.acc, &Fp8Route::policy);
-  if (!UsesKernels(isa, numerics.format, block) || route == kFp8Routes.end() ||
-      (numerics.wide_bits != 0 && !FitsUsualRegister(numerics, block.length))) {
-    return ReferenceDot(numerics, block);
+  if (!UsesKernels(isa, numerics.format, slab) || route == kFp8Routes.end() ||
+      (numerics.wide_bits != 0 && !FitsUsualRegister(numerics, slab.length))) {
+    return ReferenceDot(numerics, slab);
   }
   const bool keeps_zeros = !FactsOf(numerics).shortcuts.ignores_zeros;
   const bool runs_registers = route->has_registers && (numerics.counts || !route->adder);
   const size_t lanes = PanelLanes(isa, numerics, runs_registers);
   Counts counts =
-      RunSparse(isa, block, lanes, keeps_zeros, [&](const SparseRows& rows, const Fp8Slab& sparse) {
+      RunSparse(isa, slab, lanes, keeps_zeros, [&](const SparseRows& rows, const Fp8Slab& sparse) {
         if (route->adder) {
           const bool is_exact_e4m3 =
               route->adder == Fp8Adder::kExact && numerics.format == Format::kE4m3;
@@ -165,39 +165,39 @@ Counts Route(Isa isa, const Numerics& numerics, const Fp8Slab& block, Buffer& pa
         }
         return runs_registers ? Fp8Registers(isa, numerics, rows, sparse, panel) : Counts{};
       });
-  if (numerics.wide_bits != 0) counts.wide_overflows = CutRoundedSums(numerics, block);
+  if (numerics.wide_bits != 0) counts.wide_overflows = CutRoundedSums(numerics, slab);
   return counts;
 }
 
 }  // namespace
 
-Counts Fp8Dot(Isa isa, const Numerics& numerics, const Fp8Slab& block, Buffer& panel) {
-  const Counts counts = Route(isa, numerics, block, panel);
+Counts Fp8Dot(Isa isa, const Numerics& numerics, const Fp8Slab& slab, Buffer& panel) {
+  const Counts counts = Route(isa, numerics, slab, panel);
   return numerics.counts ? counts : AlwaysKnown(counts);
 }
 
-Counts Fp8MgsCounts(Isa isa, const Numerics& numerics, const Fp8Slab& block, Buffer& panel) {
-  if (!UsesKernels(isa, numerics.format, block)) return ReferenceDot(numerics, block);
+Counts Fp8MgsCounts(Isa isa, const Numerics& numerics, const Fp8Slab& slab, Buffer& panel) {
+  if (!UsesKernels(isa, numerics.format, slab)) return ReferenceDot(numerics, slab);
   const size_t lanes = PanelLanes(isa, numerics, true);
-  return RunSparse(isa, block, lanes, false, [&](const SparseRows& rows, const Fp8Slab& sparse) {
+  return RunSparse(isa, slab, lanes, false, [&](const SparseRows& rows, const Fp8Slab& sparse) {
     return Fp8Registers(isa, numerics, rows, sparse, panel);
   });
 }
 
-void Fp8SumBits(Isa isa, Format format, const Fp8Slab& block, Buffer& panel) {
-  const bool uses_kernels = UsesKernels(isa, format, block);
+void Fp8SumBits(Isa isa, Format format, const Fp8Slab& slab, Buffer& panel) {
+  const bool uses_kernels = UsesKernels(isa, format, slab);
   if (uses_kernels) {
-    RunSparse(isa, block, kUsualPanelLanes, false,
+    RunSparse(isa, slab, kUsualPanelLanes, false,
               [&](const SparseRows& rows, const Fp8Slab& sparse) {
                 Fp8RegisterBits(isa, format, rows, sparse, panel);
                 return Counts{};
               });
   }
-  block.ForEachOutput([&](size_t row, size_t lane) {
+  slab.ForEachOutput([&](size_t row, size_t lane) {
     if (uses_kernels &&
-        SumBits::FromCode(static_cast<int>(block.Sums(row)[lane])).peak < kFp8SumBitsLimit)
+        SumBits::FromCode(static_cast<int>(slab.Sums(row)[lane])).peak < kFp8SumBitsLimit)
       return;
-    ByScalarRule(block, row, lane, [&](const CodeVector& w, const CodeVector& x) {
+    ByScalarRule(slab, row, lane, [&](const CodeVector& w, const CodeVector& x) {
       return BitsOfFp8Sums(Fp8Of(format), w, x).Code();
     });
   });

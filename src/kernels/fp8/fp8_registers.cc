@@ -39,19 +39,19 @@ struct PeakStep {
 template <class Step, Format kFormat>
 class RegisterKernel {
  public:
-  static Counts Run(RegisterRange range, const SparseRows& rows, const Fp8Slab& block,
+  static Counts Run(RegisterRange range, const SparseRows& rows, const Fp8Slab& slab,
                     Buffer& panel_buffer) {
     const ProductTables& tables = ProductTablesOf(kFormat);
-    auto* panel = panel_buffer.Reserve<int8_t>(block.length * kParts * kLanes<T>);
+    auto* panel = panel_buffer.Reserve<int8_t>(slab.length * kParts * kLanes<T>);
     Counts counts;
     State state;
 
-    for (size_t lane = 0; lane < block.lanes; lane += kLanes<T>) {
-      const uint32_t last_safe = PackPanel(tables, block, lane, panel);
-      const auto live = std::count(block.live + lane, block.live + lane + kLanes<T>, -1);
-      counts.skipped += live * block.rows * block.length;  // RunRow takes off those that are not
-      for (size_t row = 0; row < block.rows; ++row) {
-        RunRow(tables, Step(range), rows[row], panel, last_safe, state, block.Sums(row) + lane,
+    for (size_t lane = 0; lane < slab.lanes; lane += kLanes<T>) {
+      const uint32_t last_safe = PackPanel(tables, slab, lane, panel);
+      const auto live = std::count(slab.live + lane, slab.live + lane + kLanes<T>, -1);
+      counts.skipped += live * slab.rows * slab.length;  // RunRow takes off those that are not
+      for (size_t row = 0; row < slab.rows; ++row) {
+        RunRow(tables, Step(range), rows[row], panel, last_safe, state, slab.Sums(row) + lane,
                counts);
       }
     }
@@ -109,12 +109,12 @@ class RegisterKernel {
   }
 
   // Returns the largest code of a factor that saturates no product with the panel.
-  static uint32_t PackPanel(const ProductTables& tables, const Fp8Slab block, size_t lane,
+  static uint32_t PackPanel(const ProductTables& tables, const Fp8Slab slab, size_t lane,
                             int8_t* HWY_RESTRICT panel) {
     VB largest = Byte(0);
-    const int16_t* live = block.live + lane;
-    for (size_t k = 0; k < block.length; ++k, panel += kParts * kLanes<T>) {
-      const int16_t* codes = block.Lanes(k) + lane;
+    const int16_t* live = slab.live + lane;
+    for (size_t k = 0; k < slab.length; ++k, panel += kParts * kLanes<T>) {
+      const int16_t* codes = slab.Lanes(k) + lane;
       for (size_t i = 0; i < kLanes<T>; ++i) panel[i] = static_cast<int8_t>(codes[i] & live[i]);
       const VB code = hn::LoadU(Bytes(), panel);
       const VB magnitude = hn::And(code, Byte(kFp8SignBit - 1));
@@ -263,17 +263,17 @@ auto ChooseLanes(const Numerics& numerics) {
                              : ChooseStep<int16_t, kFormat>(numerics.acc);
 }
 
-Counts Fp8Registers(const Numerics& numerics, const SparseRows& rows, const Fp8Slab& block,
+Counts Fp8Registers(const Numerics& numerics, const SparseRows& rows, const Fp8Slab& slab,
                     Buffer& panel) {
   const auto run = numerics.format == Format::kE4m3 ? ChooseLanes<Format::kE4m3>(numerics)
                                                     : ChooseLanes<Format::kE5m2>(numerics);
-  return run(RegisterRange(numerics.acc_bits), rows, block, panel);
+  return run(RegisterRange(numerics.acc_bits), rows, slab, panel);
 }
 
-void Fp8RegisterBits(Format format, const SparseRows& rows, const Fp8Slab& block, Buffer& panel) {
+void Fp8RegisterBits(Format format, const SparseRows& rows, const Fp8Slab& slab, Buffer& panel) {
   const auto run = format == Format::kE4m3 ? RegisterKernel<PeakStep, Format::kE4m3>::Run
                                            : RegisterKernel<PeakStep, Format::kE5m2>::Run;
-  run(RegisterRange(kFp8SumBitsLimit), rows, block, panel);
+  run(RegisterRange(kFp8SumBitsLimit), rows, slab, panel);
 }
 
 }  // namespace
@@ -283,18 +283,18 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace mgs {
 
-Counts Fp8Registers(Isa isa, const Numerics& numerics, const SparseRows& rows, const Fp8Slab& block,
+Counts Fp8Registers(Isa isa, const Numerics& numerics, const SparseRows& rows, const Fp8Slab& slab,
                     Buffer& panel) {
-  return MGS_KERNEL(isa, Fp8Registers)(numerics, rows, block, panel);
+  return MGS_KERNEL(isa, Fp8Registers)(numerics, rows, slab, panel);
 }
 
 size_t Fp8RegisterLanes(Isa isa, const Numerics& numerics) {
   return MGS_KERNEL(isa, Fp8RegisterLanes)(numerics);
 }
 
-void Fp8RegisterBits(Isa isa, Format format, const SparseRows& rows, const Fp8Slab& block,
+void Fp8RegisterBits(Isa isa, Format format, const SparseRows& rows, const Fp8Slab& slab,
                      Buffer& panel) {
-  MGS_KERNEL(isa, Fp8RegisterBits)(format, rows, block, panel);
+  MGS_KERNEL(isa, Fp8RegisterBits)(format, rows, slab, panel);
 }
 
 }  // namespace mgs

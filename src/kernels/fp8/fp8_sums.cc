@@ -188,19 +188,19 @@ HWY_INLINE void RunRow(const Math& math, const float* values, uint32_t safe_code
 }
 
 template <class Policy>
-void Run(const Fp8Format& format, const SparseRows& rows, const Fp8Slab block,
+void Run(const Fp8Format& format, const SparseRows& rows, const Fp8Slab slab,
          Buffer& panel_buffer) {
   const Math math(format);
   const float* values = format.Values().data();
   const float max = format.max;
   const float* values_end = values + format.Encode(max) + 1;
-  auto* panel = panel_buffer.Reserve<float>(block.length * kPanelLanes);
-  for (size_t lane = 0; lane < block.lanes; lane += kPanelLanes) {
+  auto* panel = panel_buffer.Reserve<float>(slab.length * kPanelLanes);
+  for (size_t lane = 0; lane < slab.lanes; lane += kPanelLanes) {
     V largest = hn::Zero(d);
-    for (size_t k = 0; k < block.length; ++k) {
+    for (size_t k = 0; k < slab.length; ++k) {
       for (size_t i = 0; i < kPanelLanes; i += kLanes<float>) {
-        const auto code = hn::And(LoadWidened(Math::DI(), block.Lanes(k) + lane + i),
-                                  LoadWidened(Math::DI(), block.live + lane + i));
+        const auto code = hn::And(LoadWidened(Math::DI(), slab.Lanes(k) + lane + i),
+                                  LoadWidened(Math::DI(), slab.live + lane + i));
         const V value = math.Decode(code);
         largest = hn::Max(largest, hn::Abs(value));
         hn::Store(value, d, panel + k * kPanelLanes + i);
@@ -210,36 +210,36 @@ void Run(const Fp8Format& format, const SparseRows& rows, const Fp8Slab block,
     const uint32_t safe_code =
         std::partition_point(values, values_end, [&](float value) { return value * top <= max; }) -
         values - 1;
-    for (size_t row = 0; row < block.rows; ++row) {
-      RunRow<Policy>(math, values, safe_code, rows[row], panel, block.Sums(row) + lane);
+    for (size_t row = 0; row < slab.rows; ++row) {
+      RunRow<Policy>(math, values, safe_code, rows[row], panel, slab.Sums(row) + lane);
     }
   }
 }
 
 template <template <Rounding> class Policy>
-void RunInFormat(const Numerics& numerics, const SparseRows& rows, const Fp8Slab& block,
+void RunInFormat(const Numerics& numerics, const SparseRows& rows, const Fp8Slab& slab,
                  Buffer& panel) {
   const auto run = numerics.rounding == Rounding::kNearest ? Run<Policy<Rounding::kNearest>>
                                                            : Run<Policy<Rounding::kTruncate>>;
-  run(Fp8Of(numerics.format), rows, block, panel);
+  run(Fp8Of(numerics.format), rows, slab, panel);
 }
 
-void Fp8Sums(const Numerics& numerics, Fp8Adder adder, const SparseRows& rows, const Fp8Slab& block,
+void Fp8Sums(const Numerics& numerics, Fp8Adder adder, const SparseRows& rows, const Fp8Slab& slab,
              Buffer& panel) {
   const Format format = numerics.format;
   switch (adder) {
     case Fp8Adder::kFp32:
-      return Run<Wide>(Fp8Of(format), rows, block, panel);
+      return Run<Wide>(Fp8Of(format), rows, slab, panel);
     case Fp8Adder::kSequential:
-      return RunInFormat<Sequential>(numerics, rows, block, panel);
+      return RunInFormat<Sequential>(numerics, rows, slab, panel);
     case Fp8Adder::kPairwise:
-      return RunInFormat<Pairwise>(numerics, rows, block, panel);
+      return RunInFormat<Pairwise>(numerics, rows, slab, panel);
     case Fp8Adder::kKahan:
-      return RunInFormat<Kahan>(numerics, rows, block, panel);
+      return RunInFormat<Kahan>(numerics, rows, slab, panel);
     case Fp8Adder::kExact:
       if (format == Format::kE4m3)
-        return Run<Exact<Format::kE4m3>>(Fp8Of(format), rows, block, panel);
-      return Run<Exact<Format::kE5m2>>(Fp8Of(format), rows, block, panel);
+        return Run<Exact<Format::kE4m3>>(Fp8Of(format), rows, slab, panel);
+      return Run<Exact<Format::kE5m2>>(Fp8Of(format), rows, slab, panel);
   }
 }
 
@@ -251,8 +251,8 @@ HWY_AFTER_NAMESPACE();
 namespace mgs {
 
 void Fp8Sums(Isa isa, const Numerics& numerics, Fp8Adder adder, const SparseRows& rows,
-             const Fp8Slab& block, Buffer& panel) {
-  MGS_KERNEL(isa, Fp8Sums)(numerics, adder, rows, block, panel);
+             const Fp8Slab& slab, Buffer& panel) {
+  MGS_KERNEL(isa, Fp8Sums)(numerics, adder, rows, slab, panel);
 }
 
 }  // namespace mgs

@@ -25,11 +25,13 @@ struct ProductTables {
     ByteTable to_normal;
     ByteTable first_octave;
     ByteTable subnormal;
-    // These are the same in all bytes, which loads faster than one byte.
+    // These are the same in all bytes, which loads faster than one byte. The last three are the
+    // largest codes whose product with the factor is gated, is too small to be kept, and is in
+    // range.
     ByteTable to_subnormal;
-    ByteTable last_gated;     // the largest code whose product is gated
-    ByteTable last_zero;      // is too small to be kept
-    ByteTable last_in_range;  // is within the maximum
+    ByteTable last_gated;
+    ByteTable last_zero;
+    ByteTable last_in_range;
   };
 
   std::array<ForFactor, 128> factors;  // by the code of the magnitude

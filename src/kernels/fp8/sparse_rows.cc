@@ -23,7 +23,8 @@ void AppendRow(const int16_t* codes, size_t length, bool keeps_zeros, SparseRows
   for (size_t k = 0; k < length; k += kLanes<int32_t>) {
     const auto code = LoadWidened(d, codes + k);
     const auto is_kept = hn::Gt(hn::And(code, hn::Set(d, kFp8SignBit - 1)), least_dropped);
-    end += StoreChosen(hn::Or(places, code), hn::And(is_kept, hn::Lt(places, beyond)), terms + end);
+    const uint64_t kept = BitsOf(d, hn::And(is_kept, hn::Lt(places, beyond)));
+    end += StoreChosen(d, hn::Or(places, code), kept, terms + end);
     places = hn::Add(places, hn::Set(d, static_cast<int32_t>(kLanes<int32_t> << 8)));
   }
   terms[end] = -1;
@@ -31,35 +32,35 @@ void AppendRow(const int16_t* codes, size_t length, bool keeps_zeros, SparseRows
 }
 
 void ListTerms(const Fp8Slab& given, Side side, bool keeps_zeros, SparseRows& rows) {
-  const Fp8Slab block = given;
-  const size_t most = side == Side::kRows ? block.rows : block.lanes;
+  const Fp8Slab slab = given;
+  const size_t most = side == Side::kRows ? slab.rows : slab.lanes;
   rows.starts.reserve(most + 1);
-  rows.terms.Reserve<int32_t>(most * (block.length + 1) + kLanes<int32_t>);
+  rows.terms.Reserve<int32_t>(most * (slab.length + 1) + kLanes<int32_t>);
   if (side == Side::kRows) {
-    for (size_t row = 0; row < block.rows; ++row)
-      AppendRow(block.Row(row), block.length, keeps_zeros, rows);
+    for (size_t row = 0; row < slab.rows; ++row)
+      AppendRow(slab.Row(row), slab.length, keeps_zeros, rows);
     return;
   }
   constexpr size_t kCount = kLanes<int16_t>;
-  const size_t stride = RoundUp(block.length, kCount);
+  const size_t stride = RoundUp(slab.length, kCount);
   Buffer memory;
   auto* by_lane = memory.Reserve<int16_t>(kCount * stride);
-  for (size_t first = 0; first < block.lanes; first += kCount) {
-    const auto lanes_at = [&](size_t k) MGS_INLINED { return block.Lanes(k) + first; };
-    Transpose(block.length, kCount, lanes_at, by_lane, stride);
-    for (size_t i = 0; i < std::min(kCount, block.lanes - first); ++i) {
-      if (block.live[first + i] != 0)
-        AppendRow(by_lane + i * stride, block.length, keeps_zeros, rows);
+  for (size_t first = 0; first < slab.lanes; first += kCount) {
+    const auto lanes_at = [&](size_t k) MGS_INLINED { return slab.Lanes(k) + first; };
+    Transpose(slab.length, kCount, lanes_at, by_lane, stride);
+    for (size_t i = 0; i < std::min(kCount, slab.lanes - first); ++i) {
+      if (slab.live[first + i] != 0)
+        AppendRow(by_lane + i * stride, slab.length, keeps_zeros, rows);
     }
   }
 }
 
 void TransposeRows(const Fp8Slab& given, int16_t* to, size_t stride) {
-  const Fp8Slab block = given;
-  for (size_t first = 0; first < block.length; first += kMaxPanelLanes) {
-    const auto row_at = [&](size_t row) MGS_INLINED { return block.Row(row) + first; };
-    Transpose(block.rows, std::min(kMaxPanelLanes, block.length - first), row_at,
-              to + first * stride, stride);
+  const Fp8Slab slab = given;
+  for (size_t first = 0; first < slab.length; first += kMaxPanelLanes) {
+    const auto row_at = [&](size_t row) MGS_INLINED { return slab.Row(row) + first; };
+    Transpose(slab.rows, std::min(kMaxPanelLanes, slab.length - first), row_at, to + first * stride,
+              stride);
   }
 }
 
@@ -70,14 +71,14 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace mgs {
 
-SparseRows ListTerms(Isa isa, const Fp8Slab& block, Side side, bool keeps_zeros) {
+SparseRows ListTerms(Isa isa, const Fp8Slab& slab, Side side, bool keeps_zeros) {
   SparseRows rows;
-  MGS_KERNEL(isa, ListTerms)(block, side, keeps_zeros, rows);
+  MGS_KERNEL(isa, ListTerms)(slab, side, keeps_zeros, rows);
   return rows;
 }
 
-void TransposeRows(Isa isa, const Fp8Slab& block, int16_t* to, size_t stride) {
-  MGS_KERNEL(isa, TransposeRows)(block, to, stride);
+void TransposeRows(Isa isa, const Fp8Slab& slab, int16_t* to, size_t stride) {
+  MGS_KERNEL(isa, TransposeRows)(slab, to, stride);
 }
 
 }  // namespace mgs

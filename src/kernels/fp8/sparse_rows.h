@@ -1,4 +1,4 @@
-// One operand of a block of FP8 codes as lists without its zeros, which change no register.
+// One operand of a slab of FP8 codes as lists without its zeros, which change no register.
 #pragma once
 
 #include <span>
@@ -11,6 +11,7 @@
 namespace mgs {
 
 struct SparseRows {
+  // A code and its k.
   struct Term {
     size_t k() const { return static_cast<uint32_t>(bits) >> 8; }
     uint32_t code() const { return bits & 0xFF; }
@@ -28,10 +29,10 @@ struct SparseRows {
   std::vector<size_t> starts = {0};
 };
 
-// A list for each row of the block, or for each live lane.
-SparseRows ListTerms(Isa isa, const Fp8Slab& block, Side side, bool keeps_zeros);
+// A list for each row of the slab, or for each live lane.
+SparseRows ListTerms(Isa isa, const Fp8Slab& slab, Side side, bool keeps_zeros);
 
 // Sets to[k * stride + row]. `to` has room for kMaxPanelLanes more values of k.
-void TransposeRows(Isa isa, const Fp8Slab& block, int16_t* to, size_t stride);
+void TransposeRows(Isa isa, const Fp8Slab& slab, int16_t* to, size_t stride);
 
 }  // namespace mgs

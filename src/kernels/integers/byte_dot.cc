@@ -1,7 +1,8 @@
-// The instruction takes one operand without a sign, so the lanes are moved up by an *offset*, and
-// each sum starts at minus what that adds. A sum may wrap on the way. At the end of a stretch it is
-// at most the product of the two operands' Euclidean norms, and a tile whose norms are too large
-// takes that stretch in 16-bit integers instead. So does one with a large pair of row codes.
+// The instruction, vpmaddubsw, takes one operand without a sign, so the lanes are moved up by an
+// *offset*, and each sum starts at minus what that adds. A sum may wrap on the way. At the end of a
+// stretch it is at most the product of the two operands' Euclidean norms, and a tile whose norms
+// are too large takes that stretch in 16-bit integers instead. So does one with a large pair of row
+// codes.
 #include "kernels/integers/byte_dot.h"
 
 #include <algorithm>
@@ -31,28 +32,28 @@ class ByteKernel {
  public:
   static constexpr size_t kPanelLanes = kPlainTileVectors * kLanes<int16_t>;
 
-  ByteKernel(const IntSlab& block, CodeRange lanes, Buffer& memory)
-      : block_(block),
+  ByteKernel(const IntSlab& slab, CodeRange lanes, Buffer& memory)
+      : slab_(slab),
         offset_(static_cast<int16_t>(-lanes.min)),
-        stretches_(block.length / kByteStretch),
-        panel_(memory.Reserve<int16_t>(CeilDiv<size_t>(block.length, 2) * kPanelLanes +
-                                       block.rows * stretches_ * kRowSize)),
-        rows_(panel_ + CeilDiv<size_t>(block.length, 2) * kPanelLanes),
-        row_squares_(block.rows * stretches_),
+        stretches_(slab.length / kByteStretch),
+        panel_(memory.Reserve<int16_t>(CeilDiv<size_t>(slab.length, 2) * kPanelLanes +
+                                       slab.rows * stretches_ * kRowSize)),
+        rows_(panel_ + CeilDiv<size_t>(slab.length, 2) * kPanelLanes),
+        row_squares_(slab.rows * stretches_),
         most_row_squares_(stretches_) {}
 
   void Run() {
-    ForEachRowTile<kPlainTileRows>(block_.rows,
+    ForEachRowTile<kPlainTileRows>(slab_.rows,
                                    [&](size_t count, size_t row) { PackRows(row, count); });
-    const size_t share = CeilDiv(block_.length, block_.rows);
-    for (size_t lane = 0; lane < block_.lanes; lane += kPanelLanes) {
+    const size_t share = CeilDiv(slab_.length, slab_.rows);
+    for (size_t lane = 0; lane < slab_.lanes; lane += kPanelLanes) {
       PackPanel(lane);
-      ForEachRowTile<kPlainTileRows>(block_.rows, [&](auto count, size_t row) MGS_INLINED {
+      ForEachRowTile<kPlainTileRows>(slab_.rows, [&](auto count, size_t row) MGS_INLINED {
         // A large matrix of weights comes from memory, so each tile asks for a share of the next
         // panel.
-        for (size_t k = row * share; k < std::min((row + count) * share, block_.length); ++k) {
+        for (size_t k = row * share; k < std::min((row + count) * share, slab_.length); ++k) {
           for (size_t i = kPanelLanes; i < 2 * kPanelLanes; i += 32)
-            hwy::Prefetch(block_.Lanes(k) + lane + i);
+            hwy::Prefetch(slab_.Lanes(k) + lane + i);
         }
         RunTile<count>(row, lane);
       });
@@ -86,7 +87,7 @@ class ByteKernel {
         auto squares = hn::Zero(D32());
         auto starts = hn::Zero(D32());
         for (size_t k = 0; k < kByteStretch; k += kLanes<int16_t>) {
-          const auto pairs = LoadPairs(block_.Row(row) + stretch * kByteStretch + k);
+          const auto pairs = LoadPairs(slab_.Row(row) + stretch * kByteStretch + k);
           squares = IntPairMac::Add(pairs, pairs, squares);
           starts = IntPairMac::Add(pairs, minus_offset, starts);
           const auto magnitudes = hn::BitCast(D32(), hn::Abs(hn::BitCast(D(), pairs)));
@@ -103,19 +104,19 @@ class ByteKernel {
 
   // Each 16-bit lane of the panel has the bytes of two values of k.
   HWY_NOINLINE void PackPanel(size_t lane) {
-    const IntSlab block = block_;
+    const IntSlab slab = slab_;
     const V offsets = hn::Set(D(), static_cast<int16_t>(offset_ * 0x101));
-    for (size_t first = 0; first < block.length; first += kByteStretch) {
+    for (size_t first = 0; first < slab.length; first += kByteStretch) {
       auto largest = hn::Set(D32(), 1);
       for (size_t i = 0; i < kPanelLanes; i += kLanes<int16_t>) {
-        const V live = hn::LoadU(D(), block.live + lane + i);
+        const V live = hn::LoadU(D(), slab.live + lane + i);
         const auto at = [&](size_t k) MGS_INLINED {
-          return k < block.length ? hn::And(hn::LoadU(D(), block.Lanes(k) + lane + i), live)
-                                  : hn::Zero(D());
+          return k < slab.length ? hn::And(hn::LoadU(D(), slab.Lanes(k) + lane + i), live)
+                                 : hn::Zero(D());
         };
         auto lower = hn::Zero(D32());
         auto upper = hn::Zero(D32());
-        for (size_t k = first; k < std::min(first + kByteStretch, block.length); k += 2) {
+        for (size_t k = first; k < std::min(first + kByteStretch, slab.length); k += 2) {
           const V even = at(k);
           const V odd = at(k + 1);
           hn::Store(hn::Add(hn::Add(even, hn::ShiftLeft<8>(odd)), offsets), D(),
@@ -138,7 +139,7 @@ class ByteKernel {
     HWY_ALIGN int32_t totals[kRows][kPanelLanes] = {};
     const int16_t* rows = rows_ + row * stretches_ * kRowSize;
     const int32_t* squares = row_squares_.data() + row * stretches_;
-    for (size_t stretch = 0; stretch * kByteStretch < block_.length; ++stretch) {
+    for (size_t stretch = 0; stretch * kByteStretch < slab_.length; ++stretch) {
       const int16_t* panel = panel_ + stretch * kByteStretch / 2 * kPanelLanes;
       if (stretch < stretches_ && squares[stretch] <= most_row_squares_[stretch]) {
         AddBytes<kRows>(rows + stretch * kRows * kRowSize, panel, totals);
@@ -147,7 +148,7 @@ class ByteKernel {
       }
     }
     for (size_t r = 0; r < kRows; ++r)
-      std::copy_n(totals[r], kPanelLanes, block_.Sums(row + r) + lane);
+      std::copy_n(totals[r], kPanelLanes, slab_.Sums(row + r) + lane);
   }
 
   static HWY_INLINE void AddTo(Int32Vector sums, int32_t* totals) {
@@ -190,9 +191,9 @@ class ByteKernel {
   HWY_NOINLINE void AddPairs(size_t row, size_t k, const int16_t* panel,
                              int32_t (*totals)[kPanelLanes]) const {
     HWY_ALIGN int32_t sums[kRows][kPanelLanes];
-    const IntSlab part{.length = std::min(kByteStretch, block_.length - k),
-                       .row_data = block_.Row(row) + k,
-                       .row_stride = block_.row_stride,
+    const IntSlab part{.length = std::min(kByteStretch, slab_.length - k),
+                       .row_data = slab_.Row(row) + k,
+                       .row_stride = slab_.row_stride,
                        .sums = sums[0],
                        .sum_stride = kPanelLanes};
     for (size_t lane = 0; lane < kPanelLanes; lane += kLanes<int16_t>) {
@@ -210,7 +211,7 @@ class ByteKernel {
     }
   }
 
-  const IntSlab block_;
+  const IntSlab slab_;
   const int16_t offset_;
   const size_t stretches_;  // the whole ones
   int16_t* const panel_;
@@ -219,44 +220,44 @@ class ByteKernel {
   std::vector<int32_t> most_row_squares_;  // that the panel allows in each stretch
 };
 
-bool AreBytesFaster(const IntSlab& block, CodeRange lanes) {
+bool AreBytesFaster(const IntSlab& slab, CodeRange lanes) {
   // Each side shares the cost of packing the other.
   constexpr size_t kLeastRows = 32;
   constexpr size_t kLeastLanes = 96;
   if (lanes.min > 0 || lanes.max < 0 || lanes.max - lanes.min > UINT8_MAX ||
-      block.rows < kLeastRows || block.lanes < kLeastLanes || block.length < 2 * kByteStretch) {
+      slab.rows < kLeastRows || slab.lanes < kLeastLanes || slab.length < 2 * kByteStretch) {
     return false;
   }
-  constexpr size_t kSamples = 9;
+  constexpr size_t kProbes = 9;
   double row_square = 0;  // of the mean stretch
   double lane_square = 0;
-  for (size_t sample = 0; sample < kSamples; ++sample) {
-    const size_t first = sample * (block.length - kByteStretch) / (kSamples - 1);
-    const int16_t* row = block.Row((2 * sample + 1) * block.rows / (2 * kSamples));
-    const size_t lane = (2 * sample + 1) * block.lanes / (2 * kSamples);
+  for (size_t probe = 0; probe < kProbes; ++probe) {
+    const size_t first = probe * (slab.length - kByteStretch) / (kProbes - 1);
+    const int16_t* row = slab.Row((2 * probe + 1) * slab.rows / (2 * kProbes));
+    const size_t lane = (2 * probe + 1) * slab.lanes / (2 * kProbes);
     int32_t in_row = 0;
     int32_t in_lane = 0;
     for (size_t k = first; k < first + kByteStretch; ++k) {
-      const int32_t code = block.Lanes(k)[lane] & block.live[lane];
+      const int32_t code = slab.Lanes(k)[lane] & slab.live[lane];
       in_row += row[k] * row[k];
       in_lane += code * code;
     }
-    row_square += static_cast<double>(in_row) / kSamples;
-    lane_square += static_cast<double>(in_lane) / kSamples;
+    row_square += static_cast<double>(in_row) / kProbes;
+    lane_square += static_cast<double>(in_lane) / kProbes;
   }
   // The factors leave room for the largest pair and norms of a tile and of a panel.
   return 2 * row_square <= kMostPair * kMostPair && 3 * row_square * lane_square <= kMostSquare;
 }
 
-void ByteSums(const IntSlab& block, CodeRange lanes, Buffer& memory) {
-  ByteKernel(block, lanes, memory).Run();
+void ByteSums(const IntSlab& slab, CodeRange lanes, Buffer& memory) {
+  ByteKernel(slab, lanes, memory).Run();
 }
 
 #else
 
-bool AreBytesFaster(const IntSlab& /*block*/, CodeRange /*lanes*/) { return false; }
+bool AreBytesFaster(const IntSlab& /*slab*/, CodeRange /*lanes*/) { return false; }
 
-void ByteSums(const IntSlab& /*block*/, CodeRange /*lanes*/, Buffer& /*memory*/) {
+void ByteSums(const IntSlab& /*slab*/, CodeRange /*lanes*/, Buffer& /*memory*/) {
   Fail("this instruction set cannot multiply bytes");
 }
 
@@ -269,12 +270,12 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace mgs {
 
-bool AreBytesFaster(Isa isa, const IntSlab& block, CodeRange lanes) {
-  return MGS_KERNEL(isa, AreBytesFaster)(block, lanes);
+bool AreBytesFaster(Isa isa, const IntSlab& slab, CodeRange lanes) {
+  return MGS_KERNEL(isa, AreBytesFaster)(slab, lanes);
 }
 
-void ByteSums(Isa isa, const IntSlab& block, CodeRange lanes, Buffer& memory) {
-  MGS_KERNEL(isa, ByteSums)(block, lanes, memory);
+void ByteSums(Isa isa, const IntSlab& slab, CodeRange lanes, Buffer& memory) {
+  MGS_KERNEL(isa, ByteSums)(slab, lanes, memory);
 }
 
 }  // namespace mgs

@@ -1,4 +1,4 @@
-// Takes every product of a block through a step of narrow_steps-inl.h.
+// Takes every product of a slab through a step of narrow_steps-inl.h.
 #if defined(MGS_KERNELS_DENSE_KERNEL_INL_H_) == defined(HWY_TARGET_TOGGLE)
 #ifdef MGS_KERNELS_DENSE_KERNEL_INL_H_
 #undef MGS_KERNELS_DENSE_KERNEL_INL_H_
@@ -15,17 +15,31 @@
 HWY_BEFORE_NAMESPACE();
 namespace mgs::HWY_NAMESPACE {
 
+inline constexpr size_t kDenseTileVectors = 2;
+
+// A dead lane multiplies by zero, which causes no event.
+template <typename T>
+HWY_NOINLINE void PackDensePanel(const IntSlab slab, size_t lane, T* panel) {
+  const hn::ScalableTag<T> d;
+  for (size_t k = 0; k < slab.length; ++k) {
+    const int16_t* codes = slab.Lanes(k) + lane;
+    HWY_UNROLL(2)
+    for (size_t i = 0; i < kDenseTileVectors * kLanes<T>; i += kLanes<T>, panel += kLanes<T>)
+      hn::Store(hn::And(LoadFactors(d, codes + i), LoadWidened(d, slab.live + lane + i)), d, panel);
+  }
+}
+
 template <class Step>
 class DenseKernel {
  public:
-  DenseKernel(RegisterRange range, const IntSlab& block, Buffer& panel)
-      : step_(range), block_(block), panel_(panel.Reserve<T>(block.length * kPanelLanes)) {}
+  DenseKernel(RegisterRange range, const IntSlab& slab, Buffer& panel)
+      : step_(range), slab_(slab), panel_(panel.Reserve<T>(slab.length * kPanelLanes)) {}
 
   Counts Run() {
-    for (size_t lane = 0; lane < block_.lanes; lane += kPanelLanes) {
-      PackPanel(lane);
+    for (size_t lane = 0; lane < slab_.lanes; lane += kPanelLanes) {
+      PackDensePanel(slab_, lane, panel_);
       ForEachRowTile<kTileRows>(
-          block_.rows, [&](auto rows, size_t row) MGS_INLINED { RunTile<rows>(row, lane); });
+          slab_.rows, [&](auto rows, size_t row) MGS_INLINED { RunTile<rows>(row, lane); });
     }
     DrainCounters();
     return counts_;
@@ -36,7 +50,7 @@ class DenseKernel {
   using T = hn::TFromD<D>;
   using V = hn::Vec<D>;
   using Register = decltype(std::declval<Step>().Start());
-  static constexpr size_t kTileVectors = 2;
+  static constexpr size_t kTileVectors = kDenseTileVectors;
   static constexpr size_t kTileRows =
       kHas32Registers || (Step::kCost <= 6 && sizeof(Register) == sizeof(V)) ? 4 : 2;
   // All registers of a tile share the event counters, which must not pass 16 bits.
@@ -46,35 +60,21 @@ class DenseKernel {
 
   T* Slot(size_t k, size_t vector) const { return panel_ + k * kPanelLanes + vector * kLanes<T>; }
 
-  // A dead lane multiplies by zero, which causes no event.
-  void PackPanel(size_t lane) {
-    const IntSlab block = block_;
-    T* slot = panel_;
-    for (size_t k = 0; k < block.length; ++k) {
-      const int16_t* codes = block.Lanes(k);
-      HWY_UNROLL(2)
-      for (size_t i = lane; i < lane + kPanelLanes; i += kLanes<T>, slot += kLanes<T>) {
-        hn::Store(hn::And(LoadFactors(D(), codes + i), LoadWidened(D(), block.live + i)), D(),
-                  slot);
-      }
-    }
-  }
-
   template <size_t kRows>
   HWY_INLINE void RunTile(size_t row, size_t lane) {
     const Step step = step_;
     Register registers[kRows][kTileVectors];
     HWY_UNROLL(4)
     for (auto& pair : registers) pair[0] = pair[1] = step.Start();
-    for (size_t k = 0; k < block_.length;) {
-      const size_t end = std::min(k + kStepsPerRound, block_.length);
+    for (size_t k = 0; k < slab_.length;) {
+      const size_t end = std::min(k + kStepsPerRound, slab_.length);
       MakeRoomInCounters((end - k) * kRows * kTileVectors);
       Events<V> events = events_;
       for (; k < end; ++k) {
         const V lanes[kTileVectors] = {hn::Load(D(), Slot(k, 0)), hn::Load(D(), Slot(k, 1))};
         HWY_UNROLL(4)
         for (size_t r = 0; r < kRows; ++r) {
-          const V factor = Factor(D(), block_.Row(row + r)[k]);
+          const V factor = Factor(D(), slab_.Row(row + r)[k]);
           HWY_UNROLL(2)
           for (size_t v = 0; v < kTileVectors; ++v) {
             registers[r][v] = step.Add(Times(D(), factor, lanes[v]), registers[r][v], events);
@@ -86,8 +86,8 @@ class DenseKernel {
     if constexpr (Step::kGivesSum) {
       HWY_UNROLL(4)
       for (size_t r = 0; r < kRows; ++r) {
-        StoreWidened(D(), step.Value(registers[r][0]), block_.Sums(row + r) + lane);
-        StoreWidened(D(), step.Value(registers[r][1]), block_.Sums(row + r) + lane + kLanes<T>);
+        StoreWidened(D(), step.Value(registers[r][0]), slab_.Sums(row + r) + lane);
+        StoreWidened(D(), step.Value(registers[r][1]), slab_.Sums(row + r) + lane + kLanes<T>);
       }
     }
   }
@@ -105,7 +105,7 @@ class DenseKernel {
 
   const Step step_;
   Events<V> events_{hn::Zero(D()), hn::Zero(D())};
-  const IntSlab block_;
+  const IntSlab slab_;
   T* const panel_;
   size_t pending_steps_ = 0;
   Counts counts_;

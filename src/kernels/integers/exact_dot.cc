@@ -39,16 +39,16 @@ HWY_INLINE void AddTile(const double* rows, const double* panel, size_t length, 
 }
 
 template <typename Code>
-void DoubleDot(Format format, const Slab<Code, double>& block, Buffer& buffer) {
+void DoubleDot(Format format, const Slab<Code, double>& slab, Buffer& buffer) {
   const float* fp8 = sizeof(Code) == sizeof(int16_t) ? Fp8Of(format).Values().data() : nullptr;
   const auto value_of = [=](Code code) MGS_INLINED {
     return sizeof(Code) == sizeof(int16_t) ? fp8[code & 0xFF] : ValueOf(code);
   };
-  auto* panel = buffer.Reserve<double>(kStretch * (kPanelLanes + block.rows));
+  auto* panel = buffer.Reserve<double>(kStretch * (kPanelLanes + slab.rows));
   double* rows = panel + kStretch * kPanelLanes;
-  std::fill_n(block.sums, block.rows * block.sum_stride, 0.0);
-  for (size_t first = 0; first < block.length; first += kStretch) {
-    const auto part = block.Part(first, std::min(kStretch, block.length - first));
+  std::fill_n(slab.sums, slab.rows * slab.sum_stride, 0.0);
+  for (size_t first = 0; first < slab.length; first += kStretch) {
+    const auto part = slab.Part(first, std::min(kStretch, slab.length - first));
     for (size_t row = 0; row < part.rows; ++row) {
       for (size_t k = 0; k < part.length; ++k)
         rows[row * kStretch + k] = value_of(part.Row(row)[k]);

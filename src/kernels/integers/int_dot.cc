@@ -9,7 +9,6 @@
 #include "kernels/integers/byte_dot.h"
 #include "kernels/integers/narrow_dot.h"
 #include "kernels/reordering/reordering.h"
-
 #include "numerics/settings.h"
 #include "numerics/sum_bits.h"
 #include "util/stop.h"
@@ -17,9 +16,9 @@
 namespace mgs {
 namespace {
 
-void GatherProducts(const IntSlab& block, size_t row, size_t lane, std::span<int64_t> products) {
-  for (size_t k = 0; k < block.length; ++k)
-    products[k] = int64_t{block.Row(row)[k]} * block.Lanes(k)[lane];
+void GatherProducts(const IntSlab& slab, size_t row, size_t lane, std::span<int64_t> products) {
+  for (size_t k = 0; k < slab.length; ++k)
+    products[k] = int64_t{slab.Row(row)[k]} * slab.Lanes(k)[lane];
 }
 
 size_t SafeLength(int32_t max_product) {
@@ -28,58 +27,58 @@ size_t SafeLength(int32_t max_product) {
 
 // Runs `kernel` on `part_length` values of k at a time, and adds up its sums in 64 bits.
 template <typename Kernel>
-std::vector<int64_t> SumInParts(const IntSlab& block, size_t part_length, Kernel kernel) {
-  std::vector<int64_t> totals(block.rows * block.sum_stride);
-  for (size_t k = 0; k < block.length; k += part_length) {
-    kernel(block.Part(k, std::min(part_length, block.length - k)));
-    for (size_t first = 0; first < totals.size(); first += block.sum_stride) {
-      for (size_t i = first; i < first + block.lanes; ++i) totals[i] += block.sums[i];
+std::vector<int64_t> SumInParts(const IntSlab& slab, size_t part_length, Kernel kernel) {
+  std::vector<int64_t> totals(slab.rows * slab.sum_stride);
+  for (size_t k = 0; k < slab.length; k += part_length) {
+    kernel(slab.Part(k, std::min(part_length, slab.length - k)));
+    for (size_t first = 0; first < totals.size(); first += slab.sum_stride) {
+      for (size_t i = first; i < first + slab.lanes; ++i) totals[i] += slab.sums[i];
     }
   }
   return totals;
 }
 
-void StoreChecked(const std::vector<int64_t>& totals, const IntSlab& block) {
-  block.ForEachOutput([&](size_t row, size_t lane) {
-    block.Sums(row)[lane] = CheckedWideSum(totals[row * block.sum_stride + lane]);
+void StoreChecked(const std::vector<int64_t>& totals, const IntSlab& slab) {
+  slab.ForEachOutput([&](size_t row, size_t lane) {
+    slab.Sums(row)[lane] = CheckedWideSum(totals[row * slab.sum_stride + lane]);
   });
 }
 
 // All that IntDot() was given.
 struct IntJob {
-  bool has_safe_length() const { return block.length <= SafeLength(max_product); }
+  bool has_safe_length() const { return slab.length <= SafeLength(max_product); }
 
   Isa isa;
   const Numerics& numerics;
   int32_t max_product;
-  const IntSlab& block;
+  const IntSlab& slab;
   Buffer& panel;
   IntHints hints;
 };
 
-// Modulo 2^32.
+// Writes the exact sums, modulo 2^32.
 void WriteExactSums(const IntJob& job) {
-  const IntSlab& block = job.block;
+  const IntSlab& slab = job.slab;
   if (job.hints.sums != nullptr) {
-    for (size_t row = 0; row < block.rows; ++row)
-      std::copy_n(job.hints.sums + row * job.hints.stride, block.lanes, block.Sums(row));
-  } else if (AreBytesFaster(job.isa, block, job.hints.lane_codes)) {
-    ByteSums(job.isa, block, job.hints.lane_codes, job.panel);
+    for (size_t row = 0; row < slab.rows; ++row)
+      std::copy_n(job.hints.sums + row * job.hints.stride, slab.lanes, slab.Sums(row));
+  } else if (AreBytesFaster(job.isa, slab, job.hints.lane_codes)) {
+    ByteSums(job.isa, slab, job.hints.lane_codes, job.panel);
   } else {
-    WrappingIntDot(job.isa, block, job.panel);
+    WrappingIntDot(job.isa, slab, job.panel);
   }
 }
 
-// Returns how many of the sums did not fit.
-uint64_t CutSums(const IntSlab& block, int bits) {
+// Wraps the sums to `bits`, and returns how many did not fit.
+uint64_t CutSums(const IntSlab& slab, int bits) {
   const int spare = 32 - bits;
   uint64_t wrapped = 0;
-  for (size_t row = 0; row < block.rows; ++row) {
-    int32_t* sums = block.Sums(row);
+  for (size_t row = 0; row < slab.rows; ++row) {
+    int32_t* sums = slab.Sums(row);
     uint32_t in_row = 0;
-    for (size_t lane = 0, lanes = block.lanes; lane < lanes; ++lane) {
+    for (size_t lane = 0, lanes = slab.lanes; lane < lanes; ++lane) {
       const int32_t cut = static_cast<int32_t>(static_cast<uint32_t>(sums[lane]) << spare) >> spare;
-      in_row += static_cast<uint32_t>(cut != sums[lane]) & block.live[lane];
+      in_row += static_cast<uint32_t>(cut != sums[lane]) & slab.live[lane];
       sums[lane] = cut;
     }
     wrapped += in_row;
@@ -88,31 +87,31 @@ uint64_t CutSums(const IntSlab& block, int bits) {
 }
 
 Counts ByRule(const IntJob& job) {
-  const IntSlab& block = job.block;
-  std::vector<int64_t> products(block.length);
+  const IntSlab& slab = job.slab;
+  std::vector<int64_t> products(slab.length);
   Counts counts;
-  block.ForEachOutput([&](size_t row, size_t lane) {
+  slab.ForEachOutput([&](size_t row, size_t lane) {
     ThrowIfStopped();
-    GatherProducts(block, row, lane, products);
-    block.Sums(row)[lane] = CheckedWideSum(Accumulate(job.numerics, products, {counts}));
+    GatherProducts(slab, row, lane, products);
+    slab.Sums(row)[lane] = CheckedWideSum(Accumulate(job.numerics, products, {counts}));
   });
   return counts;
 }
 
 Counts Exact(const IntJob& job) {
-  const IntSlab& block = job.block;
+  const IntSlab& slab = job.slab;
   Counts counts;
   if (job.has_safe_length()) {
     WriteExactSums(job);
-    if (job.numerics.wide_bits != 0) counts.wide_overflows = CutSums(block, job.numerics.wide_bits);
+    if (job.numerics.wide_bits != 0) counts.wide_overflows = CutSums(slab, job.numerics.wide_bits);
     return counts;
   }
   const std::vector<int64_t> totals =
-      SumInParts(block, SafeLength(job.max_product),
+      SumInParts(slab, SafeLength(job.max_product),
                  [&](const IntSlab& part) { WrappingIntDot(job.isa, part, job.panel); });
-  block.ForEachOutput([&](size_t row, size_t lane) {
-    const int64_t total = totals[row * block.sum_stride + lane];
-    block.Sums(row)[lane] = CheckedWideSum(CutToWideBits(job.numerics, total, {counts}));
+  slab.ForEachOutput([&](size_t row, size_t lane) {
+    const int64_t total = totals[row * slab.sum_stride + lane];
+    slab.Sums(row)[lane] = CheckedWideSum(CutToWideBits(job.numerics, total, {counts}));
   });
   return counts;
 }
@@ -124,18 +123,18 @@ Counts Narrow(const IntJob& job, OnOverflow on_overflow, const IntSlab& part) {
 // The narrow register gives only the counts, since the sum is exact.
 template <OnOverflow kOnOverflow>
 Counts ExactWithCounts(const IntJob& job) {
-  Counts counts = Narrow(job, kOnOverflow, job.block);
+  Counts counts = Narrow(job, kOnOverflow, job.slab);
   return counts += Exact(job);
 }
 
 template <OnOverflow kOnOverflow>
 Counts ClipOrWrap(const IntJob& job) {
   const Numerics& numerics = job.numerics;
-  const IntSlab& block = job.block;
+  const IntSlab& slab = job.slab;
   Counts counts;
   const auto kernel = [&](const IntSlab& part) {
     if (numerics.counts) {
-      // A register of 16 bits fills its lane, and counts as fast as wider lanes can hope.
+      // A 16-bit register counts in 16-bit lanes, as fast as SumIfAllFits() runs in 32-bit ones.
       if (job.hints.overflow_is_rare && numerics.acc_bits != 16 &&
           SumIfAllFits(job.isa, numerics.acc_bits, job.max_product, part, job.panel)) {
         return;
@@ -150,49 +149,50 @@ Counts ClipOrWrap(const IntJob& job) {
     }
   };
   if (numerics.flush_every == 0) {
-    kernel(block);
+    kernel(slab);
     return counts;
   }
   const size_t period = numerics.flush_every;
-  StoreChecked(SumInParts(block, period, kernel), block);
-  const size_t outputs = block.rows * std::count(block.live, block.live + block.lanes, -1);
-  counts.flushes = outputs * CeilDiv(block.length, period);
+  StoreChecked(SumInParts(slab, period, kernel), slab);
+  const size_t outputs = slab.rows * std::count(slab.live, slab.live + slab.lanes, -1);
+  counts.flushes = outputs * CeilDiv(slab.length, period);
   return counts;
 }
 
 Counts Reordering(const IntJob& job) {
   if (!job.has_safe_length()) return ByRule(job);
   const auto& [isa, numerics, max_product, whole, panel, hints] = job;
-  const IntSlab block = whole;
+  const IntSlab slab = whole;
   const bool is_ags = numerics.acc == Accumulator::kAgs;
   const int if_saturated = numerics.counts ? kNeedsCounts : 0;
   const RegisterRange range(numerics.acc_bits);
   WriteExactSums(job);
-  const std::vector<int32_t> exact(block.sums, block.Sums(block.rows));
-  // A measure of its products may take each sum's place. Above this limit, it needs the steps.
+  const std::vector<int32_t> exact(slab.sums, slab.Sums(slab.rows));
+  // If a product may not fit, the size of each output's products is written in place of its sum.
+  // An output whose size is above `most` must be added step by step.
   int32_t most = std::numeric_limits<int32_t>::max();
   if (!range.Fits(max_product)) {
-    (is_ags ? ProductSpreads : LargestProducts)(isa, max_product, block, panel);
+    (is_ags ? ProductSpreads : LargestProducts)(isa, max_product, slab, panel);
     most = static_cast<int32_t>(is_ags ? range.max - range.min - 1 : range.max);
   }
   const auto min = static_cast<int32_t>(range.min);
   const auto max = static_cast<int32_t>(range.max);
   std::vector<uint8_t> needs(exact.size());
-  for (size_t row = 0; row < block.rows; ++row) {
-    int32_t* results = block.Sums(row);
-    const int32_t* sums = &exact[row * block.sum_stride];
-    uint8_t* flags = &needs[row * block.sum_stride];
+  for (size_t row = 0; row < slab.rows; ++row) {
+    int32_t* results = slab.Sums(row);
+    const int32_t* sums = &exact[row * slab.sum_stride];
+    uint8_t* flags = &needs[row * slab.sum_stride];
 #pragma omp simd
-    for (size_t lane = 0; lane < block.lanes; ++lane) {
+    for (size_t lane = 0; lane < slab.lanes; ++lane) {
       const int32_t sum = sums[lane];
       const int32_t result = sum < min ? min : (sum > max ? max : sum);
       const int needed =
           (results[lane] > most ? kNeedsSteps : 0) | (result != sum ? if_saturated : 0);
       results[lane] = result;
-      flags[lane] = static_cast<uint8_t>(needed & block.live[lane]);
+      flags[lane] = static_cast<uint8_t>(needed & slab.live[lane]);
     }
   }
-  const ReorderingJob rest{block, needs.data(), exact.data(), numerics.acc_bits, max_product};
+  const ReorderingJob rest{slab, needs.data(), exact.data(), numerics.acc_bits, max_product};
   return (is_ags ? AgsDot : SortedDot)(isa, rest, panel);
 }
 
@@ -226,44 +226,43 @@ bool UsesExactSums(const Numerics& numerics) {
   return kernel != ByRule && kernel != ClipOrWrap<OnOverflow::kClip>;
 }
 
-Counts IntDot(Isa isa, const Numerics& numerics, int32_t max_product, const IntSlab& block,
+Counts IntDot(Isa isa, const Numerics& numerics, int32_t max_product, const IntSlab& slab,
               Buffer& panel, IntHints hints) {
   const IntKernel kernel = isa == Isa::kReference ? ByRule : KernelFor(numerics);
-  const Counts counts = kernel({isa, numerics, max_product, block, panel, hints});
+  const Counts counts = kernel({isa, numerics, max_product, slab, panel, hints});
   return numerics.counts ? counts : AlwaysKnown(counts);
 }
 
-Counts IntMgsCounts(Isa isa, int acc_bits, int32_t max_product, const IntSlab& block,
+Counts IntMgsCounts(Isa isa, int acc_bits, int32_t max_product, const IntSlab& slab,
                     Buffer& panel) {
-  if (isa == Isa::kReference) return IntDot(isa, {.acc_bits = acc_bits}, max_product, block, panel);
-  return NarrowDot(isa, OnOverflow::kSpill, acc_bits, max_product, block, panel);
+  if (isa == Isa::kReference) return IntDot(isa, {.acc_bits = acc_bits}, max_product, slab, panel);
+  return NarrowDot(isa, OnOverflow::kSpill, acc_bits, max_product, slab, panel);
 }
 
-void IntSumBits(Isa isa, int32_t max_product, const IntSlab& block, Buffer& panel) {
-  if (isa != Isa::kReference && block.length <= SafeLength(max_product))
-    return SumBitsDot(isa, block, panel);
-  std::vector<int64_t> products(block.length);
-  block.ForEachOutput([&](size_t row, size_t lane) {
-    GatherProducts(block, row, lane, products);
-    block.Sums(row)[lane] = BitsOfSum(products).Code();
+void IntSumBits(Isa isa, int32_t max_product, const IntSlab& slab, Buffer& panel) {
+  if (isa != Isa::kReference && slab.length <= SafeLength(max_product))
+    return SumBitsDot(isa, slab, panel);
+  std::vector<int64_t> products(slab.length);
+  slab.ForEachOutput([&](size_t row, size_t lane) {
+    GatherProducts(slab, row, lane, products);
+    slab.Sums(row)[lane] = BitsOfSum(products).Code();
   });
 }
 
-void SubtractZeroPoints(const IntSlab& block, int32_t row_zero, int32_t lane_zero) {
+void SubtractZeroPoints(const IntSlab& slab, int32_t row_zero, int32_t lane_zero) {
   if (row_zero == 0 && lane_zero == 0) return;
   // (r - row_zero) * (l - lane_zero) = r * l - lane_zero * r - row_zero * (l - lane_zero)
-  std::vector<int64_t> lane_terms(block.lanes);
-  for (size_t k = 0; row_zero != 0 && k < block.length; ++k) {
-    for (size_t lane = 0; lane < block.lanes; ++lane) {
-      lane_terms[lane] += int64_t{row_zero} * (block.Lanes(k)[lane] - lane_zero);
+  std::vector<int64_t> lane_terms(slab.lanes);
+  for (size_t k = 0; row_zero != 0 && k < slab.length; ++k) {
+    for (size_t lane = 0; lane < slab.lanes; ++lane) {
+      lane_terms[lane] += int64_t{row_zero} * (slab.Lanes(k)[lane] - lane_zero);
     }
   }
-  for (size_t row = 0; row < block.rows; ++row) {
-    const int64_t row_sum =
-        std::accumulate(block.Row(row), block.Row(row) + block.length, int64_t{0});
-    for (size_t lane = 0; lane < block.lanes; ++lane) {
-      int32_t& sum = block.Sums(row)[lane];
-      if (block.live[lane] != 0) sum = CheckedWideSum(sum - lane_zero * row_sum - lane_terms[lane]);
+  for (size_t row = 0; row < slab.rows; ++row) {
+    const int64_t row_sum = std::accumulate(slab.Row(row), slab.Row(row) + slab.length, int64_t{0});
+    for (size_t lane = 0; lane < slab.lanes; ++lane) {
+      int32_t& sum = slab.Sums(row)[lane];
+      if (slab.live[lane] != 0) sum = CheckedWideSum(sum - lane_zero * row_sum - lane_terms[lane]);
     }
   }
 }

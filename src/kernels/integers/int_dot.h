@@ -1,3 +1,5 @@
+// Dot products of integer codes under any policy. This is where a slab's kernel is chosen.
+// In all these functions, no product's magnitude is above `max_product`.
 #pragma once
 
 #include "kernels/isa.h"
@@ -8,7 +10,7 @@
 
 namespace mgs {
 
-// What the caller knows of a block. It changes the time and no result.
+// What the caller knows of a slab. It changes the time and no result.
 struct IntHints {
   // The exact sums, if they were found by other means. None can have left 32 bits.
   const int32_t* sums = nullptr;
@@ -22,18 +24,17 @@ struct IntHints {
 bool UsesExactSums(const Numerics& numerics);
 
 // Integer dot products under resolved numerics, by the fastest route that equals the reference.
-// Returns every count but `macs`. No product's magnitude is above `max_product`.
-Counts IntDot(Isa isa, const Numerics& numerics, int32_t max_product, const IntSlab& block,
+// Returns every count but `macs`.
+Counts IntDot(Isa isa, const Numerics& numerics, int32_t max_product, const IntSlab& slab,
               Buffer& panel, IntHints hints = {});
 
-// The counts of `mgs` but `macs`. The sums are not wanted.
-Counts IntMgsCounts(Isa isa, int acc_bits, int32_t max_product, const IntSlab& block,
-                    Buffer& panel);
+// Every count of `mgs` but `macs`. It leaves the sums undefined.
+Counts IntMgsCounts(Isa isa, int acc_bits, int32_t max_product, const IntSlab& slab, Buffer& panel);
 
-// In place of each sum, its SumBits::Code().
-void IntSumBits(Isa isa, int32_t max_product, const IntSlab& block, Buffer& panel);
+// Writes, in place of each sum, the bits that it needs, as a SumBits::Code().
+void IntSumBits(Isa isa, int32_t max_product, const IntSlab& slab, Buffer& panel);
 
-// Takes the zero points' terms off sums of stored codes.
-void SubtractZeroPoints(const IntSlab& block, int32_t row_zero, int32_t lane_zero);
+// Turns sums of products of codes into sums of products of (code - zero point).
+void SubtractZeroPoints(const IntSlab& slab, int32_t row_zero, int32_t lane_zero);
 
 }  // namespace mgs

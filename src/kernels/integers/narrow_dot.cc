@@ -16,27 +16,28 @@ HWY_BEFORE_NAMESPACE();
 namespace mgs::HWY_NAMESPACE {
 namespace {
 
-// The side whose zeros are worth skipping, by rough counts of instructions for each k.
-std::optional<Side> SideToSkip(const IntSlab& block, size_t vector_lanes, double step,
-                               bool gives_sum) {
+// The side whose zeros are worth skipping, if any, by rough counts of instructions for each k.
+// `step` is that count for one product and its addition.
+HWY_NOINLINE std::optional<Side> SideToSkip(const IntSlab& slab, size_t vector_lanes, double step,
+                                            bool gives_sum) {
   constexpr size_t kLeastSide = 8;
-  if (std::min({block.rows, block.lanes, block.length}) < kLeastSide) return {};
+  if (std::min({slab.rows, slab.lanes, slab.length}) < kLeastSide) return {};
   constexpr double kFindFactor = 7;
   constexpr double kStartRun = 40;  // with the branch that ends it, which is hard to predict
-  const auto run_length = static_cast<double>(std::min(block.length, kSlabSide));
+  const auto run_length = static_cast<double>(std::min(slab.length, kSquareSide));
   const auto cost = [&](Side side) {
-    const size_t vectors = CeilDiv(side == Side::kRows ? block.lanes : block.rows, vector_lanes);
+    const size_t vectors = CeilDiv(side == Side::kRows ? slab.lanes : slab.rows, vector_lanes);
     const auto tiles = static_cast<double>(CeilDiv(vectors, kMaxSkippingVectors));
     const double for_each_factor =
-        block.Density(side) * (step * static_cast<double>(vectors) + kFindFactor * tiles) +
+        slab.Density(side) * (step * static_cast<double>(vectors) + kFindFactor * tiles) +
         kStartRun * tiles / run_length;
-    const size_t transposed_sums = gives_sum && side == Side::kLanes ? block.rows * block.lanes : 0;
-    return static_cast<double>(side == Side::kRows ? block.rows : block.lanes) * for_each_factor +
-           static_cast<double>(transposed_sums) / static_cast<double>(block.length);
+    const size_t transposed_sums = gives_sum && side == Side::kLanes ? slab.rows * slab.lanes : 0;
+    return static_cast<double>(side == Side::kRows ? slab.rows : slab.lanes) * for_each_factor +
+           static_cast<double>(transposed_sums) / static_cast<double>(slab.length);
   };
   const double dense =
       (step + 0.75) *
-      static_cast<double>(block.rows * RoundUp(CeilDiv(block.lanes, vector_lanes), size_t{2}));
+      static_cast<double>(slab.rows * RoundUp(CeilDiv(slab.lanes, vector_lanes), size_t{2}));
   const double rows = cost(Side::kRows);
   const double lanes = cost(Side::kLanes);
   if (dense <= std::min(rows, lanes)) return {};
@@ -44,12 +45,12 @@ std::optional<Side> SideToSkip(const IntSlab& block, size_t vector_lanes, double
 }
 
 template <class Step>
-Counts Run(RegisterRange range, const IntSlab& block, Buffer& panel) {
+Counts Run(RegisterRange range, const IntSlab& slab, Buffer& panel) {
   if (const auto side =
-          SideToSkip(block, hn::Lanes(typename Step::D()), Step::kCost, Step::kGivesSum)) {
-    return SkippingKernel<Step>(range, block, *side, panel).Run();
+          SideToSkip(slab, hn::Lanes(typename Step::D()), Step::kCost, Step::kGivesSum)) {
+    return SkippingKernel<Step>(range, slab, *side, panel).Run();
   }
-  return DenseKernel<Step>(range, block, panel).Run();
+  return DenseKernel<Step>(range, slab, panel).Run();
 }
 
 template <typename T>
@@ -70,39 +71,39 @@ auto ChooseStep(OnOverflow on_overflow, RegisterRange range, int32_t max_product
   return range.Fits(max_product) ? Run<MgsStep<T, false>> : Run<MgsStep<T, true>>;
 }
 
-Counts NarrowDot(OnOverflow on_overflow, int acc_bits, int32_t max_product, const IntSlab& block,
+Counts NarrowDot(OnOverflow on_overflow, int acc_bits, int32_t max_product, const IntSlab& slab,
                  Buffer& panel) {
   const RegisterRange range(acc_bits);
   const bool fits_16_bits = std::max<int64_t>(range.max, max_product) <= hwy::LimitsMax<int16_t>();
   const auto run = fits_16_bits ? ChooseStep<int16_t>(on_overflow, range, max_product)
                                 : ChooseStep<int32_t>(on_overflow, range, max_product);
-  return run(range, block, panel);
+  return run(range, slab, panel);
 }
 
-bool SumIfAllFits(int acc_bits, int32_t max_product, const IntSlab& block, Buffer& panel) {
+bool SumIfAllFits(int acc_bits, int32_t max_product, const IntSlab& slab, Buffer& panel) {
   if (acc_bits >= 32) return false;
   // The lane needs a bit beyond the register's and the products'.
   const bool fits_16_bits = acc_bits < 16 && max_product <= hwy::LimitsMax<int16_t>();
   const auto run = fits_16_bits ? Run<HopefulStep<int16_t>> : Run<HopefulStep<int32_t>>;
-  return run(RegisterRange(acc_bits), block, panel).overflows == 0;
+  return run(RegisterRange(acc_bits), slab, panel).overflows == 0;
 }
 
 template <template <typename> class Step>
-void SurveyProducts(int32_t max_product, const IntSlab& block, Buffer& panel) {
+void SurveyProducts(int32_t max_product, const IntSlab& slab, Buffer& panel) {
   const RegisterRange range(16);
-  (range.Fits(max_product) ? Run<Step<int16_t>> : Run<Step<int32_t>>)(range, block, panel);
+  (range.Fits(max_product) ? Run<Step<int16_t>> : Run<Step<int32_t>>)(range, slab, panel);
 }
 
-void LargestProducts(int32_t max_product, const IntSlab& block, Buffer& panel) {
-  SurveyProducts<LargestProductStep>(max_product, block, panel);
+void LargestProducts(int32_t max_product, const IntSlab& slab, Buffer& panel) {
+  SurveyProducts<LargestProductStep>(max_product, slab, panel);
 }
 
-void ProductSpreads(int32_t max_product, const IntSlab& block, Buffer& panel) {
-  SurveyProducts<ProductSpreadStep>(max_product, block, panel);
+void ProductSpreads(int32_t max_product, const IntSlab& slab, Buffer& panel) {
+  SurveyProducts<ProductSpreadStep>(max_product, slab, panel);
 }
 
-void SumBitsDot(const IntSlab& block, Buffer& panel) {
-  Run<SumBitsStep>(RegisterRange(32), block, panel);
+void SumBitsDot(const IntSlab& slab, Buffer& panel) {
+  Run<SumBitsStep>(RegisterRange(32), slab, panel);
 }
 
 }  // namespace
@@ -113,24 +114,24 @@ HWY_AFTER_NAMESPACE();
 namespace mgs {
 
 Counts NarrowDot(Isa isa, OnOverflow on_overflow, int acc_bits, int32_t max_product,
-                 const IntSlab& block, Buffer& panel) {
-  return MGS_KERNEL(isa, NarrowDot)(on_overflow, acc_bits, max_product, block, panel);
+                 const IntSlab& slab, Buffer& panel) {
+  return MGS_KERNEL(isa, NarrowDot)(on_overflow, acc_bits, max_product, slab, panel);
 }
 
-bool SumIfAllFits(Isa isa, int acc_bits, int32_t max_product, const IntSlab& block, Buffer& panel) {
-  return MGS_KERNEL(isa, SumIfAllFits)(acc_bits, max_product, block, panel);
+bool SumIfAllFits(Isa isa, int acc_bits, int32_t max_product, const IntSlab& slab, Buffer& panel) {
+  return MGS_KERNEL(isa, SumIfAllFits)(acc_bits, max_product, slab, panel);
 }
 
-void LargestProducts(Isa isa, int32_t max_product, const IntSlab& block, Buffer& panel) {
-  MGS_KERNEL(isa, LargestProducts)(max_product, block, panel);
+void LargestProducts(Isa isa, int32_t max_product, const IntSlab& slab, Buffer& panel) {
+  MGS_KERNEL(isa, LargestProducts)(max_product, slab, panel);
 }
 
-void ProductSpreads(Isa isa, int32_t max_product, const IntSlab& block, Buffer& panel) {
-  MGS_KERNEL(isa, ProductSpreads)(max_product, block, panel);
+void ProductSpreads(Isa isa, int32_t max_product, const IntSlab& slab, Buffer& panel) {
+  MGS_KERNEL(isa, ProductSpreads)(max_product, slab, panel);
 }
 
-void SumBitsDot(Isa isa, const IntSlab& block, Buffer& panel) {
-  MGS_KERNEL(isa, SumBitsDot)(block, panel);
+void SumBitsDot(Isa isa, const IntSlab& slab, Buffer& panel) {
+  MGS_KERNEL(isa, SumBitsDot)(slab, panel);
 }
 
 }  // namespace mgs

@@ -1,11 +1,12 @@
-// One addition of each integer policy, for a vector of narrow registers.
-//
-// A step has:
+// A *step* is one addition of an integer policy, for a vector of narrow registers. The dense and
+// the skipping kernel take every product of a slab through one. An *event* is what a step counts,
+// such as a spill; it has two vectors of counters for them. A step has:
 //   kCost                        about how many instructions a product and its addition take
-//   Start()                        the register of an empty sum
+//   kGivesSum                    whether the kernel is to write Value() in place of each sum
+//   Start()                      the register of an empty sum
 //   Add(product, reg, events)    the register after one more product
-//   Value(reg)                   the number that a register stands for, if the sum is wanted
-//   Tally(first, second, steps)  the counts, from the totals of its two event counters
+//   Value(reg)                   the number that a register stands for
+//   Tally(first, second, steps)  the counts, from the totals of the counters and of the additions
 #if defined(MGS_KERNELS_NARROW_STEPS_INL_H_) == defined(HWY_TARGET_TOGGLE)
 #ifdef MGS_KERNELS_NARROW_STEPS_INL_H_
 #undef MGS_KERNELS_NARROW_STEPS_INL_H_
@@ -28,10 +29,10 @@ struct Events {
   V second;
 };
 
-// For registers narrower than the lane T. The register is offset so that its least value is the
-// lane's least. A sum that leaves the range on either side then lands above `top`, and "does not
-// fit" is one comparison. Only the counts come from here: the sum is exact, so a plain dot product
-// gives it.
+// `mgs`, for registers narrower than the lane T. The register is offset so that its least value is
+// the lane's least. A sum that leaves the range on either side then lands above `top`, and "does
+// not fit" is one comparison. Only the counts come from here: the sum is exact, so a plain dot
+// product gives it.
 template <typename T, bool kMayBypass>
 struct MgsStep {
   using D = hn::ScalableTag<T>;

@@ -103,7 +103,7 @@ class WinogradKernel {
 
   HWY_NOINLINE void MultiplyTerm(size_t term, size_t first_row, size_t rows) const {
     const size_t stride = stride_;
-    const IntSlab block{
+    const IntSlab slab{
         .length = conv_.channels,
         .row_data = part_.weight_terms + (term * conv_.rows + first_row) * conv_.channels,
         .row_stride = conv_.channels,
@@ -115,12 +115,12 @@ class WinogradKernel {
       // The weights of a large layer come from beyond the caches.
       const size_t next = std::min(row + kRows, rows) * conv_.channels;
       const int16_t* coming =
-          block.row_data +
+          slab.row_data +
           (row + kRows < rows || term + 1 == kWinogradTerms ? next : conv_.rows * conv_.channels);
       ForEachRowTile<kPlainTileVectors>(stride / kTiles, [&](auto count, size_t first) MGS_INLINED {
         const int32_t* from = inputs + first * kTiles;
         MultiplyTile<IntPairMac, kRows, count>(
-            block, row, first * kTiles, [&](size_t pair, size_t v) MGS_INLINED {
+            slab, row, first * kTiles, [&](size_t pair, size_t v) MGS_INLINED {
               if (v == 0) hwy::Prefetch(coming + 2 * kRows * pair);
               return hn::Load(D(), from + pair * stride + v * kTiles);
             });

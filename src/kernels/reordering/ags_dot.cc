@@ -68,12 +68,12 @@ HWY_INLINE uint64_t ClipsAtTheEnd(const SignedTerms& terms, size_t length, int64
 
 template <typename T>
 Counts WalkAll(const ReorderingJob& job, Buffer& panel) {
-  const size_t length = job.block.length;
+  const size_t length = job.slab.length;
   AgsLanes<T> lanes(RegisterRange(job.acc_bits), length);
   uint64_t clips = 0;
-  SignedOperands(job.block, panel)
+  SignedOperands(job.slab, panel)
       .ForEach(job.needs, [&](const SignedTerms& terms, size_t place) MGS_INLINED {
-        int32_t* sum = job.block.sums + place;
+        int32_t* sum = job.slab.sums + place;
         if ((job.needs[place] & kNeedsSteps) != 0) return lanes.Add(terms, sum);
         clips += ClipsAtTheEnd(terms, length, job.exact[place] - *sum);
       });
@@ -84,7 +84,7 @@ Counts AgsDot(const ReorderingJob& job, Buffer& panel) {
   if (AgsScans::Takes(job)) return {.overflows = AgsScans(job).Run()};
   // A register that needs steps is smaller than a product.
   const auto largest =
-      std::max<size_t>(job.max_product, 2 * AgsLanes<int16_t>::QueueSize(job.block.length));
+      std::max<size_t>(job.max_product, 2 * AgsLanes<int16_t>::QueueSize(job.slab.length));
   return largest <= hwy::LimitsMax<int16_t>() ? WalkAll<int16_t>(job, panel)
                                               : WalkAll<int32_t>(job, panel);
 }

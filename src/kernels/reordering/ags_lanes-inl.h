@@ -1,7 +1,8 @@
-// Each lane walks the two queues of one dot product: the magnitudes of its positive and of its
-// negative products. A walk is a series of *runs*, which take from one queue for as long as there
-// is *room* up to that end of the register. The head that ends a run is *blocked*. It clips only if
-// the other queue's head does not fit either, and in both cases the next run is the other queue's.
+// `ags` for long dot products. Each lane walks the two queues of one dot product: the magnitudes of
+// its positive and of its negative products. A walk is a series of *runs*, which take from one
+// queue for as long as there is *room* up to that end of the register. The head that ends a run is
+// *blocked*. It clips only if the other queue's head does not fit either, and in both cases the
+// next run is the other queue's.
 //
 // Gathering is slow, so the next few products of each lane's queue are loaded as a *window*.
 //
@@ -102,8 +103,8 @@ class AgsLanes {
     const size_t end = std::min((stretch + 1) * kSignStretch, length_);
     for (size_t k = stretch * kSignStretch; k < end; k += kWindow) {
       const auto some = hn::Abs(hn::Mul(LoadWidened(d, row + k), LoadWidened(d, column + k)));
-      positives += StoreChosen128(d, some, above, positives);
-      negatives += StoreChosen128(d, some, below, negatives);
+      positives += StoreChosen(d, some, above, positives);
+      negatives += StoreChosen(d, some, below, negatives);
       above >>= kWindow;
       below >>= kWindow;
     }

@@ -21,19 +21,19 @@ class AgsScans {
 
   // A 16-bit lane must hold a product, and the distance between the register's ends.
   static bool Takes(const ReorderingJob& job) {
-    return job.block.length <= kMostLength && job.acc_bits < 16 && job.max_product <= INT16_MAX;
+    return job.slab.length <= kMostLength && job.acc_bits < 16 && job.max_product <= INT16_MAX;
   }
 
   explicit AgsScans(const ReorderingJob& job)
-      : block_(job.block), needs_(job.needs), range_(job.acc_bits) {}
+      : slab_(job.slab), needs_(job.needs), range_(job.acc_bits) {}
 
   // Returns the number of overflows.
   uint64_t Run() {
     const hn::Rebind<uint8_t, D> bytes;
     uint64_t overflows = 0;
-    for (size_t row = 0; row < block_.rows; ++row) {
-      for (size_t lane = 0; lane < block_.lanes; lane += kLanes<int16_t>) {
-        const auto needs = hn::LoadU(bytes, needs_ + row * block_.sum_stride + lane);
+    for (size_t row = 0; row < slab_.rows; ++row) {
+      for (size_t lane = 0; lane < slab_.lanes; lane += kLanes<int16_t>) {
+        const auto needs = hn::LoadU(bytes, needs_ + row * slab_.sum_stride + lane);
         if (!hn::AllTrue(bytes, hn::Eq(needs, hn::Zero(bytes)))) overflows += Sum(row, lane);
       }
     }
@@ -49,13 +49,13 @@ class AgsScans {
     const V zero = hn::Zero(D());
     const V max = hn::Set(D(), static_cast<int16_t>(range_.max));
     const V span = hn::Set(D(), static_cast<int16_t>(range_.max - range_.min));
-    const V live = hn::LoadU(D(), block_.live + lane);
+    const V live = hn::LoadU(D(), slab_.live + lane);
     HWY_ALIGN Magnitudes positives;
     HWY_ALIGN Magnitudes negatives;
     V negative_head = zero;
-    for (size_t k = block_.length; k-- > 0;) {
-      const V codes = hn::And(hn::LoadU(D(), block_.Lanes(k) + lane), live);
-      const V product = hn::Mul(hn::Set(D(), block_.Row(row)[k]), codes);
+    for (size_t k = slab_.length; k-- > 0;) {
+      const V codes = hn::And(hn::LoadU(D(), slab_.Lanes(k) + lane), live);
+      const V product = hn::Mul(hn::Set(D(), slab_.Row(row)[k]), codes);
       const V positive = hn::Max(product, zero);
       const V negative = hn::Sub(positive, product);
       hn::Store(positive, D(), positives[k]);
@@ -69,7 +69,7 @@ class AgsScans {
       negative_head = Scan(negatives, span, positive_head, room, clips);
       is_done = hn::AllTrue(D(), hn::Eq(positive_head, zero));
     }
-    StoreWidened(D(), hn::Sub(max, room), block_.Sums(row) + lane);
+    StoreWidened(D(), hn::Sub(max, room), slab_.Sums(row) + lane);
     return TotalOfLanes(D(), clips);
   }
 
@@ -84,7 +84,7 @@ class AgsScans {
     V room_at_stop = zero;
     V head = zero;
     V stopped = zero;
-    for (size_t k = 0; k < block_.length; ++k) {
+    for (size_t k = 0; k < slab_.length; ++k) {
       const V magnitude = hn::Load(D(), magnitudes[k]);
       const V too_large = hn::AndNot(stopped, hn::VecFromMask(D(), hn::Gt(magnitude, left)));
       const V stops = hn::AndNot(hn::VecFromMask(D(), hn::Gt(left, most_room)), too_large);
@@ -99,7 +99,7 @@ class AgsScans {
     return head;
   }
 
-  const IntSlab block_;
+  const IntSlab slab_;
   const uint8_t* const needs_;
   const RegisterRange range_;
 };

@@ -1,4 +1,4 @@
-// The products of a block's unsettled outputs, as lists; see reordering.h.
+// The products of a slab's unsettled outputs, as lists; see reordering.h.
 //
 // They are made for a vector of outputs that share one *factor*, a row or a lane. The terms at
 // which that factor is zero are left out.
@@ -25,30 +25,30 @@ namespace mgs::HWY_NAMESPACE {
 template <typename T>
 class ListedProducts {
  public:
-  ListedProducts(const IntSlab& block, Buffer& memory)
-      : block_(block),
-        has_row_factors_(block.rows < std::min(kLanes<T> / 2, block.lanes)),
-        vectors_(CeilDiv(has_row_factors_ ? block.lanes : block.rows, kLanes<T>)),
-        stride_(RoundUp(block.length, kCount)),
-        codes_(RoundUp(block.length, kMaxPanelLanes)),
+  ListedProducts(const IntSlab& slab, Buffer& memory)
+      : slab_(slab),
+        has_row_factors_(slab.rows < std::min(kLanes<T> / 2, slab.lanes)),
+        vectors_(CeilDiv(has_row_factors_ ? slab.lanes : slab.rows, kLanes<T>)),
+        stride_(RoundUp(slab.length, kCount)),
+        codes_(RoundUp(slab.length, kMaxPanelLanes)),
         terms_(stride_),
         is_packed_(vectors_),
-        panels_(memory.Reserve<T>((vectors_ * block.length + stride_) * kLanes<T>)),
-        products_(panels_ + vectors_ * block.length * kLanes<T>) {}
+        panels_(memory.Reserve<T>((vectors_ * slab.length + stride_) * kLanes<T>)),
+        products_(panels_ + vectors_ * slab.length * kLanes<T>) {}
 
   struct Output {
     // In order, with zeros up to a multiple of kShuffleLanes.
     std::span<const T> products;
-    size_t place;  // among the block's sums
+    size_t place;  // among the slab's sums
   };
 
   // Visits the outputs whose flag is not zero.
   template <class Visit>
   HWY_INLINE void ForEach(const uint8_t* flags, Visit visit) {
-    const size_t factors = has_row_factors_ ? block_.rows : block_.lanes;
-    const size_t others = has_row_factors_ ? block_.lanes : block_.rows;
-    const size_t factor_step = has_row_factors_ ? block_.sum_stride : 1;
-    const size_t step = has_row_factors_ ? 1 : block_.sum_stride;
+    const size_t factors = has_row_factors_ ? slab_.rows : slab_.lanes;
+    const size_t others = has_row_factors_ ? slab_.lanes : slab_.rows;
+    const size_t factor_step = has_row_factors_ ? slab_.sum_stride : 1;
+    const size_t step = has_row_factors_ ? 1 : slab_.sum_stride;
     for (size_t factor = 0; factor < factors; ++factor) {
       bool is_listed = false;
       for (size_t first = 0; first < others; first += kLanes<T>) {
@@ -77,17 +77,17 @@ class ListedProducts {
 
   HWY_NOINLINE void ListTerms(size_t factor) {
     ThrowIfStopped();
-    const IntSlab block = block_;
+    const IntSlab slab = slab_;
     int16_t* codes = codes_.data();
     if (has_row_factors_) {
-      std::copy_n(block.Row(factor), block.length, codes);
+      std::copy_n(slab.Row(factor), slab.length, codes);
     } else {
       HWY_UNROLL(4)
-      for (size_t k = 0; k < block.length; ++k) codes[k] = block.Lanes(k)[factor];
+      for (size_t k = 0; k < slab.length; ++k) codes[k] = slab.Lanes(k)[factor];
     }
     Term* terms = terms_.data();
     size_t count = 0;
-    for (size_t first = 0; first < block.length; first += kMaxPanelLanes) {
+    for (size_t first = 0; first < slab.length; first += kMaxPanelLanes) {
       const auto is_zero = [](auto d, auto some) MGS_INLINED { return hn::Eq(some, hn::Zero(d)); };
       for (uint64_t left = ~BitsOf64(codes + first, is_zero); left != 0; left &= left - 1) {
         const size_t k = first + hwy::Num0BitsBelowLS1Bit_Nonzero64(left);
@@ -100,19 +100,19 @@ class ListedProducts {
 
   // The other operand of a vector of outputs, as [k][lane].
   HWY_NOINLINE const T* Panel(size_t vector) {
-    T* panel = panels_ + vector * block_.length * kLanes<T>;
+    T* panel = panels_ + vector * slab_.length * kLanes<T>;
     if (is_packed_[vector]) return panel;
     is_packed_[vector] = true;
-    const IntSlab block = block_;
+    const IntSlab slab = slab_;
     const size_t first = vector * kLanes<T>;
     if (has_row_factors_) {
-      for (size_t k = 0; k < block.length; ++k)
-        hn::Store(LoadWidened(D(), block.Lanes(k) + first), D(), panel + k * kLanes<T>);
+      for (size_t k = 0; k < slab.length; ++k)
+        hn::Store(LoadWidened(D(), slab.Lanes(k) + first), D(), panel + k * kLanes<T>);
       return panel;
     }
     for (size_t i = 0; i < kLanes<T>; ++i) {
-      const int16_t* row = block.Row(std::min(first + i, block.rows - 1));
-      for (size_t k = 0; k < block.length; ++k) panel[k * kLanes<T> + i] = row[k];
+      const int16_t* row = slab.Row(std::min(first + i, slab.rows - 1));
+      for (size_t k = 0; k < slab.length; ++k) panel[k * kLanes<T> + i] = row[k];
     }
     return panel;
   }
@@ -130,7 +130,7 @@ class ListedProducts {
     }
   }
 
-  const IntSlab block_;
+  const IntSlab slab_;
   const bool has_row_factors_;
   const size_t vectors_;
   const size_t stride_;

@@ -23,7 +23,8 @@ namespace mgs::HWY_NAMESPACE {
 
 inline constexpr size_t kSignStretch = 64;
 
-// Of a stretch. No bit of `nonzero` is set beyond K.
+// A bit for each k of a stretch; `flipped` is set for an odd number of minus signs. No bit of
+// `nonzero` is set beyond K.
 struct Signs {
   uint64_t Negative() const { return nonzero & flipped; }
   uint64_t Positive() const { return nonzero & ~flipped; }
@@ -45,41 +46,41 @@ struct SignedTerms {
   const Signs* column_signs;
 };
 
-// Prepares a block's rows and lanes when they are first wanted.
+// Prepares a slab's rows and lanes when they are first wanted.
 class SignedOperands {
  public:
-  SignedOperands(const IntSlab& block, Buffer& memory)
-      : block_(block),
-        stretches_(CeilDiv(block.length, kSignStretch)),
-        stride_(RoundUp(block.length, 2 * kLanes<int32_t>)),
-        has_signs_(block.rows) {
-    const size_t lanes = RoundUp(block.lanes, kGroup);
-    const size_t signs = (block.rows + lanes) * stretches_;
+  SignedOperands(const IntSlab& slab, Buffer& memory)
+      : slab_(slab),
+        stretches_(CeilDiv(slab.length, kSignStretch)),
+        stride_(RoundUp(slab.length, 2 * kLanes<int32_t>)),
+        has_signs_(slab.rows) {
+    const size_t lanes = RoundUp(slab.lanes, kGroup);
+    const size_t signs = (slab.rows + lanes) * stretches_;
     row_signs_ =
         memory.Reserve<Signs>(signs + CeilDiv(lanes * stride_ * sizeof(int16_t), sizeof(Signs)));
-    column_signs_ = row_signs_ + block.rows * stretches_;
+    column_signs_ = row_signs_ + slab.rows * stretches_;
     columns_ = reinterpret_cast<int16_t*>(row_signs_ + signs);
   }
 
-  // Calls visit(terms, place) for each place among the block's sums whose flag is not zero. The
+  // Calls visit(terms, place) for each place among the slab's sums whose flag is not zero. The
   // terms stay valid.
   template <class Visit>
   HWY_INLINE void ForEach(const uint8_t* flags, Visit visit) {
     const hn::Rebind<uint8_t, D> bytes;
     const size_t stretches = stretches_;
-    for (size_t first = 0; first < block_.lanes; first += kGroup) {
+    for (size_t first = 0; first < slab_.lanes; first += kGroup) {
       bool has_columns = false;
-      for (size_t row = 0; row < block_.rows; ++row) {
-        const size_t place = row * block_.sum_stride + first;
+      for (size_t row = 0; row < slab_.rows; ++row) {
+        const size_t place = row * slab_.sum_stride + first;
         uint64_t wanted = BitsOf(bytes, hn::Gt(hn::LoadU(bytes, flags + place), hn::Zero(bytes)));
         if (wanted == 0) continue;
         ThrowIfStopped();
         if (!std::exchange(has_columns, true)) PrepareColumns(first);
         Signs* row_signs = row_signs_ + row * stretches;
-        if (std::exchange(has_signs_[row], 1) == 0) FindSigns(block_.Row(row), row_signs);
+        if (std::exchange(has_signs_[row], 1) == 0) FindSigns(slab_.Row(row), row_signs);
         for (; wanted != 0; wanted &= wanted - 1) {
           const size_t i = hwy::Num0BitsBelowLS1Bit_Nonzero64(wanted);
-          visit(SignedTerms{block_.Row(row), columns_ + (first + i) * stride_, row_signs,
+          visit(SignedTerms{slab_.Row(row), columns_ + (first + i) * stride_, row_signs,
                             column_signs_ + (first + i) * stretches},
                 place + i);
         }
@@ -93,8 +94,8 @@ class SignedOperands {
 
   HWY_INLINE void FindSigns(const int16_t* codes, Signs* signs) const {
     const hn::Rebind<int8_t, D> bytes;
-    for (size_t first = 0; first < block_.length; first += kSignStretch) {
-      const size_t count = std::min(kSignStretch, block_.length - first);
+    for (size_t first = 0; first < slab_.length; first += kSignStretch) {
+      const size_t count = std::min(kSignStretch, slab_.length - first);
       uint64_t zeros = 0;
       uint64_t negatives = 0;
       for (size_t i = 0; i < count; i += kGroup) {
@@ -108,17 +109,17 @@ class SignedOperands {
   }
 
   HWY_NOINLINE void PrepareColumns(size_t first) const {
-    const IntSlab block = block_;
+    const IntSlab slab = slab_;
     static constexpr int16_t kZeros[kGroup] = {};
     const auto codes_at = [&](size_t k) MGS_INLINED {
-      return k < block.length ? block.Lanes(k) + first : kZeros;
+      return k < slab.length ? slab.Lanes(k) + first : kZeros;
     };
     Transpose(stride_, kGroup, codes_at, columns_ + first * stride_, stride_);
     for (size_t lane = first; lane < first + kGroup; ++lane)
       FindSigns(columns_ + lane * stride_, column_signs_ + lane * stretches_);
   }
 
-  const IntSlab block_;
+  const IntSlab slab_;
   const size_t stretches_;
   const size_t stride_;
   std::vector<uint8_t> has_signs_;  // for each row

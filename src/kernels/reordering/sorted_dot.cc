@@ -1,3 +1,5 @@
+// `sorted` adds its largest and its least terms in pairs, and sorts again for the next round.
+//
 // Each lane holds the terms of one dot product, which a sorting network puts in falling order with
 // the zeros in the middle. The pairs of a round are then at the same places in all lanes: the first
 // with the last, the second with the one before the last, and so on.
@@ -202,16 +204,16 @@ class SortedLanes {
 
 template <typename T>
 Counts SortAll(const ReorderingJob& job, Buffer& panel) {
-  SortedLanes<T> lanes(RegisterRange(job.acc_bits), job.block.length);
-  ListedProducts<T>(job.block, panel).ForEach(job.needs, [&](const auto& output) MGS_INLINED {
-    lanes.Add(output.products, job.block.sums + output.place);
+  SortedLanes<T> lanes(RegisterRange(job.acc_bits), job.slab.length);
+  ListedProducts<T>(job.slab, panel).ForEach(job.needs, [&](const auto& output) MGS_INLINED {
+    lanes.Add(output.products, job.slab.sums + output.place);
   });
   return {.overflows = lanes.Finish()};
 }
 
 Counts SortedDot(const ReorderingJob& job, Buffer& panel) {
   // A lane must hold a product, and the number of a round's pairs.
-  const size_t largest = std::max<size_t>(job.max_product, job.block.length / 2);
+  const size_t largest = std::max<size_t>(job.max_product, job.slab.length / 2);
   return largest <= hwy::LimitsMax<int16_t>() ? SortAll<int16_t>(job, panel)
                                               : SortAll<int32_t>(job, panel);
 }

@@ -1,6 +1,7 @@
 // The inner loop of an ordinary matrix product.
 //
-// A *MAC* has a vector type, the number of values of k in each of its lanes, and:
+// Its `Mac` parameter says how to multiply and add. It has a vector type V, the number of values of
+// k in each of V's lanes, kDepth, and:
 //   Broadcast(row)   those values of the row operand, in all lanes
 //   Add(a, b, sum)   the sum after their products with the lane operand
 #if defined(MGS_KERNELS_MULTIPLY_TILE_INL_H_) == defined(HWY_TARGET_TOGGLE)
@@ -22,7 +23,7 @@ inline constexpr size_t kPlainTileRows = kHas32Registers ? 8 : 6;
 
 // Two values of k in each 32-bit lane. An odd last one is paired with zero.
 struct IntPairMac {
-  using Block = IntSlab;
+  using SlabType = IntSlab;
   using D = hn::ScalableTag<int32_t>;
   using V = hn::Vec<D>;
   static constexpr size_t kDepth = 2;
@@ -33,7 +34,8 @@ struct IntPairMac {
 
 // `load(step, vector)` gives the lane operand.
 template <class Mac, size_t kRows, size_t kVectors, class Load>
-HWY_INLINE void MultiplyTile(const typename Mac::Block& block, size_t row, size_t lane, Load load) {
+HWY_INLINE void MultiplyTile(const typename Mac::SlabType& slab, size_t row, size_t lane,
+                             Load load) {
   const typename Mac::D d;
   typename Mac::V sums[kRows][kVectors];
   HWY_UNROLL(8)
@@ -41,7 +43,7 @@ HWY_INLINE void MultiplyTile(const typename Mac::Block& block, size_t row, size_
     HWY_UNROLL(8)
     for (size_t v = 0; v < kVectors; ++v) sums[r][v] = hn::Zero(d);
   }
-  const size_t steps = CeilDiv(block.length, Mac::kDepth);
+  const size_t steps = CeilDiv(slab.length, Mac::kDepth);
   HWY_UNROLL(2)
   for (size_t step = 0; step < steps; ++step) {
     typename Mac::V lanes[kVectors];
@@ -49,7 +51,7 @@ HWY_INLINE void MultiplyTile(const typename Mac::Block& block, size_t row, size_
     for (size_t v = 0; v < kVectors; ++v) lanes[v] = load(step, v);
     HWY_UNROLL(8)
     for (size_t r = 0; r < kRows; ++r) {
-      const auto factor = Mac::Broadcast(block.Row(row + r) + step * Mac::kDepth);
+      const auto factor = Mac::Broadcast(slab.Row(row + r) + step * Mac::kDepth);
       HWY_UNROLL(8)
       for (size_t v = 0; v < kVectors; ++v) sums[r][v] = Mac::Add(factor, lanes[v], sums[r][v]);
     }
@@ -58,7 +60,7 @@ HWY_INLINE void MultiplyTile(const typename Mac::Block& block, size_t row, size_
   for (size_t r = 0; r < kRows; ++r) {
     HWY_UNROLL(8)
     for (size_t v = 0; v < kVectors; ++v) {
-      hn::StoreU(sums[r][v], d, block.Sums(row + r) + lane + v * hn::Lanes(d));
+      hn::StoreU(sums[r][v], d, slab.Sums(row + r) + lane + v * hn::Lanes(d));
     }
   }
 }

@@ -15,6 +15,7 @@ namespace mgs::HWY_NAMESPACE {
 template <typename T>
 inline constexpr size_t kShuffleLanes = std::min(16 / sizeof(T), kLanes<T>);
 
+// Stores the i-th 128 bits of a vector at to + i * stride.
 template <class D>
 HWY_INLINE void Scatter128(D d, hn::Vec<D> vector, hn::TFromD<D>* to, size_t stride) {
   constexpr size_t kParts = hn::MaxLanes(D()) / kShuffleLanes<hn::TFromD<D>>;
@@ -27,7 +28,7 @@ HWY_INLINE void Scatter128(D d, hn::Vec<D> vector, hn::TFromD<D>* to, size_t str
   }
 }
 
-// The reverse: its 128 bits number i come from part_at(i).
+// The reverse: loads the i-th 128 bits from part_at(i).
 template <class D, class PartAt>
 HWY_INLINE hn::Vec<D> Gather128(D d, PartAt part_at, size_t first = 0) {
   constexpr size_t kParts = hn::MaxLanes(D()) / kShuffleLanes<hn::TFromD<D>>;
@@ -88,46 +89,38 @@ HWY_INLINE void Transpose(size_t rows, size_t columns, RowAt row_at, int16_t* to
   }
 }
 
-// Stores a whole vector that starts with the lanes of `mask`, and returns their number. Highway's
-// own copies its table to the stack on every call, except under AVX-512.
-HWY_INLINE size_t StoreChosen(Int32Vector values, hn::Mask<hn::ScalableTag<int32_t>> mask,
-                              int32_t* to) {
-  const hn::ScalableTag<int32_t> d;
-#if HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_SCALAR
-  return hn::CompressStore(values, mask, d, to);
-#else
-  static constexpr auto kOrders = [] {
-    std::array<std::array<int32_t, kLanes<int32_t>>, 1 << kLanes<int32_t>> orders{};
-    for (size_t bits = 0; bits < orders.size(); ++bits) {
-      for (size_t lane = 0, count = 0; lane < kLanes<int32_t>; ++lane) {
-        if ((bits >> lane & 1) != 0) orders[bits][count++] = static_cast<int32_t>(lane);
-      }
+// For each choice among kCount lanes, as bits, the shuffle that moves the chosen ones to the front.
+// The shuffle's indices count kParts to a lane.
+template <typename Index, size_t kCount, size_t kParts>
+alignas(16) inline constexpr auto kChosenFirst = [] {
+  std::array<std::array<Index, kCount * kParts>, size_t{1} << kCount> orders{};
+  for (size_t chosen = 0; chosen < orders.size(); ++chosen) {
+    for (size_t i = 0, count = 0; i < kCount * kParts; ++i) {
+      if ((chosen >> i / kParts & 1) != 0) orders[chosen][count++] = static_cast<Index>(i);
     }
-    return orders;
-  }();
-  const uint64_t bits = BitsOf(d, mask);
-  hn::StoreU(hn::TableLookupLanes(values, hn::SetTableIndices(d, kOrders[bits].data())), d, to);
-  return hwy::PopCount(bits);
-#endif
-}
+  }
+  return orders;
+}();
 
-// StoreChosen() for 128 bits of any lanes, by the lowest of `bits`.
+// Stores a whole vector that starts with the lanes chosen by the lowest of `bits`, and returns
+// their number. A vector of more than 128 bits has 32-bit lanes. Highway's CompressStore() copies
+// its table to the stack on every call, so it serves only where it needs none.
 template <class D>
-HWY_INLINE size_t StoreChosen128(D d, hn::Vec<D> values, uint64_t bits, hn::TFromD<D>* to) {
-  bits &= (1 << hn::MaxLanes(D())) - 1;
+HWY_INLINE size_t StoreChosen(D d, hn::Vec<D> values, uint64_t bits, hn::TFromD<D>* to) {
+  constexpr size_t kCount = hn::MaxLanes(D());
+  bits &= (1 << kCount) - 1;
 #if HWY_TARGET != HWY_SCALAR
   constexpr size_t kSize = sizeof(*to);
-  alignas(16) static constexpr auto kOrders = [] {
-    std::array<std::array<uint8_t, 16>, 1 << 16 / kSize> orders{};
-    for (size_t chosen = 0; chosen < orders.size(); ++chosen) {
-      for (uint8_t byte = 0, count = 0; byte < 16; ++byte) {
-        if ((chosen >> byte / kSize & 1) != 0) orders[chosen][count++] = byte;
-      }
-    }
-    return orders;
-  }();
-  const auto order = hn::Load(hn::Full128<uint8_t>(), kOrders[bits].data());
-  values = hn::BitCast(d, hn::TableLookupBytes(values, order));
+  if constexpr (kCount * kSize == 16) {
+    const auto order =
+        hn::Load(hn::Full128<uint8_t>(), kChosenFirst<uint8_t, kCount, kSize>[bits].data());
+    values = hn::BitCast(d, hn::TableLookupBytes(values, order));
+  } else if constexpr (kHasMaskRegisters) {
+    return hn::CompressStore(values, hn::Mask<D>::FromBits(bits), d, to);
+  } else {
+    values = hn::TableLookupLanes(
+        values, hn::SetTableIndices(d, kChosenFirst<int32_t, kCount, 1>[bits].data()));
+  }
 #endif
   hn::StoreU(values, d, to);
   return hwy::PopCount(bits);

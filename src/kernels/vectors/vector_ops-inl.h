@@ -28,11 +28,12 @@ template <typename T>
 inline constexpr size_t kLanes = hn::MaxLanes(hn::ScalableTag<T>());
 
 inline constexpr bool kHas32Registers = HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_NEON;
-// A comparison then gives a bit for each lane. Other instructions obey those at no cost, but the
-// comparison itself takes several cycles.
+// With these, a comparison gives a bit for each lane. Other instructions obey those at no cost, but
+// the comparison itself takes several cycles.
 inline constexpr bool kHasMaskRegisters = HWY_TARGET == HWY_AVX3;
 
-// Calls step(tag, i) to cover [0, count) exactly, ending with narrower vectors.
+// Calls step(tag, i) to cover [0, count) exactly, ending with narrower vectors. A *tag* is
+// Highway's name for the type and number of a vector's lanes.
 template <typename T, typename Step>
 HWY_INLINE void ForEachVector(size_t count, Step step) {
   const hn::CappedTag<T, 4> quad;
@@ -130,7 +131,28 @@ HWY_INLINE uint64_t BitsOf64(const T* from, Test test) {
   return bits;
 }
 
-// Of a counter, whose lanes are not negative. The total may be too large for a lane.
+// Gives each lane a word, in which bit k is set unless the mask is_zero(k) has that lane. `length`
+// is at most 64, and the bits from there on are clear.
+template <typename T, class IsZero>
+HWY_INLINE void FindNonzeros(size_t length, IsZero is_zero, uint64_t* HWY_RESTRICT words) {
+  const hn::ScalableTag<T> d;
+  constexpr size_t kBits = 8 * sizeof(T);
+  HWY_ALIGN T pieces[64 / kBits][kLanes<T>];
+  for (size_t first = 0; first < 64; first += kBits) {
+    auto bits = hn::Zero(d);
+    for (size_t k = std::min(first + kBits, length); k > first; --k)
+      bits = CountIf(d, is_zero(k - 1), hn::Add(bits, bits));
+    hn::Store(bits, d, pieces[first / kBits]);
+  }
+  for (size_t i = 0; i < kLanes<T>; ++i) {
+    uint64_t zeros = 0;
+    for (size_t first = 0; first < 64; first += kBits)
+      zeros |= uint64_t{static_cast<std::make_unsigned_t<T>>(pieces[first / kBits][i])} << first;
+    words[i] = ~zeros & ~uint64_t{0} >> (64 - length);
+  }
+}
+
+// Adds up lanes that are not negative. The total may be too large for a lane.
 template <class D>
 HWY_INLINE uint64_t TotalOfLanes(D d, hn::Vec<D> counter) {
   if constexpr (sizeof(hn::TFromD<D>) == 1 && hn::MaxLanes(D()) >= 8) {
@@ -144,7 +166,7 @@ HWY_INLINE uint64_t TotalOfLanes(D d, hn::Vec<D> counter) {
   return static_cast<uint64_t>(total);
 }
 
-// A table has 16 bytes and is aligned to 16. This puts it, or its start, in every 128 bits.
+// Repeats a table of 16 bytes, aligned to 16, in every 128 bits. A shorter vector gets its start.
 template <class D>
 HWY_INLINE hn::Vec<D> LoadTable(D d, const hn::TFromD<D>* table) {
   if constexpr (hn::MaxLanes(D()) * sizeof(*table) <= 16) {
@@ -154,7 +176,7 @@ HWY_INLINE hn::Vec<D> LoadTable(D d, const hn::TFromD<D>* table) {
   }
 }
 
-// A negative index gives zero, and one above 15 gives zero or any entry.
+// Looks up each byte in such a table. A negative index gives zero, and one above 15 is undefined.
 template <class D>
 HWY_INLINE hn::Vec<D> LookUp(D d, const int8_t* table, hn::Vec<D> index) {
 #if HWY_TARGET == HWY_SCALAR || HWY_TARGET == HWY_EMU128
