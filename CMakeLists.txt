@@ -48,12 +48,18 @@ find_path(MGS_STB_INCLUDE_DIR stb/stb_image.h REQUIRED)
 
 include(cmake/build_time.cmake)
 
-# The library's objects come in two parts. Code that runs once for a model, a layer or a report is
-# cold. Code with a loop over the elements of a tensor is hot, and so is whatever is not named here.
+# Code that runs once for a file, a layer or a report is cold, and is barely optimised. Code with a
+# loop over the elements of a tensor is hot, and so is whatever is not named here.
+set(cold_patterns api/* passes/* report/* settings/* study/*
+  backends/opencl/api backends/opencl/device_list backends/opencl/kernel_choice
+  backends/opencl/self_test cost/energy_table cost/units
+  data/dataset data/files/* data/images/processor_config data/labels/* data/sources/image_files
+  data/sources/named_sources data/sources/splits data/sources/tree_*
+  graph/graph graph/onnx_* numerics/fields util/json_input util/output_* util/wording
+  tasks/class_names tasks/classifier_network tasks/model_* tasks/task_choice tasks/token_networks)
+list(TRANSFORM cold_patterns REPLACE "(.+)" "src/\\1.cc")
+file(GLOB_RECURSE cold_sources ${cold_patterns})
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.cc)
-file(GLOB_RECURSE cold_sources src/api/*.cc src/passes/*.cc src/report/*.cc src/settings/*.cc
-  src/calibrations/*.cc src/study/*.cc src/data/labels/*.cc src/data/images/processor_config.cc src/data/sources/tree_*.cc
-  src/graph/onnx_*.cc src/cost/energy_table.cc src/tasks/model/model_description.cc src/util/json_*.cc)
 list(REMOVE_ITEM sources ${cold_sources})
 add_library(mgs_cold OBJECT ${cold_sources})
 add_library(mgs STATIC ${sources} $<TARGET_OBJECTS:mgs_cold>)
@@ -74,21 +80,32 @@ endforeach()
 include(cmake/page.cmake)
 include(cmake/embed.cmake)
 
+# Each folder of hot code is a unit, but for small ones and the two that use Eigen.
 mgs_join_folders(mgs src)
-mgs_join_folders(mgs_cold src)
-mgs_join(mgs_cold front "/src/(api|report)/")
-mgs_join(mgs_cold readers "/src/(cost|data|graph|tasks|util)/")
+mgs_join(mgs base "/src/(graph|layers|numerics|util)/")
+mgs_join(mgs tasks "/src/(tasks|theory)/")
+mgs_join(mgs_cold others .)
+mgs_join(mgs_cold readers "/src/(data|graph|passes|util)/")
+mgs_join(mgs_cold report "/src/(api|report)/")
+target_precompile_headers(mgs PRIVATE cmake/precompiled.h)
+# Highway includes a kernel's file again for each instruction set, so those cannot be joined.
 # A test replaces the list of policies when it links, so the list needs an object of its own.
 file(GLOB_RECURSE kernel_sources src/kernels/*.cc)
 set_source_files_properties(src/numerics/policy_list.cc ${kernel_sources} PROPERTIES
   SKIP_UNITY_BUILD_INCLUSION ON)
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  # GCC 12 warns about its own intrinsics, and Highway cannot silence that in a precompiled header.
+  set_source_files_properties(${kernel_sources} PROPERTIES
+    COMPILE_OPTIONS "-Wno-uninitialized;-Wno-maybe-uninitialized")
+endif()
 
 if(MGS_SANITIZE OR MGS_BUILD_FUZZERS)
   # In unrolled vector code, UBSan's checks of every pointer take minutes to compile, and so does
   # Clang's optimiser. ASan still checks each access there, and UBSan the arithmetic.
   set(kernel_options -fno-sanitize=null,alignment,object-size,pointer-overflow,vptr
     "$<$<BOOL:${MGS_BUILD_FUZZERS}>:-O0;-fno-sanitize=fuzzer-no-link>")
-  set_source_files_properties(${kernel_sources} PROPERTIES COMPILE_OPTIONS "${kernel_options}")
+  set_source_files_properties(${kernel_sources} PROPERTIES
+    SKIP_PRECOMPILE_HEADERS ON COMPILE_OPTIONS "${kernel_options}")
 endif()
 
 # The library with its private headers, for the programs in this repository.

@@ -22,5 +22,5 @@ function(mgs_join_folders target root)
   endforeach()
 endfunction()
 
-# For code that is never hot, which would take twice as long to optimise in full.
-set(cold_code $<$<CONFIG:Release>:-O1>)
+# For code that is never hot, which -Og compiles even faster than -O0.
+set(cold_code $<$<CONFIG:Release>:-Og>)

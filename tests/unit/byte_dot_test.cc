@@ -24,15 +24,15 @@ void ExpectExactSums(size_t rows, size_t length, size_t lanes, CodeRange range, 
   for (const Isa isa : SimdTargets()) {
     if (isa != Isa::kAvx2 && isa != Isa::kAvx512) continue;
     std::vector<int32_t> sums(rows * stride);
-    const IntSlab block{length,           rows,           lanes,       row_data.data(), length,
-                        lane_data.data(), offsets.data(), live.data(), sums.data(),     stride};
+    const IntSlab slab{length,           rows,           lanes,       row_data.data(), length,
+                       lane_data.data(), offsets.data(), live.data(), sums.data(),     stride};
     Buffer memory;
-    ByteSums(isa, block, range, memory);
+    ByteSums(isa, slab, range, memory);
     size_t wrong = 0;
-    block.ForEachOutput([&](size_t row, size_t lane) {
+    slab.ForEachOutput([&](size_t row, size_t lane) {
       int32_t exact = 0;
-      for (size_t k = 0; k < length; ++k) exact += block.Row(row)[k] * block.Lanes(k)[lane];
-      wrong += block.Sums(row)[lane] != exact ? 1 : 0;
+      for (size_t k = 0; k < length; ++k) exact += slab.Row(row)[k] * slab.Lanes(k)[lane];
+      wrong += slab.Sums(row)[lane] != exact ? 1 : 0;
     });
     EXPECT_EQ(wrong, 0) << NameOf(isa);
   }

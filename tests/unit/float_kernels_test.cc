@@ -92,9 +92,9 @@ TEST(FloatKernels, DotProductsAreTheSameEverywhere) {
       LayerContext context(isa, 1);
       std::vector<float> outputs(rows * lanes);
       ForEachSlab<float>(layout, a.floats().data(), b.floats().data(), context,
-                         [&](const FloatSlab& block, const SlabPlace& place, Buffer& panel) {
-                           FloatDot(isa, block, panel);
-                           place.Finish(isa, block, stage, outputs.data());
+                         [&](const FloatSlab& slab, const SlabPlace& place, Buffer& panel) {
+                           FloatDot(isa, slab, panel);
+                           place.Finish(isa, slab, stage, outputs.data());
                            return Counts{};
                          });
       return outputs;
@@ -128,14 +128,13 @@ TEST(FloatKernels, SkippingZerosChangesNoBitOrGivesUp) {
     OnAllTargets([&](Isa isa) {
       LayerContext context(isa, 1);
       std::vector<float> sums(layout.outputs());
-      ForEachSlab<float, float>(layout, w, x, context,
-                                [&](const FloatSlab& block, const SlabPlace& place, Buffer& panel) {
-                                  EXPECT_EQ(SparseFloatDot(isa, block, panel), kind == Case::kUsual)
-                                      << NameOf(isa);
-                                  FloatDot(isa, block, panel);
-                                  place.CopySums(block, sums.data());
-                                  return Counts{};
-                                });
+      ForEachSlab<float, float>(
+          layout, w, x, context, [&](const FloatSlab& slab, const SlabPlace& place, Buffer& panel) {
+            EXPECT_EQ(SparseFloatDot(isa, slab, panel), kind == Case::kUsual) << NameOf(isa);
+            FloatDot(isa, slab, panel);
+            place.CopySums(slab, sums.data());
+            return Counts{};
+          });
       std::ranges::replace_if(
           sums, [](float sum) { return std::isnan(sum); }, NAN);
       return sums;

@@ -156,7 +156,7 @@ TEST(IntDot, HopingSucceedsExactlyIfEveryRunningSumFits) {
   }
 }
 
-TEST(IntDot, EqualsReferenceAcrossBlocks) {
+TEST(IntDot, EqualsReferenceAcrossSlabs) {
   Random random(2);
   const auto w = MakeMatrix(301, 5, [&] { return random.Between(-127, 127); });
   const auto x = MakeMatrix(5, 1100, [&] { return random.Between(0, 255); });

@@ -116,7 +116,8 @@ HWY_INLINE size_t StoreChosen(D d, hn::Vec<D> values, uint64_t bits, hn::TFromD<
         hn::Load(hn::Full128<uint8_t>(), kChosenFirst<uint8_t, kCount, kSize>[bits].data());
     values = hn::BitCast(d, hn::TableLookupBytes(values, order));
   } else if constexpr (kHasMaskRegisters) {
-    return hn::CompressStore(values, hn::Mask<D>::FromBits(bits), d, to);
+    return hn::CompressStore(values, hn::LoadMaskBits(d, reinterpret_cast<const uint8_t*>(&bits)),
+                             d, to);
   } else {
     values = hn::TableLookupLanes(
         values, hn::SetTableIndices(d, kChosenFirst<int32_t, kCount, 1>[bits].data()));
