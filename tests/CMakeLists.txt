@@ -6,6 +6,8 @@ add_executable(mgs-tests ${unit_sources})
 target_link_libraries(mgs-tests PRIVATE mgs_internal GTest::gmock_main)
 target_compile_definitions(mgs-tests PRIVATE MGS_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 mgs_join(mgs-tests all .)
+# At -Og, GCC 12 sees a fault in std::stop_source that cannot happen.
+target_compile_options(mgs-tests PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
 gtest_discover_tests(mgs-tests DISCOVERY_MODE PRE_TEST)
 
 add_executable(mgs-onnx-cases onnx_cases/run_cases.cc)

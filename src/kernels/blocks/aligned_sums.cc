@@ -32,6 +32,7 @@ constexpr size_t kPanelLanes = 2 * kN;
 // For each k: two vectors of values, and one of both their tags.
 constexpr size_t kPanelWords = 3 * kN;
 constexpr size_t kTileRows = 3;
+constexpr int kUnrolledK = kN == 1 ? 1 : 4;  // without vectors it would only slow the build
 
 // Exponents are biased like the sum of two tags. Between these two, all scales are normal floats,
 // and a product that underflows would vanish anyway.
@@ -167,7 +168,7 @@ HWY_INLINE void CountByMarks(const Block& block, size_t row, const V (&scales)[k
   }
   for (size_t k = 0; k < block.length;) {
     const size_t end = std::min(k + kMostAtOnce, block.length);
-    HWY_UNROLL(4)
+    HWY_UNROLL(kUnrolledK)
     for (; k < end; ++k) {
       const VI lanes = hn::Load(di, block.lane_marks + k * kN);
       HWY_UNROLL(3)
@@ -199,7 +200,7 @@ HWY_INLINE void AddTile(const Block& block, size_t row) {
   VI not_zero = hn::Zero(di);
   static_assert(!kCounts || kRows == 1);
   for (VI& each : largest) each = hn::Zero(di);
-  HWY_UNROLL(4)
+  HWY_UNROLL(kUnrolledK)
   for (size_t k = 0; k < length; ++k) {
     const VI tags = hn::Load(di, block.panel + k * kPanelWords + kPanelLanes);
     HWY_UNROLL(3)
@@ -237,7 +238,7 @@ HWY_INLINE void AddTile(const Block& block, size_t row) {
     VI parts[kRows][2];
     for_outputs([&](size_t r, size_t v) MGS_INLINED { parts[r][v] = hn::Zero(di); });
     const size_t end = std::min(k + block.group, length);
-    HWY_UNROLL(4)
+    HWY_UNROLL(kUnrolledK)
     for (; k < end; ++k) {
       const int32_t* lanes = block.panel + k * kPanelWords;
       for_outputs([&](size_t r, size_t v) MGS_INLINED {

@@ -251,6 +251,9 @@ auto ChooseStep(Accumulator policy) {
                                          : RegisterKernel<MgsStep<T, false>, kFormat>::Run;
 }
 
+// Without vectors, bytes gain nothing, and so are not compiled.
+using ByteLane = std::conditional_t<kLanes<int8_t> == 1, int16_t, int8_t>;
+
 bool FitsBytes(const Numerics& numerics) { return numerics.acc_bits < 8; }
 
 size_t Fp8RegisterLanes(const Numerics& numerics) {
@@ -259,7 +262,7 @@ size_t Fp8RegisterLanes(const Numerics& numerics) {
 
 template <Format kFormat>
 auto ChooseLanes(const Numerics& numerics) {
-  return FitsBytes(numerics) ? ChooseStep<int8_t, kFormat>(numerics.acc)
+  return FitsBytes(numerics) ? ChooseStep<ByteLane, kFormat>(numerics.acc)
                              : ChooseStep<int16_t, kFormat>(numerics.acc);
 }
 

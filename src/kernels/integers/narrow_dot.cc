@@ -16,6 +16,9 @@ HWY_BEFORE_NAMESPACE();
 namespace mgs::HWY_NAMESPACE {
 namespace {
 
+// Without vectors, 16-bit lanes gain nothing, and so are not compiled.
+using ShortLane = std::conditional_t<kLanes<int16_t> == 1, int32_t, int16_t>;
+
 // The side whose zeros are worth skipping, if any, by rough counts of instructions for each k.
 // `step` is that count for one product and its addition.
 HWY_NOINLINE std::optional<Side> SideToSkip(const IntSlab& slab, size_t vector_lanes, double step,
@@ -75,7 +78,7 @@ Counts NarrowDot(OnOverflow on_overflow, int acc_bits, int32_t max_product, cons
                  Buffer& panel) {
   const RegisterRange range(acc_bits);
   const bool fits_16_bits = std::max<int64_t>(range.max, max_product) <= hwy::LimitsMax<int16_t>();
-  const auto run = fits_16_bits ? ChooseStep<int16_t>(on_overflow, range, max_product)
+  const auto run = fits_16_bits ? ChooseStep<ShortLane>(on_overflow, range, max_product)
                                 : ChooseStep<int32_t>(on_overflow, range, max_product);
   return run(range, slab, panel);
 }
@@ -84,14 +87,14 @@ bool SumIfAllFits(int acc_bits, int32_t max_product, const IntSlab& slab, Buffer
   if (acc_bits >= 32) return false;
   // The lane needs a bit beyond the register's and the products'.
   const bool fits_16_bits = acc_bits < 16 && max_product <= hwy::LimitsMax<int16_t>();
-  const auto run = fits_16_bits ? Run<HopefulStep<int16_t>> : Run<HopefulStep<int32_t>>;
+  const auto run = fits_16_bits ? Run<HopefulStep<ShortLane>> : Run<HopefulStep<int32_t>>;
   return run(RegisterRange(acc_bits), slab, panel).overflows == 0;
 }
 
 template <template <typename> class Step>
 void SurveyProducts(int32_t max_product, const IntSlab& slab, Buffer& panel) {
   const RegisterRange range(16);
-  (range.Fits(max_product) ? Run<Step<int16_t>> : Run<Step<int32_t>>)(range, slab, panel);
+  (range.Fits(max_product) ? Run<Step<ShortLane>> : Run<Step<int32_t>>)(range, slab, panel);
 }
 
 void LargestProducts(int32_t max_product, const IntSlab& slab, Buffer& panel) {
