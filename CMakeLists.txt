@@ -50,13 +50,13 @@ include(cmake/build_time.cmake)
 
 # Code that runs once for a file, a layer or a report is cold, and is barely optimised. Code with a
 # loop over the elements of a tensor is hot, and so is whatever is not named here.
-set(cold_patterns api/* passes/* report/* settings/* study/*
+set(cold_patterns api/* calibrations/* passes/* report/* settings/* study/*
   backends/opencl/api backends/opencl/device_list backends/opencl/kernel_choice
   backends/opencl/self_test cost/energy_table cost/units
   data/dataset data/files/* data/images/processor_config data/labels/* data/sources/image_files
   data/sources/named_sources data/sources/splits data/sources/tree_*
   graph/graph graph/onnx_* numerics/fields util/json_input util/output_* util/wording
-  tasks/class_names tasks/classifier_network tasks/model_* tasks/task_choice tasks/token_networks)
+  tasks/classify/class_names tasks/model/*_network* tasks/model/model_* tasks/task_choice)
 list(TRANSFORM cold_patterns REPLACE "(.+)" "src/\\1.cc")
 file(GLOB_RECURSE cold_sources ${cold_patterns})
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.cc)
@@ -69,6 +69,8 @@ target_include_directories(mgs INTERFACE
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_compile_options(mgs_cold PRIVATE ${cold_code})
 target_compile_definitions(mgs_cold PRIVATE MGS_VERSION="${PROJECT_VERSION}")
+# Layers already run side by side. A #define in one file would come too late in a joined unit.
+target_compile_definitions(mgs PRIVATE EIGEN_DONT_PARALLELIZE)
 foreach(part mgs mgs_cold)
   target_include_directories(${part} PRIVATE
     include src "${PROJECT_BINARY_DIR}/generated" "${MGS_OPENCL_INCLUDE_DIR}" "${MGS_STB_INCLUDE_DIR}")

@@ -1,7 +1,5 @@
 #include "theory/markov.h"
 
-// Layers already run side by side.
-#define EIGEN_DONT_PARALLELIZE
 #include <Eigen/LU>
 
 #include <algorithm>
