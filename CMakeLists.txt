@@ -52,7 +52,7 @@ include(cmake/build_time.cmake)
 # loop over the elements of a tensor is hot, and so is whatever is not named here.
 set(cold_patterns api/* calibrations/* passes/* report/* settings/* study/*
   backends/opencl/api backends/opencl/device_list backends/opencl/kernel_choice
-  backends/opencl/self_test cost/energy_table cost/units
+  backends/opencl/self_test cost/energy* cost/units network/layer_setup network/network
   data/dataset data/files/* data/images/processor_config data/labels/* data/sources/image_files
   data/sources/named_sources data/sources/splits data/sources/tree_*
   graph/graph graph/onnx_* numerics/fields util/json_input util/output_* util/wording
@@ -85,6 +85,7 @@ include(cmake/embed.cmake)
 # Each folder of hot code is a unit, but for small ones and the two that use Eigen.
 mgs_join_folders(mgs src)
 mgs_join(mgs base "/src/(graph|layers|numerics|util)/")
+mgs_join(mgs middle "/src/(cost|dot|network|program|quantize)/")
 mgs_join(mgs tasks "/src/(tasks|theory)/")
 mgs_join(mgs_cold others .)
 mgs_join(mgs_cold readers "/src/(data|graph|passes|util)/")

@@ -6,7 +6,6 @@
 #include "report/energy_report.h"
 #include "report/recommend_report.h"
 #include "report/stream_files.h"
-#include "report/study_report.h"
 #include "settings/request.h"
 #include "study/recommend/quantizations.h"
 

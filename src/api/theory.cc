@@ -1,6 +1,6 @@
 #include "api/call.h"
 #include "report/theory_report.h"
-#include "theory/made_up_operands.h"
+#include "theory/experiments.h"
 
 namespace mgs {
 namespace {

@@ -5,10 +5,8 @@
 // the unit's words through some of the layer's dot products.
 #pragma once
 
-#include <array>
 #include <cstdint>
 #include <span>
-#include <vector>
 
 #include "cost/units.h"
 #include "program/measurements.h"

@@ -1,7 +1,6 @@
 #include "cost/energy_table.h"
 
 #include <algorithm>
-#include <cmath>
 #include <ranges>
 
 #include "util/digest.h"

@@ -5,7 +5,6 @@
 #include <random>
 #include <set>
 
-#include "util/fail.h"
 #include "util/wording.h"
 
 namespace mgs {

@@ -1,5 +1,5 @@
 // Operators that map each element of one tensor.
-#include "ops/activations.h"
+#include "ops/shared.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,5 +1,5 @@
 // Operators that combine tensors element by element, with broadcasting.
-#include "ops/arithmetic.h"
+#include "ops/shared.h"
 
 #include <algorithm>
 #include <cmath>
@@ -129,8 +129,8 @@ void Mod(const Op& op) {
   });
 }
 
-template <typename Test>
-void Compare(const Op& op) {
+// The tests are pointers, since a copy of these loops for each would take long to compile.
+void CompareBy(const Op& op, std::tuple<bool (*)(float, float), bool (*)(int64_t, int64_t)> tests) {
   const Tensor& a = op.Input(0);
   const Tensor& b = op.Input(1);
   RequireSameType(a, b);
@@ -140,9 +140,15 @@ void Compare(const Op& op) {
     const std::span<const T> left = a.elements<T>();
     const std::span<const T> right = b.elements<T>();
     ForEachBroadcast<2>(output.shape(), {&a, &b}, [&](size_t i, auto at) {
-      results[i] = Test()(left[at[0]], right[at[1]]) ? 1 : 0;
+      results[i] = std::get<bool (*)(T, T)>(tests)(left[at[0]], right[at[1]]) ? 1 : 0;
     });
   });
+}
+
+template <typename Test>
+void Compare(const Op& op) {
+  const auto test = [](auto a, auto b) -> bool { return Test()(a, b); };
+  CompareBy(op, {test, test});
 }
 
 void Where(const Op& op) {

@@ -1,11 +1,9 @@
-#include "ops/normalization.h"
-
 #include <algorithm>
 #include <cmath>
 
 #include "kernels/fp32/reductions.h"
-#include "ops/arithmetic.h"
 #include "ops/op.h"
+#include "ops/shared.h"
 #include "util/parallel.h"
 
 namespace mgs {

@@ -1,4 +1,4 @@
-#include "ops/softmax.h"
+#include "ops/shared.h"
 
 #include <cmath>
 

@@ -3,7 +3,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "ops/softmax.h"
+#include "ops/shared.h"
 #include "passes/lowering.h"
 #include "util/fail.h"
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "ops/activations.h"
+#include "ops/shared.h"
 #include "passes/encodings.h"
 #include "passes/ranges.h"
 

@@ -2,8 +2,7 @@
 #include <utility>
 
 #include "layers/layer.h"
-#include "ops/activations.h"
-#include "ops/normalization.h"
+#include "ops/shared.h"
 #include "passes/prepare.h"
 
 namespace mgs {

@@ -6,8 +6,8 @@
 #include "ops/op.h"
 #include "passes/encodings.h"
 #include "passes/lowering.h"
+#include "passes/prepare.h"
 #include "passes/ranges.h"
-#include "passes/signatures.h"
 #include "util/limits.h"
 #include "util/stop.h"
 

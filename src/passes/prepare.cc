@@ -1,7 +1,6 @@
 #include "passes/prepare.h"
 
 #include <algorithm>
-#include <utility>
 
 #include "ops/op.h"
 #include "passes/encodings.h"

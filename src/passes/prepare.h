@@ -25,4 +25,19 @@ void FuseIntoLayers(Graph& graph);
 // exporters usually lay the batch out, so the caller must check the result.
 Graph ToBatchOfOne(const Graph& batched);
 
+// What each operator may have, in any opset. A later opset may add an attribute or an input that
+// changes the result, so one that is not known here is refused.
+//
+// For a node of the model whose operator is supported.
+void CheckSignature(const Node& node);
+
+// Rewrites of a prepared graph that pay where sequences are long and vocabularies large. None of
+// them changes a bit of the result.
+//
+// Moves the scaling and the masking of attention's scores into their Softmax.
+void FuseIntoSoftmax(Graph& graph);
+
+// Where the output head's weights are the table of embeddings, transposed, keeps only the head's.
+void ShareTiedEmbeddings(Graph& graph);
+
 }  // namespace mgs

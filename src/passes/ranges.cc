@@ -5,8 +5,8 @@
 #include <set>
 
 #include "layers/layer.h"
-#include "ops/activations.h"
 #include "ops/qonnx.h"
+#include "ops/shared.h"
 
 namespace mgs {
 namespace {

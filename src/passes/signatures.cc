@@ -1,4 +1,4 @@
-#include "passes/signatures.h"
+#include "passes/prepare.h"
 
 #include "util/fail.h"
 #include "util/text.h"

@@ -1,11 +1,11 @@
-#include "passes/token_passes.h"
+#include "passes/prepare.h"
 
 #include <algorithm>
 #include <array>
 #include <utility>
 
 #include "graph/strided.h"
-#include "ops/softmax.h"
+#include "ops/shared.h"
 
 namespace mgs {
 namespace {

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <vector>
-
 #include "program/emulation.h"
 #include "quantize/calibration.h"
 

@@ -1,7 +1,6 @@
 #include "report/csv.h"
 
 #include <algorithm>
-#include <vector>
 
 #include "util/text.h"
 

@@ -2,7 +2,6 @@
 #include "report/energy_report.h"
 #include "report/recommend_report.h"
 #include "report/study_report.h"
-#include "util/text.h"
 
 namespace mgs {
 namespace {

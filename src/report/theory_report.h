@@ -5,7 +5,7 @@
 
 #include "mgs/theory.h"
 #include "report/json.h"
-#include "theory/sum_error.h"
+#include "theory/experiments.h"
 
 namespace mgs {
 

@@ -1,4 +1,4 @@
-#include "theory/made_up_operands.h"
+#include "theory/experiments.h"
 
 #include <cmath>
 

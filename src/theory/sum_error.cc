@@ -1,4 +1,4 @@
-#include "theory/sum_error.h"
+#include "theory/experiments.h"
 
 #include <algorithm>
 #include <cmath>

@@ -6,7 +6,6 @@
 #include "kernels/fp32/elementwise.h"
 #include "kernels/fp32/plain_dot.h"
 #include "kernels/fp32/reductions.h"
-#include "kernels/fp32/sparse_float_dot.h"
 #include "layers/cpu/slabs.h"
 #include "support.h"
 

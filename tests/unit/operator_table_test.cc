@@ -2,7 +2,7 @@
 
 #include "ops/op.h"
 #include "passes/lowering.h"
-#include "passes/signatures.h"
+#include "passes/prepare.h"
 #include "support.h"
 #include "util/text.h"
 

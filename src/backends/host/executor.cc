@@ -1,6 +1,5 @@
 #include "backends/host/executor.h"
 
-#include <algorithm>
 #include <optional>
 
 #include "ops/op.h"

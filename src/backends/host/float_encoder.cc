@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "kernels/blocks/float_encode.h"
+#include "kernels/blocks/float_dot.h"
 #include "kernels/fp32/reductions.h"
 #include "util/fail.h"
 

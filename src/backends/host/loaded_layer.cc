@@ -4,7 +4,7 @@
 
 #include "backends/host/encoder.h"
 #include "numerics/settings.h"
-#include "ops/arithmetic.h"
+#include "ops/shared.h"
 
 namespace mgs {
 

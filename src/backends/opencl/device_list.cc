@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cstdlib>
 
-#include "util/fail.h"
 #include "util/text.h"
 
 namespace mgs::opencl {

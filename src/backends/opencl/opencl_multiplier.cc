@@ -1,9 +1,6 @@
 #include "backends/opencl/opencl_multiplier.h"
 
-#include <optional>
-
 #include "backends/opencl/device_layer.h"
-#include "backends/products/multiplier.h"
 
 namespace mgs::opencl {
 

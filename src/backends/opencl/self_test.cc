@@ -1,7 +1,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstring>
 #include <random>
 
 #include "backends/opencl/device_layer.h"

@@ -2,7 +2,6 @@
 
 #include <array>
 
-#include "util/fail.h"
 #include "util/text.h"
 
 namespace mgs {

@@ -4,7 +4,6 @@
 #include <set>
 
 #include "data/sources/tree_labels.h"
-#include "util/fail.h"
 #include "util/text.h"
 #include "util/wording.h"
 

@@ -4,7 +4,6 @@
 
 #include "data/sources/splits.h"
 #include "util/fail.h"
-#include "util/json_input.h"
 #include "util/text.h"
 
 namespace mgs {

@@ -1,4 +1,4 @@
-#include "kernels/blocks/float_encode.h"
+#include "kernels/blocks/float_dot.h"
 
 #include "kernels/vectors/dispatch.h"
 

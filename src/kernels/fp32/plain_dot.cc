@@ -2,7 +2,6 @@
 
 #include <cmath>
 
-#include "kernels/fp32/sparse_float_dot.h"
 #include "kernels/vectors/dispatch.h"
 #include "numerics/floats.h"
 

@@ -1,7 +1,7 @@
 // Here vectors hold rows, and each lane's values that are not zero are broadcast in turn. Adding a
 // zero product changes a sum in two cases only: if the other factor is not finite, or if the sum is
 // -0. A later product that is not zero hides the second, so it is enough to look at the final sums.
-#include "kernels/fp32/sparse_float_dot.h"
+#include "kernels/fp32/plain_dot.h"
 
 #include <algorithm>
 #include <vector>

@@ -1,5 +1,4 @@
 #include <algorithm>
-#include <cmath>
 
 #include "kernels/fp8/fp8_kernels.h"
 #include "kernels/vectors/dispatch.h"

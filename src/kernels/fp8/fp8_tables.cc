@@ -1,6 +1,5 @@
 #include "kernels/fp8/fp8_tables.h"
 
-#include <algorithm>
 #include <cmath>
 
 namespace mgs {

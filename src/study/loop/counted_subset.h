@@ -3,11 +3,9 @@
 // outputs.
 #pragma once
 
-#include <map>
 #include <optional>
 #include <set>
 #include <span>
-#include <string>
 #include <vector>
 
 #include "study/workload/workload.h"

@@ -1,7 +1,6 @@
 // Draws some of the dot products that layers compute, as operand streams for hardware.
 #pragma once
 
-#include <array>
 #include <string>
 #include <vector>
 

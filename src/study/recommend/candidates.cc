@@ -1,7 +1,6 @@
 #include "study/recommend/candidates.h"
 
 #include <algorithm>
-#include <cmath>
 
 #include "numerics/settings.h"
 

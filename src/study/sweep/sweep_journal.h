@@ -2,7 +2,6 @@
 // format.
 #pragma once
 
-#include <optional>
 #include <string>
 #include <vector>
 

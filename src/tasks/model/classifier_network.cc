@@ -1,7 +1,6 @@
 #include "tasks/model/classifier_network.h"
 
 #include <algorithm>
-#include <random>
 
 #include "backends/choice.h"
 #include "passes/prepare.h"

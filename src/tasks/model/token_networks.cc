@@ -4,11 +4,9 @@
 #include <cmath>
 
 #include "data/sources/named_sources.h"
-#include "network/feed.h"
 #include "ops/op.h"
 #include "passes/prepare.h"
 #include "passes/ranges.h"
-#include "passes/token_passes.h"
 #include "tasks/model/classifier_network.h"
 #include "util/stop.h"
 #include "util/wording.h"

@@ -1,10 +1,10 @@
 // MACs a second on one core, for layers of the networks that tools/dev/measure times.
 #include <benchmark/benchmark.h>
-
 #include <algorithm>
 #include <cmath>
 #include <random>
 
+#include "backends/choice.h"
 #include "backends/host/host_backend.h"
 #include "numerics/settings.h"
 
@@ -12,7 +12,7 @@ namespace mgs {
 namespace {
 
 // A Conv if `kernel` is set, and else a MatMul with `size` rows.
-struct LayerShape {
+struct RealLayer {
   const char* name;
   int64_t inputs;
   int64_t outputs;
@@ -23,21 +23,21 @@ struct LayerShape {
 };
 
 constexpr std::array kShapes = {
-    LayerShape{"ResNet-18 128×28²", 128, 128, 28, 3, false, true},
-    LayerShape{"ResNet-18 512×7²", 512, 512, 7, 3, false, true},
-    LayerShape{"ResNet-20 16×32²", 16, 16, 32, 3, false, true},
-    LayerShape{"MobileNetV2 expansion", 96, 576, 14, 1, false, false},
-    LayerShape{"MobileNetV2 depthwise", 144, 144, 56, 3, true, true},
-    LayerShape{"ViT-Base projection", 768, 768, 197, 0, false, false},
+    RealLayer{"ResNet-18 128×28²", 128, 128, 28, 3, false, true},
+    RealLayer{"ResNet-18 512×7²", 512, 512, 7, 3, false, true},
+    RealLayer{"ResNet-20 16×32²", 16, 16, 32, 3, false, true},
+    RealLayer{"MobileNetV2 expansion", 96, 576, 14, 1, false, false},
+    RealLayer{"MobileNetV2 depthwise", 144, 144, 56, 3, true, true},
+    RealLayer{"ViT-Base projection", 768, 768, 197, 0, false, false},
 };
 
-LayerLayout GeometryOf(const LayerShape& shape) {
+LayerShape ShapeOf(const RealLayer& shape) {
   if (shape.kernel == 0)
-    return MatMulGeometry({shape.size, shape.inputs}, {shape.inputs, shape.outputs});
+    return MatMulShape({shape.size, shape.inputs}, {shape.inputs, shape.outputs});
   Node node;
   node.attributes = {{"group", shape.is_depthwise ? shape.inputs : 1},
                      {"pads", Shape(4, shape.kernel / 2)}};
-  return ConvGeometry(
+  return ConvShape(
       node, {1, shape.inputs, shape.size, shape.size},
       {shape.outputs, shape.is_depthwise ? 1 : shape.inputs, shape.kernel, shape.kernel});
 }
@@ -56,13 +56,13 @@ Buffer Operand(const Numerics& numerics, size_t count, CodeRange range, double f
 }
 
 // All that a layer does after quantizing its operands: packing, sums, counts and scaling.
-void Measure(benchmark::State& state, LayerShape shape, const Numerics& numerics,
+void Measure(benchmark::State& state, RealLayer shape, const Numerics& numerics,
              const Device& device) {
   const Isa isa = device.isa;
   constexpr int64_t kReferenceChannels = 4;  // its rate is the same for any number
   if (isa == Isa::kReference) shape.outputs = kReferenceChannels;
   if (shape.is_depthwise) shape.inputs = shape.outputs;
-  const LayerLayout layout = GeometryOf(shape);
+  const LayerLayout layout(ShapeOf(shape));
   const CodeRange x_range = shape.follows_relu ? CodeRange::Unsigned(8) : CodeRange::Symmetric(8);
   const Buffer w = Operand(numerics, shape.outputs * layout.length, CodeRange::Symmetric(8), 16);
   const Buffer x = Operand(
@@ -94,7 +94,7 @@ void AddBenchmarks(const Numerics& numerics, const Device& device) {
   const Numerics resolved = Resolve(numerics);
   if (CpuFallbackWarning(device.backend_name, resolved)) return;
   const std::string where = device.backend_name == "cpu" ? NameOf(device.isa) : device.backend_name;
-  for (const LayerShape& shape : kShapes) {
+  for (const RealLayer& shape : kShapes) {
     const std::string name =
         fmt::format("{}{}, {}|{}", Describe(resolved), numerics.counts ? "" : " without counts",
                     where, shape.name);

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "kernels/fp32/reductions.h"
-#include "ops/arithmetic.h"
+#include "ops/shared.h"
 
 namespace mgs {
 namespace {

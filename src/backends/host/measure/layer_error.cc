@@ -2,10 +2,9 @@
 
 #include <algorithm>
 #include <array>
-#include <cmath>
 
 #include "backends/host/encoder.h"
-#include "kernels/integers/exact_dot.h"
+#include "kernels/blocks/float_dot.h"
 #include "layers/cpu/slabs.h"
 #include "numerics/settings.h"
 

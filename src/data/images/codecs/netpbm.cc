@@ -1,7 +1,6 @@
 // PBM, PGM and PPM, as text (P1 to P3) or binary (P4 to P6). stb_image decodes the usual form,
 // which is binary with levels up to 255. It refuses text and PBM, leaves other ranges of levels
 // unscaled, and swaps the bytes of 16-bit levels, so those are decoded here.
-#include <cmath>
 
 #include "data/images/codecs/codecs.h"
 #include "util/fail.h"

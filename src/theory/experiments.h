@@ -1,4 +1,4 @@
-// The paper's experiment: the error of FP8 dot products of Gaussian vectors, by length.
+// The paper's models for operands that are drawn from normal distributions.
 #pragma once
 
 #include <vector>
@@ -7,6 +7,11 @@
 
 namespace mgs {
 
+std::vector<OverflowPoint> OverflowProbabilities(const TheoryOptions& options);
+std::vector<RunLengthPoint> RunLengths(const TheoryOptions& options);
+
+// The paper's experiment: the error of FP8 dot products of Gaussian vectors, by length.
+//
 // The width of the registers of `mgs` and `mgs-clip`. Fails if the options are wrong.
 int SumErrorWidth(const SumErrorOptions& options);
 

@@ -1,11 +1,11 @@
-#include "kernels/integers/exact_dot.h"
+#include "kernels/blocks/float_dot.h"
 
 #include <algorithm>
 
 #include "kernels/vectors/dispatch.h"
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "kernels/integers/exact_dot.cc"
+#define HWY_TARGET_INCLUDE "kernels/blocks/double_dot.cc"
 #include <hwy/foreach_target.h>
 
 #include "kernels/vectors/vector_ops-inl.h"
