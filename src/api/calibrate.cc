@@ -1,7 +1,7 @@
 #include "api/call.h"
 #include "calibrations/calibration_file.h"
 #include "numerics/fields.h"
-#include "study/sweep/sweep_grid.h"
+#include "study/sweep/sweep.h"
 
 namespace mgs {
 

@@ -1,6 +1,6 @@
 #include "api/call.h"
 #include "numerics/settings.h"
-#include "report/inspect_report.h"
+#include "report/run_report.h"
 #include "study/run/inspection.h"
 
 namespace mgs {

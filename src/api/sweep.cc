@@ -7,7 +7,7 @@
 #include "report/study_report.h"
 #include "report/sweep_report.h"
 #include "settings/request.h"
-#include "study/sweep/sweep_grid.h"
+#include "study/sweep/sweep.h"
 #include "study/sweep/sweep_screen.h"
 
 namespace mgs {

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "layers/shape.h"
-#include "numerics/clamp.h"
+#include "numerics/quantize.h"
 #include "util/names.h"
 
 namespace mgs {

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <limits>
 
 namespace mgs {
 
@@ -34,5 +35,13 @@ inline int32_t Quantize(float value, float scale, CodeRange range) {
   return static_cast<int32_t>(std::clamp(
       std::nearbyint(value / scale), static_cast<float>(range.min), static_cast<float>(range.max)));
 }
+
+// A fused Relu or Clip.
+struct Clamp {
+  float min = -std::numeric_limits<float>::infinity();
+  float max = std::numeric_limits<float>::infinity();
+
+  bool operator==(const Clamp&) const = default;
+};
 
 }  // namespace mgs

@@ -12,7 +12,6 @@ namespace mgs {
 std::vector<UnsupportedOp> FindUnsupported(const Graph& graph);
 // Names them all in one line.
 std::string DescribeUnsupported(const std::vector<UnsupportedOp>& unsupported);
-
 void RefuseUnsupported(const Graph& graph);
 
 // Lowers, folds constants, finds all shapes and fuses. The inputs' shapes must have no open size.
@@ -25,18 +24,13 @@ void FuseIntoLayers(Graph& graph);
 // exporters usually lay the batch out, so the caller must check the result.
 Graph ToBatchOfOne(const Graph& batched);
 
-// What each operator may have, in any opset. A later opset may add an attribute or an input that
-// changes the result, so one that is not known here is refused.
-//
-// For a node of the model whose operator is supported.
+// Refuses an attribute or an input that a supported operator is not known to have, since a later
+// opset may add one that changes the result.
 void CheckSignature(const Node& node);
 
-// Rewrites of a prepared graph that pay where sequences are long and vocabularies large. None of
-// them changes a bit of the result.
-//
+// Two rewrites of a prepared graph that pay for language models, and change no bit of the result.
 // Moves the scaling and the masking of attention's scores into their Softmax.
 void FuseIntoSoftmax(Graph& graph);
-
 // Where the output head's weights are the table of embeddings, transposed, keeps only the head's.
 void ShareTiedEmbeddings(Graph& graph);
 

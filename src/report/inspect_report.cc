@@ -1,4 +1,4 @@
-#include "report/inspect_report.h"
+#include "report/run_report.h"
 
 #include <algorithm>
 

@@ -38,4 +38,9 @@ Json RunResultsJson(const Workload& workload, std::span<const Variant> variants,
 Json TimingJson(const Network& network, const Evaluation& evaluation);
 std::string TimingText(const Json& timing, std::string_view noun);
 
+std::string InspectionText(const Inspection& inspection);
+// The members that follow the settings.
+Json InspectionJson(const Inspection& inspection);
+std::string InspectionCsv(const Json& document);
+
 }  // namespace mgs

@@ -1,4 +1,4 @@
-// The paper's models for operands that are drawn from normal distributions.
+// The paper's models and experiments, on operands that are drawn from normal distributions.
 #pragma once
 
 #include <vector>
@@ -10,11 +10,9 @@ namespace mgs {
 std::vector<OverflowPoint> OverflowProbabilities(const TheoryOptions& options);
 std::vector<RunLengthPoint> RunLengths(const TheoryOptions& options);
 
-// The paper's experiment: the error of FP8 dot products of Gaussian vectors, by length.
-//
-// The width of the registers of `mgs` and `mgs-clip`. Fails if the options are wrong.
-int SumErrorWidth(const SumErrorOptions& options);
-
+// The error of FP8 dot products of Gaussian vectors, by length.
 std::vector<SumErrors> MeasureSumErrors(const SumErrorOptions& options, int threads);
+// The width of its registers for `mgs` and `mgs-clip`. Fails if the options are wrong.
+int SumErrorWidth(const SumErrorOptions& options);
 
 }  // namespace mgs

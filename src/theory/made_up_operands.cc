@@ -23,7 +23,7 @@ std::vector<int> CheckTheory(const TheoryOptions& options) {
   }
   CheckRange("--weight-bits", options.weight_bits, 2, 8);
   CheckRange("--act-bits", options.act_bits, 2, 8);
-  CheckRange("--uniform", options.uniform, 0, kMaxOperandMagnitude * kMaxOperandMagnitude);
+  CheckRange("--uniform", options.uniform, 0, int64_t{kMaxOperandMagnitude} * kMaxOperandMagnitude);
   for (const int bits : options.acc_bits) CheckRange("--acc-bits", bits, 2, kWideBits);
   if (options.range != 0 && !options.acc_bits.empty()) FailUsage("--range: it replaces --acc-bits");
   return OrDefault(options.acc_bits, {8, 9, 10, 11, 12, 13, 14});

@@ -1,7 +1,7 @@
 // The binary inputs: .npy, IDX, CIFAR, and images with their EXIF data.
 #include "data/images/codecs/codecs.h"
 #include "data/images/resize.h"
-#include "data/labels/label_column.h"
+#include "data/labels/label_list.h"
 #include "data/sources/array_sources.h"
 #include "support.h"
 

@@ -1,6 +1,5 @@
 // The text files that users write.
 #include "data/images/preprocess.h"
-#include "data/labels/class_list.h"
 #include "data/labels/classes.h"
 #include "data/labels/label_list.h"
 #include "settings/layer_rules.h"

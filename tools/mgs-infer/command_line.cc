@@ -1,4 +1,4 @@
-#include "command_line.h"
+#include "commands.h"
 
 #include <CLI/CLI.hpp>
 

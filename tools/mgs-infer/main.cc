@@ -3,7 +3,7 @@
 #include <exception>
 #include <new>
 
-#include "command_line.h"
+#include "commands.h"
 #include "console.h"
 #include "launcher.h"
 #include "util/fail.h"

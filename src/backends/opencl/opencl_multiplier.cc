@@ -1,5 +1,7 @@
 #include "backends/opencl/opencl_multiplier.h"
 
+#include <optional>
+
 #include "backends/opencl/device_layer.h"
 
 namespace mgs::opencl {

@@ -2,7 +2,7 @@
 #include <cctype>
 #include <map>
 
-#include "data/labels/class_list.h"
+#include "data/labels/classes.h"
 #include "data/labels/text_table.h"
 #include "util/fail.h"
 #include "util/json_input.h"

@@ -1,4 +1,4 @@
-#include "data/labels/class_list.h"
+#include "data/labels/classes.h"
 
 #include <map>
 

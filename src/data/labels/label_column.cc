@@ -1,4 +1,4 @@
-#include "data/labels/label_column.h"
+#include "data/labels/label_list.h"
 
 #include <cmath>
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "data/arrays/idx.h"
-#include "data/labels/label_column.h"
+#include "data/labels/label_list.h"
 #include "util/fail.h"
 
 namespace mgs {

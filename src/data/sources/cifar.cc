@@ -1,5 +1,5 @@
 #include "data/arrays/pickle.h"
-#include "data/labels/class_list.h"
+#include "data/labels/classes.h"
 #include "data/sources/array_sources.h"
 #include "util/fail.h"
 #include "util/limits.h"

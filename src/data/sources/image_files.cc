@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "data/labels/label_column.h"
 #include "data/labels/label_list.h"
 #include "data/sources/splits.h"
 #include "data/sources/tree_labels.h"

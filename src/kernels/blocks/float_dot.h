@@ -1,6 +1,6 @@
 // Dot products of floats whose products are exact: FP8 under a block accumulator, and the formats
 // of numerics/floats.h under any policy. They take the fastest route that equals the reference.
-// Each function returns every count but `macs`.
+// The counts that they return lack `macs`.
 #pragma once
 
 #include <functional>
@@ -25,17 +25,14 @@ Counts Fp8BlocksDot(Isa isa, const Numerics& numerics, const Fp8Slab& slab, cons
 Counts FloatCodeDot(Isa isa, const Numerics& numerics, const FloatCodeSlab& slab,
                     const Addends& addends, Buffer& panel);
 
-// Makes the operands of FloatCodeDot() from real values.
-//
-// EncodeFloat() of each value. If the type is block-scaled, `largest` has for each value the
-// largest magnitude in its block.
+// Makes the operands of FloatCodeDot(), as EncodeFloat() of each value. If the type is
+// block-scaled, `largest` has for each value the largest magnitude in its block.
 void EncodeFloats(Isa isa, const FloatType& type, std::span<const float> values,
                   const float* largest, float tensor_scale, FloatCode* codes);
 
 // Sums of exact float products in a double, against which accumulators are measured. A product
-// has at most 22 bits, so the double's own error is far below that of any FP32 sum.
-//
-// Products are added in order, so all targets give the same bits.
+// has at most 22 bits, so the double's own error is far below that of any FP32 sum. Products are
+// added in order, so all targets give the same bits.
 void DoubleDot(Isa isa, Format format, const Slab<int16_t, double>& fp8, Buffer& panel);
 void DoubleDot(Isa isa, Format format, const Slab<FloatCode, double>& floats, Buffer& panel);
 

@@ -6,7 +6,6 @@
 #include <span>
 
 #include "kernels/isa.h"
-#include "numerics/clamp.h"
 #include "numerics/formats.h"
 #include "numerics/quantize.h"
 

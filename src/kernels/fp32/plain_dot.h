@@ -14,8 +14,6 @@ void FloatCodeSums(Isa isa, const FloatCodeSlab& slab, Buffer& panel);
 // The exact sums modulo 2^32.
 void WrappingIntDot(Isa isa, const IntSlab& slab, Buffer& panel);
 
-// The kernel of plain_dot.h that skips zeros.
-//
 // FloatDot() for a slab whose lanes are mostly zero, as after a Relu. Returns false, with the sums
 // undefined, if skipping the zeros would not pay or might change a bit.
 bool SparseFloatDot(Isa isa, const FloatSlab& slab, Buffer& panel);

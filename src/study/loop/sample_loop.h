@@ -47,8 +47,8 @@ class SampleLoop {
     const auto packing = [&](const Batch& batch) {
       std::vector<Result> results(batch.items().size());
       work(batch, results);
-      std::vector<std::string> packed;
-      for (const Result& result : results) packed.push_back(PackAll(result));
+      std::vector<std::string> packed(results.size());
+      for (size_t i = 0; i < results.size(); ++i) packed[i] = PackAll(results[i]);
       return packed;
     };
     RunPacked(packing, [&](const SampleInfo& sample, const std::string& packed) {

@@ -5,7 +5,7 @@
 
 #include "network/layer_setup.h"
 #include "numerics/settings.h"
-#include "study/sweep/sweep_grid.h"
+#include "study/sweep/sweep.h"
 
 namespace mgs {
 namespace {

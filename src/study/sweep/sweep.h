@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "mgs/numerics.h"
 #include "settings/layer_rules.h"
 #include "study/probes/probe.h"
 #include "study/sweep/sweep_journal.h"
@@ -70,5 +71,9 @@ bool IsWithin(const SweepPoint& point, double loss);
 // Of the points of `policy` within `loss`, the one with the lowest cost; null if none is, or if
 // there is no verdict.
 const SweepPoint* Cheapest(const SweepData& sweep, double loss, const std::string& policy);
+
+// Valid and distinct, but not resolved. Unless the user `names_policies`, the default one stands
+// for each format's own.
+std::vector<Numerics> PointsOf(const SweepGrid& grid, bool names_policies = true);
 
 }  // namespace mgs

@@ -1,4 +1,4 @@
-#include "study/sweep/sweep_grid.h"
+#include "study/sweep/sweep.h"
 
 #include <algorithm>
 

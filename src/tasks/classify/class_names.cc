@@ -1,6 +1,6 @@
-#include "tasks/classify/class_names.h"
+#include "tasks/classify/classify.h"
 
-#include "data/labels/class_list.h"
+#include "data/labels/classes.h"
 #include "data/labels/text_table.h"
 #include "util/text.h"
 

@@ -4,7 +4,6 @@
 #include <cmath>
 #include <numeric>
 
-#include "tasks/classify/class_names.h"
 #include "util/wording.h"
 
 namespace mgs {

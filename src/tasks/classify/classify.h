@@ -16,4 +16,9 @@ std::unique_ptr<const Task> MakeClassifyTask(ModelSource& model,
                                              const InputList& inputs, const Options& options,
                                              const Warn& warn);
 
+// The classes of a model with so many outputs; two if it has one. Their names come from --classes,
+// or else from the model, or else from the first input.
+Classes LoadClasses(ModelSource& model, const InputList& inputs, const Options& options,
+                    int64_t outputs, const Warn& warn);
+
 }  // namespace mgs

@@ -1,6 +1,7 @@
 #include "tasks/model/classifier_network.h"
 
 #include <algorithm>
+#include <random>
 
 #include "backends/choice.h"
 #include "passes/prepare.h"

@@ -2,7 +2,7 @@
 
 #include <nlohmann/json.hpp>
 
-#include "data/labels/class_list.h"
+#include "data/labels/classes.h"
 #include "util/text.h"
 
 namespace mgs {

@@ -2,6 +2,8 @@
 // which is binary with levels up to 255. It refuses text and PBM, leaves other ranges of levels
 // unscaled, and swaps the bytes of 16-bit levels, so those are decoded here.
 
+#include <cmath>
+
 #include "data/images/codecs/codecs.h"
 #include "util/fail.h"
 
