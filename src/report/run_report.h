@@ -1,4 +1,4 @@
-// The results of `run`.
+// The results of `run` and of `inspect`.
 #pragma once
 
 #include <span>

@@ -35,7 +35,7 @@ def test_other_threads_run_and_can_interrupt(fashion):
 @pytest.mark.parametrize(
     "work",
     [
-        "slow.calibrate(np.ones((256, 1, 512, 512)), calib_limit=256, threads=1)",
+        "slow.calibrate(np.ones((256, 1, 512, 512), np.float32), calib_limit=256, threads=1)",
         "mgs_infer.dot(w, w.T, acc='sorted', acc_bits=12, threads=1)",
         "mgs_infer.theory.sum_error(lengths=4096, trials=10**6, threads=1)",
     ],
