@@ -20,7 +20,9 @@ Network::Network(Graph prepared) : graph_(std::move(prepared)) {
       node.name = fmt::format("{}#{}", name, ++copies[name] + 1);
     }
     steps_.push_back({&node, IsLayer(node) ? std::optional(layers_.size()) : std::nullopt});
-    if (IsLayer(node)) layers_.emplace_back(graph_, node);
+    // A graph that was built by hand lacks these shapes.
+    if (IsLayer(node))
+      graph_.values[node.outputs[0]].shape = layers_.emplace_back(graph_, node).shape.output_shape;
     arrives_quantized_ = arrives_quantized_ || IsQuantizer(node);
   }
   AssignSlots();

@@ -1,4 +1,5 @@
 // The contract of program/program.h, on every back end that this machine has.
+#include "api/single_layer.h"
 #include "backends/choice.h"
 #include "cost/totals.h"
 #include "numerics/settings.h"
@@ -119,6 +120,21 @@ TEST_F(Programs, AreKeptByWhatQuantizingReads) {
   // FP8 is scaled in one way for rounded products, and in another for exact ones.
   EXPECT_EQ(find(SpecOf({.format = Format::kE4m3})), 4);
   EXPECT_EQ(find(SpecOf({.format = Format::kE4m3, .acc = Accumulator::kWide})), 5);
+}
+
+// PyTorch's layers go this way, and their own tests need PyTorch.
+TEST(SingleLayers, GiveEachSampleItsOutputs) {
+  const std::vector<float> weights = {1, 2, 3, 4, 5, 6};
+  const SingleLayer layer{.node = {.name = "layer", .op = "MatMul"},
+                          .weights = std::make_shared<Tensor>(Tensor::Floats({3, 2}, weights)),
+                          .bias = {10, 20},
+                          .input_shape = {1, 3}};
+  const std::vector<float> samples = {1, 0, 0, 1, 1, 1};
+  const SingleLayer::Result result = layer.Run(layer.Calibrate(samples), samples);
+  EXPECT_EQ(result.shape, Shape({1, 2}));
+  EXPECT_THAT(result.outputs,
+              testing::Pointwise(testing::FloatNear(0.1F), std::vector<float>{11, 22, 19, 32}));
+  EXPECT_EQ(result.total.counts.macs, 12);
 }
 
 TEST(Totals, HaveNoBitsOnceSomeAreUnknown) {
