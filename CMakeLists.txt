@@ -56,7 +56,9 @@ set(cold_patterns api/* calibrations/* passes/* report/* settings/* study/*
   data/dataset data/files/* data/images/processor_config data/labels/* data/sources/image_files
   data/sources/named_sources data/sources/splits data/sources/tree_*
   graph/graph graph/onnx_* numerics/fields util/json_input util/output_* util/wording
-  tasks/classify/class_names tasks/model/*_network* tasks/model/model_* tasks/task_choice)
+  tasks/classify/class_names tasks/model/*_network* tasks/model/model_*
+  tasks/model/output_form tasks/model/score_outputs tasks/model/suppression tasks/task
+  tasks/task_choice tasks/outputs/own_metric)
 list(TRANSFORM cold_patterns REPLACE "(.+)" "src/\\1.cc")
 file(GLOB_RECURSE cold_sources ${cold_patterns})
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.cc)

@@ -70,6 +70,9 @@ struct Input {
   std::variant<std::monostate, Rows, SampleReader> content;  // nothing for a path
   std::map<std::string, Rows> named_rows;
   std::optional<std::vector<int64_t>> labels;  // of rows or a reader's samples
+  // In their place: a mask or an array of floats for each sample, which must outlive the call.
+  std::optional<Rows> targets;
+  bool targets_are_integers = false;  // as masks are
 };
 
 // They are run one after another. A reader must be the only one.

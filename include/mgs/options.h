@@ -12,6 +12,7 @@
 #include "mgs/data.h"
 #include "mgs/numerics.h"
 #include "mgs/ranks.h"
+#include "mgs/scoring.h"
 
 namespace mgs {
 
@@ -21,6 +22,9 @@ struct Config {
   std::string json;
 };
 
+// Which samples calibrate. The random ones go by their contents, so their order does not matter.
+enum class CalibrateFrom { kFirst, kRandom };
+
 struct CalibrationOptions {
   Inputs inputs;      // without any, the call's own; or one file from Calibrate()
   size_t limit = 32;  // on the number of images
@@ -28,6 +32,7 @@ struct CalibrationOptions {
   // In place of the inputs and their limit. The call takes over its preprocessing, and its settings
   // where those above are the defaults.
   std::optional<Calibration> kept;
+  CalibrateFrom from = CalibrateFrom::kFirst;
 };
 
 // How layers are priced; see docs/reference/energy.md.
@@ -72,6 +77,7 @@ struct Options {
   // or is not at its default.
   std::set<std::string, std::less<>> named;
   EnergyOptions energy;
+  ScoringOptions scoring;
 };
 
 }  // namespace mgs

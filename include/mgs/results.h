@@ -59,6 +59,8 @@ struct Prediction {
   // together are small; RunOptions::output writes any number.
   std::optional<double> perplexity;
   size_t tokens = 0;  // that were predicted
+  // Of a model that has no classes: its metric on this input alone, if it has one.
+  std::optional<double> metric;
 };
 
 // Of the MAC unit alone, by the model of docs/reference/energy.md.
@@ -94,7 +96,8 @@ struct Outcome {
   // "top1" and "top5" if there are labels, and "agreement", the share of images that have the same
   // best class as the baseline: a run's first outcome, or a sweep's FP32. A language model has
   // "perplexity", "perplexity_lower", "perplexity_upper", "tokens" and "kl", and its classes are
-  // the next tokens.
+  // the next tokens. Each other metric is under its name, with "_lower" and "_upper" beside it. A
+  // program's own is "score", and masks add "mean_iou".
   std::map<std::string, double> metrics;
   Counts total;                    // of the emulated layers
   std::optional<double> avg_bits;  // `mgs` has none without counts
@@ -142,7 +145,7 @@ struct SweepReport : Report {
     // among those of its policy.
     bool pareto;
     bool policy_pareto;
-    // Against FP32, as a fraction, and its upper 95% bound.
+    // Against the reference, and its upper 95% bound. docs/guides/metrics.md has the units.
     double loss = 0;
     double loss_upper = 0;
     // Of the mean layer, in a sweep that has a float format.
@@ -161,21 +164,23 @@ struct SweepReport : Report {
   bool at_chance = false;
   // For each policy that has a point within the allowed loss, the index of its cheapest.
   std::map<std::string, size_t> cheapest;
+  std::string no_verdict;  // why the metric allows none; empty if it does
 };
 
 struct RecommendReport : Report {
-  // A quantization on one hardware unit. Losses and savings are fractions.
+  // A quantization on one hardware unit. Savings are fractions, and so are losses but under `psnr`.
   struct Candidate {
     Numerics numerics;
     CalibrationMethod calibration_method;
     std::vector<std::string> flags;  // that repeat it under `run`
     std::optional<double> top1;
     double loss;
-    double loss_upper;  // with 95% confidence
+    double loss_upper;  // what was tested against the limit
     Energy energy;
     double saving;   // of energy, against the baseline
-    bool is_proved;  // whether no input at all can overflow its registers
+    bool is_proved;  // whether no input of this shape can overflow it, with these weights
     std::optional<double> perplexity;
+    std::map<std::string, double> metrics;  // as an Outcome has them
   };
 
   ImageCounts images;
@@ -188,6 +193,8 @@ struct RecommendReport : Report {
   // About how many would confirm the first candidate that these inputs did not.
   std::optional<size_t> inputs_needed;
   std::optional<NoiseFloor> noise_floor;  // of a language model's best, or else its baseline
+  std::optional<Candidate> best_proved_plain_mac;
+  std::string no_verdict;  // why the metric allows none; empty if it does
 };
 
 struct ExportReport : Report {

@@ -72,6 +72,7 @@ struct SweepOptions {
   Objective objective = Objective::kBits;
   std::optional<size_t> count_limit;  // as in RunOptions
   bool quick = false;  // drops hopeless points early, and has a default for `count_limit`
+  std::optional<double> min_snr;  // as in RecommendOptions
 };
 
 // Accuracy against average bits over a grid of numerics.
@@ -80,7 +81,7 @@ SweepReport Sweep(const Model& model, const Inputs& inputs, const SweepGrid& gri
 
 // The lists say what may be chosen.
 struct RecommendOptions {
-  double max_loss = 1;  // in points of accuracy, or in percent of a language model's perplexity
+  double max_loss = 1;  // in points, in percent of a perplexity, or in decibels of PSNR
   Objective objective = Objective::kEnergy;
   std::vector<Format> format = {Format::kInt, Format::kE4m3, Format::kE5m2};
   std::vector<int> weight_bits = {2, 3, 4, 5, 6, 7, 8};
@@ -96,6 +97,9 @@ struct RecommendOptions {
   std::string out;                 // a folder for the design
   bool force = false;              // whether it may replace an earlier one
   std::vector<ActScale> act_scale = {ActScale::kAuto};
+  // The limit under the metric `snr`, in decibels. Without it, that metric gives no verdict.
+  std::optional<double> min_snr;
+  bool proved = false;  // whether only registers that are proved wide enough may be chosen
 };
 
 // The MAC unit and widths that cost least, among those that the inputs show to keep the accuracy.

@@ -5,6 +5,7 @@
 
 #include <set>
 #include <system_error>
+#include <utility>
 
 #include "util/stop.h"
 
@@ -93,6 +94,28 @@ void Feeder::End() {
   const std::lock_guard lock(mutex_);
   has_ended_ = true;
   is_wanted_ = false;
+  changed_.notify_one();
+}
+
+double Asker::Ask(std::function<nanobind::object()> question) {
+  std::unique_lock lock(mutex_);
+  question_ = std::move(question);
+  answer_.reset();
+  background_.Wake();
+  changed_.wait(lock, CurrentStopToken(), [&] { return answer_.has_value(); });
+  question_ = nullptr;  // it may point into this thread's stack
+  if (!answer_) throw Stopped();
+  return *answer_;
+}
+
+nanobind::object Asker::TakeQuestion() {
+  const std::lock_guard lock(mutex_);
+  return question_ ? std::exchange(question_, nullptr)() : nanobind::none();
+}
+
+void Asker::Answer(double answer) {
+  const std::lock_guard lock(mutex_);
+  answer_ = answer;
   changed_.notify_one();
 }
 

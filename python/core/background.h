@@ -5,6 +5,7 @@
 // call. It also keeps OpenMP's pool off Python's threads, where it would hang in a forked child.
 #pragma once
 
+#include <nanobind/nanobind.h>
 #include <sys/types.h>
 
 #include <atomic>
@@ -71,6 +72,26 @@ class Feeder {
   std::deque<StreamSample> samples_;
   bool is_wanted_ = false;
   bool has_ended_ = false;
+};
+
+// Carries a question from the engine to Python, and the answer back. There is one at a time.
+class Asker {
+ public:
+  explicit Asker(const Background& background) : background_(background) {}
+
+  // On the engine's side. `question` is called with the GIL.
+  double Ask(std::function<nanobind::object()> question);
+
+  // On Python's side. None if nothing is asked.
+  nanobind::object TakeQuestion();
+  void Answer(double answer);
+
+ private:
+  const Background& background_;
+  std::mutex mutex_;
+  std::condition_variable_any changed_;
+  std::function<nanobind::object()> question_;
+  std::optional<double> answer_;
 };
 
 }  // namespace mgs::python

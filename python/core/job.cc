@@ -62,8 +62,39 @@ void Job::Set(const std::string& name, const std::optional<nb::list>& values) {
   if (values) setting.set(request_, ToItems(*values));
 }
 
+void Job::SetTargets(const NumpyView<float>& targets, bool are_integers) {
+  arrays_.push_back(targets);
+  next_.targets = {ShapeOfArray(targets), ElementsOf(targets)};
+  next_.targets_are_integers = are_integers;
+}
+
+Asker& Job::SetOwnMetric(const std::string& name) {
+  Asker& asker = asker_.emplace(background_);
+  const auto keep = [&asker](const std::vector<Array>& outputs) {
+    return static_cast<size_t>(asker.Ask([&] {
+      nb::list arrays;
+      for (const Array& output : outputs)
+        arrays.append(ToNumpy(output.values, {output.shape.begin(), output.shape.end()}));
+      return nb::object(arrays);
+    }));
+  };
+  const auto score = [&asker](std::span<const OwnMetric::Entry> entries) {
+    std::vector<int64_t> table;
+    for (const auto& [input, result, reference, label] : entries) {
+      for (const size_t number : {input, result, reference})
+        table.push_back(static_cast<int64_t>(number));
+      table.push_back(label.value_or(-1));
+    }
+    return asker.Ask([&] { return ToNumpy(table, {entries.size(), 4}); });
+  };
+  request_.options.scoring.own = {name, keep, score};
+  return asker;
+}
+
 void Job::Add(const std::string& role, Input input, Labels labels) {
   input.labels = std::move(labels);
+  input.targets = std::exchange(next_.targets, std::nullopt);
+  input.targets_are_integers = next_.targets_are_integers;
   if (role == "check") {
     if (request_.plan.check) FailUsage("--check: it takes one path");
     request_.plan.check = std::move(input);

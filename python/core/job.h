@@ -28,6 +28,10 @@ class Job {
   void Set(const std::string& name, const std::optional<nb::list>& values);
   void SetConfig(std::string json) { request_.options.config.json = std::move(json); }
   void KeepCalibration(const Calibration& kept) { request_.options.calibration.kept = kept; }
+  // For the next input that is added.
+  void SetTargets(const NumpyView<float>& targets, bool are_integers);
+  // The questions are a list of one input's outputs to keep, or an array of entries to score.
+  Asker& SetOwnMetric(const std::string& name);
   // `role` is "inputs", "calib" or "check".
   void AddPath(const std::string& role, const nb::bytes& path);
   void AddRows(const std::string& role, const NumpyView<float>& rows, bool was_uint8,
@@ -70,6 +74,8 @@ class Job {
   Inputs inputs_;
   std::vector<NumpyView<float>> arrays_;  // so that they outlive the work
   std::deque<Feeder> feeders_;
+  Input next_{""};  // only its targets
+  std::optional<Asker> asker_;
   std::vector<std::string> warnings_;
   Outcome outcome_;
   Background background_;  // last, so that the work ends before the rest goes

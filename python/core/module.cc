@@ -98,11 +98,16 @@ void DefineJob(nb::module_& module) {
       .def("add_image", &FeedImage, nb::arg(), nb::arg().none())
       .def("add_values", &FeedValues, nb::arg(), nb::arg(), nb::arg().none())
       .def("end", &Feeder::End);
+  nb::class_<Asker>(module, "Asker")
+      .def("take_question", &Asker::TakeQuestion)
+      .def("answer", &Asker::Answer);
   nb::class_<Job>(module, "Job")
       .def(nb::init<std::string>())
       .def("set", &Job::Set, nb::arg(), nb::arg().none())
       .def("set_config", &Job::SetConfig)
       .def("keep_calibration", &Job::KeepCalibration)
+      .def("set_targets", &Job::SetTargets)
+      .def("set_own_metric", &Job::SetOwnMetric, nb::rv_policy::reference_internal)
       .def("add_path", &Job::AddPath)
       .def("add_rows", &Job::AddRows, nb::arg(), nb::arg(), nb::arg(), nb::arg().none())
       .def("add_named_rows", &Job::AddNamedRows, nb::arg(), nb::arg(), nb::arg().none())

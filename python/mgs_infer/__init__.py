@@ -6,6 +6,7 @@ from .backends import devices
 from .calibration import Calibration
 from .errors import Error, UsageError
 from .matrices import DotResult, dot
+from .metrics import Metric
 from .model import BUNDLED_MODEL, Model
 from .results import (
     ExportResult,
@@ -27,6 +28,7 @@ __all__ = [
     "Error",
     "ExportResult",
     "InspectResult",
+    "Metric",
     "Model",
     "PlanResult",
     "ProfileResult",

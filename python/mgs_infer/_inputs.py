@@ -21,13 +21,19 @@ def is_one_buffer(values: object) -> bool:
     return is_array or isinstance(values, memoryview)
 
 
-def label_list(labels: Any) -> list[int] | None:
+def label_list(job: Job, labels: Any) -> list[int] | None:
+    """Masks and float targets are no such list, and go to the job with its next input."""
     if labels is None:
         return None
-    array = to_array("labels", labels, "iu", np.int64)
-    if array.shape[1:] != (1,) and array.ndim != 1:  # Keras has them in a column
+    array = to_array("labels", labels, "biuf", np.float64)
+    is_column = array.shape[1:] == (1,) or array.ndim == 1  # as Keras has them
+    if array.ndim == 0:
         raise Error(f"labels: it has the shape {array.shape}, not [images]")
-    return list(array.ravel().tolist())
+    if is_column and np.array_equal(array, array.round()) and not job.takes_targets:
+        return list(to_array("labels", labels, "biu", np.int64).ravel().tolist())
+    are_integers = "float" not in str(getattr(labels, "dtype", None) or np.asarray(labels).dtype)
+    job.core.set_targets(np.ascontiguousarray(array, np.float32), are_integers)
+    return None
 
 
 def _is_one_array(values: Any, unpacker: Unpacker) -> bool:
@@ -63,7 +69,7 @@ def add_inputs(
             values = [values]
         else:
             values, labels = values[0], values[1] if labels is None else labels
-    numbers = label_list(labels)
+    numbers = label_list(job, labels)
     if _is_one_array(values, unpacker):
         return job.core.add_rows(
             role, *as_floats(to_array(role, values, "iuf", np.float32)), numbers

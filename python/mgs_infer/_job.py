@@ -13,6 +13,7 @@ import numpy as np
 from . import _core
 from ._samples import Sample, as_floats
 from .errors import reworded
+from .metrics import _Scorer
 
 # A signal may reach one of the engine's threads, and then does not end this thread's wait.
 SIGNAL_CHECK_MS = 50
@@ -48,6 +49,8 @@ class Job:
         self.core = _core.Job(command)
         self.warnings: list[str] = []  # beside the engine's
         self._readers: list[tuple[_core.Feeder, Iterator[list[Sample]]]] = []
+        self._scorers: list[tuple[_core.Asker, _Scorer]] = []
+        self.takes_targets = options.get("metric") == "psnr"  # even if they are whole numbers
         for name, value in options.items():
             self.core.set(name, None if value is None else _items(value))
 
@@ -56,15 +59,19 @@ class Job:
     ) -> None:
         self._readers.append((self.core.add_reader(role, labels), batches))
 
+    def add_scorer(self, scorer: _Scorer) -> None:
+        self._scorers.append((self.core.set_own_metric(scorer.name), scorer))
+
     def run(self, start: Callable[[_core.Job], None]) -> Any:
         """The result of the work that `start` begins."""
         try:
             start(self.core)
             self._wait()
         except BaseException:
-            # Ctrl-C, or an error of the user's iterable. The engine leaves its files whole.
+            # Ctrl-C, or an error of the user's own code. The engine leaves its files whole.
             self.core.stop()
             self._readers.clear()
+            self._scorers.clear()
             self._wait()
             raise
         for message in (*self.warnings, *self.core.warnings()):
@@ -80,6 +87,9 @@ class Job:
             for feeder, batches in self._readers:
                 if feeder.is_wanted:
                     self._feed(feeder, next(batches, None))
+            for asker, scorer in self._scorers:
+                if (question := asker.take_question()) is not None:
+                    asker.answer(scorer.answer(question))
 
     @staticmethod
     def _feed(feeder: _core.Feeder, batch: list[Sample] | None) -> None:

@@ -74,7 +74,7 @@ def add_named_inputs(job: Job, role: str, values: Any, labels: Any, names: Seque
         elif np.ndim(values[0]) > 0:
             values = _joined(role, values)
     if not isinstance(values, Mapping):
-        return job.core.add_rows(role, _as_floats(role, values), False, label_list(labels))
+        return job.core.add_rows(role, _as_floats(role, values), False, label_list(job, labels))
 
     if not any(name in values for name in names):
         raise Error(f"{role}: it has {', '.join(map(str, values))}, and not {', '.join(names)}")
@@ -89,4 +89,4 @@ def add_named_inputs(job: Job, role: str, values: Any, labels: Any, names: Seque
         job.warnings.append(
             f"{role}: a language model ignores labels, and scores all that attention_mask keeps"
         )
-    job.core.add_named_rows(role, floats, label_list(labels))
+    job.core.add_named_rows(role, floats, label_list(job, labels))

@@ -21,8 +21,9 @@ TYPE_NAMES = {
 IN_MEMORY = {
     "calib": "Inputs | Calibration",
     "check": "Inputs",
-    "labels": "PathName | ArrayLike",
+    "labels": "PathName | ArrayLike | Sequence[Any]",
     "config": "PathName | Mapping[str, Any]",
+    "metric": "str | Metric | Callable[[Any, Any], float]",
     "model_output": "str | int",
 }
 

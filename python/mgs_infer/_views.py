@@ -2,7 +2,9 @@
 
 import html
 import importlib
+import json
 import re
+import shlex
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -78,15 +80,24 @@ def flat(row: Row) -> dict[str, Any]:
     return plain | (row.get("energy") or {}) | (row.get("error") or {})
 
 
+def keywords_of_flags(words: Sequence[str]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    rest = iter(words)
+    for flag in rest:
+        value = True if flag in ("--no-bias-correction", "--exif") else next(rest)
+        found[flag[2:].replace("-", "_")] = int(value) if str(value).isdecimal() else value
+    return found
+
+
 def with_keywords(text: str) -> str:
     """A report's text, whose flags become keywords: acc_bits=12 for --acc-bits 12."""
 
     def keyword(flag: re.Match[str]) -> str:
-        value = flag[2] if flag[2].isdigit() else f'"{flag[2]}"'
-        return f"{flag[1].replace('-', '_')}={value}"
+        return f'{flag[1]}="{flag[2]}"'
 
     def all_keywords(line: re.Match[str]) -> str:
-        return ", ".join(map(keyword, re.finditer(r"--([a-z-]+) (\S+)", line[0])))
+        found = keywords_of_flags(shlex.split(line[0])).items()
+        return ", ".join(f"{key}={json.dumps(v) if isinstance(v, str) else v}" for key, v in found)
 
     text = re.sub(r"(?<=the same inputs and: ).*", all_keywords, text)
     text = re.sub(r"(?<!\S)--(compare|objective) ([a-z0-9]+)", keyword, text)

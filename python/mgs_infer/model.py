@@ -1,19 +1,24 @@
-"""ONNX classifiers and language models, on arrays, images, tokens and data sets."""
+"""ONNX models, on arrays, images, tokens and data sets."""
 
 import json
 import os
+import zipfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Unpack
 
+import numpy as np
+
 from . import _core, keywords
-from ._inputs import add_inputs, is_path
+from ._inputs import add_inputs, is_one_buffer, is_path
 from ._job import Job
 from ._named_inputs import add_named_inputs
+from ._samples import is_pair
 from ._signatures import keywords_of
 from ._types import Inputs, OnnxModel, PathName
 from .calibration import Calibration
 from .errors import Error, UsageError
+from .metrics import Metric, _Scorer
 from .results import (
     ExportResult,
     InspectResult,
@@ -41,8 +46,20 @@ def _config_text(config: Mapping[str, Any]) -> str:
         raise UsageError("config: it holds something that JSON cannot") from None
 
 
+def _own_labels(inputs: Any) -> tuple[Any, Any]:
+    """The inputs, and the labels that come with them as an array, for a metric of the user's."""
+    if is_pair(inputs) and is_one_buffer(inputs[0]):
+        return inputs[0], inputs[1]
+    if isinstance(inputs, Mapping) and "labels" in inputs:
+        return {key: each for key, each in inputs.items() if key != "labels"}, inputs["labels"]
+    if is_path(inputs) and os.fsdecode(inputs).endswith(".npz") and zipfile.is_zipfile(inputs):
+        with np.load(inputs) as arrays:
+            return inputs, next((arrays[key] for key in ("y", "labels") if key in arrays), None)
+    return inputs, None
+
+
 class Model:
-    """An ONNX classifier or language model, loaded once, from a file or an `onnx.ModelProto`.
+    """An ONNX model, loaded once, from a file or an `onnx.ModelProto`.
 
     The methods are the commands of `mgs-infer`, and their keywords are its flags: `acc_bits=12` for
     `--acc-bits 12`, `no_counts=True`, `acc_bits=range(8, 17)`.
@@ -51,6 +68,7 @@ class Model:
     is, Pillow images, which are preprocessed, or any iterable of those, alone or in batches, with
     labels as pairs or as the columns of a dict. An iterable is read once, as the work goes on.
     A language model takes an array of token ids, and a model with several inputs a dict of arrays.
+    `labels` may be classes, masks or float targets. `metric` is a name, a function or a `Metric`.
 
     Other Python threads run meanwhile, and Ctrl-C stops a call.
     """
@@ -108,12 +126,23 @@ class Model:
         It makes many passes, so it keeps the samples of an iterable in memory.
         """
         made = self._call("recommend", {**options, "out": out}, inputs=inputs)
-        return RecommendResult.made(*made[:2])
+        result = RecommendResult.made(*made[:2])
+        result._given = dict(options)
+        return result
 
     @keywords_of("run")
-    def run(self, inputs: Inputs, **options: Unpack[keywords.RunKeywords]) -> RunResult:
-        """The outputs, the accuracy or the perplexity, and the overflow counts."""
-        document, text, outputs = self._call("run", options, inputs=inputs)
+    def run(
+        self,
+        inputs: Inputs,
+        *,
+        defaults: Mapping[str, Any] | None = None,
+        **options: Unpack[keywords.RunKeywords],
+    ) -> RunResult:
+        """The outputs, the metric, and the overflow counts.
+
+        `defaults` are further keywords, which hold where the call does not give them.
+        """
+        document, text, outputs = self._call("run", {**(defaults or {}), **options}, inputs=inputs)
         return RunResult(outputs, RunReport.made(document, text))
 
     @keywords_of("profile")
@@ -151,6 +180,19 @@ class Model:
     def _call(self, command: str, options: Mapping[str, Any], **data: Any) -> Any:
         if data.get("inputs", "") is None:
             raise Error("inputs: it is None")
+        options = dict(options)
+        if isinstance(reference := options.get("reference"), Model):
+            if reference.path is None:
+                raise UsageError("reference: it takes a model that is in a file")
+            options["reference"] = reference.path
+        scorer = None
+        if isinstance(metric := options.get("metric"), Metric) or callable(metric):
+            data["inputs"], own = _own_labels(data["inputs"])
+            given = options.pop("labels", None)
+            scorer = _Scorer(metric, own if given is None else given)
+            options["metric"] = None
+            if is_one_buffer(data["inputs"]) and not self._names:
+                scorer.check_count(len(data["inputs"]))
         # The job checks their names, and gets their values below.
         objects: dict[str, Any] = {
             name: value
@@ -160,6 +202,8 @@ class Model:
             or (name == "config" and isinstance(value, Mapping))
         }
         job = Job(command, {**options, **dict.fromkeys(objects)})
+        if scorer:
+            job.add_scorer(scorer)
         if "config" in objects:
             job.core.set_config(_config_text(objects.pop("config")))
         if isinstance(objects.get("calib"), Calibration):

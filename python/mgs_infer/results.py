@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,6 +11,10 @@ from numpy.typing import NDArray
 from . import _core, _plots, _views
 from ._views import Row, flat
 from .errors import Error
+
+# What a search may have been given on how to calibrate, preprocess and price.
+_GIVEN_AGAIN = {"calib", "calib_limit", "calib_percentile", "energy_table", "model_output", "context"}
+_GIVEN_AGAIN |= {"preprocess", "mean", "std", "resize", "crop", "interpolation", "channel_order", "exif"}
 
 
 class Report(dict[str, Any]):
@@ -180,6 +185,12 @@ class RunResult:
         return perplexity
 
     @property
+    def metric(self) -> dict[str, Any]:
+        """The `name` of what the model is judged by, its `value` and its 95% `interval`."""
+        metric: dict[str, Any] = self.report["metric"]
+        return metric
+
+    @property
     def overflow_rate(self) -> float | None:
         """Overflows for each MAC; None if they were not counted."""
         return _overflow_rate(self.report["total"])
@@ -329,17 +340,21 @@ class RecommendResult(Report):
         "area_um2",
         "saving",
     )
+    _given: Row = MappingProxyType({})  # the keywords of the search
 
     @property
     def keywords(self) -> dict[str, Any]:
         """Those that repeat the winner: `model.run(inputs, **result.keywords)`."""
         if self["best"] is None:
             raise Error("there is no recommendation; print the result to see why")
-        flags = self["best"]["flags"]
-        return {
-            flag[2:].replace("-", "_"): int(value) if value.isdigit() else value
-            for flag, value in zip(flags[::2], flags[1::2], strict=True)
-        }
+        found = _views.keywords_of_flags(self["best"]["flags"])
+        # A caller may give these again, and Python refuses a keyword that comes twice.
+        defaults = {key: found.pop(key) for key in list(found) if key in _GIVEN_AGAIN}
+        defaults |= {key: self._given[key] for key in defaults if key in self._given}
+        calib = self._given.get("calib")
+        if calib is not None and not hasattr(calib, "__next__") and self["calibration_images"]:
+            defaults["calib"] = calib
+        return found | ({"defaults": defaults} if defaults else {})
 
     def _facts(self) -> Row:
         best = flat(self["best"] or {})

@@ -17,6 +17,7 @@ Call::Call(const char* command, Request request) : command_(command), request_(s
                        command + SettingsThatRanksShare(SettingsOf(command), request_));
   }
   Reads(options().calibration.inputs);
+  Reads(options().scoring.reference);
   KeepCalibrationFile(request_.options);
   Monitor& monitor = request_.options.monitor;
   if (!is_root()) monitor = {};
@@ -53,6 +54,9 @@ void Call::OpenFiles(const Model& model, const Inputs& inputs) {
 void Call::ReadsAllOf(const Workload& workload) {
   for (const std::string& path : workload.model().DataFiles()) Reads(path);
   for (const std::string& path : workload.inputs().FilesBeside()) Reads(path);
+  if (const ReferenceModel* other = workload.reference_model()) {
+    for (const std::string& path : other->model().DataFiles()) Reads(path);
+  }
 }
 
 OutputFile* Call::Open(std::string_view flag, const std::string& path, OutputKind kind) {
@@ -118,14 +122,18 @@ void WarnOfUncheckedPreset(const Numerics& numerics, const Monitor& monitor) {
 
 Outcome OutcomeOf(const Numerics& resolved, const Metrics& metrics, const Totals& totals,
                   const std::optional<Energy>& energy) {
-  Outcome outcome{resolved, {}, totals.counts, AvgBits(totals), energy};
+  return {resolved, MetricsByName(metrics), totals.counts, AvgBits(totals), energy};
+}
+
+std::map<std::string, double> MetricsByName(const Metrics& metrics) {
+  std::map<std::string, double> named;
   for (const Metric& metric : metrics) {
-    if (metric.value) outcome.metrics[metric.key] = *metric.value;
-    if (!metric.interval) continue;
-    outcome.metrics[metric.key + std::string("_lower")] = metric.interval->front();
-    outcome.metrics[metric.key + std::string("_upper")] = metric.interval->back();
+    if (metric.value) named[metric.key] = *metric.value;
+    if (!metric.interval || !metric.lists_interval) continue;
+    named[metric.key + std::string("_lower")] = metric.interval->front();
+    named[metric.key + std::string("_upper")] = metric.interval->back();
   }
-  return outcome;
+  return named;
 }
 
 }  // namespace mgs

@@ -80,6 +80,7 @@ void WarnOfUncheckedPreset(const Numerics& numerics, const Monitor& monitor);
 // If the back end that was asked for leaves them to the CPU.
 void WarnOfFallback(const Numerics& numerics, const Options& options);
 
+std::map<std::string, double> MetricsByName(const Metrics& metrics);
 Outcome OutcomeOf(const Numerics& resolved, const Metrics& metrics, const Totals& totals,
                   const std::optional<Energy>& energy);
 

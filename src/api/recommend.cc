@@ -5,46 +5,53 @@
 #include "report/design_files.h"
 #include "report/energy_report.h"
 #include "report/recommend_report.h"
+#include "report/repeat_flags.h"
 #include "report/stream_files.h"
 #include "settings/request.h"
 #include "study/recommend/quantizations.h"
+#include "study/workload/verdicts.h"
 
 namespace mgs {
 namespace {
 
-RecommendReport::Candidate PublicCandidate(const Workload& workload, const Recommendation& found,
-                                           const Contender& contender, const Candidate& candidate) {
+RecommendReport::Candidate PublicCandidate(const Workload& workload, const Request& request,
+                                           const Recommendation& found, const Contender& contender,
+                                           const Candidate& candidate) {
   const Loss loss = LossOf(workload.task(), contender);
   const Metrics metrics = workload.task().Finish(contender.all.tally, contender.all.counts());
   return {candidate.numerics,
           contender.arithmetic.method,
-          FlagsOf(workload, contender, candidate),
+          FlagsOf(workload, request, contender, candidate),
           ValueOf(metrics, "top1"),
           loss.value,
           loss.upper,
           candidate.total(),
           SavingOf(found, candidate.total()),
           candidate.is_proved,
-          ValueOf(metrics, "perplexity")};
+          ValueOf(metrics, "perplexity"),
+          MetricsByName(metrics)};
 }
 
-RecommendReport PublicReport(const Workload& workload, const Recommendation& found) {
+RecommendReport PublicReport(const Workload& workload, const Request& request,
+                             const Recommendation& found) {
   const auto picked =
       [&](const std::optional<Pick>& pick) -> std::optional<RecommendReport::Candidate> {
     if (!pick) return {};
-    return PublicCandidate(workload, found, *pick->contender, pick->candidate);
+    return PublicCandidate(workload, request, found, *pick->contender, pick->candidate);
   };
   RecommendReport report;
   report.images = found.samples;
   report.best = picked(found.best);
   report.best_dmac = picked(found.best_dmac);
   report.best_plain_mac = picked(found.best_plain_mac);
+  report.best_proved_plain_mac = picked(found.best_proved_plain_mac);
+  report.no_verdict = found.no_verdict;
   report.baseline = picked(found.baseline);
   report.noise_floor = found.noise_floor;
   report.inputs_needed = found.samples_needed;
   for (const Contender& contender : found.contenders) {
     for (const Candidate& candidate : contender.candidates)
-      report.candidates.push_back(PublicCandidate(workload, found, contender, candidate));
+      report.candidates.push_back(PublicCandidate(workload, request, found, contender, candidate));
   }
   return report;
 }
@@ -64,7 +71,7 @@ std::string CalibrationNote(const Workload& workload) {
   const Inputs& own = workload.options().calibration.inputs;
   if (workload.calibration_size() == 0) return "";
   if (own.empty())
-    return fmt::format("Calibrated on {} of the inputs; --calib names other {}s.\n",
+    return fmt::format("Calibrated on {} random inputs; --calib names other {}s.\n",
                        workload.calibration_size(), workload.task().noun());
   return fmt::format("Calibrated on {} of {}.\n", workload.Counted(workload.calibration_size()),
                      Printable(own.front().name));
@@ -87,12 +94,17 @@ RecommendReport Recommend(const Model& model, const Inputs& inputs, const Option
   }
   const bool writes_design = !call.options().ranks->FromRoot(recommend.out).empty();
   call.monitor().on_status("Loading the model");
-  Options shared = call.options();
+  Options shared = WithMetricOfLimit(call.options(), recommend.min_snr);
+  // The first inputs may be unlike the rest, and would then be missing from the tests.
+  if (shared.calibration.inputs.empty()) shared.calibration.from = CalibrateFrom::kRandom;
   shared.named.erase("calib_method");  // here it names the methods to search
   Workload workload(model, inputs, std::move(shared));
   call.ReadsAllOf(workload);
   const std::vector<Unit> units = AllowedUnits(recommend, *workload.energy_model().table);
-  const std::vector<Arithmetic> quantizations = Quantizations(workload.network(), recommend, units);
+  CheckedLimit(workload, recommend.max_loss, recommend.min_snr);
+  const std::vector<Arithmetic> quantizations = Quantizations(
+      workload.network(), workload.has_exact_reference() ? WithGivenOperands(recommend) : recommend,
+      units);
   const std::vector<LayerSetup> setups =
       SetUpLayers(workload.network(), quantizations.front().numerics);
   if (writes_design) ChooseLayers(workload.network(), setups, {"*"});  // so that it fails early
@@ -102,7 +114,7 @@ RecommendReport Recommend(const Model& model, const Inputs& inputs, const Option
   const bool calibrates = std::ranges::any_of(quantizations, [&](const Arithmetic& each) {
     return NeedsCalibration(SetUpLayers(workload.network(), each.numerics));
   });
-  Trials trials(workload, probe, calibrates, recommend.journal,
+  Trials trials(workload, quantizations.back(), calibrates, recommend.journal,
                 IdentifyingSettings(SettingsOf("recommend"), call.request()));
   const Recommendation found = Search(workload, probe, trials, quantizations, units, recommend);
   const DrawnStreams streams =
@@ -111,14 +123,17 @@ RecommendReport Recommend(const Model& model, const Inputs& inputs, const Option
 
   Json document = call.Document(workload, Json::object(), {});
   const Json manifest = document;
-  document.update(RecommendJson(workload, found));
+  document.update(RecommendJson(workload, call.request(), found));
+  document["verdict_lines"] = VerdictLines(document);
+  const std::string first_line = document["verdict_lines"][0];
   document["energy_basis"] = EnergyBasisJson(workload, probe.size());
   document["work"] = {{"passes", trials.passes()}};
   std::string text = CalibrationNote(workload) + RecommendText(document);
   if (folder && found.best) text += fmt::format("The design is in {}.\n", Printable(recommend.out));
-  if (folder && !found.best) workload.Warning("--out: there is no design to write");
+  const bool is_stale = folder && !found.best && folder->replaces_files();
+  if (folder && !found.best && !is_stale) workload.Warning("--out: there is no design to write");
 
-  RecommendReport report = PublicReport(workload, found);
+  RecommendReport report = PublicReport(workload, call.request(), found);
   call.Stage(report, {std::move(document), text, CsvOfList("candidates")});
   if (folder && found.best) {
     const Candidate& best = found.best->candidate;
@@ -132,6 +147,10 @@ RecommendReport Recommend(const Model& model, const Inputs& inputs, const Option
   call.Commit();
   std::error_code ignored;
   std::filesystem::remove(trials.temporary_journal(), ignored);
+  // A script would otherwise go on with that design.
+  if (is_stale)
+    Fail("{} still holds the earlier design, which this search does not support. {}", recommend.out,
+         first_line);
   return report;
 }
 

@@ -97,7 +97,7 @@ class PredictionFiles {
 bool HasFewOutputs(const Workload& workload, Dataset& data) {
   constexpr int64_t kMostKeptLogits = 1 << 24;
   const size_t most = kMostKeptLogits / Elements(workload.network().output().shape);
-  return workload.task().Wants().output ||
+  return workload.inputs().form().kind != SampleForm::Kind::kSequence ||
          data.CountUpTo(std::min(workload.limit(), most + 1)) <= most;
 }
 
@@ -161,7 +161,7 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& numerics
   const bool lists_all =
       data.CountUpTo(std::min(workload.limit(), kMaxListedWithLabels + 1)) <= kMaxListedWithLabels;
   const auto on_prediction = [&](Prediction prediction) {
-    if (options.monitor.on_text && !prediction.classes.empty() &&
+    if (options.monitor.on_text && workload.task().lists_classes() &&
         (lists_all || !prediction.label)) {
       call.monitor().on_text(PredictionText(prediction));
     }
@@ -201,7 +201,7 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& numerics
     report.outcomes.back().counted_images = evaluation.counted_samples;
     report.outcomes.back().intervals = measured.intervals;
   }
-  std::string text = RunSummary(workload, variants, evaluation, energy_basis);
+  std::string text = RunSummary(workload, variants, evaluation, document);
   if (run.timing) text += TimingText(results["timing"], workload.task().noun());
   call.Finish(report, {std::move(document), text, [csv](const Json&) { return csv; }});
   return report;

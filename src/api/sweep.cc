@@ -1,14 +1,17 @@
+#include <cmath>
 #include <filesystem>
 
 #include "api/call.h"
 #include "numerics/settings.h"
 #include "report/energy_report.h"
+#include "report/loss_words.h"
 #include "report/profile_report.h"
 #include "report/study_report.h"
 #include "report/sweep_report.h"
 #include "settings/request.h"
 #include "study/sweep/sweep.h"
 #include "study/sweep/sweep_screen.h"
+#include "study/workload/verdicts.h"
 
 namespace mgs {
 namespace {
@@ -34,7 +37,7 @@ std::optional<size_t> PointToProfile(const SweepData& sweep, double loss) {
 // ranks but the root.
 Json ProfileForPage(const Request& request, Workload& workload, const Probe& probe,
                     const SweepData& sweep) {
-  const std::optional<size_t> point = PointToProfile(sweep, request.sweep.max_loss / 100);
+  const std::optional<size_t> point = PointToProfile(sweep, sweep.limit.value_or(0));
   const std::string chosen = workload.ranks().FromRoot(point ? std::to_string(*point) : "");
   if (chosen.empty()) return {};
   workload.monitor().on_status("Profiling");
@@ -50,10 +53,11 @@ Json ProfileForPage(const Request& request, Workload& workload, const Probe& pro
 
 // Warns of runs that cannot be compared with this sweep.
 Json RunsBeside(Json runs, const Workload& workload, const ImageCounts& samples) {
-  if (samples.labelled == 0 && !runs.empty()) {
-    workload.Warning(
-        fmt::format("--beside: this sweep {}, so those runs are left out",
-                    workload.task().classes() != nullptr ? "has no labels" : "plots perplexity"));
+  const Scoring& scoring = workload.task().scoring();
+  const bool has_top1 = scoring.name == NameOf(MetricName::kTop1);
+  if ((samples.labelled == 0 || !has_top1) && !runs.empty()) {
+    workload.Warning(fmt::format("--beside: this sweep {}, so those runs are left out",
+                                 has_top1 ? "has no labels" : "plots " + scoring.title));
     runs.clear();
   }
   for (const Json& run : runs) {
@@ -69,6 +73,7 @@ SweepReport ReportOf(const SweepData& sweep, const Json& cheapest) {
   SweepReport report;
   report.images = sweep.samples;
   report.at_chance = sweep.fp32.is_at_chance;
+  report.no_verdict = sweep.no_verdict;
   report.fp32 = OutcomeOf(sweep.fp32.numerics, sweep.fp32.metrics, sweep.fp32.totals, {});
   for (const SweepPoint& point : sweep.points) {
     report.points.push_back(
@@ -88,17 +93,20 @@ SweepReport ReportOf(const SweepData& sweep, const Json& cheapest) {
 SweepReport Sweep(const Model& model, const Inputs& inputs, const SweepGrid& grid,
                   const Options& options, const SweepOptions& sweep) {
   Call call("sweep", {.options = options, .grid = grid, .sweep = sweep});
-  const SweepJob job{PointsOf(grid, options.named.contains("acc")),
-                     sweep.journal,
-                     IdentifyingSettings(SettingsOf("sweep"), call.request()),
-                     sweep.objective,
-                     sweep.count_limit,
-                     sweep.quick};
+  SweepJob job{PointsOf(grid, options.named.contains("acc")),
+               sweep.journal,
+               IdentifyingSettings(SettingsOf("sweep"), call.request()),
+               sweep.objective,
+               sweep.count_limit,
+               sweep.quick};
   if (!(sweep.max_loss >= 0 && sweep.max_loss <= 100))
     FailUsage("--max-loss: {} is not between 0 and 100", sweep.max_loss);
   if (sweep.quick && sweep.max_loss > 100 * kSurelyBrokenLoss)
     FailUsage("--max-loss: --quick may drop points that lose more than {:g}",
               100 * kSurelyBrokenLoss);
+  if (sweep.quick && sweep.min_snr.value_or(HUGE_VAL) < -10 * std::log10(kSurelyBrokenLoss))
+    FailUsage("--min-snr: --quick may drop points below {:g} dB",
+              -10 * std::log10(kSurelyBrokenLoss));
   if (sweep.journal == "-") FailUsage("--journal: it needs a file");
   Json others = Json::array();
   for (const std::string& other : sweep.beside) {
@@ -108,8 +116,9 @@ SweepReport Sweep(const Model& model, const Inputs& inputs, const SweepGrid& gri
   call.Reads(sweep.journal);
   call.OpenFiles(model, inputs);
   const LayerRules rules = call.LoadRules();
-  Workload workload(model, inputs, call.options());
+  Workload workload(model, inputs, WithMetricOfLimit(call.options(), sweep.min_snr));
   call.ReadsAllOf(workload);
+  job.limit = CheckedLimit(workload, sweep.max_loss, sweep.min_snr);
   if (options.files.html.empty() && (options.named.contains("profile_limit") ||
                                      sweep.profile_limit != SweepOptions().profile_limit)) {
     workload.Warning("--profile-limit does not apply without --html");
@@ -129,7 +138,7 @@ SweepReport Sweep(const Model& model, const Inputs& inputs, const SweepGrid& gri
 
   for (const SweepPoint& point : found.points) call.Runs(point.setups);
   Json document = call.Document(workload, Json::object(), rules);
-  document.update(SweepJson(workload, found, sweep.max_loss / 100));
+  document.update(SweepJson(workload, found));
   document["energy_basis"] = EnergyBasisJson(workload, probe.size());
   document["beside"] = RunsBeside(others, workload, found.samples);
   if (!profile.is_null()) document["profile"] = profile;
@@ -138,7 +147,8 @@ SweepReport Sweep(const Model& model, const Inputs& inputs, const SweepGrid& gri
           ? ""
           : fmt::format(", {} of them from the journal", WithCommas(found.resumed_samples));
   const std::string text =
-      fmt::format("{}{}{}\n\n{}", QuantizationNote(workload, found.points.back().setups),
+      fmt::format("{}{}{}{}\n\n{}", LossWords(document).Choice(),
+                  QuantizationNote(workload, found.points.back().setups),
                   DescribeSamples(workload, found.samples), resumed, SweepText(found, document));
   SweepReport report = ReportOf(found, document["cheapest"]);
   call.Finish(report, {std::move(document), text, CsvOfList("points")});

@@ -56,6 +56,9 @@ struct EnergyModel {
   std::optional<Unit> unit;
 };
 
+// The model's error hides a difference in energy of up to this factor.
+inline constexpr double kEnergyTie = 1.05;
+
 std::span<const Named<Objective>> Names(Objective);
 // Infinite if the objective needs a unit, and there is none.
 double CostOf(Objective objective, std::optional<double> avg_bits,

@@ -16,21 +16,36 @@ size_t Dataset::CountUpTo(size_t most) {
   return reader_ != nullptr ? reader_->CountAhead(most) : std::min(size().value_or(0), most);
 }
 
-std::pair<Source*, size_t> Dataset::Locate(size_t position) const {
+std::pair<size_t, size_t> Dataset::Locate(size_t position) const {
   const size_t overall = kept_.empty() ? position : kept_[position];
   const size_t source = std::ranges::upper_bound(ends_, overall) - ends_.begin();
-  return {sources_[source].get(), overall - (source == 0 ? 0 : ends_[source - 1])};
+  return {source, overall - (source == 0 ? 0 : ends_[source - 1])};
 }
 
 std::optional<Sample> Dataset::Next() {
-  if (reader_ != nullptr) {
-    std::optional<Sample> sample = reader_->Read(position_, classes_);
-    if (sample) ++position_;
-    return sample;
+  if (reader_ == nullptr && position_ >= size()) return {};
+  const auto [source, index] =
+      reader_ != nullptr ? std::pair<size_t, size_t>(0, position_) : Locate(position_);
+  std::optional<Sample> sample =
+      reader_ != nullptr ? reader_->Read(index, classes_) : sources_[source]->Read(index);
+  if (!targets_.empty()) {
+    Targets& targets = targets_[source];
+    if (sample ? index >= targets.size() : index != targets.size())
+      Fail("{}: there are {} labels for {} inputs", targets.name(), targets.size(),
+           sample ? "more" : std::to_string(index));
+    if (sample) sample->target = std::make_shared<const Tensor>(targets.Row(index));
   }
-  if (position_ >= size()) return {};
-  const auto [source, index] = Locate(position_++);
-  return source->Read(index);
+  if (!sample) return {};
+  sample->index = kept_.empty() ? position_ : kept_[position_];
+  ++position_;
+  return sample;
+}
+
+std::optional<int64_t> Dataset::LargestLabel() {
+  if (reader_ != nullptr) return CountUpTo(1) == 0 ? std::nullopt : Next().value().label;
+  const SampleClasses classes = AllClasses();
+  const std::optional<int64_t> largest = classes.empty() ? std::nullopt : std::ranges::max(classes);
+  return largest.value_or(-1) < 0 ? std::nullopt : largest;
 }
 
 SampleClasses Dataset::ClassesOfFirst(size_t count) const {
@@ -38,7 +53,7 @@ SampleClasses Dataset::ClassesOfFirst(size_t count) const {
   for (size_t position = 0; position < classes.size(); ++position) {
     const auto [source, index] = Locate(position);
     classes[position] = known_classes_.empty()
-                            ? source->ClassOf(index)
+                            ? sources_[source]->ClassOf(index)
                             : known_classes_[kept_.empty() ? position : kept_[position]];
   }
   return classes;
@@ -102,19 +117,51 @@ std::vector<std::string> InputList::names() const {
 Dataset InputList::Open(const LabelOptions& labels) const {
   if (!labels.file.empty()) {
     if (inputs_.size() > 1) FailUsage("--labels goes with a single INPUT");
-    if (reader_ || inputs_.front().labels) {
+    if (reader_ || has_labels_in_memory()) {
       FailUsage("--labels: {} takes its labels from memory, not from a file", inputs_.front().name);
     }
   }
   Dataset data;
   data.classes_ = labels.classes;
   data.reader_ = reader_.get();
-  if (reader_) return data;
   for (const Input& input : inputs_) {
+    if (input.targets && labels.classes != nullptr) {
+      Fail("labels: they have the shape {}, and this metric takes one whole number for each input",
+           ToString(input.targets->shape));
+    }
+    if (reader_) break;
     const size_t size = data.sources_.emplace_back(OpenInput(input, labels))->size();
     data.ends_.push_back((data.ends_.empty() ? 0 : data.ends_.back()) + size);
   }
+  if (labels.takes_targets) AddTargets(labels.file, data);
   return data;
+}
+
+std::optional<Targets> InputList::TargetsOf(size_t input, const std::filesystem::path& file) const {
+  const Input& own = inputs_[input];
+  if (own.targets) return Targets(own);
+  if (!file.empty()) {
+    const auto open = [&] { return std::make_shared<InputFile>(file); };
+    return Targets::InFile({file.string(), PrefixErrors(file.string(), open)});
+  }
+  // Other data sets have none, and some take long to open.
+  const bool has_arrays = own.name.ends_with(".npz") || form_.kind != SampleForm::Kind::kOneArray;
+  const std::optional<DataFile> array =
+      has_arrays && !reader_ ? OpenInput(own, {})->LabelArray() : std::nullopt;
+  return array ? Targets::InFile(*array) : std::nullopt;
+}
+
+void InputList::AddTargets(const std::filesystem::path& file, Dataset& data) const {
+  for (size_t input = 0; input < size(); ++input) {
+    std::optional<Targets> targets = TargetsOf(input, file);
+    if (!targets)
+      Fail("{}: it has no array of labels, as the first input has", inputs_[input].name);
+    if (!reader_ && targets->size() != data.sources_[input]->size()) {
+      Fail("{}: there are {} labels for {} inputs", targets->name(), targets->size(),
+           data.sources_[input]->size());
+    }
+    data.targets_.push_back(std::move(*targets));
+  }
 }
 
 std::vector<std::vector<std::string>> InputList::ClassNames() const {

@@ -12,6 +12,7 @@
 
 #include "data/sources/reader_source.h"
 #include "data/sources/source.h"
+#include "data/sources/targets.h"
 #include "data/subset.h"
 
 namespace mgs {
@@ -35,18 +36,21 @@ class Dataset {
   std::string FewClassesInFirst(size_t count) const;
   // The share of the first `count` samples' labels that the commonest has; 0 if that is not known.
   double CommonestShareInFirst(size_t count) const;
+  // Nothing if it has none. Of a reader, only the first sample counts.
+  std::optional<int64_t> LargestLabel();
   // Lets a pass without labels spread its samples as one with labels does.
   void TakeClassesFrom(const Dataset& labelled) { known_classes_ = labelled.AllClasses(); }
 
  private:
   friend class InputList;
 
-  // The source of the sample at this position, and its index there.
-  std::pair<Source*, size_t> Locate(size_t position) const;
+  // Which source has the sample at this position, and its index there.
+  std::pair<size_t, size_t> Locate(size_t position) const;
   SampleClasses AllClasses() const { return ClassesOfFirst(SIZE_MAX); }
   SampleClasses ClassesOfFirst(size_t count) const;
 
   std::vector<std::unique_ptr<Source>> sources_;
+  std::vector<Targets> targets_;    // of each source or the reader; empty if there are none
   std::vector<size_t> ends_;        // of each source, counting through all
   std::vector<size_t> kept_;        // by Spread(); empty for all
   SampleClasses known_classes_;     // of all sources; empty if they are to be asked
@@ -65,6 +69,10 @@ class InputList {
   bool empty() const { return inputs_.empty(); }
   std::vector<std::string> names() const;
   Dataset Open(const LabelOptions& labels) const;
+  // The labels of one of the inputs, if they are an array. `file` is that of --labels, or empty.
+  std::optional<Targets> TargetsOf(size_t input, const std::filesystem::path& file) const;
+  // Whether the caller has handed over labels with the first input.
+  bool has_labels_in_memory() const { return inputs_[0].labels || inputs_[0].targets; }
   // The first sample of one of the inputs, without its label.
   Sample FirstOf(size_t input) const;
   size_t size() const { return inputs_.size(); }
@@ -75,6 +83,7 @@ class InputList {
 
  private:
   std::unique_ptr<Source> OpenInput(const Input& input, const LabelOptions& labels) const;
+  void AddTargets(const std::filesystem::path& file, Dataset& data) const;
 
   const Inputs& inputs_;
   const SampleForm form_;

@@ -37,6 +37,11 @@ std::string ToString(std::span<const int64_t> shape) {
   return "[" + text + "]";
 }
 
+Shape WithoutOnes(Shape shape) {
+  std::erase(shape, 1);
+  return shape;
+}
+
 Shape WithoutBatch(Shape shape) {
   if (shape.size() > 1 && shape.front() == 1) shape.erase(shape.begin());
   return shape;

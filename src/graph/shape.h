@@ -18,6 +18,7 @@ std::string ToString(std::span<const int64_t> shape);
 
 // Without a first axis of size 1, unless that is the only one.
 Shape WithoutBatch(Shape shape);
+Shape WithoutOnes(Shape shape);
 
 // Row-major, in elements.
 Shape StridesOf(const Shape& shape);

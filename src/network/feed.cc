@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <random>
 
+#include "util/digest.h"
 #include "util/fail.h"
 
 namespace mgs {
@@ -61,6 +63,19 @@ std::vector<std::span<const float>> SplitSamples(const Network& network,
   std::vector<std::span<const float>> samples;
   for (; !values.empty(); values = values.subspan(size)) samples.push_back(values.first(size));
   return samples;
+}
+
+// One CRC of 32 bits would take some samples of a large data set for copies. The standard fixes the
+// engine's sequence, which hides that a CRC is linear.
+uint64_t KeyOf(const Feed& feed) {
+  std::array<Digest, 2> halves;
+  for (const Tensor& tensor : feed) {
+    tensor.Visit([&]<typename T>(T /*type*/) {
+      halves[0].AddValues(tensor.elements<T>().first(tensor.size() / 2));
+      halves[1].AddValues(tensor.elements<T>().subspan(tensor.size() / 2));
+    });
+  }
+  return std::mt19937_64(uint64_t{halves[0].number()} << 32 | halves[1].number())();
 }
 
 std::span<const int64_t> TokensOf(const Feed& feed) {

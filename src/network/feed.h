@@ -21,6 +21,10 @@ std::vector<Feed> FeedsOf(const Network& network, std::span<const float> values)
 std::vector<std::span<const float>> SplitSamples(const Network& network,
                                                  std::span<const float> values);
 
+// A number that is equal for feeds with the same elements, and otherwise looks random. It is the
+// same on every machine.
+uint64_t KeyOf(const Feed& feed);
+
 // The ids that count in a language model's feed, whose second tensor has their number.
 std::span<const int64_t> TokensOf(const Feed& feed);
 

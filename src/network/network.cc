@@ -78,6 +78,12 @@ void Network::AssignSlots() {
   }
 }
 
+size_t Network::output_elements() const {
+  size_t count = 0;
+  for (const ValueId id : graph_.outputs) count += Elements(graph_.values[id].shape);
+  return count;
+}
+
 uint64_t Network::slot_bytes() const {
   return sizeof(float) * std::accumulate(slot_sizes_.begin(), slot_sizes_.end(), int64_t{0});
 }

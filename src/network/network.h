@@ -25,6 +25,8 @@ class Network {
   const std::vector<Layer>& layers() const { return layers_; }
   const Value& input() const { return graph_.values[graph_.inputs.front()]; }
   const Value& output() const { return graph_.values[graph_.outputs.front()]; }
+  // A run gives the elements of all outputs, one output after another.
+  size_t output_elements() const;
   const Value& Operand(const Layer& layer, size_t side) const {
     return graph_.values[layer.operands[side].value];
   }

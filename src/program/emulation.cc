@@ -46,7 +46,7 @@ Emulation::Outputs Emulation::RunValues(std::span<const float> values) const {
     std::vector<Feed> feeds;
     for (size_t i = first; i < end; ++i) feeds.push_back(FeedOf(network, samples[i]));
     for (const Ran& ran : Run(workspace, Numbered(feeds), {.output = true})) {
-      std::ranges::copy(ran.output, outputs.values.data() + size * first++);
+      std::copy_n(ran.output.begin(), size, outputs.values.data() + size * first++);
       const std::lock_guard lock(mutex);
       for (size_t index = 0; index < ran.counts.size(); ++index)
         outputs.counts[index] += ran.counts[index];

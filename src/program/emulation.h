@@ -12,7 +12,7 @@ namespace mgs {
 class Emulation {
  public:
   struct Outputs {
-    std::vector<float> values;   // of all samples, one after another
+    std::vector<float> values;   // the first output of all samples, one after another
     std::vector<Counts> counts;  // of each layer
   };
 

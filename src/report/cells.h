@@ -14,11 +14,6 @@ namespace mgs {
 inline std::string NounOf(const Json& document) { return document["input_kind"]; }
 inline bool IsOfLanguage(const Json& document) { return NounOf(document) == "sequence"; }
 
-// A loss or a limit on it, with its unit: "0.50 points" of accuracy, or "0.50%" of perplexity.
-inline std::string WithLossUnit(const Json& document, const std::string& number) {
-  return number + (IsOfLanguage(document) ? "%" : number == "1" ? " point" : " points");
-}
-
 inline std::string CountCell(const Json& count) {
   return count.is_null() ? "-" : WithCommas(count);
 }

@@ -1,5 +1,7 @@
 #include "report/json.h"
 
+#include <cmath>
+
 #include "mgs/model.h"
 #include "numerics/settings.h"
 
@@ -20,6 +22,10 @@ void Record(const Setting& setting, const Request& request, Json& settings) {
   } else {
     settings[setting.name] = is_unset || values.empty() ? Json() : values[0];
   }
+}
+
+Json FiniteOrNull(std::optional<double> value) {
+  return value && std::isfinite(*value) ? Json(*value) : Json();
 }
 
 }  // namespace
@@ -72,12 +78,23 @@ Json MetricsJson(const Metrics& metrics, bool compares) {
   Json json = Json::object();
   for (const Metric& metric : metrics) {
     if (metric.compares != compares) continue;
-    json[metric.key] = OrNull(metric.value);
+    json[metric.key] = FiniteOrNull(metric.value);
     if (metric.value && metric.unit == Metric::Unit::kCount)
       json[metric.key] = std::llround(*metric.value);
-    if (metric.interval) json[metric.key + std::string("_interval")] = *metric.interval;
+    if (metric.interval && metric.lists_interval)
+      json[metric.key + std::string("_interval")] = *metric.interval;
   }
   return json;
+}
+
+Json MetricJson(const Task& task, const Metrics& metrics, bool has_reference) {
+  const bool takes_agreement =
+      has_reference && task.scoring().name == NameOf(MetricName::kTop1) && metrics.back().value;
+  const Metric& metric = takes_agreement ? Headline(metrics) : metrics[0];
+  return {{"metric",
+           {{"name", task.scoring().name},
+            {"value", FiniteOrNull(metric.value)},
+            {"interval", OrNull(metric.interval)}}}};
 }
 
 Json LossJson(const Loss& loss) {

@@ -28,6 +28,10 @@ Json TotalsJson(const Numerics& resolved, const Totals& totals);
 // Those that compare with the baseline, or those that do not.
 Json MetricsJson(const Metrics& metrics, bool compares);
 
+// The member "metric" of a result: the headline with its name. Without labels it has a value only
+// if it was measured against a reference.
+Json MetricJson(const Task& task, const Metrics& metrics, bool has_reference = true);
+
 Json LossJson(const Loss& loss);
 // Null for nothing.
 Json NoiseFloorJson(const std::optional<NoiseFloor>& floor);

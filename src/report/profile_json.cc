@@ -169,6 +169,7 @@ Json ProfileJson(const Workload& workload, const ProfileData& profile) {
   };
   Json json = SamplesJson(workload, evaluation);
   json.update(MetricsJson(measured.metrics, false));
+  json.update(MetricJson(workload.task(), measured.metrics, evaluation.reference.has_value()));
   json.update(Json{{"images_per_second", static_cast<double>(evaluation.images) / measured.seconds},
                    {"numerics", DescribeSetups(shown.setups)},
                    {"acc_bits", WidthOf(shown)},

@@ -142,8 +142,7 @@ std::string ProfileText(const Json& profile, const Metrics& metrics) {
           : fmt::format("{} overflows in {} MACs ({})", Abbreviated(total["overflows"]),
                         Abbreviated(total["macs"]), ShareCell(total["overflows"], total["macs"])),
       BitsCell(total["avg_bits"]));
-  const Metric& headline = Headline(metrics);
-  if (!headline.compares) text += ", " + DescribeMetric(headline);
+  if (metrics[0].value) text += ", " + DescribeMetric(metrics[0]);
   text += "\n";
   text += ErrorLine(profile);
   if (has_range) text += GainText(profile["plan"], profile);

@@ -1,6 +1,7 @@
 #include "numerics/settings.h"
 #include "report/energy_report.h"
 #include "report/recommend_report.h"
+#include "report/repeat_flags.h"
 #include "report/study_report.h"
 
 namespace mgs {
@@ -20,7 +21,7 @@ std::string DescribeHardware(const BuiltUnit& built) {
   return text;
 }
 
-Json CandidateJson(const Workload& workload, const Recommendation& found,
+Json CandidateJson(const Workload& workload, const Request& request, const Recommendation& found,
                    const Contender& contender, const Candidate& candidate) {
   const Numerics& numerics = candidate.numerics;
   Json json = {{"numerics", Describe(numerics)}, {"hardware", DescribeHardware(candidate.built())}};
@@ -31,10 +32,10 @@ Json CandidateJson(const Workload& workload, const Recommendation& found,
   }
   json["calib_method"] =
       ScalesEachToken(numerics) ? Json() : Json(NameOf(contender.arithmetic.method));
-  json["flags"] = FlagsOf(workload, contender, candidate);
+  json["flags"] = FlagsOf(workload, request, contender, candidate);
   json["images"] = contender.all.samples;
-  json.update(
-      MetricsJson(workload.task().Finish(contender.all.tally, contender.all.counts()), false));
+  const Metrics metrics = workload.task().Finish(contender.all.tally, contender.all.counts());
+  json.update(MetricsJson(metrics, false));
   json.update(LossJson(LossOf(workload.task(), contender)));
   json.update(
       Json{{"loss_images", (contender.testing ? *contender.testing : contender.choosing).samples},
@@ -43,13 +44,14 @@ Json CandidateJson(const Workload& workload, const Recommendation& found,
            {"avg_bits", candidate.price.avg_bits},
            {"saving", SavingOf(found, candidate.total())},
            {"energy", EnergyJson(candidate.total())}});
+  json.update(MetricJson(workload.task(), metrics));
   return json;
 }
 
-Json PickJson(const Workload& workload, const Recommendation& found,
+Json PickJson(const Workload& workload, const Request& request, const Recommendation& found,
               const std::optional<Pick>& pick) {
   if (!pick) return {};
-  Json json = CandidateJson(workload, found, *pick->contender, pick->candidate);
+  Json json = CandidateJson(workload, request, found, *pick->contender, pick->candidate);
   const std::vector<Layer>& layers = workload.network().layers();
   for (size_t index = 0; index < layers.size(); ++index) {
     if (const std::optional<Energy> energy = pick->candidate.price.EnergyOf(index))
@@ -59,66 +61,80 @@ Json PickJson(const Workload& workload, const Recommendation& found,
   return json;
 }
 
+// A proof goes by the weights, and by the lengths of the dot products, which the input's size sets.
+Json ProofScopeJson(const Network& network) {
+  const Graph& graph = network.graph();
+  const auto tokens = std::ranges::find_if(graph.inputs, [&](ValueId id) {
+    return Info(graph.values[id].type).held_as_int64() && graph.values[id].shape.size() == 2;
+  });
+  return {{"shape", WithoutBatch(network.input().shape)},
+          {"tokens",
+           tokens == graph.inputs.end() ? Json() : Json(Elements(graph.values[*tokens].shape))}};
+}
+
 }  // namespace
 
-std::vector<std::string> FlagsOf(const Workload& workload, const Contender& contender,
-                                 const Candidate& candidate) {
-  const Numerics& numerics = candidate.numerics;
-  const std::vector<LayerSetup> setups = SetUpLayers(workload.network(), numerics);
-  const bool calibrates = NeedsCalibration(setups);
-  const bool quantizes =
-      calibrates || std::ranges::any_of(setups, ScalesEachToken, &LayerSetup::numerics);
-  std::vector<std::string> flags;
-  for (const NumericsField& field : NumericsFields()) {
-    const bool is_usual = field.Of(numerics) == field.default_value() && !field.names_a_point;
-    const bool is_the_models = field.quantizes && !quantizes && field.name != "operands";
-    if (field.applies(numerics) && !is_usual && !is_the_models)
-      flags.insert(flags.end(), {FlagOf(field.name), field.Text(field.Of(numerics))});
-  }
-  if (calibrates && HasIntegerOperands(numerics))
-    flags.insert(flags.end(), {"--calib-method", NameOf(contender.arithmetic.method)});
-  flags.insert(flags.end(), {"--unit", candidate.unit.Name()});
-  return flags;
-}
-
 double SavingOf(const Recommendation& found, const Energy& energy) {
-  return found.baseline ? 1 - energy.fj_per_mac / found.baseline->candidate.total().fj_per_mac : 0;
+  const double usual = found.baseline ? found.baseline->candidate.total().fj_per_mac : 0;
+  return usual > 0 ? 1 - energy.fj_per_mac / usual : 0;
 }
 
-Json RecommendJson(const Workload& workload, const Recommendation& found) {
+Json RecommendJson(const Workload& workload, const Request& request, const Recommendation& found) {
   const Contender& conventional = found.contenders.front();
+  const auto pick_json = [&](const std::optional<Pick>& pick) {
+    return PickJson(workload, request, found, pick);
+  };
+  const auto row_json = [&](const Contender& contender, const Candidate& candidate) {
+    return CandidateJson(workload, request, found, contender, candidate);
+  };
+  const std::vector<LayerSetup> setups =
+      SetUpLayers(workload.network(), conventional.arithmetic.numerics);
+  const auto keeps_weights = [](const LayerSetup& setup) {
+    return setup.encodings[0] != nullptr || setup.encodings[1] != nullptr;
+  };
+  const Metrics metrics = workload.task().Finish(conventional.all.reference, found.samples);
+  Json reference = MetricsJson(metrics, false);
+  reference.update(MetricJson(workload.task(), metrics));
   SamplesRun samples;
   static_cast<ImageCounts&>(samples) = found.samples;
   Json json = SamplesJson(workload, samples);
-  json.update(Json{
-      {"choosing_images", conventional.choosing.samples},
-      {"testing_images", conventional.testing.value_or(Evidence()).samples},
-      {"fp32",
-       MetricsJson(workload.task().Finish(conventional.all.fp32_tally, found.samples), false)},
-      {"at_chance", found.is_at_chance},
-      {"not_emulated", NotEmulatedJson(workload, SetUpLayers(workload.network(),
-                                                             conventional.arithmetic.numerics))},
-      {"best", PickJson(workload, found, found.best)},
-      {"best_dmac", PickJson(workload, found, found.best_dmac)},
-      {"best_plain_mac", PickJson(workload, found, found.best_plain_mac)},
-      {"baseline", PickJson(workload, found, found.baseline)},
-      {"inputs_needed", OrNull(found.samples_needed)},
-      {"hopeless_quantizations", found.hopeless},
-      {"savings", Json::array()},
-      {"tests", Json::array()},
-      {"candidates", Json::array()}});
+  json.update(Json{{"repeated_images", found.repeated},
+                   {"choosing_images", conventional.choosing.samples},
+                   {"testing_images", conventional.testing.value_or(Evidence()).samples},
+                   {"fp32", reference},
+                   {"at_chance", found.is_at_chance},
+                   {"no_verdict", found.no_verdict.empty() ? Json() : Json(found.no_verdict)},
+                   {"loss_limit", OrNull(LossLimit(workload.task(), request.recommend.max_loss,
+                                                   request.recommend.min_snr))},
+                   {"keeps_weights", std::ranges::any_of(setups, keeps_weights)},
+                   {"not_emulated", NotEmulatedJson(workload, setups)},
+                   {"best", pick_json(found.best)},
+                   {"cheapest", pick_json(found.cheapest)},
+                   {"best_dmac", pick_json(found.best_dmac)},
+                   {"best_plain_mac", pick_json(found.best_plain_mac)},
+                   {"best_proved_plain_mac", pick_json(found.best_proved_plain_mac)},
+                   {"baseline", pick_json(found.baseline)},
+                   {"proofs_hold_for", ProofScopeJson(workload.network())},
+                   {"input_flags", InputFlagsOf(request)},
+                   {"inputs_needed", OrNull(found.samples_needed)},
+                   {"hopeless_quantizations", found.hopeless},
+                   {"savings", Json::array()},
+                   {"tests", Json::array()},
+                   {"front", Json::array()},
+                   {"candidates", Json::array()}});
   if (found.noise_floor) json["noise_floor"] = NoiseFloorJson(found.noise_floor);
   for (const SavingStep& step : found.steps) {
     json["savings"].push_back({{"change", step.change},
                                {"saving", SavingOf(found, step.energy)},
                                {"energy", EnergyJson(step.energy)}});
   }
-  for (const Contender* contender : found.tested)
-    json["tests"].push_back(
-        CandidateJson(workload, found, *contender, contender->candidates.front()));
+  for (const Pick& pick : found.tested)
+    json["tests"].push_back(row_json(*pick.contender, pick.candidate));
+  for (const Pick& pick : found.front)
+    json["front"].push_back(row_json(*pick.contender, pick.candidate));
   for (const Contender& contender : found.contenders) {
     for (const Candidate& candidate : contender.candidates)
-      json["candidates"].push_back(CandidateJson(workload, found, contender, candidate));
+      json["candidates"].push_back(row_json(contender, candidate));
   }
   return json;
 }

@@ -9,15 +9,19 @@
 
 namespace mgs {
 
-// Those that make `run` repeat the candidate, on the same inputs.
-std::vector<std::string> FlagsOf(const Workload& workload, const Contender& contender,
-                                 const Candidate& candidate);
 // Of energy, against the baseline.
 double SavingOf(const Recommendation& found, const Energy& energy);
 
 // The members that follow the settings.
-Json RecommendJson(const Workload& workload, const Recommendation& found);
-// `document` has those members, the settings and the energy's basis.
+Json RecommendJson(const Workload& workload, const Request& request, const Recommendation& found);
+// For these, `document` has those members and the settings.
+std::vector<std::string> VerdictLines(const Json& document);
+std::string MoreInputsLine(const Json& document);
+// It also has the lines of the verdict, and the energy's basis.
 std::string RecommendText(const Json& document);
+
+// "int 5/5, percentile"
+std::string QuantizationCell(const Json& candidate);
+std::string WholePercent(double fraction);
 
 }  // namespace mgs

@@ -1,3 +1,5 @@
+#include <cmath>
+
 #include "numerics/settings.h"
 #include "report/energy_report.h"
 #include "report/run_report.h"
@@ -15,6 +17,12 @@ Json EvaluatedJson(const Workload& workload, const Variant& variant, const Evalu
                    {"stored_layers", StoredLayersJson(workload.network(), variant.emulation)},
                    {"rescaled", IsRescaled(variant.setups())},
                    {"not_emulated", NotEmulatedJson(workload, variant.setups())}});
+  const bool is_compared = evaluation.reference || &measured != evaluation.results.data();
+  json.update(MetricJson(workload.task(), measured.metrics, is_compared));
+  if (evaluation.reference) {
+    json.update(MetricsJson(measured.metrics, true));
+    json.update(LossJson(measured.loss));
+  }
   json["numerics"] = DescribeSetups(variant.setups());
   json["total"]["energy"] = EnergyJson(variant.energy);
   if (evaluation.counted_samples < evaluation.images)
@@ -43,6 +51,8 @@ Json PredictionJson(const Prediction& prediction) {
                {"label", OrNull(prediction.label)},
                {"classes", prediction.classes},
                {"scores", prediction.scores}};
+  if (prediction.metric)
+    json["metric"] = std::isfinite(*prediction.metric) ? Json(*prediction.metric) : Json();
   if (!prediction.names.empty()) json["names"] = prediction.names;
   return json;
 }
@@ -52,6 +62,10 @@ Json RunResultsJson(const Workload& workload, std::span<const Variant> variants,
   Json json = SamplesJson(workload, evaluation);
   json.update(EvaluatedJson(workload, variants[0], evaluation, evaluation.results[0]));
   json["at_chance"] = evaluation.is_at_chance;
+  if (evaluation.reference) {
+    json["reference"] = MetricsJson(*evaluation.reference, false);
+    json["reference"].update(MetricJson(workload.task(), *evaluation.reference));
+  }
   if (!evaluation.times.empty()) json["timing"] = TimingJson(workload.network(), evaluation);
   const bool has_floor = workload.task().has_noise_floor();
   if (has_floor) json["noise_floor"] = NoiseFloorJson(evaluation.noise_floor);

@@ -20,7 +20,7 @@ struct Variant {
 
 std::string PredictionText(const Prediction& prediction);
 std::string RunSummary(const Workload& workload, std::span<const Variant> variants,
-                       const Evaluation& evaluation, const Json& energy_basis);
+                       const Evaluation& evaluation, const Json& document);
 
 std::string PredictionCsvHeader(const Task& task, size_t top);
 std::string PredictionCsv(const Prediction& prediction);

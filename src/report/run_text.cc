@@ -3,6 +3,7 @@
 #include "report/cells.h"
 #include "report/csv.h"
 #include "report/energy_report.h"
+#include "report/loss_words.h"
 #include "report/run_report.h"
 #include "report/study_report.h"
 #include "util/text.h"
@@ -143,7 +144,29 @@ std::string ComparisonTable(const Task& task, std::span<const Variant> variants,
     text += WrappedSumsLine(variants[i], total);
   }
   text += SubsetLines(task, variants, evaluation);
-  return task.has_noise_floor() ? text + PerplexityLines(variants, evaluation) : text;
+  return task.has_noise_floor() && !evaluation.reference
+             ? text + PerplexityLines(variants, evaluation)
+             : text;
+}
+
+// What each of the numerics loses against what --reference names.
+std::string ReferenceLines(const Workload& workload, std::span<const Variant> variants,
+                           const Evaluation& evaluation, const LossWords& words) {
+  if (!evaluation.reference) return "";
+  if (words.is_snr() || !workload.names_reference())
+    return fmt::format("The reference is {}.\n", words.reference());
+  const Metric& own = evaluation.reference->front();
+  std::string text = fmt::format("The reference is {}{}.\n", words.reference(),
+                                 own.value && words.title() == workload.task().scoring().title
+                                     ? ", with " + DescribeMetric(own)
+                                     : "");
+  for (size_t i = 0; i < variants.size(); ++i) {
+    const Loss& loss = evaluation.results[i].loss;
+    text += fmt::format("Against it, {} loses {} of {} (95% interval {} to {}).\n",
+                        DescribeSetups(variants[i].setups()), words.WithUnit(loss.value),
+                        words.title(), words.Cell(loss.lower), words.Cell(loss.upper));
+  }
+  return text;
 }
 
 }  // namespace
@@ -160,13 +183,17 @@ std::string PredictionText(const Prediction& prediction) {
 }
 
 std::string RunSummary(const Workload& workload, std::span<const Variant> variants,
-                       const Evaluation& evaluation, const Json& energy_basis) {
+                       const Evaluation& evaluation, const Json& document) {
   const Task& task = workload.task();
+  const LossWords words(document);
+  const std::string reference = ReferenceLines(workload, variants, evaluation, words);
   Json energies = Json::array();
   for (const Variant& variant : variants) energies.push_back(EnergyJson(variant.energy));
-  const std::string note = EnergyNote(energy_basis, energies, task.noun());
+  const std::string note = EnergyNote(document["energy_basis"], energies, task.noun());
   const Evaluated& first = evaluation.results.front();
+  // A list of classes for each input speaks for itself.
   std::string text =
+      (task.scoring().name == NameOf(MetricName::kTop1) ? "" : words.Choice()) +
       QuantizationNote(workload, variants.front().setups()) +
       StoredLayersNote(StoredLayersJson(workload.network(), variants.front().emulation),
                        workload.network()) +
@@ -184,14 +211,15 @@ std::string RunSummary(const Workload& workload, std::span<const Variant> varian
   if (workload.ranks().size() > 1)
     machine += fmt::format(" on each of {} ranks", workload.ranks().size());
   if (variants.size() > 1)
-    return fmt::format("{} ({})\n{}{}", text, machine, ComparisonTable(task, variants, evaluation),
-                       note);
+    return fmt::format("{} ({})\n{}{}{}", text, machine,
+                       ComparisonTable(task, variants, evaluation), reference, note);
   text += fmt::format(", at {} {} ({})\n", SpeedCell(task, evaluation, first), SpeedUnit(task),
                       machine);
   if (const std::string metrics = DescribeMetrics(first.metrics); !metrics.empty()) {
     text += metrics + "\n";
   }
-  if (task.has_noise_floor() && IsEmulated(variants.front().numerics))
+  text += reference;
+  if (task.has_noise_floor() && IsEmulated(variants.front().numerics) && !evaluation.reference)
     text += "--compare fp32 adds the KL divergence from FP32, and the noise floor.\n";
   text += OverflowLine(variants.front(), first.total) +
           WrappedSumsLine(variants.front(), first.total) + SubsetLines(task, variants, evaluation);
@@ -214,6 +242,8 @@ std::string PredictionCsv(const Prediction& prediction) {
     return row.Number(std::to_string(prediction.tokens))
         .Number(fmt::format("{}", *prediction.perplexity))
         .Line();
+  if (prediction.classes.empty())
+    return row.Number(prediction.metric ? fmt::format("{}", *prediction.metric) : "").Line();
   row.Number(prediction.label ? std::to_string(*prediction.label) : "");
   for (size_t rank = 0; rank < prediction.classes.size(); ++rank) {
     const int64_t output = prediction.classes[rank];

@@ -18,6 +18,18 @@ Json StudyDocument(std::string_view command, Request request, const Workload& wo
                                    {"ranks", workload.ranks().size()},
                                    {"config", Json::parse(rules.text())}});
   document["input_kind"] = workload.task().noun();
+  constexpr std::array kLossUnits = {"points", "percent", "dB", "noise"};
+  constexpr std::array kValueUnits = {"share", "number", "number", "dB"};
+  const Task& task = workload.task();
+  Tally nothing;
+  nothing.sums.resize(task.TallyNames().size());
+  document["scoring"] = {
+      {"metric", task.scoring().name},
+      {"title", task.scoring().title},
+      {"reason", task.scoring().reason},
+      {"reference", workload.reference_name()},
+      {"value_unit", kValueUnits[static_cast<size_t>(task.Finish(nothing, {})[0].unit)]},
+      {"loss_unit", kLossUnits[static_cast<size_t>(task.scoring().loss_unit)]}};
   return document;
 }
 
@@ -101,8 +113,9 @@ std::string QuantizationNote(const Workload& workload, const std::vector<LayerSe
   const std::string method = fmt::format("{}, {} bias correction", NameOf(options.settings.method),
                                          options.settings.bias_correction ? "with" : "without");
   if (options.inputs.empty()) {
+    const bool is_spread = workload.options().data.sample || options.from == CalibrateFrom::kRandom;
     return fmt::format("{}Calibrated on {} {} of the inputs ({}); --calib names other {}s.\n",
-                       weights, workload.options().data.sample ? "a sample of" : "the first",
+                       weights, is_spread ? "a sample of" : "the first",
                        workload.calibration_size(), method, workload.task().noun());
   }
   return fmt::format("{}Calibrated on {} of {} ({}).\n", weights,
@@ -136,9 +149,9 @@ std::string StoredLayersNote(const Json& stored_layers, const Network& network) 
 
 std::string DescribeMetric(const Metric& metric) {
   std::string text = fmt::format("{} {}", metric.heading, metric.Text());
-  if (!metric.interval) return text;
-  return fmt::format("{} (95% interval {} to {})", text, Figure(metric.interval->front(), 4),
-                     Figure(metric.interval->back(), 4));
+  if (!metric.interval || !metric.lists_interval) return text;
+  return fmt::format("{} (95% interval {} to {})", text, metric.TextOf(metric.interval->front()),
+                     metric.TextOf(metric.interval->back()));
 }
 
 std::string DescribeMetrics(const Metrics& metrics) {

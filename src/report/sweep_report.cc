@@ -5,13 +5,15 @@
 #include "numerics/settings.h"
 #include "report/cells.h"
 #include "report/energy_report.h"
+#include "report/loss_words.h"
 #include "report/study_report.h"
+#include "util/text.h"
 
 namespace mgs {
 namespace {
 
 // In the order of the CSV's columns: what a plot of the front needs comes first.
-Json PointJson(const SweepData& sweep, const SweepPoint& point) {
+Json PointJson(const Task& task, const SweepData& sweep, const SweepPoint& point) {
   const Numerics& numerics = point.numerics;
   Json json;
   const auto add_fields = [&](bool naming) {
@@ -31,6 +33,7 @@ Json PointJson(const SweepData& sweep, const SweepPoint& point) {
   json.update(CountsJson(numerics, point.totals.counts));
   json.update(LossJson(point.loss));
   json["energy"] = EnergyJson(point.price.total);
+  json.update(MetricJson(task, point.metrics));
   if (point.noise_floor) json["noise_floor"] = NoiseFloorJson(point.noise_floor);
   if (point.error) json["error"] = ErrorJson(*point.error);
   // Later fields appear only in sweeps that use them, so that other CSV files keep their columns.
@@ -61,14 +64,16 @@ std::string PointTable(std::vector<const SweepPoint*> points, const Json& docume
                       std::vector<std::string> last) {
     std::vector<std::string> cells = {std::move(first)};
     for (const Metric& metric : metrics) {
-      if (&metric == &metrics.front() || metric.compares) cells.push_back(cell_of(metric));
+      if (&metric == &metrics.front() || (metric.compares && metric.heading != nullptr))
+        cells.push_back(cell_of(metric));
     }
     cells.insert(cells.end(), last.begin(), last.end());
     return cells;
   };
   const auto heading = [](const Metric& metric) { return metric.heading; };
   const auto value = [](const Metric& metric) { return metric.Text(); };
-  const bool has_floors = IsOfLanguage(document);
+  const LossWords words(document);
+  const bool has_floors = document["scoring"]["metric"] == "perplexity";
   const bool has_errors = points[0]->error.has_value();
   const auto add_errors = [&](std::vector<std::string> cells, std::string operands,
                               std::string accumulator, std::string floor) {
@@ -77,7 +82,8 @@ std::string PointTable(std::vector<const SweepPoint*> points, const Json& docume
     return cells;
   };
   Table table(row("numerics", points[0]->metrics, heading,
-                  add_errors({"loss at most", "overflows", "avg bits", "fJ/MAC", "um2", "front"},
+                  add_errors({words.is_snr() ? "SNR at least" : "loss at most", "overflows",
+                              "avg bits", "fJ/MAC", "um2", "front"},
                              "operands dB", "acc dB", "noise floor")),
               1);
   for (const SweepPoint* point : points) {
@@ -86,7 +92,7 @@ std::string PointTable(std::vector<const SweepPoint*> points, const Json& docume
     const char* front = point->policy_pareto ? "policy" : "";
     table.AddRow(
         row(DescribeSetups(point->setups), point->metrics, value,
-            add_errors({PointsCell(point->loss.upper), OverflowCell(*point),
+            add_errors({words.Cell(point->loss.upper), OverflowCell(*point),
                         BitsCell(OrNull(AvgBits(point->totals))), FemtojouleCell(energy),
                         AreaCell(energy), point->pareto ? "all" : front},
                        DecibelCell(OrNull(error.operands_db)),
@@ -98,11 +104,18 @@ std::string PointTable(std::vector<const SweepPoint*> points, const Json& docume
       "{}.\n",
       Counted(document.value("error_images", 0), NounOf(document)));
   return table.Render() + (has_errors ? errors : "") +
-         (has_floors ? "KL: the divergence from FP32. loss at most: percent of FP32's perplexity, "
-                       "with 95% confidence.\n"
-                       "noise floor: the percent by which last bits alone move it. Points that are "
-                       "closer count as equal.\n"
-                     : "loss at most: points lost against FP32, with 95% confidence.\n") +
+         (has_floors
+              ? fmt::format(
+                    "KL: the divergence from {0}. loss at most: percent of the perplexity of {0}, "
+                    "with 95% confidence.\n"
+                    "noise floor: the percent by which last bits alone move it. Points that are "
+                    "closer count as equal.\n",
+                    words.reference())
+          : words.is_snr() ? fmt::format("SNR at least: in dB against {}, with 95% confidence.\n",
+                                         words.reference())
+                           : fmt::format("loss at most: {} lost against {}, with 95% confidence.\n",
+                                         document["scoring"]["loss_unit"].get<std::string>(),
+                                         words.reference())) +
          "front: the point is on the Pareto front of all points, or of its policy.\n";
 }
 
@@ -165,9 +178,13 @@ std::string Cautions(const SweepData& sweep, const std::vector<const SweepPoint*
       **std::ranges::max_element(chosen, {}, [](auto* point) { return point->loss.upper; });
   if (worst.loss.upper > loss) {
     // `recommend` is named only where it can help: it searches what has a hardware unit.
-    text += fmt::format("These {}s do not prove it: {} may lose up to {}.{}\n", NounOf(document),
-                        DescribeSetups(worst.setups),
-                        WithLossUnit(document, PointsCell(worst.loss.upper)),
+    const LossWords words(document);
+    const std::string doubt = worst.loss.upper >= kNoBound
+                                  ? "be far worse"
+                                  : (words.is_snr() ? "have as little as " : "lose up to ") +
+                                        words.WithUnit(worst.loss.upper);
+    text += fmt::format("These {}s do not prove it: {} may {}.{}\n", NounOf(document),
+                        DescribeSetups(worst.setups), doubt,
                         first.price.total ? " `recommend` gives a verdict that holds." : "");
   }
   const auto energy_of = [](const SweepPoint& point) {
@@ -181,7 +198,7 @@ std::string Cautions(const SweepData& sweep, const std::vector<const SweepPoint*
     return FemtojouleCell(EnergyJson(point.price.total));
   };
   if (sweep.objective != Objective::kBits || !first.price.total ||
-      cell_of(*least) == cell_of(first))
+      energy_of(first) <= kEnergyTie * energy_of(*least))
     return text;
   return fmt::format(
       "{}The fewest bits are not the least energy: {} takes {} fJ a MAC, and {} takes {}. See "
@@ -190,11 +207,34 @@ std::string Cautions(const SweepData& sweep, const std::vector<const SweepPoint*
       cell_of(*least));
 }
 
+// "within 1 point of FP32's 92.00%, on 100 images"
+std::string GoalOf(const SweepData& sweep, const Json& document) {
+  const LossWords words(document);
+  const Metric& reference = Headline(sweep.fp32.metrics);
+  const std::string all = Counted(sweep.samples.images, NounOf(document));
+  const std::string whose =
+      document["scoring"]["reference"] == "FP32" ? "FP32's" : "the reference's";
+  if (words.is_snr()) return fmt::format("with an SNR of at least {}, on {}", words.Limit(), all);
+  if (words.title() != document["scoring"]["title"]) {
+    return fmt::format("with {} class on {:g}% of the {}{}", whose,
+                       100 - document["settings"]["max_loss"].get<double>(),
+                       reference.compares ? "" : "positions of ", all);
+  }
+  const Json& metric = document["scoring"]["metric"];
+  const std::string basis = metric == "perplexity" ? Counted(document["fp32"]["tokens"], "token")
+                            : sweep.samples.labelled == 0
+                                ? all
+                                : Counted(sweep.samples.labelled, NounOf(document));
+  return fmt::format("within {} of {} {}, on {}", words.Limit(), whose,
+                     metric == "top1" ? reference.Text() : DescribeMetric(reference), basis);
+}
+
 }  // namespace
 
-Json SweepJson(const Workload& workload, const SweepData& sweep, double max_loss) {
+Json SweepJson(const Workload& workload, const SweepData& sweep) {
   Json json = SamplesJson(workload, sweep.samples);
   json["fp32"] = MetricsJson(sweep.fp32.metrics, false);
+  json["fp32"].update(MetricJson(workload.task(), sweep.fp32.metrics));
   json["work"] = {{"resumed_images", sweep.resumed_samples},
                   {"decoded_images", sweep.decoded_samples},
                   {"calibrations", sweep.calibrations},
@@ -202,13 +242,15 @@ Json SweepJson(const Workload& workload, const SweepData& sweep, double max_loss
   Json cheapest = Json::object();
   Json points = Json::array();
   for (const SweepPoint& point : sweep.points) {
-    points.push_back(PointJson(sweep, point));
+    points.push_back(PointJson(workload.task(), sweep, point));
     const std::string policy = PolicyOf(point);
     if (cheapest.contains(policy)) continue;
-    const SweepPoint* found = Cheapest(sweep, max_loss, policy);
+    const SweepPoint* found = Cheapest(sweep, policy);
     cheapest[policy] = found == nullptr ? Json() : Json(found - sweep.points.data());
   }
   json["at_chance"] = sweep.fp32.is_at_chance;
+  json["no_verdict"] = sweep.no_verdict.empty() ? Json() : Json(sweep.no_verdict);
+  json["loss_limit"] = OrNull(sweep.limit);
   if (sweep.error_samples != 0) json["error_images"] = sweep.error_samples;
   if (sweep.has_count_limit) json["counted_images"] = sweep.fp32.counted_samples;
   json["cheapest"] = cheapest;
@@ -221,31 +263,17 @@ std::string SweepText(const SweepData& sweep, const Json& document) {
   for (const Json& point : document["points"]) energies.push_back(point["energy"]);
   std::string text = ListedPoints(sweep, document) +
                      EnergyNote(document["energy_basis"], energies, NounOf(document));
-  const Metric& fp32 = Headline(sweep.fp32.metrics);
-  if (!sweep.has_verdict) {
-    return fmt::format(
-        "{}\nThere is no verdict, because FP32 itself has only {}, which is at or near chance.\n",
-        text, Percent(fp32.value));
-  }
-  const double loss = document["settings"]["max_loss"];
-  const bool is_language = IsOfLanguage(document);
-  const std::string basis =
-      is_language ? Counted(document["fp32"]["tokens"], "token")
-                  : Counted(fp32.compares ? sweep.samples.images : sweep.samples.labelled,
-                            NounOf(document));
-  text += fp32.compares
-              ? fmt::format("\nThe {} with FP32's class on {:g}% of the {}:\n",
-                            LeastOf(sweep.objective), 100 - loss, basis)
-              : fmt::format("\nThe {} within {} of FP32's {}, on {}:\n", LeastOf(sweep.objective),
-                            WithLossUnit(document, fmt::format("{:g}", loss)),
-                            is_language ? DescribeMetric(fp32) : fp32.Text(), basis);
+  if (!sweep.no_verdict.empty() || !sweep.limit)
+    return fmt::format("{}\nThere is no verdict: {}.\n", text, Printable(sweep.no_verdict));
+  const double loss = *sweep.limit;
+  text += fmt::format("\nThe {} {}:\n", LeastOf(sweep.objective), GoalOf(sweep, document));
   std::vector<const SweepPoint*> chosen;
   for (const auto& [policy, index] : document["cheapest"].items()) {
     if (index.is_null()) {
       // A point within the loss is passed over only if it has no cost.
       const bool is_unpriced =
           std::ranges::any_of(sweep.points, [&, name = policy](const SweepPoint& point) {
-            return PolicyOf(point) == name && IsWithin(point, loss / 100);
+            return PolicyOf(point) == name && IsWithin(point, loss);
           });
       text += fmt::format("  {}: {}\n", policy,
                           is_unpriced ? "accurate enough, but it has no hardware unit to price"
@@ -257,7 +285,7 @@ std::string SweepText(const SweepData& sweep, const Json& document) {
     text += fmt::format("  {}: {} ({}; {})\n", policy, DescribeCost(sweep, point),
                         DescribeSetups(point.setups), Headline(point.metrics).Text());
   }
-  text += Cautions(sweep, chosen, loss / 100, document);
+  text += Cautions(sweep, chosen, loss, document);
   if (!document["beside"].empty()) text += "\nBeside it:\n" + OtherRunTable(document["beside"]);
   return text;
 }

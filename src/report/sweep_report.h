@@ -8,8 +8,8 @@
 
 namespace mgs {
 
-// The members that follow the settings. `max_loss` is a fraction.
-Json SweepJson(const Workload& workload, const SweepData& sweep, double max_loss);
+// The members that follow the settings.
+Json SweepJson(const Workload& workload, const SweepData& sweep);
 // `document` has those members, the settings and the runs `beside`.
 std::string SweepText(const SweepData& sweep, const Json& document);
 

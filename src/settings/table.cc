@@ -6,6 +6,7 @@
 #include "kernels/isa.h"
 #include "numerics/settings.h"
 #include "settings/builder.h"
+#include "tasks/task_choice.h"
 
 namespace mgs {
 namespace {
@@ -76,7 +77,14 @@ void AddCalibrationMethod(Table& table, Method method = Method::kOne) {
            "Calibrate on the first N inputs (default 32)")
       .AtLeast(1)
       .DigestedByItsEffect();
+  if (method == Method::kSearched)
+    table.Reword("calib_limit",
+                 "Calibrate on N random inputs, or on the first N of --calib (default 32)");
   if (method == Method::kOne) {
+    table
+        .Add("calib_from", MGS_MEMBER(options.calibration.from),
+             "Take the first inputs, or random ones as `recommend` does")
+        .DigestedByItsEffect();
     table.Add("calib_method", MGS_MEMBER(options.calibration.settings.method), "Activation range")
         .DigestedByItsEffect();
   }
@@ -155,7 +163,7 @@ void AddDataSets(Table& table) {
       .DigestedByItsEffect();
   table
       .Add("labels", MGS_MEMBER(options.data.labels),
-           "Labels of a folder, an IDX file or a .npy tensor")
+           "A class for each input; or a .npy array with a mask or a float target for each")
       .Path("FILE")
       .DigestedByItsEffect();
   table
@@ -173,6 +181,28 @@ void AddDataSets(Table& table) {
            "calibration too")
       .AtLeast(1)
       .DigestedByItsEffect();
+}
+
+void AddScoring(Table& table) {
+  table.Heading("Scoring (see docs/guides/metrics.md)");
+  table
+      .Add("metric", MGS_MEMBER(options.scoring.metric),
+           "By default, the form of the output and the labels decide")
+      .DigestedByItsEffect();
+  table.Add("peak", MGS_MEMBER(options.scoring.peak),
+            "For psnr, the largest value that a target can have (default 1)");
+  table
+      .Add("reference", MGS_MEMBER(options.scoring.reference),
+           "Measure losses against another model in FP32, or against exact sums (default this "
+           "model in FP32)")
+      .Path("MODEL|exact")
+      .DigestedByItsEffect();
+}
+
+void AddMinSnr(Table& table, std::optional<double>& (*member)(Request&)) {
+  table.Add("min_snr", member, "The limit under the metric snr, which has no verdict without it")
+      .Shown("DB")
+      .ChangesNoTotal();
 }
 
 void AddThreads(Table& table) {
@@ -231,6 +261,7 @@ void AddWorkload(Table& table, Method method = Method::kOne) {
       .AtLeast(1)
       .DigestedByItsEffect();
   AddStrict(table);
+  AddScoring(table);
   AddExecution(table);
   table.Add("no_mpi", MGS_MEMBER(uses_mpi), "Work alone even under mpirun or srun")
       .Unrecorded()
@@ -355,8 +386,10 @@ void ListRecommend(Table& table) {
   };
   table.Heading("Goal");
   add("max_loss", MGS_MEMBER(recommend.max_loss),
-      "Points of top-1, or percent of perplexity, that it may lose against FP32, with 95% "
-      "confidence (default 1)");
+      "What it may lose, with 95% confidence: points of top-1 or AUC, percent of perplexity, or dB "
+      "of PSNR (default 1)");
+  AddMinSnr(table, MGS_MEMBER(recommend.min_snr));
+  add("proved", MGS_MEMBER(recommend.proved), "Take only registers that are proved wide enough");
   add("objective", MGS_MEMBER(recommend.objective), "What to make least");
   add("out", MGS_MEMBER(recommend.out), "A folder for the design: RTL, config, streams and report")
       .Path("DIR")
@@ -400,9 +433,10 @@ void ListSweep(Table& table) {
       .ChangesNoTotal();
   table
       .Add("max_loss", MGS_MEMBER(sweep.max_loss),
-           "Points of top-1, or percent of perplexity, that the verdict may lose against FP32 "
-           "(default 1)")
+           "What the verdict may lose: points of top-1 or AUC, percent of perplexity, or dB of "
+           "PSNR (default 1)")
       .ChangesNoTotal();
+  AddMinSnr(table, MGS_MEMBER(sweep.min_snr));
   table
       .Add("profile_limit", MGS_MEMBER(sweep.profile_limit),
            "For --html, profile the best mgs point on the first N inputs (default 32; 0 for none)")

@@ -19,6 +19,7 @@ class Digest {
   Digest& AddValues(std::span<const T> values) {
     return Add({reinterpret_cast<const char*>(values.data()), values.size_bytes()});
   }
+  uint32_t number() const { return crc_; }
   std::string Hex() const;
 
  private:

@@ -22,6 +22,7 @@ class OutputFolder {
 
   // Fails if one of these other outputs is the folder, or lies in it.
   void RefuseOthers(std::initializer_list<std::string> paths) const;
+  bool replaces_files() const { return CheckDestination(); }
   OutputFile& File(const std::string& name);
   void Commit();
 

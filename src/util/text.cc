@@ -186,4 +186,22 @@ std::string Printable(std::string_view text) {
   return printable;
 }
 
+std::string ShellWord(std::string_view text) {
+  const auto is_plain = [](char c) {
+    return std::isalnum(static_cast<unsigned char>(c)) != 0 ||
+           std::string_view("+,-./:=@_").find(c) != std::string_view::npos;
+  };
+  if (!text.empty() && std::ranges::all_of(text, is_plain)) return std::string(text);
+  const bool needs_escapes = Printable(text) != text;
+  std::string word = needs_escapes ? "$'" : "'";
+  for (const char c : text) {
+    if (needs_escapes && !is_plain(c)) {
+      word += fmt::format("\\x{:02x}", static_cast<unsigned char>(c));
+    } else {
+      word += c == '\'' ? "'\\''" : std::string(1, c);
+    }
+  }
+  return word + "'";
+}
+
 }  // namespace mgs

@@ -34,4 +34,7 @@ std::optional<double> ParseReal(std::string_view text);
 // With control characters and bytes that are not UTF-8 escaped, so that it is safe on one line.
 std::string Printable(std::string_view text);
 
+// As one word of a shell's command line, in quotes if it needs them.
+std::string ShellWord(std::string_view text);
+
 }  // namespace mgs

@@ -3,7 +3,7 @@
 
 #include "cost/energy.h"
 #include "support.h"
-#include "tasks/paired_loss.h"
+#include "tasks/statistics/losses.h"
 
 namespace mgs {
 namespace {

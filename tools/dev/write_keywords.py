@@ -13,13 +13,14 @@ HEADER = '''"""The keywords of each function, for type checkers and editors.
 tools/dev/write_keywords.py writes this file from the engine's table of settings.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypedDict
 
 from numpy.typing import ArrayLike
 
 from ._types import Inputs, PathName
 from .calibration import Calibration
+from .metrics import Metric
 '''
 # Each class, with its command and its bases. One without a command has the keywords that all its
 # heirs share.

@@ -159,8 +159,10 @@ Ran HostProgram::RunSample(HostWorkspace& workspace, const BatchItem& item,
                              !AnyIsEmulated(setups), context.threads());
   }
   if (wanted.output || wanted.is_baseline) {
-    const std::span<const float> output = executor.output().floats();
-    ran.output.assign(output.begin(), output.end());
+    for (const ValueId id : network().graph().outputs) {
+      const std::span<const float> output = executor.ValueOf(id).floats();
+      ran.output.insert(ran.output.end(), output.begin(), output.end());
+    }
   }
   return ran;
 }

@@ -58,6 +58,7 @@ class NpySource : public ArraySource {
             const std::optional<DataFile>& own_labels)
       : rows_(NpyReader(file.bytes)) {
     StartRows(file.name, rows_.reader().shape(), labels);
+    label_array_ = own_labels;
     if (own_labels && WantsOwnLabels(labels)) SetLabels(*own_labels, *labels.classes);
   }
 

@@ -23,6 +23,7 @@ class ArraySource : public Source {
   size_t size() const final { return size_; }
   Sample Read(size_t index) final;
   std::optional<int64_t> ClassOf(size_t index) const override;
+  std::optional<DataFile> LabelArray() const override { return label_array_; }
 
  protected:
   // Both take the labels of --labels, if there are any.
@@ -35,6 +36,8 @@ class ArraySource : public Source {
   void SetLabels(std::span<const int64_t> numbers, const Classes& classes);
   void SetLabels(const DataFile& file, const Classes& classes);
   virtual void Fill(size_t index, Sample& sample) = 0;
+
+  std::optional<DataFile> label_array_;
 
  private:
   std::string name_;

@@ -118,6 +118,7 @@ class NamedArraysSource : public ArraySource {
     used.emplace_back(kLabels);
     arrays.WarnOfOthers(used, input.name, labels.warn);
     Start(input.name, arrays_.begin()->second.shape[0], labels);
+    label_array_ = arrays.label_file();
     if (!WantsOwnLabels(labels)) return;
     if (input.labels) {
       SetLabels(*input.labels, *labels.classes);

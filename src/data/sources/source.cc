@@ -27,6 +27,7 @@ Tensor TensorOfValues(Shape shape, std::span<const float> values, bool was_uint8
 void AddSample(const Sample& sample, Digest& digest) {
   ThrowIfStopped();
   digest.Add(std::to_string(sample.label.value_or(-1)));
+  if (sample.target) digest.AddValues(sample.target->floats());
   if (const Tensor* tensor = std::get_if<Tensor>(&sample.content)) {
     digest.AddValues(tensor->floats());
   } else if (const auto* named = std::get_if<NamedTensors>(&sample.content)) {

@@ -36,6 +36,8 @@ struct Sample {
   std::string name;              // for an ImageFile without bytes, its path
   std::optional<int64_t> label;  // an index of the model's output
   std::variant<ImageFile, Image, Tensor, NamedTensors> content;
+  std::shared_ptr<const Tensor> target;  // in place of the label; see data/sources/targets.h
+  size_t index = 0;                      // among all the samples of a job's inputs
 };
 
 // The content of a sample that a program has handed over.
@@ -59,12 +61,15 @@ class Source {
   virtual std::optional<int64_t> ClassOf(size_t index) const = 0;
   // The names that come with the data: one list for each way in which they are labelled.
   virtual std::vector<std::vector<std::string>> ClassNames() const { return {}; }
+  // The array of labels that comes with it, if it is one of an archive's arrays.
+  virtual std::optional<DataFile> LabelArray() const { return {}; }
 };
 
 struct LabelOptions {
   const Classes* classes = nullptr;  // null if labels are not wanted
   std::filesystem::path file;        // --labels
   Warn warn = [](const std::string&) {};
+  bool takes_targets = false;  // whether the labels are wanted as arrays
 };
 
 // What a model's samples are, which decides how its inputs are read.

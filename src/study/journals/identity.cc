@@ -55,6 +55,12 @@ JobIdentity IdentifyJob(Workload& workload, const std::vector<Numerics>& points,
                                                      workload.CalibrationSamples())
                                  : ""}};
   if (HasCorrectedResults(workload, calibrates)) identity.emplace_back(kCorrectedResults, "1");
+  const Scoring& scoring = workload.task().scoring();
+  if (scoring.name != NameOf(MetricName::kTop1) && scoring.name != NameOf(MetricName::kPerplexity))
+    identity.emplace_back(kMetricPart, scoring.name);
+  if (workload.has_exact_reference()) identity.emplace_back("reference", kExactReference);
+  if (const ReferenceModel* other = workload.reference_model())
+    identity.emplace_back("reference", other->model().ContentDigest());
   if (!other_settings.empty()) identity.emplace_back("setting", Digest().Add(other_settings).Hex());
   return identity;
 }

@@ -14,6 +14,8 @@ using JobIdentity = std::vector<std::pair<std::string, std::string>>;
 
 // The part of an identity that only those sweeps have whose results an earlier release got wrong.
 inline constexpr const char* kCorrectedResults = "arithmetic";
+// And the part that only those jobs have whose metric the earlier releases lacked.
+inline constexpr const char* kMetricPart = "metric";
 
 // Goes by contents, so files may move. Reads every sample, but decodes only those of the
 // calibration. `other_settings` is from IdentifyingSettings().

@@ -21,8 +21,10 @@ nlohmann::json JournalKind::Parse(const std::string& text) const {
                                          [&] { return ParseJson(text); });
   if (!document.is_object() || document.value("kind", nlohmann::json()) != NewDocument({})["kind"])
     Fail("it is not {}", journal);
-  if (document.at("version") != version)
-    Fail("it has version {}; this release reads {}", document.at("version").dump(), version);
+  const nlohmann::json& found = document.at("version");
+  if (!found.is_number_integer() || found < 1 || found > version)
+    Fail("it has version {}; this release reads {}{}", found.dump(), version > 1 ? "up to " : "",
+         version);
   return document;
 }
 
@@ -76,10 +78,13 @@ void JournalFile::Start(const Text& text, const Warn& warn) {
 }
 
 void JournalFile::Save(const Text& text, bool is_urgent) {
-  if (!is_started_ || (!is_urgent && since_save_.Seconds() < kind_.seconds_between_saves)) return;
+  if (!is_started_ || (!is_urgent && since_save_.Seconds() < pause_)) return;
+  const Stopwatch saving;
   OutputFile file(path_);
   file.Write(text());
   file.Commit();
+  // Some metrics keep a row for each sample, and then take long to save.
+  pause_ = std::max(kind_.seconds_between_saves, 20 * saving.Seconds());
   since_save_ = {};
 }
 

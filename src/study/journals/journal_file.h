@@ -14,7 +14,7 @@ namespace mgs {
 struct JournalKind {
   // With the kind, the version and the identity.
   nlohmann::json NewDocument(const JobIdentity& identity) const;
-  // Fails unless the text is a journal of this kind and version.
+  // Fails unless the text is a journal of this kind, and of this version or an earlier one.
   nlohmann::json Parse(const std::string& text) const;
   // Fails unless it has these parts of an identity, and with `is_whole` no others.
   void CheckIdentity(const nlohmann::json& document, const JobIdentity& parts, bool is_whole) const;
@@ -55,6 +55,7 @@ class JournalFile {
   bool is_temporary_;
   bool is_started_ = false;
   Stopwatch since_save_;
+  double pause_ = 0;  // in seconds
 };
 
 }  // namespace mgs

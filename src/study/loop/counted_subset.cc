@@ -5,7 +5,7 @@
 #include <numeric>
 
 #include "numerics/fields.h"
-#include "tasks/language/token_statistics.h"
+#include "tasks/statistics/ratio.h"
 
 namespace mgs {
 namespace {
@@ -19,7 +19,7 @@ std::optional<std::array<double, 2>> IntervalOfMean(const std::vector<double>& v
   double squares = 0;
   for (const double value : values) squares += (value - mean) * (value - mean);
   const double unknown = 1 - count / static_cast<double>(samples);
-  const double margin = StudentQuantile(kTwoSidedZ95, values.size() - 1) *
+  const double margin = StudentQuantile(kTwoSidedZ95, static_cast<double>(values.size()) - 1) *
                         std::sqrt(unknown * squares / (count - 1) / count);
   return std::array{std::max(mean - margin, 0.0), mean + margin};
 }

@@ -19,7 +19,7 @@ bool SamplesRun::Add(const SampleInfo& sample) {
     return false;
   }
   ++images;
-  if (sample.label) ++labelled;
+  if (sample.label || sample.has_target) ++labelled;
   return true;
 }
 
@@ -41,6 +41,12 @@ class SampleLoop::Queue {
         crew_(workload_.backend().CrewFor(workload_.network(), loop.SamplesOfOneRank(),
                                           Speed::kAsAsked)) {
     const auto workers = static_cast<int>(crew_.workspaces.size());
+    const ReferenceModel* other = workload_.reference_model();
+    while (other != nullptr && std::ssize(other_workspaces_) < workers) {
+      Crew more =
+          workload_.backend().CrewFor(other->network(), loop.SamplesOfOneRank(), Speed::kAsAsked);
+      std::ranges::move(more.workspaces, std::back_inserter(other_workspaces_));
+    }
     // A lone worker stays on this thread, whose OpenMP pool calibration has already started.
     if (workers == 1 && workload_.ranks().size() == 1) return;
     thread_ = std::thread([this, workers, stop = CurrentStopToken()] {
@@ -115,7 +121,7 @@ class SampleLoop::Queue {
       stopping_ = samples.size() < entries.size();
     }
     lock.unlock();
-    Process(samples, entries, *crew_.workspaces[worker]);
+    Process(samples, entries, worker);
     lock.lock();
     for (Entry& entry : entries) {
       stopping_ = stopping_ || entry.error;
@@ -128,50 +134,52 @@ class SampleLoop::Queue {
 
   struct Loaded {
     Entry* entry;
+    const Sample* sample;
     Feed feed;
   };
 
-  void Process(std::span<const Sample> samples, std::span<Entry> entries,
-               Workspace& workspace) const {
+  void Process(std::span<const Sample> samples, std::span<Entry> entries, int worker) const {
     std::vector<Loaded> readable;
     for (size_t i = 0; i < samples.size(); ++i) {
       SampleInfo& info = entries[i].info;
       info.name = samples[i].name;
       info.label = samples[i].label;
+      info.has_target = samples[i].target != nullptr;
       try {
         Feed feed = workload_.Load(samples[i], info.problem);
-        if (!feed.empty()) readable.push_back({&entries[i], std::move(feed)});
+        if (!feed.empty()) readable.push_back({&entries[i], &samples[i], std::move(feed)});
       } catch (...) {
         entries[i].error = std::current_exception();
       }
     }
-    const std::exception_ptr error = readable.empty() ? nullptr : Try(readable, workspace);
+    const std::exception_ptr error = readable.empty() ? nullptr : Try(readable, worker);
     if (!error) return;
     // A batch that failed runs again one by one, to find the first sample at fault. If there is
     // none, the job still fails, since totals may have been given some samples twice.
     for (size_t i = 0; readable.size() > 1 && i < readable.size(); ++i) {
-      readable[i].entry->error = Try({&readable[i], 1}, workspace);
+      readable[i].entry->error = Try({&readable[i], 1}, worker);
       if (readable[i].entry->error) return;
     }
     readable[0].entry->error = error;
   }
 
-  std::exception_ptr Try(std::span<Loaded> samples, Workspace& workspace) const try {
-    PrefixErrors(samples[0].entry->info.name, [&] { RunBatch(samples, workspace); });
+  std::exception_ptr Try(std::span<Loaded> samples, int worker) const try {
+    PrefixErrors(samples[0].entry->info.name, [&] { RunBatch(samples, worker); });
     return nullptr;
   } catch (...) {
     return std::current_exception();
   }
 
-  void RunBatch(std::span<Loaded> samples, Workspace& workspace) const {
+  void RunBatch(std::span<Loaded> samples, int worker) const {
     std::vector<Batch::Item> items(samples.size());
     std::vector<Batch::Item*> pointers;
     for (size_t i = 0; i < samples.size(); ++i) {
-      const SampleInfo& info = samples[i].entry->info;
-      items[i] = {i, info.position, info.label, &samples[i].feed};
+      items[i] = {i, samples[i].entry->info.position, samples[i].sample, &samples[i].feed};
       pointers.push_back(&items[i]);
     }
-    std::vector<std::string> packed = work_({workload_.task(), workspace, std::move(pointers)});
+    Workspace* other = other_workspaces_.empty() ? nullptr : other_workspaces_[worker].get();
+    std::vector<std::string> packed =
+        work_({workload_.task(), *crew_.workspaces[worker], other, std::move(pointers)});
     for (size_t i = 0; i < samples.size(); ++i) samples[i].entry->packed = std::move(packed[i]);
   }
 
@@ -179,7 +187,8 @@ class SampleLoop::Queue {
   const Workload& workload_;
   const Work& work_;
   const Crew crew_;
-  std::mutex mutex_;  // guards the data set and all below
+  std::vector<std::unique_ptr<Workspace>> other_workspaces_;  // for a reference model
+  std::mutex mutex_;                                          // guards the data set and all below
   std::condition_variable has_room_;
   std::condition_variable has_results_;
   size_t next_ = 0;
@@ -222,10 +231,11 @@ void SampleLoop::RunPacked(const Work& work, const Deliver& deliver) {
       entry = queue.Take(position);
       if (entry.is_past_end) break;
       if (!ranks.is_root())
-        ranks.SendToRoot(PackAll(info.name, info.label, info.problem, entry.packed));
+        ranks.SendToRoot(
+            PackAll(info.name, info.label, info.has_target, info.problem, entry.packed));
     } else if (ranks.is_root()) {
-      UnpackAll(ranks.ReceiveFrom(queue.Owner(position)), info.name, info.label, info.problem,
-                entry.packed);
+      UnpackAll(ranks.ReceiveFrom(queue.Owner(position)), info.name, info.label, info.has_target,
+                info.problem, entry.packed);
     }
     if (!ranks.is_root()) continue;
     if (!info.problem.empty()) {

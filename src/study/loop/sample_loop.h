@@ -19,6 +19,7 @@ struct SampleInfo {
   std::string name;
   std::optional<int64_t> label;
   std::string problem;  // if not empty, the sample was unreadable and has no result
+  bool has_target = false;
 };
 
 // What became of the samples so far.

@@ -9,8 +9,6 @@ namespace {
 
 // While it compares widths and options, it follows only one dot product in this many.
 constexpr size_t kRoughStride = 8;
-// Registers that no input can overflow are worth this much more.
-constexpr double kPriceOfProof = 1.01;
 
 const PricedLayer& FirstPriced(const NetworkPrice& price) {
   for (const std::optional<PricedLayer>& layer : price.layers) {
@@ -117,7 +115,7 @@ std::vector<Candidate> CandidateFinder::Exact(int seen_bits) const {
       const bool has_wide = HasWideRegister(best->numerics);
       const int narrow = HasNarrowRegister(best->numerics) ? best->numerics.acc_bits : 0;
       Candidate safe = Price(best->unit, has_wide ? narrow : proved, has_wide ? proved : 0);
-      if (safe.is_proved && safe.cost <= kPriceOfProof * best->cost) best = std::move(safe);
+      if (safe.is_proved) found.push_back(std::move(safe));
     }
     found.push_back(std::move(*best));
   }

@@ -19,7 +19,7 @@ struct Candidate {
   Unit unit;
   NetworkPrice price;
   double cost = 0;         // the objective
-  bool is_proved = false;  // whether no input can overflow its registers
+  bool is_proved = false;  // whether no input of this shape can overflow it, with these weights
 };
 
 // Of equal costs, the one with less energy.
@@ -31,8 +31,8 @@ class CandidateFinder {
   CandidateFinder(const Probe& probe, const Emulation& emulation, const Numerics& numerics,
                   std::span<const Unit> units, Objective objective);
 
-  // For each design that gives exact sums, its cheapest candidate, cheapest first. A register of
-  // `seen_bits` held every integer sum so far.
+  // For each design that gives exact sums, its cheapest candidate, and a proved one if that is not.
+  // They come cheapest first. A register of `seen_bits` held every integer sum so far.
   std::vector<Candidate> Exact(int seen_bits) const;
   // Nothing if no unit for `clip` may be chosen.
   std::optional<Candidate> Clipping(int bits) const;

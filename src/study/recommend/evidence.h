@@ -19,27 +19,26 @@ struct Arithmetic {
   CalibrationMethod method = CalibrationMethod::kMax;
 };
 
-// Of one arithmetic on some samples. It adds up to the same in any order.
+// Of one arithmetic on some samples.
 struct Evidence {
-  // A sum of distances counts in these, so that it is whole.
-  static constexpr double kDistanceSteps = 1 << 24;
-
-  static Evidence FromWords(std::span<const uint64_t> words);
+  // For a journal. Fails unless they are such words, with so many `sums` in each tally.
+  static Evidence FromWords(std::span<const uint64_t> words, size_t sums);
   std::vector<uint64_t> Words() const;
   Evidence& operator+=(const Evidence& other);
+  auto Fields() {
+    return std::tie(samples, labelled, wrapped_sums, final_bits, running_bits, tally, reference);
+  }
 
   ImageCounts counts() const { return {samples, labelled, {}}; }
-  double mean_distance() const;
 
   uint64_t samples = 0;
   uint64_t labelled = 0;
-  uint64_t distance = 0;
   uint64_t wrapped_sums = 0;
   // The most that any final sum and any running sum needed; 0 where that was not surveyed.
   uint64_t final_bits = 0;
   uint64_t running_bits = 0;
   Tally tally;
-  Tally fp32_tally;
+  Tally reference;
 };
 
 }  // namespace mgs

@@ -57,6 +57,22 @@ std::vector<Unit> AllowedUnits(const RecommendOptions& options, const EnergyTabl
   return units;
 }
 
+RecommendOptions WithGivenOperands(RecommendOptions options) {
+  const auto take_one = [&](const char* flag, auto list, auto usual) {
+    if (options.*list == RecommendOptions().*list) options.*list = {usual};
+    if ((options.*list).size() > 1)
+      FailUsage("{}: with --reference exact it is given and not searched, so give one value", flag);
+  };
+  take_one("--format", &RecommendOptions::format, Format::kInt);
+  take_one("--weight-bits", &RecommendOptions::weight_bits, kMostShortBits);
+  take_one("--act-bits", &RecommendOptions::act_bits, kMostShortBits);
+  take_one("--weight-scale", &RecommendOptions::weight_scale, WeightScale::kChannel);
+  take_one("--operands", &RecommendOptions::operands, Operands::kReal);
+  take_one("--act-scale", &RecommendOptions::act_scale, ActScale::kAuto);
+  take_one("--calib-method", &RecommendOptions::calib_method, CalibrationSettings().method);
+  return options;
+}
+
 std::vector<Arithmetic> Quantizations(const Network& network, const RecommendOptions& options,
                                       std::span<const Unit> units) {
   // FP8 has no widths, and only those that the user chose are worth a complaint.

@@ -13,6 +13,9 @@ namespace mgs {
 // Checks the options, and gives the units that they allow and the table has.
 std::vector<Unit> AllowedUnits(const RecommendOptions& options, const EnergyTable& table);
 
+// For --reference exact: one quantization, which is the usual one where the options list all.
+RecommendOptions WithGivenOperands(RecommendOptions options);
+
 // Each has exact sums. They come widest first, and of those that the model's own quantization makes
 // the same, there is one.
 std::vector<Arithmetic> Quantizations(const Network& network, const RecommendOptions& options,

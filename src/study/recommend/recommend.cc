@@ -6,6 +6,8 @@
 #include "numerics/settings.h"
 #include "study/probes/noise_floor.h"
 #include "study/recommend/quantizations.h"
+#include "study/recommend/ties.h"
+#include "study/workload/verdicts.h"
 
 namespace mgs {
 namespace {
@@ -14,14 +16,41 @@ namespace {
 constexpr double kScreenSlack = 1.1;
 // One that saves less than this over the one before is not worth a pass over all samples.
 constexpr double kLeastStep = 0.975;
+// Without a limit, what is worse than 6 dB is not worth showing.
+constexpr double kMostNoiseToShow = 0.25;
 
 double LeastCost(const Contender& contender) {
   return contender.candidates.empty() ? HUGE_VAL : contender.candidates.front().cost;
 }
 
+double DistanceOf(const Task& task, const Contender& contender) {
+  return task.Distance(contender.choosing.tally, contender.choosing.counts());
+}
+
+// Calibration makes its own samples look too good, so they cannot help. But the data set may be
+// sorted, and then they are not like the rest, so they may harm. `factor` is that of
+// Tally::Times().
+Loss TestedLoss(const Task& task, Evidence evidence, const Evidence& calibrated,
+                double factor = 1) {
+  const auto loss_on = [&] {
+    const auto scaled = [&](uint64_t count) -> size_t {
+      return std::llround(factor * static_cast<double>(count));
+    };
+    return task.PromisedLoss(evidence.tally.Times(factor),
+                             {scaled(evidence.samples), scaled(evidence.labelled), {}});
+  };
+  if (evidence.samples == 0)
+    return {0, -1, task.scoring().loss_unit == LossUnit::kPoints ? 1 : kNoBound};
+  const Loss unseen = loss_on();
+  if (calibrated.samples == 0) return unseen;
+  evidence += calibrated;
+  return {unseen.value, unseen.lower, std::max(unseen.upper, loss_on().upper)};
+}
+
 // Those that no cheaper one beats in distance by more than `slack`, from the safest to the
 // cheapest.
-std::vector<Contender*> FrontOf(std::vector<Contender*> contenders, double slack) {
+std::vector<Contender*> FrontOf(const Task& task, std::vector<Contender*> contenders,
+                                double slack) {
   std::erase_if(contenders, [](const Contender* each) { return each->candidates.empty(); });
   std::ranges::stable_sort(contenders, [](const Contender* a, const Contender* b) {
     return IsCheaper(a->candidates.front(), b->candidates.front());
@@ -29,7 +58,7 @@ std::vector<Contender*> FrontOf(std::vector<Contender*> contenders, double slack
   std::vector<Contender*> front;
   double least = HUGE_VAL;
   for (Contender* contender : contenders) {
-    const double distance = contender->choosing.mean_distance();
+    const double distance = DistanceOf(task, *contender);
     if (distance < slack * least) front.insert(front.begin(), contender);
     least = std::min(least, distance);
   }
@@ -50,16 +79,22 @@ class Searcher {
         trials_(trials),
         units_(units),
         objective_(options.objective),
-        max_loss_(options.max_loss / 100) {}
+        needs_proof_(options.proved),
+        limit_(LossLimit(task_, options.max_loss, options.min_snr)),
+        max_loss_(limit_.value_or(kMostNoiseToShow)) {}
 
   Recommendation Run(std::span<const Arithmetic> quantizations) {
-    Contender& conventional = AddConventional();
-    if (!result_.is_at_chance || task_.has_loss_at_chance()) {
+    Contender& conventional = AddConventional(workload_.has_exact_reference()
+                                                  ? quantizations.back()
+                                                  : ConventionalQuantization(workload_.network()));
+    if (result_.no_verdict.empty() || !limit_) {
       Screen(quantizations, conventional);
-      const std::vector<Contender*> front = FrontOf(alive_, kScreenSlack);
+      const std::vector<Contender*> front = FrontOf(task_, alive_, kScreenSlack);
       Status("Choosing among {} candidates", front.size());
       Measure(front, Stage::kChoose);
-      Test(TestingOrder(front));
+      if (limit_) Test(TestingOrder(front));
+      for (const Contender* each : limit_ ? std::vector<Contender*>() : FrontOf(task_, front, 1))
+        result_.front.push_back(WinnerOf(*each));
     }
     PickWinners();
     if (task_.has_noise_floor()) {
@@ -79,6 +114,12 @@ class Searcher {
 
   CandidateFinder FinderFor(const Arithmetic& arithmetic) const {
     return {probe_, trials_.Emulate(arithmetic), arithmetic.numerics, units_, objective_};
+  }
+
+  std::vector<Candidate> ExactCandidates(const CandidateFinder& finder, int sum_bits) const {
+    std::vector<Candidate> found = finder.Exact(sum_bits);
+    std::erase_if(found, [&](const Candidate& each) { return needs_proof_ && !each.is_proved; });
+    return found;
   }
 
   bool IsHopeless(const Evidence& evidence) const {
@@ -101,6 +142,7 @@ class Searcher {
       const Trial& trial = WithoutWrappedSums(*contender, stage);
       if (stage == Stage::kTest) {
         contender->testing = trial.unseen;
+        contender->calibrated = trial.calibrated;
       } else {
         (contender->choosing += trial.unseen) += trial.calibrated;
       }
@@ -115,10 +157,10 @@ class Searcher {
       trials_.Run({&arithmetic, 1}, stage);
       const Trial& trial = trials_.Of(arithmetic, stage);
       if (trial.unseen.wrapped_sums + trial.calibrated.wrapped_sums == 0) return trial;
-      if (contender.sum_bits == UsualWideBits(arithmetic.numerics)) FailOnWideSum();
+      if (contender.sum_bits >= UsualWideBits(arithmetic.numerics)) FailOnWideSum();
       ++contender.sum_bits;
       if (!contender.candidates.empty())
-        contender.candidates = FinderFor(contender.arithmetic).Exact(contender.sum_bits);
+        contender.candidates = ExactCandidates(FinderFor(contender.arithmetic), contender.sum_bits);
     }
   }
 
@@ -130,10 +172,9 @@ class Searcher {
           std::clamp(seen + 1, kMinIntAccBits, UsualWideBits(contender.arithmetic.numerics));
   }
 
-  // It runs on all samples, which also shows whether FP32 works at all.
-  Contender& AddConventional() {
-    Contender& contender =
-        result_.contenders.emplace_back(Contender{ConventionalQuantization(workload_.network())});
+  // It runs on all samples, which also shows whether the reference works at all.
+  Contender& AddConventional(const Arithmetic& arithmetic) {
+    Contender& contender = result_.contenders.emplace_back(Contender{arithmetic});
     Status("Running the conventional MAC");
     Measure(std::array{&contender}, Stage::kScreen);
     SetSumBits(contender);
@@ -141,6 +182,7 @@ class Searcher {
     Measure(std::array{&contender}, Stage::kTest);
     result_.samples = contender.all.counts();
     result_.samples.unreadable = trials_.unreadable();
+    result_.repeated = trials_.repeated();
     if (result_.samples.images == 0) Fail("none of the images is readable");
 
     const Unit unit{HasIntegerOperands(contender.arithmetic.numerics) ? Design::kIntMac
@@ -148,12 +190,12 @@ class Searcher {
     if (!workload_.energy_model().table->Has(unit))
       Fail("the energy table has no {}, which savings are measured against", unit.Name());
     result_.baseline = {&contender, FinderFor(contender.arithmetic).Price(unit, 0, 0)};
-    const Metrics fp32 = task_.Finish(contender.all.fp32_tally, result_.samples);
+    const Metrics reference = task_.Finish(contender.all.reference, result_.samples);
     const double commonest = workload_.OpenInputs().CommonestShareInFirst(workload_.limit());
     result_.is_at_chance = task_.JudgedAnswers(result_.samples) > 1 &&
-                           task_.IsAtChance(fp32, result_.samples, commonest);
-    if (result_.is_at_chance)
-      workload_.Warning("in FP32, " + task_.ExplainChance(fp32, result_.samples, commonest));
+                           task_.IsAtChance(reference, result_.samples, commonest);
+    result_.no_verdict = WhyNoVerdict(workload_, contender.all.reference, result_.samples,
+                                      {result_.is_at_chance, commonest}, limit_);
     return contender;
   }
 
@@ -196,9 +238,9 @@ class Searcher {
   void Admit(Contender screened) {
     Contender& exact = result_.contenders.emplace_back(std::move(screened));
     const CandidateFinder finder = FinderFor(exact.arithmetic);
-    exact.candidates = finder.Exact(exact.sum_bits);
+    exact.candidates = ExactCandidates(finder, exact.sum_bits);
     alive_.push_back(&exact);
-    if (exact.sum_bits != 0) AdmitClipping(exact, finder);
+    if (exact.sum_bits != 0 && !needs_proof_) AdmitClipping(exact, finder);
   }
 
   // Narrows a clipping register for as long as it is cheaper than exact sums, and about as good.
@@ -217,9 +259,8 @@ class Searcher {
       if (candidate->cost > kLeastStep * LeastCost(exact)) continue;
       Contender clipping{{candidate->numerics, exact.arithmetic.method}, {*candidate}};
       Measure(std::array{&clipping}, Stage::kScreen);
-      const double most =
-          kMostGrowthOfDistance * std::max(exact.choosing.mean_distance(), max_loss_);
-      if (IsHopeless(clipping.choosing) || clipping.choosing.mean_distance() > most) return;
+      const double most = kMostGrowthOfDistance * std::max(DistanceOf(task_, exact), max_loss_);
+      if (IsHopeless(clipping.choosing) || DistanceOf(task_, clipping) > most) return;
       alive_.push_back(&result_.contenders.emplace_back(std::move(clipping)));
     }
   }
@@ -227,11 +268,11 @@ class Searcher {
   // The safest comes first, so that there is an answer if any can be had.
   std::vector<Contender*> TestingOrder(std::vector<Contender*> front) const {
     std::erase_if(front, [&](const Contender* each) { return IsHopeless(each->choosing); });
-    front = FrontOf(std::move(front), 1);
+    front = FrontOf(task_, std::move(front), 1);
     std::vector<Contender*> order;
     for (size_t i = 0; i < front.size(); ++i) {
       const bool next_is_safe =
-          i + 1 < front.size() && front[i + 1]->choosing.mean_distance() < 0.7 * max_loss_;
+          i + 1 < front.size() && DistanceOf(task_, *front[i + 1]) < 0.7 * max_loss_;
       if (order.empty() ||
           (!next_is_safe && LeastCost(*front[i]) <= kLeastStep * LeastCost(*order.back())))
         order.push_back(front[i]);
@@ -243,7 +284,7 @@ class Searcher {
     for (Contender* contender : order) {
       Status("Testing {}", Describe(contender->candidates.front().numerics));
       Measure(std::array{contender}, Stage::kTest);
-      result_.tested.push_back(contender);
+      result_.tested.push_back(WinnerOf(*contender));
       const bool holds = LossOf(task_, *contender).upper <= max_loss_;
       contender->verdict = holds ? Verdict::kAccepted : Verdict::kRejected;
       if (holds) continue;
@@ -256,51 +297,60 @@ class Searcher {
   std::optional<size_t> SamplesNeeded(const Contender& contender) const {
     constexpr double kMostSamples = 1e9;
     constexpr double kGrowth = 1.05;
-    constexpr double kMostInTally = 0x1p62;
     const Evidence& seen = DecidingEvidence(contender);
-    const auto largest = static_cast<double>(std::ranges::max(seen.tally.sums));
-    for (double factor = 1; factor * static_cast<double>(seen.samples) < kMostSamples &&
-                            factor * largest < kMostInTally;
-         factor *= kGrowth) {
-      const auto scaled = [&](uint64_t count) -> uint64_t {
-        return std::llround(factor * static_cast<double>(count));
-      };
-      Tally tally;
-      std::ranges::transform(seen.tally.sums, std::back_inserter(tally.sums), scaled);
-      const size_t testing = scaled(seen.samples);
-      if (task_.LossOf(tally, {testing, scaled(seen.labelled), {}}, kZ95).upper > max_loss_)
-        continue;
-      const size_t others = contender.all.samples - contender.choosing.samples -
-                            contender.testing.value_or(Evidence()).samples;
-      size_t samples = testing + others;
-      while (samples - ChoosingSamples(task_, samples) < testing + others) ++samples;
+    const auto count = static_cast<double>(seen.samples);
+    for (double factor = kGrowth; factor * count < kMostSamples; factor *= kGrowth) {
+      if (TestedLoss(task_, seen, contender.calibrated, factor).upper > max_loss_) continue;
+      const size_t wanted = std::llround(factor * count) + contender.calibrated.samples;
+      size_t samples = std::max<size_t>(wanted, contender.all.samples + 1);
+      while (samples - ChoosingSamples(task_, samples) < wanted) ++samples;
       return samples;
     }
     return {};
   }
 
-  template <typename Wanted>
-  std::optional<Pick> CheapestAccepted(Wanted is_wanted) const {
-    std::optional<Pick> best;
-    for (const Contender* contender : result_.tested) {
+  Pick WinnerOf(const Contender& contender) const {
+    return WinnerOf({&contender}, [](const Candidate&) { return true; }).value();
+  }
+
+  std::optional<Pick> WinnerOf(const std::vector<const Contender*>& contenders,
+                               const std::function<bool(const Candidate&)>& is_wanted) const {
+    std::vector<const Contender*> owners;
+    std::vector<const Candidate*> wanted;
+    for (const Contender* contender : contenders) {
       for (const Candidate& candidate : contender->candidates) {
-        if (contender->verdict == Verdict::kAccepted &&
-            is_wanted(candidate.unit.info().summation) &&
-            (!best || IsCheaper(candidate, best->candidate))) {
-          best = {contender, candidate};
-        }
+        if (!is_wanted(candidate)) continue;
+        owners.push_back(contender);
+        wanted.push_back(&candidate);
       }
     }
-    return best;
+    const std::optional<size_t> at = WinnerAmong(wanted, objective_);
+    return at ? std::optional(Pick{owners[*at], *wanted[*at]}) : std::nullopt;
   }
 
   void PickWinners() {
-    using enum Summation;
-    result_.best = CheapestAccepted([](Summation) { return true; });
-    result_.best_dmac = CheapestAccepted([](Summation how) { return how == kSpilling; });
-    result_.best_plain_mac =
-        CheapestAccepted([](Summation how) { return how == kPlain || how == kFp32; });
-    if (result_.best) result_.steps = StepsTo(*result_.best);
+    std::vector<const Contender*> accepted;
+    for (const auto& [contender, candidate] : result_.tested) {
+      if (contender->verdict != Verdict::kAccepted) continue;
+      accepted.push_back(contender);
+      if (!result_.cheapest || IsCheaper(contender->candidates[0], result_.cheapest->candidate))
+        result_.cheapest = {contender, contender->candidates[0]};
+    }
+    const auto is_plain = [](const Candidate& each) {
+      return each.unit.info().summation == Summation::kPlain ||
+             each.unit.info().summation == Summation::kFp32;
+    };
+    result_.best = WinnerOf(accepted, [](const Candidate&) { return true; });
+    result_.best_dmac = WinnerOf(accepted, [](const Candidate& each) {
+      return each.unit.info().summation == Summation::kSpilling;
+    });
+    result_.best_plain_mac = WinnerOf(accepted, is_plain);
+    result_.best_proved_plain_mac =
+        WinnerOf(accepted, [&](const Candidate& each) { return is_plain(each) && each.is_proved; });
+    if (!result_.best) return;
+    // Ties do not chain, so the winner among the plain MACs alone might be another than the best.
+    if (is_plain(result_.best->candidate)) result_.best_plain_mac = result_.best;
+    result_.steps = StepsTo(*result_.best);
   }
 
   // Each step adds one of the winner's choices, so its saving depends on those before it.
@@ -334,7 +384,9 @@ class Searcher {
   Trials& trials_;
   const std::span<const Unit> units_;
   const Objective objective_;
-  const double max_loss_;  // as a fraction
+  const bool needs_proof_;
+  const std::optional<double> limit_;
+  const double max_loss_;  // the limit, or what takes its place on the screen
   Recommendation result_;
   std::vector<Contender*> alive_;
 };
@@ -348,8 +400,8 @@ Recommendation Search(Workload& workload, const Probe& probe, Trials& trials,
 }
 
 Loss LossOf(const Task& task, const Contender& contender) {
-  const Evidence& evidence = contender.testing ? *contender.testing : contender.choosing;
-  return task.LossOf(evidence.tally, evidence.counts(), kZ95);
+  if (contender.testing) return TestedLoss(task, *contender.testing, contender.calibrated);
+  return task.LossOf(contender.choosing.tally, contender.choosing.counts(), kZ95);
 }
 
 }  // namespace mgs

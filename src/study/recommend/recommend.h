@@ -23,6 +23,7 @@ struct Contender {
   int sum_bits = 0;                   // of integers with exact sums: a width that held them all
   Evidence choosing;
   std::optional<Evidence> testing;  // on samples that had no part in the choice
+  Evidence calibrated;  // on those that would have tested it, had calibration not seen them
   Evidence all;
   Verdict verdict = Verdict::kUntested;
 };
@@ -44,16 +45,21 @@ struct Recommendation {
   Recommendation(Recommendation&&) = default;  // a copy's pointers would be into the original
 
   ImageCounts samples;
-  // Whether FP32 is. Nothing is then tested, unless the task's loss still means what it says.
-  bool is_at_chance = false;
+  size_t repeated = 0;                    // samples that were left out as copies
+  bool is_at_chance = false;              // the reference
+  std::string no_verdict;                 // see WhyNoVerdict()
   std::optional<NoiseFloor> noise_floor;  // of the best, or else of the baseline
   size_t hopeless = 0;  // quantizations that were dropped at the screen, or before it
   std::deque<Contender> contenders;
-  std::vector<const Contender*> tested;  // in order
+  // Each of these two has the winner among a contender's candidates.
+  std::vector<Pick> tested;  // in order
+  std::vector<Pick> front;   // in their place, if there is no limit
   std::optional<Pick> baseline;
   std::optional<Pick> best;
+  std::optional<Pick> cheapest;  // with which the best is tied; see ties.h
   std::optional<Pick> best_dmac;
   std::optional<Pick> best_plain_mac;
+  std::optional<Pick> best_proved_plain_mac;
   std::vector<SavingStep> steps;
   // To accept the one that was rejected, unless its loss is too large.
   std::optional<size_t> samples_needed;

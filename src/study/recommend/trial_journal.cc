@@ -32,14 +32,19 @@ std::string TrialLog::Text(const JobIdentity& identity) const {
   return document.dump(-1, ' ', false, json::error_handler_t::replace) + "\n";
 }
 
-TrialLog TrialLog::Parse(const std::string& text, const JobIdentity& identity, size_t words) {
+TrialLog TrialLog::Parse(const std::string& text, const JobIdentity& identity, size_t sums) {
   using nlohmann::json;
   const json document = kTrialJournal.Parse(text);
-  kTrialJournal.CheckIdentity(document, identity, true);
+  const bool is_old = document.at("version") == 1;
+  JobIdentity parts = identity;
+  std::erase_if(parts, [&](const auto& part) {
+    return is_old && part.first != "model" && part.first != "preprocessing";
+  });
+  kTrialJournal.CheckIdentity(document, parts, !is_old);
   CheckChecksum(document, ChecksumOfTrials(document.at("trials")));
-  const auto evidence = [&](const std::vector<uint64_t>& numbers) {
-    if (numbers.size() != words) Fail("it is damaged: a trial has too few or too many numbers");
-    return Evidence::FromWords(numbers);
+  if (is_old) return {};
+  const auto evidence = [&](const std::vector<uint64_t>& words) {
+    return Evidence::FromWords(words, sums);
   };
   TrialLog log;
   for (const auto& [key, trial] : document.at("trials").items())

@@ -17,13 +17,14 @@ struct Trial {
   Evidence calibrated;  // on samples that calibration has seen too
 };
 
-inline constexpr JournalKind kTrialJournal{"recommend", 1, 1, "a journal of recommend", "search"};
+inline constexpr JournalKind kTrialJournal{"recommend", 2, 1, "a journal of recommend", "search"};
 
 struct TrialLog {
   // For a file, or for the other ranks.
   std::string Text(const JobIdentity& identity) const;
-  // Fails unless `text` is a journal with this identity, whose evidence has this many words.
-  static TrialLog Parse(const std::string& text, const JobIdentity& identity, size_t words);
+  // Fails unless `text` is a journal with this identity, whose tallies have so many `sums`.
+  // Version 1 dealt the samples out by their order, so none of its trials applies.
+  static TrialLog Parse(const std::string& text, const JobIdentity& identity, size_t sums);
 
   std::map<std::string, Trial> trials;                   // by stage and Arithmetic::Key()
   std::map<size_t, ImageCounts::Unreadable> unreadable;  // by position

@@ -1,30 +1,15 @@
 #include "study/recommend/trials.h"
 
 #include <algorithm>
-#include <cmath>
-#include <random>
+#include <set>
 
 #include "numerics/settings.h"
 #include "study/loop/sample_loop.h"
+#include "study/probes/probe.h"
+#include "study/workload/verdicts.h"
 
 namespace mgs {
 namespace {
-
-// The probe's samples help to choose, so they come first. The standard fixes this engine's
-// sequence.
-std::vector<Stage> DealIntoStages(const Task& task, size_t samples,
-                                  std::span<const size_t> probed) {
-  std::mt19937_64 random(1);
-  std::vector<std::pair<uint64_t, size_t>> order(samples);
-  for (size_t position = 0; position < samples; ++position)
-    order[position] = {random() | 1, position};
-  for (const size_t position : probed) order[position].first = 0;
-  std::ranges::sort(order);
-  std::vector<Stage> stages(samples, Stage::kTest);
-  for (size_t rank = 0; rank < ChoosingSamples(task, samples); ++rank)
-    stages[order[rank].second] = rank < task.SamplesToRank() ? Stage::kScreen : Stage::kChoose;
-  return stages;
-}
 
 std::string TrialKey(const Arithmetic& arithmetic, Stage stage) {
   constexpr std::array kNames = {"screen", "choose", "test"};
@@ -42,15 +27,14 @@ Wanted WantedIn(Stage stage, const Task& task, const Emulation& emulation) {
   return wanted;
 }
 
-Evidence EvidenceOf(const Task& task, const Batch::Scored& scored) {
-  const Answer answer = scored.answer();
+Evidence EvidenceOf(const Batch::Scored& scored, const Tally& reference) {
+  const Sample& sample = *scored.item->sample;
   Evidence evidence{.samples = 1,
-                    .labelled = answer.label ? 1U : 0U,
+                    .labelled = sample.label || sample.target ? 1U : 0U,
                     .tally = scored.tally,
-                    .fp32_tally = task.Score({answer.baseline, answer.baseline, answer.label})};
-  evidence.distance = std::llround(task.Distance(answer) * Evidence::kDistanceSteps);
-  for (const Counts& counts : answer.ran.counts) evidence.wrapped_sums += counts.wide_overflows;
-  for (const LayerMeasured& layer : answer.ran.layers) {
+                    .reference = reference};
+  for (const Counts& counts : scored.ran->counts) evidence.wrapped_sums += counts.wide_overflows;
+  for (const LayerMeasured& layer : scored.ran->layers) {
     const SumBitsHistogram& bits = layer.survey.sum_bits;
     evidence.running_bits = std::max<uint64_t>(evidence.running_bits, bits.NeededBits());
     for (size_t width = evidence.final_bits; width < bits.last.size(); ++width) {
@@ -69,32 +53,56 @@ size_t ChoosingSamples(const Task& task, size_t samples) {
   return std::clamp(samples / 10, least, task.SamplesWorth(kMost));
 }
 
-Trials::Trials(Workload& workload, const Probe& probe, bool calibrates, const std::string& journal,
-               const std::string& other_settings)
-    : workload_(workload),
-      fp32_(workload.Emulate(SetUpLayers(workload.network(), {.format = Format::kFp32}))) {
-  constexpr int64_t kMostKeptFloats = 1 << 26;
-  // A reader keeps all its samples, since there are many passes.
-  Dataset data = workload.OpenInputs();
-  stages_ = DealIntoStages(workload.task(), data.CountUpTo(workload.limit()), probe.positions());
-  if (Elements(workload.network().output().shape) <= kMostKeptFloats / std::ssize(stages_))
+Trials::Trials(Workload& workload, const Arithmetic& given, bool calibrates,
+               const std::string& journal, const std::string& other_settings)
+    : workload_(workload) {
+  constexpr size_t kMostKeptFloats = 1 << 26;
+  const bool resumes = CanResume(workload, workload.OpenInputs(), journal, "search");
+  DealIntoStages(calibrates);
+  if (workload.network().output_elements() <= kMostKeptFloats / stages_.size())
     baselines_.resize(stages_.size());
-  if (calibrates) workload.CalibrationSamples();
+  const bool is_exact = workload.has_exact_reference();
+  const std::optional<Emulation> quantized =
+      is_exact ? std::optional(Emulate(given)) : std::nullopt;
+  reference_ = workload.ReferenceFor(quantized ? &*quantized : nullptr);
 
-  // Nothing says that a reader will give the same samples next time.
-  if (!data.size() && !journal.empty())
-    FailUsage("--journal: a search over a stream of samples cannot resume; give files or an array");
-  if (data.size() && workload.ranks().is_root()) {
-    workload.monitor().on_status("Reading the inputs");
-    identity_ = IdentifyJob(workload, {}, {}, other_settings, calibrates);
+  if (resumes && workload.ranks().is_root()) {
+    identity_ =
+        IdentifyJob(workload, {}, {}, other_settings + (is_exact ? given.Key() : ""), calibrates);
     JournalFile& file = journal_.emplace(kTrialJournal, journal, identity_);
     file.Read([&](const std::string& text) {
-      log_ = TrialLog::Parse(text, identity_, Nothing().Words().size());
+      log_ = TrialLog::Parse(text, identity_, workload.task().TallyNames().size());
     });
     file.Start([&] { return log_.Text(identity_); },
                std::bind_front(&Workload::Warning, &workload));
   }
   ShareLog();
+}
+
+// Unreadable samples stay among those that test, so that a pass reports them.
+void Trials::DealIntoStages(bool calibrates) {
+  const Task& task = workload_.task();
+  const SampleKeys& keys = workload_.InputKeys();
+  std::set<uint64_t> calibrated;
+  if (calibrates) {
+    for (const Feed& feed : workload_.CalibrationSamples()) calibrated.insert(KeyOf(feed));
+  }
+  for (const std::optional<uint64_t>& key : keys) {
+    stages_.push_back(key ? Stage::kNone : Stage::kTest);
+    is_calibrated_.push_back(key && calibrated.contains(*key));
+  }
+  const std::vector<size_t> order = ShuffledDistinct(keys);
+  const size_t choosing = ChoosingSamples(task, order.size());
+  for (size_t rank = 0; rank < order.size(); ++rank)
+    stages_[order[rank]] = rank >= choosing              ? Stage::kTest
+                           : rank < task.SamplesToRank() ? Stage::kScreen
+                                                         : Stage::kChoose;
+  repeated_ = std::ranges::count(stages_, Stage::kNone);
+  if (repeated_ != 0) {
+    workload_.Warning(fmt::format(
+        "{} of the {} {} left out as repeated, because a copy is no further evidence",
+        WithCommas(repeated_), workload_.Counted(keys.size()), repeated_ == 1 ? "is" : "are"));
+  }
 }
 
 void Trials::Save(bool is_urgent) {
@@ -103,13 +111,14 @@ void Trials::Save(bool is_urgent) {
 
 void Trials::ShareLog() {
   if (workload_.ranks().size() > 1)
-    log_ = TrialLog::Parse(workload_.ranks().FromRoot(log_.Text({})), {}, Nothing().Words().size());
+    log_ = TrialLog::Parse(workload_.ranks().FromRoot(log_.Text({})), {},
+                           workload_.task().TallyNames().size());
 }
 
 Evidence Trials::Nothing() const {
   Evidence nothing;
   nothing.tally.sums.resize(workload_.task().TallyNames().size());
-  nothing.fp32_tally = nothing.tally;
+  nothing.reference = nothing.tally;
   return nothing;
 }
 
@@ -157,12 +166,9 @@ void Trials::SetBaselines(const Batch& batch) {
   for (Batch::Item* item : batch.items()) {
     if (!baselines_.empty()) item->baseline = baselines_[item->position];
   }
-  Wanted wanted = workload_.task().Wants();
-  wanted.is_baseline = true;
-  for (const Batch::Scored& scored :
-       batch.Where([](const Batch::Item& item) { return !item.baseline; }).Score(fp32_, wanted)) {
-    scored.ran->counts = std::vector<Counts>();  // which may be far larger than the output
-    if (!baselines_.empty()) baselines_[scored.item->position] = scored.ran;
+  batch.RunReference(reference_.value());
+  for (const Batch::Item* item : batch.items()) {
+    if (!baselines_.empty()) baselines_[item->position] = item->baseline;
   }
 }
 
@@ -178,19 +184,21 @@ void Trials::RunTogether(std::span<const Arithmetic> arithmetics, Stage stage) {
   SampleLoop loop(workload_, workload_.OpenInputs(), trials[0]->next, stages_.size());
   loop.Keep([&](size_t position) { return stages_[position] == stage; });
 
-  using OnSample = std::vector<std::vector<uint64_t>>;  // the words of each trial's evidence
+  using OnSample = std::vector<Evidence>;  // of each trial
   const auto work = [&](const Batch& batch, std::span<OnSample> results) {
     SetBaselines(batch);
+    std::vector<Tally> references(results.size());
+    for (const Batch::Item* item : batch.items())
+      references[item->index] = task.Score(item->AnswerOf(*item->baseline));
     for (const auto& [emulation, wanted] : runs) {
       for (const Batch::Scored& scored : batch.Score(emulation, wanted))
-        results[scored.item->index].push_back(EvidenceOf(task, scored).Words());
+        results[scored.item->index].push_back(EvidenceOf(scored, references[scored.item->index]));
     }
   };
   loop.Run<OnSample>(work, [&](const SampleInfo& sample, const OnSample& found) {
     if (!sample.problem.empty()) log_.unreadable[sample.position] = {sample.name, sample.problem};
-    const bool is_seen = workload_.calibration_names().contains(sample.name);
     for (size_t i = 0; i < found.size(); ++i)
-      (is_seen ? trials[i]->calibrated : trials[i]->unseen) += Evidence::FromWords(found[i]);
+      (is_calibrated_[sample.position] ? trials[i]->calibrated : trials[i]->unseen) += found[i];
     for (Trial* trial : trials) trial->next = sample.position + 1;
     passes_ += found.size();
     Save(false);

@@ -1,7 +1,8 @@
-// Runs arithmetics beside FP32 on parts of the samples, and remembers the results.
+// Runs arithmetics beside the reference on parts of the samples, and remembers the results.
 //
-// The samples are dealt out to three *stages*, by a shuffle that is the same each time. The first
-// two are small, and choose the candidates. The third has the rest, and only ever tests them.
+// The samples are shuffled by their contents, and dealt out to three *stages*. The first two are
+// small, and choose the candidates. The third has the rest, and only ever tests them. A sample that
+// repeats another is in none.
 #pragma once
 
 #include <memory>
@@ -9,12 +10,12 @@
 #include <vector>
 
 #include "study/loop/batch.h"
-#include "study/probes/probe.h"
 #include "study/recommend/trial_journal.h"
+#include "study/workload/workload.h"
 
 namespace mgs {
 
-enum class Stage : uint8_t { kScreen, kChoose, kTest };
+enum class Stage : uint8_t { kScreen, kChoose, kTest, kNone };
 
 // How many of `samples` choose the candidates.
 size_t ChoosingSamples(const Task& task, size_t samples);
@@ -22,8 +23,9 @@ size_t ChoosingSamples(const Task& task, size_t samples);
 class Trials {
  public:
   // All ranks construct it, and call its functions, together. Without `journal`, the progress is in
-  // a temporary file. `other_settings` is from IdentifyingSettings().
-  Trials(Workload& workload, const Probe& probe, bool calibrates, const std::string& journal,
+  // a temporary file. `other_settings` is from IdentifyingSettings(). `given` has the quantization
+  // of an exact reference.
+  Trials(Workload& workload, const Arithmetic& given, bool calibrates, const std::string& journal,
          const std::string& other_settings);
 
   // Runs those that have not run on the stage yet. On the screen, it also surveys the sums' widths.
@@ -35,19 +37,23 @@ class Trials {
   // Of no sample.
   Evidence Nothing() const;
   std::vector<ImageCounts::Unreadable> unreadable() const;
+  size_t repeated() const { return repeated_; }
   // How many times an arithmetic has run on a sample here, and not in the journal.
   uint64_t passes() const { return passes_; }
   std::string temporary_journal() const { return journal_ ? journal_->temporary_path() : ""; }
 
  private:
+  void DealIntoStages(bool calibrates);
   void Save(bool is_urgent);
   void ShareLog();
   void RunTogether(std::span<const Arithmetic> arithmetics, Stage stage);
   void SetBaselines(const Batch& batch);
 
   Workload& workload_;
-  std::vector<Stage> stages_;  // of each sample
-  const Emulation fp32_;
+  std::vector<Stage> stages_;        // of each sample
+  std::vector<bool> is_calibrated_;  // whether calibration has seen it too
+  size_t repeated_ = 0;
+  std::optional<Reference> reference_;
   std::vector<std::shared_ptr<Ran>> baselines_;  // by position; empty if they would be too large
   TrialLog log_;
   JobIdentity identity_;

@@ -8,8 +8,11 @@ namespace mgs {
 namespace {
 
 struct OnSample {
-  auto Fields() { return std::tie(tallies, seconds, counts, output, times, surveys, errors); }
+  auto Fields() {
+    return std::tie(reference, tallies, seconds, counts, output, times, surveys, errors);
+  }
 
+  Tally reference;
   // Under each emulation.
   std::vector<Tally> tallies;
   std::vector<double> seconds;
@@ -33,9 +36,15 @@ class Evaluator {
         tallies_(emulations.size()),
         of_counted_samples_(emulations.size()),
         errors_(options.wanted.layers.size()) {
+    // A rank that gets no sample still finishes its tallies.
+    for (Tally& tally : tallies_) tally.sums.resize(task_.TallyNames().size());
     first_wanted_.output = first_wanted_.output || task_.Wants().output;
     first_wanted_.token_scores = task_.Wants().token_scores;
-    first_wanted_.is_baseline = emulations.size() > 1;
+    const bool is_own_reference =
+        !AnyIsEmulated(emulations[0].setups()) && !workload.reference_model();
+    has_reference_ = workload.names_reference() || task_.needs_reference();
+    if (has_reference_ && !is_own_reference) reference_ = workload.ReferenceFor(emulations.data());
+    first_wanted_.is_baseline = emulations.size() > 1 && !reference_;
     for (const Emulation& emulation : emulations) {
       uncounted_.push_back(emulation.With(WithoutCounts(emulation.setups())));
       found_.results.push_back({.layers = std::vector<Counts>(emulation.setups().size())});
@@ -45,6 +54,8 @@ class Evaluator {
   }
 
   void Work(const Batch& batch, std::span<OnSample> results) const {
+    if (reference_) batch.RunReference(*reference_);
+    std::vector<std::shared_ptr<Ran>> firsts(results.size());
     for (const bool counts : {true, false}) {
       const Batch part = batch.Where(
           [&](const Batch::Item& item) { return subset_.Has(item.position) == counts; });
@@ -54,6 +65,7 @@ class Evaluator {
                                                           i == 0 ? first_wanted_ : other_wanted_);
         for (const Batch::Scored& scored : all) {
           OnSample& result = results[scored.item->index];
+          if (i == 0) firsts[scored.item->index] = scored.ran;
           result.tallies.push_back(scored.tally);
           result.seconds.push_back(running.Seconds() / static_cast<double>(all.size()));
           if (counts) result.counts.push_back(scored.ran->counts);
@@ -61,9 +73,13 @@ class Evaluator {
       }
     }
     for (const Batch::Item* item : batch.items()) {
-      Ran& first = *item->baseline;
+      Ran& first = *firsts[item->index];
       OnSample& result = results[item->index];
-      if (first_wanted_.output) result.output = std::move(first.output);
+      if (has_reference_) result.reference = task_.Score(item->AnswerOf(*item->baseline));
+      if (first_wanted_.output) {
+        result.output = std::move(first.output);
+        result.output.resize(Elements(task_.network()->output().shape));
+      }
       result.times = std::move(first.step_times);
       for (LayerMeasured& layer : first.layers) {
         result.surveys.push_back(std::move(layer.survey));
@@ -74,6 +90,7 @@ class Evaluator {
 
   void Deliver(const SampleInfo& sample, OnSample& result) {
     if (!found_.Add(sample)) return;
+    reference_tally_ += result.reference;
     for (size_t i = 0; i < emulations_.size(); ++i) {
       tallies_[i] += result.tallies[i];
       found_.results[i].seconds += result.seconds[i];
@@ -104,6 +121,8 @@ class Evaluator {
       result.total = TotalsOf(emulations_[i].setups(), result.layers);
       result.intervals = IntervalsOf(of_counted_samples_[i], found_.images);
     }
+    if (has_reference_ && found_.images != 0)
+      found_.reference = task_.Finish(reference_tally_, found_);
     for (const auto& [signal, operands, accumulator] : errors_)
       found_.errors.push_back({signal.Value(), operands.Value(), accumulator.Value()});
     return std::move(found_);
@@ -134,8 +153,11 @@ class Evaluator {
   Wanted first_wanted_;
   const Wanted other_wanted_ = task_.Wants();
   std::vector<Emulation> uncounted_;
+  bool has_reference_ = false;
+  std::optional<Reference> reference_;  // unless that is the first emulation
 
   Evaluation found_;
+  Tally reference_tally_;
   std::vector<Tally> tallies_;
   std::vector<std::vector<Totals>> of_counted_samples_;
   std::vector<std::array<OrderFreeTotal, 3>> errors_;

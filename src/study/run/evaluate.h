@@ -11,7 +11,7 @@ namespace mgs {
 
 // Of one emulation.
 struct Evaluated {
-  Metrics metrics;             // the baseline is the first emulation
+  Metrics metrics;             // against the reference if one ran, and else the first emulation
   Loss loss;                   // against it, within bounds that hold together with 95% confidence
   double seconds = 0;          // its share of the time
   std::vector<Counts> layers;  // on the counted samples
@@ -22,6 +22,7 @@ struct Evaluated {
 // Only the root's is complete.
 struct Evaluation : SamplesRun {
   std::vector<Evaluated> results;
+  std::optional<Metrics> reference;  // if --reference or the task has it run
   size_t counted_samples = 0;
   bool is_at_chance = false;              // under all the emulations
   std::optional<NoiseFloor> noise_floor;  // for the caller to fill in

@@ -9,6 +9,7 @@
 #include "study/sweep/sweep_passes.h"
 #include "study/sweep/sweep_screen.h"
 #include "study/workload/unused_flags.h"
+#include "study/workload/verdicts.h"
 #include "util/stopwatch.h"
 
 namespace mgs {
@@ -96,6 +97,23 @@ std::vector<SweepPoint> DistinctPoints(const Workload& workload, const std::vect
   return points;
 }
 
+void CheckOneQuantization(const std::vector<SweepPoint>& points) {
+  const auto operands = [](const SweepPoint& point) {
+    std::string text;
+    for (const NumericsField& field : NumericsFields())
+      text += field.quantizes && field.applies(point.numerics)
+                  ? field.Text(field.Of(point.numerics)) + " "
+                  : "";
+    return text;
+  };
+  for (const SweepPoint& point : points) {
+    if (operands(point) != operands(points[0]))
+      FailUsage(
+          "--reference: exact sums are those of one quantization, so give one format and one width "
+          "for each operand");
+  }
+}
+
 // `index` is the point's among the totals.
 void SetResults(const Workload& workload, const SweepTotals& all, const Screening& screening,
                 size_t index, Objective objective, SweepPoint& point) {
@@ -125,6 +143,8 @@ SweepData RunSweep(Workload& workload, const Probe& probe, const LayerRules& rul
   SweepData sweep;
   sweep.objective = job.objective;
   sweep.points = DistinctPoints(workload, job.grid, rules);
+  sweep.limit = job.limit;
+  if (workload.has_exact_reference()) CheckOneQuantization(sweep.points);
   sweep.fp32.numerics = Resolve({.format = Format::kFp32});
   sweep.fp32.setups = SetUpLayers(workload.network(), sweep.fp32.numerics);
   std::vector<std::vector<LayerSetup>> setups = {sweep.fp32.setups};
@@ -142,10 +162,7 @@ SweepData RunSweep(Workload& workload, const Probe& probe, const LayerRules& rul
   Dataset data = workload.OpenInputs();
   const size_t total = std::min(data.size().value_or(SIZE_MAX), workload.limit());
   const double commonest = data.CommonestShareInFirst(total);
-  // Nothing says that a reader will give the same samples next time.
-  if (!data.size() && !job.journal.empty()) {
-    FailUsage("--journal: a sweep over a stream of samples cannot resume; give files or an array");
-  }
+  const bool resumes = CanResume(workload, data, job.journal, "sweep");
 
   constexpr size_t kQuickCounts = 16;
   if (job.is_quick) SamplesToSpreadOver(workload, data, "--quick");
@@ -156,7 +173,7 @@ SweepData RunSweep(Workload& workload, const Probe& probe, const LayerRules& rul
 
   SweepTotals totals(task, setups.size());
   std::optional<SweepJournal> journal;
-  if (workload.ranks().is_root() && data.size()) {
+  if (workload.ranks().is_root() && resumes) {
     monitor.on_status("Reading the inputs");
     const bool calibrates = std::ranges::any_of(setups, NeedsCalibration);
     journal.emplace(workload, job.journal,
@@ -219,10 +236,9 @@ SweepData RunSweep(Workload& workload, const Probe& probe, const LayerRules& rul
   }
   sweep.fp32.is_at_chance = task.JudgedAnswers(sweep.samples) != 0 &&
                             task.IsAtChance(sweep.fp32.metrics, sweep.samples, commonest);
-  sweep.has_verdict = task.has_loss_at_chance() || !sweep.fp32.is_at_chance;
-  if (sweep.fp32.is_at_chance)
-    workload.Warning("in FP32, " +
-                     task.ExplainChance(sweep.fp32.metrics, sweep.samples, commonest));
+  Tally reference = totals.points[0].tally;
+  sweep.no_verdict = WhyNoVerdict(workload, reference += screening.totals[0].tally, sweep.samples,
+                                  {sweep.fp32.is_at_chance, commonest}, job.limit);
   return sweep;
 }
 
@@ -237,11 +253,12 @@ std::string PolicyOf(const SweepPoint& point) {
 
 bool IsWithin(const SweepPoint& point, double loss) {
   constexpr double kRoundingSlack = 1e-9;
-  return !point.is_dropped && point.loss.value <= loss + kRoundingSlack;
+  return !point.is_dropped && point.loss.value <= loss * (1 + kRoundingSlack);
 }
 
-const SweepPoint* Cheapest(const SweepData& sweep, double loss, const std::string& policy) {
-  if (!sweep.has_verdict) return nullptr;
+const SweepPoint* Cheapest(const SweepData& sweep, const std::string& policy) {
+  if (!sweep.no_verdict.empty() || !sweep.limit) return nullptr;
+  const double loss = *sweep.limit;
   const SweepPoint* cheapest = nullptr;
   for (const SweepPoint& point : sweep.points) {
     if (std::isinf(point.cost) || !IsWithin(point, loss) || PolicyOf(point) != policy) continue;

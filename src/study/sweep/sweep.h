@@ -18,7 +18,8 @@ struct SweepJob {
   std::string other_settings;  // from IdentifyingSettings()
   Objective objective = Objective::kBits;
   std::optional<size_t> count_limit;
-  bool is_quick = false;  // see sweep_screen.h
+  bool is_quick = false;        // see sweep_screen.h
+  std::optional<double> limit;  // from LossLimit()
 };
 
 struct SweepPoint {
@@ -44,11 +45,11 @@ struct SweepPoint {
 // Only the root's has results; all ranks have the points' setups.
 struct SweepData {
   SamplesRun samples;
-  SweepPoint fp32;
+  SweepPoint fp32;  // it has the reference's metrics
   std::vector<SweepPoint> points;
   Objective objective = Objective::kBits;
-  // Not if FP32 is at chance, unless the task's loss still means what it says.
-  bool has_verdict = true;
+  std::optional<double> limit;
+  std::string no_verdict;  // see WhyNoVerdict()
   bool has_count_limit = false;
   size_t resumed_samples = 0;
   size_t decoded_samples = 0;
@@ -66,11 +67,11 @@ SweepData RunSweep(Workload& workload, const Probe& probe, const LayerRules& rul
 // "mgs", "e4m3 mgs", "clip flushed every 16": the points that share a front.
 std::string PolicyOf(const SweepPoint& point);
 
-// Whether it ran to the end, and loses at most this fraction against FP32.
+// Whether it ran to the end, and loses at most this much.
 bool IsWithin(const SweepPoint& point, double loss);
-// Of the points of `policy` within `loss`, the one with the lowest cost; null if none is, or if
+// Of the points of `policy` within the limit, the one with the lowest cost; null if none is, or if
 // there is no verdict.
-const SweepPoint* Cheapest(const SweepData& sweep, double loss, const std::string& policy);
+const SweepPoint* Cheapest(const SweepData& sweep, const std::string& policy);
 
 // Valid and distinct, but not resolved. Unless the user `names_policies`, the default one stands
 // for each format's own.

@@ -38,21 +38,34 @@ std::string Checksum(std::span<const char* const> names, const SweepTotals& tota
   return digest.Hex();
 }
 
+std::string ChecksumOfDetails(const json& points) { return Digest().Add(points.dump()).Hex(); }
+
+// Returns false if the journal is from before a correction.
+bool CheckIdentity(const json& document, const JobIdentity& identity) {
+  const json& own = document.at("identity");
+  const auto lacks = [&](std::string_view part) {
+    return !own.contains(part) &&
+           std::ranges::count(identity, part, &JobIdentity::value_type::first) != 0;
+  };
+  // Before there were details, every model was taken for a classifier.
+  const bool has_other_metric = lacks(kMetricPart) && !document.contains("details");
+  JobIdentity parts = identity;
+  std::erase_if(parts, [&](const auto& part) {
+    const bool was_empty = own.value(part.first, json()) == json("");
+    return (has_other_metric && (part.first == kMetricPart || part.first == "data set")) ||
+           (lacks(kCorrectedResults) &&
+            (part.first == kCorrectedResults || (part.first == "calibration" && was_empty)));
+  });
+  const bool is_outdated = has_other_metric || lacks(kCorrectedResults);
+  kSweepJournal.CheckIdentity(document, parts, !is_outdated);
+  return !is_outdated;
+}
+
 // Nothing if it is from before a correction.
 std::optional<SweepTotals> ParseJournal(const std::string& text, const JobIdentity& identity,
                                         const Task& task) {
   const json document = kSweepJournal.Parse(text);
-  const bool is_outdated =
-      !document.at("identity").contains(kCorrectedResults) &&
-      std::ranges::count(identity, kCorrectedResults, &JobIdentity::value_type::first) != 0;
-  JobIdentity parts = identity;
-  std::erase_if(parts, [&](const auto& part) {
-    const bool was_empty = document.at("identity").value(part.first, json()) == json("");
-    return is_outdated &&
-           (part.first == kCorrectedResults || (part.first == "calibration" && was_empty));
-  });
-  kSweepJournal.CheckIdentity(document, parts, !is_outdated);
-  if (is_outdated) return {};
+  if (!CheckIdentity(document, identity)) return {};
   SweepTotals totals;
   totals.images = document.at("images");
   totals.labelled = document.at("labelled_images");
@@ -60,8 +73,10 @@ std::optional<SweepTotals> ParseJournal(const std::string& text, const JobIdenti
     totals.unreadable.push_back({image.at("input"), image.at("reason")});
   }
   std::span<const char* const> names = task.TallyNames();
-  const bool is_old = !document.at("points").at(0).contains(names.back());
-  if (is_old) names = names.first(kTalliesOfFirstJournals);
+  const bool is_old = !document.contains("details");
+  if (is_old && names.empty()) return {};
+  if (is_old && !document.at("points").at(0).contains(names.back()))
+    names = names.first(kTalliesOfFirstJournals);
   for (const json& point : document.at("points")) {
     ForEachNumber(names,
                   totals.points.emplace_back(PointTotals{{std::vector<uint64_t>(names.size())}}),
@@ -70,8 +85,14 @@ std::optional<SweepTotals> ParseJournal(const std::string& text, const JobIdenti
                   });
   }
   CheckChecksum(document, Checksum(names, totals));
-  for (size_t i = 0; is_old && i < totals.points.size(); ++i)
-    task.CompleteOldTally(totals.points[i].tally, totals.points[0].tally, totals);
+  if (!is_old)
+    CheckChecksum(document.at("details"), ChecksumOfDetails(document.at("details").at("points")));
+  for (size_t i = 0; i < totals.points.size(); ++i) {
+    Tally& tally = totals.points[i].tally;
+    if (!is_old)
+      tally.SetDetails(document.at("details").at("points").at(i).get<std::vector<uint64_t>>());
+    if (is_old && !task.CompleteOldTally(tally, totals.points[0].tally, totals)) return {};
+  }
   return totals;
 }
 
@@ -111,12 +132,15 @@ std::string SweepJournal::Text() const {
   for (const auto& [input, problem] : totals_.unreadable) {
     document["unreadable"].push_back({{"input", input}, {"reason", problem}});
   }
+  json& details = document["details"];
   for (const PointTotals& point : totals_.points) {
+    details["points"].push_back(point.tally.Details());
     json& entry = document["points"].emplace_back();
     ForEachNumber(task_.TallyNames(), point, [&](const char* name, uint64_t number) {
       if (number != 0 || !IsOptional(name)) entry[name] = number;
     });
   }
+  details["checksum"] = ChecksumOfDetails(details["points"]);
   return document.dump(-1, ' ', false, json::error_handler_t::replace) + "\n";
 }
 

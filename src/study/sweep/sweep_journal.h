@@ -14,7 +14,7 @@ struct PointTotals {
   PointTotals& operator+=(const PointTotals& other);
   auto Fields() { return std::tie(tally, totals); }
 
-  Tally tally;  // the baseline is FP32
+  Tally tally;  // against the reference
   Totals totals;
 };
 

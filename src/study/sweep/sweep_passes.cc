@@ -58,7 +58,8 @@ bool NoteWhatFits(const std::vector<LayerSetup>& setups, std::span<const Counts>
 
 }  // namespace
 
-SweepPasses::SweepPasses(Workload& workload, const std::vector<std::vector<LayerSetup>>& points) {
+SweepPasses::SweepPasses(Workload& workload, const std::vector<std::vector<LayerSetup>>& points)
+    : task_(workload.task()) {
   workload.CalibrateFor(points);
   for (const std::vector<LayerSetup>& setups : points) {
     const Emulation& point = points_.emplace_back(workload.Emulate(setups));
@@ -69,7 +70,8 @@ SweepPasses::SweepPasses(Workload& workload, const std::vector<std::vector<Layer
     group->points.push_back(points_.size() - 1);
     group->widths.Include(setups);
   }
-  groups_.front().scores.is_baseline = true;
+  if (workload.names_reference()) reference_ = workload.ReferenceFor(&points_.back());
+  groups_.front().scores.is_baseline = !reference_;
 
   for (Group& group : groups_) {
     // Finding the sums' widths costs about as much as one point.
@@ -221,6 +223,7 @@ void SweepPasses::Run(const Batch& batch, const std::vector<bool>& is_alive, boo
                       std::span<OnSample> results) const {
   if (batch.items().empty()) return;
   for (const Batch::Item* item : batch.items()) results[item->index].resize(points_.size());
+  if (reference_) batch.RunReference(*reference_);
   for (const Group& group : groups_) {
     std::vector<size_t> points = group.points;
     std::erase_if(points, [&](size_t point) { return !is_alive[point]; });
@@ -228,6 +231,9 @@ void SweepPasses::Run(const Batch& batch, const std::vector<bool>& is_alive, boo
     counts ? RunWithCounts(group, points, batch, results)
            : RunWithoutCounts(group, points, batch, results);
   }
+  if (!reference_) return;
+  for (const Batch::Item* item : batch.items())
+    results[item->index][0].tally = task_.Score(item->AnswerOf(*item->baseline));
 }
 
 }  // namespace mgs

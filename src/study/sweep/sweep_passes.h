@@ -16,7 +16,7 @@ class SweepPasses {
   // One entry for each point. That of a point that did not run or count adds nothing.
   using OnSample = std::vector<PointTotals>;
 
-  // The first point is FP32.
+  // The first point is FP32. Its tally is that of the reference, even if that is something else.
   SweepPasses(Workload& workload, const std::vector<std::vector<LayerSetup>>& points);
 
   size_t quantizations() const;
@@ -48,6 +48,8 @@ class SweepPasses {
   void RunWithoutCounts(const Group& group, std::vector<size_t> points, const Batch& batch,
                         std::span<OnSample> results) const;
 
+  const Task& task_;
+  std::optional<Reference> reference_;  // if --reference names one
   std::vector<Group> groups_;
   std::vector<Emulation> points_;
 };

@@ -31,10 +31,13 @@ std::string Survivors(const Task& task, std::span<const SweepPoint> points,
                              ? Loss()
                              : task.LossOf(so_far.totals[i].tally, so_far.samples[i], kZ99)});
   }
+  // --max-loss gives the others in hundredths.
+  const double scale = task.scoring().loss_unit == LossUnit::kDecibels ? 100 : 1;
   std::string flags = "1";
   for (const Standing& point : standings) {
     const auto outclasses = [&](const Standing& rival) { return Outclasses(rival, point); };
-    const bool is_broken = point.loss.value > kBrokenLoss && point.loss.lower > kSurelyBrokenLoss;
+    const bool is_broken =
+        point.loss.value > scale * kBrokenLoss && point.loss.lower > scale * kSurelyBrokenLoss;
     const bool is_hopeless = is_broken || std::ranges::any_of(standings, outclasses);
     flags += so_far.is_alive[flags.size()] && !is_hopeless ? '1' : '0';
   }

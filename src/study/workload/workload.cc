@@ -23,16 +23,23 @@ Workload::Workload(const Model& model, Inputs inputs, Options options)
       backend_(BackendFor(options_.execution)),
       energy_model_(EnergyModel::Load(options_.energy)),
       task_(MakeTask()) {
+  if (names_reference() && !has_exact_reference()) {
+    reference_model_ = std::make_unique<ReferenceModel>(
+        options_.scoring.reference, TaskSources{*model_, input_list_, calibration_list_, options_},
+        *task_, std::bind_front(&Workload::Warning, this));
+  }
   if (ranks().size() > 1) {
+    if (options_.scoring.own) FailUsage("--metric: a program's own metric runs on one rank only");
     RequireSameOnRanks(ranks(), "model", model_->ContentDigest());
+    RequireSameOnRanks(
+        ranks(), "reference",
+        reference_model_ ? reference_model_->model().ContentDigest() : reference_name());
     RequireSameOnRanks(ranks(), "energy table", energy_model_.table->digest());
     RequireSameOnRanks(ranks(), "preprocessing", PreprocessDigest());
     RequireSameDataOnRanks(ranks(), OpenInputs(), limit(), task_->noun());
   }
-  if (!options_.calibration.kept) return;
-  calibration_ = CheckedCalibration(options_, *model_, *task_, *backend_);
-  const Calibration::State& kept = *options_.calibration.kept->state();
-  if (!kept.network) calibration_names_ = kept.sample_names;
+  if (options_.calibration.kept)
+    calibration_ = CheckedCalibration(options_, *model_, *task_, *backend_);
 }
 
 std::unique_ptr<const Task> Workload::MakeTask() const {
@@ -43,7 +50,21 @@ std::unique_ptr<const Task> Workload::MakeTask() const {
   if (const std::optional<Calibration>& kept = options_.calibration.kept) {
     input_is_unsigned = kept->state()->subject.input_is_unsigned;
   }
-  return mgs::MakeTask(*model_, input_list_, calibration_list_, options_, input_is_unsigned, warn);
+  return mgs::MakeTask({*model_, input_list_, calibration_list_, options_, input_is_unsigned},
+                       warn);
+}
+
+Reference Workload::ReferenceFor(const Emulation* quantized) const {
+  if (has_exact_reference())
+    return {quantized->With(WithoutCounts(WithExactSums(quantized->setups())))};
+  const Network& own = reference_model_ ? reference_model_->network() : network();
+  return {mgs::Emulate(own, {.format = Format::kFp32}, nullptr, *backend_), reference_model_.get()};
+}
+
+std::string Workload::reference_name() const {
+  return has_exact_reference() ? "exact sums"
+         : names_reference()   ? options_.scoring.reference
+                               : "FP32";
 }
 
 std::string Workload::Counted(uint64_t samples) const {
@@ -65,12 +86,13 @@ Options Workload::OptionsAsRun() const {
   preprocess.channel_order = preprocess.channel_order.value_or(ChannelOrder::kRgb);
   task_->FillIn(options.data);
   options.execution = backend_->execution();
-  if (inputs_.front().labels) options.data.labels = "<labels>";
+  if (input_list_.has_labels_in_memory()) options.data.labels = "<labels>";
   return options;
 }
 
 Dataset Workload::OpenSampled(const InputList& inputs, const std::string& labels) const {
-  Dataset data = inputs.Open({task_->classes(), labels, std::bind_front(&Workload::Warning, this)});
+  Dataset data = inputs.Open({task_->classes(), labels, std::bind_front(&Workload::Warning, this),
+                              task_->takes_targets()});
   if (options_.data.sample) data.Spread(*options_.data.sample);
   if (const std::string few = data.FewClassesInFirst(limit()); !few.empty()) {
     Warning(
@@ -139,6 +161,27 @@ Workload::Few Workload::LoadFew(size_t count, bool spreads) const {
   return few;
 }
 
+SampleKeys Workload::KeysOf(Dataset data, size_t limit) const {
+  constexpr size_t kMostAtOnce = 64;
+  monitor().on_status("Reading the inputs");
+  SampleKeys keys(data.CountUpTo(limit));
+  for (size_t first = 0; first < keys.size(); first += kMostAtOnce) {
+    std::vector<Sample> read;
+    while (read.size() < std::min(kMostAtOnce, keys.size() - first))
+      read.push_back(data.Next().value());
+    ParallelFor(read.size(), backend_->threads(), [&](size_t i, int /*worker*/) {
+      std::string problem;
+      if (const Feed feed = Load(read[i], problem); !feed.empty()) keys[first + i] = KeyOf(feed);
+    });
+  }
+  return keys;
+}
+
+const SampleKeys& Workload::InputKeys() const {
+  if (input_keys_.empty()) input_keys_ = KeysOf(OpenInputs(), limit());
+  return input_keys_;
+}
+
 std::string Workload::PreprocessDigest() const {
   const Preprocess& settings = task().loader().preprocess();
   Digest digest;
@@ -152,8 +195,33 @@ std::string Workload::PreprocessDigest() const {
   return digest.Hex();
 }
 
+std::vector<Feed> Workload::LoadRandomSamples() {
+  const bool has_own = !calibration_list_.empty();
+  const auto open = [&] { return has_own ? calibration_list_.Open({}) : OpenInputs(); };
+  std::vector<size_t> chosen = ShuffledDistinct(has_own ? KeysOf(open(), SIZE_MAX) : InputKeys());
+  if (chosen.empty())
+    Fail("{}: none of its images is readable",
+         (has_own ? calibration_list_ : input_list_).names().front());
+  chosen.resize(std::min(chosen.size(), options_.calibration.limit));
+  std::map<size_t, size_t> places;
+  for (const size_t position : chosen) places.emplace(position, places.size());
+  std::vector<Feed> samples(chosen.size());
+  Dataset data = open();
+  size_t next = 0;
+  for (const auto& [position, place] : places) {
+    while (next++ < position) data.Skip();
+    const Sample sample = data.Next().value();
+    std::string problem;
+    samples[place] = Load(sample, problem);
+    if (samples[place].empty()) Fail("{}: {}", sample.name, problem);
+    calibration_names_.insert(sample.name);
+  }
+  return samples;
+}
+
 // Unreadable samples among the inputs get their warning when they are run.
 std::vector<Feed> Workload::LoadCalibrationSamples(bool warns) {
+  if (options_.calibration.from == CalibrateFrom::kRandom) return LoadRandomSamples();
   const InputList& inputs = calibration_list_.empty() ? input_list_ : calibration_list_;
   Dataset data = OpenToCalibrate();
   std::vector<Feed> samples;

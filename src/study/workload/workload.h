@@ -16,7 +16,9 @@
 #include "mgs/model.h"
 #include "mgs/options.h"
 #include "program/emulation.h"
+#include "study/workload/contents.h"
 #include "study/workload/program_cache.h"
+#include "study/workload/reference.h"
 #include "tasks/model/model_source.h"
 #include "tasks/task.h"
 
@@ -61,11 +63,22 @@ class Workload {
     std::vector<size_t> positions;
   };
   Few LoadFew(size_t count, bool spreads) const;
+  // Of the samples that run. A reader keeps them all.
+  const SampleKeys& InputKeys() const;
   // Journals store it, and ranks compare it.
   std::string PreprocessDigest() const;
   // How often Load() has run, and for how many nanoseconds.
   uint64_t loads() const { return loads_; }
   uint64_t load_time() const { return load_time_; }
+
+  // What losses are measured against. `quantized` has the quantization that "exact" stands for.
+  Reference ReferenceFor(const Emulation* quantized) const;
+  bool names_reference() const { return !options_.scoring.reference.empty(); }
+  bool has_exact_reference() const { return options_.scoring.reference == kExactReference; }
+  // Null unless --reference names one.
+  const ReferenceModel* reference_model() const { return reference_model_.get(); }
+  // "FP32", "exact sums" or the model's.
+  std::string reference_name() const;
 
   // If there is no calibration yet, makes one whose pass also corrects the biases of all these. It
   // only saves Emulate() time. All ranks call this together.
@@ -77,8 +90,6 @@ class Workload {
   Calibration CalibrateOnInputs(std::span<const std::vector<LayerSetup>> corrected);
   // Loads them without calibrating.
   const std::vector<Feed>& CalibrationSamples();
-  // Of those, unless they come from a calibration that is kept in memory.
-  const std::set<std::string>& calibration_names() const { return calibration_names_; }
   // In samples; 0 if none was needed.
   size_t calibration_size() const { return calibration_size_; }
 
@@ -86,7 +97,9 @@ class Workload {
   std::unique_ptr<const Task> MakeTask() const;
   Dataset OpenSampled(const InputList& inputs, const std::string& labels) const;
   Dataset OpenToCalibrate() const;
+  SampleKeys KeysOf(Dataset data, size_t limit) const;
   std::vector<Feed> LoadCalibrationSamples(bool warns);
+  std::vector<Feed> LoadRandomSamples();
   const CalibrationData& Calibrated(std::span<const std::vector<LayerSetup>> corrected = {});
   const CalibrationData& CalibratedBy(CalibrationMethod method);
 
@@ -100,6 +113,8 @@ class Workload {
   const EnergyModel energy_model_;
   mutable std::set<std::string> warned_;
   const std::unique_ptr<const Task> task_;
+  std::unique_ptr<const ReferenceModel> reference_model_;
+  mutable SampleKeys input_keys_;
   std::vector<Feed> samples_to_calibrate_on_;  // until calibration_ takes them
   std::shared_ptr<const CalibrationData> calibration_;
   std::map<CalibrationMethod, std::shared_ptr<const CalibrationData>> by_other_methods_;

@@ -35,6 +35,15 @@ std::vector<double> Probabilities(const std::vector<float>& scores) {
   return values;
 }
 
+// The share of the probability that has moved to other classes.
+double MovedProbability(const std::vector<float>& scores, const std::vector<float>& others) {
+  const std::vector<double> ours = Probabilities(scores);
+  const std::vector<double> theirs = Probabilities(others);
+  double moved = 0;
+  for (size_t i = 0; i < ours.size(); ++i) moved += std::abs(ours[i] - theirs[i]) / 2;
+  return moved < 1 ? moved : 1;  // also for NaN, from infinite scores
+}
+
 // Against always answering with the commonest label. On a few samples, good models fail that too.
 bool IsNoBetterThanOneAnswer(const Metrics& metrics, const ImageCounts& samples, double commonest) {
   constexpr size_t kLeastSamples = 20;
@@ -45,13 +54,13 @@ enum TallyIndex : size_t { kTop1Hits, kTop5Hits, kAgreements, kTop1Losses, kTop1
 
 class ClassifyTask : public Task {
  public:
-  ClassifyTask(std::unique_ptr<const SampleLoader> loader, Classes classes)
-      : Task(std::move(loader)), classes_(std::move(classes)), single_score_(network()->graph()) {}
+  ClassifyTask(std::shared_ptr<const SampleLoader> loader, Classes classes, std::string reason)
+      : Task(std::move(loader), {"top1", "top-1", LossUnit::kPoints, std::move(reason)}),
+        classes_(std::move(classes)),
+        single_score_(network()->graph()) {}
 
   const Classes* classes() const override { return &classes_; }
-  const char* noun() const override { return takes_images() ? "image" : "input"; }
-  size_t SamplesToRank() const override { return 64; }
-  Wanted Wants() const override { return {.output = true}; }
+  bool lists_classes() const override { return true; }
 
   std::span<const char* const> TallyNames() const override {
     static constexpr std::array kNames = {"top1_hits", "top5_hits", "agreements", "top1_losses",
@@ -60,15 +69,23 @@ class ClassifyTask : public Task {
   }
 
   Tally Score(const Answer& answer) const override {
-    const std::optional<int64_t> label = answer.label;
-    const std::vector<int64_t> best = BestClasses(ScoresOf(answer.ran.output), 5);
+    const std::optional<int64_t> label = answer.label();
+    const std::vector<float> ours = ScoresOf(answer.ran.output);
+    const std::vector<float> theirs = ScoresOf(answer.baseline.output);
+    const std::vector<int64_t> best = BestClasses(ours, 5);
     const bool in_top5 = label && std::ranges::count(best, *label) != 0;
-    const std::vector<float> others = ScoresOf(answer.baseline.output);
-    const int64_t other = std::ranges::max_element(others) - others.begin();
+    const int64_t other = std::ranges::max_element(theirs) - theirs.begin();
     const bool is_right = label == best[0];
     const bool other_is_right = label == other;
-    return {{is_right, in_top5, best[0] == other, other_is_right && !is_right,
-             is_right && !other_is_right}};
+    Tally tally{{is_right, in_top5, best[0] == other, other_is_right && !is_right,
+                 is_right && !other_is_right}};
+    if (&answer.ran == &answer.baseline) {
+      tally.by_class.resize(other + 1);
+      tally.by_class.back() = 1;
+    } else {
+      tally.distance = MovedProbability(ours, theirs);
+    }
+    return tally;
   }
 
   // Without labels, any change of class counts as a loss.
@@ -81,18 +98,10 @@ class ClassifyTask : public Task {
     return loss;
   }
 
-  // The share of the probability that has moved to other classes.
-  double Distance(const Answer& answer) const override {
-    const std::vector<double> ours = Probabilities(ScoresOf(answer.ran.output));
-    const std::vector<double> theirs = Probabilities(ScoresOf(answer.baseline.output));
-    double moved = 0;
-    for (size_t i = 0; i < ours.size(); ++i) moved += std::abs(ours[i] - theirs[i]) / 2;
-    return moved < 1 ? moved : 1;  // also for NaN, from infinite scores
-  }
-
   // As if every change of class had been a loss or a gain.
-  void CompleteOldTally(Tally& total, const Tally& baseline,
+  bool CompleteOldTally(Tally& total, const Tally& baseline,
                         const ImageCounts& samples) const override {
+    if (total.sums.size() == TallyNames().size()) return true;
     const uint64_t hits = total.sums[kTop1Hits];
     const uint64_t other_hits = baseline.sums[kTop1Hits];
     const uint64_t net = std::max(hits, other_hits) - std::min(hits, other_hits);
@@ -102,18 +111,23 @@ class ClassifyTask : public Task {
     total.sums.resize(kTop1Losses);
     total.sums.push_back(pairs + (other_hits > hits ? net : 0));
     total.sums.push_back(pairs + (other_hits < hits ? net : 0));
+    return true;
   }
 
   Metrics Finish(const Tally& total, const ImageCounts& samples) const override {
     const auto share = [&](size_t sum, size_t whole) {
       return whole == 0 ? std::nullopt : std::optional(Ratio(total.sums[sum], whole));
     };
-    return {{"top1", "top-1", share(kTop1Hits, samples.labelled)},
-            {"top5", "top-5", share(kTop5Hits, samples.labelled)},
-            {.key = "agreement",
-             .heading = "same class",
-             .value = share(kAgreements, samples.images),
-             .compares = true}};
+    const auto with_interval = [&](const char* key, const char* heading, size_t sum, size_t whole) {
+      Metric metric{
+          .key = key, .heading = heading, .value = share(sum, whole), .lists_interval = false};
+      if (metric.value) metric.interval = ShareInterval(total.sums[sum], whole);
+      return metric;
+    };
+    const Metric top1 = with_interval("top1", "top-1", kTop1Hits, samples.labelled);
+    Metric agreement = with_interval("agreement", "same class", kAgreements, samples.images);
+    agreement.compares = true;
+    return {top1, {"top5", "top-5", share(kTop5Hits, samples.labelled)}, agreement};
   }
 
   // Within three standard deviations of guessing. With many samples that would miss a result that
@@ -149,6 +163,23 @@ class ClassifyTask : public Task {
             : "ids from another model's tokenizer");
   }
 
+  std::string WhyStuck(const Tally& reference, double limit,
+                       const std::string& who) const override {
+    // On fewer, a good model may give one class to all.
+    constexpr uint64_t kLeastSamples = 10;
+    const std::vector<uint64_t>& counts = reference.by_class;
+    const uint64_t all = std::accumulate(counts.begin(), counts.end(), uint64_t{0});
+    const auto most = std::ranges::max_element(counts);
+    if (all < kLeastSamples || Ratio(all - *most, all) > std::min(limit, kMostLimitToBeStuck))
+      return "";
+    return fmt::format(
+        "{} gives class {} to {} of the {}s, so a unit that always gave that class would pass. "
+        "Give "
+        "{}s of other classes too, or take --metric snr",
+        who, most - counts.begin(), *most == all ? "all" : Percent(Ratio(*most, all)), noun(),
+        noun());
+  }
+
   void Explain(const Tally& /*tally*/, size_t top, Prediction& prediction) const override {
     const std::vector<float> scores = ScoresOf(prediction.output);
     const std::vector<double> probabilities = Probabilities(scores);
@@ -173,6 +204,7 @@ class ClassifyTask : public Task {
   bool takes_images() const { return network()->graph().inputs.size() == 1; }
 
   std::vector<float> ScoresOf(std::span<const float> output) const {
+    output = output.first(Elements(network()->output().shape));
     if (output.size() != 1) return {output.begin(), output.end()};
     const auto [no, yes] = single_score_.Probabilities(output[0]);
     return {no, yes};
@@ -182,28 +214,11 @@ class ClassifyTask : public Task {
   const SingleScore single_score_;
 };
 
-void WarnOfOtherOutputs(const std::vector<ScoreOutput>& outputs, const Warn& warn) {
-  std::vector<std::string> others;
-  for (const ScoreOutput& output : outputs) {
-    if (output.scores != outputs[0].scores) others.push_back(output.name);
-  }
-  if (others.empty()) return;
-  warn(
-      fmt::format("the model has {} outputs, and the scores are taken from the first, '{}'; "
-                  "--model-output chooses it or another: {}",
-                  outputs.size(), outputs[0].name, Listed(others)));
-}
-
 }  // namespace
 
-std::unique_ptr<const Task> MakeClassifyTask(ModelSource& model,
-                                             std::unique_ptr<const SampleLoader> loader,
-                                             const InputList& inputs, const Options& options,
-                                             const Warn& warn) {
-  if (options.model_output.empty()) WarnOfOtherOutputs(model.Outputs(), warn);
-  Classes classes =
-      LoadClasses(model, inputs, options, Elements(loader->network()->output().shape), warn);
-  return std::make_unique<ClassifyTask>(std::move(loader), std::move(classes));
+std::unique_ptr<const Task> MakeClassifyTask(std::shared_ptr<const SampleLoader> loader,
+                                             Classes classes, std::string reason) {
+  return std::make_unique<ClassifyTask>(std::move(loader), std::move(classes), std::move(reason));
 }
 
 }  // namespace mgs

@@ -11,10 +11,9 @@
 
 namespace mgs {
 
-std::unique_ptr<const Task> MakeClassifyTask(ModelSource& model,
-                                             std::unique_ptr<const SampleLoader> loader,
-                                             const InputList& inputs, const Options& options,
-                                             const Warn& warn);
+// `reason` is that of its Scoring.
+std::unique_ptr<const Task> MakeClassifyTask(std::shared_ptr<const SampleLoader> loader,
+                                             Classes classes, std::string reason = "");
 
 // The classes of a model with so many outputs; two if it has one. Their names come from --classes,
 // or else from the model, or else from the first input.

@@ -25,11 +25,20 @@ double PerToken(const Tally& tally, TokenTally sum) {
   return FromSteps(tally.sums[sum]) / static_cast<double>(tally.sums[kTokens]);
 }
 
+TokenMean MeanSurprise(const Tally& tally, uint64_t sequences) {
+  return {PerToken(tally, kSurprise),
+          tally.sums[kTokens],
+          sequences,
+          {tally.sums[kSurpriseSquares], tally.sums[kSurpriseSquares + 1]},
+          tally.value};
+}
+
 TokenMean MeanRise(const Tally& tally, uint64_t sequences) {
   return {PerToken(tally, kSurprise) - PerToken(tally, kBaselineSurprise),
           tally.sums[kTokens],
           sequences,
-          {tally.sums[kRiseSquares], tally.sums[kRiseSquares + 1]}};
+          {tally.sums[kRiseSquares], tally.sums[kRiseSquares + 1]},
+          tally.loss};
 }
 
 // Bounds of broken numerics may lie past any double.
@@ -37,11 +46,14 @@ double FactorOf(double surprise) {
   return std::exp(std::min<double>(surprise, TokenScore::kMostSurprise));
 }
 
+// The share by which perplexity rises with this much more surprise.
+double RiseOf(double surprise) { return std::min(std::expm1(surprise), kNoBound); }
+
 class LanguageTask : public Task {
  public:
-  using Task::Task;
+  explicit LanguageTask(std::shared_ptr<const SampleLoader> loader)
+      : Task(std::move(loader), {"perplexity", "perplexity", LossUnit::kPercent}) {}
 
-  const Classes* classes() const override { return nullptr; }
   const char* noun() const override { return "sequence"; }
   std::optional<Parts> parts() const override { return Parts{"token", context()}; }
   void FillIn(DataOptions& data) const override { data.context = context(); }
@@ -89,8 +101,32 @@ class LanguageTask : public Task {
       same += token.agrees ? 1 : 0;
     }
     const std::array squares = {SquaresOf(surprises), SquaresOf(rises)};
-    return {{surprises.size(), ToSteps(sums[0]), ToSteps(sums[1]), ToSteps(std::max(sums[2], 0.0)),
-             right, same, squares[0][0], squares[0][1], squares[1][0], squares[1][1]}};
+    const auto tokens = static_cast<double>(surprises.size());
+    return {.sums = {surprises.size(), ToSteps(sums[0]), ToSteps(sums[1]),
+                     ToSteps(std::max(sums[2], 0.0)), right, same, squares[0][0], squares[0][1],
+                     squares[1][0], squares[1][1]},
+            .value = {sums[0], tokens},
+            .loss = {sums[0] - sums[1], tokens}};
+  }
+
+  // Sequences that all fill the context are as if half lay one deviation above the mean, and half
+  // below. The sums do not say enough about others.
+  bool CompleteOldTally(Tally& total, const Tally& /*baseline*/,
+                        const ImageCounts& samples) const override {
+    if (total.sums.size() != TallyNames().size() ||
+        total.sums[kTokens] != samples.images * (context() - 1))
+      return false;
+    if (samples.images == 0) return true;
+    const auto count = static_cast<double>(samples.images);
+    const auto length = static_cast<double>(context() - 1);
+    const auto by_sequence = [&](const TokenMean& found) {
+      const double deviation = found.errors()[1] * std::sqrt(count - 1);
+      return RatioSums((found.mean - deviation) * length, length, count / 2) +=
+             RatioSums((found.mean + deviation) * length, length, count / 2);
+    };
+    total.value = by_sequence(MeanSurprise(total, samples.images));
+    total.loss = by_sequence(MeanRise(total, samples.images));
+    return true;
   }
 
   Metrics Finish(const Tally& total, const ImageCounts& samples) const override {
@@ -103,10 +139,7 @@ class LanguageTask : public Task {
                        {"agreement", "same token", {}, kShare, true}};
     if (total.sums.empty() || total.sums[kTokens] == 0) return metrics;
     const uint64_t tokens = total.sums[kTokens];
-    const TokenMean surprise{PerToken(total, kSurprise),
-                             tokens,
-                             samples.images,
-                             {total.sums[kSurpriseSquares], total.sums[kSurpriseSquares + 1]}};
+    const TokenMean surprise = MeanSurprise(total, samples.images);
     const double margin = surprise.Margin(kTwoSidedZ95);
     metrics[0].value = FactorOf(surprise.mean);
     metrics[0].interval = {FactorOf(std::max(surprise.mean - margin, 0.0)),
@@ -119,17 +152,21 @@ class LanguageTask : public Task {
   }
 
   Loss LossOf(const Tally& total, const ImageCounts& samples, double z) const override {
-    constexpr double kMostLoss = 1e18;
-    if (samples.images == 0 || total.sums[kTokens] < 2) return {0, -1, kMostLoss};
+    if (samples.images == 0 || total.sums[kTokens] < 2) return {0, -1, kNoBound};
     const TokenMean rise = MeanRise(total, samples.images);
     const double margin = rise.Margin(z);
-    const auto loss = [&](double mean) { return std::min(std::expm1(mean), kMostLoss); };
-    return {loss(rise.mean), loss(rise.mean - margin), loss(rise.mean + margin)};
+    return {RiseOf(rise.mean), RiseOf(rise.mean - margin), RiseOf(rise.mean + margin)};
+  }
+
+  Loss PromisedLoss(const Tally& total, const ImageCounts& samples) const override {
+    const Loss usual = LossOf(total, samples, kZ95);
+    if (total.loss.samples() < kLeastSamplesToPromise) return {usual.value, -1, kNoBound};
+    return {usual.value, usual.lower, std::max(usual.upper, RiseOf(total.loss.Bound(kZ99)))};
   }
 
   // The loss that the divergence leads one to expect.
-  double Distance(const Answer& answer) const override {
-    return std::min(std::expm1(PerToken(Score(answer), kDivergence)), 1.0);
+  double Distance(const Tally& total, const ImageCounts& samples) const override {
+    return samples.images == 0 ? 0 : std::min(RiseOf(PerToken(total, kDivergence)), 1.0);
   }
 
   bool has_noise_floor() const override { return true; }
@@ -180,7 +217,7 @@ class LanguageTask : public Task {
 
 }  // namespace
 
-std::unique_ptr<const Task> MakeLanguageTask(std::unique_ptr<const SampleLoader> loader) {
+std::unique_ptr<const Task> MakeLanguageTask(std::shared_ptr<const SampleLoader> loader) {
   return std::make_unique<LanguageTask>(std::move(loader));
 }
 

@@ -12,6 +12,6 @@
 
 namespace mgs {
 
-std::unique_ptr<const Task> MakeLanguageTask(std::unique_ptr<const SampleLoader> loader);
+std::unique_ptr<const Task> MakeLanguageTask(std::shared_ptr<const SampleLoader> loader);
 
 }  // namespace mgs

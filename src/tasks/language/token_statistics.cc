@@ -2,8 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numbers>
-#include <unsupported/Eigen/SpecialFunctions>
 
 namespace mgs {
 namespace {
@@ -16,6 +14,10 @@ constexpr double kSquareSteps = 0x1p20;
 double Spread(const TokenMean& found, uint64_t squares) {
   const double of_mean = found.mean * found.mean * static_cast<double>(found.tokens);
   return std::max(static_cast<double>(squares) / kSquareSteps - of_mean, 0.0);
+}
+
+bool HasUnequalLengths(const TokenMean& found) {
+  return found.by_sequence.effective_samples() < found.by_sequence.samples() * (1 - 1e-12);
 }
 
 }  // namespace
@@ -43,28 +45,17 @@ std::array<double, 2> TokenMean::errors() const {
     return std::sqrt(Spread(*this, sum) / static_cast<double>(draws - 1) /
                      static_cast<double>(tokens));
   };
-  return {error(squares[0], tokens), error(squares[1], sequences)};
+  return {error(squares[0], tokens),
+          HasUnequalLengths(*this) ? by_sequence.standard_error() : error(squares[1], sequences)};
 }
 
 double TokenMean::Margin(double z) const {
   const auto quantile = [&](uint64_t draws) {
-    return StudentQuantile(z, std::max<uint64_t>(draws, 2) - 1);
+    return StudentQuantile(z, static_cast<double>(draws) - 1);
   };
-  return std::max(quantile(tokens) * errors()[0], quantile(sequences) * errors()[1]);
-}
-
-double StudentQuantile(double z, uint64_t degrees) {
-  constexpr uint64_t kNearlyNormal = 10'000;
-  constexpr int kHalvings = 50;
-  const auto count = static_cast<double>(std::min(degrees, kNearlyNormal));
-  const double tails = std::erfc(z / std::numbers::sqrt2);
-  double low = z;
-  double high = 1000;
-  for (int step = 0; step < kHalvings; ++step) {
-    const double t = (low + high) / 2;
-    (Eigen::numext::betainc(count / 2, 0.5, count / (count + t * t)) > tails ? low : high) = t;
-  }
-  return high;
+  return std::max(quantile(tokens) * errors()[0], HasUnequalLengths(*this)
+                                                      ? by_sequence.Margin(z)
+                                                      : quantile(sequences) * errors()[1]);
 }
 
 }  // namespace mgs

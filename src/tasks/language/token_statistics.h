@@ -9,6 +9,8 @@
 #include <cstdint>
 #include <span>
 
+#include "tasks/statistics/ratio.h"
+
 namespace mgs {
 
 // Whole numbers, so that their totals do not depend on the order.
@@ -28,9 +30,8 @@ struct TokenMean {
   uint64_t tokens;
   uint64_t sequences;
   std::array<uint64_t, 2> squares;  // the totals of SquaresOf()
+  // Each sequence's sum and length. The squares above suffice only if the lengths are equal.
+  RatioSums by_sequence;
 };
-
-// The quantile of Student's t that has the confidence of the normal quantile `z`.
-double StudentQuantile(double z, uint64_t degrees);
 
 }  // namespace mgs

@@ -7,11 +7,6 @@
 namespace mgs {
 namespace {
 
-Shape WithoutOnes(Shape shape) {
-  std::erase(shape, 1);
-  return shape;
-}
-
 bool Normalises(const Preprocess& preprocess) {
   return !preprocess.mean.empty() || !preprocess.std.empty();
 }

@@ -100,23 +100,30 @@ std::unique_ptr<const Network> MakeClassifier(Graph graph, const NetworkForm& fo
   Value& input = graph.values[graph.inputs.front()];
   input.shape = shape;
   if (form.input_is_unsigned || !Info(input.type).is_signed) input.range.min = 0;
-  const ScoreOutput chosen = ChooseOutput(FindScoreOutputs(graph), form.output);
-  graph.outputs = {chosen.scores};
-  auto network = std::make_unique<const Network>(
-      has_open_batch ? PrepareForAnyBatch(std::move(graph)) : Prepare(std::move(graph)));
-  if (network->input().shape[0] != 1) network = WithBatchOfOne(*network);
-  CheckIsScores(network->output(), chosen);
+  const std::string name = ChooseOutput(FindScoreOutputs(graph), form.output).name;
+  graph.outputs = ValuesToScore(graph, form.output);
+  Graph prepared =
+      has_open_batch ? PrepareForAnyBatch(std::move(graph)) : Prepare(std::move(graph));
+  KeepScores(prepared, name);
+  auto network = std::make_unique<const Network>(std::move(prepared));
+  if (network->input().shape[0] != 1) return WithBatchOfOne(*network);
   return network;
 }
 
-void CheckIsScores(const Value& output, const ScoreOutput& chosen) {
-  const bool is_one_list =
-      std::ranges::count_if(output.shape, [](int64_t size) { return size > 1; }) == 1;
-  if (output.constant || Elements(output.shape) == 0 || Info(output.type).held_as_int64() ||
-      (chosen.has_head && !is_one_list)) {
-    Fail("its output '{}' is not a score for each class; --model-output chooses another",
-         chosen.name);
+void KeepScores(Graph& prepared, const std::string& name) {
+  const bool is_alone = prepared.outputs.size() == 1;
+  std::erase_if(prepared.outputs, [&](ValueId id) {
+    const Value& output = prepared.values[id];
+    return output.constant || Elements(output.shape) == 0 || Info(output.type).held_as_int64() ||
+           (output.type == DataType::kBool && !is_alone);
+  });
+  if (prepared.outputs.empty()) {
+    Fail(
+        "its output '{}' is not a score for each class, or anything else that can be scored; "
+        "--model-output chooses another",
+        name);
   }
+  if (!is_alone) RemoveUnused(prepared);
 }
 
 std::vector<float> RunAsDefined(const Network& network, std::span<const float> input) {

@@ -22,11 +22,11 @@ struct NetworkForm {
   bool operator==(const NetworkForm&) const = default;
 };
 
-// Keeps one output only.
+// Keeps only the outputs of ValuesToScore().
 std::unique_ptr<const Network> MakeClassifier(Graph graph, const NetworkForm& form);
 
-// Fails unless a network's output can be taken as a score for each class.
-void CheckIsScores(const Value& output, const ScoreOutput& chosen);
+// Drops the outputs that are constants or indices. Fails if none is left, with the first's `name`.
+void KeepScores(Graph& prepared, const std::string& name);
 // In FP32, for checks of a network with one input.
 std::vector<float> RunAsDefined(const Network& network, std::span<const float> input);
 

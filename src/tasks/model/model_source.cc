@@ -107,7 +107,8 @@ std::vector<std::string> ModelSource::DataFiles() {
 
 std::string ModelSource::OutputName(const std::string& wanted) {
   const bool is_language = KnownSamples().kind == SampleForm::Kind::kSequence;
-  return is_language ? LanguageOutput(outputs_, wanted).name : ChooseOutput(outputs_, wanted).name;
+  if (is_language) return LanguageOutput(outputs_, wanted).name;
+  return wanted == kAllOutputs ? wanted : ChooseOutput(outputs_, wanted).name;
 }
 
 std::vector<UnsupportedOp> ModelSource::Unsupported(const std::string& output) {
@@ -118,7 +119,7 @@ std::vector<UnsupportedOp> ModelSource::Unsupported(const std::string& output) {
     if (form.output == chosen.name) return {};
   }
   Graph graph = WholeGraph();
-  graph.outputs = {chosen.scores};
+  graph.outputs = ValuesToScore(graph, name);
   RemoveUnused(graph);
   return FindUnsupported(graph);
 }

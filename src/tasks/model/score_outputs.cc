@@ -1,9 +1,10 @@
 #include "tasks/model/score_outputs.h"
 
+#include <algorithm>
 #include <cmath>
 #include <set>
-#include <utility>
 
+#include "tasks/model/suppression.h"
 #include "util/fail.h"
 #include "util/text.h"
 #include "util/wording.h"
@@ -61,6 +62,14 @@ bool ReadLabelTable(const Graph& graph, const Producers& producers, ValueId tabl
 
 ScoreOutput BeforeHead(const Graph& graph, const Producers& producers, ValueId id) {
   ScoreOutput whole{graph.values[id].name, id};
+  if (whole.candidates = BeforeSuppression(graph, id); !whole.candidates.empty()) {
+    whole.scores = whole.candidates.front();
+    whole.has_head = true;
+    return whole;
+  }
+  if (const auto last = producers.find(id);
+      last != producers.end() && last->second->op.ends_with("Softmax"))
+    whole.class_axis = last->second->Int("axis", last->second->opset < 13 ? 1 : -1);
   ScoreOutput cut = whole;
   for (auto at = producers.find(id); at != producers.end();) {
     const Node& node = *at->second;
@@ -69,6 +78,7 @@ ScoreOutput BeforeHead(const Graph& graph, const Producers& producers, ValueId i
         node.Input(0) != kNoValue) {
       if (is_zip_map) cut.classes = node.Get<Texts>("classlabels_strings", Texts());
       if (node.Has("classlabels_int64s")) SetNumbers(node.Ints("classlabels_int64s"), cut);
+      if (node.op == "ArgMax") cut.class_axis = node.Int("axis", 0);
       cut.scores = node.inputs[0];
       cut.has_head = true;
       return cut;
@@ -115,7 +125,8 @@ const ScoreOutput& ChooseOutput(const std::vector<ScoreOutput>& outputs,
                                 const std::string& wanted) {
   std::vector<std::string> names;
   for (const ScoreOutput& output : outputs) {
-    if (names.emplace_back(output.name) == wanted || wanted.empty()) return output;
+    if (names.emplace_back(output.name) == wanted || wanted.empty() || wanted == kAllOutputs)
+      return output;
   }
   const int64_t index = ParseInteger(wanted).value_or(-1);
   if (index < 0 || index >= std::ssize(outputs)) {
@@ -124,9 +135,44 @@ const ScoreOutput& ChooseOutput(const std::vector<ScoreOutput>& outputs,
   return outputs[index];
 }
 
-SingleScore::SingleScore(const Graph& graph) {
+std::vector<ValueId> ValuesToScore(const Graph& graph, const std::string& wanted) {
+  std::vector<ScoreOutput> outputs = FindScoreOutputs(graph);
+  if (wanted != kAllOutputs) outputs = {ChooseOutput(outputs, wanted)};
+  std::vector<ValueId> values;
+  for (const ScoreOutput& output : outputs) {
+    for (const ValueId id :
+         output.candidates.empty() ? std::vector{output.scores} : output.candidates) {
+      if (std::ranges::count(values, id) == 0) values.push_back(id);
+    }
+  }
+  return values;
+}
+
+CodeScale CodeScale::Of(const Graph& graph, ValueId output) {
   const Producers producers = ProducersIn(graph);
-  bool is_code = Info(graph.values[graph.outputs[0]].type).is_integer;
+  CodeScale code;
+  if (!Info(graph.values[output].type).is_integer) return code;
+  auto at = producers.find(output);
+  while (at != producers.end() && PassesOn(*at->second) && at->second->op != "QuantizeLinear")
+    at = producers.find(at->second->inputs[0]);
+  if (at == producers.end() || !at->second->op.ends_with("QuantizeLinear")) return code;
+  const Tensor* scale = graph.Constant(at->second->Input(1));
+  const Tensor* zero_point = graph.Constant(at->second->Input(2));
+  if (scale != nullptr && scale->size() == 1) code.scale = static_cast<float>(scale->Scalar());
+  if (zero_point != nullptr && zero_point->size() == 1)
+    code.zero_point = static_cast<float>(zero_point->Scalar());
+  return code;
+}
+
+const Node* LastStepTo(const Graph& graph, ValueId id) {
+  const Producers producers = ProducersIn(graph);
+  auto at = producers.find(id);
+  while (at != producers.end() && PassesOn(*at->second)) at = producers.find(at->second->inputs[0]);
+  return at == producers.end() ? nullptr : at->second;
+}
+
+SingleScore::SingleScore(const Graph& graph) : code_(CodeScale::Of(graph, graph.outputs[0])) {
+  const Producers producers = ProducersIn(graph);
   for (ValueId id = graph.outputs[0];;) {
     const Value& value = graph.values[id];
     if (value.type == DataType::kBool || (value.range.min >= 0 && !Info(value.type).is_integer)) {
@@ -136,13 +182,6 @@ SingleScore::SingleScore(const Graph& graph) {
     const auto found = producers.find(id);
     if (found == producers.end()) break;
     const Node& node = *found->second;
-    if (node.op.ends_with("QuantizeLinear") && std::exchange(is_code, false)) {
-      const Tensor* scale = graph.Constant(node.Input(1));
-      const Tensor* zero_point = graph.Constant(node.Input(2));
-      if (scale != nullptr && scale->size() == 1) scale_ = static_cast<float>(scale->Scalar());
-      if (zero_point != nullptr && zero_point->size() == 1)
-        zero_point_ = static_cast<float>(zero_point->Scalar());
-    }
     if (node.op == "Log") {
       const auto before = producers.find(node.inputs[0]);
       if (before != producers.end() && before->second->op == "Sigmoid")
@@ -155,7 +194,7 @@ SingleScore::SingleScore(const Graph& graph) {
 }
 
 std::array<float, 2> SingleScore::Probabilities(float output) const {
-  const float score = (output - zero_point_) * scale_;
+  const float score = code_.Real(output);
   if (kind_ == Kind::kLogit) return {1 / (1 + std::exp(score)), 1 / (1 + std::exp(-score))};
   const float probability = kind_ == Kind::kProbability ? score : std::exp(score);
   return {1 - probability, probability};

@@ -53,8 +53,10 @@ Tensor FilledIn(const Value& input, int64_t context) {
 std::unique_ptr<const Network> PrepareForTokens(Graph graph, const std::string& inputs) {
   RemoveUnused(graph);
   RefuseUnsupported(graph);
+  const std::string output = graph.values[graph.outputs[0]].name;
   return PrefixErrors("it cannot take " + inputs, [&] {
     Graph prepared = Prepare(std::move(graph));
+    KeepScores(prepared, output);
     FuseIntoSoftmax(prepared);
     ShareTiedEmbeddings(prepared);
     ReleaseFreedMemory();
@@ -164,11 +166,8 @@ std::unique_ptr<const Network> MakeNamedNetwork(Graph graph, const std::vector<S
     if (!Info(input.type).is_signed) input.range.min = 0;
     graph.reads_tokens = graph.reads_tokens || input.name == kTokenIds;
   }
-  const ScoreOutput chosen = ChooseOutput(FindScoreOutputs(graph), output);
-  graph.outputs = {chosen.scores};
-  auto network = PrepareForTokens(std::move(graph), "inputs of shape " + ToString(shapes[0]));
-  CheckIsScores(network->output(), chosen);
-  return network;
+  graph.outputs = ValuesToScore(graph, output);
+  return PrepareForTokens(std::move(graph), "inputs of shape " + ToString(shapes[0]));
 }
 
 std::optional<int64_t> VocabularyOf(const Graph& graph, ValueId input) {

@@ -1,4 +1,4 @@
-#include "tasks/paired_loss.h"
+#include "tasks/statistics/losses.h"
 
 #include <algorithm>
 #include <cmath>
@@ -37,6 +37,25 @@ Loss PairedLoss(uint64_t losses, uint64_t gains, uint64_t samples, double z) {
   const auto all = static_cast<double>(samples);
   return {(lost - gained) / all, -UpperBound(gained, lost, all, z),
           UpperBound(lost, gained, all, z)};
+}
+
+Loss BoundedLoss(const RatioSums& sums, double z) {
+  return {sums.value(), std::max(sums.WithOneMore(-1).Bound(-z), -1.0),
+          std::min(sums.WithOneMore(1).Bound(z), 1.0)};
+}
+
+Loss UnboundedLoss(const RatioSums& sums, double z) {
+  return {sums.value(), std::max(sums.Bound(-z), -kNoBound), std::min(sums.Bound(z), kNoBound)};
+}
+
+std::array<double, 2> ShareInterval(uint64_t hits, uint64_t samples) {
+  const double squared = kTwoSidedZ95 * kTwoSidedZ95;
+  const auto right = static_cast<double>(hits);
+  const auto all = static_cast<double>(samples);
+  const double middle = right + squared / 2;
+  const double margin = kTwoSidedZ95 * std::sqrt(right * (all - right) / all + squared / 4);
+  return {hits == 0 ? 0 : (middle - margin) / (all + squared),
+          hits == samples ? 1 : (middle + margin) / (all + squared)};
 }
 
 }  // namespace mgs

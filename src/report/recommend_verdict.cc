@@ -1,0 +1,159 @@
+// The few sentences in which `recommend` gives its answer. The text and the page both show them.
+#include "report/cells.h"
+#include "report/energy_report.h"
+#include "report/loss_words.h"
+#include "report/recommend_report.h"
+#include "util/text.h"
+
+namespace mgs {
+namespace {
+
+using Lines = std::vector<std::string>;
+
+std::string SavingSentence(const Json& document) {
+  const double saving = document["best"]["saving"];
+  if (document["baseline"]["energy"]["fj_per_mac"] == 0)
+    return "The energy table has no energies to compare.";
+  return fmt::format("That is {} {} energy than the baseline.", WholePercent(std::abs(saving)),
+                     saving < 0 ? "more" : "less");
+}
+
+// The confidence is in the limit. The winner was picked for its small bound, which thus says less.
+std::string PromiseLine(const Json& document) {
+  const LossWords words(document);
+  const Json& best = document["best"];
+  const std::string tested = Counted(best["loss_images"], NounOf(document));
+  if (words.is_snr()) {
+    return fmt::format(
+        "With 95% confidence, its SNR is at least {}. On the {} that tested it, that was {}.",
+        words.Limit(), tested, words.WithUnit(best["loss"]));
+  }
+  const double loss = best["loss"];
+  return fmt::format(
+      "With 95% confidence, it loses at most {} of {}. On the {} that tested it, it {} {}.",
+      words.Limit(), words.title(), tested, loss < 0 ? "gained" : "lost",
+      words.WithUnit(std::abs(loss)));
+}
+
+std::string ProofLine(const Json& document) {
+  const Json& best = document["best"];
+  if (best["registers_proved"] == true) {
+    const Json& length = document["proofs_hold_for"];
+    const bool has_tokens = !length["tokens"].is_null();
+    return fmt::format(
+        "Its registers are proved wide enough for these weights, on any input of {}. Other weights "
+        "or "
+        "{} inputs may need more.",
+        has_tokens ? Counted(length["tokens"], "token")
+                   : "shape " + ToString(length["shape"].get<Shape>()),
+        has_tokens ? "longer" : "larger");
+  }
+  if (best["acc"] == "clip")
+    return "Its register is not proved wide enough. It may clip, and the loss includes that.";
+  return fmt::format(
+      "Its registers held every sum of these {}, but are not proved wide enough for others; see "
+      "--proved.",
+      Counted(best["images"], NounOf(document)));
+}
+
+Lines WinnerLines(const Json& document) {
+  const Json& best = document["best"];
+  Lines lines = {
+      fmt::format("Build {} ({}), for {}.", best["energy"]["unit"].get<std::string>(),
+                  best["hardware"].get<std::string>(), QuantizationCell(best)),
+      fmt::format("It takes {}. {}", DescribeEnergy(best["energy"]), SavingSentence(document)),
+      PromiseLine(document), ProofLine(document)};
+  const Json& cheapest = document["cheapest"];
+  if (document["settings"]["objective"] == "energy" &&
+      FemtojouleCell(cheapest["energy"]) != FemtojouleCell(best["energy"])) {
+    lines.push_back(fmt::format(
+        "It is tied with {} ({}), whose {} fJ are within the energy model's error, and wins "
+        "because it is {}.",
+        cheapest["energy"]["unit"].get<std::string>(), cheapest["hardware"].get<std::string>(),
+        FemtojouleCell(cheapest["energy"]),
+        cheapest["registers_proved"] == best["registers_proved"] ? "simpler" : "proved"));
+  }
+  return lines;
+}
+
+// Only what the search has not been given.
+std::string WhatElseToAllow(const Json& document) {
+  const Json& settings = document["settings"];
+  const auto has = [&](const char* list, const Json& value) {
+    return std::ranges::count(settings[list], value) != 0;
+  };
+  if (settings["reference"] == "exact" || document["arrives_quantized"] == true ||
+      !has("format", "int"))
+    return "";
+  if (!has("act_bits", 8)) return ", or allow --act-bits 8";
+  if (document["keeps_weights"] == false && !has("weight_bits", 8))
+    return ", or allow --weight-bits 8";
+  const bool has_stored = has("operands", "stored") || has("operands", "auto");
+  return has_stored || IsOfLanguage(document) ? ""
+                                              : ", or allow more, such as --operands real,stored";
+}
+
+Lines NoWinnerLines(const Json& document) {
+  const LossWords words(document);
+  const std::string start = "There is no recommendation";
+  if (!document["no_verdict"].is_null())
+    return {fmt::format("{}: {}.", start, Printable(document["no_verdict"].get<std::string>()))};
+  const std::string goal =
+      (words.is_snr() ? "an SNR of at least " : "a loss of at most ") + words.Limit();
+  if (!document["inputs_needed"].is_null()) {
+    return {fmt::format("{}: these {}s are too few to show {}.", start, NounOf(document), goal),
+            MoreInputsLine(document)};
+  }
+  if (document["candidates"].empty() && document["hopeless_quantizations"] == 0)
+    return {start + ": none of the units that may be chosen fits this model" +
+            (document["settings"]["proved"] == true ? " with a proof." : ".")};
+  return {fmt::format("{}: even the safest candidate {} {}. {}{}.", start,
+                      words.is_snr() ? "cannot be shown to reach" : "loses more than",
+                      words.Limit(), words.is_snr() ? "Lower --min-snr" : "Raise --max-loss",
+                      WhatElseToAllow(document))};
+}
+
+}  // namespace
+
+std::string WholePercent(double fraction) { return fmt::format("{:.0f}%", 100 * fraction + 0.0); }
+
+std::string QuantizationCell(const Json& candidate) {
+  std::string text = candidate["numerics"];
+  text.resize(text.find(','));
+  if (candidate["format"] != "int") return text;
+  // A model may keep narrow codes in a wider type. The hardware has their width, as in "s4 x u8".
+  const std::string declared = fmt::format("int {}/", candidate["weight_bits"].dump());
+  if (text.starts_with(declared))
+    text.replace(
+        0, declared.size(),
+        fmt::format("int {}/", std::stoi(candidate["hardware"].get<std::string>().substr(1))));
+  return candidate["calib_method"].is_null()
+             ? text
+             : text + ", " + candidate["calib_method"].get<std::string>();
+}
+
+std::string MoreInputsLine(const Json& document) {
+  if (document["inputs_needed"].is_null()) return "";
+  return fmt::format("To accept {} would take about {}, if they are like these.",
+                     QuantizationCell(document["tests"].back()),
+                     Counted(document["inputs_needed"], NounOf(document)));
+}
+
+std::vector<std::string> VerdictLines(const Json& document) {
+  Lines lines = document["best"].is_null() ? NoWinnerLines(document) : WinnerLines(document);
+  const bool has_own = document["keeps_weights"] == true || document["arrives_quantized"] == true;
+  if (has_own && document["settings"]["reference"].is_null()) {
+    lines.emplace_back(
+        "FP32 is the model with its own quantization, so what that has lost is outside the limit. "
+        "--reference with the original model counts it.");
+  }
+  const std::string baseline = document["baseline"]["hardware"];
+  if (!baseline.starts_with("s8 x ") || baseline.substr(6, 2) != "8,") {
+    lines.push_back(
+        fmt::format("The baseline is not the usual 8-bit MAC, but has the operands that {} ({}).",
+                    has_own ? "the model has" : "were given", baseline));
+  }
+  return lines;
+}
+
+}  // namespace mgs
