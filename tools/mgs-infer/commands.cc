@@ -9,7 +9,7 @@
 namespace mgs::cli {
 namespace {
 
-constexpr Operand kModel = {"MODEL", "An ONNX classifier or causal language model"};
+constexpr Operand kModel = {"MODEL", "An ONNX model"};
 constexpr Operand kInputs = {"INPUT",
                              "Images, folders, lists of `path label`, CIFAR .bin, IDX or .npy "
                              "files; token ids as .npy; or named inputs as .npz",
