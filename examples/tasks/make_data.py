@@ -36,7 +36,7 @@ def masks(images: Array, kinds: Array) -> Array:
 
 
 def scenes(images: Array, kinds: Array, random: np.random.Generator) -> tuple[Array, Array]:
-    """Each has two items side by side, and for each of those its kind, left, top, right and bottom."""
+    """Each has two items side by side, each with its kind, left, top, right and bottom."""
     items = images.reshape(-1, 2, ITEM, 2, ITEM, 2).mean(axis=(3, 5))
     pictures = np.zeros((len(items), 1, SCENE, SCENE), np.float32)
     boxes = np.zeros((len(items), 2, 5), np.float32)

@@ -3,13 +3,14 @@
 tools/dev/write_keywords.py writes this file from the engine's table of settings.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypedDict
 
 from numpy.typing import ArrayLike
 
 from ._types import Inputs, PathName
 from .calibration import Calibration
+from .metrics import Metric
 
 
 class _OutputKeywords(TypedDict, total=False):
@@ -56,7 +57,7 @@ class _InputKeywords(_ExecutionKeywords, total=False):
     channel_order: str | None
     exif: bool | None
     classes: PathName | None
-    labels: PathName | ArrayLike | None
+    labels: PathName | ArrayLike | Sequence[Any] | None
     label_offset: int | None
     model_output: str | int | None
     context: int | None
@@ -67,12 +68,16 @@ class _InputKeywords(_ExecutionKeywords, total=False):
 class _StudyKeywords(_InputKeywords, _OutputKeywords, total=False):
     calib: Inputs | Calibration | None
     limit: int | None
+    metric: str | Metric | Callable[[Any, Any], float] | None
+    peak: float | None
+    reference: PathName | None
     no_mpi: bool | None
 
 
 class _WorkloadKeywords(_StudyKeywords, total=False):
     config: PathName | Mapping[str, Any] | None
     unit: str | None
+    calib_from: str | None
     calib_method: str | None
 
 
@@ -84,6 +89,7 @@ class CalibrateKeywords(_InputKeywords, total=False):
     weight_scale: str | Iterable[str] | None
     operands: str | Iterable[str] | None
     act_scale: str | Iterable[str] | None
+    calib_from: str | None
     calib_method: str | None
 
 
@@ -150,6 +156,7 @@ class SweepKeywords(_WorkloadKeywords, total=False):
     journal: PathName | None
     objective: str | None
     max_loss: float | None
+    min_snr: float | None
     profile_limit: int | None
     beside: str | Iterable[str] | None
     energy_table: PathName | None
@@ -173,6 +180,8 @@ class ExportKeywords(_NumericsKeywords, _WorkloadKeywords, total=False):
 
 class RecommendKeywords(_StudyKeywords, total=False):
     max_loss: float | None
+    min_snr: float | None
+    proved: bool | None
     objective: str | None
     force: bool | None
     journal: PathName | None

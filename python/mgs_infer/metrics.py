@@ -16,11 +16,11 @@ class Metric:
     """`score(outputs, labels)` gives one number for many inputs, and more is better.
 
     `outputs` has a row for each input, and is a tuple of such arrays if the model has several.
-    `labels` has the matching entries of the call's labels, which may be any objects. Without labels,
-    it has the reference's outputs.
+    `labels` has the matching entries of the call's labels, which may be any objects. Without
+    labels, it has the reference's outputs.
 
-    If there is a `decode(*outputs)`, it gets the outputs of one input. Only what it returns is kept,
-    and `score` gets a list of that. A plain function stands for `Metric(function)`.
+    If there is a `decode(*outputs)`, it gets the outputs of one input. Only what it returns is
+    kept, and `score` gets a list of that. A plain function stands for `Metric(function)`.
     """
 
     score: Callable[[Any, Any], float]

@@ -13,8 +13,24 @@ from ._views import Row, flat
 from .errors import Error
 
 # What a search may have been given on how to calibrate, preprocess and price.
-_GIVEN_AGAIN = {"calib", "calib_limit", "calib_percentile", "energy_table", "model_output", "context"}
-_GIVEN_AGAIN |= {"preprocess", "mean", "std", "resize", "crop", "interpolation", "channel_order", "exif"}
+_GIVEN_AGAIN = {
+    "calib",
+    "calib_limit",
+    "calib_percentile",
+    "energy_table",
+    "model_output",
+    "context",
+}
+_GIVEN_AGAIN |= {
+    "preprocess",
+    "mean",
+    "std",
+    "resize",
+    "crop",
+    "interpolation",
+    "channel_order",
+    "exif",
+}
 
 
 class Report(dict[str, Any]):

@@ -10,6 +10,7 @@
 #include "settings/request.h"
 #include "study/recommend/quantizations.h"
 #include "study/workload/verdicts.h"
+#include "util/text.h"
 
 namespace mgs {
 namespace {

@@ -1,6 +1,7 @@
 #include "api/call.h"
 #include "report/theory_report.h"
 #include "theory/experiments.h"
+#include "util/parallel.h"
 
 namespace mgs {
 namespace {

@@ -5,6 +5,7 @@
 #include <random>
 #include <set>
 
+#include "util/fail.h"
 #include "util/wording.h"
 
 namespace mgs {

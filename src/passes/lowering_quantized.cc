@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "layers/layer.h"
+#include "numerics/fp8.h"
 #include "passes/lowering.h"
 #include "util/fail.h"
 

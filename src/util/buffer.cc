@@ -4,6 +4,7 @@
 
 #ifdef __GLIBC__
 #include <malloc.h>
+#include <cstring>
 #endif
 
 namespace mgs {

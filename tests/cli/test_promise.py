@@ -1,4 +1,4 @@
-"""The promise of `recommend` on inputs that are not as it would like them, and what it hands over."""
+"""The promise of `recommend` on awkward inputs, and what it hands over."""
 
 import json
 import shlex
@@ -22,7 +22,11 @@ def sorted_classes():
     labels = np.repeat(np.arange(40), 15)
     inputs = np.eye(40, dtype=F)[labels] + abs(normal(600, 40)) / 1000
     inputs[:30, :2] = 0.9 + 0.03 * inputs[:30, :2]
-    return save_model([node("MatMul", "x w", "y")], ["N", 40], {"w": np.eye(40, dtype=F)}), inputs, labels
+    return (
+        save_model([node("MatMul", "x w", "y")], ["N", 40], {"w": np.eye(40, dtype=F)}),
+        inputs,
+        labels,
+    )
 
 
 def verdict(found):
@@ -83,7 +87,9 @@ def test_the_line_that_repeats_a_winner_is_complete(fashion):
         flags = [*ONE, *given, *calib, "--max-loss", 30, "--json", "out.json"]
         text = call("recommend", BUNDLED, fashion, *flags).stdout
         best = json.loads(Path("out.json").read_text())["best"]
-        again = report("run", BUNDLED, fashion, *shlex.split(text.split("inputs and: ")[1].split("\n")[0]))
+        again = report(
+            "run", BUNDLED, fashion, *shlex.split(text.split("inputs and: ")[1].split("\n")[0])
+        )
         assert (again["top1"], again["total"]["energy"]) == (best["top1"], best["energy"])
 
 
@@ -134,7 +140,9 @@ def test_without_a_winner_an_earlier_design_is_an_error():
     study = ["recommend", mixed_network(), mixed_images(60), *ONE, "--out", "design", "--force"]
     report(*study, "--max-loss", 60)
     before = Path("design/report.txt").read_text()
-    refused(*study, "--max-loss", 0.1, saying=["design still holds the earlier", "no recommendation"])
+    refused(
+        *study, "--max-loss", 0.1, saying=["design still holds the earlier", "no recommendation"]
+    )
     assert Path("design/report.txt").read_text() == before
 
 
@@ -152,7 +160,9 @@ def test_narrow_codes_in_a_wide_type_are_called_narrow():
     nodes = [node("DequantizeLinear", "c s", "w"), node("MatMul", "x w", "y")]
     model = save_model(nodes, ["N", 16], {"c": codes, "s": F(0.1)})
     np.save("x.npy", normal(200, 16))
-    lines = report("recommend", model, "x.npy", "--format", "int", "--max-loss", 20)["verdict_lines"]
+    lines = report("recommend", model, "x.npy", "--format", "int", "--max-loss", 20)[
+        "verdict_lines"
+    ]
     assert "for int 4/" in lines[0]
     assert "outside the limit" in lines[-2]
     assert "not the usual 8-bit MAC" in lines[-1]

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstdlib>
 
+#include "util/fail.h"
 #include "util/text.h"
 
 namespace mgs::opencl {

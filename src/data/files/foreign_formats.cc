@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "util/fail.h"
 #include "util/text.h"
 
 namespace mgs {

@@ -4,6 +4,7 @@
 #include <set>
 
 #include "data/sources/tree_labels.h"
+#include "util/fail.h"
 #include "util/text.h"
 #include "util/wording.h"
 

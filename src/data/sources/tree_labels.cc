@@ -1,5 +1,6 @@
 #include "data/sources/tree_labels.h"
 
+#include <nlohmann/json.hpp>
 #include <set>
 
 #include "data/sources/splits.h"

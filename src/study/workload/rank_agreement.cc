@@ -1,6 +1,7 @@
 #include "study/workload/rank_agreement.h"
 
 #include "data/sources/source.h"
+#include "util/fail.h"
 
 namespace mgs {
 namespace {
