@@ -13,6 +13,7 @@ from torch import Tensor, nn
 from .. import _core
 from .._job import Job
 from ..errors import Error
+from ._tracing import refuse_tracing
 
 CALIBRATION_BUFFERS = ("input_range", "input_means", "bias_errors")
 CHOICE_BUFFER = "stores_operands"
@@ -89,6 +90,7 @@ class EmulatedLayer(nn.Module):
             getattr(self, name).copy_(torch.tensor(values))
 
     def forward(self, input: Tensor) -> Tensor:
+        refuse_tracing(self.name, input)
         if input.numel() == 0:
             return super().forward(input)
         # Zeros, as in a warm-up call, say nothing about the range.

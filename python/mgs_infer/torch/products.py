@@ -11,6 +11,7 @@ from torch import Tensor, nn
 
 from .._job import Job
 from ..errors import Error
+from ._tracing import refuse_tracing
 from .layers import EmulatedLinear, StraightThrough, add_counts, floats
 
 
@@ -34,6 +35,7 @@ class Product(nn.Module):
         return self._length
 
     def forward(self, left: Tensor, right: Tensor) -> Tensor:
+        refuse_tracing(self.name, left)
         self._length = left.shape[-1]
         if left.numel() == 0 or right.numel() == 0:
             return left @ right
