@@ -33,11 +33,15 @@ module unit_proof #(
       X_MIXED != 0 && !X_ENCODED && !any_x[X_BITS-1] ? any_x & ~X_TOP : any_x;
   wire in_ready, out_valid, unused_overflow;
   wire [WIDE_BITS-1:0] result;
+`ifdef DELIVERED  // the top module of a design, which has these parameters
+  recommended_mac dut (.overflow(unused_overflow), .*);
+`else
   mac_unit #(
       .NAME(NAME), .W_BITS(W_BITS), .W_SIGNED(W_SIGNED), .X_BITS(X_BITS), .X_SIGNED(X_SIGNED),
       .X_MIXED(X_MIXED), .NARROW_BITS(NARROW_BITS), .WIDE_BITS(WIDE_BITS),
       .OPERAND_REGISTERS(OPERAND_REGISTERS), .RESULT_BITS(WIDE_BITS)
   ) dut (.overflow(unused_overflow), .*);
+`endif
 
   // Yosys has no hierarchical names, so unit_proof.ys connects these to the unit.
   /* verilator lint_off UNDRIVEN */

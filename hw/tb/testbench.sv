@@ -129,6 +129,11 @@ module testbench #(
     wire [31:0] expected_overflows = HAS_OVERFLOWS ? overflow_lines[dot] : '0;
     stream_checker #(.UNIT(i)) check (.finished(finished[i]), .passed(passed[i]), .*);
 
+`ifdef DELIVERED  // the top module of a design, whose result has a width of its own
+    recommended_mac dut (.w(w_code[W_BITS-1:0]), .x(x_code[X_PORT_BITS-1:0]), .result(), .*);
+    assign result = 32'($signed(dut.result));
+    initial $display("PORTS w=%0d x=%0d result=%0d", $bits(dut.w), $bits(dut.x), $bits(dut.result));
+`else
     mac_unit
 `ifndef NETLIST
     #(
@@ -141,6 +146,7 @@ module testbench #(
     )
 `endif
     dut (.w(w_code[W_BITS-1:0]), .x(x_code[X_PORT_BITS-1:0]), .*);
+`endif
   end
 
   always @(posedge clk) begin

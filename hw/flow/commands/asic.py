@@ -1,5 +1,6 @@
 """Maps the units that match a folder from `mgs-infer export` to ASAP7, and reports area, slack at
-500 MHz, and power from a gate-level simulation of the streams, whose results it checks."""
+500 MHz, and power from a gate-level simulation of the streams, whose results it checks. Given a
+design from `mgs-infer recommend`, it maps that design's top module."""
 
 import argparse
 from dataclasses import asdict
@@ -8,10 +9,10 @@ from typing import TYPE_CHECKING
 
 from ..common.prerequisites import require_modules
 from ..common.tools import progress
-from ..simulation.choice import choose_jobs
-from ..simulation.streams import read_export
-from .flags import add_stream_flags, integer_from, make_parser
-from .printing import print_json, print_table
+from ..simulation.choice import jobs_for
+from .flags import add_folder_argument, add_stream_flags, integer_from, make_parser
+from .inputs import open_streams_and_rtl, streams_beside
+from .printing import name_top, print_json, print_table, print_top
 
 if TYPE_CHECKING:
     from ..layout.gate_level import Report
@@ -44,7 +45,7 @@ def add_layout_flags(parser: argparse.ArgumentParser) -> None:
 
 def parse_arguments(name: str, arguments: list[str]) -> argparse.Namespace:
     parser = make_parser(name, __doc__)
-    parser.add_argument("folder", type=Path, metavar="DIR", help="from `mgs-infer export`")
+    add_folder_argument(parser)
     parser.add_argument(
         "--library",
         type=Path,
@@ -85,6 +86,8 @@ def parse_arguments(name: str, arguments: list[str]) -> argparse.Namespace:
     )
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
     args = parser.parse_args(arguments)
+    args.folder = args.folder or streams_beside(args.rtl, parser)
+    args.pipeline_flag = None if args.pipelined else "--no-pipeline"
     for flag, value in (
         ("--pictures", args.pictures),
         ("--seed", args.seed),
@@ -164,8 +167,8 @@ def main(name: str, arguments: list[str]) -> None:
     args = parse_arguments(name, arguments)
     requirements = "requirements.txt" if args.layout == "none" else "layout-requirements.txt"
     require_modules(["asic", *arguments], requirements)
-    export = read_export(args.folder)
-    jobs = choose_jobs(export, export.streams, args)
+    export, rtl = open_streams_and_rtl("asic", args)
+    jobs = jobs_for(rtl.top, export, export.streams, args)
     # Imported this late so that help and usage errors need nothing but Python.
     from ..gates.netlist import PERIOD_PS
     from ..layout.gate_level import characterize_all
@@ -175,6 +178,7 @@ def main(name: str, arguments: list[str]) -> None:
     if args.json:
         has_glitches = args.layout != "none" and not args.no_glitches
         settings = {"period_ps": PERIOD_PS, "layout": args.layout, "glitches": has_glitches}
-        print_json(settings | {"units": [asdict(each) for each in reports]})
+        print_json(settings | name_top(rtl.top) | {"units": [asdict(each) for each in reports]})
     else:
         print_reports(reports, args)
+        print_top(rtl.top)

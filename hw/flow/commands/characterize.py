@@ -44,6 +44,7 @@ def parse_arguments(name: str, arguments: list[str]) -> argparse.Namespace:
     )
     split = arguments.index("--") if "--" in arguments else len(arguments)
     args = parser.parse_args(arguments[:split])
+    args.rtl = args.rtl or HW / "rtl"
     args.engine_flags = arguments[split + 1 :]
     return args
 

@@ -25,11 +25,20 @@ def make_parser(name: str, description: str | None) -> argparse.ArgumentParser:
     parser.add_argument(
         "--rtl",
         type=Path,
-        default=HW / "rtl",
         metavar="DIR",
-        help="your changed copy of %(default)s",
+        help=f"your changed copy of {str(HW / 'rtl').replace('%', '%%')}, or the RTL of a design",
     )
     return parser
+
+
+def add_folder_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "folder",
+        type=Path,
+        nargs="?",
+        metavar="DIR",
+        help="streams from `mgs-infer export`, or a design from `mgs-infer recommend --out`",
+    )
 
 
 def add_operand_flags(parser: argparse.ArgumentParser, w: str, x: str) -> None:

@@ -6,11 +6,12 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from ..common.parameters import NARROW_BITS, WIDE_BITS, Operand, Parameters
+from ..common.delivered import TOP, read_declared
+from ..common.parameters import NARROW_BITS, WIDE_BITS, Operand, Parameters, Verilog
 from ..common.places import HW
 from ..common.rtl import Rtl
 from ..common.units import NUMBERED, UNITS
-from ..common.yosys import run_yosys
+from ..common.yosys import synthesize
 from ..simulation.choice import ALL
 from .flags import (
     add_operand_flags,
@@ -19,7 +20,8 @@ from .flags import (
     integer_from,
     make_parser,
 )
-from .printing import print_json, print_table
+from .inputs import open_rtl, refuse_flags_for_top
+from .printing import name_top, print_json, print_table, print_top
 
 
 def make_arguments(name: str) -> argparse.ArgumentParser:
@@ -76,10 +78,9 @@ def parameters_of(
     )
 
 
-def count_cells(rtl: Rtl, unit: str, parameters: Parameters) -> dict[str, int]:
+def count_cells(rtl: Rtl, settings: Verilog | None) -> dict[str, int]:
     with tempfile.TemporaryDirectory() as scratch:
-        settings = rtl.top_settings(unit, parameters)
-        run_yosys(HW / "syn/xc7.ys", rtl.files, "mac_unit", settings, Path(scratch))
+        synthesize(HW / "syn/xc7.ys", rtl.files, settings, Path(scratch))
         cells = json.loads(Path(scratch, "cells.json").read_text())["design"]["num_cells_by_type"]
     # An inverter takes a LUT too.
     kinds = {"luts": ("LUT", "INV"), "flip_flops": ("FD",), "carry4": ("CARRY4",)}
@@ -89,20 +90,35 @@ def count_cells(rtl: Rtl, unit: str, parameters: Parameters) -> dict[str, int]:
     }
 
 
-def main(name: str, arguments: list[str]) -> None:
-    parser = make_arguments(name)
-    args = parser.parse_args(arguments)
+def delivered_row(rtl: Rtl, top: Path) -> dict[str, object]:
+    declared = read_declared(top)
+    operands, unit = (str(declared.parameters), declared.unit) if declared else ("-", TOP)
+    return {"operands": operands, "unit": unit, **count_cells(rtl, None)}
+
+
+def chosen_rows(
+    rtl: Rtl, args: argparse.Namespace, parser: argparse.ArgumentParser
+) -> list[dict[str, object]]:
     names = args.unit or NUMBERED
     designs = [
         (unit, parameters_of(unit, args, parser)) for unit in (UNITS if ALL in names else names)
     ]
-    rtl = Rtl.open(args.rtl)
-    rows = [
-        {"operands": str(parameters), "unit": unit, **count_cells(rtl, unit, parameters)}
-        for unit, parameters in designs
+    return [
+        {"operands": str(each), "unit": unit, **count_cells(rtl, rtl.top_settings(unit, each))}
+        for unit, each in designs
     ]
+
+
+def main(name: str, arguments: list[str]) -> None:
+    parser = make_arguments(name)
+    args = parser.parse_args(arguments)
+    rtl = open_rtl(args.rtl)
+    if rtl.top:
+        refuse_flags_for_top(rtl.top, arguments, allowed=("--rtl", "--json"))
+    rows = [delivered_row(rtl, rtl.top)] if rtl.top else chosen_rows(rtl, args, parser)
     if args.json:
-        print_json({"units": rows})
+        print_json({**name_top(rtl.top), "units": rows})
     else:
         header = ["operands", "unit", "LUTs", "flip-flops", "CARRY4"]
         print_table([header, *(list(row.values()) for row in rows)], text_columns=2)
+        print_top(rtl.top)

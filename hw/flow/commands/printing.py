@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 
@@ -19,3 +20,13 @@ def print_table(rows: Sequence[Sequence[object]], text_columns: int = 1) -> None
             for index, (cell, width) in enumerate(zip(row, widths, strict=True))
         ]
         print("  ".join(padded).rstrip())
+
+
+def name_top(top: Path | None) -> dict[str, str]:
+    """The JSON's member that names the delivered module, if that is what was built."""
+    return {"top": str(top)} if top else {}
+
+
+def print_top(top: Path | None) -> None:
+    if top:
+        print(f"The unit is {top}, as it stands.")

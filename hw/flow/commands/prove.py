@@ -5,6 +5,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
+from ..common.delivered import read_declared
 from ..common.parameters import Parameters
 from ..common.places import HW
 from ..common.prerequisites import require_tools
@@ -20,6 +21,7 @@ from .flags import (
     integer_from,
     make_parser,
 )
+from .inputs import open_rtl, refuse_flags_for_top
 
 # Only a wide register can hold the whole sum.
 EXACT_UNITS = [name for name, unit in UNITS.items() if not unit.is_fp8 and "wide" in unit.registers]
@@ -45,9 +47,11 @@ def design_of(unit: str, args: argparse.Namespace, parser: argparse.ArgumentPars
     return design
 
 
-def prove(rtl: Rtl, unit: str, design: Parameters) -> str:
-    """Returns what was proved, in words, or fails."""
-    claim = f"{unit} equals a plain accumulator for {design}"
+def prove(rtl: Rtl, unit: str, design: Parameters, instance: str | None = None) -> str:
+    """Returns what was proved, in words, or fails. With the name of its `instance` of mac_unit, the
+    proof is of the delivered module."""
+    subject = f"{rtl.top}, an {unit}," if instance else unit
+    claim = f"{subject} equals a plain accumulator for {design}"
     if not rtl.is_numbered:
         w_encoded, x_encoded = map(int, UNITS[unit].encodes)
         top, settings = "unit_proof", design.verilog() | {"NAME": unit}
@@ -60,12 +64,30 @@ def prove(rtl: Rtl, unit: str, design: Parameters) -> str:
     del settings["EXP_BITS"]
     script = HW / f"formal/{top}.ys"
     with tempfile.TemporaryDirectory() as scratch:
+        sources, options = [*rtl.files, script.with_suffix(".sv")], ["-formal"]
+        if instance:
+            # The unit's signals lie one level deeper.
+            text = script.read_text().replace(" dut.", f" dut.{instance}.")
+            script = Path(tempfile.mkdtemp(dir=scratch), script.name)
+            script.write_text(text)
+            options.append("-DDELIVERED")
         try:
-            sources = [*rtl.files, script.with_suffix(".sv")]
-            run_yosys(script, sources, top, settings, Path(scratch), "-formal")
+            run_yosys(script, sources, top, settings, Path(scratch), *options)
         except FlowError as error:
             raise FlowError(f"not proved that {claim}: {error}") from None
     return claim
+
+
+def prove_delivered(rtl: Rtl, top: Path) -> str:
+    declared = read_declared(top)
+    if not declared:
+        raise FlowError(f"{top}: the proof needs it to be one mac_unit with literal parameters")
+    if declared.unit not in EXACT_UNITS:
+        raise FlowError(
+            f"{top}: {declared.unit} is not an exact integer unit, so there is nothing to prove"
+        )
+    require_tools("yosys")
+    return prove(rtl, declared.unit, declared.parameters, declared.instance)
 
 
 def main(name: str, arguments: list[str]) -> None:
@@ -79,11 +101,15 @@ def main(name: str, arguments: list[str]) -> None:
     parser.add_argument("--wide-bits", type=bits, default=12, metavar="N", help="default 12")
     add_operand_registers_flag(parser)
     args = parser.parse_args(arguments)
+    rtl = open_rtl(args.rtl)
+    if rtl.top:
+        refuse_flags_for_top(rtl.top, arguments, allowed=("--rtl",))
+        print(f"Proved: {prove_delivered(rtl, rtl.top)}")
+        return
     units = args.unit or ["int_dmac"]
     designs = {
         unit: design_of(unit, args, parser) for unit in (EXACT_UNITS if ALL in units else units)
     }
-    rtl = Rtl.open(args.rtl)
     # Checked here, so that a missing tool does not read as a failed proof.
     require_tools("yosys")
     for unit, design in designs.items():

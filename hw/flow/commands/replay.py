@@ -1,5 +1,5 @@
 """Simulates the units that match a folder from `mgs-infer export`, and checks every result and
-overflow count."""
+overflow count. Given a design from `mgs-infer recommend`, it simulates that design's top module."""
 
 import argparse
 import os
@@ -12,10 +12,11 @@ from ..common.parameters import Parameters, Verilog
 from ..common.rtl import Rtl
 from ..common.tools import FlowError, progress
 from ..simulation.bench import Bench, Outcome, build_icarus, build_verilator, capacity, simulate
-from ..simulation.choice import choose_jobs
-from ..simulation.streams import Export, Stream, read_export
-from .flags import add_stream_flags, integer_from, make_parser
-from .printing import print_json, print_table
+from ..simulation.choice import jobs_for
+from ..simulation.streams import Export, Stream
+from .flags import add_folder_argument, add_stream_flags, integer_from, make_parser
+from .inputs import open_streams_and_rtl, streams_beside
+from .printing import name_top, print_json, print_table, print_top
 
 # For each stream, what its units were built with and what they did.
 Results = dict[Stream, dict[str, tuple[Parameters, Outcome]]]
@@ -24,7 +25,7 @@ MOST_MISMATCHES_SHOWN = 20
 
 def parse_arguments(name: str, arguments: list[str]) -> argparse.Namespace:
     parser = make_parser(name, __doc__)
-    parser.add_argument("folder", type=Path, metavar="DIR", help="from `mgs-infer export`")
+    add_folder_argument(parser)
     add_stream_flags(parser)
     parser.add_argument(
         "--pipelined", action="store_true", help="turn on the FP8 units' extra stages, as asic does"
@@ -49,7 +50,10 @@ def parse_arguments(name: str, arguments: list[str]) -> argparse.Namespace:
         "--wave", type=Path, metavar="FILE", help="write a new VCD file of one stream"
     )
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
-    return parser.parse_args(arguments)
+    args = parser.parse_args(arguments)
+    args.folder = args.folder or streams_beside(args.rtl, parser)
+    args.pipeline_flag = "--pipelined" if args.pipelined else None
+    return args
 
 
 def choose_streams(export: Export, args: argparse.Namespace) -> list[Stream]:
@@ -75,15 +79,14 @@ def save_wave(made: Path, path: Path) -> None:
         os.replace(shutil.move(made, beside), path)
 
 
-def replay(export: Export, streams: list[Stream], args: argparse.Namespace) -> Results:
-    rtl = Rtl.open(args.rtl)
+def replay(export: Export, rtl: Rtl, streams: list[Stream], args: argparse.Namespace) -> Results:
     # Icarus builds anew each time, and would spend most of a short run on clearing large arrays.
     room = capacity if args.simulator == "verilator" else int
     sizes: Verilog = {
         "MACS": room(max(stream.macs for stream in streams)),
         "DOTS": room(max(stream.dots for stream in streams)),
     }
-    jobs = choose_jobs(export, streams, args)
+    jobs = jobs_for(rtl.top, export, streams, args)
     if args.wave and len(jobs) > 1:
         raise FlowError(
             "--wave: these units need different operand widths; choose fewer with --unit"
@@ -92,7 +95,7 @@ def replay(export: Export, streams: list[Stream], args: argparse.Namespace) -> R
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         for job in jobs:
-            bench = Bench.of_rtl(rtl, job.units, job.parameters, sizes)
+            bench = Bench.of_job(rtl, job, sizes)
             program = (
                 build_icarus(bench, folder)
                 if args.simulator == "icarus"
@@ -150,11 +153,11 @@ def print_summary(results: Results) -> None:
 
 def main(name: str, arguments: list[str]) -> None:
     args = parse_arguments(name, arguments)
-    export = read_export(args.folder)
+    export, rtl = open_streams_and_rtl("replay", args)
     streams = choose_streams(export, args)
     if args.wave:
         check_wave_path(args.wave)
-    results = replay(export, streams, args)
+    results = replay(export, rtl, streams, args)
 
     runs = [(stream, each) for stream, units in results.items() for _, each in units.values()]
     wrong = sum(failures(*run) for run in runs)
@@ -167,9 +170,11 @@ def main(name: str, arguments: list[str]) -> None:
             }
             for stream, units in results.items()
         ]
-        print_json({"dots": dots, "macs": macs, "mismatches": wrong, "streams": entries})
+        totals = {"dots": dots, "macs": macs, "mismatches": wrong}
+        print_json({**totals, **name_top(rtl.top), "streams": entries})
     else:
         print_summary(results)
+        print_top(rtl.top)
     if problems := describe_failures(results):
         progress("\n".join(problems[:MOST_MISMATCHES_SHOWN]))
         if not wrong:

@@ -1,10 +1,11 @@
-"""The folder of RTL that a command works on: ours, or the user's changed copy."""
+"""The folder of RTL that a command works on: ours, the user's changed copy, or a design's."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from .delivered import find_top
 from .parameters import Parameters, Verilog
 from .tools import FlowError
 from .units import NUMBERED, UNITS
@@ -16,6 +17,7 @@ class Rtl:
     files: list[Path]
     # A copy of the RTL of version 0.1, which has only the numbered units and their parameters.
     is_numbered: bool
+    top: Path | None  # the delivered module
 
     @staticmethod
     def open(folder: Path) -> "Rtl":
@@ -23,7 +25,7 @@ class Rtl:
         if not top.is_file():
             raise FlowError(f"--rtl: {folder} has no mac_unit.sv")
         has_names = re.search(rb"\bNAME\b", top.read_bytes())
-        return Rtl(folder, sorted(folder.glob("*.sv")), not has_names)
+        return Rtl(folder, sorted(folder.glob("*.sv")), not has_names, find_top(folder))
 
     def settings(self, units: Sequence[str], parameters: Parameters) -> Verilog:
         """The parameters as this RTL takes them. Fails if it is too old for these units."""

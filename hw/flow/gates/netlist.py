@@ -5,11 +5,11 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..common.parameters import Parameters
+from ..common.parameters import Verilog
 from ..common.places import HW
 from ..common.rtl import Rtl
 from ..common.tools import FlowError, copy_into, run_tool
-from ..common.yosys import run_yosys
+from ..common.yosys import synthesize
 from .liberty import Cell, Library
 
 SCRIPTS = HW / "syn/asap7"
@@ -100,11 +100,12 @@ def link_into(folder: Path, files: dict[str, Path]) -> None:
         os.symlink(file.resolve(), folder / name)
 
 
-def map_unit(rtl: Rtl, unit: str, parameters: Parameters, gated: bool, folder: Path) -> Path:
-    """Synthesizes a unit in `folder`, which must hold cells.lib, and returns its netlist."""
+def map_unit(rtl: Rtl, settings: Verilog | None, gated: bool, folder: Path) -> Path:
+    """Synthesizes a unit in `folder`, which must hold cells.lib, and returns its netlist. Without
+    `settings` for mac_unit, it takes the delivered module."""
     copy_into(folder, [SCRIPTS / "map.abc"])
     sources = [*rtl.files, SCRIPTS / "gated_register.sv"] if gated else rtl.files
-    run_yosys(SCRIPTS / "map.ys", sources, "mac_unit", rtl.top_settings(unit, parameters), folder)
+    synthesize(SCRIPTS / "map.ys", sources, settings, folder)
     return folder / "netlist.v"
 
 

@@ -6,6 +6,7 @@ import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ..common.delivered import check_ports
 from ..common.parameters import Parameters
 from ..common.places import command_name
 from ..common.prerequisites import require_tools
@@ -60,6 +61,7 @@ class Task:
     parameters: Parameters
     export: Export
     excerpts: list[Excerpt]
+    top: Path | None = None  # the delivered module, if that is what builds the unit
 
     def __str__(self) -> str:
         return f"{self.unit} ({self.parameters})"
@@ -151,9 +153,11 @@ class Flow:
     def implement(self, task: Task, folder: Path) -> Implementation:
         link_into(folder, self.files)
         gated = not self.args.no_clock_gating
-        mapped = Netlist(
-            map_unit(self.rtl, task.unit, task.parameters, gated, folder), self.library
-        )
+        chosen = None if task.top else self.rtl.top_settings(task.unit, task.parameters)
+        mapped = Netlist(map_unit(self.rtl, chosen, gated, folder), self.library)
+        if task.top:
+            widths = {port.name: len(port.nets) for port in mapped.ports}
+            check_ports(task.top, widths, task.unit, task.parameters)
         settings = task.parameters.verilog()
         settings["MACS"] = max(map(count_macs, task.excerpts))
         settings["DOTS"] = max(map(count_dots, task.excerpts))
@@ -208,7 +212,7 @@ def characterize_all(export: Export, jobs: list[Job], args: argparse.Namespace) 
         excerpts = [
             each for group in groups for each in draw_excerpts(group, args.max_macs, args.samples)
         ]
-        tasks += [Task(unit, job.parameters, export, excerpts) for unit in job.units]
+        tasks += [Task(unit, job.parameters, export, excerpts, job.top) for unit in job.units]
     for task in tasks if args.layout != "none" else []:
         check_picture_path(picture_path(args.pictures, task.unit, str(task.parameters)))
     cores = len(os.sched_getaffinity(0))

@@ -4,11 +4,13 @@ import os
 import re
 import tempfile
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from ..common.cache import cache_folder, digest, keep, locked
+from ..common.delivered import check_ports
 from ..common.parameters import Parameters, Verilog
 from ..common.places import HW
 from ..common.prerequisites import require_tools
@@ -23,6 +25,7 @@ from ..common.tools import (
     verilog_text,
 )
 from ..common.units import NUMBERED
+from .choice import Job
 
 TESTBENCH = [HW / "tb/stream_checker.sv", HW / "tb/testbench.sv"]
 NOT_KEPT = "is not kept: the cache is not writable"
@@ -37,6 +40,16 @@ class Bench:
     settings: Verilog
     defines: Sequence[str]
     units: dict[int, str]  # by their numbers in the testbench's messages
+    # Takes the widths of the delivered module's ports.
+    check_ports: Callable[[dict[str, int]], None] | None = None
+
+    @staticmethod
+    def of_job(rtl: Rtl, job: Job, sizes: Verilog) -> "Bench":
+        bench = Bench.of_rtl(rtl, job.units, job.parameters, sizes)
+        if not job.top:
+            return bench
+        check = partial(check_ports, job.top, unit=job.units[0], parameters=job.parameters)
+        return replace(bench, defines=["-DDELIVERED"], check_ports=check)
 
     @staticmethod
     def of_rtl(rtl: Rtl, units: Sequence[str], parameters: Parameters, sizes: Verilog) -> "Bench":
@@ -137,6 +150,8 @@ def simulate(command: Sequence[object], bench: Bench, folder: Path) -> dict[str,
             else:
                 # Icarus prints x for a count that a faulty unit has made unknown.
                 counts[number] = {key: int(t) if t.isdigit() else -1 for key, t in fields.items()}
+        elif kind == "PORTS" and bench.check_ports:
+            bench.check_ports({pair.split("=")[0]: int(pair.split("=")[1]) for pair in pairs})
         elif found := BROKEN_INVARIANT.search(line):
             broken[int(found[1])].add(found[2])
         elif line.startswith("SDF "):

@@ -2,10 +2,13 @@
 
 import argparse
 from dataclasses import dataclass, replace
+from pathlib import Path
 
+from ..common.delivered import read_declared
 from ..common.parameters import Parameters, covering
 from ..common.tools import FlowError
 from ..common.units import UNITS
+from .fit import why_unfit
 from .streams import Export, Stream
 
 ALL = "all"
@@ -18,6 +21,7 @@ class Job:
     parameters: Parameters
     units: list[str]
     streams: list[Stream]
+    top: Path | None = None  # the delivered module, if that is what builds the unit
 
 
 def units_for(parameters: Parameters, names: list[str] | None) -> list[str]:
@@ -81,3 +85,52 @@ def choose_jobs(export: Export, streams: list[Stream], args: argparse.Namespace)
                 f"`mgs-infer export {flags}` makes one"
             )
     return jobs
+
+
+def delivered_job(
+    top: Path, export: Export, streams: list[Stream], args: argparse.Namespace
+) -> Job:
+    """Fails unless the flags agree with the module, and it can run all these streams."""
+    if declared := read_declared(top):
+        name, design = declared.unit, declared.parameters
+    elif export.unit:
+        # A module that was rewritten is held to the unit that the streams are for.
+        flags = argparse.Namespace(
+            unit=None, one_unit=True, operand_registers=False, pipelined=True
+        )
+        name, design = export.unit, choose_jobs(export, export.streams, flags)[0].parameters
+    else:
+        raise FlowError(
+            f"{top}: its parameters cannot be read, so the streams must say which unit it is; "
+            "export them with --unit"
+        )
+    for flag, differs in (
+        ("--unit", set(args.unit or []) - {name, ALL}),
+        ("--operand-registers", args.operand_registers and not design.operand_registers),
+        (args.pipeline_flag, design.format != "int" and args.pipelined != design.pipelined),
+    ):
+        if flag and differs:
+            raise FlowError(f"{flag}: {top} is built as it stands, as {name}")
+    for stream in streams:
+        if cause := why_unfit(export, stream, name, design):
+            raise FlowError(
+                f"{export.folder} does not fit {top}, which is {name} with {design}: "
+                f"layer '{stream.label}' {cause}"
+            )
+    # Of the registers that the unit lacks, reports give the streams' widths.
+    shown = replace(
+        streams[0].parameters,
+        w=design.w,
+        x=design.x,
+        operand_registers=design.operand_registers,
+        pipelined=design.pipelined,
+    )
+    return Job(shown, [name], streams, top)
+
+
+def jobs_for(
+    top: Path | None, export: Export, streams: list[Stream], args: argparse.Namespace
+) -> list[Job]:
+    return (
+        [delivered_job(top, export, streams, args)] if top else choose_jobs(export, streams, args)
+    )
