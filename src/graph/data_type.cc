@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <limits>
 #include <map>
 
@@ -11,6 +12,9 @@
 
 namespace mgs {
 namespace {
+
+constexpr FloatFormat kOnnxE2m3{2, 3, 7.5F, Specials::kNone};
+constexpr FloatFormat kOnnxE3m2{3, 2, 28.0F, Specials::kNone};
 
 constexpr auto kTypes = std::to_array<TypeInfo>({
     {DataType::kFloat, "float32", 32, false, true},
@@ -35,6 +39,9 @@ constexpr auto kTypes = std::to_array<TypeInfo>({
     {DataType::kE2m1, "float4e2m1", 4, false, true, &kE2m1},
     {DataType::kUint2, "uint2", 2, true, false},
     {DataType::kInt2, "int2", 2, true, true},
+    {DataType::kE8m0, "float8e8m0", 8, false, false},
+    {DataType::kE2m3, "float6e2m3", 6, false, true, &kOnnxE2m3},
+    {DataType::kE3m2, "float6e3m2", 6, false, true, &kOnnxE3m2},
 });
 
 }  // namespace
@@ -61,12 +68,20 @@ DataType TypeFromOnnx(int64_t code) {
     if (static_cast<int64_t>(info.type) == code) return info.type;
   }
   static const std::map<int64_t, std::string_view> others = {
-      {8, "string"},      {14, "complex64"},  {15, "complex128"},
-      {24, "float8e8m0"}, {27, "float6e2m3"}, {28, "float6e3m2"}};
+      {8, "string"}, {14, "complex64"}, {15, "complex128"}};
   if (code == 0)
     Fail("it has no tensor type; sequences, maps and optional values are not supported");
   if (others.contains(code)) Fail("the type {} is not supported", others.at(code));
   Fail("its type, number {} in ONNX, is newer than this release", code);
+}
+
+float RoundToE8m0(double value, std::string_view mode, bool saturates) {
+  if (mode != "up" && mode != "down" && mode != "nearest") Fail("'{}' is not a round_mode", mode);
+  const double within = std::clamp(std::abs(value), 0x1p-127, 0x1p127);
+  if (std::isnan(value) || (!saturates && within != std::abs(value))) return NAN;
+  const double below = std::ldexp(1.0, std::ilogb(within));
+  const bool goes_up = mode == "up" ? within > below : mode == "nearest" && within >= 1.5 * below;
+  return static_cast<float>(goes_up ? 2 * below : below);
 }
 
 uint64_t PackedBytes(DataType type, int64_t count) {

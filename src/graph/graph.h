@@ -47,6 +47,8 @@ struct Value {
   Interval range;
   // Whether it comes from one of the model's quantizers, even if no Encoding can describe it.
   bool is_quantized = false;
+  // Also true if it has been scaled or shifted since, or was rounded in any other way.
+  bool was_quantized = false;
   std::optional<Encoding> encoding;
 };
 inline constexpr int64_t kOpenSize = -1;
@@ -119,6 +121,8 @@ struct Graph {
   std::map<std::string, size_t> declared_ranks;  // of the outputs; 0 where the file has none
   // Whether its inputs are token ids. Activations then get a scale for each token by default.
   bool reads_tokens = false;
+  // Whether it rounds activations with ordinary operators, which may spell out a quantizer.
+  bool rounds_activations = false;
   std::set<std::string> data_files;  // the paths from which weights were read
 
   ValueId AddValue(std::string name);

@@ -51,8 +51,18 @@ std::string CanonicalDomain(const std::string& domain) {
   return domain == "ai.onnx" ? "" : domain;
 }
 
+// Some exporters put their own operators in ONNX's domain, as early versions of Brevitas did.
+std::string ImpliedDomain(const std::string& op) {
+  static const std::set<std::string_view> of_qonnx = {
+      "BipolarQuant",   "DebugMarker", "FloatQuant",        "Im2Col",
+      "IntQuant",       "MaxPoolNHWC", "MultiThreshold",    "Quant",
+      "QuantAvgPool2d", "Trunc",       "XnorPopcountMatMul"};
+  return of_qonnx.contains(op) ? "qonnx" : op.starts_with("TRT_") ? "trt" : "";
+}
+
 std::string QualifiedName(const std::string& domain, const std::string& op) {
-  const std::string canonical = CanonicalDomain(domain);
+  std::string canonical = CanonicalDomain(domain);
+  if (canonical.empty()) canonical = ImpliedDomain(op);
   return canonical.empty() ? op : canonical + "." + op;
 }
 

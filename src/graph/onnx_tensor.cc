@@ -27,6 +27,17 @@ std::string PackField(const Field& field, size_t width) {
   return bytes;
 }
 
+// These have an entry each, while smaller codes are packed already.
+std::string PackSixBitCodes(const onnx::TensorProto& proto, DataType type) {
+  std::string bytes(PackedBytes(type, proto.int32_data_size()), '\0');
+  size_t bit = 0;
+  for (const int32_t code : proto.int32_data()) {
+    for (int place = 0; place < 6; ++place, ++bit)
+      bytes[bit / 8] = static_cast<char>(bytes[bit / 8] | (code >> place & 1) << bit % 8);
+  }
+  return bytes;
+}
+
 std::string PackTypedField(const onnx::TensorProto& proto, DataType type) {
   const size_t width = PackedBytes(type, 1);
   switch (type) {
@@ -39,6 +50,9 @@ std::string PackTypedField(const onnx::TensorProto& proto, DataType type) {
     case DataType::kUint32:
     case DataType::kUint64:
       return PackField(proto.uint64_data(), width);
+    case DataType::kE2m3:
+    case DataType::kE3m2:
+      return PackSixBitCodes(proto, type);
     default:
       return PackField(proto.int32_data(), width);
   }

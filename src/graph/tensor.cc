@@ -82,6 +82,7 @@ int64_t Tensor::IntAt(size_t index) const {
 void Tensor::SetReal(size_t index, double value) {
   if (type() == DataType::kBool) return SetInt(index, value != 0 ? 1 : 0);
   if (info_->is_integer) return SetInt(index, Truncate(value));
+  if (type() == DataType::kE8m0) value = RoundToE8m0(value);
   // ONNX saturates FP8 by default, and takes wider formats to infinity.
   if (info_->format != nullptr) value = info_->format->Round(value, info_->is_fp8());
   storage_.As<float>()[index] = static_cast<float>(value);
@@ -128,13 +129,16 @@ void UnpackElements(std::string_view bytes, Tensor& tensor) {
   }
   for (size_t i = 0; i < tensor.size(); ++i) {
     int64_t code = 0;
-    std::memcpy(&code, &bytes[i * info.bits / 8], PackedBytes(info.type, 1));
-    if (info.bits < 8) code = code >> i * info.bits % 8 & ((1 << info.bits) - 1);
+    const size_t first_bit = i * info.bits % 8;
+    std::memcpy(&code, &bytes[i * info.bits / 8], CeilDiv<size_t>(first_bit + info.bits, 8));
+    if (info.bits < 8) code = code >> first_bit & ((1 << info.bits) - 1);
     if (info.type == DataType::kUint64 && code < 0) Fail("a uint64 value is above 2^63 - 1");
     if (info.is_integer) {
       tensor.SetInt(i, code);
     } else if (info.format != nullptr) {
       tensor.floats()[i] = info.format->Decode(static_cast<uint32_t>(code));
+    } else if (info.type == DataType::kE8m0) {
+      tensor.floats()[i] = code == 255 ? NAN : std::ldexp(1.0F, static_cast<int>(code) - kE8m0Bias);
     } else {
       tensor.SetReal(i, std::bit_cast<double>(code));
     }

@@ -24,11 +24,12 @@ std::string WhyNotEncoded(const Network& network, const Layer& layer, size_t sid
   const Value& value = network.Operand(layer, side);
   const char* what = value.constant ? "weights" : "input";
   if (value.encoding) return fmt::format("the scale of its {} varies within a dot product", what);
-  if (!value.is_quantized) return fmt::format("the model does not quantize its {}", what);
+  if (!value.is_quantized && !value.was_quantized)
+    return fmt::format("the model does not quantize its {}", what);
   return fmt::format(
       "the model does not quantize its {} to E4M3, E5M2 or integers of at most 16 bits, with a "
-      "fixed scale for the tensor or for each channel",
-      what);
+      "fixed scale for the tensor or for each channel{}",
+      what, Info(value.type).bits == 16 ? ", or a cast to 16 bits may merge the codes" : "");
 }
 
 // Its weights are quantized, so the model means it for the accumulator, but not its input.
@@ -38,6 +39,25 @@ bool LeavesInputInFloat(const Network& network, const Layer& layer) {
          !layer.node->Has(kIntegerOperands) &&
          network.Operand(layer, layer.weight_side()).constant &&
          UsableEncoding(network, layer, layer.weight_side()) != nullptr;
+}
+
+// How a warning goes on after it has named the layers. Empty if the operand is not quantized twice.
+std::string QuantizedAgain(const Network& network, const Layer& layer, const LayerSetup& setup,
+                           size_t side) {
+  const Value& value = network.Operand(layer, side);
+  if (!setup.emulated || setup.encodings[side] != nullptr ||
+      !(value.was_quantized || value.is_quantized))
+    return "";
+  const Numerics& numerics = setup.numerics;
+  const int bits = side == layer.weight_side() ? numerics.weight_bits : numerics.act_bits;
+  return fmt::format(
+      "the model's quantized {} quantized again, to {}, because {}",
+      value.constant ? "weights are" : "input is",
+      numerics.format == Format::kInt ? fmt::format("{} bits", bits)
+                                      : std::string(NameOf(numerics.format)),
+      UsableEncoding(network, layer, side) != nullptr
+          ? fmt::format("the model has the format {}", NameOf(value.encoding->format))
+          : "no one fixed scale and range of codes serves a whole dot product");
 }
 
 }  // namespace
@@ -182,6 +202,20 @@ std::vector<std::string> Fp32Warnings(const Network& network,
     if (setups[index].fp32_reason.empty()) continue;
     warnings.push_back(fmt::format("{} runs in FP32: {}", network.layers()[index].node->Label(),
                                    setups[index].fp32_reason));
+  }
+  std::map<std::string, std::vector<const Node*>> quantized_again;
+  for (size_t index = 0; index < setups.size(); ++index) {
+    const Layer& layer = network.layers()[index];
+    for (const size_t side : {kRowOperand, kLaneOperand}) {
+      const std::string what = QuantizedAgain(network, layer, setups[index], side);
+      if (!what.empty() && std::ranges::count(quantized_again[what], layer.node) == 0)
+        quantized_again[what].push_back(layer.node);
+    }
+  }
+  for (const auto& [what, nodes] : quantized_again) {
+    const std::string others =
+        nodes.size() > 1 ? fmt::format(" and {} more", nodes.size() - 1) : "";
+    warnings.push_back(fmt::format("in {}{}, {}", nodes[0]->Label(), others, what));
   }
   return warnings;
 }

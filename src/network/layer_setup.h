@@ -46,7 +46,8 @@ Numerics CommonestNumerics(const std::vector<LayerSetup>& setups);
 // everywhere.
 Numerics AsItRuns(const Network& network, const Numerics& asked,
                   const std::vector<LayerSetup>& setups);
-// One line for each layer that could not be emulated.
+// One line for each layer that could not be emulated, and one for each way in which operands that
+// the model has quantized are quantized again.
 std::vector<std::string> Fp32Warnings(const Network& network,
                                       const std::vector<LayerSetup>& setups);
 

@@ -25,6 +25,13 @@ Network::Network(Graph prepared) : graph_(std::move(prepared)) {
       graph_.values[node.outputs[0]].shape = layers_.emplace_back(graph_, node).shape.output_shape;
     arrives_quantized_ = arrives_quantized_ || IsQuantizer(node);
   }
+  // A Round alone does not make a quantized model, since it may be part of preprocessing.
+  const auto multiplies_codes = [&](const Layer& layer) {
+    const Value& input = Operand(layer, layer.activation_side());
+    return !input.constant && input.encoding && Operand(layer, layer.weight_side()).encoding;
+  };
+  if (graph_.rounds_activations && std::ranges::any_of(layers_, multiplies_codes))
+    arrives_quantized_ = true;
   AssignSlots();
 }
 

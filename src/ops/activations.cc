@@ -119,6 +119,13 @@ void Cast(const Op& op) {
   const Tensor& input = op.Input(0);
   Tensor& output = op.Output(type, input.shape());
   if (&output == &input) return;
+  if (type == DataType::kE8m0) {
+    const std::string mode = op.node.Text("round_mode", "up");
+    const bool saturates = op.node.Flag("saturate", true);
+    for (size_t i = 0; i < input.size(); ++i)
+      output.floats()[i] = RoundToE8m0(input.RealAt(i), mode, saturates);
+    return;
+  }
   if (output.info().is_fp8() && !op.node.Flag("saturate", true)) {
     for (size_t i = 0; i < input.size(); ++i)
       output.floats()[i] = static_cast<float>(output.info().format->Round(input.RealAt(i), false));

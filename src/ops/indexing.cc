@@ -114,7 +114,8 @@ void Gather(const Op& op) {
   }
 }
 
-void GatherElements(const Op& op) {
+// The place in the first input that each index of the second names, for the operators on elements.
+std::vector<int64_t> PlacesOfElements(const Op& op) {
   const Tensor& input = op.Input(0);
   const Tensor& indices = op.Input(1);
   const size_t axis = ResolveAxis(op.node.Int("axis", 0), input.rank());
@@ -126,14 +127,22 @@ void GatherElements(const Op& op) {
   }
   Shape strides = StridesOf(input.shape());
   const int64_t stride = std::exchange(strides[axis], 0);
-  Tensor& output = op.Output(input.type(), indices.shape());
+  std::vector<int64_t> places(indices.size());
   ForEachStretch<1>(
       indices.shape(), {strides}, [&](int64_t first, int64_t count, auto at, auto step) {
         for (int64_t i = 0; i < count; ++i) {
           const int64_t index = ResolveIndex(indices.IntAt(first + i), input.shape()[axis]);
-          CopyElements(input, at[0] + i * step[0] + index * stride, 1, output, first + i);
+          places[first + i] = at[0] + i * step[0] + index * stride;
         }
       });
+  return places;
+}
+
+void GatherElements(const Op& op) {
+  const std::vector<int64_t> places = PlacesOfElements(op);
+  Tensor& output = op.Output(op.Input(0).type(), op.Input(1).shape());
+  for (int64_t i = 0; i < std::ssize(places); ++i)
+    CopyElements(op.Input(0), places[i], 1, output, i);
 }
 
 // The slices of `data` that the rows of `indices` name. Both start with `batch_axes` equal axes.
@@ -193,16 +202,13 @@ void Trilu(const Op& op) {
   }
 }
 
-// Swin's attention masks are built with it.
-void ScatterNd(const Op& op) {
+// Each run of `run` updates goes to its offset in a copy of the first input.
+void ScatterRuns(const Op& op, const Shape& shape, std::span<const int64_t> offsets, int64_t run) {
   const Tensor& data = op.Input(0);
   const Tensor& updates = op.Input(2);
   RequireSameType(data, updates);
-  const Slices slices(data, op.Input(1));
-  if (updates.shape() != slices.shape) {
-    Fail("its updates have the shape {}, not {}", ToString(updates.shape()),
-         ToString(slices.shape));
-  }
+  if (updates.shape() != shape)
+    Fail("its updates have the shape {}, not {}", ToString(updates.shape()), ToString(shape));
   const std::string reduction = op.node.Text("reduction", "none");
   const auto combined = [&]<typename T>(T old, T update) {
     using Wrapping = std::conditional_t<std::is_integral_v<T>, uint64_t, T>;
@@ -218,12 +224,43 @@ void ScatterNd(const Op& op) {
   Tensor& output = *op.outputs[0];
   output.CopyFrom(data, data.shape());
   for (size_t i = 0; i < updates.size(); ++i) {
-    const size_t at = slices.offsets[i / slices.size] + i % slices.size;
+    const size_t at = offsets[i / run] + i % run;
     if (output.holds_int64()) {
       output.SetInt(at, combined(output.IntAt(at), updates.IntAt(i)));
     } else {
       output.SetReal(at, combined(output.RealAt(at), updates.RealAt(i)));
     }
+  }
+}
+
+// Swin's attention masks are built with it.
+void ScatterNd(const Op& op) {
+  const Slices slices(op.Input(0), op.Input(1));
+  ScatterRuns(op, slices.shape, slices.offsets, slices.size);
+}
+
+void ScatterElements(const Op& op) {
+  ScatterRuns(op, op.Input(1).shape(), PlacesOfElements(op), 1);
+}
+
+// An index that is out of range sets nothing.
+void OneHot(const Op& op) {
+  const Tensor& indices = op.Input(0);
+  const Tensor& values = op.Input(2);
+  op.Parameter(1);
+  if (op.Input(1).size() != 1 || values.size() != 2) Fail("it needs one depth and two values");
+  const int64_t depth = op.Input(1).IntAt(0);
+  const size_t axis = ResolveAxis(op.node.Int("axis", -1), indices.rank() + 1);
+  Shape shape = indices.shape();
+  const int64_t inner = Elements(shape, axis, shape.size());
+  shape.insert(shape.begin() + static_cast<int64_t>(axis), depth);
+  Tensor& output = op.Output(values.type(), shape);
+  CopyStrided(values, 0, shape, Shape(shape.size(), 0), output);
+  for (int64_t i = 0; i < Elements(indices.shape()); ++i) {
+    int64_t index = indices.IntAt(i);
+    if (index < 0 && op.node.opset >= 11) index += depth;
+    if (index >= 0 && index < depth)
+      CopyElements(values, 1, 1, output, (i / inner * depth + index) * inner + i % inner);
   }
 }
 
@@ -297,9 +334,18 @@ void Pad(const Op& op) {
 }  // namespace
 
 OpTable IndexingOps() {
-  return {{"Concat", Concat},     {"Gather", Gather}, {"GatherElements", GatherElements},
-          {"GatherND", GatherNd}, {"Pad", Pad},       {"ScatterND", ScatterNd},
-          {"Slice", Slice},       {"Split", Split},   {"Trilu", Trilu}};
+  return {{"Concat", Concat},
+          {"Gather", Gather},
+          {"GatherElements", GatherElements},
+          {"GatherND", GatherNd},
+          {"OneHot", OneHot},
+          {"Pad", Pad},
+          {"Scatter", ScatterElements},
+          {"ScatterElements", ScatterElements},
+          {"ScatterND", ScatterNd},
+          {"Slice", Slice},
+          {"Split", Split},
+          {"Trilu", Trilu}};
 }
 
 }  // namespace mgs

@@ -78,8 +78,8 @@ const OpTable& Operators() {
   static const OpTable table = [] {
     OpTable all = {{"Conv", RunLayer}, {"MatMul", RunLayer}};
     for (const auto part :
-         {ActivationOps, ArithmeticOps, IndexingOps, NormalizationOps, PoolOps, QonnxOps,
-          QuantizationOps, ReductionOps, ResizeOps, ShapeOps, SoftmaxOps}) {
+         {ActivationOps, ArithmeticOps, BlockQuantizerOps, IndexingOps, NormalizationOps, PoolOps,
+          QonnxOps, QuantizationOps, ReductionOps, ResizeOps, ShapeOps, SoftmaxOps, SpectrumOps}) {
       all.merge(part());
     }
     return all;

@@ -45,6 +45,7 @@ const OpTable& Operators();
 
 OpTable ActivationOps();
 OpTable ArithmeticOps();
+OpTable BlockQuantizerOps();
 OpTable IndexingOps();
 OpTable NormalizationOps();
 OpTable PoolOps();
@@ -54,6 +55,7 @@ OpTable ReductionOps();
 OpTable ResizeOps();
 OpTable ShapeOps();
 OpTable SoftmaxOps();
+OpTable SpectrumOps();
 
 // Whether the node can write its output over this input, provided that nothing else still needs it.
 bool MayOverwrite(const Graph& graph, const Node& node, size_t input);

@@ -69,58 +69,72 @@ void ForEachRun(const Op& op, Visit visit) {
   }
 }
 
-// For the rare forms, which the kernels do not take.
-void QuantizeOneByOne(const Op& op, size_t first, size_t count, float scale, float zero_point) {
+// The format in which a QuantizeLinear divides; null for FP32, which ONNX Runtime's own always
+// takes.
+const FloatFormat* PrecisionOfDivision(const Op& op) {
   const int64_t asked = op.node.Int("precision", 0);
-  const FloatFormat* precision = asked == 0 ? nullptr : Info(TypeFromOnnx(asked)).format;
+  if (asked != 0) return Info(TypeFromOnnx(asked)).format;
+  const TypeInfo& scale = op.Input(1).info();
+  return op.node.op == "QuantizeLinear" && scale.bits == 16 ? scale.format : nullptr;
+}
+
+// For the rare forms, which the kernels do not take.
+void QuantizeOneByOne(const Op& op, const FloatFormat* precision, size_t first, size_t count,
+                      float scale, float zero_point) {
   const auto rounded = [&](float value) {
     return precision == nullptr ? value : static_cast<float>(precision->Round(value, false));
   };
   Tensor& output = *op.outputs[0];
   const TypeInfo& type = output.info();
+  const float divisor = rounded(scale);
+  const bool saturates = op.node.Flag("saturate", true);
   for (size_t i = first; i < first + count; ++i) {
-    const float scaled =
-        rounded(rounded(static_cast<float>(op.Input(0).RealAt(i))) / rounded(scale));
+    const float scaled = rounded(rounded(static_cast<float>(op.Input(0).RealAt(i))) / divisor);
     if (type.is_integer) {
       output.SetReal(
           i, std::clamp<double>(std::nearbyint(scaled) + zero_point,
                                 static_cast<double>(type.min()), static_cast<double>(type.max())));
     } else {
-      output.floats()[i] = static_cast<float>(type.format->Round(
-          zero_point == 0 ? scaled : scaled + zero_point, op.node.Flag("saturate", true)));
+      output.floats()[i] = static_cast<float>(
+          type.format->Round(zero_point == 0 ? scaled : scaled + zero_point, saturates));
     }
   }
 }
 
-void QuantizeRun(Isa isa, std::span<const float> values, float scale, float zero_point,
+// False if it is to give FP8, and a value is not finite.
+bool QuantizeRun(Isa isa, std::span<const float> values, float scale, float zero_point,
                  const TypeInfo& type, float* codes) {
   if (!type.is_integer) {
     const Fp8Format& format = Fp8Of(FormatOfFp8(*type.format).value());
     std::vector<int16_t> bits(values.size());
-    if (!EncodeFp8(isa, format, values, scale, bits.data())) Fail("its input is NaN or infinite");
+    if (!EncodeFp8(isa, format, values, scale, bits.data())) return false;
     std::ranges::transform(bits, codes,
                            [&table = format.Values()](int16_t code) { return table[code]; });
-    return;
+    return true;
   }
   ApplyUnary(isa, {Unary::kQuantize, scale, zero_point}, values, codes);
   ApplyUnary(isa, {Unary::kClamp, static_cast<float>(type.min()), static_cast<float>(type.max())},
              {codes, values.size()}, codes);
+  return true;
 }
 
 void QuantizeLinear(const Op& op) {
   const int64_t asked = op.node.Int("output_dtype", 0);
   const DataType fallback = asked != 0 ? TypeFromOnnx(asked) : DataType::kUint8;
   const TypeInfo& type = Info(op.Optional(2) != nullptr ? op.Input(2).type() : fallback);
-  if (type.bits > (type.is_integer ? 16 : 8)) Fail("it cannot quantize to {}", type.name);
+  if (type.bits > (type.is_integer ? 16 : 8) || type.type == DataType::kE8m0)
+    Fail("it cannot quantize to {}", type.name);
   const std::span<float> output = op.Output(type.type, op.Input(0).shape()).floats();
+  const FloatFormat* precision = PrecisionOfDivision(op);
   const bool has_kernel =
-      op.node.Int("precision", 0) == 0 && !op.Input(0).holds_int64() &&
+      precision == nullptr && !op.Input(0).holds_int64() &&
       (type.is_integer || (FormatOfFp8(*type.format) && op.node.Flag("saturate", true)));
   ForEachRun(op, [&](size_t first, size_t count, float scale, float zero_point) {
-    if (!has_kernel || (!type.is_integer && zero_point != 0))
-      return QuantizeOneByOne(op, first, count, scale, zero_point);
-    QuantizeRun(op.isa, op.Input(0).floats().subspan(first, count), scale, zero_point, type,
-                &output[first]);
+    if (!has_kernel || (!type.is_integer && zero_point != 0) ||
+        !QuantizeRun(op.isa, op.Input(0).floats().subspan(first, count), scale, zero_point, type,
+                     &output[first])) {
+      QuantizeOneByOne(op, precision, first, count, scale, zero_point);
+    }
   });
 }
 

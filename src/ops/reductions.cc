@@ -1,4 +1,4 @@
-// Operators that reduce or add up along axes.
+// Operators that reduce, rank or add up along axes.
 
 #include <algorithm>
 #include <cmath>
@@ -119,15 +119,66 @@ void CumSum(const Op& op) {
   rows.Restore(output);
 }
 
-void ArgMax(const Op& op) {
+// Whether an element is larger than another. NaN counts as the largest, so that this is an order.
+bool IsLargerAt(const Tensor& tensor, size_t a, size_t b) {
+  if (tensor.holds_int64()) return tensor.IntAt(a) > tensor.IntAt(b);
+  const Row values = tensor.floats();
+  return values[a] > values[b] || (std::isnan(values[a]) && !std::isnan(values[b]));
+}
+
+void ArgExtreme(const Op& op) {
   const std::vector<size_t> axes = {ResolveAxis(op.node.Int("axis", 0), op.Input(0).rank())};
   const Rows rows(op.Input(0), axes);
+  if (rows.length() == 0) Fail("its axis is empty");
   Tensor& output = op.Output(DataType::kInt64, ReducedShape(op, axes));
   const bool last = op.node.Flag("select_last_index");
-  for (size_t index = 0; index < rows.count(); ++index) {
-    const Row row = rows[index];
-    output.SetInt(index, last ? row.rend() - std::max_element(row.rbegin(), row.rend()) - 1
-                              : std::ranges::max_element(row) - row.begin());
+  const bool largest = op.node.op == "ArgMax";
+  rows.tensor().Visit([&]<typename T>(T) {
+    for (size_t index = 0; index < rows.count(); ++index) {
+      const T* row = &rows.tensor().elements<T>()[index * rows.length()];
+      size_t best = 0;
+      for (size_t i = 1; i < rows.length(); ++i) {
+        if (row[i] == row[best] ? last : largest ? row[i] > row[best] : row[i] < row[best])
+          best = i;
+      }
+      output.SetInt(index, static_cast<int64_t>(best));
+    }
+  });
+}
+
+// Always sorted. Of equal values, the one with the lower index comes first.
+void TopK(const Op& op) {
+  const Tensor& input = op.Input(0);
+  const size_t axis = ResolveAxis(op.node.Int("axis", -1), input.rank());
+  const Tensor* asked = op.Parameter(1);
+  if (asked != nullptr) asked->Scalar();  // refuses any other size
+  const int64_t count = asked != nullptr ? asked->IntAt(0) : op.node.Get<int64_t>("k");
+  const int64_t length = input.shape()[axis];
+  if (count < 0 || count > length) Fail("it cannot take {} values of {}", count, length);
+  Shape shape = input.shape();
+  shape[axis] = count;
+  Tensor& values = op.Output(input.type(), shape);
+  Tensor unwanted;
+  Tensor& indices = op.node.Wants(1) ? *op.outputs[1] : unwanted;
+  indices.Reset(DataType::kInt64, shape);
+  if (op.shapes_only || values.size() == 0) return;
+  const int64_t inner = Elements(shape, axis + 1, shape.size());
+  const bool largest = op.node.Flag("largest", true);
+  std::vector<int64_t> order(length);
+  for (int64_t row = 0; row < Elements(shape) / count; ++row) {
+    const auto place = [&](int64_t i, int64_t size) {
+      return (row / inner * size + i) * inner + row % inner;
+    };
+    const auto beats = [&](int64_t a, int64_t b) {
+      return IsLargerAt(input, place(largest ? a : b, length), place(largest ? b : a, length));
+    };
+    std::iota(order.begin(), order.end(), 0);
+    std::partial_sort(order.begin(), order.begin() + count, order.end(),
+                      [&](int64_t a, int64_t b) { return a < b ? !beats(b, a) : beats(a, b); });
+    for (int64_t i = 0; i < count; ++i) {
+      values.SetFrom(place(i, count), input, place(order[i], length));
+      indices.SetInt(place(i, count), order[i]);
+    }
   }
 }
 
@@ -135,7 +186,8 @@ void ArgMax(const Op& op) {
 
 OpTable ReductionOps() {
   return {
-      {"ArgMax", ArgMax},
+      {"ArgMax", ArgExtreme},
+      {"ArgMin", ArgExtreme},
       {"CumSum", CumSum},
       {"GlobalAveragePool", GlobalPool<MeanOf, IntegerMean>},
       {"GlobalMaxPool", GlobalPool<MaxOf, IntegerMax>},
@@ -146,6 +198,7 @@ OpTable ReductionOps() {
       {"ReduceProd", Reduce<ProductOf, IntegerProduct>},
       {"ReduceSum", Reduce<SumOf, IntegerSum>},
       {"ReduceSumSquare", Reduce<SumOfSquares, IntegerSquares>},
+      {"TopK", TopK},
   };
 }
 

@@ -55,6 +55,18 @@ ValueId Masked(GraphBuilder& builder, ValueId scores, ValueId mask) {
   return builder.Emit("Where", {mask, scores, builder.Scalar(-INFINITY)});
 }
 
+ValueId SharesOfKeys(GraphBuilder& builder, ValueId scores, ValueId sinks) {
+  const auto softmax = [&](ValueId rows) {
+    return builder.Emit("Softmax", {rows}, {{"axis", int64_t{3}}, {kZeroIfAllMasked, int64_t{1}}});
+  };
+  if (sinks == kNoValue) return softmax(scores);
+  const Shape shape = builder.ShapeOf(scores);
+  const ValueId column = builder.Emit("Expand", {builder.Reshape(sinks, {-1, 1, 1})},
+                                      {{"shape", Shape{shape[0], shape[1], shape[2], 1}}});
+  const ValueId all = builder.Emit("Concat", {scores, column}, {{"axis", int64_t{3}}});
+  return builder.Slice(softmax(all), 3, 0, shape[3]);
+}
+
 }  // namespace
 
 ValueId SplitHeads(GraphBuilder& builder, ValueId value, const Node& node, const char* heads) {
@@ -65,6 +77,11 @@ ValueId SplitHeads(GraphBuilder& builder, ValueId value, const Node& node, const
 
 ValueId JoinHeads(GraphBuilder& builder, ValueId value) {
   return builder.Reshape(builder.Transpose(value, {0, 2, 1, 3}), {0, 0, -1});
+}
+
+ValueId AfterCache(GraphBuilder& builder, ValueId past, ValueId split) {
+  if (past == kNoValue || Elements(builder.ShapeOf(past)) == 0) return split;
+  return builder.Emit("Concat", {past, split}, {{"axis", int64_t{2}}});
 }
 
 Attended Attend(GraphBuilder& builder, const AttentionJob& job) {
@@ -80,8 +97,7 @@ Attended Attend(GraphBuilder& builder, const AttentionJob& job) {
   }
   const ValueId masked =
       Masked(builder, Masked(builder, capped, job.mask), VisibleKeys(builder, job));
-  const ValueId weights =
-      builder.Emit("Softmax", {masked}, {{"axis", int64_t{3}}, {kZeroIfAllMasked, int64_t{1}}});
+  const ValueId weights = SharesOfKeys(builder, masked, job.sinks);
   // Both products are layers, and layers are chosen by name.
   return {builder.EmitUnder(kNewestOpset, "/values", "MatMul",
                             {weights, WithHeads(builder, job.value, query[1])}),

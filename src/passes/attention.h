@@ -14,6 +14,9 @@ namespace mgs {
 ValueId SplitHeads(GraphBuilder& builder, ValueId value, const Node& node, const char* heads);
 ValueId JoinHeads(GraphBuilder& builder, ValueId value);
 
+// Keys or values with their heads split, after those of a cache. `past` may be kNoValue.
+ValueId AfterCache(GraphBuilder& builder, ValueId past, ValueId split);
+
 struct AttentionJob {
   // With their heads split. Several heads of the query may share one of the key and the value.
   ValueId query;
@@ -28,6 +31,9 @@ struct AttentionJob {
   int64_t first_position = 0;  // of the queries, among the keys
   // For each of the batch, how many keys are not padding. The queries then end where those do.
   ValueId key_counts = kNoValue;
+  // A *sink* is a further score that takes its share of the softmax, and has no value. There is one
+  // for each head, or one for all.
+  ValueId sinks = kNoValue;
 };
 
 struct Attended {

@@ -10,11 +10,12 @@
 namespace mgs {
 namespace {
 
-// Each output element is one of the first input's, or a zero.
+// Each output element is one of the first input's, or a zero. A cast may round it a little.
 bool OnlyPicks(const Graph& graph, const Node& node) {
-  if (node.op == "Cast")
-    return graph.values[node.inputs[0]].type == DataType::kFloat &&
-           graph.values[node.outputs[0]].type == DataType::kFloat;
+  if (node.op == "Cast") {
+    const TypeInfo& to = Info(graph.values[node.outputs[0]].type);
+    return !Info(graph.values[node.inputs[0]].type).is_integer && !to.is_integer && to.bits >= 16;
+  }
   const bool resizes = node.op == "Resize" || node.op == "Upsample";
   return OnlyMoves(node) || node.op == "ReduceMin" ||
          (resizes && node.Text("mode", "nearest") == "nearest" &&
@@ -50,6 +51,18 @@ std::optional<Encoding> MovedEncoding(const Graph& graph, const Node& node, Enco
     }
   }
   return {};
+}
+
+// A layer gets the codes back, as long as the cast moves no value by half a step.
+std::optional<Encoding> CastEncoding(const Encoding& encoding, DataType type) {
+  const FloatFormat* format = Info(type).format;
+  if (format == nullptr || encoding.format != Format::kInt) return encoding;
+  const auto is_power_of_two = [](float scale) {
+    return scale == std::ldexp(1.0F, std::ilogb(scale));
+  };
+  const int bits =
+      format->mantissa_bits + (std::ranges::all_of(encoding.scales, is_power_of_two) ? 1 : 0);
+  return encoding.codes.Magnitude() <= 1 << bits ? std::optional(encoding) : std::nullopt;
 }
 
 Interval CodesOf(const Encoding& encoding) {
@@ -128,15 +141,19 @@ std::optional<Encoding> JoinedEncoding(const Graph& graph, const Node& node, Enc
 std::optional<Encoding> AffineEncoding(const Graph& graph, const Node& node, size_t tensor) {
   const Value& input = graph.values[node.inputs[tensor]];
   const Tensor* other = graph.Constant(node.inputs[1 - tensor]);
-  if (!input.encoding || other == nullptr || input.type != DataType::kFloat ||
+  if (!input.encoding || other == nullptr || Info(input.type).is_integer ||
       input.shape != graph.values[node.outputs[0]].shape)
     return {};
   const Encoding& own = *input.encoding;
   if (other->size() != 1) {
     // Only weights can use a scale for each channel.
-    if (node.op != "Mul" || !input.constant || own.scales.size() != 1) return {};
-    std::optional<Encoding> scaled =
-        Rescaled(ScalesOf(graph, node, node.inputs[1 - tensor]), own.scales[0]);
+    const bool divides = node.op == "Div" && tensor == 0;
+    if ((node.op != "Mul" && !divides) || !input.constant || own.scales.size() != 1) return {};
+    std::optional<Encoding> scaled = ScalesOf(graph, node, node.inputs[1 - tensor]);
+    if (scaled && divides) {
+      for (float& scale : scaled->scales) scale = 1 / scale;
+    }
+    scaled = Rescaled(std::move(scaled), own.scales[0]);
     if (scaled)
       scaled = Encoding{std::move(scaled->scales), scaled->axis, own.codes, own.bits, own.format};
     return scaled;
@@ -168,6 +185,8 @@ std::optional<Encoding> InferEncoding(const Graph& graph, const Node& node) {
   }
   const std::optional<Encoding>& encoding = graph.values[node.inputs[0]].encoding;
   if (!encoding) return {};
+  if (node.op == "Cast" && OnlyPicks(graph, node))
+    return CastEncoding(*encoding, graph.values[node.outputs[0]].type);
   if (OnlyPicks(graph, node)) return MovedEncoding(graph, node, *encoding);
   if (node.op == "Pad") return PaddedEncoding(graph, node, *encoding);
   if (const std::optional<Clamp> clamp = ConstantClamp(graph, node))
@@ -185,6 +204,22 @@ bool StaysQuantized(const Graph& graph, const Node& node) {
   // Sums in int32, and what FINN calls INT32, are as good as floats.
   if (IsQuantizer(node)) return node.op != kFinnTypeOp && input.type != DataType::kInt32;
   return input.is_quantized && (OnlyPicks(graph, node) || node.op == "Pad" || node.op == "Relu");
+}
+
+bool ComesFromQuantized(const Graph& graph, const Node& node) {
+  using Ops = std::set<std::string_view>;
+  static const Ops unary = {"Abs", "Cast", "Clip", "Neg", "Pad", "Relu"};
+  static const Ops binary = {"Add", "Div", "Max", "Min", "Mul", "Sub"};
+  if (node.Input(0) == kNoValue || !node.Wants(0)) return false;
+  const auto was = [&](ValueId id) { return graph.values[id].was_quantized; };
+  if (node.op == "Concat") return std::ranges::all_of(node.inputs, was);
+  if (unary.contains(node.op) || OnlyPicks(graph, node)) return was(node.inputs[0]);
+  if (!binary.contains(node.op) || node.inputs.size() != 2) return false;
+  const auto is_source = [&](size_t side) {
+    return was(node.inputs[side]) && graph.Constant(node.inputs[1 - side]) != nullptr &&
+           graph.values[node.inputs[side]].shape == graph.values[node.outputs[0]].shape;
+  };
+  return is_source(0) || is_source(1);
 }
 
 }  // namespace mgs

@@ -24,6 +24,26 @@ int BitsToCount(double most) {
   return static_cast<int>(std::bit_width(static_cast<uint32_t>(most)));
 }
 
+// Blocks whose scales are whole multiples of one scale for each channel, as in Qualcomm's LPBQ. A
+// code times its block's multiple is then a wider code under that scale.
+std::optional<Encoding> TwoLevelEncoding(const Graph& graph, const QuantizerCodes& own,
+                                         Interval stored, size_t block_axis) {
+  const Value& scale = graph.values[own.scale];
+  const std::optional<Encoding>& outer = scale.encoding;
+  if (!scale.constant || !outer || outer->format != Format::kInt ||
+      (outer->scales.size() > 1 && outer->axis == block_axis))
+    return {};
+  const size_t count = outer->scales.size();
+  const size_t run = count == 1 ? 1 : Elements(scale.shape, outer->axis + 1, scale.shape.size());
+  Interval multiples{0, 0};
+  for (size_t i = 0; i < scale.constant->size(); ++i) {
+    const double multiple =
+        std::nearbyint(scale.constant->RealAt(i) / outer->scales[i / run % count]);
+    multiples = {std::min(multiples.min, multiple), std::max(multiples.max, multiple)};
+  }
+  return WithCodes(outer, Product(own.codes, multiples), Product(stored, multiples));
+}
+
 std::optional<Encoding> IntegerEncoding(const Graph& graph, const Node& node,
                                         const QuantizerCodes& own) {
   if (!IsDequantize(node)) {
@@ -34,8 +54,12 @@ std::optional<Encoding> IntegerEncoding(const Graph& graph, const Node& node,
   const Value& stored = graph.values[node.inputs[0]];
   if (!Info(stored.type).is_integer) return {};
   // The width is the model's choice, so it comes from the type and any Clip, not from the values.
-  return WithCodes(ScalesOf(graph, node, own.scale), own.codes,
-                   WithinType(stored.range, stored.type));
+  const Interval allowed = WithinType(stored.range, stored.type);
+  std::optional<Encoding> scales = ScalesOf(graph, node, own.scale);
+  if (scales || node.Int("block_size", 0) == 0 || graph.values[own.scale].shape.empty())
+    return WithCodes(std::move(scales), own.codes, allowed);
+  return TwoLevelEncoding(graph, own, allowed,
+                          ResolveAxis(node.Int("axis", 1), stored.shape.size()));
 }
 
 std::optional<Encoding> Fp8Encoding(const Graph& graph, const Node& node, const FloatFormat& type) {
@@ -92,6 +116,11 @@ std::optional<Encoding> WithCodes(std::optional<Encoding> encoding, Interval cod
   return encoding;
 }
 
+std::optional<Encoding> WithFewestBits(Encoding encoding, Interval codes) {
+  const double top = std::max(-codes.min - 1, codes.max);
+  return WithCodes(std::move(encoding), codes, {codes.min < 0 ? -top - 1 : 0, top});
+}
+
 std::optional<Encoding> Rescaled(std::optional<Encoding> encoding, double factor) {
   if (!encoding || !(factor > 0x1p-126 && factor < 0x1p127)) return {};
   for (float& scale : encoding->scales) scale *= static_cast<float>(factor);
@@ -111,12 +140,16 @@ std::optional<Encoding> ShiftedCodes(float scale, Interval codes, double shift) 
 
 std::optional<Encoding> ScalesOf(const Graph& graph, const Node& node, ValueId scale) {
   const Tensor* scales = graph.Constant(scale);
-  if (scales == nullptr || scales->size() == 0 || node.Int("block_size", 0) != 0) return {};
+  if (scales == nullptr || scales->size() == 0) return {};
+  // A block that spans its whole axis has a scale that broadcasts.
+  const bool has_blocks = node.Int("block_size", 0) != 0 && scales->size() > 1;
+  if (has_blocks && scales->shape()[ResolveAxis(node.Int("axis", 1), scales->rank())] != 1)
+    return {};
   Encoding encoding;
   for (size_t i = 0; i < scales->size(); ++i)
     encoding.scales.push_back(static_cast<float>(scales->RealAt(i)));
   const size_t rank = graph.values[node.outputs[0]].shape.size();
-  if (scales->size() > 1 && IsDequantize(node)) {
+  if (scales->size() > 1 && IsDequantize(node) && !has_blocks) {
     encoding.axis = ResolveAxis(node.Int("axis", 1), rank);
   } else if (scales->size() > 1) {
     // QONNX's scale broadcasts, and may be long along one axis only.
@@ -156,9 +189,7 @@ void EncodeWholeWeights(Graph& graph) {
       if (!weights.constant || weights.is_quantized || !suits_input ||
           !HoldsWholeNumbers(*weights.constant))
         continue;
-      const Interval range = RangeOf(graph, node.inputs[side]);
-      const double top = std::max(-range.min - 1, range.max);
-      weights.encoding = WithCodes(Encoding{{1}}, range, {range.min < 0 ? -top - 1 : 0, top});
+      weights.encoding = WithFewestBits(Encoding{{1}}, RangeOf(graph, node.inputs[side]));
       weights.is_quantized = weights.encoding.has_value();
     }
   }

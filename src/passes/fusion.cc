@@ -54,7 +54,9 @@ bool FoldBatchNorm(Graph& graph, Node& node, const Node& norm) {
   }
   std::vector<float> bias = layer.fp32_stage.bias;
   for (size_t c = 0; c < bias.size(); ++c) bias[c] = bias[c] * affine[c].factor + affine[c].offset;
+  const bool was_quantized = weights.was_quantized;
   node.inputs[operand.input] = graph.AddConstant(weights.name, std::move(scaled));
+  graph.values[node.inputs[operand.input]].was_quantized = was_quantized;
   SetBias(graph, node, bias);
   return true;
 }

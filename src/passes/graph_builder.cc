@@ -24,6 +24,7 @@ void InferValueFacts(Graph& graph, const Node& node) {
     if (index != 0 && node.op != "Split") continue;
     value.encoding = InferEncoding(graph, node);
     value.is_quantized = value.encoding || StaysQuantized(graph, node);
+    value.was_quantized = value.is_quantized || ComesFromQuantized(graph, node);
   }
 }
 
@@ -151,6 +152,7 @@ void GraphBuilder::Emit(Node node) {
     if (folds) value.constant = std::make_shared<const Tensor>(std::move(result));
   }
   InferValueFacts(graph_, node);
+  roundings_.Follow(graph_, node);
   if (folds) return;
   for (const ValueId id : node.inputs) constants_.Keep(graph_, id);
   graph_.nodes.push_back(std::move(node));

@@ -5,6 +5,7 @@
 
 #include "graph/graph.h"
 #include "passes/constant_pool.h"
+#include "passes/rounding_flow.h"
 
 namespace mgs {
 
@@ -62,6 +63,7 @@ class GraphBuilder {
   Node current_;
   std::map<ValueId, ValueId> replacements_;
   ConstantPool constants_;
+  RoundingFlow roundings_;
   // The tensors of zeros that stand in for a node's inputs, each with the number of its bytes that
   // are zero already. They are reused from node to node.
   std::deque<std::pair<Tensor, size_t>> zeros_;

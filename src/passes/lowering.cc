@@ -26,8 +26,10 @@ void Dropout(GraphBuilder& builder, const Node& node) {
 
 void CastLike(GraphBuilder& builder, const Node& node) {
   const auto type = static_cast<int64_t>(builder.TypeOf(node.Input(1)));
-  builder.SetResult(
-      builder.Emit("Cast", {node.Input(0)}, {{"to", type}, {"saturate", node.Int("saturate", 1)}}));
+  builder.SetResult(builder.Emit("Cast", {node.Input(0)},
+                                 {{"to", type},
+                                  {"saturate", node.Int("saturate", 1)},
+                                  {"round_mode", node.Text("round_mode", "up")}}));
 }
 
 void Gemm(GraphBuilder& builder, const Node& node) {
@@ -44,6 +46,10 @@ Shape AxesOf(GraphBuilder& builder, ValueId maps) {
 
 ValueId Scaled(GraphBuilder& builder, ValueId value, float factor) {
   return factor == 1 ? value : builder.Emit("Mul", {value, builder.Scalar(factor)});
+}
+
+ValueId CastTo(GraphBuilder& builder, ValueId value, DataType type) {
+  return builder.Emit("Cast", {value}, {{"to", static_cast<int64_t>(type)}});
 }
 
 ValueId PlusOptional(GraphBuilder& builder, ValueId value, ValueId addend) {
@@ -103,7 +109,8 @@ const LoweringTable& Lowerings() {
                          {"Gemm", Gemm},
                          {"Identity", Identity},
                          {"qonnx.DebugMarker", Identity}};
-    for (const auto part : {AttentionLowerings, FinnLowerings, FusedLowerings, QuantizedLowerings})
+    for (const auto part : {AttentionLowerings, BlockWeightLowerings, FinnLowerings, FusedLowerings,
+                            QuantizedLowerings, RuntimeAttentionLowerings, TensorRtLowerings})
       all.merge(part());
     return all;
   }();

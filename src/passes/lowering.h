@@ -14,13 +14,17 @@ using LoweringTable = std::map<std::string_view, Lowering>;
 
 const LoweringTable& Lowerings();
 LoweringTable AttentionLowerings();
+LoweringTable BlockWeightLowerings();
 LoweringTable FinnLowerings();
 LoweringTable FusedLowerings();
 LoweringTable QuantizedLowerings();
+LoweringTable RuntimeAttentionLowerings();
+LoweringTable TensorRtLowerings();
 void LowerConvTranspose(GraphBuilder& builder, const Node& node);
 void LowerEinsum(GraphBuilder& builder, const Node& node);
 
 ValueId Scaled(GraphBuilder& builder, ValueId value, float factor);
+ValueId CastTo(GraphBuilder& builder, ValueId value, DataType type);
 // `addend` may be kNoValue.
 ValueId PlusOptional(GraphBuilder& builder, ValueId value, ValueId addend);
 // From [batch, ..., channels] to [batch, channels, ...], and back.

@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "ops/op.h"
+#include "passes/attention.h"
 #include "passes/lowering.h"
 
 namespace mgs {
@@ -95,6 +96,40 @@ void SkipLayerNormalization(GraphBuilder& builder, const Node& node) {
   if (node.Wants(kSumOutput)) builder.SetResult(sum, kSumOutput);
 }
 
+// Its second output is the number of tokens that the mask keeps, for an Attention to read.
+void EmbedLayerNormalization(GraphBuilder& builder, const Node& node) {
+  enum Input : size_t {
+    kIds,
+    kSegmentIds,
+    kWords,
+    kPlaces,
+    kSegments,
+    kGamma,
+    kBeta,
+    kMask,
+    kPositions
+  };
+  const Shape shape = builder.ShapeOf(node.Input(kIds));
+  if (shape.size() != 2) Fail("its ids of shape {} are not [batch, tokens]", ToString(shape));
+  const ValueId positions = node.Input(kPositions) != kNoValue ? node.Input(kPositions)
+                                                               : Counting(builder, {1, shape[1]});
+  const ValueId words = builder.Emit("Gather", {node.Input(kWords), node.Input(kIds)});
+  ValueId sum = builder.Emit("Add", {words, AtPositions(builder, node.Input(kPlaces), positions)});
+  if (node.Input(kSegmentIds) != kNoValue) {
+    sum = builder.Emit(
+        "Add", {sum, builder.Emit("Gather", {node.Input(kSegments), node.Input(kSegmentIds)})});
+  }
+  builder.SetResult(builder.Emit("LayerNormalization", {sum, node.Input(kGamma), node.Input(kBeta)},
+                                 {{"epsilon", node.Float("epsilon", 1e-12F)}}));
+  Tensor zeros(DataType::kInt32, shape);
+  zeros.FillWithZeros();
+  const ValueId mask =
+      node.Input(kMask) != kNoValue ? node.Input(kMask) : builder.Constant(std::move(zeros));
+  builder.SetResult(
+      builder.Emit("ReduceSum", {mask}, {{"axes", Shape{1}}, {"keepdims", int64_t{0}}}), 1);
+  builder.SetResult(sum, 2);
+}
+
 void SimplifiedLayerNormalization(GraphBuilder& builder, const Node& node) {
   builder.SetResult(builder.Emit("RMSNormalization", node.inputs, node.attributes));
 }
@@ -106,6 +141,7 @@ LoweringTable FusedLowerings() {
       {"SimplifiedLayerNormalization", SimplifiedLayerNormalization},
       {"com.microsoft.BiasGelu", BiasGelu},
       {"com.microsoft.BiasSoftmax", BiasSoftmax},
+      {"com.microsoft.EmbedLayerNormalization", EmbedLayerNormalization},
       {"com.microsoft.FastGelu", BiasGelu},
       {"com.microsoft.FusedConv", FusedConv},
       {"com.microsoft.FusedGemm", FusedGemm},

@@ -1,11 +1,8 @@
 // Integer operators as float ones between DequantizeLinear and QuantizeLinear. The layer's operands
 // then have an Encoding, from which it recovers their codes exactly.
-#include <algorithm>
-
 #include "layers/layer.h"
 #include "numerics/fp8.h"
 #include "passes/lowering.h"
-#include "util/fail.h"
 
 namespace mgs {
 namespace {
@@ -108,128 +105,6 @@ void DynamicQuantizeMatMul(GraphBuilder& builder, const Node& node) {
   MatMulIntegerToFloat(builder, product);
 }
 
-DataType TypeOfCodes(int64_t bits) {
-  if (bits != 2 && bits != 4 && bits != 8)
-    Fail("its weights have {} bits, and not 2, 4 or 8", bits);
-  return bits == 2 ? DataType::kUint2 : bits == 4 ? DataType::kUint4 : DataType::kUint8;
-}
-
-// The first `count` codes of each of `rows` rows of packed bytes, the lowest bits first.
-ValueId UnpackedCodes(GraphBuilder& builder, ValueId packed, DataType type, int64_t rows,
-                      int64_t count) {
-  const Tensor* bytes = builder.graph().Constant(packed);
-  const int64_t bits = Info(type).bits;
-  Tensor codes(type, {rows, count});
-  const int64_t row_bytes = bytes == nullptr || rows == 0 ? 0 : Elements(bytes->shape()) / rows;
-  if (bytes == nullptr || bytes->type() != DataType::kUint8 || row_bytes * 8 < count * bits) {
-    Fail("its weights or zero points are not {} constant rows of {} packed codes", rows, count);
-  }
-  float* code = codes.floats().data();
-  for (int64_t row = 0; row < rows; ++row) {
-    const float* packed_row = bytes->floats().data() + row * row_bytes;
-    for (int64_t bit = 0; bit < count * bits; bit += bits)
-      *code++ =
-          static_cast<float>(static_cast<int>(packed_row[bit / 8]) >> bit % 8 & ((1 << bits) - 1));
-  }
-  return builder.Constant(std::move(codes));
-}
-
-// Whether a constant has one value for each of `rows` rows, however often it repeats it.
-bool IsEvenInRows(const Tensor* values, size_t rows) {
-  if (values == nullptr) return false;
-  const size_t length = std::max<size_t>(values->size() / rows, 1);
-  for (size_t i = 0; i < values->size(); ++i) {
-    if (values->RealAt(i) != values->RealAt(i - i % length)) return false;
-  }
-  return true;
-}
-
-// Weights of a few bits, with a scale for each block of each output's K weights.
-void MatMulNBits(GraphBuilder& builder, const Node& node) {
-  const auto length = node.Get<int64_t>("K");
-  const auto outputs = node.Get<int64_t>("N");
-  const auto block = node.Get<int64_t>("block_size");
-  const int64_t bits = node.Int("bits", 4);
-  const DataType type = TypeOfCodes(bits);
-  if (node.Flag("weight_prepacked")) Fail("its weights are packed for one device");
-  if (std::min({length, outputs, block}) < 1 || std::max({length, outputs, block}) > INT32_MAX)
-    Fail("its K, N or block_size is out of range");
-  const int64_t blocks = CeilDiv(length, block);
-  const ValueId codes = UnpackedCodes(builder, node.Input(1), type, outputs, length);
-  ValueId zero = node.Input(3) == kNoValue ? builder.Scalar(static_cast<float>(1 << (bits - 1)))
-                                           : node.Input(3);
-  if (builder.TypeOf(zero) == DataType::kUint8)
-    zero = UnpackedCodes(builder, zero, type, outputs, blocks);
-  const bool is_reordered = node.Input(4) != kNoValue;
-  // ONNX Runtime's optimiser writes a scale for each output as many equal ones.
-  const bool is_even = IsEvenInRows(builder.graph().Constant(node.Input(2)), outputs) &&
-                       IsEvenInRows(builder.graph().Constant(zero), outputs);
-  const auto of_blocks = [&](ValueId values) {
-    if (Elements(builder.ShapeOf(values)) == 1) return values;
-    values = builder.Reshape(values, {outputs, blocks});
-    if (!is_even && !is_reordered) return values;
-    return builder.Emit("Gather", {values, is_even ? builder.Integer(0) : node.Input(4)},
-                        {{"axis", int64_t{1}}});
-  };
-  const Attributes layout = {{"axis", int64_t{is_even ? 0 : 1}},
-                             {"block_size", is_even        ? 0
-                                            : is_reordered ? 1
-                                                           : block}};
-  const ValueId weights =
-      builder.Emit("DequantizeLinear", {codes, of_blocks(node.Input(2)), of_blocks(zero)}, layout);
-  builder.SetResult(PlusOptional(
-      builder, builder.Emit("MatMul", {node.Input(0), builder.Transpose(weights, {1, 0})}),
-      node.Input(5)));
-}
-
-// A table with a scale for each block. Codes of uint8 are packed along the last axis.
-void GatherBlockQuantized(GraphBuilder& builder, const Node& node) {
-  ValueId codes = node.Input(0);
-  ValueId zero = node.Input(3);
-  const int64_t axis = node.Int("quantize_axis", 1);
-  if (builder.TypeOf(codes) == DataType::kUint8) {
-    const int64_t bits = node.Int("bits", 4);
-    const auto unpacked = [&](ValueId packed, const Shape& shape) {
-      return builder.Reshape(UnpackedCodes(builder, packed, TypeOfCodes(bits),
-                                           Elements(shape, 0, shape.size() - 1), shape.back()),
-                             shape);
-    };
-    Shape shape = builder.ShapeOf(codes);
-    if (ResolveAxis(axis, shape.size()) + 1 != shape.size() || Elements(shape) == 0 ||
-        builder.ShapeOf(node.Input(2)).size() != shape.size()) {
-      Fail("its table of shape {} is not packed along its last axis", ToString(shape));
-    }
-    shape.back() *= 8 / Info(TypeOfCodes(bits)).bits;
-    codes = unpacked(codes, shape);
-    zero = zero == kNoValue ? builder.Scalar(static_cast<float>(1 << (bits - 1)))
-                            : unpacked(zero, builder.ShapeOf(node.Input(2)));
-  }
-  const ValueId table = builder.Emit("DequantizeLinear", {codes, node.Input(2), zero},
-                                     {{"axis", axis}, {"block_size", node.Int("block_size", 128)}});
-  builder.SetResult(
-      builder.Emit("Gather", {table, node.Input(1)}, {{"axis", node.Int("gather_axis", 0)}}));
-}
-
-// TensorRT's E4M3 quantizers, from before ONNX had the type. Between them it is declared as uint8.
-void TensorRtQuantize(GraphBuilder& builder, const Node& node) {
-  Attributes attributes = node.attributes;
-  attributes["output_dtype"] = static_cast<int64_t>(DataType::kE4m3);
-  builder.SetResult(builder.Emit("QuantizeLinear", node.inputs, attributes));
-}
-
-void TensorRtDequantize(GraphBuilder& builder, const Node& node) {
-  ValueId codes = node.Input(0);
-  if (const Tensor* bytes = builder.graph().Constant(codes);
-      bytes != nullptr && bytes->info().is_integer) {
-    Tensor values(DataType::kE4m3, bytes->shape());
-    for (size_t i = 0; i < values.size(); ++i)
-      values.floats()[i] = kE4m3.Decode(static_cast<uint8_t>(bytes->IntAt(i)));
-    codes = builder.Constant(std::move(values));
-  }
-  if (builder.TypeOf(codes) != DataType::kE4m3) Fail("its input is not from TRT_FP8QuantizeLinear");
-  builder.SetResult(builder.Emit("DequantizeLinear", {codes, node.Input(1)}, node.attributes));
-}
-
 std::string FloatOp(const Node& node) {
   return node.op.substr(sizeof("com.microsoft.QLinear") - 1);
 }
@@ -272,8 +147,7 @@ ValueId EmitScaledProduct(GraphBuilder& builder, const Node& node) {
   const ValueId sums =
       IntegerProduct(builder, node.Input(0), node.Input(1), node.Input(4), node.Input(5));
   const ValueId scale = builder.Emit("Mul", {node.Input(2), node.Input(3)});
-  const ValueId floats =
-      builder.Emit("Cast", {sums}, {{"to", static_cast<int64_t>(DataType::kFloat)}});
+  const ValueId floats = CastTo(builder, sums, DataType::kFloat);
   return PlusOptional(builder, builder.Emit("Mul", {floats, scale}), node.Input(6));
 }
 
@@ -285,8 +159,6 @@ LoweringTable QuantizedLowerings() {
       {"QLinearMatMul", QLinearMatMul},
       {"com.microsoft.DynamicQuantizeMatMul", DynamicQuantizeMatMul},
       {"com.microsoft.MatMulIntegerToFloat", MatMulIntegerToFloat},
-      {"com.microsoft.MatMulNBits", MatMulNBits},
-      {"com.microsoft.GatherBlockQuantized", GatherBlockQuantized},
       {"com.microsoft.QGemm", QGemm},
       {"com.microsoft.QLinearAdd", QLinearBinary},
       {"com.microsoft.QLinearAveragePool", QLinearUnary},
@@ -299,8 +171,6 @@ LoweringTable QuantizedLowerings() {
       {"com.microsoft.QLinearSigmoid", QLinearUnary},
       {"com.microsoft.QLinearSoftmax", QLinearSoftmax},
       {"com.microsoft.QLinearWhere", QLinearWhere},
-      {"trt.TRT_FP8DequantizeLinear", TensorRtDequantize},
-      {"trt.TRT_FP8QuantizeLinear", TensorRtQuantize},
   };
 }
 

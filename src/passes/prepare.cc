@@ -51,6 +51,7 @@ Graph Prepare(Graph graph) {
   builder.AddModel();
   builder.Finish();
   EncodeWholeWeights(graph);
+  FindRoundedWeights(graph);
   FuseIntoLayers(graph);
   return graph;
 }

@@ -29,13 +29,6 @@ constexpr Interval kNotNegative{.min = 0};
 
 Interval Join(Interval a, Interval b) { return {std::min(a.min, b.min), std::max(a.max, b.max)}; }
 
-Interval Product(Interval a, Interval b) {
-  const auto times = [](double x, double y) { return x == 0 || y == 0 ? 0 : x * y; };
-  const auto [min, max] = std::minmax(
-      {times(a.min, b.min), times(a.min, b.max), times(a.max, b.min), times(a.max, b.max)});
-  return {min, max};
-}
-
 // The first version of Trunc does not clamp, so only its input bounds its codes.
 Interval TruncatedCodes(const Graph& graph, const Node& node) {
   const auto input = [&](size_t index) { return RangeOf(graph, node.Input(index)); };
@@ -103,11 +96,21 @@ Interval RangeOfFirstOutput(const Graph& graph, const Node& node) {
 
 }  // namespace
 
+Interval Product(Interval a, Interval b) {
+  const auto times = [](double x, double y) { return x == 0 || y == 0 ? 0 : x * y; };
+  const auto [min, max] = std::minmax(
+      {times(a.min, b.min), times(a.min, b.max), times(a.max, b.min), times(a.max, b.max)});
+  return {min, max};
+}
+
 bool OnlyMoves(const Node& node) { return kMoving.contains(node.op); }
 
 bool IsDequantize(const Node& node) { return node.op.ends_with("DequantizeLinear"); }
 
-bool IsQuantizer(const Node& node) { return IsDequantize(node) || node.op.starts_with("qonnx."); }
+bool IsQuantizer(const Node& node) {
+  return IsDequantize(node) || node.op.starts_with("qonnx.") ||
+         node.op.starts_with("com.amd.quark.");
+}
 
 Interval RangeOf(const Graph& graph, ValueId id) {
   if (id == kNoValue) return {0, 0};

@@ -12,6 +12,7 @@ Interval InferRange(const Graph& graph, const Node& node, size_t index);
 // An input that is left out counts as zero, which is what a bias or a zero point then is.
 Interval RangeOf(const Graph& graph, ValueId id);
 Interval WithinType(Interval range, DataType type);
+Interval Product(Interval a, Interval b);
 
 // Whether each output element is one of the first input's.
 bool OnlyMoves(const Node& node);

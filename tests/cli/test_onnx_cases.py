@@ -70,7 +70,7 @@ def test_cases_of_the_onnx_package():
             Path("node", case.name).symlink_to(case.model_dir)
         elif {each.op_type for each in case.model.graph.node} <= LISTED:
             write_case(case, Path("node", case.name))
-    check(["node"], 1250, first_column(DIFFERING, leaving_out="ONNX 1.12"))
+    check(["node"], 1350, first_column(DIFFERING, leaving_out="ONNX 1.12"))
 
 
 def test_cases_of_older_opsets():
