@@ -86,8 +86,8 @@ std::string FrontTable(const Json& document) {
                   AreaCell(row["energy"]), WholePercent(row["saving"])});
   }
   if (document["front"].empty()) return "";
-  return fmt::format("\n{}These ran on the {} that choose, and nothing was tested.\n",
-                     table.Render(), Counted(document["choosing_images"], NounOf(document)));
+  return fmt::format("\n{}These ran on {}, and promise nothing.\n", table.Render(),
+                     Counted(document["choosing_images"], NounOf(document)));
 }
 
 std::string SamplesLine(const Json& document) {
@@ -96,6 +96,7 @@ std::string SamplesLine(const Json& document) {
       fmt::format("{}: {} chose the candidates, and {} others tested them.",
                   Counted(document["images"], NounOf(document)),
                   CountCell(document["choosing_images"]), CountCell(document["testing_images"]));
+  if (document["loss_limit"].is_null()) text = Counted(document["images"], NounOf(document)) + ".";
   const Json& scoring = document["scoring"];
   if (!words.is_snr() && words.title() == scoring["title"]) {
     text += fmt::format(" {} {} {} {}.",

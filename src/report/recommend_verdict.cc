@@ -64,8 +64,7 @@ Lines WinnerLines(const Json& document) {
       fmt::format("It takes {}. {}", DescribeEnergy(best["energy"]), SavingSentence(document)),
       PromiseLine(document), ProofLine(document)};
   const Json& cheapest = document["cheapest"];
-  if (document["settings"]["objective"] == "energy" &&
-      FemtojouleCell(cheapest["energy"]) != FemtojouleCell(best["energy"])) {
+  if (document["settings"]["objective"] == "energy" && cheapest["flags"] != best["flags"]) {
     lines.push_back(fmt::format(
         "It is tied with {} ({}), whose {} fJ are within the energy model's error, and wins "
         "because it is {}.",
@@ -100,10 +99,11 @@ Lines NoWinnerLines(const Json& document) {
     return {fmt::format("{}: {}.", start, Printable(document["no_verdict"].get<std::string>()))};
   const std::string goal =
       (words.is_snr() ? "an SNR of at least " : "a loss of at most ") + words.Limit();
-  if (!document["inputs_needed"].is_null()) {
-    return {fmt::format("{}: these {}s are too few to show {}.", start, NounOf(document), goal),
-            MoreInputsLine(document)};
-  }
+  const std::string too_few =
+      fmt::format("{}: these {}s are too few to show {}.", start, NounOf(document), goal);
+  if (!document["inputs_needed"].is_null()) return {too_few, MoreInputsLine(document)};
+  if (document["testing_images"] < kLeastSamplesToPromise && !document["tests"].empty())
+    return {too_few};
   if (document["candidates"].empty() && document["hopeless_quantizations"] == 0)
     return {start + ": none of the units that may be chosen fits this model" +
             (document["settings"]["proved"] == true ? " with a proof." : ".")};
@@ -122,11 +122,9 @@ std::string QuantizationCell(const Json& candidate) {
   text.resize(text.find(','));
   if (candidate["format"] != "int") return text;
   // A model may keep narrow codes in a wider type. The hardware has their width, as in "s4 x u8".
-  const std::string declared = fmt::format("int {}/", candidate["weight_bits"].dump());
-  if (text.starts_with(declared))
-    text.replace(
-        0, declared.size(),
-        fmt::format("int {}/", std::stoi(candidate["hardware"].get<std::string>().substr(1))));
+  const int bits = std::stoi(candidate["hardware"].get<std::string>().substr(1));
+  if (bits < candidate["weight_bits"] && text.starts_with("int "))
+    text = fmt::format("int {}{}", bits, text.substr(text.find('/')));
   return candidate["calib_method"].is_null()
              ? text
              : text + ", " + candidate["calib_method"].get<std::string>();
@@ -148,7 +146,8 @@ std::vector<std::string> VerdictLines(const Json& document) {
         "--reference with the original model counts it.");
   }
   const std::string baseline = document["baseline"]["hardware"];
-  if (!baseline.starts_with("s8 x ") || baseline.substr(6, 2) != "8,") {
+  const bool is_usual = baseline.starts_with("s8 x ") && baseline.substr(6, 2) == "8,";
+  if (!is_usual && (has_own || document["settings"]["reference"] == "exact")) {
     lines.push_back(
         fmt::format("The baseline is not the usual 8-bit MAC, but has the operands that {} ({}).",
                     has_own ? "the model has" : "were given", baseline));

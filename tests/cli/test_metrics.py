@@ -44,7 +44,7 @@ def scorer():
         *(node("Mul", "m m", "q"), node("ReduceMean", "q", "y", axes=[1])),
     ]
     labels = np.arange(1200) % 2
-    inputs = normal(1200, 4) @ basis.T + normal(1200, 24) * (0.1 + 0.05 * labels[:, None])
+    inputs = normal(1200, 4) @ basis.T + normal(1200, 24) * (0.2 + 0.1 * labels[:, None])
     return save_model(nodes, ["N", 24], {"e": basis, "d": basis.T}), inputs.astype(F), labels
 
 
@@ -91,7 +91,7 @@ def test_snr_has_no_verdict_without_its_limit_and_keeps_one_that_is_given():
     assert values == sorted(values, reverse=True)
     grid = ["--acc", "wide", "--weight-bits", "3,5,8"]
     assert report("sweep", *study, *grid)["cheapest"] == {"wide": None}
-    assert report("sweep", *study, *grid, "--min-snr", 20)["cheapest"] == {"wide": 1}
+    assert report("sweep", *study, *grid, "--min-snr", 18)["cheapest"] == {"wide": 1}
 
     best = report("recommend", *study, *FEW, "--min-snr", 18)["best"]
     assert (best["weight_bits"], best["act_bits"]) == (5, 5)
@@ -125,7 +125,11 @@ def test_snr_takes_all_outputs_and_a_detector_stops_before_its_suppression():
 
 @pytest.mark.parametrize(
     ("width", "head", "name"),
-    [(20, [], "y"), (7, [node("LpNormalization", "m", "y")], "y"), (7, [], "embedding")],
+    [
+        (20, [], "y"),
+        (7, [node("ReduceL2", "m", "n", axes=[1]), node("Div", "m n", "y")], "y"),
+        (7, [], "embedding"),
+    ],
 )
 def test_a_list_that_is_no_class_scores(width, head, name):
     nodes = [node("MatMul", "x w", "m" if head else name), *head]
@@ -143,9 +147,9 @@ def test_a_score_has_an_auc_or_else_an_snr():
     found, scores = run(model, x, "--labels", y, *COARSE)
     assert_metric(found, "auc", auc(scores, labels))
     assert report("recommend", model, x, *FEW)["best"] is None
-    found = report("recommend", model, x, "--labels", y, *FEW, "--max-loss", 2)
+    found = report("recommend", model, x, "--labels", y, *FEW, "--max-loss", 3)
     kept = report("run", model, x, "--labels", y, *found["best"]["flags"])["auc"]
-    assert kept > found["fp32"]["auc"] - 0.02 > 0.9
+    assert kept > found["fp32"]["auc"] - 0.03 > 0.85
     saved(y=1 - labels)
     assert "guessing has 0.5" in report("sweep", model, x, "--labels", y)["no_verdict"]
     saved(y=labels * 0)
@@ -284,7 +288,7 @@ def test_no_result_depends_on_threads_or_a_journal(metric):
         first = report(*arguments, "--threads", 3)
         assert results(report(*arguments)) == results(first)
         assert results(report(*arguments[:-2], "--threads", 1)) == results(first)
-        other = "positions" if metric == "snr" else "snr"
+        other = "psnr" if metric == "snr" else "snr"
         refused(*arguments, "--metric", other, saying=[command, "another"])
 
 

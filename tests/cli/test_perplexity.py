@@ -131,7 +131,7 @@ def test_recommend_keeps_a_percentage_of_perplexity(study):
     assert best["loss_upper"] <= 0.03
     assert best["weight_bits"] == 6
     assert found["noise_floor"]["tokens"] > 0
-    proof = f"for any input of {found['settings']['context']} tokens"
+    proof = f"for these weights, on any input of {found['settings']['context']} tokens"
     assert proof in Path("design/report.txt").read_text()
     again = report("run", *study, *best["flags"])
     assert (again["perplexity"], again["total"]["energy"]) == (best["perplexity"], best["energy"])

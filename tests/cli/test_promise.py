@@ -43,10 +43,11 @@ def test_the_order_of_the_inputs_does_not_matter():
     assert found["best"]["top1"] == 1
     assert verdict(found) == verdict(report("recommend", model, "shuffled.npz", *FEW))
     # These calibrate on the hard classes alone, which must still count against a candidate.
-    report_of = call("calibrate", model, "sorted.npz", "--out", "first.calib")
-    assert report_of.returncode == 0
+    assert call("calibrate", model, "sorted.npz", "--out", "first.calib").returncode == 0
+    coarse = ["recommend", model, "sorted.npz", *FEW, "--act-bits", 3, "--weight-bits", 8]
     for calib in "sorted.npz", "first.calib":
-        assert report("recommend", model, "sorted.npz", *FEW, "--calib", calib)["best"]["top1"] == 1
+        (test,) = report(*coarse, "--calib", calib, "--max-loss", 1.5)["tests"]
+        assert (test["loss"], test["verdict"]) == (0, "rejected")
 
 
 def test_repeated_inputs_count_once():

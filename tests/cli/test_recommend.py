@@ -22,8 +22,7 @@ def test_the_winner_keeps_its_bound_and_its_flags_repeat_it(study):
     found = report("recommend", *study, *FEW, "--max-loss", 5, "--out", "design")
     best, baseline = found["best"], found["baseline"]
     assert best["loss"] < best["loss_upper"] <= 0.05
-    # Of the inputs that did not choose, those that calibration saw do not test either.
-    assert 500 - 8 <= found["choosing_images"] + found["testing_images"] < 500
+    assert found["choosing_images"] + found["testing_images"] == 500
     assert best["loss_images"] == found["testing_images"]
     for pick in best, baseline, found["best_dmac"], found["best_plain_mac"]:
         run = report("run", *study, *pick["flags"])
@@ -34,7 +33,8 @@ def test_the_winner_keeps_its_bound_and_its_flags_repeat_it(study):
     assert found["savings"][-1]["saving"] == best["saving"] > 0.5
 
     accepted = [each for each in found["candidates"] if each["verdict"] == "accepted"]
-    assert best["energy"]["fj_per_mac"] == min(each["energy"]["fj_per_mac"] for each in accepted)
+    least = min(each["energy"]["fj_per_mac"] for each in accepted)
+    assert least == found["cheapest"]["energy"]["fj_per_mac"] >= best["energy"]["fj_per_mac"] / 1.05
     assert [each["verdict"] for each in found["tests"][:-1]] == ["accepted"] * (
         len(found["tests"]) - 1
     )
@@ -44,9 +44,8 @@ def test_the_winner_keeps_its_bound_and_its_flags_repeat_it(study):
     )
     assert best["registers_proved"] == (best["wide_bits"] >= safe)
 
-    configured = report(
-        "run", *study, "--config", "design/config.json", "--calib-method", best["calib_method"]
-    )
+    calibration = ["--calib-method", best["calib_method"], "--calib-from", "random"]
+    configured = report("run", *study, "--config", "design/config.json", *calibration)
     assert configured["top1"] == best["top1"]
     assert json.loads(Path("design/report.json").read_text()) == found
     (units, *_) = replayed("design/streams", "--rtl", "design/rtl")
@@ -121,14 +120,21 @@ def test_a_late_input_with_a_larger_sum_widens_the_register():
     weights = np.stack([np.ones(64), -np.ones(64)], axis=1).astype(np.float32)
     model = save_model([node("MatMul", "x w", "y")], ["N", 64], {"w": weights})
     images = np.zeros((400, 64), np.float32)
-    images[:, 0] = 1
-    flags = ["--unit=int_mac", "--weight-bits=4", "--act-bits=4", "--calib-limit=1", "--max-loss=5"]
+    images[:, 0] = (1 - np.arange(400) / 1e5) * (-1) ** np.arange(400)
+    np.save("calib.npy", images[:1] * 1.01)
+    flags = [
+        "--unit=int_mac",
+        "--weight-bits=4",
+        "--act-bits=4",
+        "--calib=calib.npy",
+        "--max-loss=5",
+    ]
     widths = []
     for ones in 1, 12:
         images[-1, :ones] = 1
         np.save("images.npy", images)
-        best = report("recommend", model, "images.npy", *flags)["best"]
-        run = report("run", model, "images.npy", "--calib-limit", 1, *best["flags"])
+        best = report("recommend", model, "images.npy", *flags, "--calib-method=max")["best"]
+        run = report("run", model, "images.npy", *best["flags"])
         assert run["total"]["wide_overflows"] == 0
         widths.append((best["wide_bits"], best["registers_proved"]))
     assert widths == [(8, False), (11, False)]

@@ -16,6 +16,8 @@ namespace {
 constexpr double kScreenSlack = 1.1;
 // One that saves less than this over the one before is not worth a pass over all samples.
 constexpr double kLeastStep = 0.975;
+// If one fails that saves more than this over the one before, too much is lost with those between.
+constexpr double kLargestStep = 0.7;
 // Without a limit, what is worse than 6 dB is not worth showing.
 constexpr double kMostNoiseToShow = 0.25;
 
@@ -92,9 +94,7 @@ class Searcher {
       const std::vector<Contender*> front = FrontOf(task_, alive_, kScreenSlack);
       Status("Choosing among {} candidates", front.size());
       Measure(front, Stage::kChoose);
-      if (limit_) Test(TestingOrder(front));
-      for (const Contender* each : limit_ ? std::vector<Contender*>() : FrontOf(task_, front, 1))
-        result_.front.push_back(WinnerOf(*each));
+      limit_ ? Test(TestingOrder(front)) : Show(FrontOf(task_, front, 1));
     }
     PickWinners();
     if (task_.has_noise_floor()) {
@@ -271,13 +271,22 @@ class Searcher {
     front = FrontOf(task_, std::move(front), 1);
     std::vector<Contender*> order;
     for (size_t i = 0; i < front.size(); ++i) {
-      const bool next_is_safe =
-          i + 1 < front.size() && DistanceOf(task_, *front[i + 1]) < 0.7 * max_loss_;
+      const bool can_skip = !order.empty() && i + 1 < front.size() &&
+                            DistanceOf(task_, *front[i + 1]) < 0.7 * max_loss_ &&
+                            LeastCost(*front[i + 1]) >= kLargestStep * LeastCost(*order.back());
       if (order.empty() ||
-          (!next_is_safe && LeastCost(*front[i]) <= kLeastStep * LeastCost(*order.back())))
+          (!can_skip && LeastCost(*front[i]) <= kLeastStep * LeastCost(*order.back())))
         order.push_back(front[i]);
     }
     return order;
+  }
+
+  void Show(const std::vector<Contender*>& front) {
+    for (const Contender* each : front) {
+      if (result_.front.empty() ||
+          kEnergyTie * LeastCost(*each) <= LeastCost(*result_.front.back().contender))
+        result_.front.push_back(WinnerOf(*each));
+    }
   }
 
   void Test(const std::vector<Contender*>& order) {
@@ -298,6 +307,7 @@ class Searcher {
     constexpr double kMostSamples = 1e9;
     constexpr double kGrowth = 1.05;
     const Evidence& seen = DecidingEvidence(contender);
+    if (seen.samples == 0 || contender.all.samples < 2) return {};
     const auto count = static_cast<double>(seen.samples);
     for (double factor = kGrowth; factor * count < kMostSamples; factor *= kGrowth) {
       if (TestedLoss(task_, seen, contender.calibrated, factor).upper > max_loss_) continue;

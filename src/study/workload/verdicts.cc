@@ -22,10 +22,9 @@ std::optional<double> CheckedLimit(const Workload& workload, double max_loss,
   const bool is_given =
       workload.options().named.contains("max_loss") || max_loss != SweepOptions().max_loss;
   if (is_given && workload.task().scoring().loss_unit == LossUnit::kNoise) {
-    const std::string& reason = workload.task().scoring().reason;
-    workload.Warning(fmt::format(
-        "--max-loss does not apply to the metric snr, whose limit is --min-snr{}",
-        reason.empty() ? "" : ". This is not scored as a classifier, because " + reason));
+    workload.Warning(
+        "--max-loss does not apply, because the model is not scored as a classifier but by snr, "
+        "whose limit is --min-snr");
   }
   return LossLimit(workload.task(), max_loss, min_snr);
 }

@@ -44,11 +44,17 @@ def test_a_calibration_is_replaced_by_its_kind():
 
 @pytest.mark.parametrize("name", written.FINISHED_SWEEPS)
 def test_finished_journal(name, as_released):
-    line = written.FINISHED_SWEEPS[name]
+    # The release took any output for class scores, which for these features was wrong.
+    line = written.FINISHED_SWEEPS[name] + " --metric top1" * (name == "output.journal")
     document = report(f"{line} --journal {name}")
     assert document["work"]["resumed_images"] == document["images"]
     as_released(without(document, "work"))
     assert_holds(condensed(results(line)), condensed(document))
+
+
+def test_a_journal_that_had_the_wrong_metric_starts_again():
+    document = report(f"{written.FINISHED_SWEEPS['output.journal']} --journal output.journal")
+    assert (document["work"]["resumed_images"], document["scoring"]["metric"]) == (0, "snr")
 
 
 def test_killed_sweep_resumes(as_released):
