@@ -89,7 +89,7 @@ def test_snr_has_no_verdict_without_its_limit_and_keeps_one_that_is_given():
     values = [each["metric"]["value"] for each in found["front"]]
     assert len(values) > 2
     assert values == sorted(values, reverse=True)
-    grid = ["--acc", "wide", "--weight-bits", "3,5,8"]
+    grid = ["--acc", "wide", "--weight-bits", "3,5,8", "--objective", "energy"]
     assert report("sweep", *study, *grid)["cheapest"] == {"wide": None}
     assert report("sweep", *study, *grid, "--min-snr", 18)["cheapest"] == {"wide": 1}
 

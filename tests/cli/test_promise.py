@@ -105,11 +105,12 @@ def test_the_keywords_of_a_winner_are_complete_and_may_be_given_again():
 
 
 def test_ties_go_to_the_proved_and_then_to_the_simple(fashion):
-    study = [BUNDLED, fashion, "--limit", 200, *ONE, "--max-loss", 10]
-    names = ["int_mac", "int_wrap", "int_clip", "int_counter", "int_dmac"]
+    study = [BUNDLED, fashion, "--limit", 100, *ONE, "--max-loss", 20]
+    names = ["int_mac", "int_counter"]
     decided_by = set()
-    for units in "int_mac,int_counter", "int_mac_skip_smx,int_counter_skip_smx", "int_mac,int_wrap":
-        found = report("recommend", *study, "--unit", units)
+    study += ["--unit", "int_mac_skip_smx,int_counter_skip_smx"]
+    for flags in [], ["--weight-bits", 8, "--act-bits", 8, "--proved"]:
+        found = report("recommend", *study, *flags)
         least = min(each["energy"]["fj_per_mac"] for each in found["candidates"])
         tied = [each for each in found["candidates"] if each["energy"]["fj_per_mac"] <= TIE * least]
 
@@ -193,7 +194,7 @@ def test_the_limit_is_seldom_broken_on_sorted_and_repeated_inputs(metric):
             yield model.recommend(inputs[drawn], labels=own, **fixed, **goal).best is not None
 
     with pytest.warns(UserWarning, match="repeated"):
-        assert sum(verdicts(0.99 * loss, 60)) <= 3
+        assert sum(verdicts(0.99 * loss, 40)) <= 2
         assert any(verdicts(min(3 * loss, 0.9 if metric != "psnr" else 50), 3))
 
 

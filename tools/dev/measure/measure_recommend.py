@@ -33,7 +33,7 @@ def print_recommendations(models: list[str], scratch: Path) -> None:
         "Unit",
         "Hardware",
         "Calibration",
-        "Loss, at most",
+        "Loss",
         "fJ a MAC",
         "µm²",
         "Saving",
@@ -41,7 +41,7 @@ def print_recommendations(models: list[str], scratch: Path) -> None:
     )
     for model in models:
         found = recommend(model, scratch / model)
-        for role in "best", "best_dmac", "best_plain_mac", "baseline":
+        for role in "best", "best_dmac", "best_plain_mac", "best_proved_plain_mac", "baseline":
             if pick := found[role]:
                 energy = pick["energy"]
                 print_row(
@@ -50,7 +50,7 @@ def print_recommendations(models: list[str], scratch: Path) -> None:
                     f"`{energy['unit']}`",
                     pick["hardware"],
                     pick["calib_method"],
-                    f"{100 * pick['loss']:.2f}, {100 * pick['loss_upper']:.2f}",
+                    f"{100 * pick['loss']:.2f}",
                     f"{energy['fj_per_mac']:.0f}",
                     f"{energy['area_um2']:.0f}",
                     f"{pick['saving']:.0%}",
