@@ -58,6 +58,9 @@ enum class WeightScale { kChannel, kTensor };
 // One calibrated scale for each tensor of activations, or one for each token as it runs. kAuto is
 // kToken for models that read tokens, and kTensor for others.
 enum class ActScale { kAuto, kTensor, kToken };
+// Which operands of a convolution share a scale in MX and NVFP4: neighbours in a dot product, or as
+// in microxcaling, neighbouring input channels at one pixel or tap.
+enum class MxGroups { kAlongK, kChannels };
 
 struct Numerics {
   Format format = Format::kInt;
@@ -76,6 +79,7 @@ struct Numerics {
   int sum_frac_bits = 0;
   Rounding rounding = Rounding::kNearest;
   ActScale act_scale = ActScale::kAuto;
+  MxGroups mx_groups = MxGroups::kAlongK;
 
   bool operator==(const Numerics&) const = default;
 };
@@ -98,6 +102,7 @@ struct SweepGrid {
   std::vector<int> sum_frac_bits = {0};
   std::vector<Rounding> rounding = {Rounding::kNearest};
   std::vector<ActScale> act_scale = {ActScale::kAuto};
+  std::vector<MxGroups> mx_groups = {MxGroups::kAlongK};
 };
 
 enum class CalibrationMethod { kMax, kPercentile, kMse };

@@ -130,6 +130,12 @@ std::span<const Named<ActScale>> Names(ActScale) {
   return kNames;
 }
 
+std::span<const Named<MxGroups>> Names(MxGroups) {
+  static constexpr auto kNames =
+      std::to_array<Named<MxGroups>>({{MxGroups::kAlongK, "k"}, {MxGroups::kChannels, "channels"}});
+  return kNames;
+}
+
 std::span<const Named<Operands>> Names(Operands) {
   static constexpr auto kNames = std::to_array<Named<Operands>>(
       {{Operands::kReal, "real"}, {Operands::kStored, "stored"}, {Operands::kAuto, "auto"}});
@@ -210,6 +216,7 @@ Numerics WithExactSum(Numerics numerics) {
   numerics.wide_bits = 0;
   numerics.block_size = numerics.frac_bits = numerics.sum_frac_bits = 0;
   numerics.rounding = Rounding::kNearest;
+  if (!HasScaleGroups(numerics)) numerics.mx_groups = MxGroups::kAlongK;
   numerics.counts = false;
   return numerics;
 }
@@ -260,6 +267,7 @@ std::string Describe(const Numerics& resolved) {
     if (resolved.operands != Operands::kReal)
       operands += fmt::format(" {}", NameOf(resolved.operands));
   }
+  if (GroupsChannels(resolved)) operands += " across channels";
   return fmt::format("{}, {}", operands, DescribeAccumulator(resolved));
 }
 

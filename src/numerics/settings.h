@@ -18,6 +18,7 @@ inline constexpr int kMinIntAccBits = 4;
 
 std::span<const Named<WeightScale>> Names(WeightScale);
 std::span<const Named<ActScale>> Names(ActScale);
+std::span<const Named<MxGroups>> Names(MxGroups);
 std::span<const Named<Operands>> Names(Operands);
 std::span<const Named<Rounding>> Names(Rounding);
 std::span<const Named<CalibrationMethod>> Names(CalibrationMethod);
@@ -57,6 +58,13 @@ inline bool HasChosenScales(const Numerics& numerics) {
 }
 inline bool ScalesEachToken(const Numerics& numerics) {
   return HasChosenScales(numerics) && numerics.act_scale == ActScale::kToken;
+}
+// Whether `mx_groups` means anything.
+inline bool HasScaleGroups(const Numerics& numerics) {
+  return FamilyOf(numerics.format) == Family::kFloat && FloatTypeOf(numerics.format).has_groups();
+}
+inline bool GroupsChannels(const Numerics& numerics) {
+  return HasScaleGroups(numerics) && numerics.mx_groups == MxGroups::kChannels;
 }
 // Whether `block_size`, `frac_bits` and `sum_frac_bits` mean anything.
 inline bool HasOwnBlocks(const Numerics& numerics) {

@@ -150,7 +150,7 @@ class LayerQuantizer {
     if (FamilyOf(numerics_.format) == Family::kFloat) {
       // A Conv's input has no codes of its own, since each output may group it differently.
       if (side == kLaneOperand && layout.planes) return;
-      operand.tensor_scale = FloatEncoder(numerics_.format, layout)
+      operand.tensor_scale = FloatEncoder(numerics_.format, layout, numerics_.mx_groups)
                                  .Encode(context.isa, side, values, *codes, context.planes)
                                  .tensor_scale;
     } else {

@@ -8,13 +8,23 @@
 #include "util/fail.h"
 
 namespace mgs {
+namespace {
 
-FloatEncoder::FloatEncoder(Format format, const LayerLayout& layout)
+size_t ProductOverAxes(const LayerShape& conv, int64_t WindowAxis::*size) {
+  size_t product = 1;
+  for (const WindowAxis& axis : conv.window.value().axes) product *= axis.*size;
+  return product;
+}
+
+}  // namespace
+
+FloatEncoder::FloatEncoder(Format format, const LayerLayout& layout, MxGroups groups)
     : format_(format),
       type_(FloatTypeOf(format)),
       plain_(layout),
-      lanes_(layout.bands.back().first_lane + layout.bands.back().lanes) {
-  if (!type_.has_groups() || !layout.planes) return;
+      lanes_(layout.bands.back().first_lane + layout.bands.back().lanes),
+      groups_channels_(type_.has_groups() && layout.planes && groups == MxGroups::kChannels) {
+  if (!type_.has_groups() || !layout.planes || groups_channels_) return;
   LayerLayout& unfolded = unfolded_.emplace(layout);
   unfolded.planes.reset();
   // This refuses a layout that is too large.
@@ -34,7 +44,30 @@ float FloatEncoder::CheckedTensorScale(std::span<const float> values) const {
   return TensorScale(type_, largest);
 }
 
+FloatOperand FloatEncoder::AcrossChannels(Isa isa, std::span<const float> values, size_t channels,
+                                          size_t run, Buffer& buffer) const {
+  const float tensor_scale = CheckedTensorScale(values);
+  auto* codes = buffer.Reserve<FloatCode>(values.size());
+  std::vector<float> largest(type_.group_size * run);
+  for (size_t first = 0; first < values.size();) {
+    const size_t count = std::min(type_.group_size, channels - first / run % channels) * run;
+    const std::span<const float> part = values.subspan(first, count);
+    std::fill_n(largest.begin(), run, 0.0F);
+    for (size_t at = 0; at < count; at += run) {
+      for (size_t i = 0; i < run; ++i) largest[i] = std::max(largest[i], std::abs(part[at + i]));
+    }
+    for (size_t at = run; at < count; at += run) std::copy_n(largest.begin(), run, &largest[at]);
+    EncodeFloats(isa, type_, part, largest.data(), tensor_scale, codes + first);
+    first += count;
+  }
+  return {codes, values.size(), tensor_scale};
+}
+
 FloatOperand FloatEncoder::Rows(Isa isa, std::span<const float> values, Buffer& buffer) const {
+  if (groups_channels_) {
+    const size_t taps = ProductOverAxes(plain_, &WindowAxis::kernel);
+    return AcrossChannels(isa, values, plain_.length / taps, taps, buffer);
+  }
   const float tensor_scale = CheckedTensorScale(values);
   auto* codes = buffer.Reserve<FloatCode>(values.size());
   if (!type_.has_groups()) {
@@ -61,6 +94,14 @@ FloatOperand FloatEncoder::Lanes(Isa isa, std::span<const float> values, Buffer&
     count = std::max(count, product.lanes + std::ranges::max(coded.lane_offsets) + lanes_);
   if (!type_.has_groups())
     return {plain_.ArrangeLanes<FloatCode>(Rows(isa, values, buffer).codes, {}, planes), count};
+  if (groups_channels_) {
+    // A group runs on over the borders between a grouped Conv's parts.
+    const size_t parts = plain_.channels / plain_.rows;
+    const size_t channels = plain_.length / ProductOverAxes(plain_, &WindowAxis::kernel) * parts;
+    const FloatOperand input =
+        AcrossChannels(isa, values, channels, ProductOverAxes(plain_, &WindowAxis::input), buffer);
+    return {plain_.ArrangeLanes<FloatCode>(input.codes, {}, planes), count, input.tensor_scale};
+  }
 
   const float tensor_scale = CheckedTensorScale(values);
   const float* arranged = plain_.ArrangeLanes<float>(values.data(), {}, planes);

@@ -2,6 +2,7 @@
 //
 // Groups run along k, and in a Conv each output pixel has other values there. So with groups, a
 // Conv's input is *unfolded*: it gets a code for each k of each output, and a layout to match.
+// Groups across channels are the same for all outputs, and need no unfolding.
 #pragma once
 
 #include <optional>
@@ -21,7 +22,7 @@ struct FloatOperand {
 class FloatEncoder {
  public:
   // `layout` outlives it.
-  FloatEncoder(Format format, const LayerLayout& layout);
+  FloatEncoder(Format format, const LayerLayout& layout, MxGroups groups = MxGroups::kAlongK);
 
   // Of the codes.
   const LayerLayout& layout() const { return unfolded_ ? *unfolded_ : plain_; }
@@ -36,12 +37,16 @@ class FloatEncoder {
  private:
   FloatOperand Rows(Isa isa, std::span<const float> values, Buffer& buffer) const;
   FloatOperand Lanes(Isa isa, std::span<const float> values, Buffer& buffer, Buffer& planes) const;
+  // `values` has the shape [any, channels, run].
+  FloatOperand AcrossChannels(Isa isa, std::span<const float> values, size_t channels, size_t run,
+                              Buffer& buffer) const;
   float CheckedTensorScale(std::span<const float> values) const;
 
   const Format format_;
   const FloatType& type_;
   const LayerLayout& plain_;
   const size_t lanes_;  // of one product, dead ones included
+  const bool groups_channels_;
   std::optional<LayerLayout> unfolded_;
 };
 

@@ -15,7 +15,8 @@ LoadedLayer::LoadedLayer(const Layer& layer, const QuantizedLayer* quantized,
   const auto& [rows, lanes] = quantized->operands;
   FixedLayer fixed{&layout_, quantized->numerics.format};
   if (FamilyOf(fixed.format) == Family::kFloat) {
-    fixed.layout = &float_encoder_.emplace(fixed.format, layout_).layout();
+    fixed.layout =
+        &float_encoder_.emplace(fixed.format, layout_, quantized->numerics.mx_groups).layout();
     fixed.float_constants = {rows.Codes<FloatCode>(), lanes.Codes<FloatCode>()};
   } else if (!HasLongOperands(quantized->numerics)) {
     fixed.constants = {rows.Codes<int16_t>(), lanes.Codes<int16_t>()};
