@@ -12,17 +12,32 @@ namespace {
 
 constexpr double kMicrojoulesInAFemtojoule = 1e-9;
 
-BuiltUnit BuildForOne(Unit unit, const LayerToPrice& layer) {
-  const Numerics& numerics = layer.numerics;
+BuiltUnit WithRegisters(Unit unit, const Numerics& numerics) {
   const DesignInfo& design = unit.info();
-  BuiltUnit built{unit,
-                  numerics.format,
-                  {},
-                  {},
-                  design.has_narrow_bits ? numerics.acc_bits : 0,
-                  design.has_wide_bits ? WideBitsOf(numerics)
-                  : design.is_fp8      ? kWideBits
-                                       : 0};
+  return {unit,
+          numerics.format,
+          {},
+          {},
+          design.has_narrow_bits ? numerics.acc_bits : 0,
+          design.has_wide_bits ? WideBitsOf(numerics)
+          : design.is_fp8      ? kWideBits
+                               : 0};
+}
+
+std::string DescribeRegisters(const BuiltUnit& built) {
+  std::vector<std::string> parts;
+  if (built.unit.is_fp8()) parts.push_back(NameOf(built.format));
+  if (built.narrow_bits != 0) parts.push_back(fmt::format("{}-bit narrow", built.narrow_bits));
+  if (built.unit.info().has_wide_bits) parts.push_back(fmt::format("{}-bit wide", built.wide_bits));
+  return fmt::format("{} ({})", built.unit.Name(), Listed(parts));
+}
+
+void AddOnce(std::string text, std::vector<std::string>& texts) {
+  if (!text.empty() && std::ranges::count(texts, text) == 0) texts.push_back(std::move(text));
+}
+
+BuiltUnit BuildForOne(Unit unit, const LayerToPrice& layer) {
+  BuiltUnit built = WithRegisters(unit, layer.numerics);
   if (unit.is_fp8()) return built;
   // Sign-magnitude lacks the most negative value, so an operand that has it gains a bit.
   const auto type_of = [](CodeRange codes, bool is_encoded) {
@@ -101,6 +116,25 @@ bool EnergyModel::Prices(std::span<const LayerSetup> setups) const {
   });
 }
 
+std::vector<std::string> EnergyModel::Gaps(std::span<const LayerSetup> setups) const {
+  std::vector<std::string> gaps;
+  for (const LayerSetup& setup : setups) {
+    const std::optional<Unit> chosen = ChosenUnit(unit, setup.numerics);
+    if (setup.emulated && chosen) AddOnce(table->GapFor(*chosen), gaps);
+  }
+  return gaps;
+}
+
+std::vector<std::string> EnergyModel::UnitsFor(std::span<const LayerSetup> setups) const {
+  std::vector<std::string> units;
+  for (const LayerSetup& setup : setups) {
+    const std::optional<Unit> chosen = ChosenUnit(unit, setup.numerics);
+    if (setup.emulated && chosen)
+      AddOnce(DescribeRegisters(WithRegisters(*chosen, setup.numerics)), units);
+  }
+  return units;
+}
+
 NetworkPrice EnergyModel::Price(std::span<const LayerToPrice> layers, int threads,
                                 size_t stride) const {
   const std::vector<std::optional<BuiltUnit>> units = BuildForAll(unit, layers);
@@ -157,7 +191,7 @@ std::optional<Energy> TotalEnergy(std::span<const std::optional<Energy>> layers,
   for (size_t index = 0; index < layers.size(); ++index) {
     const std::optional<Energy>& layer = layers[index];
     if (!layer) return {};
-    if (std::ranges::count(units, layer->unit) == 0) units.push_back(layer->unit);
+    AddOnce(layer->unit, units);
     total.uj_per_input += layer->uj_per_input;
     total.area_um2 = std::max(total.area_um2, layer->area_um2);
     total.extrapolated = total.extrapolated || layer->extrapolated;

@@ -49,6 +49,11 @@ struct EnergyModel {
   bool Prices(std::span<const LayerSetup> setups) const;
   // Fails if `unit` fits none of these layers, or the table lacks it.
   void CheckUnitIsUsed(std::span<const LayerSetup> setups) const;
+  // A sentence for each unit of these layers that the table does not fully price.
+  std::vector<std::string> Gaps(std::span<const LayerSetup> setups) const;
+  // The different units that these layers are priced on, such as "int_dmac (12-bit narrow, 32-bit
+  // wide)". Layers share one only if they have the same registers.
+  std::vector<std::string> UnitsFor(std::span<const LayerSetup> setups) const;
   // `stride` is that of FactorsOf().
   NetworkPrice Price(std::span<const LayerToPrice> layers, int threads, size_t stride = 1) const;
 

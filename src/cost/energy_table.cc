@@ -106,6 +106,21 @@ EnergyTable EnergyTable::Parse(std::string_view text) {
   return table;
 }
 
+std::string EnergyTable::GapFor(Unit unit) const {
+  const std::string name = unit.Name();
+  if (!Has(unit))
+    return fmt::format("the energy table has no {}, so its energy and area are left out", name);
+  const auto is_free = [](const std::vector<Term>& terms) {
+    return std::ranges::all_of(terms, [](const Term& term) { return term.price == 0; });
+  };
+  std::vector<std::string> missing;
+  if (is_free(units_.at(name).energy)) missing.emplace_back("energy");
+  if (is_free(units_.at(name).area)) missing.emplace_back("area");
+  if (missing.empty()) return "";
+  return fmt::format("the energy table has no prices for the {} of {}, so it gives 0 there",
+                     Listed(missing), name);
+}
+
 double EnergyTable::FemtojoulesPerMac(Unit unit, const Factors& factors) const {
   return SumOfTerms(units_.at(unit.Name()).energy, factors);
 }

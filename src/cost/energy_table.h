@@ -20,6 +20,8 @@ class EnergyTable {
   static EnergyTable Parse(std::string_view text);
 
   bool Has(Unit unit) const { return units_.contains(unit.Name()); }
+  // What it lacks to price the unit, as a warning; empty if nothing.
+  std::string GapFor(Unit unit) const;
   double FemtojoulesPerMac(Unit unit, const Factors& factors) const;
   double SquareMicrometres(Unit unit, const Factors& factors) const;
   // Whether the table was made on factors like these.

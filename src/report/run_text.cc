@@ -169,6 +169,21 @@ std::string ReferenceLines(const Workload& workload, std::span<const Variant> va
   return text;
 }
 
+// For each of the numerics whose energy is not that of a single unit.
+std::string SeparateUnitsLines(const EnergyModel& model, std::span<const Variant> variants) {
+  std::string text;
+  for (const Variant& variant : variants) {
+    const std::vector<std::string> units = model.UnitsFor(variant.setups());
+    if (!variant.energy || units.size() < 2) continue;
+    text += fmt::format(
+        "{} is priced on {} separate units, with the area of the largest: {}. No single unit has "
+        "this energy.\n",
+        variants.size() == 1 ? "The network" : DescribeSetups(variant.setups()), units.size(),
+        Listed(units));
+  }
+  return text;
+}
+
 }  // namespace
 
 std::string PredictionText(const Prediction& prediction) {
@@ -189,7 +204,8 @@ std::string RunSummary(const Workload& workload, std::span<const Variant> varian
   const std::string reference = ReferenceLines(workload, variants, evaluation, words);
   Json energies = Json::array();
   for (const Variant& variant : variants) energies.push_back(EnergyJson(variant.energy));
-  const std::string note = EnergyNote(document["energy_basis"], energies, task.noun());
+  const std::string note = SeparateUnitsLines(workload.energy_model(), variants) +
+                           EnergyNote(document["energy_basis"], energies, task.noun());
   const Evaluated& first = evaluation.results.front();
   // A list of classes for each input speaks for itself.
   std::string text =
@@ -224,7 +240,9 @@ std::string RunSummary(const Workload& workload, std::span<const Variant> varian
   text += OverflowLine(variants.front(), first.total) +
           WrappedSumsLine(variants.front(), first.total) + SubsetLines(task, variants, evaluation);
   if (energies[0].is_null()) return text;
-  return fmt::format("{}On {}: {}\n{}", text, energies[0]["unit"].get<std::string>(),
+  const size_t units = workload.energy_model().UnitsFor(variants.front().setups()).size();
+  return fmt::format("{}On {}{}: {}\n{}", text, energies[0]["unit"].get<std::string>(),
+                     units > 1 ? fmt::format(", as {} units", units) : "",
                      DescribeEnergy(energies[0]), note);
 }
 

@@ -21,6 +21,17 @@ CodeRange WholeWidth(CodeRange codes, int bits) {
   return codes.min < 0 ? CodeRange::Symmetric(bits) : CodeRange::Unsigned(bits);
 }
 
+void WarnOfPrices(const Workload& workload, const std::vector<LayerSetup>& setups) {
+  const EnergyModel& model = workload.energy_model();
+  for (const std::string& gap : model.Gaps(setups)) workload.Warning(gap);
+  if (model.unit && model.UnitsFor(setups).size() > 1) {
+    workload.Warning(fmt::format(
+        "--unit: the layers have different registers, so they are priced on separate units; one {} "
+        "for them all needs the same --acc-bits and --wide-bits in every layer",
+        model.unit->Name()));
+  }
+}
+
 }  // namespace
 
 // By Floyd's method. The standard fixes this engine's sequence.
@@ -68,7 +79,11 @@ NetworkPrice Pricer::Price(const std::vector<LayerSetup>& setups, std::optional<
                            size_t stride) const {
   const Workload& workload = probe_.workload();
   EnergyModel model = workload.energy_model();
-  if (unit) model.unit = unit;
+  if (unit) {
+    model.unit = unit;
+  } else {
+    WarnOfPrices(workload, setups);
+  }
   if (!model.Prices(setups)) return {};
   std::vector<LayerToPrice> layers;
   for (const ListedDots& listed : dots()) {

@@ -41,7 +41,8 @@ class Pricer {
 
   // Of each layer; empty for those that are not emulated.
   const std::vector<ListedDots>& dots() const;
-  // On the workload's choice of unit, or else on `unit`. `stride` is that of FactorsOf().
+  // On the workload's choice of unit, with warnings of what the table lacks, or else on `unit`.
+  // `stride` is that of FactorsOf().
   NetworkPrice Price(const std::vector<LayerSetup>& setups, std::optional<Unit> unit = {},
                      size_t stride = 1) const;
 
