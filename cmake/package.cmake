@@ -15,5 +15,7 @@ string(JOIN ", " for_the_library libarchive-dev libfmt-dev libgif-dev libhwy-dev
 set(for_replay "verilator (>= 5), g++, make")
 set(for_the_rest_of_the_flow "iverilog, opensta, python3-venv, yosys")
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "${for_the_library}, ${for_replay}")
-set(CPACK_DEBIAN_PACKAGE_SUGGESTS "dataset-fashion-mnist, opencl-icd, ${for_the_rest_of_the_flow}")
+# The command loads the library at run time, and a driver does not always bring it along.
+set(for_opencl "ocl-icd-libopencl1 | libopencl1, opencl-icd")
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "dataset-fashion-mnist, ${for_opencl}, ${for_the_rest_of_the_flow}")
 include(CPack)

@@ -50,9 +50,10 @@ const std::vector<ListedDevice>& ListDevices() {
 
 std::string WhyNoDevice() {
   return fmt::format(
-      "{}; install your GPU's OpenCL driver, or pocl-opencl-icd to try OpenCL on the CPU",
-      FindApi() == nullptr ? "this machine has no OpenCL library (libOpenCL.so.1)"
-                           : "no OpenCL driver on this machine has a device");
+      "{} install your GPU's OpenCL driver, or pocl-opencl-icd to try OpenCL on the CPU",
+      FindApi() == nullptr ? "this machine has no OpenCL library (libOpenCL.so.1); install it, "
+                             "which on Debian and Ubuntu is ocl-icd-libopencl1, and also"
+                           : "no OpenCL driver on this machine has a device;");
 }
 
 size_t DefaultDevice(const std::vector<ListedDevice>& devices) {
