@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import zlib
 from pathlib import Path
 
@@ -220,3 +221,43 @@ def test_one_command_makes_a_table_from_changed_rtl(openroad, library, fashion):
     )
     assert own != built_in
     assert own["fj_per_mac"] == pytest.approx(built_in["fj_per_mac"], rel=0.2)
+
+
+def table_of_areas():
+    part = {"energy_fj": {}, "area_um2": {"wide_bits": 1}, "ranges": {}}
+    table = {"kind": "mgs-infer energy table", "version": 1, "corner": "mine"}
+    Path("areas.json").write_text(
+        json.dumps(table | {"parts": {"p": part}, "units": {"int_mac": ["p"]}})
+    )
+    return [mixed_network(), mixed_images(4), "--energy-table", "areas.json"]
+
+
+@pytest.mark.parametrize(
+    "command", [["run"], ["profile"], ["plan"], ["sweep", "--acc", "mgs,wide", "--max-loss", 90]]
+)
+def test_a_gap_in_the_table_is_named(command):
+    for flags, saying in [
+        ([], "the energy table has no int_dmac,"),
+        (["--unit", "int_mac"], "no prices for the energy of int_mac"),
+    ]:
+        done = call(command[0], *table_of_areas(), *command[1:], *flags, check=True)
+        assert done.stderr.count(saying) == 1
+        assert not re.search(r"\b(nan|inf)\b", done.stdout)
+
+
+def test_layers_with_different_registers_are_not_passed_off_as_one_unit():
+    rules = [{"pattern": "*", "weight_bits": 4, "act_bits": 4}]
+    rules += [{"kind": "conv", "weight_bits": 8, "act_bits": 8}]
+    Path("mix.json").write_text(json.dumps({"version": 1, "layers": rules}))
+    study = [mixed_network(), mixed_images(2), "--config", "mix.json", "--acc", "counter"]
+    study += ["--wide-bits", 21, "--unit", "int_counter_skip"]
+    text = call("run", *study, check=True).stdout
+    assert "On int_counter_skip, as 2 units: " in text
+    for bits in 8, 16:
+        assert f"int_counter_skip ({bits}-bit narrow, 21-bit wide)" in text
+    assert "on 2 separate units" in call("run", *study, "--compare", "fp32").stdout
+    for command in "profile", "sweep":
+        assert "priced on separate units" in call(command, *study, check=True).stderr
+    done = call("run", *study, "--acc-bits", 16, check=True)
+    assert "On int_counter_skip: " in done.stdout
+    assert "separate" not in done.stdout + done.stderr

@@ -136,6 +136,48 @@ def test_a_convolutions_groups_run_along_k(format):
         np.testing.assert_allclose(output, expected, rtol=1e-5, atol=1e-5)
 
 
+def across_channels(format, tensor):
+    return np.moveaxis(quantized(format, np.moveaxis(tensor, 1, -1)), -1, 1)
+
+
+@pytest.mark.parametrize(
+    ("format", "parts", "kernel"),
+    [("mxfp4", 1, 3), ("mxint8", 2, 3), ("mxfp8", 40, 3), ("mxfp6", 2, 1), ("nvfp4", 2, 3)],
+)
+def test_a_convolutions_groups_can_run_across_channels(format, parts, kernel):
+    weights, images = normal(40, 40 // parts, kernel, kernel), normal(2, 40, 4, 3) ** 3
+    conv = node("Conv", "x w", "y", pads=[1] * 4, strides=[2, 1], group=parts)
+    model = save_model([conv], ["N", 40, 4, 3], {"w": weights})
+    w = across_channels(format, weights).reshape(parts, 40 // parts, -1)
+    expected = []
+    for image in images:
+        x = unfold(across_channels(format, image[None]), kernel, padding=1, strides=(2, 1))
+        expected.append(w @ x.reshape(parts, w.shape[2], -1))
+    flags = ["--format", format, "--mx-groups", "channels"]
+    for isa in TARGETS:
+        found, outputs = run_on(model, images, *flags, "--isa", isa)
+        np.testing.assert_allclose(outputs, np.reshape(expected, outputs.shape), 1e-5, 1e-4)
+    assert found["settings"]["mx_groups"] == "channels"
+    assert not np.allclose(run_on(model, images, "--format", format)[1], outputs, 1e-3, 1e-3)
+
+
+def test_the_groups_can_be_set_by_config_keyword_and_sweep():
+    arguments = [mixed_network(), mixed_images(2), "--format", "mxfp4"]
+    rule = {"pattern": "*", "mx_groups": "channels"}
+    Path("config.json").write_text(json.dumps({"version": 1, "layers": [rule]}))
+    by_flag = run(*arguments, "--mx-groups", "channels")[1]
+    assert by_flag.tobytes() == run(*arguments, "--config", "config.json")[1].tobytes()
+    assert by_flag.tobytes() != run(*arguments)[1].tobytes()
+    model = mgs_infer.Model(arguments[0])
+    by_keyword = model.run(arguments[1], format="mxfp4", mx_groups="channels").outputs
+    assert by_flag.tobytes() == by_keyword.tobytes()
+    grid = ["--format", "int,mxfp4", "--mx-groups", "k,channels"]
+    points = report("sweep", *arguments[:2], *grid)["points"]
+    assert [point["mx_groups"] for point in points] == [None, None, "channels"]
+    assert report("profile", *arguments, "--mx-groups", "channels")["total"]["macs"] > 0
+    assert "does not apply" in call("run", *arguments[:2], "--mx-groups", "channels").stderr
+
+
 @pytest.mark.parametrize("format", ["bf16", "mxfp6", "nvfp4"])
 def test_a_network_is_the_same_on_all_targets_and_can_be_profiled(format):
     arguments = [mixed_network(), mixed_images(3), "--format", format]

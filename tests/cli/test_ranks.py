@@ -10,7 +10,7 @@ import pytest
 from language_models import likely_ids, llama, saved
 from networks import mixed_images, mixed_network, results
 from PIL import Image
-from support import BUNDLED, PROGRAM, call, report
+from support import BUNDLED, PROGRAM, ROOT, call, report
 
 TWO_TASKS = {**os.environ, "SLURM_STEP_NUM_TASKS": "2"}
 
@@ -176,3 +176,47 @@ def test_each_rank_takes_an_opencl_device(fashion):
         pytest.skip("there is no OpenCL device")
     arguments = ["run", BUNDLED, fashion, "--limit", 6, "--calib-limit", 2, "--acc-bits", 12]
     assert on_ranks(*arguments, "--backend", "opencl")["total"] == report(*arguments)["total"]
+
+
+def compiled(name, source, *words):
+    if not shutil.which("mpicxx"):
+        pytest.skip("Open MPI's headers are not installed")
+    Path("source.cc").write_text(source)
+    command = ["mpicxx", "-std=c++20", "-DOMPI_SKIP_MPICXX", "source.cc", *words, "-o", name]
+    subprocess.run(command, check=True)
+    return Path(name).resolve()
+
+
+def test_a_message_goes_in_pieces():
+    # Pieces of 4 stand in for those of a message that is too long for an int.
+    source = """
+        #include "mpi_ranks.cc"
+        int main() {
+          const auto ranks = mgs::cli::StartMpi(4);
+          int faults = 0;
+          for (const std::string text : {"", "abc", "abcd", "abcde", "abcdefgh", "abcdefghi"}) {
+            if (ranks->is_root()) faults += ranks->ReceiveFrom(1) != text;
+            else ranks->SendToRoot(text);
+            faults += ranks->FromRoot(ranks->is_root() ? text : "other") != text;
+          }
+          uint64_t values[] = {0, 1, 2, 3, 4, 5, 6, 7, 8};
+          ranks->SumOnRoot(values);
+          for (size_t i = 0; ranks->is_root() && i < 9; ++i) faults += values[i] != 2 * i;
+          return faults;
+        }"""
+    folders = [f"-I{ROOT / folder}" for folder in ("include", "tools/mgs-infer")]
+    done = mpirun("-n", 2, compiled("pieces", source, "-DMGS_HAS_MPI", *folders))
+    assert done.returncode == 0, done.stderr
+
+
+def test_a_library_without_threads_is_refused():
+    source = """
+        #include <mpi.h>
+        int MPI_Init_thread(int* argc, char*** argv, int, int* provided) {
+          return PMPI_Init_thread(argc, argv, MPI_THREAD_SINGLE, provided);
+        }"""
+    library = compiled("single.so", source, "-shared", "-fPIC")
+    variables = [f"LD_PRELOAD={library}", "ASAN_OPTIONS=detect_leaks=0:verify_asan_link_order=0"]
+    done = mpirun("-n", 2, "env", *variables, PROGRAM, "run", mixed_network(), mixed_images(2))
+    assert done.returncode == 1
+    assert "does not allow a process to have threads" in done.stderr

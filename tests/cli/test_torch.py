@@ -1,4 +1,5 @@
 import copy
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -150,3 +151,43 @@ def test_modes_of_pytorch():
     assert torch.equal(outputs, expected)
     with pytest.raises(mgs_infer.Error, match="uint8"):
         layer(inputs.to(torch.uint8))
+
+
+def make_fx(network, inputs):
+    from torch.fx.experimental import proxy_tensor
+
+    return proxy_tensor.make_fx(network)(*inputs)
+
+
+# The first runs on the tracer of torch.jit.trace, a function that PyTorch no longer has.
+TRACERS = {
+    "onnx": lambda network, inputs: torch.onnx.export(network, inputs, "m.onnx", dynamo=False),
+    "dynamo": lambda network, inputs: torch.onnx.export(network, inputs, "m.onnx", dynamo=True),
+    "export": torch.export.export,
+    "make_fx": make_fx,
+    "fx": lambda network, _: torch.fx.symbolic_trace(network),
+}
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("tracer", TRACERS)
+def test_tracing_is_refused_and_gives_no_constant(tracer):
+    inputs = torch.randn(8, 16)
+    emulated, _ = mgs.convert(nn.Sequential(nn.Linear(16, 4)), inputs)
+    before = emulated(inputs)
+    with pytest.raises(Exception, match="0: an emulated layer cannot be exported or traced"):
+        TRACERS[tracer](emulated, (inputs,))
+    assert not Path("m.onnx").exists()
+    assert torch.equal(emulated(inputs), before)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_tracing_attention_alone_is_refused():
+    class Attention(nn.Module):
+        def forward(self, x):
+            return nn.functional.scaled_dot_product_attention(x, x, x)
+
+    inputs = torch.randn(1, 2, 5, 8)
+    emulated, _ = mgs.convert(Attention(), inputs, attention=True)
+    with pytest.raises(mgs_infer.Error, match="cannot be exported or traced"):
+        TRACERS["onnx"](emulated, (inputs,))
