@@ -60,23 +60,6 @@ void ReadOtherMetadata(const Graph& graph, ModelDescription& description) {
 
 }  // namespace
 
-std::optional<int64_t> MaxContextBeside(const std::filesystem::path& model) {
-  // Under any other name, the model may share its folder with others.
-  const std::string name = model.filename();
-  if (!name.starts_with("model") && !name.starts_with("decoder")) return {};
-  for (const auto& [file, key] : {std::pair("config.json", "/max_position_embeddings"),
-                                  {"config.json", "/n_positions"},
-                                  {"genai_config.json", "/model/context_length"}}) {
-    try {
-      const auto config = nlohmann::json::parse(ReadTextFile(model.parent_path() / file));
-      return config.at(nlohmann::json::json_pointer(key)).get<int64_t>();
-    } catch (const std::exception&) {
-      continue;  // the user has not named the file, so nothing is expected of it
-    }
-  }
-  return {};
-}
-
 ModelDescription ReadDescription(const Graph& graph) {
   ModelDescription description;
   try {

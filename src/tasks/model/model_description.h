@@ -22,7 +22,4 @@ struct ModelDescription {
 
 ModelDescription ReadDescription(const Graph& graph);
 
-// From the config.json or genai_config.json that Optimum or onnxruntime-genai put beside a model.
-std::optional<int64_t> MaxContextBeside(const std::filesystem::path& model);
-
 }  // namespace mgs

@@ -1,6 +1,7 @@
 #include "tasks/model/model_source.h"
 
 #include "graph/onnx_loader.h"
+#include "tasks/model/model_folder.h"
 #include "tasks/model/token_networks.h"
 #include "util/fail.h"
 #include "util/wording.h"
@@ -102,7 +103,9 @@ std::vector<ScoreOutput> ModelSource::Outputs() {
 
 std::vector<std::string> ModelSource::DataFiles() {
   const std::lock_guard lock(mutex_);
-  return {Outline().data_files.begin(), Outline().data_files.end()};
+  std::vector<std::string> files = bytes_ ? std::vector<std::string>() : DescriptionsBeside(name_);
+  files.insert(files.end(), Outline().data_files.begin(), Outline().data_files.end());
+  return files;
 }
 
 std::string ModelSource::OutputName(const std::string& wanted) {

@@ -36,7 +36,7 @@ class ModelSource {
   // Among the operators that this output needs.
   std::vector<UnsupportedOp> Unsupported(const std::string& output);
   std::shared_ptr<const Network> NetworkFor(NetworkForm form);
-  // The other files that hold its weights, if there are any.
+  // The other files that belong to it: those with its weights, its configs and its tokenizer.
   std::vector<std::string> DataFiles();
   // Of the contents, with any weights in files of their own. Its errors have the model's name.
   std::string ContentDigest();
