@@ -2,6 +2,7 @@
 
 import json
 import os
+import resource
 import subprocess
 import time
 import warnings
@@ -117,6 +118,19 @@ def test_masked_tokens_do_not_count():
     assert found["perplexity"] == pytest.approx(expected["perplexity"], rel=1e-6)
 
 
+def test_sequences_with_nothing_to_predict_are_left_out():
+    ids, mask = random_ids(3, 16), np.arange(16) < np.array([[8], [1], [16]])
+    np.savez("padded.npz", input_ids=ids, attention_mask=mask)
+    done = call("run", llama(), "padded.npz", "--context", 8, *FP32, "--json", "-")
+    found = json.loads(done.stdout)
+    expected = report("run", "lm.onnx", saved(ids.reshape(6, 8)[[0, 4, 5]]), *FP32)
+    assert (found["perplexity"], found["tokens"]) == (expected["perplexity"], 21)
+    assert [each["input"][-2:] for each in found["predictions"]] == ["#0", "#4", "#5"]
+    assert "left out 3 of 6 sequences" in done.stderr
+    np.savez("padded.npz", input_ids=ids[1:2], attention_mask=mask[1:2])
+    refused("run", "lm.onnx", "padded.npz", saying=["padded.npz", "no token to predict"])
+
+
 @pytest.mark.parametrize(
     ("ids", "flags", "saying"),
     [
@@ -151,6 +165,19 @@ def test_the_longest_context_of_the_models_config():
     model, ids = llama(path="model.onnx"), saved(random_ids(60))
     assert report("run", model, ids)["settings"]["context"] == 20
     refused("run", model, ids, "--context", 21, saying=["too long", "--context 20"])
+
+
+@pytest.mark.parametrize("name", ["config.json", "tokenizer.json", "model.tokenizer.json"])
+def test_no_output_replaces_what_describes_the_model(name):
+    words = ["run", llama(path="model.onnx"), saved(random_ids(1, 4)), *FP32, "--json"]
+    Path(name).write_text('{"n_positions": 20}')
+    refused(*words, name, saying=name, status=2)
+    assert Path(name).read_text() == '{"n_positions": 20}'
+
+
+def test_a_plan_called_config_may_be_made_again():
+    words = ["plan", llama(path="model.onnx"), saved(random_ids(1, 4)), "--out", "config.json"]
+    assert [call(*words).returncode for _ in range(2)] == [0, 0]
 
 
 def texts(**changes):
@@ -225,6 +252,13 @@ def test_memory_does_not_grow_with_the_text():
 
     one_output = 512 * 8000 * 4 / 1024
     assert peak_kilobytes(40) < peak_kilobytes(4) + 4 * one_output
+
+
+@pytest.mark.skipif("ASAN_OPTIONS" in os.environ, reason="the sanitizer needs more addresses")
+def test_the_advice_on_memory_names_the_context():
+    words = ["run", encoder(is_causal=True), saved(random_ids(1, 12000)), "--threads", 1]
+    done = call(*words, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2**29, 2**29)))
+    assert done.stderr.endswith("out of memory; try a shorter --context\n")
 
 
 def test_labels_that_mask_tokens_get_a_warning():

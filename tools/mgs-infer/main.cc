@@ -1,3 +1,5 @@
+#include <fmt/ranges.h>
+
 #include <csignal>
 #include <cstdio>
 #include <exception>
@@ -6,6 +8,7 @@
 #include "commands.h"
 #include "console.h"
 #include "launcher.h"
+#include "tasks/model/model_source.h"
 #include "util/fail.h"
 #include "util/text.h"
 
@@ -21,8 +24,30 @@ bool WritesToStandardOutput(const Request& request) {
          request.plan.out == "-" || request.profile.save == "-";
 }
 
-void Execute(int argc, char** argv, std::unique_ptr<Ranks>& ranks) {
-  Arguments arguments;
+// What the job held is free again, so the model can be read once more.
+bool IsOnLanguageModel(const Arguments& arguments) try {
+  return !arguments.operands.empty() &&
+         arguments.model().source()->Samples().kind == SampleForm::Kind::kSequence;
+} catch (const std::exception&) {
+  return arguments.options.data.context.has_value();
+}
+
+// It names only flags that can help.
+std::string OutOfMemory(const Arguments& arguments) {
+  const Options& options = arguments.options;
+  const bool is_language = IsOnLanguageModel(arguments);
+  const bool calibrates = arguments.numerics.format != Format::kFp32 &&
+                          (!is_language || arguments.numerics.act_scale == ActScale::kTensor ||
+                           !options.calibration.inputs.empty());
+  std::vector<const char*> remedies;
+  if (is_language) remedies.push_back("a shorter --context");
+  if (calibrates && options.calibration.limit > 1) remedies.push_back("a lower --calib-limit");
+  if (options.execution.threads != 1) remedies.push_back("fewer --threads");
+  if (remedies.empty()) return "out of memory";
+  return fmt::format("out of memory; try {}", fmt::join(remedies, " or "));
+}
+
+void Execute(int argc, char** argv, Arguments& arguments, std::unique_ptr<Ranks>& ranks) {
   const Command* command = ParseCommandLine(argc, argv, arguments);
   if (command == nullptr) return;
   if (arguments.uses_mpi && command->shares_samples) ranks = JoinLaunchedRanks();
@@ -55,14 +80,14 @@ int main(int argc, char** argv) {
   using namespace mgs::cli;
   std::signal(SIGXFSZ, SIG_IGN);  // a file size limit is then a write error like any other
   std::unique_ptr<mgs::Ranks> ranks;
+  Arguments arguments;
   try {
-    Execute(argc, argv, ranks);
+    Execute(argc, argv, arguments, ranks);
     return 0;
   } catch (const mgs::UsageError& error) {
     return ReportFailure(ranks.get(), kBadUsage, error.what());
   } catch (const std::bad_alloc&) {
-    return ReportFailure(ranks.get(), kFailure,
-                         "out of memory; try a lower --calib-limit or fewer --threads");
+    return ReportFailure(ranks.get(), kFailure, OutOfMemory(arguments).c_str());
   } catch (const std::exception& error) {
     return ReportFailure(ranks.get(), kFailure, error.what());
   }

@@ -1,5 +1,6 @@
 #include "backends/host/host_program.h"
 
+#include <cmath>
 #include <deque>
 #include <utility>
 
@@ -7,6 +8,7 @@
 #include "backends/host/measure/pair_counter.h"
 #include "kernels/fp32/elementwise.h"
 #include "layers/cpu/slabs.h"
+#include "program/probabilities.h"
 #include "util/fail.h"
 
 namespace mgs {
@@ -24,6 +26,21 @@ OutputStage Nudged(OutputStage stage) {
   for (size_t channel = 0; channel < stage.scale.size(); ++channel)
     stage.scale[channel] *= channel % 2 == 0 ? 1 + 0x1p-16F : 1 - 0x1p-16F;
   return stage;
+}
+
+// A probability that has underflowed counts as the least that a float holds.
+void TakeLogarithms(std::span<float> probabilities) {
+  for (float& each : probabilities)
+    each = static_cast<float>(std::log(double{std::max(each, 0x1p-149F)}));
+}
+
+std::vector<TokenScore> ScoreProbabilities(const Tensor& output, std::span<const int64_t> ids,
+                                           const Ran* baseline, bool is_fp32, int threads) {
+  Tensor ours = output.Clone();
+  Ran theirs{.output = baseline != nullptr ? baseline->output : std::vector<float>()};
+  TakeLogarithms(ours.floats());
+  TakeLogarithms(theirs.output);
+  return ScoreTokens(ours, ids, baseline != nullptr ? &theirs : nullptr, is_fp32, threads);
 }
 
 }  // namespace
@@ -155,8 +172,9 @@ Ran HostProgram::RunSample(HostWorkspace& workspace, const BatchItem& item,
   executor.RunSteps(0, network().steps().size(), context, run_layer, ran.step_times);
 
   if (wanted.token_scores) {
-    ran.tokens = ScoreTokens(executor.output(), TokensOf(*item.feed), item.baseline,
-                             !AnyIsEmulated(setups), context.threads());
+    const auto score = AreProbabilities(network().output()) ? ScoreProbabilities : ScoreTokens;
+    ran.tokens = score(executor.output(), TokensOf(*item.feed), item.baseline,
+                       !AnyIsEmulated(setups), context.threads());
   }
   if (wanted.output || wanted.is_baseline) {
     for (const ValueId id : network().graph().outputs) {

@@ -136,11 +136,18 @@ class NamedArraysSource : public ArraySource {
   std::map<std::string, StoredArray> arrays_;
 };
 
-// Each row of ids gives as many whole sequences as it holds.
+size_t MarkedIn(const Tensor& mask) {
+  size_t zeros = 0;
+  mask.Visit([&]<typename T>(T zero) { zeros = std::ranges::count(mask.elements<T>(), zero); });
+  return mask.size() - zeros;
+}
+
+// Each row of ids is cut into as many whole *pieces* as it holds. Those with a token to predict are
+// the sequences.
 class SequenceSource : public ArraySource {
  public:
-  SequenceSource(const Input& input, const Arrays& arrays, const SampleForm& form,
-                 const Warn& warn) {
+  SequenceSource(const Input& input, const Arrays& arrays, const SampleForm& form, const Warn& warn)
+      : name_(input.name) {
     const std::vector<std::string> names = arrays.names();
     if (names.empty()) {
       Fail("a language model takes a .npy array of token ids; models/tokenize makes one from text");
@@ -148,7 +155,8 @@ class SequenceSource : public ArraySource {
     const std::string& name =
         names.size() == 1 && names[0] != kTokenMask ? names[0] : form.names[0];
     const Shape shape = (arrays_[kTokenIds] = arrays.Open(name)).shape;
-    if (shape.size() > 2)
+    // Some models take each sequence with further axes of size one.
+    if (shape.size() > 2 && Elements(shape, 1, shape.size() - 1) != 1)
       Fail("it has the shape {}, and token ids are [sequences, tokens] or one row",
            ToString(shape));
     if (arrays.Has(kTokenMask) && (arrays_[kTokenMask] = arrays.Open(kTokenMask)).shape != shape)
@@ -171,28 +179,48 @@ class SequenceSource : public ArraySource {
           WithCommas(context_), WithCommas(length % context_),
           shape.size() == 1 ? (length % context_ == 1 ? " is" : " are") : " of each row are"));
     }
-    Start(input.name, in_row_ * (shape.size() == 1 ? 1 : shape[0]), {});
+    size_t count = in_row_ * (shape.size() == 1 ? 1 : shape[0]);
+    if (arrays_.contains(kTokenMask)) count = KeepThoseThatPredict(count, warn);
+    Start(input.name, count, {});
   }
 
  private:
-  void Fill(size_t index, Sample& sample) override {
-    NamedTensors& tensors = sample.content.emplace<NamedTensors>();
-    const auto count = static_cast<int64_t>(context_);
-    const auto first = static_cast<int64_t>(index % in_row_) * count;
-    for (const auto& [name, array] : arrays_) {
-      if (array.shape.size() == 1) {
-        tensors[name] = array.read_rows(first, count);
-        continue;
-      }
-      auto& [row_index, row] = rows_[name];
-      if (!row.has_shape() || row_index != index / in_row_)
-        row = RowOf(array, row_index = index / in_row_);
-      CopyStrided(row, first, {count}, {1}, tensors[name] = Tensor(row.type(), {count}));
+  size_t KeepThoseThatPredict(size_t count, const Warn& warn) {
+    for (size_t piece = 0; piece < count; ++piece) {
+      if (MarkedIn(PieceOf(kTokenMask, piece)) >= 2) kept_.push_back(piece);
     }
+    if (kept_.empty()) Fail("its {} leaves no token to predict", kTokenMask);
+    if (kept_.size() < count) {
+      warn(fmt::format("{}: left out {} of {} in which {} leaves no token to predict", name_,
+                       WithCommas(count - kept_.size()), Counted(count, "sequence"), kTokenMask));
+    }
+    return kept_.size();
   }
 
+  void Fill(size_t index, Sample& sample) override {
+    const size_t piece = kept_.empty() ? index : kept_[index];
+    sample.name = fmt::format("{}#{}", name_, piece);
+    NamedTensors& tensors = sample.content.emplace<NamedTensors>();
+    for (const auto& [name, array] : arrays_) tensors[name] = PieceOf(name, piece);
+  }
+
+  Tensor PieceOf(const std::string& name, size_t piece) {
+    const auto count = static_cast<int64_t>(context_);
+    const auto first = static_cast<int64_t>(piece % in_row_) * count;
+    const StoredArray& array = arrays_.at(name);
+    if (array.shape.size() == 1) return array.read_rows(first, count);
+    auto& [row_index, row] = rows_[name];
+    if (!row.has_shape() || row_index != piece / in_row_)
+      row = RowOf(array, row_index = piece / in_row_);
+    Tensor part(row.type(), {count});
+    CopyStrided(row, first, {count}, {1}, part);
+    return part;
+  }
+
+  const std::string name_;
   std::map<std::string, StoredArray> arrays_;
   std::map<std::string, std::pair<size_t, Tensor>> rows_;  // the latest of each array
+  std::vector<size_t> kept_;  // of the pieces; empty if there is no mask
   size_t context_ = 0;
   size_t in_row_ = 0;
 };

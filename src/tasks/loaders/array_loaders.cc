@@ -99,6 +99,7 @@ class SequenceLoader : public SampleLoader {
   }
 
  private:
+  // The source gives no sequence with fewer than two tokens.
   static size_t MoveMaskedToEnd(const Tensor& mask, Tensor& ids) {
     size_t kept = 0;
     for (size_t i = 0; i < ids.size(); ++i) {
@@ -106,7 +107,6 @@ class SequenceLoader : public SampleLoader {
       if (flag != 0 && flag != 1) Fail("its {} holds {}, and not only 0 and 1", kTokenMask, flag);
       if (flag == 1) ids.SetFrom(kept++, ids, i);
     }
-    if (kept < 2) Fail("its {} leaves no token to predict", kTokenMask);
     // A token that is there already adds no outlier to the scales of attention.
     for (size_t i = kept; i < ids.size(); ++i) ids.SetFrom(i, ids, kept - 1);
     return kept;

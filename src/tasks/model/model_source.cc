@@ -2,8 +2,10 @@
 
 #include "graph/onnx_loader.h"
 #include "tasks/model/model_folder.h"
+#include "tasks/model/token_network_trial.h"
 #include "tasks/model/token_networks.h"
 #include "util/fail.h"
+#include "util/stop.h"
 #include "util/wording.h"
 
 namespace mgs {
@@ -62,14 +64,20 @@ const SampleForm& ModelSource::KnownSamples() {
   SampleForm form;
   for (const Value& input : outline.values) form.names.push_back(input.name);
   if (form.names.size() > 1) form.kind = SampleForm::Kind::kNamedArrays;
-  if (const Value* ids = TokenInput(outline)) {
-    form.why_no_sequences = WhyNotCausal(WholeGraph(), ReadDescription(outline));
-    if (form.why_no_sequences.empty()) {
-      const size_t fixed = std::max<int64_t>(ids->shape[1], 0);
-      const size_t usual =
-          std::clamp<int64_t>(MaxContext().value_or(kUsualContext), 2, kUsualContext);
-      form = {SampleForm::Kind::kSequence, {ids->name}, fixed, fixed != 0 ? fixed : usual};
-    }
+  const ModelDescription description = ReadDescription(outline);
+  const Graph& graph = WholeGraph();
+  try {
+    layout_ = FindLanguageLayout(graph, description);
+  } catch (const Error& error) {
+    ThrowIfStopped();
+    form.why_no_sequences = error.what();
+  }
+  if (layout_) {
+    const size_t fixed = std::max<int64_t>(layout_->ids[layout_->token_axis], 0);
+    const size_t usual =
+        std::clamp<int64_t>(MaxContext().value_or(kUsualContext), 2, kUsualContext);
+    const std::string& name = graph.values[LanguageInputs(graph).ids].name;
+    form = {SampleForm::Kind::kSequence, {name}, fixed, fixed != 0 ? fixed : usual};
   }
   return samples_.emplace(std::move(form));
 }
@@ -86,7 +94,6 @@ std::vector<Value> ModelSource::DeclaredInputs() {
 
 Shape ModelSource::DeclaredShape() {
   const std::lock_guard lock(mutex_);
-  if (const Value* ids = TokenInput(Outline())) return ids->shape;
   return ImageInput(Outline()).shape;
 }
 
@@ -144,7 +151,7 @@ std::unique_ptr<const Network> ModelSource::MakeNetwork(const NetworkForm& form)
   WholeGraph();
   Graph graph = std::move(*unused_graph_);
   unused_graph_.reset();
-  if (samples.kind == kSequence) return MakeLanguageNetwork(std::move(graph), context, form.output);
+  if (layout_) return MakeLanguageNetwork(std::move(graph), *layout_, context, form.output);
   if (samples.kind == kNamedArrays)
     return MakeNamedNetwork(std::move(graph), form.named_shapes, form.output);
   return MakeClassifier(std::move(graph), form);

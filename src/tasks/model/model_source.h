@@ -11,6 +11,7 @@
 #include "tasks/model/classifier_network.h"
 #include "tasks/model/model_description.h"
 #include "tasks/model/score_outputs.h"
+#include "tasks/model/token_network_inputs.h"
 #include "util/files.h"
 
 namespace mgs {
@@ -29,7 +30,7 @@ class ModelSource {
   SampleForm Samples();
   // As the file declares them.
   std::vector<Value> DeclaredInputs();
-  // Of the only input or the token ids, with kOpenSize where a size is open.
+  // Of the only input, with kOpenSize where a size is open.
   Shape DeclaredShape();
   bool TakesIntegers();
   std::vector<ScoreOutput> Outputs();
@@ -58,6 +59,7 @@ class ModelSource {
   std::optional<Graph> outline_;       // only the inputs, the metadata and the data files
   std::vector<ScoreOutput> outputs_;
   std::optional<SampleForm> samples_;
+  std::optional<LanguageLayout> layout_;  // known with `samples_`
   std::vector<std::pair<NetworkForm, std::shared_ptr<const Network>>> networks_;
   std::string digest_;
 };

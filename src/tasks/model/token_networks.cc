@@ -2,55 +2,21 @@
 
 #include <algorithm>
 #include <cmath>
+#include <ranges>
 
 #include "data/sources/named_sources.h"
 #include "ops/op.h"
+#include "passes/graph_builder.h"
 #include "passes/prepare.h"
-#include "passes/ranges.h"
+#include "program/probabilities.h"
 #include "tasks/model/classifier_network.h"
-#include "util/stop.h"
 #include "util/wording.h"
 
 namespace mgs {
 namespace {
 
-bool IsCache(const Value& input) {
-  return input.name.starts_with("past") && input.shape.size() >= 3;
-}
-
-bool IsPositions(const Value& input) {
-  return (input.name == "position_ids" && input.shape.size() == 2) ||
-         (input.name == "cache_position" && input.shape.size() == 1);
-}
-
-bool IsMask(const Value& input) { return input.name == kTokenMask && input.shape.size() == 2; }
-
-bool CanFillIn(const Value& input) {
-  return IsCache(input) || IsPositions(input) || IsMask(input) || input.name == "use_cache_branch";
-}
-
-Tensor FilledIn(const Value& input, int64_t context) {
-  Shape shape = input.shape;
-  if (IsCache(input)) {
-    if (shape.end()[-2] > 0) {
-      Fail(
-          "its input '{}' is a cache of the fixed shape {}, which cannot be left empty; export the "
-          "model without caches",
-          input.name, ToString(shape));
-    }
-    shape.end()[-2] = 0;
-  } else if (IsMask(input) || IsPositions(input)) {
-    shape.back() = context;
-  }
-  std::ranges::replace(shape, kOpenSize, 1);
-  Tensor tensor(input.type, shape);
-  for (int64_t i = 0; i < Elements(shape); ++i)
-    tensor.SetInt(i, IsPositions(input) ? i : IsMask(input));
-  return tensor;
-}
-
 // With the passes that save memory on long sequences. `inputs` describes their sizes, for errors.
-std::unique_ptr<const Network> PrepareForTokens(Graph graph, const std::string& inputs) {
+Graph PrepareForTokens(Graph graph, const std::string& inputs) {
   RemoveUnused(graph);
   RefuseUnsupported(graph);
   const std::string output = graph.values[graph.outputs[0]].name;
@@ -60,74 +26,82 @@ std::unique_ptr<const Network> PrepareForTokens(Graph graph, const std::string& 
     FuseIntoSoftmax(prepared);
     ShareTiedEmbeddings(prepared);
     ReleaseFreedMemory();
-    return std::make_unique<const Network>(std::move(prepared));
+    return prepared;
   });
 }
 
-void CheckScoresEachToken(const Network& network) {
-  const Value& output = network.output();
-  const std::optional<int64_t> vocabulary =
-      VocabularyOf(network.graph(), network.graph().inputs[0]);
-  // Some models pad one of the two for speed.
-  if (!vocabulary || output.constant || output.shape.size() < 2 || Info(output.type).is_integer ||
-      Elements(output.shape) != network.input().shape[1] * output.shape.back() ||
-      std::abs(output.shape.back() - *vocabulary) > *vocabulary / 16) {
+// Some models pad their table or their output for speed.
+bool IsAboutVocabulary(int64_t size, std::optional<int64_t> vocabulary) {
+  return vocabulary && std::abs(size - *vocabulary) <= *vocabulary / 16;
+}
+
+void AppendToOutput(Graph& prepared, const char* op, Attributes attributes) {
+  const ValueId last = prepared.outputs[0];
+  const std::string name = prepared.values[last].name;
+  prepared.outputs[0] = prepared.AddValue(name);
+  GraphBuilder builder(prepared);
+  builder.Add({name, op, op, 1, {last}, prepared.outputs, std::move(attributes)});
+  builder.Finish();
+}
+
+// Rounded probabilities are zero for most tokens, which would leave no perplexity.
+void StopBeforeRoundedSoftmax(Graph& prepared) {
+  const Value& output = prepared.values[prepared.outputs[0]];
+  const Node* last = LastStepTo(prepared, prepared.outputs[0]);
+  if (last == nullptr || last->op != "Softmax" || last->inputs.size() != 1 ||
+      (!output.is_quantized && output.type == DataType::kFloat))
+    return;
+  prepared.outputs[0] = last->inputs[0];
+  RemoveUnused(prepared);
+}
+
+// Gives the output the shape [1, rows, vocabulary].
+void PutScoresInRows(Graph& prepared, int64_t rows, std::optional<bool>& has_vocabulary_first) {
+  const Value output = prepared.values[prepared.outputs[0]];
+  const std::optional<int64_t> vocabulary = VocabularyOf(prepared, prepared.inputs[0]);
+  const Shape sizes = WithoutOnes(output.shape);
+  const int64_t width = Elements(sizes) / rows;
+  if (sizes.size() == 1 && IsAboutVocabulary(sizes[0], vocabulary))
+    Fail("it scores only the token after the last; export it with the logits of all positions");
+  if (sizes.size() == 1 && sizes[0] != rows) Fail("it has one list of scores for a whole text");
+  if (!has_vocabulary_first) has_vocabulary_first = !sizes.empty() && sizes.back() != width;
+  if (sizes.size() < 2 || Info(output.type).is_integer || Elements(sizes) != rows * width ||
+      !IsAboutVocabulary(width, vocabulary) ||
+      (*has_vocabulary_first ? sizes.front() : sizes.back()) != width) {
     Fail(
         "its output has the shape {}, and is not a score for each token of its vocabulary at each "
         "position",
         ToString(output.shape));
   }
+  if (*has_vocabulary_first) {
+    AppendToOutput(prepared, "Reshape", {{"shape", Shape{1, width, rows}}});
+    AppendToOutput(prepared, "Transpose", {{"perm", Shape{0, 2, 1}}});
+  } else if (WithoutBatch(output.shape) != Shape{rows, width}) {
+    AppendToOutput(prepared, "Reshape", {{"shape", Shape{1, rows, width}}});
+  }
 }
 
-// Changing the last token must leave the scores before it alone.
-void CheckIsCausal(const Network& network) {
-  const auto scores_after = [&](float last) {
-    std::vector<float> ids(network.input().shape[1], 1);
-    ids.back() = last;
-    return RunAsDefined(network, ids);
-  };
-  const std::vector<float> first = scores_after(0);
-  const std::vector<float> second = scores_after(1);
-  std::array<float, 2> changes{};  // before the last position, and at it
-  for (size_t i = 0; i < first.size(); ++i) {
-    float& change = changes[i + network.output().shape.back() < first.size() ? 0 : 1];
-    change = std::max(change, std::abs(first[i] - second[i]));
+// Whether an exponential lies between the output and the last layers, with no logarithm after it.
+bool EndsInExponentials(const Graph& prepared) {
+  std::set<ValueId> sources = {prepared.outputs[0]};
+  for (const Node& node : std::views::reverse(prepared.nodes)) {
+    if (!sources.contains(node.outputs[0]) || node.op.find("Log") != node.op.npos) continue;
+    if (node.op == "Softmax" || node.op == "Exp") return true;
+    if (!IsLayer(node)) sources.insert(node.inputs.begin(), node.inputs.end());
   }
-  // A model's own dynamic quantizers take their scales from all tokens.
-  if (changes[0] > (network.arrives_quantized() ? changes[1] / 10 : 0))
-    Fail("its scores depend on later tokens, so it has no perplexity");
+  return false;
+}
+
+// The proofs of ranges do not follow a softmax that is spelled out, or a mixture of several.
+void MarkProbabilities(Graph& prepared) {
+  Value& output = prepared.values[prepared.outputs[0]];
+  if (!EndsInExponentials(prepared)) return;
+  const std::vector<float> ids(prepared.values[prepared.inputs[0]].shape[1]);
+  if (output.range.min >= 0 || std::ranges::min(RunAsDefined(Network(prepared), ids)) >= 0)
+    output.range = {0, 1};
 }
 
 }  // namespace
-
-const Value* TokenInput(const Graph& graph) {
-  const Value* ids = nullptr;
-  for (const ValueId id : graph.inputs) {
-    const Value& input = graph.values[id];
-    if (CanFillIn(input)) continue;
-    if (ids != nullptr || !Info(input.type).held_as_int64() || input.shape.size() != 2)
-      return nullptr;
-    ids = &input;
-  }
-  return ids;
-}
-
-std::string WhyNotCausal(const Graph& graph, const ModelDescription& description) {
-  constexpr int64_t kTrialContext = 4;
-  const auto is_cache = [&](ValueId id) { return IsCache(graph.values[id]); };
-  if (description.is_causal.value_or(std::ranges::any_of(graph.inputs, is_cache))) return "";
-  const auto rank = graph.declared_ranks.find(LanguageOutput(FindScoreOutputs(graph), "").name);
-  if (description.is_causal || (rank != graph.declared_ranks.end() && rank->second == 2))
-    return "it has one list of scores for a whole text";
-  try {
-    const int64_t declared = TokenInput(graph)->shape[1];
-    CheckIsCausal(*MakeLanguageNetwork(graph, declared > 0 ? declared : kTrialContext, ""));
-    return "";
-  } catch (const Error& error) {
-    ThrowIfStopped();
-    return error.what();
-  }
-}
 
 const ScoreOutput& LanguageOutput(const std::vector<ScoreOutput>& outputs,
                                   const std::string& wanted) {
@@ -135,27 +109,28 @@ const ScoreOutput& LanguageOutput(const std::vector<ScoreOutput>& outputs,
   return wanted.empty() && logits != outputs.end() ? *logits : ChooseOutput(outputs, wanted);
 }
 
-std::unique_ptr<const Network> MakeLanguageNetwork(Graph graph, int64_t context,
-                                                   const std::string& output) {
-  const auto ids = static_cast<ValueId>(TokenInput(graph) - graph.values.data());
-  Shape& shape = graph.values[ids].shape;
-  if (shape[0] > 1)
-    Fail("its batch is fixed at {}; export it with a batch of 1 or a dynamic one", shape[0]);
-  if (shape[1] != kOpenSize && shape[1] != context)
-    Fail("its context is fixed at {} tokens, and not {}; see --context", shape[1], context);
-  if (context < 2) Fail("a context of one token leaves none to predict");
-  shape = {1, context};
-  for (const ValueId id : std::exchange(graph.inputs, {ids})) {
-    Value& input = graph.values[id];
-    if (id == ids) continue;
-    input.constant = std::make_shared<const Tensor>(FilledIn(input, context));
-    input.shape = input.constant->shape();
-  }
+Graph PrepareLanguage(Graph graph, LanguageLayout& layout, int64_t context,
+                      const std::string& output, float in_caches) {
+  TakeIdsAlone(graph, layout, context, in_caches);
   graph.outputs = {LanguageOutput(FindScoreOutputs(graph), output).scores};
   graph.reads_tokens = true;
-  auto network = PrepareForTokens(std::move(graph), "a context of " + Counted(context, "token"));
-  CheckScoresEachToken(*network);
-  return network;
+  Graph prepared = PrepareForTokens(std::move(graph), "a context of " + Counted(context, "token"));
+  StopBeforeRoundedSoftmax(prepared);
+  Shape ids = layout.ids;
+  ids[layout.token_axis] = context;
+  std::ranges::replace(ids, kOpenSize, 1);
+  PutScoresInRows(prepared, Elements(ids), layout.has_vocabulary_first);
+  return prepared;
+}
+
+std::unique_ptr<const Network> MakeLanguageNetwork(Graph graph, LanguageLayout layout,
+                                                   int64_t context, const std::string& output) {
+  if (const int64_t fixed = layout.ids[layout.token_axis]; fixed != kOpenSize && fixed != context)
+    Fail("its context is fixed at {} tokens, and not {}; see --context", fixed, context);
+  if (context < 2) Fail("a context of one token leaves none to predict");
+  Graph prepared = PrepareLanguage(std::move(graph), layout, context, output, 0);
+  MarkProbabilities(prepared);
+  return std::make_unique<const Network>(std::move(prepared));
 }
 
 std::unique_ptr<const Network> MakeNamedNetwork(Graph graph, const std::vector<Shape>& shapes,
@@ -167,21 +142,16 @@ std::unique_ptr<const Network> MakeNamedNetwork(Graph graph, const std::vector<S
     graph.reads_tokens = graph.reads_tokens || input.name == kTokenIds;
   }
   graph.outputs = ValuesToScore(graph, output);
-  return PrepareForTokens(std::move(graph), "inputs of shape " + ToString(shapes[0]));
+  return std::make_unique<const Network>(
+      PrepareForTokens(std::move(graph), "inputs of shape " + ToString(shapes[0])));
 }
 
 std::optional<int64_t> VocabularyOf(const Graph& graph, ValueId input) {
-  std::set<ValueId> ids = {input};
+  const std::set<ValueId> ids = CopiesOf(graph, input);
   for (const Node& node : graph.nodes) {
     const Tensor* table = graph.Constant(node.Input(0));
     if (node.op == "Gather" && table != nullptr && ids.contains(node.inputs[1]))
       return table->shape()[ResolveAxis(node.Int("axis", 0), table->rank())];
-    // TensorFlow's exports wrap negative ids with a Where.
-    if (((OnlyMoves(node) || node.op == "Cast" || node.op == "Clip") &&
-         ids.contains(node.Input(0))) ||
-        (node.op == "Where" && (ids.contains(node.Input(1)) || ids.contains(node.Input(2))))) {
-      ids.insert(node.outputs[0]);
-    }
   }
   return {};
 }

@@ -10,22 +10,21 @@
 #include <optional>
 
 #include "network/network.h"
-#include "tasks/model/model_description.h"
 #include "tasks/model/score_outputs.h"
+#include "tasks/model/token_network_inputs.h"
 
 namespace mgs {
-
-// The input with the ids, if all the others can be filled in; else null.
-const Value* TokenInput(const Graph& graph);
-
-// Empty if it is one. Unless the model says so or has caches, this runs it on a few tokens.
-std::string WhyNotCausal(const Graph& graph, const ModelDescription& description);
 
 // As ChooseOutput(), but "logits" goes before the first.
 const ScoreOutput& LanguageOutput(const std::vector<ScoreOutput>& outputs,
                                   const std::string& wanted);
-std::unique_ptr<const Network> MakeLanguageNetwork(Graph graph, int64_t context,
-                                                   const std::string& output);
+// Whatever the model's own layout, the result takes [1, context] and gives [1, context,
+// vocabulary].
+std::unique_ptr<const Network> MakeLanguageNetwork(Graph graph, LanguageLayout layout,
+                                                   int64_t context, const std::string& output);
+// Its graph, as a trial needs it. It completes `layout`; see TakeIdsAlone() for `in_caches`.
+Graph PrepareLanguage(Graph graph, LanguageLayout& layout, int64_t context,
+                      const std::string& output, float in_caches);
 
 // For any model with several inputs. `shapes` are theirs, in order.
 std::unique_ptr<const Network> MakeNamedNetwork(Graph graph, const std::vector<Shape>& shapes,
