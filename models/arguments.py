@@ -86,8 +86,14 @@ def parse_tokenize(arguments: list[str]) -> argparse.Namespace:
         "--out",
         type=Path,
         help="FILE.npy takes the whole text as one row, for a language model. FILE.npz takes each "
-        "line as an input, for a text classifier; a tab and a label may end the lines. Default: "
-        "the text's name with .npy, in the working folder",
+        "line as an input, for a text classifier; a tab and a label may end the lines, or the file "
+        "may be CSV, TSV or JSON Lines with the columns text and label. Default: the text's name "
+        "with .npy, in the working folder",
+    )
+    parser.add_argument(
+        "--plain",
+        action="store_true",
+        help="take all of it for text, even if it looks like a table",
     )
     parser.add_argument("--force", action="store_true", help="replace an existing file")
     args = parser.parse_args(arguments)

@@ -7,8 +7,8 @@ import torch
 from arguments import SHORT_NAMES, parse_export
 from image_models import ExportError, is_of_timm, load_timm, load_transformers
 from onnx_writer import write_exportable, write_onnx
-from text_models import load_text_model, reads_text, tokenizer_json
-from token_files import read_text, write_tokens
+from text_models import CAUSAL, has_head, load_text_model, reads_text, tokenizer_json
+from token_files import read_inputs, write_tokens
 
 
 def export(args: argparse.Namespace) -> None:
@@ -27,9 +27,10 @@ def export(args: argparse.Namespace) -> None:
         write_onnx(load(name, pretrained=pretrained), args.out, dynamo=args.dynamo)
         return print(f"Wrote {args.out}")
 
-    tokenizer = tokenizer_json(name)
+    tokenizer = tokenizer_json(name, config)
     if args.text:
-        read_text(args.text)  # so that a fault in it shows before the long part
+        # So that a fault in it shows before the long part.
+        read_inputs(args.text, by_line=not has_head(config, CAUSAL))
         if tokenizer is None:
             raise ExportError("--text needs a tokenizer, and it has none")
     model = load_text_model(name, config, pretrained=pretrained)

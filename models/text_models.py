@@ -48,12 +48,24 @@ def load_text_model(name: str, config: Any, *, pretrained: bool) -> Exportable:
     return Exportable(TextLogits(network.float()), example, description, open_axis=1)
 
 
-def tokenizer_json(name: str) -> str | None:
+def tokenizer_json(name: str, config: Any) -> str | None:
     """None for a folder that has no tokenizer."""
     from transformers import AutoTokenizer
 
     folder = Path(name)
     if folder.is_dir() and not [*folder.glob("tokenizer*"), *folder.glob("vocab*")]:
         return None
-    text: str = AutoTokenizer.from_pretrained(name).backend_tokenizer.to_str()
+    tokenizer = AutoTokenizer.from_pretrained(name)
+    backend = tokenizer.backend_tokenizer
+    # A decoder that classifies finds the end of a text by the pad id of its config.
+    pad_ids = [getattr(config, "pad_token_id", None), tokenizer.pad_token_id]
+    pad_id = next((each for each in pad_ids if each is not None and each >= 0), None)
+    if has_head(config, CLASSIFYING) and pad_id is not None:
+        backend.enable_padding(
+            direction=tokenizer.padding_side,
+            pad_id=pad_id,
+            pad_type_id=tokenizer.pad_token_type_id,
+            pad_token=backend.id_to_token(pad_id) or "",
+        )
+    text: str = backend.to_str()
     return text

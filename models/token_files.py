@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from arguments import MODELS, SHORT_NAMES, parse_tokenize
+from text_tables import check_is_prose, numbered_lines, texts_and_labels
 
 sys.path.append(str(MODELS.parent / "python/mgs_infer"))
 import _tokens
@@ -29,41 +30,36 @@ def read_text(path: Path) -> str:
     return re.sub("\r\n?", "\n", text)
 
 
-def arrays_of_lines(tokenizer: Any, text: str) -> dict[str, Any]:
-    """Either every line ends in a tab and a label, or none does."""
-    lines = {number: line for number, line in enumerate(text.split("\n"), 1) if line.strip()}
-    found = {n: re.fullmatch(r"(.*)\t *(-?[0-9]{1,9})\s*", line) for n, line in lines.items()}
-    labelled = [each for each in found.values() if each]
-    if not labelled:
-        # A label in another form would pass for a word of the text.
-        in_column = [re.search(r'\t|[,;]"?-?[0-9.]+"?\s*$', line) for line in lines.values()]
-        if len(lines) > 1 and all(in_column[1:]):
-            raise ValueError("it looks like a table; a label must be a whole number after a tab")
-        return dict(_tokens.inputs_of_texts(tokenizer, list(lines.values())))
-    if missing := [number for number, each in found.items() if not each]:
-        raise ValueError(f"line {missing[0]} does not end in a tab and a label, as others do")
-    if empty := [number for number, each in found.items() if each and not each[1].strip()]:
-        raise ValueError(f"line {empty[0]} has a label but no text")
-    arrays = _tokens.inputs_of_texts(tokenizer, [each[1] for each in labelled])
-    return {**arrays, "labels": np.array([int(each[2]) for each in labelled])}
+def read_inputs(path: Path, *, by_line: bool, plain: bool = False) -> tuple[list[str], Any]:
+    """The texts, and their labels or None. Unless it is read by line, the file is one text."""
+    content = read_text(path)
+    if plain:
+        return list(numbered_lines(content).values()) if by_line else [content], None
+    try:
+        if by_line:
+            return texts_and_labels(content, path.suffix.lower())
+        check_is_prose(content, path.suffix.lower())
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    return [content], None
 
 
-def write_tokens(model: str | Path, text: Path, out: Path) -> None:
+def write_tokens(model: str | Path, text: Path, out: Path, *, plain: bool = False) -> None:
     """The file appears whole or not at all."""
-    content = read_text(text)
+    texts, labels = read_inputs(text, by_line=out.suffix == ".npz", plain=plain)
     tokenizer = _tokens.load_tokenizer(model)
     out.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=out.parent) as scratch:
         draft = Path(scratch) / out.name
         if out.suffix == ".npz":
-            try:
-                arrays = arrays_of_lines(tokenizer, content)
-            except ValueError as error:
-                raise ValueError(f"{text}: {error}") from None
-            np.savez(draft, **arrays)
+            arrays = _tokens.inputs_of_texts(tokenizer, texts)
+            np.savez(draft, **arrays, **({} if labels is None else {"labels": np.array(labels)}))
             summary = "{:,} inputs of {:,} tokens".format(*arrays["input_ids"].shape)
+            summary += " and no labels" if labels is None else " and their labels"
+            if not arrays["attention_mask"].all():
+                summary += f", padded with the id {tokenizer.padding.id}"
         else:
-            ids = _tokens.ids_of_text(tokenizer, content)
+            ids = _tokens.ids_of_text(tokenizer, texts[0])
             np.save(draft, ids)
             summary = f"{len(ids):,} tokens"
         os.replace(draft, out)
@@ -73,7 +69,7 @@ def write_tokens(model: str | Path, text: Path, out: Path) -> None:
 def main() -> None:
     args = parse_tokenize(sys.argv[1:])
     try:
-        write_tokens(SHORT_NAMES.get(args.model, args.model), args.text, args.out)
+        write_tokens(SHORT_NAMES.get(args.model, args.model), args.text, args.out, plain=args.plain)
     except (OSError, ValueError) as error:
         sys.exit(f"models/tokenize: {error}")
 

@@ -1,5 +1,6 @@
 """From text to results: `models/tokenize`, and language models in Python."""
 
+import importlib
 import json
 import subprocess
 import sys
@@ -16,7 +17,7 @@ TEXT = "the cat sat\non the é dog\n"
 IDS = [1, 2, 3, 6, 4, 1, 7, 0, 6]
 
 
-def save_tokenizer(path="lm.tokenizer.json"):
+def save_tokenizer(path="lm.tokenizer.json", **more):
     """Written by hand, since the library's classes differ between its versions."""
     vocabulary = {word: i for i, word in enumerate(WORDS)}
     words = {"type": "Split", "pattern": {"Regex": r"[^ \n]+|\n"}, "behavior": "Removed"}
@@ -26,7 +27,7 @@ def save_tokenizer(path="lm.tokenizer.json"):
         "pre_tokenizer": {**words, "invert": True},
         "model": {"type": "WordLevel", "vocab": vocabulary, "unk_token": "?"},
     }
-    Path(path).write_text(json.dumps(content))
+    Path(path).write_text(json.dumps(content | more))
     return path
 
 
@@ -63,7 +64,6 @@ def test_the_script_writes_a_classifiers_lines():
         (b"the\t1\ncat\n", "lm.onnx", "text.txt: line 2"),
         (b"the\t1\n\t0\n", "lm.onnx", "line 2 has a label but no text"),
         (b"the\t1.0\ncat\t0.0\n", "lm.onnx", "looks like a table"),
-        (b"text,label\nthe,1\ncat,0\n", "lm.onnx", "looks like a table"),
         (b"cat", "other.onnx", "no tokenizer at other.tokenizer.json"),
         (b"cat", "text.txt", "cannot load the tokenizer"),
     ],
@@ -74,6 +74,91 @@ def test_the_script_refuses(content, model, saying):
     done = tokenize(model, "text.txt", "--out", "out.npz")
     assert (done.returncode, saying in done.stderr, done.stderr.count("\n")) == (1, True, 1)
     assert sorted(path.name for path in Path().iterdir()) == ["lm.tokenizer.json", "text.txt"]
+
+
+@pytest.fixture
+def tables(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "models")
+    return importlib.import_module("text_tables")
+
+
+@pytest.mark.parametrize(
+    ("suffix", "content"),
+    [
+        (".tsv", 'sentence\tlabel\nthe, "cat"\t1\nsat\t0\n'),
+        (".tsv", 'sentence\tlabel\n"the, ""cat"""\t1\nsat\t0\n'),
+        (".txt", 'Words\tPolarity\nthe, "cat"\t1\n\nsat\t0'),
+        (".tsv", '\tlabel\ttext\n0\t1\tthe, "cat"\n1\t0\tsat\n'),
+        (".csv", 'label,text\n1,"the, ""cat"""\n0,sat\n'),
+        (".txt", '"idx";"Text";"Label"\n7;"the, ""cat""";1\n8;"sat";0\n'),
+        (".txt", '{"text": "the, \\"cat\\"", "label": 1}\n{"label": 0, "text": "sat"}\n'),
+    ],
+)
+def test_a_table_gives_its_texts_and_labels(tables, suffix, content):
+    assert tables.texts_and_labels(content, suffix) == (['the, "cat"', "sat"], [1, 0])
+    with pytest.raises(ValueError, match="not running text"):
+        tables.check_is_prose(content, suffix)
+
+
+@pytest.mark.parametrize(
+    ("content", "saying"),
+    [
+        ("text,label\nthe cat,positive\n", "the label 'positive'"),
+        ("text,label\nthe, cat,1\n", "line 2 has 3 cells"),
+        ('text,label\n"the cat,1\n', "quotes"),
+        ("sentence1\tsentence2\tlabel\nthe\tcat\t1\n", "'sentence1', 'sentence2'"),
+        ("the\tcat\t1\nsat\ton\t0\n", "no header"),
+        ("the cat, 1\nsat, 0\n", "looks like a table"),
+        ("1,the cat\n0,sat\n", "looks like a table"),
+        ("1 the cat\n0 sat\n", "looks like a table"),
+        ("the cat;positive\nsat;negative\n", "looks like a table"),
+        ("sport|the cat\nnews|sat\nsport|on\n", "looks like a table"),
+        ("__label__a the cat\n__label__b sat\n", "looks like a table"),
+        ('[\n {"text": "the", "label": 1}\n]\n', "JSON"),
+        ("# made\n# today\ntext,label\nthe,1\n", "looks like a table"),
+        ('// made today\n{"text": "the", "label": 1}\n', "looks like a table"),
+        ('{"text": "the", "label": 1}\n{"text": "cat"}\n', "line 2 has other keys"),
+    ],
+)
+def test_labels_never_become_words(tables, content, saying):
+    with pytest.raises(ValueError, match=saying):
+        tables.texts_and_labels(content, ".txt")
+
+
+def test_sentences_are_no_table(tables):
+    lines = ["Well, it has 2", "[sic] the cat, as ever, sat.", "3 cats sat", '"On the mat", I said']
+    assert tables.texts_and_labels("\n".join(lines), ".txt") == (lines, None)
+
+
+def test_a_table_is_running_text_only_on_request():
+    Path("lines.txt").write_text("the cat\t1\nsat\t0\n")
+    assert "--out FILE.npz" in tokenize(save_tokenizer(), "lines.txt").stderr
+    assert not Path("lines.npy").exists()
+    assert "5 tokens" in tokenize(save_tokenizer(), "lines.txt", "--plain").stdout
+
+
+def padding(direction):
+    ids = {"pad_id": 5, "pad_type_id": 0, "pad_token": "mat"}
+    return {"padding": {"strategy": "BatchLongest", "direction": direction, **ids}}
+
+
+@pytest.mark.parametrize(
+    ("own", "beside", "row"),
+    [
+        ({}, {}, [3, 0]),
+        (padding("Right"), {}, [3, 5]),
+        (padding("Left"), {}, [5, 3]),
+        ({}, {"config.json": {"pad_token_id": 4}}, [3, 4]),
+        ({}, {"tokenizer_config.json": {"pad_token": "mat", "padding_side": "left"}}, [5, 3]),
+        ({}, {"special_tokens_map.json": {"pad_token": {"content": "on"}}}, [3, 4]),
+    ],
+)
+def test_texts_are_padded_as_the_model_expects(own, beside, row):
+    for name, settings in beside.items():
+        Path(name).write_text(json.dumps(settings))
+    arrays = mgs_infer.tokenize(["the cat", "sat"], save_tokenizer(**own))
+    assert arrays["input_ids"].tolist() == [[1, 2], row]
+    assert arrays["attention_mask"].tolist() == [[1, 1], [each == 3 for each in row]]
 
 
 def test_a_model_tokenizes_with_the_tokenizer_beside_it():
