@@ -7,6 +7,7 @@
 #include "tasks/loaders/array_loaders.h"
 #include "tasks/loaders/image_loader.h"
 #include "tasks/model/output_form.h"
+#include "tasks/model/token_networks.h"
 #include "tasks/outputs/tasks.h"
 #include "util/stop.h"
 
@@ -253,6 +254,9 @@ std::unique_ptr<const Task> MakeTask(const TaskSources& sources, const Warn& war
   std::unique_ptr<const Task> task;
   if (kind != SampleForm::Kind::kSequence) {
     task = TaskChooser(sources, warn).Make();
+    if (const std::string& why = sources.inputs.form().why_no_sequences;
+        !why.empty() && LooksLikeLanguageModel(*task->network()))
+      warn(fmt::format("{} is not run as a language model: {}", sources.model.name(), why));
   } else if (const SharedLoader loader = MakeLoader(sources, sources.options.model_output, warn);
              scoring.own) {
     task = MakeOwnTask(loader, *scoring.own, {});

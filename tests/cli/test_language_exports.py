@@ -3,6 +3,9 @@
 Most are one small model with other inputs or another end, so the plain one gives what is expected.
 """
 
+import json
+from pathlib import Path
+
 import numpy as np
 import onnx
 import pytest
@@ -300,7 +303,9 @@ NO_LANGUAGE_MODELS = {
 
 @pytest.mark.parametrize("cause", NO_LANGUAGE_MODELS)
 def test_the_cause_of_having_no_perplexity(cause):
-    done = call("run", NO_LANGUAGE_MODELS[cause](), saved(IDS), "--metric", "perplexity")
+    said = call("run", NO_LANGUAGE_MODELS[cause](), saved(IDS), *FP32).stderr
+    assert cause in said.partition("lm.onnx is not run as a language model: ")[2]
+    done = call("run", "lm.onnx", "ids.npy", "--metric", "perplexity")
     assert done.returncode == 2
     assert cause in done.stderr
 
@@ -309,3 +314,57 @@ def test_a_model_for_one_token_at_a_time_is_refused():
     inputs = {"ids": (INT64, ["B", 1]), "past_state": (1, ["B", 1, SIZE])}
     model = summing(inputs, mixing=[node("Add", "x past_state", "mixed")])
     refused("run", model, saved(IDS), saying="one token at a time")
+
+
+def template(*ids):
+    return {
+        "single": [{"SpecialToken": {"id": "<s>"}}, {"Sequence": {"id": "A"}}],
+        "special_tokens": {"<s>": {"ids": ids}},
+    }
+
+
+def tokenizer(processor):
+    return {"model": {"vocab": {"post_processor": 1}}, "post_processor": processor}
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "start"),
+    [
+        ("lm.tokenizer.json", tokenizer(template(7)), [7]),
+        ("tokenizer.json", tokenizer({"processors": [{}, template(7, 8)]}), [7, 8]),
+        ("tokenizer.json", tokenizer({"cls": ["<s>", 7]}), [7]),
+        ("config.json", {"bos_token_id": 7}, [7]),
+        ("genai_config.json", {"model": {"bos_token_id": 7}}, [7]),
+    ],
+)
+def test_each_sequence_of_a_text_begins_as_the_text_does(name, content, start):
+    Path(name).write_text(json.dumps(content))
+    model, flags = summing({"ids": OPEN}), ["--context", TOKENS + len(start), *FP32]
+    sequences = np.c_[[start] * len(IDS), IDS]
+    expected = run(model, saved(sequences), *FP32)[1]
+    for row in (np.r_[start, IDS.ravel()], sequences.ravel()):
+        assert np.array_equal(run(model, saved(row), *flags)[1], expected)
+
+
+def test_a_start_token_in_padded_rows():
+    Path("config.json").write_text('{"bos_token_id": 7}')
+    text, gap = np.r_[7, IDS[:2].ravel()], np.full(2 * TOKENS, -1)
+    ids = np.array([np.r_[gap, text], np.r_[text, gap]])
+    np.savez("padded.npz", input_ids=ids, attention_mask=ids >= 0)
+    model = summing({"ids": OPEN})
+    found = report("run", model, "padded.npz", "--context", TOKENS + 1, *FP32)
+    expected = report("run", model, saved(np.c_[[7, 7], IDS[:2]]), *FP32)
+    assert (found["perplexity"], found["tokens"]) == (expected["perplexity"], 4 * TOKENS)
+
+
+def test_a_missing_start_token_gets_a_warning():
+    def warns(ids):
+        return "begins with the id 7" in call("run", "lm.onnx", saved(ids), *FP32).stderr
+
+    summing({"ids": OPEN})
+    Path("config.json").write_text('{"bos_token_id": 7}')
+    assert not warns([[1, 2], [3, 4]])
+    assert warns([[7, 2], [3, 4]])
+    Path("tokenizer.json").write_text(json.dumps(tokenizer(template(7))))
+    assert warns([[1, 2], [3, 4]])
+    assert not warns([[7, 2], [7, 4]])

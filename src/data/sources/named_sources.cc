@@ -173,18 +173,50 @@ class SequenceSource : public ArraySource {
            WithCommas(context_));
     }
     in_row_ = length / context_;
-    if (form.warns_of_rest && length % context_ != 0) {
-      warn(fmt::format(
-          "{}: a sequence has {} tokens, so the last {}{} left out", input.name,
-          WithCommas(context_), WithCommas(length % context_),
-          shape.size() == 1 ? (length % context_ == 1 ? " is" : " are") : " of each row are"));
+    const std::vector<int64_t>& start = form.start_tokens;
+    // Of a row that is padded on the left, the first pieces are empty.
+    size_t first = 0;
+    while (first + 1 < in_row_ && TokensIn(first, 1).empty()) ++first;
+    const auto begins_well = [&](size_t piece) { return TokensIn(piece, start.size()) == start; };
+    if (!start.empty() && start.size() < context_ && length > context_ && begins_well(first) &&
+        (first + 1 == in_row_ || !begins_well(first + 1))) {
+      repeated_ = start;
+      in_row_ = (length - start.size()) / step();
+    }
+    const size_t rest = length - repeated_.size() - in_row_ * step();
+    if (form.warns_of_rest && rest != 0) {
+      warn(fmt::format("{}: a sequence has {} tokens, so the last {}{} left out", input.name,
+                       WithCommas(context_), WithCommas(rest),
+                       shape.size() == 1 ? (rest == 1 ? " is" : " are") : " of each row are"));
     }
     size_t count = in_row_ * (shape.size() == 1 ? 1 : shape[0]);
     if (arrays_.contains(kTokenMask)) count = KeepThoseThatPredict(count, warn);
     Start(input.name, count, {});
+    if (!begins_well(PieceAt(0)) ? form.tokenizer_adds_start
+                                 : count > 1 && !begins_well(PieceAt(1))) {
+      warn(fmt::format(
+          "{}: {} sequence begins with the id {}, which the model may need at the start of each; "
+          "the engine repeats it only for a row that begins with it and is cut by --context",
+          input.name, begins_well(PieceAt(0)) ? "the first but not every" : "not every", start[0]));
+    }
   }
 
  private:
+  size_t step() const { return context_ - repeated_.size(); }
+  size_t PieceAt(size_t index) const { return kept_.empty() ? index : kept_[index]; }
+
+  // The first few that are not masked.
+  std::vector<int64_t> TokensIn(size_t piece, size_t most) {
+    std::vector<int64_t> found;
+    if (most == 0) return found;
+    const Tensor ids = PieceOf(kTokenIds, piece);
+    const Tensor mask = arrays_.contains(kTokenMask) ? PieceOf(kTokenMask, piece) : Tensor();
+    for (size_t i = 0; i < ids.size() && found.size() < most; ++i) {
+      if (!mask.has_shape() || mask.RealAt(i) != 0) found.push_back(ids.IntAt(i));
+    }
+    return found;
+  }
+
   size_t KeepThoseThatPredict(size_t count, const Warn& warn) {
     for (size_t piece = 0; piece < count; ++piece) {
       if (MarkedIn(PieceOf(kTokenMask, piece)) >= 2) kept_.push_back(piece);
@@ -198,15 +230,24 @@ class SequenceSource : public ArraySource {
   }
 
   void Fill(size_t index, Sample& sample) override {
-    const size_t piece = kept_.empty() ? index : kept_[index];
+    const size_t piece = PieceAt(index);
     sample.name = fmt::format("{}#{}", name_, piece);
     NamedTensors& tensors = sample.content.emplace<NamedTensors>();
     for (const auto& [name, array] : arrays_) tensors[name] = PieceOf(name, piece);
   }
 
   Tensor PieceOf(const std::string& name, size_t piece) {
+    Tensor part = StretchOf(name, piece);
+    if (repeated_.empty() || piece % in_row_ == 0) return part;
+    // Its first tokens are the last of the piece before. If they are padding, the text either has
+    // ended or has its own start still to come.
+    for (size_t i = 0; name == kTokenIds && i < repeated_.size(); ++i) part.SetInt(i, repeated_[i]);
+    return part;
+  }
+
+  Tensor StretchOf(const std::string& name, size_t piece) {
     const auto count = static_cast<int64_t>(context_);
-    const auto first = static_cast<int64_t>(piece % in_row_) * count;
+    const auto first = static_cast<int64_t>(piece % in_row_ * step());
     const StoredArray& array = arrays_.at(name);
     if (array.shape.size() == 1) return array.read_rows(first, count);
     auto& [row_index, row] = rows_[name];
@@ -220,7 +261,8 @@ class SequenceSource : public ArraySource {
   const std::string name_;
   std::map<std::string, StoredArray> arrays_;
   std::map<std::string, std::pair<size_t, Tensor>> rows_;  // the latest of each array
-  std::vector<size_t> kept_;  // of the pieces; empty if there is no mask
+  std::vector<size_t> kept_;       // of the pieces; empty if there is no mask
+  std::vector<int64_t> repeated_;  // the tokens that start a row, and so each of its pieces
   size_t context_ = 0;
   size_t in_row_ = 0;
 };

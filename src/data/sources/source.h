@@ -83,6 +83,9 @@ struct SampleForm {
   size_t usual_context = 0;        // the default for an array that is one long row
   bool warns_of_rest = false;      // about tokens left over after the last whole sequence
   std::string why_no_sequences;    // why a model that looks like a language model is none
+  // Such as BOS. If the tokenizer adds them, a text without them is likely to be a mistake.
+  std::vector<int64_t> start_tokens;
+  bool tokenizer_adds_start = false;
 };
 
 // For a model with one input that is not token ids. Tells the kind of file from its content.

@@ -16,4 +16,9 @@ std::vector<std::string> DescriptionsBeside(const std::filesystem::path& model);
 // From the config.json or genai_config.json of Optimum or onnxruntime-genai.
 std::optional<int64_t> MaxContextBeside(const std::filesystem::path& model);
 
+// The ids that the tokenizer puts before every text.
+std::vector<int64_t> TokenizersStartBeside(const std::filesystem::path& model);
+// The configs' bos_token_id, which many a model has without using it. Empty if there is none.
+std::vector<int64_t> ConfigsStartBeside(const std::filesystem::path& model);
+
 }  // namespace mgs

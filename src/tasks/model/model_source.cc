@@ -78,6 +78,9 @@ const SampleForm& ModelSource::KnownSamples() {
         std::clamp<int64_t>(MaxContext().value_or(kUsualContext), 2, kUsualContext);
     const std::string& name = graph.values[LanguageInputs(graph).ids].name;
     form = {SampleForm::Kind::kSequence, {name}, fixed, fixed != 0 ? fixed : usual};
+    if (!bytes_) form.start_tokens = TokenizersStartBeside(name_);
+    form.tokenizer_adds_start = !form.start_tokens.empty();
+    if (!bytes_ && !form.tokenizer_adds_start) form.start_tokens = ConfigsStartBeside(name_);
   }
   return samples_.emplace(std::move(form));
 }

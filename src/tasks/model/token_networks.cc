@@ -156,6 +156,16 @@ std::optional<int64_t> VocabularyOf(const Graph& graph, ValueId input) {
   return {};
 }
 
+bool LooksLikeLanguageModel(const Network& network) {
+  return std::ranges::any_of(network.graph().inputs, [&](ValueId input) {
+    const std::optional<int64_t> vocabulary = VocabularyOf(network.graph(), input);
+    // A table of two rows is for the types of tokens.
+    return vocabulary > 2 && std::ranges::any_of(network.output().shape, [&](int64_t size) {
+             return IsAboutVocabulary(size, vocabulary);
+           });
+  });
+}
+
 void CheckTokenIds(const Tensor& ids, int64_t vocabulary) {
   for (size_t i = 0; i < ids.size(); ++i) {
     const double id = ids.RealAt(i);

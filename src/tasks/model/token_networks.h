@@ -32,6 +32,8 @@ std::unique_ptr<const Network> MakeNamedNetwork(Graph graph, const std::vector<S
 
 // The rows of the table in which a prepared graph looks this input up, if it does.
 std::optional<int64_t> VocabularyOf(const Graph& graph, ValueId input);
+// Whether it looks ids up in a table, and has about as many scores along an axis of its output.
+bool LooksLikeLanguageModel(const Network& network);
 // Fails at the first id that is not a whole number below `vocabulary`.
 void CheckTokenIds(const Tensor& ids, int64_t vocabulary);
 
