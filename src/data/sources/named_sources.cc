@@ -152,8 +152,9 @@ class SequenceSource : public ArraySource {
     if (names.empty()) {
       Fail("a language model takes a .npy array of token ids; models/tokenize makes one from text");
     }
-    const std::string& name =
-        names.size() == 1 && names[0] != kTokenMask ? names[0] : form.names[0];
+    std::string name =
+        !arrays.Has(form.names[0]) && arrays.Has(kTokenIds) ? kTokenIds : form.names[0];
+    if (names.size() == 1 && names[0] != kTokenMask) name = names[0];
     const Shape shape = (arrays_[kTokenIds] = arrays.Open(name)).shape;
     // Some models take each sequence with further axes of size one.
     if (shape.size() > 2 && Elements(shape, 1, shape.size() - 1) != 1)

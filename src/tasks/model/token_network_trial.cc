@@ -94,17 +94,25 @@ class LayoutTrial {
     return static_cast<float>((vocabulary_ / 2 + steps) % vocabulary_);
   }
 
+  // A model's rounding may hide what one other token does, so several take the place in turn.
   bool MovesOtherScores(size_t position) const {
-    std::vector<float> ids = ids_;
-    ids[position] = IdAfterMiddle(static_cast<int64_t>(position % 5) + 1);
-    const std::vector<float> scores = RunAsDefined(*network_, ids);
+    constexpr size_t kTokensToTry = 128;
+    const size_t tries =
+        network_->arrives_quantized() ? std::max<size_t>(kTokensToTry / ids_.size(), 1) : 1;
+    std::vector<float> ids;
+    for (size_t i = 0; i < tries; ++i) {
+      ids.insert(ids.end(), ids_.begin(), ids_.end());
+      ids[i * ids_.size() + position] = IdAfterMiddle(static_cast<int64_t>(position % 5 + 1 + i));
+    }
+    const std::vector<float> all = RunAsDefined(*network_, ids);
     const size_t width = network_->output().shape.back();
-    std::vector<bool> has_moved(scores.size() / width);
-    for (size_t i = 0; i < scores.size(); ++i) {
-      if (std::abs(scores[i] - scores_[i]) > 0) has_moved[i / width] = true;
+    std::vector<bool> has_moved(scores_.size() / width);
+    for (size_t i = 0; i < all.size(); ++i) {
+      const size_t at = i % scores_.size();
+      if (std::abs(all[i] - scores_[at]) > 0) has_moved[at / width] = true;
     }
     // It has a row of its own for each sequence of the batch.
-    return std::cmp_greater(std::ranges::count(has_moved, true), has_moved.size() / ids.size());
+    return std::cmp_greater(std::ranges::count(has_moved, true), has_moved.size() / ids_.size());
   }
 
   LanguageLayout layout_;
