@@ -17,7 +17,7 @@ Call::Call(const char* command, Request request) : command_(command), request_(s
                        command + SettingsThatRanksShare(SettingsOf(command), request_));
   }
   Reads(options().calibration.inputs);
-  Reads(options().scoring.reference);
+  ReadsInput(options().scoring.reference);
   KeepCalibrationFile(request_.options);
   Monitor& monitor = request_.options.monitor;
   if (!is_root()) monitor = {};
@@ -31,14 +31,22 @@ Call::Call(const char* command, Request request) : command_(command), request_(s
 }
 
 void Call::Reads(const Inputs& inputs) {
-  for (const Input& input : inputs) Reads(input.name);
+  for (const Input& input : inputs) ReadsInput(input.name);
+}
+
+void Call::ReadsInput(const std::string& path) {
+  for (const std::string* journal : {&request_.sweep.journal, &request_.recommend.journal}) {
+    if (!journal->empty() && IsSameFile(*journal, path))
+      FailUsage("--journal: '{}' is an input; name another file", *journal);
+  }
+  Reads(path);
 }
 
 void Call::OpenFiles() {
   for (const std::string& path :
        {options().data.classes, options().data.labels, options().config.path,
         options().images.preset, options().energy.table}) {
-    Reads(path);
+    ReadsInput(path);
   }
   json_ = Open("--json", options().files.json, OutputKind::kJson);
   csv_ = Open("--csv", options().files.csv, OutputKind::kCsv);
@@ -46,17 +54,25 @@ void Call::OpenFiles() {
 }
 
 void Call::OpenFiles(const Model& model, const Inputs& inputs) {
-  Reads(model.name());
+  ReadsInput(model.name());
   Reads(inputs);
   OpenFiles();
 }
 
 void Call::ReadsAllOf(const Workload& workload) {
-  for (const std::string& path : workload.model().DataFiles()) Reads(path);
-  for (const std::string& path : workload.inputs().FilesBeside()) Reads(path);
+  workload_ = &workload;
+  for (const std::string& path : workload.model().DataFiles()) ReadsInput(path);
   if (const ReferenceModel* other = workload.reference_model()) {
-    for (const std::string& path : other->model().DataFiles()) Reads(path);
+    for (const std::string& path : other->model().DataFiles()) ReadsInput(path);
   }
+  ReadsWhatWorkloadHasOpened();
+}
+
+// Files of labels are opened only when they are wanted, and perhaps many times.
+void Call::ReadsWhatWorkloadHasOpened() {
+  if (workload_ == nullptr) return;
+  const std::vector<std::string>& opened = workload_->inputs().FilesBeside();
+  for (const std::string& path : std::set(opened.begin(), opened.end())) ReadsInput(path);
 }
 
 OutputFile* Call::Open(std::string_view flag, const std::string& path, OutputKind kind) {
@@ -108,6 +124,11 @@ void Call::Stage(Report& report, Report::Content content) {
   if (csv_ != nullptr) csv_->Write(report.Csv());
   if (html_ != nullptr) html_->Write(report.Html());
   files_.Stage();
+}
+
+void Call::Commit() {
+  ReadsWhatWorkloadHasOpened();
+  files_.Commit();
 }
 
 void Call::Finish(Report& report, Report::Content content) {

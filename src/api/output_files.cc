@@ -15,13 +15,6 @@ namespace {
 
 namespace fs = std::filesystem;
 
-bool IsSameFile(const fs::path& output, const fs::path& other) {
-  std::error_code error;
-  if (other.empty() || fs::is_other(output, error)) return false;
-  return output == other || fs::equivalent(output, other, error) ||
-         (DestinationOf(output) == fs::weakly_canonical(fs::absolute(other), error) && !error);
-}
-
 bool IsOpenAs(const fs::path& path, int descriptor) {
   struct stat named {};
   struct stat open {};
@@ -100,6 +93,13 @@ void CheckReplaceable(std::string_view flag, const std::string& path, OutputKind
 }
 
 }  // namespace
+
+bool IsSameFile(const fs::path& output, const fs::path& other) {
+  std::error_code error;
+  if (other.empty() || fs::is_other(output, error)) return false;
+  return output == other || fs::equivalent(output, other, error) ||
+         (DestinationOf(output) == fs::weakly_canonical(fs::absolute(other), error) && !error);
+}
 
 void CheckIsNoInput(std::string_view flag, const std::string& path, const Shape& input_shape,
                     const Shape& output_shape) {

@@ -12,6 +12,8 @@ namespace mgs {
 
 enum class OutputKind { kJson, kCsv, kHtml, kArray, kSavedLayers, kCalibration };
 
+// Whether writing to `output` would replace `other`.
+bool IsSameFile(const std::filesystem::path& output, const std::filesystem::path& other);
 // Fails if `path` is an array whose rows have `input_shape`, and not `output_shape`.
 void CheckIsNoInput(std::string_view flag, const std::string& path, const Shape& input_shape,
                     const Shape& output_shape);

@@ -1,6 +1,7 @@
 #include "calibrations/calibration_file.h"
 
 #include <bit>
+#include <cmath>
 #include <cstring>
 
 #include "data/images/preprocess.h"
@@ -40,12 +41,14 @@ json StoredPreprocess(const Preprocess& steps) {
 }
 
 Preprocess PreprocessFrom(const json& stored) {
-  return {stored.at("mean"),
-          stored.at("std"),
-          stored.at("resize"),
-          stored.at("crop"),
-          NamedBy<Interpolation>(stored, "interpolation"),
-          NamedBy<ChannelOrder>(stored, "channel_order")};
+  Preprocess steps{stored.at("mean"),
+                   stored.at("std"),
+                   OnlyIntegers(stored.at("resize")),
+                   OnlyIntegers(stored.at("crop")),
+                   NamedBy<Interpolation>(stored, "interpolation"),
+                   NamedBy<ChannelOrder>(stored, "channel_order")};
+  Check(steps, "it is damaged: ");
+  return steps;
 }
 
 // Arrays lie after the header, which has the offset and the length of each.
@@ -65,11 +68,13 @@ class Blobs {
 
   template <typename T>
   std::vector<T> At(const json& place) const {
-    const auto [offset, count] = place.get<std::array<size_t, 2>>();
+    const auto [offset, count] = OnlyIntegers(place).get<std::array<size_t, 2>>();
     if (offset > read_.size() || count > (read_.size() - offset) / sizeof(T))
       Fail("it is damaged: an array lies outside it");
     std::vector<T> values(count);
     if (count != 0) std::memcpy(values.data(), read_.data() + offset, count * sizeof(T));
+    if (!std::ranges::all_of(values, [](T value) { return std::isfinite(value); }))
+      Fail("it is damaged: a number in it is NaN or infinite");
     return values;
   }
 
@@ -85,13 +90,29 @@ json StoredTensor(const Tensor& tensor, Blobs& blobs) {
 }
 
 Tensor TensorFrom(const json& stored, const Blobs& blobs) {
+  OnlyIntegers(stored);
   Tensor tensor(TypeFromOnnx(stored.at("type")), stored.at("shape"));
   tensor.Visit([&]<typename T>(T /*type*/) {
     const std::vector<T> values = blobs.At<T>(stored.at("values"));
     if (values.size() != tensor.size()) Fail("it is damaged: a sample does not fill its shape");
     std::ranges::copy(values, tensor.elements<T>().begin());
   });
+  for (size_t i = 0; tensor.info().is_integer && i < tensor.size(); ++i) {
+    const double value = tensor.RealAt(i);
+    tensor.SetFrom(i, tensor, i);
+    if (tensor.RealAt(i) != value) Fail("it is damaged: a sample is not of its type");
+  }
   return tensor;
+}
+
+Magnitudes MagnitudesFrom(const json& stored, const Blobs& blobs) {
+  Magnitudes seen(stored.at("min"), stored.at("max"), blobs.At<uint64_t>(stored.at("histogram")));
+  const bool is_range = seen.min() <= 0 && seen.max() >= 0 && std::isfinite(seen.largest());
+  Magnitudes of_largest;
+  if (is_range) of_largest.Add(std::array{seen.largest()}, true);
+  if (!is_range || seen.histogram().size() > of_largest.histogram().size())
+    Fail("it is damaged: an operand has a range that cannot be");
+  return seen;
 }
 
 json StoredLayer(const CalibrationData& data, size_t index, Blobs& blobs) {
@@ -117,8 +138,7 @@ json StoredLayer(const CalibrationData& data, size_t index, Blobs& blobs) {
 
 void AddStoredLayer(const json& stored, const Blobs& blobs, CalibrationData& data) {
   const auto operand = [&](size_t side) {
-    const json& seen = stored.at("operands").at(side);
-    return Magnitudes(seen.at("min"), seen.at("max"), blobs.At<uint64_t>(seen.at("histogram")));
+    return MagnitudesFrom(stored.at("operands").at(side), blobs);
   };
   for (const json& entry : stored.at("errors")) {
     Numerics numerics{.counts = false};
@@ -127,10 +147,11 @@ void AddStoredLayer(const json& stored, const Blobs& blobs, CalibrationData& dat
       if (value == entry.at("numerics").end()) continue;  // it came after the file
       field.access.set(numerics, field.is_choice()
                                      ? field.ParseChoice(field.name, value->get<std::string>())
-                                     : value->get<int>());
+                                     : OnlyIntegers(*value).get<int>());
     }
     const std::vector<double> sums = blobs.At<double>(entry.at("noise_and_signal"));
-    if (sums.size() != 2) Fail("it is damaged: an error lacks one of its two sums");
+    if (sums.size() != 2 || sums[0] < 0 || sums[1] < 0)
+      Fail("it is damaged: an error lacks one of its two sums of squares");
     data.errors.Add(data.layers.size(), numerics,
                     {blobs.At<float>(entry.at("means")), sums[0], sums[1]});
   }
@@ -139,15 +160,18 @@ void AddStoredLayer(const json& stored, const Blobs& blobs, CalibrationData& dat
 
 Calibration::State StateFrom(const json& header, const Blobs& blobs) {
   Calibration::State state;
-  state.subject = {header.at("model"), header.at("model_digest"), header.at("input_shape"),
-                   header.at("input_is_unsigned"), header.at("layers_digest")};
+  state.subject = {header.at("model"), header.at("model_digest"),
+                   OnlyIntegers(header.at("input_shape")), header.at("input_is_unsigned"),
+                   header.at("layers_digest")};
   state.model_output = header.at("model_output");
-  state.options.limit = header.at("calib_limit");
+  state.options.limit = OnlyIntegers(header.at("calib_limit"));
   state.options.settings.method =
       ParseName<CalibrationMethod>("calib_method", header.at("calib_method").get<std::string>());
   state.options.settings.percentile = header.at("calib_percentile");
   state.options.settings.bias_correction = header.at("bias_correction");
-  state.images = {"", PreprocessFrom(header.at("preprocess_asked")), header.at("exif")};
+  PrefixErrors("it is damaged", [&] { Check(state.options.settings); });
+  state.images = {header.value("crops_like_transformers", false) ? kTransformersPreset : "",
+                  PreprocessFrom(header.at("preprocess_asked")), header.at("exif")};
   if (!header.at("preprocess").is_null())
     state.preprocess = PreprocessFrom(header.at("preprocess"));
   header.at("sample_names").get_to(state.sample_names);
@@ -199,6 +223,7 @@ std::string CalibrationBytes(const Calibration::State& state) {
                  {"sample_names", state.sample_names},
                  {"samples", json::array()},
                  {"layers", json::array()}};
+  if (CropRuleOf(state.images) == CropRule::kTransformers) header["crops_like_transformers"] = true;
   Blobs blobs;
   if (state.data) {
     for (const Feed& feed : state.data->samples) {
@@ -232,6 +257,8 @@ Calibration ReadCalibration(const std::string& path) {
       return StateFrom(header, Blobs(rest));
     } catch (const json::exception&) {
       Fail("it is damaged: a field is missing or has the wrong type");
+    } catch (const UsageError& error) {
+      Fail("{}", error.what());  // a fault in a file is bad input
     }
   });
   state.options.inputs = {path};

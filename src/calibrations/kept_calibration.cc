@@ -1,5 +1,6 @@
 #include "calibrations/kept_calibration.h"
 
+#include <cmath>
 #include <utility>
 
 #include "calibrations/calibration_file.h"
@@ -26,11 +27,33 @@ bool FitsInputs(const Feed& feed, const Graph& graph) {
 bool FitsLayers(const CalibrationData& data, const Network& network) {
   if (data.layers.size() != network.layers().size()) return false;
   for (size_t index = 0; index < data.layers.size(); ++index) {
+    const Layer& layer = network.layers()[index];
+    const int64_t inputs = layer.shape.window ? network.Operand(layer, kLaneOperand).shape[1] : 0;
+    if (std::ssize(data.layers[index].input_means) != inputs) return false;
     for (const KnownErrors::Entry& entry : data.errors.OfLayer(index)) {
-      if (entry.error.means.size() != network.layers()[index].shape.channels) return false;
+      if (entry.error.means.size() != layer.shape.channels) return false;
     }
   }
   return true;
+}
+
+// Tensors went through no preprocessing, so only their values can show that they are no images
+// under this one: they are raw pixels, or of quite another size.
+bool AreOnOtherScale(std::span<const Feed> samples, const Preprocess& preprocess) {
+  constexpr double kMostFactor = 16;
+  double largest = 0;
+  bool are_bytes = true;
+  for (const Feed& feed : samples) {
+    for (const float value : feed[0].floats()) {
+      largest = std::max<double>(largest, std::abs(value));
+      are_bytes = are_bytes && value >= 0 && value <= 255 && value == std::floor(value);
+    }
+  }
+  if (are_bytes && largest > 1) return !IsRaw(preprocess);
+  const double reach =
+      std::max(std::ranges::max(preprocess.mean), 1 - std::ranges::min(preprocess.mean)) /
+      std::ranges::min(preprocess.std);
+  return largest > kMostFactor * reach || largest * kMostFactor < reach;
 }
 
 }  // namespace
@@ -80,7 +103,10 @@ Options WithKeptCalibration(Options options) {
   take_if_asked("calib_percentile", &CalibrationSettings::percentile);
   take_if_asked("no_bias_correction", &CalibrationSettings::bias_correction);
   const ImageOptions& images = kept->state()->images;
-  options.images = {"", Combine(Combine({}, images), options.images),
+  const bool is_transformers = CropRuleOf(images) == CropRule::kTransformers ||
+                               CropRuleOf(options.images) == CropRule::kTransformers;
+  options.images = {is_transformers ? kTransformersPreset : "",
+                    Combine(Combine({}, images), options.images),
                     images.exif || options.images.exif};
   if (options.model_output.empty()) options.model_output = kept->state()->model_output;
   return options;
@@ -107,12 +133,20 @@ std::shared_ptr<const CalibrationData> CheckedCalibration(const Options& options
   const auto fits = [&](const Feed& feed) { return FitsInputs(feed, network.graph()); };
   if (!std::ranges::all_of(kept.data->samples, fits))
     FailUsage("--calib: {} is for inputs of other shapes than these", name);
+  const Preprocess preprocess = task.loader().preprocess();
+  if (!kept.preprocess && task.loader().preprocesses() && !preprocess.std.empty() &&
+      !Info(network.input().type).is_integer && AreOnOtherScale(kept.data->samples, preprocess)) {
+    FailUsage(
+        "--calib: {} was made with another preprocessing, since its arrays went in as they are; "
+        "calibrate again with the flags of this command",
+        name);
+  }
   const CalibrationSettings& settings = options.calibration.settings;
   if (settings == kept.data->settings && kept.subject.layers_digest == here.layers_digest &&
       FitsLayers(*kept.data, network)) {
     return kept.data;
   }
-  return CalibrateAgain(network, *kept.data, settings, backend);
+  return PrefixErrors(name, [&] { return CalibrateAgain(network, *kept.data, settings, backend); });
 }
 
 }  // namespace mgs

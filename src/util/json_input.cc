@@ -30,4 +30,12 @@ json ParseJson(std::string_view text) {
   }
 }
 
+const json& OnlyIntegers(const json& value) {
+  if (value.is_number_float()) Fail("it is damaged: {} stands for an integer", value.dump());
+  if (value.is_structured()) {
+    for (const json& member : value) OnlyIntegers(member);
+  }
+  return value;
+}
+
 }  // namespace mgs

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include <array>
+#include <climits>
 #include <random>
 #include <tuple>
 
@@ -75,6 +76,7 @@ OutputFile::OutputFile(fs::path path, std::string shown)
   if (fs::is_directory(path_, ignored)) Fail("{}: cannot write it: it is a folder", path_.string());
   destination_ = DestinationOf(path_);
   staged_path_ = StagingPathFor(destination_);
+  const HeldSignals until_unlinked;
   spool_.reset(std::fopen(staged_path_.c_str(), "w+bx"));
   if (!spool_ || unlink(staged_path_.c_str()) != 0) FailToWrite();
 }
@@ -98,7 +100,11 @@ void OutputFile::RewriteStart(std::string_view bytes) {
 void OutputFile::CopySpoolTo(std::FILE* file) {
   if (file == nullptr || std::fseek(spool_.get(), 0, SEEK_SET) != 0) FailToWrite();
   std::array<char, 1 << 16> chunk{};
-  while (const size_t count = std::fread(chunk.data(), 1, chunk.size(), spool_.get())) {
+  // A pipe may block for ever. A signal breaks off only a write that has not begun.
+  const bool may_block = destination_.empty();
+  const size_t most = may_block ? PIPE_BUF : chunk.size();
+  while (const size_t count = std::fread(chunk.data(), 1, most, spool_.get())) {
+    if (may_block && HeldSignals::IsOneWaiting()) Fail("{}: writing it was interrupted", shown_);
     if (std::fwrite(chunk.data(), 1, count, file) != count) FailToWrite();
   }
   if (std::ferror(spool_.get()) != 0 || std::fflush(file) != 0) FailToWrite();
@@ -114,9 +120,11 @@ std::string OutputFile::Contents() {
 
 void OutputFile::Stage() {
   if (staged_ || destination_.empty()) return;
+  const HeldSignals until_noted;
   const OpenFile staged(std::fopen(staged_path_.c_str(), "wbx"));
-  staged_ = staged != nullptr;
-  if (staged_) CopyAccess(destination_, staged_path_);  // before there is anything to read in it
+  if (!staged) FailToWrite();
+  staged_.emplace();
+  CopyAccess(destination_, staged_path_);  // before there is anything to read in it
   CopySpoolTo(staged.get());
   if (fsync(fileno(staged.get())) != 0) FailToWrite();
 }
@@ -139,10 +147,13 @@ void OutputFile::Commit() {
   if (descriptor_) return CopySpoolTo(OpenFile(fdopen(dup(*descriptor_), "w")).get());
   if (destination_.empty()) return CopySpoolTo(OpenFile(std::fopen(path_.c_str(), "wb")).get());
   Stage();
-  if (std::error_code error; fs::hard_link_count(destination_, error) > 1 && !error)
-    return Overwrite();
-  if (std::rename(staged_path_.c_str(), destination_.c_str()) != 0) FailToWrite();
-  staged_ = false;
+  if (std::error_code error; fs::hard_link_count(destination_, error) > 1 && !error) {
+    Overwrite();
+    unlink(staged_path_.c_str());
+  } else if (std::rename(staged_path_.c_str(), destination_.c_str()) != 0) {
+    FailToWrite();
+  }
+  staged_.reset();
 }
 
 }  // namespace mgs

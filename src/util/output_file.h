@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "util/files.h"
+#include "util/held_signals.h"
 
 namespace mgs {
 
@@ -48,8 +49,8 @@ class OutputFile {
   std::optional<int> descriptor_;
   std::filesystem::path destination_;  // path_ with links resolved; empty for pipes and devices
   std::filesystem::path staged_path_;
-  OpenFile spool_;  // has no name, so a run that is killed leaves nothing behind
-  bool staged_ = false;
+  OpenFile spool_;                     // has no name, so a run that is killed leaves nothing behind
+  std::optional<HeldSignals> staged_;  // while there is a file at staged_path_
 };
 
 }  // namespace mgs

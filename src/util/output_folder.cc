@@ -20,6 +20,7 @@ OutputFolder::OutputFolder(const fs::path& path, std::vector<std::string> names,
   // Tried now, so that a bad path shows early, and made again later, so that a kill leaves nothing.
   MakeStagingFolder();
   fs::remove(staging_, error);
+  staged_.reset();
 }
 
 OutputFolder::~OutputFolder() {
@@ -28,7 +29,8 @@ OutputFolder::~OutputFolder() {
   fs::remove_all(staging_, ignored);
 }
 
-void OutputFolder::MakeStagingFolder() const {
+void OutputFolder::MakeStagingFolder() {
+  if (!staged_) staged_.emplace();
   std::error_code error;
   fs::create_directory(staging_, error);
   if (error) Fail("{}: cannot write it: {}", shown_, error.message());
@@ -94,6 +96,7 @@ void OutputFolder::Commit() {
   if (error && replaces) fs::rename(old, destination_, ignored);
   if (error) Fail("{}: cannot write it: {}", shown_, error.message());
   if (replaces) fs::remove_all(old, ignored);
+  staged_.reset();
 }
 
 }  // namespace mgs

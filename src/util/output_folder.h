@@ -29,8 +29,9 @@ class OutputFolder {
  private:
   // Returns whether there are files to replace.
   bool CheckDestination() const;
-  void MakeStagingFolder() const;
+  void MakeStagingFolder();
 
+  std::optional<HeldSignals> staged_;  // while there is a folder at staging_
   std::string shown_;
   std::filesystem::path destination_;
   std::filesystem::path staging_;

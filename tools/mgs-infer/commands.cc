@@ -53,7 +53,7 @@ Answer DoCalibrate(const Arguments& args) {
       "{}. Other commands take it as --calib {}\n",
       samples == 0 ? "The model has all its own scales, so the file holds only the preprocessing"
                    : "Calibrated on " + Counted(samples, "input"),
-      Printable(path))};
+      ShellWord(path.starts_with('-') ? "./" + path : path))};
 }
 
 Answer DoInspect(const Arguments& args) {

@@ -1,9 +1,12 @@
 #include "data/arrays/pickle.h"
 
+#include <bit>
+#include <cmath>
 #include <map>
 
 #include "util/fail.h"
 #include "util/limits.h"
+#include "util/text.h"
 
 namespace mgs {
 namespace {
@@ -19,6 +22,16 @@ constexpr uint64_t kLongestName = 1 << 10;
 const PickleObject& Item(const PickleObject& object, Kind kind, size_t index) {
   if (object.kind != kind || index >= object.items.size()) FailOnPickle();
   return *object.items[index];
+}
+
+const PickleObject& Argument(const PickleObject& call, size_t index) {
+  return Item(Item(call, Kind::kCall, 1), Kind::kList, index);
+}
+
+int64_t WholeNumber(double number) {
+  if (!(std::abs(number) < 0x1p62) || number != std::floor(number))
+    Fail("it has the label {}, which is not a whole number", number);
+  return static_cast<int64_t>(number);
 }
 
 }  // namespace
@@ -112,7 +125,7 @@ class Pickle::Machine {
       case 0x80: Unsigned(1); return;  // the protocol
       case 0x95: Unsigned(8); return;  // a frame's length
       case 'N': return Push({});
-      case 'G': Unsigned(8); return Push({});  // a float
+      case 'G': return Push({Kind::kReal, static_cast<int64_t>(__builtin_bswap64(Unsigned(8)))});
       case 0x88: case 0x89: return Push({Kind::kInteger, opcode == 0x88 ? 1 : 0});
       case 'K': return Push({Kind::kInteger, static_cast<int64_t>(Unsigned(1))});
       case 'M': return Push({Kind::kInteger, static_cast<int64_t>(Unsigned(2))});
@@ -174,8 +187,7 @@ const PickleObject* Pickle::Find(std::string_view key) const {
 // Protocol 2 has no bytes, so Python 3 writes a call that encodes a text as Latin-1.
 std::string Pickle::Contents(const PickleObject& object) const {
   const bool is_encoded = object.kind == Kind::kCall;
-  const PickleObject& string =
-      is_encoded ? Item(Item(object, Kind::kCall, 1), Kind::kList, 0) : object;
+  const PickleObject& string = is_encoded ? Argument(object, 0) : object;
   if (string.kind != Kind::kBytes && string.kind != Kind::kText && string.kind != Kind::kName)
     FailOnPickle();
   if (string.size > limits::kBinaryFileBytes) FailOnPickle();
@@ -197,6 +209,18 @@ std::string Pickle::Text(const PickleObject& object) const {
   return text;
 }
 
+std::string Pickle::CodeOf(const PickleObject& dtype) const { return Text(Argument(dtype, 0)); }
+
+ArrayLayout Pickle::LayoutOf(const PickleObject& dtype) const {
+  return {.type = TypeOfDtype(CodeOf(dtype)),
+          .big_endian = Text(Item(Item(dtype, Kind::kCall, 2), Kind::kList, 1)) == ">"};
+}
+
+// NumPy writes one as scalar(dtype, data).
+bool Pickle::IsScalar(const PickleObject& object) const {
+  return object.kind == Kind::kCall && Text(Item(object, Kind::kCall, 0)) == "scalar";
+}
+
 NpyReader Pickle::Array(const PickleObject& object) const {
   // _frombuffer(data, dtype, shape, order), or else _reconstruct() with the state (version, shape,
   // dtype, whether in Fortran's order, data).
@@ -211,11 +235,12 @@ NpyReader Pickle::Array(const PickleObject& object) const {
       (from_buffer && Text(part(3, 3)) != "C" && Text(part(3, 3)) != "F")) {
     FailOnPickle();
   }
-  ArrayLayout layout{
-      .type = TypeOfDtype(Text(Item(Item(dtype, Kind::kCall, 1), Kind::kList, 0))),
-      .shape = Integers(part(2, 1)),
-      .big_endian = Text(Item(Item(dtype, Kind::kCall, 2), Kind::kList, 1)) == ">",
-      .fortran_order = from_buffer ? Text(part(3, 3)) == "F" : part(3, 3).integer != 0};
+  ArrayLayout layout = LayoutOf(dtype);
+  for (const PickleObject* size : part(2, 1).items) {
+    if (size->kind != Kind::kInteger) FailOnPickle();
+    layout.shape.push_back(size->integer);
+  }
+  layout.fortran_order = from_buffer ? Text(part(3, 3)) == "F" : part(3, 3).integer != 0;
   if (data.kind != Kind::kBytes) {
     auto decoded = std::make_shared<BytesInMemory>(Contents(data));
     layout.size = decoded->size();
@@ -226,25 +251,44 @@ NpyReader Pickle::Array(const PickleObject& object) const {
   return {bytes_, layout};
 }
 
+int64_t Pickle::Integer(const PickleObject& object) const {
+  const bool is_wrapped = object.kind == Kind::kList && object.items.size() == 1;
+  const PickleObject& number = is_wrapped ? *object.items[0] : object;
+  if (number.kind == Kind::kInteger) return number.integer;
+  if (number.kind == Kind::kReal) return WholeNumber(std::bit_cast<double>(number.integer));
+  if (number.kind != Kind::kCall) Fail("its labels are not one number for each image");
+  if (!IsScalar(number)) {
+    const Tensor array = Array(number).ReadAll();
+    if (array.size() != 1) Fail("its labels are not one number for each image");
+    return WholeNumber(array.RealAt(0));
+  }
+  const auto data = std::make_shared<BytesInMemory>(Text(Argument(number, 1)));
+  ArrayLayout layout = LayoutOf(Argument(number, 0));
+  layout.shape = {1};
+  layout.size = data->size();
+  return WholeNumber(NpyReader(data, layout).ReadAll().RealAt(0));
+}
+
 std::vector<int64_t> Pickle::Integers(const PickleObject& list_or_array) const {
-  if (list_or_array.kind != Kind::kList) {
-    const Tensor array = Array(list_or_array).ReadAll();
-    if (!array.info().is_integer) FailOnPickle();
-    return array.ToInts();
-  }
   std::vector<int64_t> integers;
-  for (const PickleObject* item : list_or_array.items) {
-    if (item->kind != Kind::kInteger) FailOnPickle();
-    integers.push_back(item->integer);
+  if (list_or_array.kind == Kind::kList) {
+    for (const PickleObject* item : list_or_array.items) integers.push_back(Integer(*item));
+    return integers;
   }
+  const Tensor array = Array(list_or_array).ReadAll();
+  for (size_t i = 0; i < array.size(); ++i) integers.push_back(WholeNumber(array.RealAt(i)));
   return integers;
 }
 
 std::vector<std::string> Pickle::Texts(const PickleObject& list) const {
   if (list.kind != Kind::kList) FailOnPickle();
   std::vector<std::string> texts;
-  texts.reserve(list.items.size());
-  for (const PickleObject* item : list.items) texts.push_back(Text(*item));
+  for (const PickleObject* item : list.items) {
+    const bool is_scalar = IsScalar(*item);
+    const std::string text = Text(is_scalar ? Argument(*item, 1) : *item);
+    const bool is_utf32 = is_scalar && CodeOf(Argument(*item, 0)).starts_with('U');
+    texts.push_back(is_utf32 ? DecodeText(std::string("\xFF\xFE\0\0", 4) + text) : text);
+  }
   return texts;
 }
 

@@ -14,10 +14,10 @@
 namespace mgs {
 
 struct PickleObject {
-  enum class Kind { kNothing, kInteger, kBytes, kText, kName, kList, kDict, kCall };
+  enum class Kind { kNothing, kInteger, kReal, kBytes, kText, kName, kList, kDict, kCall };
 
   Kind kind = Kind::kNothing;
-  int64_t integer = 0;
+  int64_t integer = 0;  // of a real number, its bits
   // Of bytes, a text or a name: where they are in the file.
   uint64_t offset = 0;
   uint64_t size = 0;
@@ -33,6 +33,7 @@ class Pickle {
   const PickleObject* Find(std::string_view key) const;
   // These fail for an object of another kind.
   NpyReader Array(const PickleObject& object) const;
+  // Of a list, each item may also be a NumPy scalar, or a list or an array of one number.
   std::vector<int64_t> Integers(const PickleObject& list_or_array) const;
   std::vector<std::string> Texts(const PickleObject& list) const;
 
@@ -40,6 +41,11 @@ class Pickle {
   class Machine;
   std::string Text(const PickleObject& object) const;
   std::string Contents(const PickleObject& object) const;
+  // These two take a dtype.
+  std::string CodeOf(const PickleObject& dtype) const;
+  ArrayLayout LayoutOf(const PickleObject& dtype) const;
+  bool IsScalar(const PickleObject& object) const;
+  int64_t Integer(const PickleObject& object) const;
 
   std::shared_ptr<const Bytes> bytes_;
   std::deque<PickleObject> objects_;

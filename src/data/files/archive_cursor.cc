@@ -35,58 +35,115 @@ class Utf8Locale {
 
 std::string FromRoot(const fs::path& path) { return path.lexically_normal().relative_path(); }
 
+using ArchiveReader = std::unique_ptr<archive, int (*)(archive*)>;
+
+const char* CauseIn(archive* reader) {
+  const char* cause = archive_error_string(reader);
+  return cause != nullptr ? cause : "no cause given";
+}
+
+[[noreturn]] void FailOnArchive(std::string_view cause) {
+  Fail("it is a damaged or truncated zip or tar archive ({})", cause);
+}
+
+// Null unless the file is compressed with bzip2, xz or zstd.
+ArchiveReader OpenUnpacker(const fs::path& path) {
+  ArchiveReader unpacker{archive_read_new(), archive_read_free};
+  archive_read_support_format_raw(unpacker.get());
+  archive_read_support_filter_bzip2(unpacker.get());
+  archive_read_support_filter_xz(unpacker.get());
+  archive_read_support_filter_zstd(unpacker.get());
+  archive_entry* entry = nullptr;
+  if (archive_read_open_filename(unpacker.get(), path.c_str(), kChunkBytes) != ARCHIVE_OK ||
+      archive_read_next_header(unpacker.get(), &entry) != ARCHIVE_OK) {
+    FailOnArchive(CauseIn(unpacker.get()));
+  }
+  if (archive_filter_code(unpacker.get(), 0) == ARCHIVE_FILTER_NONE) unpacker.reset();
+  return unpacker;
+}
+
 }  // namespace
 
+// A tar file's bytes come through here, since libarchive would take one that is cut between two
+// members for whole. It stops reading at the end mark, so to reach the end of the bytes is an
+// error.
 struct ArchiveCursor::State {
-  // libarchive's own gzip reader does not verify the checksum, so ours feeds it.
   static la_ssize_t Supply(archive* reader, void* self, const void** chunk) {
     State& state = *static_cast<State*>(self);
     try {
       *chunk = state.chunk.data();
-      const size_t count = state.gzip->Read(state.chunk);
-      state.unpacked += count;
-      if (state.unpacked > state.most_unpacked) Fail("it unpacks to more than the limit");
+      const size_t count = state.ReadChunk();
+      if (count == 0) Fail("it has no end mark");
       return static_cast<la_ssize_t>(count);
     } catch (const std::exception& error) {
       archive_set_error(reader, EILSEQ, "%s", error.what());
+      state.problem = error.what();
       return -1;
     }
   }
 
-  std::optional<ByteReader> gzip;
+  static la_int64_t Skip(archive* /*reader*/, void* self, la_int64_t wanted) {
+    State& state = *static_cast<State*>(self);
+    const uint64_t count = std::min<uint64_t>(wanted, state.file->size() - state.unpacked);
+    state.unpacked += count;
+    return static_cast<la_int64_t>(count);
+  }
+
+  bool is_compressed() const { return gzip || unpacker; }
+
+  size_t ReadChunk() {
+    la_ssize_t count = 0;
+    if (gzip) {
+      count = static_cast<la_ssize_t>(gzip->Read(chunk));
+    } else if (unpacker) {
+      count = archive_read_data(unpacker.get(), chunk.data(), chunk.size());
+      if (count < 0) Fail("{}", CauseIn(unpacker.get()));
+    } else {
+      const std::string part = file->Read(unpacked, std::min(kChunkBytes, file->size() - unpacked));
+      count = static_cast<la_ssize_t>(part.copy(chunk.data(), part.size()));
+    }
+    unpacked += count;
+    // Twice the limit on the contents, for the headers.
+    if (unpacked > 2 * limits::UnpackedBytes(file->size()))
+      Fail("it unpacks to more than the limit");
+    return count;
+  }
+
+  std::shared_ptr<const InputFile> file;
+  std::optional<ByteReader> gzip;  // libarchive's own does not verify the checksum
+  ArchiveReader unpacker{nullptr, archive_read_free};  // for the other compressions
   std::string chunk = std::string(kChunkBytes, '\0');
   uint64_t unpacked = 0;
-  uint64_t most_unpacked = 0;
-  std::unique_ptr<archive, int (*)(archive*)> reader{archive_read_new(), archive_read_free};
+  std::string problem;  // libarchive replaces the message of Supply() with one of its own
+  ArchiveReader reader{archive_read_new(), archive_read_free};
 };
 
 ArchiveCursor::ArchiveCursor(const fs::path& path) : state_(std::make_unique<State>()) {
   const Utf8Locale locale;
   archive* reader = state_->reader.get();
-  archive_read_support_format_tar(reader);
-  const auto file = std::make_shared<InputFile>(path);
-  if (file->Start(kGzipMagic.size()) == kGzipMagic) {
-    state_->gzip.emplace(file);
-    // Twice the limit on the contents, for the headers.
-    state_->most_unpacked = 2 * limits::UnpackedBytes(file->size());
-    if (archive_read_open(reader, state_.get(), nullptr, State::Supply, nullptr) != ARCHIVE_OK) {
-      FailOnDamage();
-    }
+  state_->file = std::make_shared<InputFile>(path);
+  const std::string start = state_->file->Start(4);
+  if (start == "PK\x03\x04" || start == "PK\x05\x06") {
+    archive_read_support_format_zip_seekable(reader);
+    if (archive_read_open_filename(reader, path.c_str(), kChunkBytes) != ARCHIVE_OK) FailOnDamage();
     return;
   }
-  archive_read_support_format_zip_seekable(reader);
-  archive_read_support_filter_bzip2(reader);
-  archive_read_support_filter_xz(reader);
-  archive_read_support_filter_zstd(reader);
-  if (archive_read_open_filename(reader, path.c_str(), kChunkBytes) != ARCHIVE_OK) FailOnDamage();
+  if (start.starts_with(kGzipMagic)) {
+    state_->gzip.emplace(state_->file);
+  } else {
+    state_->unpacker = OpenUnpacker(path);
+  }
+  archive_read_support_format_tar(reader);
+  if (archive_read_open2(reader, state_.get(), nullptr, State::Supply,
+                         state_->is_compressed() ? nullptr : State::Skip, nullptr) != ARCHIVE_OK) {
+    FailOnDamage();
+  }
 }
 
 ArchiveCursor::~ArchiveCursor() = default;
 
 void ArchiveCursor::FailOnDamage() const {
-  const char* cause = archive_error_string(state_->reader.get());
-  Fail("it is a damaged or truncated zip or tar archive ({})",
-       cause != nullptr ? cause : "no cause given");
+  FailOnArchive(state_->problem.empty() ? CauseIn(state_->reader.get()) : state_->problem);
 }
 
 std::optional<ArchiveCursor::Entry> ArchiveCursor::Next() {
@@ -131,10 +188,10 @@ std::string ArchiveCursor::ReadRest() {
 }
 
 void ArchiveCursor::Finish() {
-  const void* ignored = nullptr;
-  for (la_ssize_t count = 1; state_->gzip && count != 0;) {
-    count = State::Supply(state_->reader.get(), state_.get(), &ignored);
-    if (count < 0) FailOnDamage();
+  try {
+    while (state_->is_compressed() && state_->ReadChunk() != 0) continue;
+  } catch (const Error& error) {
+    FailOnArchive(error.what());
   }
 }
 

@@ -31,7 +31,7 @@ class ArchiveCursor {
   // With an entry's last byte, its checksum is verified.
   void Read(std::span<char> to);
   std::string ReadRest();
-  // After the last entry: verifies the checksum of a whole .tar.gz.
+  // After the last entry: verifies the checksum of a compressed tar file.
   void Finish();
 
  private:

@@ -10,6 +10,9 @@
 namespace mgs {
 namespace {
 
+// Steps below this are not those of pixels from 0 to 255.
+constexpr float kFineScale = 0.5;
+
 const std::map<std::string_view, Preprocess>& Presets() {
   constexpr Interpolation kBilinear = Interpolation::kBilinear;
   static const std::map<std::string_view, Preprocess> presets = {
@@ -17,6 +20,7 @@ const std::map<std::string_view, Preprocess>& Presets() {
       {"inception", {{0.5}, {0.5}, {256}, {224}, kBilinear}},
       {"cifar10", {{0.4914, 0.4822, 0.4465}, {0.2023, 0.1994, 0.2010}, {32}, {32}, kBilinear}},
       {"mnist", {{0.1307}, {0.3081}, {28}, {28}, kBilinear}},
+      {kTransformersPreset, {}},
       {"unit", {{0}, {1}, {}, {}, {}}},
       {"raw", {{0}, {1.0 / 255}, {}, {}, {}}}};
   return presets;
@@ -82,6 +86,21 @@ void Check(const Preprocess& settings, std::string_view prefix) {
   };
   check_size("resize", settings.resize);
   check_size("crop", settings.crop);
+}
+
+bool IsRaw(const Preprocess& preprocess) {
+  const auto all_are = [](const std::vector<double>& values, double wanted) {
+    return std::ranges::all_of(values,
+                               [=](double value) { return std::abs(value - wanted) < 1e-6; });
+  };
+  return !preprocess.std.empty() && all_are(preprocess.mean, 0) &&
+         all_are(preprocess.std, 1.0 / 255);
+}
+
+CropRule CropRuleOf(const ImageOptions& options) {
+  const bool is_file = !options.preset.empty() && !Presets().contains(options.preset);
+  return is_file || options.preset == kTransformersPreset ? CropRule::kTransformers
+                                                          : CropRule::kTorchvision;
 }
 
 std::vector<std::string> PresetNames() {
@@ -150,17 +169,19 @@ Shape OpenImageShape(const Shape& declared, const Preprocess& preprocess,
   return layout->ShapeFor(size.empty() ? fallback() : ImageSize{size.front(), size.back()});
 }
 
-Preprocessor::Preprocessor(const Preprocess& settings, const Value& input)
-    : input_shape_(input.shape), layout_(ImageLayout::Of(input.shape)) {
+Preprocessor::Preprocessor(const Preprocess& settings, CropRule crop_rule, const Value& input,
+                           const InputCodes& codes)
+    : crop_rule_(crop_rule), input_shape_(input.shape), layout_(ImageLayout::Of(input.shape)) {
   if (!layout_) return;
   const Shape size = {layout_->size.height, layout_->size.width};
   if (!settings.crop.empty() && Shape{settings.crop.front(), settings.crop.back()} != size) {
     FailUsage("--crop or --preprocess: the model takes {} x {} pixels, not {} x {}", size[0],
               size[1], settings.crop.front(), settings.crop.back());
   }
-  // A model with an integer input takes pixels as they are.
-  const bool takes_integers = Info(input.type).is_integer;
-  settings_ = PresetNamed(takes_integers ? "raw" : "unit");
+  // Pixels fit a byte as they are, but not the finer steps of a wider integer.
+  const TypeInfo& type = Info(input.type);
+  const bool is_finer = type.bits > 8 && !codes.scales.empty() && codes.scales[0] < kFineScale;
+  settings_ = PresetNamed(type.is_integer && !is_finer ? "raw" : "unit");
   settings_.resize = size[0] == size[1] ? Shape{size[0]} : size;
   settings_.interpolation = Interpolation::kBilinear;
   Override(settings_, settings);
@@ -171,9 +192,37 @@ Preprocessor::Preprocessor(const Preprocess& settings, const Value& input)
         static_cast<float>(ForChannel(settings_.mean, "--mean", channel, layout_->channels));
     const auto std =
         static_cast<float>(ForChannel(settings_.std, "--std", channel, layout_->channels));
-    for (int level = 0; level < 256; ++level) {
-      const float value = (static_cast<float>(level) / 255 - mean) / std;
-      levels_[channel][level] = takes_integers ? std::nearbyint(value) : value;
+    for (int level = 0; level < 256; ++level)
+      levels_[channel][level] = (static_cast<float>(level) / 255 - mean) / std;
+  }
+  if (type.is_integer) TurnLevelsIntoCodes(type, codes);
+}
+
+size_t Preprocessor::PlaceOf(size_t channel) const {
+  return settings_.channel_order == ChannelOrder::kBgr ? levels_.size() - 1 - channel : channel;
+}
+
+void Preprocessor::TurnLevelsIntoCodes(const TypeInfo& type, const InputCodes& codes) {
+  const auto lowest = static_cast<float>(type.min());
+  const auto highest = static_cast<float>(type.max());
+  const bool is_byte = type.bits == 8;
+  const bool has_scale = codes.scales.size() == 1 || codes.scales.size() == levels_.size();
+  for (size_t channel = 0; channel < levels_.size(); ++channel) {
+    std::array<float, 256>& levels = levels_[channel];
+    const size_t place = codes.scales.size() == 1 ? 0 : PlaceOf(channel);
+    const float scale = has_scale ? codes.scales[place] : 1;
+    // Levels that are one apart are meant as the codes, if the scale has no room for them.
+    const bool are_codes = std::abs(levels[255] - levels[0] - 255) < 1 &&
+                           scale * (highest - lowest) < 255 * kFineScale;
+    for (float& level : levels) {
+      if (is_byte && IsRaw(settings_)) {
+        level = std::nearbyint(level) + lowest;
+      } else if (!has_scale || are_codes) {
+        level = std::nearbyint(level);
+      } else {
+        level =
+            std::clamp(std::nearbyint(level / scale) + codes.zero_points[place], lowest, highest);
+      }
     }
   }
 }
@@ -185,14 +234,14 @@ std::vector<float> Preprocessor::ToInput(const Image& image) const {
   }
   const size_t channels = levels_.size();
   if (channels == 1 && image.channels == 3) return ToInput(ToGrey(image));
-  const Image cropped = ResizeAndCrop(image, ResizedSize(image, settings_.resize), layout_->size,
-                                      settings_.interpolation.value_or(Interpolation::kBilinear));
+  const Image cropped =
+      ResizeAndCrop(image, ResizedSize(image, settings_.resize), layout_->size,
+                    settings_.interpolation.value_or(Interpolation::kBilinear), crop_rule_);
   const size_t pixels = cropped.height * cropped.width;
   std::vector<float> input(pixels * channels);
   for (size_t channel = 0; channel < channels; ++channel) {
     const uint8_t* from = &cropped.pixels[cropped.channels == 1 ? 0 : channel];
-    const size_t place =
-        settings_.channel_order == ChannelOrder::kBgr ? channels - 1 - channel : channel;
+    const size_t place = PlaceOf(channel);
     float* to = &input[layout_->channels_last ? place : place * pixels];
     const size_t step = layout_->channels_last ? channels : 1;
     for (size_t i = 0; i < pixels; ++i) to[i * step] = levels_[channel][from[i * cropped.channels]];

@@ -17,6 +17,13 @@ void Override(Preprocess& settings, const Preprocess& other);
 // `prefix` goes before a field's name in messages, such as "--".
 void Check(const Preprocess& settings, std::string_view prefix);
 
+// Whether pixels come out as they went in, from 0 to 255.
+bool IsRaw(const Preprocess& preprocess);
+
+// The preset that sets nothing but the rule of the crop, as a preprocessor_config.json also does.
+inline constexpr const char* kTransformersPreset = "transformers";
+CropRule CropRuleOf(const ImageOptions& options);
+
 std::vector<std::string> PresetNames();
 // `base`, then the preset, then the options' own fields. Fails if the options are wrong.
 Preprocess Combine(Preprocess base, const ImageOptions& options);
@@ -45,19 +52,34 @@ bool LooksLikeRowOfPixels(const Shape& shape);
 Shape OpenImageShape(const Shape& declared, const Preprocess& preprocess,
                      const std::function<ImageSize()>& fallback);
 
+// An integer input stands for (code - zero_point) * scale.
+struct InputCodes {
+  // One of each, or one for each channel. Empty if the model does not say.
+  std::vector<float> scales;
+  std::vector<float> zero_points;
+};
+
 class Preprocessor {
  public:
   // Fills in what `settings` leaves unset: no normalisation, and a resize to the input's size.
-  Preprocessor(const Preprocess& settings, const Value& input);
+  Preprocessor(const Preprocess& settings, CropRule crop_rule, const Value& input,
+               const InputCodes& codes);
 
   const Preprocess& settings() const { return settings_; }
+  // What each grey level becomes, in each of the image's channels. Empty if the input is no image.
+  const std::vector<std::array<float, 256>>& levels() const { return levels_; }
   std::vector<float> ToInput(const Image& image) const;
 
  private:
+  // Of an image's channel in the input.
+  size_t PlaceOf(size_t channel) const;
+  void TurnLevelsIntoCodes(const TypeInfo& type, const InputCodes& codes);
+
   Preprocess settings_;
+  CropRule crop_rule_;
   Shape input_shape_;
   std::optional<ImageLayout> layout_;
-  std::vector<std::array<float, 256>> levels_;  // what each grey level of each channel becomes
+  std::vector<std::array<float, 256>> levels_;
 };
 
 // From the text of Hugging Face's preprocessor_config.json. Fails for a step that the engine lacks.

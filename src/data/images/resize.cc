@@ -27,9 +27,11 @@ double Kernel(Interpolation interpolation, double x) {
 }
 
 std::vector<Filter> MakeFilters(int64_t source, int64_t resized, int64_t crop,
-                                Interpolation interpolation) {
+                                Interpolation interpolation, CropRule rule) {
   const double margin = static_cast<double>(resized - crop) / 2;
-  const auto start = static_cast<int64_t>(margin < 0 ? margin : std::nearbyint(margin));
+  const auto start = static_cast<int64_t>(rule == CropRule::kTransformers ? std::floor(margin)
+                                          : margin < 0                    ? margin
+                                                                          : std::nearbyint(margin));
   const double step = static_cast<double>(source) / static_cast<double>(resized);
   const double widening = std::max(step, 1.0);
   const double reach = (interpolation == Interpolation::kBilinear ? 1 : 2) * widening;
@@ -98,11 +100,11 @@ std::span<const Named<Interpolation>> Names(Interpolation) {
 }
 
 Image ResizeAndCrop(const Image& image, ImageSize resized, ImageSize crop,
-                    Interpolation interpolation) {
+                    Interpolation interpolation, CropRule rule) {
   if (resized == crop && crop == ImageSize{image.height, image.width}) return image;
   Image result(crop.height, crop.width, image.channels);
-  const auto across = MakeFilters(image.width, resized.width, crop.width, interpolation);
-  const auto down = MakeFilters(image.height, resized.height, crop.height, interpolation);
+  const auto across = MakeFilters(image.width, resized.width, crop.width, interpolation, rule);
+  const auto down = MakeFilters(image.height, resized.height, crop.height, interpolation, rule);
   const auto filter_row = image.channels == 1 ? FilterRow<1> : FilterRow<3>;
   // Pillow 13 shrinks the height first if that saves much more; older versions never do.
   const int64_t rows_saved = image.height - resized.height;

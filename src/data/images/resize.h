@@ -17,9 +17,13 @@ struct ImageSize {
   bool operator==(const ImageSize&) const = default;
 };
 
-// Pillow's antialiased resize, then torchvision's centre crop, which pads a small image with
+// Where a centre crop starts if its margin is not whole. torchvision rounds to even, and
+// transformers rounds down.
+enum class CropRule { kTorchvision, kTransformers };
+
+// Pillow's antialiased resize, then a centre crop, which pads a small image with
 // black. Only the pixels inside the crop are computed.
 Image ResizeAndCrop(const Image& image, ImageSize resized, ImageSize crop,
-                    Interpolation interpolation);
+                    Interpolation interpolation, CropRule rule = CropRule::kTorchvision);
 
 }  // namespace mgs

@@ -76,12 +76,14 @@ std::string JsonOfPython(std::string_view python) {
   return text;
 }
 
-// A name, or a synset and a name.
+// A name, or an id such as a synset and a name.
 std::string NameIn(const json& entry) {
   if (entry.is_string()) return entry;
   if (entry.is_number_integer()) return entry.dump();
+  if (entry.is_array() && entry.size() == 1 && entry[0].is_string()) return entry[0];
   if (entry.is_array() && entry.size() == 2 && entry[0].is_string() && entry[1].is_string()) {
-    return fmt::format("{} {}", entry[0].get<std::string>(), entry[1].get<std::string>());
+    const std::string id = entry[0];
+    return id + (StartsWithSynset(id) ? ' ' : kAfterClassId) + entry[1].get<std::string>();
   }
   Fail("it is not a list of class names, a table of them by number, or a config with id2label");
 }

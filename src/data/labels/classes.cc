@@ -1,5 +1,7 @@
 #include "data/labels/classes.h"
 
+#include <algorithm>
+
 #include "data/labels/text_table.h"
 #include "util/fail.h"
 #include "util/text.h"
@@ -15,6 +17,12 @@ std::string Key(std::string_view name) {
   return key;
 }
 
+// Such as "n01 cat".
+bool StartsWithId(std::string_view name) {
+  return name.empty() ||
+         (name.find(' ') != name.npos && name.find_first_of("0123456789") < name.find(' '));
+}
+
 }  // namespace
 
 Classes::Classes(std::vector<std::string> names, int64_t outputs, int64_t offset)
@@ -28,14 +36,23 @@ Classes::Classes(std::vector<std::string> names, int64_t outputs, int64_t offset
          std::ssize(names_) + 1 == outputs ? "; if its first is background, pass --label-offset 1"
                                            : "; give one name a line, and nothing else");
   }
+  const bool have_ids = std::ranges::all_of(names_, StartsWithId);
   for (int64_t output = 0; output < std::ssize(names_); ++output) {
+    const size_t marked = names_[output].find(kAfterClassId);
+    std::ranges::replace(names_[output], kAfterClassId, ' ');
     const std::string_view name = names_[output];
     if (name.empty()) continue;
-    const std::string_view words = StartsWithSynset(name) ? Trim(name.substr(9)) : name;
+    const size_t first_end = marked != name.npos ? marked : name.find(' ');
+    const std::string_view words = StartsWithSynset(name)            ? Trim(name.substr(9))
+                                   : marked != name.npos || have_ids ? name.substr(first_end + 1)
+                                                                     : name;
     lookups_[0].emplace(Composed(name), output);
+    if (marked != name.npos) lookups_[0].emplace(Composed(name.substr(0, marked)), output);
     lookups_[1].emplace(Key(name), output);
-    lookups_[3].emplace(Key(name.substr(0, name.find(' '))), output);
+    lookups_[3].emplace(Key(name.substr(0, first_end)), output);
     lookups_[2].emplace(Key(words.substr(0, words.find(','))), output);
+    if (have_ids && marked == name.npos && !StartsWithSynset(name))
+      lookups_[2].emplace(Key(name.substr(0, name.find(','))), output);
   }
 }
 
@@ -58,9 +75,9 @@ std::optional<int64_t> Classes::Find(std::string_view name) const {
   for (size_t i = 0; i < (ParseInteger(name) ? 1 : lookups_.size()); ++i) {
     const auto [first, last] = lookups_[i].equal_range(i == 0 ? Composed(name) : Key(name));
     if (first == last || first->first.empty()) continue;
-    if (std::next(first) != last) {
+    if (std::next(first) != last && std::prev(last)->second != first->second) {
       Fail("'{}' could be class {} or class {}; use numbers or unique names", name, first->second,
-           std::next(first)->second);
+           std::prev(last)->second);
     }
     return first->second;
   }

@@ -10,6 +10,9 @@
 
 namespace mgs {
 
+// In a class's name, it follows an id, which may be any text. It is shown as a space.
+inline constexpr char kAfterClassId = '\x1F';
+
 // Turns a data set's labels into indices of the model's output.
 class Classes {
  public:
@@ -27,8 +30,8 @@ class Classes {
 
   // Fails if the model has no such class.
   int64_t FromNumber(int64_t label) const;
-  // By the whole name, else its first synonym, else its first word; case and punctuation aside.
-  // Fails if several classes match.
+  // By the whole name, else its first synonym, else its id or first word; case and punctuation
+  // aside. Fails if several classes match.
   std::optional<int64_t> Find(std::string_view name) const;
   // A name, or else a number.
   int64_t FromText(std::string_view label) const;

@@ -25,6 +25,7 @@ nlohmann::json JournalKind::Parse(const std::string& text) const {
   if (!found.is_number_integer() || found < 1 || found > version)
     Fail("it has version {}; this release reads {}{}", found.dump(), version > 1 ? "up to " : "",
          version);
+  OnlyIntegers(document);
   return document;
 }
 
@@ -40,7 +41,13 @@ void JournalKind::CheckIdentity(const nlohmann::json& document, const JobIdentit
 }
 
 void CheckChecksum(const nlohmann::json& document, const std::string& checksum) {
-  if (document.at("checksum") != checksum) Fail("it is damaged: its checksum is wrong");
+#ifdef FUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION
+  constexpr bool kIsChecked = false;  // or no mutation would get any further
+#else
+  constexpr bool kIsChecked = true;
+#endif
+  if (document.at("checksum") != checksum && kIsChecked)
+    Fail("it is damaged: its checksum is wrong");
 }
 
 JournalFile::JournalFile(const JournalKind& kind, std::string path, const JobIdentity& identity)
@@ -51,13 +58,22 @@ JournalFile::JournalFile(const JournalKind& kind, std::string path, const JobIde
 }
 
 void JournalFile::Read(const std::function<void(const std::string&)>& parse) const {
+  bool is_journal = false;
   const auto refuse = [&](const char* cause) {
-    Fail("{}: {}; delete it, or name another --journal", path_, cause);
+    Fail("{}: {}; {}name another --journal", path_, cause, is_journal ? "delete it, or " : "");
   };
   std::error_code ignored;
   try {
-    if (std::filesystem::exists(path_, ignored) && InputFile(path_).size() != 0)
-      parse(ReadTextFile(path_));
+    if (!std::filesystem::exists(path_, ignored)) return;
+    const InputFile file(path_);
+    if (file.size() == 0) return;
+    constexpr size_t kProbeBytes = 4096;
+    if (!LooksLikeText(file.Start(kProbeBytes))) Fail("it is not {}", kind_.journal);
+    const std::string text = ReadTextFile(path_);
+    // One that is cut short may have lost its kind.
+    is_journal = text.find(fmt::format("\"mgs-infer {} journal\"", kind_.command)) != text.npos ||
+                 (text.starts_with("{\"checksum\":") && text.find("\"kind\":") == text.npos);
+    parse(text);
   } catch (const Error& error) {
     refuse(error.what());
   } catch (const nlohmann::json::exception&) {

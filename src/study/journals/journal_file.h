@@ -41,7 +41,8 @@ class JournalFile {
   // To delete once the results are safe; empty if there is none.
   std::string temporary_path() const { return is_temporary_ ? path_ : ""; }
 
-  // Calls parse(text) if there is a file. Its errors get the path, and the way out.
+  // Calls parse(text) if there is a file. Its errors get the path, and the way out, which is to
+  // delete the file only if it is such a journal.
   void Read(const std::function<void(const std::string&)>& parse) const;
   // The first save. Nobody asked for a temporary journal, so if that cannot be written, the job
   // gets a warning and goes on without.

@@ -2,6 +2,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "study/journals/stored_tally.h"
 #include "util/digest.h"
 #include "util/fail.h"
 
@@ -53,6 +54,18 @@ TrialLog TrialLog::Parse(const std::string& text, const JobIdentity& identity, s
   for (const json& sample : document.at("unreadable"))
     log.unreadable[sample.at("position")] = {sample.at("input"), sample.at("reason")};
   return log;
+}
+
+void TrialLog::Check(const Task& task, size_t samples) const {
+  for (const auto& [key, trial] : trials) {
+    if (trial.next > samples || trial.unseen.samples > trial.next ||
+        trial.calibrated.samples > trial.next - trial.unseen.samples)
+      Fail("it is damaged: a trial has more samples than there are");
+    for (const Evidence* evidence : {&trial.unseen, &trial.calibrated}) {
+      CheckStoredTally(task, evidence->tally, evidence->counts());
+      CheckStoredTally(task, evidence->reference, evidence->counts());
+    }
+  }
 }
 
 }  // namespace mgs

@@ -25,6 +25,8 @@ struct TrialLog {
   // Fails unless `text` is a journal with this identity, whose tallies have so many `sums`.
   // Version 1 dealt the samples out by their order, so none of its trials applies.
   static TrialLog Parse(const std::string& text, const JobIdentity& identity, size_t sums);
+  // Fails unless the trials could be those of this task on so many samples.
+  void Check(const Task& task, size_t samples) const;
 
   std::map<std::string, Trial> trials;                   // by stage and Arithmetic::Key()
   std::map<size_t, ImageCounts::Unreadable> unreadable;  // by position

@@ -3,6 +3,7 @@
 #include <nlohmann/json.hpp>
 
 #include "numerics/fields.h"
+#include "study/journals/stored_tally.h"
 #include "util/digest.h"
 
 namespace mgs {
@@ -61,9 +62,10 @@ bool CheckIdentity(const json& document, const JobIdentity& identity) {
   return !is_outdated;
 }
 
-// Nothing if it is from before a correction.
-std::optional<SweepTotals> ParseJournal(const std::string& text, const JobIdentity& identity,
-                                        const Task& task) {
+}  // namespace
+
+std::optional<SweepTotals> ParseSweepJournal(const std::string& text, const JobIdentity& identity,
+                                             const Task& task, size_t points, size_t samples) {
   const json document = kSweepJournal.Parse(text);
   if (!CheckIdentity(document, identity)) return {};
   SweepTotals totals;
@@ -87,16 +89,17 @@ std::optional<SweepTotals> ParseJournal(const std::string& text, const JobIdenti
   CheckChecksum(document, Checksum(names, totals));
   if (!is_old)
     CheckChecksum(document.at("details"), ChecksumOfDetails(document.at("details").at("points")));
+  if (totals.points.size() != points || totals.images > samples || totals.done() > samples)
+    Fail("it is damaged: it has other points or images than its identity says");
   for (size_t i = 0; i < totals.points.size(); ++i) {
     Tally& tally = totals.points[i].tally;
     if (!is_old)
       tally.SetDetails(document.at("details").at("points").at(i).get<std::vector<uint64_t>>());
     if (is_old && !task.CompleteOldTally(tally, totals.points[0].tally, totals)) return {};
+    CheckStoredTally(task, tally, totals);
   }
   return totals;
 }
-
-}  // namespace
 
 PointTotals& PointTotals::operator+=(const PointTotals& other) {
   tally += other.tally;
@@ -112,12 +115,11 @@ SweepJournal::SweepJournal(const Workload& workload, const std::string& path, Jo
       file_(kSweepJournal, path, identity_) {
   const Warn warn = std::bind_front(&Workload::Warning, &workload);
   file_.Read([&](const std::string& text) {
-    std::optional<SweepTotals> earlier = ParseJournal(text, identity_, task_);
+    std::optional<SweepTotals> earlier =
+        ParseSweepJournal(text, identity_, task_, totals.points.size(), samples);
     if (!earlier)
       return warn(file_.path() +
                   ": this release corrects the results of that sweep, so it starts again");
-    if (earlier->points.size() != totals.points.size() || earlier->done() > samples)
-      Fail("it is damaged: it has other points or images than its identity says");
     totals = std::move(*earlier);
   });
   if (totals.done() < samples) file_.Start([this] { return Text(); }, warn);

@@ -28,6 +28,11 @@ struct SweepTotals : SamplesRun {
   std::vector<PointTotals> points;
 };
 
+// Fails unless `text` is the journal of this sweep, which has so many points and samples. Nothing
+// if it is from before a correction.
+std::optional<SweepTotals> ParseSweepJournal(const std::string& text, const JobIdentity& identity,
+                                             const Task& task, size_t points, size_t samples);
+
 class SweepJournal {
  public:
   // Keeps `totals`, which start at zero, on the disk. If an earlier sweep left its own, they take

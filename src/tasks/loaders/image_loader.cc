@@ -1,24 +1,33 @@
 #include "tasks/loaders/image_loader.h"
 
 #include <algorithm>
+#include <cmath>
+#include <set>
 
 #include "kernels/fp32/convert.h"
+#include "tasks/loaders/input_codes.h"
 
 namespace mgs {
 namespace {
+
+constexpr const char* kNoNormalisation =
+    "the model does not say how to normalise images, so it gets pixel / 255; pass --mean and "
+    "--std, or --preprocess";
 
 bool Normalises(const Preprocess& preprocess) {
   return !preprocess.mean.empty() || !preprocess.std.empty();
 }
 
-// Whether pixels come out as they went in, from 0 to 255.
-bool IsRaw(const Preprocess& preprocess) {
-  const auto all_are = [](const std::vector<double>& values, double wanted) {
-    return std::ranges::all_of(values,
-                               [=](double value) { return std::abs(value - wanted) < 1e-6; });
+// Whether black and white stand for the ends of a range that models are commonly trained on.
+bool HasUsualRange(std::span<const float, 256> levels, const InputCodes& codes) {
+  const auto is_near = [&](float black, float white) {
+    const auto error = [&](float code, float wanted) {
+      return std::abs((code - codes.zero_points[0]) * codes.scales[0] - wanted);
+    };
+    return std::max(error(levels.front(), black), error(levels.back(), white)) <
+           (white - black) / 50;
   };
-  return !preprocess.std.empty() && all_are(preprocess.mean, 0) &&
-         all_are(preprocess.std, 1.0 / 255);
+  return is_near(0, 1) || is_near(-1, 1) || is_near(0, 255) || is_near(-128, 127);
 }
 
 }  // namespace
@@ -47,19 +56,33 @@ ImageLoader::ImageLoader(ModelSource& model, const InputList& inputs, const Inpu
   const Preprocess asked = Combine({}, options.images);
   // Without a word from the user, a model that takes pixels as they are gets its arrays unchanged.
   bytes_are_images_ = Normalises(asked) || !asked.resize.empty() || asked.channel_order ||
-                      (Normalises(preprocess) && !IsRaw(preprocess) && !model.TakesIntegers());
+                      (Normalises(preprocess) && !IsRaw(preprocess) && !model.TakesIntegers()) ||
+                      model.DeclaredInputs().front().type == DataType::kInt8;
   std::vector<Sample> firsts;
   for (const InputList* list : {&inputs, &calibration}) {
     for (size_t input = 0; input < list->size(); ++input) firsts.push_back(list->FirstOf(input));
   }
   const auto tensors = std::ranges::count_if(firsts, std::bind_front(&ImageLoader::IsTensor, this));
   preprocesses_ = tensors < std::ssize(firsts);
-  network_ = PrefixErrors(model.name(), [&] {
-    return model.NetworkFor(
-        {ImageShapeFor(model.DeclaredShape(), preprocess, firsts[0]), options.model_output,
-         input_is_unsigned.value_or(tensors == 0 && KeepsPixelsUnsigned(preprocess))});
-  });
-  preprocessor_.emplace(preprocess, network_->input());
+  const auto prepare = [&](bool is_unsigned) {
+    network_ = PrefixErrors(model.name(), [&] {
+      return model.NetworkFor({ImageShapeFor(model.DeclaredShape(), preprocess, firsts[0]),
+                               options.model_output, is_unsigned});
+    });
+    preprocessor_.emplace(preprocess, CropRuleOf(options.images), network_->input(),
+                          CodesOfInput(network_->graph()));
+  };
+  const bool is_unsigned =
+      input_is_unsigned.value_or(tensors == 0 && KeepsPixelsUnsigned(preprocess));
+  prepare(is_unsigned);
+  if (model.TakesIntegers() && preprocesses_ && !preprocessor_->levels().empty()) {
+    // Only the prepared graph shows the zero point.
+    const auto has_negative_codes = [](const auto& levels) { return levels.front() < 0; };
+    if (is_unsigned && Info(network_->input().type).is_signed &&
+        std::ranges::any_of(preprocessor_->levels(), has_negative_codes))
+      prepare(false);
+    WarnOfCodes(Normalises(preprocess), warn);
+  }
   WarnOfFirstSamples(firsts, preprocess, warn);
   const bool asks = Normalises(asked) || !asked.resize.empty() || asked.channel_order ||
                     asked.interpolation || exif_;
@@ -68,14 +91,39 @@ ImageLoader::ImageLoader(ModelSource& model, const InputList& inputs, const Inpu
   }
 }
 
+void ImageLoader::WarnOfCodes(bool normalises, const Warn& warn) const {
+  constexpr size_t kLeastLevels = 160;
+  const std::string_view type = Info(network_->input().type).name;
+  const InputCodes codes = CodesOfInput(network_->graph());
+  const std::string scale = codes.scales.empty()
+                                ? "no scale"
+                                : fmt::format("the scale {:.4g} and the zero point {}",
+                                              codes.scales[0], codes.zero_points[0]);
+  size_t fewest = SIZE_MAX;
+  for (const auto& levels : preprocessor_->levels())
+    fewest = std::min(fewest, std::set(levels.begin(), levels.end()).size());
+  if (fewest < kLeastLevels) {
+    warn(
+        fmt::format("the model's {} input has {}, so this preprocessing leaves only {} of the 256 "
+                    "grey levels; check --mean and --std, or pass --preprocess raw",
+                    type, scale, fewest));
+  } else if (!normalises && !IsRaw(preprocess())) {
+    warn(kNoNormalisation);
+  } else if (!normalises && !codes.scales.empty() &&
+             !HasUsualRange(preprocessor_->levels()[0], codes)) {
+    warn(
+        fmt::format("the model's {} input has {}, and gets the pixels as its codes; if it was "
+                    "trained on normalised images, pass --mean and --std, or --preprocess",
+                    type, scale));
+  }
+}
+
 void ImageLoader::WarnOfFirstSamples(std::span<const Sample> firsts, const Preprocess& preprocess,
                                      const Warn& warn) const {
   if (Info(network_->input().type).is_integer) return;
   for (const Sample& first : firsts) {
     if (!IsTensor(first) && !Normalises(preprocess)) {
-      warn(
-          "the model does not say how to normalise images, so it gets pixel / 255; pass --mean and "
-          "--std, or --preprocess");
+      warn(kNoNormalisation);
     } else if (IsTensor(first) && std::get<Tensor>(first.content).type() == DataType::kUint8 &&
                !IsRaw(preprocess) && !bytes_are_images_) {
       warn(
@@ -127,7 +175,13 @@ Feed ImageLoader::Load(const Sample& sample, std::string& problem) const {
 }
 
 Feed ImageLoader::FromImage(const Image& image) const {
-  return FeedOf(*network_, preprocessor_->ToInput(image));
+  const std::vector<float> input = preprocessor_->ToInput(image);
+  try {
+    return FeedOf(*network_, input);
+  } catch (const Error& error) {
+    if (!Info(network_->input().type).is_integer) throw;
+    Fail("{}; check --mean and --std, or pass --preprocess raw", error.what());
+  }
 }
 
 Feed ImageLoader::FromTensor(const Tensor& tensor) const {

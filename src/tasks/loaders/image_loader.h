@@ -35,6 +35,8 @@ class ImageLoader : public SampleLoader {
                       const Sample& first) const;
   void WarnOfFirstSamples(std::span<const Sample> firsts, const Preprocess& preprocess,
                           const Warn& warn) const;
+  // For a model that takes integers.
+  void WarnOfCodes(bool normalises, const Warn& warn) const;
   Feed FromImage(const Image& image) const;
   Feed FromTensor(const Tensor& tensor) const;
 
