@@ -60,19 +60,11 @@ void Call::OpenFiles(const Model& model, const Inputs& inputs) {
 }
 
 void Call::ReadsAllOf(const Workload& workload) {
-  workload_ = &workload;
   for (const std::string& path : workload.model().DataFiles()) ReadsInput(path);
+  for (const std::string& path : workload.inputs().FilesBeside()) ReadsInput(path);
   if (const ReferenceModel* other = workload.reference_model()) {
     for (const std::string& path : other->model().DataFiles()) ReadsInput(path);
   }
-  ReadsWhatWorkloadHasOpened();
-}
-
-// Files of labels are opened only when they are wanted, and perhaps many times.
-void Call::ReadsWhatWorkloadHasOpened() {
-  if (workload_ == nullptr) return;
-  const std::vector<std::string>& opened = workload_->inputs().FilesBeside();
-  for (const std::string& path : std::set(opened.begin(), opened.end())) ReadsInput(path);
 }
 
 OutputFile* Call::Open(std::string_view flag, const std::string& path, OutputKind kind) {
@@ -124,11 +116,6 @@ void Call::Stage(Report& report, Report::Content content) {
   if (csv_ != nullptr) csv_->Write(report.Csv());
   if (html_ != nullptr) html_->Write(report.Html());
   files_.Stage();
-}
-
-void Call::Commit() {
-  ReadsWhatWorkloadHasOpened();
-  files_.Commit();
 }
 
 void Call::Finish(Report& report, Report::Content content) {

@@ -32,7 +32,7 @@ class Call {
   // What the call reads, beside what its options name.
   void Reads(const std::string& path) { files_.Protect(path); }
   void Reads(const Inputs& inputs);
-  // The files that the model and the inputs lead to, now or later. It must last until Commit().
+  // The files that the model and the inputs have led to.
   void ReadsAllOf(const Workload& workload);
   // Opens --json, --csv and --html, none of which may replace what the call reads.
   void OpenFiles();
@@ -58,20 +58,18 @@ class Call {
   // Gives the report its content and warnings, and writes the files, but does not yet put them in
   // place.
   void Stage(Report& report, Report::Content content);
-  void Commit();
+  void Commit() { files_.Commit(); }
   void Finish(Report& report, Report::Content content);
 
  private:
   // Reads(), for a file that the journal may not be either.
   void ReadsInput(const std::string& path);
-  void ReadsWhatWorkloadHasOpened();
   Json WithDoubts(Json document) const;
 
   const char* const command_;
   Request request_;
   std::vector<std::string> warnings_;
   std::set<std::string> preset_doubts_;
-  const Workload* workload_ = nullptr;
   OutputFiles files_;
   OutputFile* json_ = nullptr;
   OutputFile* csv_ = nullptr;

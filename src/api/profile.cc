@@ -177,7 +177,6 @@ PlanReport Plan(const Model& model, const Inputs& inputs, const Numerics& numeri
   const ProfileData found = profiling.Run(workload.OpenInputs());
   const ProfileData checked = unseen ? profiling.Run(std::move(*unseen)) : ProfileData();
   if (!call.is_root()) return {};
-  for (const std::string& path : other_list.FilesBeside()) call.Reads(path);
 
   PlanReport report;
   profiling.Fill(found, report);

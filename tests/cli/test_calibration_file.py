@@ -2,6 +2,7 @@ import itertools
 import json
 import random
 import shutil
+import subprocess
 import zlib
 from functools import reduce
 from operator import getitem, setitem
@@ -194,6 +195,10 @@ def test_a_damaged_file_is_refused(study, damage, cause):
         lambda header: header.pop("layers"),
         lambda header: header["samples"][0][0].update(values=[2**40, 4]),
         lambda header: header["samples"][0][0].update(shape=[3]),
+        lambda header: header["samples"][0][0].update(shape=[1e300]),
+        lambda header: header["layers"][0]["operands"][1].update(max=1e300),
+        lambda header: header["layers"][0]["operands"][1].update(min=1),
+        lambda header: header.update(calib_percentile=-1),
     ],
 )
 def test_a_header_that_does_not_fit_is_refused(study, change):
@@ -242,3 +247,36 @@ def test_a_stored_file_of_version_1_opens():
     shutil.copy(ROOT / "tests/data/fashion-v1.calib", FILE)
     found, expected = (run(BUNDLED, "ramp.npy", *flags)[1] for flags in (["--calib", FILE], []))
     assert found.tobytes() == expected.tobytes()
+
+
+def test_means_that_do_not_fit_a_layer_are_measured_again(study):
+    arguments = [*study, "--calib", FILE, "--format", "e4m3", "--operands", "stored"]
+    expected = run(*arguments)[1]
+    edit_header(lambda header: header["layers"][0].update(input_means=[0, 1]))
+    assert run(*arguments)[1].tobytes() == expected.tobytes()
+
+
+@pytest.mark.parametrize(
+    ("convert", "fitting", "other"),
+    [
+        (lambda pixels: pixels, "raw", "unit"),
+        (lambda pixels: pixels // 16, "raw", "unit"),
+        (lambda pixels: np.float32(pixels) * 0.99, "raw", "unit"),
+        (lambda pixels: np.float32(pixels) / 255, "unit", "raw"),
+    ],
+)
+def test_arrays_that_went_in_as_they_are_fit_only_images_on_their_scale(convert, fitting, other):
+    pixels = np.random.default_rng(0).integers(0, 256, (4, 3, 9, 9), np.uint8)
+    np.save("pixels.npy", pixels)
+    np.save("others.npy", convert(pixels))
+    arguments = ["run", mixed_network(), "pixels.npy", "--calib"]
+    arguments += [calibrate("model.onnx", "others.npy"), "--preprocess"]
+    assert report(*arguments, fitting)["images"] == 4
+    refused(*arguments, other, saying=[FILE, "another preprocessing"], status=2)
+
+
+@pytest.mark.parametrize("name", ["my model (v2).calib", "it's $(new)\n*.calib"])
+def test_the_printed_flag_can_be_pasted_into_a_shell(study, name):
+    flag = call("calibrate", *study, "--out", name).stdout.partition("take it as ")[2]
+    words = subprocess.check_output(["bash", "-c", "printf '%s|' " + flag], text=True)
+    assert words == f"--calib|{name}|"

@@ -1,9 +1,16 @@
 """Folders, lists and array files, tidy and not."""
 
+import bz2
 import gzip
+import io
+import json
+import lzma
 import os
+import pickle
 import struct
 import subprocess
+import tarfile
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -281,3 +288,101 @@ def test_errors_are_measured_although_the_first_inputs_are_unreadable():
     found = report("profile", model, "set", "--error-limit", 2)
     assert (found["images"], found["error_images"]) == (3, 2)
     assert found["error"]["operands_db"] > 20
+
+
+PACKERS = {"tar": bytes, "tar.gz": gzip.compress, "tar.bz2": bz2.compress, "tar.xz": lzma.compress}
+
+
+def tar_of_images(form):
+    """Its bytes, its last member, and where its end mark starts. Long names need two headers."""
+    write_images(*(f"set/{label}/{'a' * 110}.png" for label in range(3)))
+    buffer = io.BytesIO()
+    with tarfile.open(fileobj=buffer, mode="w", format=form) as archive:
+        archive.add("set")
+        end = archive.offset
+    with tarfile.open(fileobj=io.BytesIO(buffer.getvalue())) as archive:
+        return buffer.getvalue(), archive.getmembers()[-1], end
+
+
+@pytest.mark.parametrize("form", [tarfile.PAX_FORMAT, tarfile.GNU_FORMAT])
+@pytest.mark.parametrize("suffix", PACKERS)
+def test_a_tar_file_needs_its_end_mark(suffix, form):
+    whole, last, end = tar_of_images(form)
+    path = Path("set." + suffix)
+    for size in (len(whole), end + 512):
+        path.write_bytes(PACKERS[suffix](whole[:size]))
+        assert labels(path) == [0, 1, 2]
+    for size in (last.offset, last.offset_data - 512, last.offset_data + 9, end, end + 100):
+        path.write_bytes(PACKERS[suffix](whole[:size]))
+        refused("run", "model.onnx", path, saying=[path.name, "truncated", "no end mark"])
+
+
+@pytest.mark.parametrize("suffix", ["tar.gz", "tar.bz2", "tar.xz"])
+def test_a_compressed_tar_file_needs_its_last_bytes(suffix):
+    whole = tar_of_images(tarfile.PAX_FORMAT)[0] + bytes(1 << 18)
+    Path("set." + suffix).write_bytes(PACKERS[suffix](whole)[:-2])
+    refused("run", constant_model(3, 3, 4, 4), "set." + suffix, saying="truncated")
+
+
+def test_a_zip_file_that_is_cut_between_its_members_is_refused():
+    write_images("set/0/a.png", "set/1/a.png")
+    with zipfile.ZipFile("set.zip", "w") as archive:
+        for name in ("set/0/a.png", "set/1/a.png"):
+            archive.write(name)
+        cut = archive.infolist()[1].header_offset
+    Path("set.zip").write_bytes(Path("set.zip").read_bytes()[:cut])
+    refused("run", constant_model(3, 3, 4, 4), "set.zip", saying=["set.zip", "truncated"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        json.dumps({"0": ["n01", "sea_lion"], "1": ["n02", "dog"], "2": ["n03", "lion"]}),
+        json.dumps([["/m/a", "sea lion"], ["b c", "Dog, hound"], ["d", "lion"]]),
+        json.dumps({"0": ["sea lion"], "1": ["dog"], "2": ["lion"]}),
+        "n01 sea lion\nn02\tdog\nn03 lion",
+    ],
+)
+def test_folders_match_the_name_after_any_id(text):
+    Path("classes").write_text(text)
+    write_images("set/dog/a.png", "set/lion/a.png", "set/sea lion/a.png")
+    assert labels("set", "--classes", "classes") == [1, 2, 0]
+
+
+def test_folders_match_ids_too():
+    Path("classes").write_text(json.dumps([["/m/7", "cat"], ["b c", "dog"], ["n03", "lion"]]))
+    write_images("set/m7/a.png", "set/b c/a.png", "set/n03/a.png")
+    assert labels("set", "--classes", "classes") == [1, 0, 2]
+    assert "b c dog" in call("run", "model.onnx", "set", "--classes", "classes").stdout
+
+
+def pickled_batch(own_labels, protocol=4):
+    batch = {"data": np.zeros((3, 3072), np.uint8), "labels": own_labels}
+    Path("batch").write_bytes(pickle.dumps(batch, protocol))
+    return ["run", constant_model(201, 3, 32, 32), "batch", "--format", "fp32"]
+
+
+@pytest.mark.parametrize("protocol", [2, 5])
+def test_pickled_labels_may_be_any_kind_of_number(protocol):
+    wanted = np.array([200, 0, 1])
+    forms = [list(wanted.astype(dtype)) for dtype in ("i8", "u1", "i4", "f4")]
+    forms += [
+        wanted.astype("f8"),
+        list(wanted[:, None]),
+        wanted[:, None].tolist(),
+        (200.0, 0, True),
+    ]
+    for form in forms:
+        found = report(*pickled_batch(form, protocol))["predictions"]
+        assert [each["label"] for each in found] == [200, 0, 1], form
+
+
+def test_pickled_labels_that_are_no_classes_are_refused():
+    refused(*pickled_batch(list(np.float32([0, 1, 0.5]))), saying="0.5, which is not a whole")
+    refused(*pickled_batch([[0, 1]] * 3), saying="not one number for each image")
+
+
+def test_pickled_class_names_may_be_numpys():
+    names = np.array([f"é{number}" for number in range(201)])
+    Path("batches.meta").write_bytes(pickle.dumps({"label_names": list(names)}))
+    assert "é" in call(*pickled_batch([0, 1, 2])).stdout

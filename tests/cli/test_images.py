@@ -1,6 +1,7 @@
 """Decoding and resizing, against Pillow."""
 
 import io
+import json
 import struct
 import zlib
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 from onnx import TensorProto
 from PIL import Image, ImageOps
-from support import identity_model, refused, report, run
+from support import call, identity_model, node, refused, report, run, save_model
 
 
 def photo(width=37, height=29):
@@ -329,3 +330,84 @@ def test_damaged_files_and_files_that_start_like_a_tga_are_refused():
 def test_only_a_file_with_an_images_name_is_taken_for_a_tga():
     photo().save("photo", "TGA")
     refused("run", identity_model(3, 8, 8), "photo", saying="not a text file")
+
+
+@pytest.mark.parametrize("width", [5, 8, 9, 11, 15])
+def test_a_config_from_hugging_face_crops_as_transformers_does(width):
+    """It rounds the margin down, even where that is negative and the image is padded."""
+    photo(width, 8).save("photo.png")
+    config = {"size": {"height": 8, "width": width}, "crop_size": 8, "do_center_crop": True}
+    Path("config.json").write_text(
+        json.dumps(config | {"do_normalize": False, "do_rescale": False})
+    )
+    left = (width - 8) // 2
+    expected = np.ravel(photo(width, 8).crop((left, 0, left + 8, 8)))
+    arguments = [identity_model(8, 8, 3), "photo.png"]
+    call("calibrate", *arguments, "--preprocess", "config.json", "--out", "kept", check=True)
+    for flags in (["--preprocess", "config.json"], ["--calib", "kept"]):
+        np.testing.assert_array_equal(np.rint(run(*arguments, *flags)[1][0]), expected)
+
+
+RAMP = np.arange(256, dtype=np.uint8).reshape(16, 16, 1) + np.uint8([0, 85, 170])
+
+
+def quantized_input(dtype, scale, zero_point):
+    """A model that gives what its codes stand for, and an image with every level."""
+    Image.fromarray(RAMP).save("ramp.png")
+    nodes = [
+        node("Transpose", "x", "t", perm=[0, 3, 1, 2]),
+        node("DequantizeLinear", "t scale zero", "real", axis=1),
+        node("Transpose", "real", "back", perm=[0, 2, 3, 1]),
+        node("Flatten", "back", "y"),
+    ]
+    weights = {"scale": np.float32(scale), "zero": dtype(zero_point)}
+    kind = getattr(TensorProto, dtype.__name__.upper())
+    return [save_model(nodes, [1, 16, 16, 3], weights, opset=21, input_type=kind), "ramp.png"]
+
+
+@pytest.mark.parametrize("flags", [[], ["--preprocess", "raw"], ["--preprocess", "unit"]])
+@pytest.mark.parametrize(
+    "form", [(np.int8, 1 / 255, -128), (np.uint8, 1 / 255, 0), (np.uint16, 1 / 65535, 0)]
+)
+def test_an_integer_input_for_pixels_from_0_to_1(form, flags):
+    expected = RAMP / (65535 if form[0] is np.uint16 and "raw" in flags else 255)
+    np.testing.assert_allclose(
+        run(*quantized_input(*form), *flags)[1][0], expected.ravel(), atol=1e-6
+    )
+
+
+def test_an_int8_input_takes_an_array_of_pixels_as_images():
+    np.save("pixels.npy", RAMP[None])
+    outputs = run(quantized_input(np.int8, 1, -128)[0], "pixels.npy")[1]
+    np.testing.assert_array_equal(outputs[0], RAMP.ravel())
+
+
+@pytest.mark.parametrize(
+    ("dtype", "scale", "zero_point", "mean", "std"),
+    [
+        (np.int8, 1 / 127, 0, [0.5] * 3, [0.5] * 3),
+        (np.int8, 0.0187, -14, [0.485, 0.456, 0.406], [0.229, 0.224, 0.225]),
+        (np.uint8, [0.017, 0.018, 0.019], [124, 116, 104], [0.485, 0.456, 0.406], [0.23] * 3),
+        (np.uint8, 1.07, 114, [0.485, 0.456, 0.406], [1 / 255] * 3),
+        (np.int16, 1e-4, 0, [0.5] * 3, [0.25] * 3),
+    ],
+)
+def test_normalised_pixels_are_quantized_for_an_integer_input(dtype, scale, zero_point, mean, std):
+    flags = ["--mean", ",".join(map(str, mean)), "--std", ",".join(map(str, std))]
+    arguments = [*quantized_input(dtype, scale, zero_point), *flags]
+    real = (np.float32(RAMP) / 255 - np.float32(mean)) / np.float32(std)
+    codes = np.rint(real / np.float32(scale)) + zero_point
+    codes = codes.clip(np.iinfo(dtype).min, np.iinfo(dtype).max)
+    expected = (codes - zero_point) * np.float32(scale)
+    np.testing.assert_allclose(run(*arguments)[1][0], expected.ravel(), rtol=1e-6)
+    assert "input has" not in call("run", *arguments).stderr
+
+
+def test_doubts_about_an_integer_input_get_a_warning():
+    normalise = ["--mean", 0.5, "--std", 0.5]
+    usual = quantized_input(np.int8, 1 / 255, -128)
+    assert "input has" not in call("run", *usual).stderr
+    assert "of the 256 grey levels" in call("run", *usual, *normalise).stderr
+    assert "pixels as its codes" in call("run", *quantized_input(np.int8, 0.0187, -14)).stderr
+    bare = identity_model(16, 16, 3, input_type=TensorProto.INT8)
+    assert "no scale, so this preprocessing" in call("run", bare, "ramp.png", *normalise).stderr

@@ -1,16 +1,20 @@
 """No output destroys what it should not, and a replaced file stays the file that it was."""
 
+import contextlib
 import gzip
 import json
 import os
 import shutil
+import signal
 import struct
 import subprocess
+import time
 from pathlib import Path
 
 import numpy as np
 import onnx
 import pytest
+from language_models import llama, random_ids, saved
 from PIL import Image
 from support import PROGRAM, call, constant_model, normal, refused
 
@@ -139,3 +143,75 @@ def test_a_stale_staging_file_blocks_nothing():
     line = f"touch .mgs-$$-0.part; exec '{PROGRAM}' run model.onnx x.npy --json out.json"
     assert shell(line).returncode == 0
     assert len(list(Path().glob(".mgs-*"))) == 1
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "inspect model.onnx --json",
+        "run model.onnx ids.npy --json",
+        "profile model.onnx ids.npy --json",
+        "plan model.onnx ids.npy --out",
+        "sweep model.onnx ids.npy --json",
+        "recommend model.onnx ids.npy --json",
+        "recommend model.onnx ids.npy --journal",
+        "export model.onnx ids.npy --layer * --out streams --json",
+        "calibrate model.onnx ids.npy --out",
+    ],
+)
+def test_the_config_beside_a_model_is_never_replaced(arguments):
+    llama(path="model.onnx")
+    saved(random_ids(2, 8))
+    Path("config.json").write_text('{"max_position_embeddings": 64}')
+    before = contents()
+    refused(*arguments.split(), "config.json", saying="'config.json'", status=2)
+    assert contents() == before
+
+
+@pytest.mark.parametrize("command", ["sweep", "recommend"])
+def test_only_a_journal_is_advised_to_be_deleted(command):
+    arguments = [command, "model.onnx", "x.npy", "--weight-bits", 8, "--act-bits", 8, "--journal"]
+    os.symlink("model.onnx", "link")
+    for path in ("model.onnx", "./x.npy", "link"):
+        refused(*arguments, path, saying=["--journal", "is an input"], status=2)
+    Path("notes.json").write_text("{}")
+    for path in ("/dev/null", "set", "set/0/a.png", "classes.txt", "notes.json"):
+        done = refused(*arguments, path, saying=[path, "name another --journal"])
+        assert "delete" not in done.stderr and "UTF-8" not in done.stderr
+    call(*arguments, "journal", check=True)
+    Path("journal").write_text(Path("journal").read_text()[:40])
+    refused(*arguments, "journal", saying="delete it")
+
+
+def has_staged_bytes():
+    with contextlib.suppress(FileNotFoundError):
+        return any(path.is_file() and path.stat().st_size for path in Path().glob(".mgs-*"))
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.parametrize("command", ["run", "export --layer * --out streams"])
+def test_a_signal_leaves_nothing_staged(command, number):
+    """The command stages all its files, and then waits for a reader of the pipe."""
+    os.mkfifo("pipe")
+    name, *flags = command.split()
+    words = [PROGRAM, name, "model.onnx", "x.npy", *flags, "--json", "pipe", "--csv", "a.csv"]
+    with subprocess.Popen(
+        words, stderr=subprocess.DEVNULL, preexec_fn=lambda: signal.signal(number, signal.SIG_DFL)
+    ) as process:
+        while process.poll() is None and not has_staged_bytes():
+            time.sleep(0.01)
+        while process.poll() is None:
+            process.send_signal(number)
+            time.sleep(0.01)
+    assert process.returncode == -number
+    assert not list(Path().glob(".mgs-*")) and not Path("a.csv").exists()
+
+
+def test_a_closed_pipe_leaves_nothing_staged():
+    reader, writer = os.pipe()
+    os.close(reader)
+    words = [PROGRAM, "run", "model.onnx", "x.npy", "--json", "-", "--csv", "a.csv"]
+    done = subprocess.run(words, stdout=writer, check=False)
+    os.close(writer)
+    assert done.returncode == -signal.SIGPIPE
+    assert not list(Path().glob(".mgs-*"))

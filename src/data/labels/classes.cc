@@ -47,7 +47,6 @@ Classes::Classes(std::vector<std::string> names, int64_t outputs, int64_t offset
                                    : marked != name.npos || have_ids ? name.substr(first_end + 1)
                                                                      : name;
     lookups_[0].emplace(Composed(name), output);
-    if (marked != name.npos) lookups_[0].emplace(Composed(name.substr(0, marked)), output);
     lookups_[1].emplace(Key(name), output);
     lookups_[3].emplace(Key(name.substr(0, first_end)), output);
     lookups_[2].emplace(Key(words.substr(0, words.find(','))), output);
