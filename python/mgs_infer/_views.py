@@ -3,6 +3,7 @@
 import html
 import importlib
 import json
+import math
 import re
 import shlex
 from collections.abc import Mapping, Sequence
@@ -16,7 +17,16 @@ MAX_ROWS = 25
 MAX_COLUMNS = 12
 # Fields that are fractions, and read best as percentages.
 SHARES = {"top1", "top5", "agreement", "overflow_rate", "zero_products", "fp32_top1"}
-SHARES |= {"loss", "loss_upper", "saving"}
+SHARES |= {
+    "loss",
+    "loss_upper",
+    "saving",
+    "positions",
+    "fp32_positions",
+    "reference_top1",
+    "reference_positions",
+    "mean_iou",
+}
 
 
 class Shape(tuple[int, ...]):
@@ -44,6 +54,8 @@ def short_repr(name: str, facts: Row) -> str:
 def _cell(key: str, value: Any) -> str:
     if value is None:
         return "&ndash;"
+    if isinstance(value, float) and math.isinf(value):
+        return "&infin;" if value > 0 else "&minus;&infin;"
     if isinstance(value, float) and key in SHARES:
         return "&lt;0.001%" if 0 < value < 1e-5 else f"{100 * value:.4g}%"
     if isinstance(value, float):
@@ -51,7 +63,9 @@ def _cell(key: str, value: Any) -> str:
     return f"{value:,}" if type(value) is int else html.escape(str(value))
 
 
-def html_view(title: str, facts: Row, rows: Sequence[Row], columns: Sequence[str]) -> str:
+def html_view(
+    title: str, facts: Row, rows: Sequence[Row], columns: Sequence[str], lines: Sequence[str] = ()
+) -> str:
     """Needs no script, so it shows in a notebook that is not trusted, too."""
     summary = ", ".join(
         f"{html.escape(key)} <b>{_cell(key, value)}</b>"
@@ -65,6 +79,7 @@ def html_view(title: str, facts: Row, rows: Sequence[Row], columns: Sequence[str
         for row in rows[:MAX_ROWS]
     )
     view = f"<p><b>{html.escape(title)}</b>: {summary}</p>"
+    view += "".join(f"<p>{html.escape(with_keywords(line))}</p>" for line in lines)
     view += f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
     if len(rows) > MAX_ROWS:
         view += (

@@ -8,13 +8,15 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _core, _plots, _views
+from . import _core, _plots, _tradeoffs, _views
+from ._scoring import Scoring
 from ._views import Row, flat
 from .errors import Error
 
 # What a search may have been given on how to calibrate, preprocess and price.
 _GIVEN_AGAIN = {
     "calib",
+    "calib_from",
     "calib_limit",
     "calib_percentile",
     "energy_table",
@@ -31,6 +33,11 @@ _GIVEN_AGAIN |= {
     "channel_order",
     "exif",
 }
+# And on how to score.
+_SCORING = {"metric", "peak", "reference", "classes", "label_offset"}
+# Of these, a result has those that its metric gives.
+_SCORES = ("snr", "psnr", "auc", "score", "positions", "mean_iou", "perplexity", "kl", "top1")
+_LOSSES = ("loss", "loss_upper", "loss_db", "loss_upper_db", "snr_db", "snr_lower_db")
 
 
 class Report(dict[str, Any]):
@@ -76,13 +83,39 @@ class Report(dict[str, Any]):
         return self._text or repr(self)
 
     def _repr_html_(self) -> str:
-        return _views.html_view(self["command"], self._facts(), self._shown_rows(), self._columns)
+        shown = self._facts(), self._shown_rows(), self._columns, self._sentences()
+        return _views.html_view(self["command"], *shown)
+
+    def _sentences(self) -> list[str]:
+        """What a notebook shows above the table."""
+        scoring = self.get("scoring", {})
+        lines = (
+            [f"The reference is {scoring['reference']}."]
+            if scoring.get("reference", "FP32") != "FP32"
+            else []
+        )
+        return lines + (
+            [f"There is no verdict: {self['no_verdict']}."] if self.get("no_verdict") else []
+        )
 
     def _facts(self) -> Row:
         raise NotImplementedError
 
-    def _is_of_language(self) -> bool:
-        return self.get("input_kind") == "sequence"
+    def _scored(self, row: Row) -> dict[str, Any]:
+        """A row of a table, for one that has a metric."""
+        return flat(row) | Scoring(self).columns(row)
+
+    def _for_reading(self, row: Row) -> dict[str, Any]:
+        """The same with losses in the units that users know, and no classes that mean nothing."""
+        scoring = Scoring(self)
+        has_classes = scoring.is_top1 or scoring.is_perplexity
+        unused = () if has_classes else ("top1", "top5", "agreement")
+        return self._scored(row) | scoring.shown_losses(row) | dict.fromkeys(unused)
+
+    def _score(self) -> Row:
+        scoring = Scoring(self)
+        key = "agreement" if scoring.is_top1 and scoring.is_agreement else scoring.key
+        return {key: scoring.score(self), "mean_iou": self.get("mean_iou")}
 
     def _size(self) -> Row:
         return {f"{self.get('input_kind', 'image')}s": self["images"]}
@@ -108,7 +141,9 @@ def _overflow_rate(total: Row) -> float | None:
 
 def _one_width(outcome: Row) -> int | None:
     """None where a config gives the layers several."""
-    widths = {ran.get("acc_bits") for ran in outcome["ran"] if ran["format"] != "fp32"}
+    widths = {
+        ran.get("acc_bits") for ran in outcome.get("ran", [outcome]) if ran["format"] != "fp32"
+    }
     return widths.pop() if len(widths) == 1 else None
 
 
@@ -116,62 +151,73 @@ class RunReport(Report):
     """Its rows are the images. Those of `to_pandas("outcomes")` are the compared numerics."""
 
     _columns = (
-        "format",
-        "acc",
-        "acc_bits",
-        "perplexity",
-        "kl",
-        "top1",
-        "top5",
-        "agreement",
-        "overflow_rate",
-        "avg_bits",
-        "fj_per_mac",
+        *("format", "acc", "acc_bits", *_SCORES, "top5", "agreement", "loss", "loss_db"),
+        *("overflow_rate", "avg_bits", "fj_per_mac"),
     )
 
     def to_pandas(self, table: str | None = None) -> Any:
         if table == "outcomes":
-            return _views.optional_module("pandas").DataFrame(self._shown_rows())
+            return _views.optional_module("pandas").DataFrame(self._outcome_rows())
         return super().to_pandas(table)
 
     def _facts(self) -> Row:
         total = self["total"]
         counts = {"overflow_rate": _overflow_rate(total), "avg_bits": total["avg_bits"]}
-        headline = "perplexity" if self._is_of_language() else "top1"
-        return {**self._size(), headline: self[headline], **counts}
+        return {**self._size(), **self._score(), **counts}
 
     def _rows(self) -> list[Row]:
-        if self._is_of_language():
-            return list(self["predictions"])
+        scoring, predictions = Scoring(self), self["predictions"]
+        if scoring.is_perplexity:
+            return list(predictions)
+        if not predictions[0]["classes"]:
+            return [
+                {"input": each["input"]}
+                | (
+                    {scoring.key: scoring.score({"metric": {"value": each["metric"]}})}
+                    if "metric" in each
+                    else {}
+                )
+                for each in predictions
+            ]
         return [
             {"input": each["input"], "label": each["label"], "class": each["classes"][0]}
             | ({"name": each["names"][0]} if "names" in each else {})
             | {"score": each["scores"][0]}
-            for each in self["predictions"]
+            for each in predictions
+        ]
+
+    def _outcomes(self) -> list[Row]:
+        numerics = {key: self["settings"].get(key) for key in ("format", "acc", "acc_bits")}
+        return [numerics | self, *self["comparisons"]]
+
+    def _outcome_rows(self) -> list[Row]:
+        scoring = Scoring(self)
+        usual = ("perplexity", "kl", "top1") if scoring.is_perplexity else ("top1", "top5")
+        others = (*_SCORES, "loss", "loss_lower", "loss_upper")
+        return [
+            {key: each.get(key) for key in ("format", "acc", "acc_bits", *usual, "agreement")}
+            | {key: each[key] for key in others if key in each}
+            | {"acc_bits": _one_width(each), **scoring.columns(each)}
+            | {"overflow_rate": _overflow_rate(each["total"]), **flat(each["total"])}
+            for each in self._outcomes()
         ]
 
     def _shown_rows(self) -> list[Row]:
-        unused = ("top5",) if self._is_of_language() else ("perplexity", "kl")
         return [
-            {key: each.get(key) for key in self._columns[:-3] if key not in unused}
-            | {"acc_bits": _one_width(each)}
-            | {"overflow_rate": _overflow_rate(each["total"]), **flat(each["total"])}
-            for each in [self["settings"] | self, *self["comparisons"]]
+            self._for_reading({**row, **each}) | {"acc_bits": row["acc_bits"]}
+            for row, each in zip(self._outcome_rows(), self._outcomes(), strict=True)
         ]
 
     def _draw(self, ax: Any) -> Any:
-        if self["top1"] is None and not self["comparisons"]:
+        scoring, outcomes = Scoring(self), self._outcomes()
+        spans = list(map(scoring.score_span, outcomes))
+        if spans == [None]:
             first = self["predictions"][0]
             names = first.get("names", first["classes"])
             return _plots.bars(ax, names, first["scores"], "score for the first image")
-        rows = self._shown_rows()
-        names = [" ".join(filter(None, (row["format"], row["acc"]))) for row in rows]
-        if self._is_of_language():
-            return _plots.bars(ax, names, [row["perplexity"] for row in rows], "perplexity")
-        if self["top1"] is not None:
-            return _plots.bars(ax, names, [100 * row["top1"] for row in rows], "top-1, %")
-        shares = [100, *(100 * row["agreement"] for row in rows[1:])]
-        return _plots.bars(ax, names, shares, "same class as the first, %")
+        names = [" ".join(filter(None, (each["format"], each.get("acc")))) for each in outcomes]
+        title = scoring.score_title(None if "reference" in self else "the first")
+        return _plots.scores(ax, names, [span or [100] * 3 for span in spans], title)
 
 
 @dataclass(frozen=True, repr=False)
@@ -227,7 +273,7 @@ class RunResult:
         return self._view().to_pandas(table)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draws the accuracy of each of the compared numerics. Returns Matplotlib's axes."""
+        """Draws each of the compared numerics' metric, with its interval. Returns the axes."""
         return self._view().plot(ax)
 
     def to_html(self) -> str:
@@ -274,7 +320,8 @@ class ProfileResult(Report):
         sizes = {**self._size(), "layers": len(self["layers"])}
         total = self["total"]
         counts = {"overflow_rate": _overflow_rate(total), "avg_bits": total["avg_bits"]}
-        return {**sizes, "acc_bits": self["acc_bits"], **counts}
+        score = {} if Scoring(self).is_top1 else self._score()
+        return {**sizes, **score, "acc_bits": self["acc_bits"], **counts}
 
     def _rows(self) -> list[Row]:
         return [flat(layer | width) for layer in self["layers"] for width in layer["widths"]]
@@ -317,76 +364,88 @@ class SweepResult(Report):
     """Its rows are the points. A notebook shows those on the front of their policy."""
 
     _columns = (
-        *("numerics", "perplexity", "kl", "top1", "agreement"),
+        *("numerics", *_SCORES, "agreement", "loss_upper", "loss_upper_db", "snr_lower_db"),
         *("avg_bits", "fj_per_mac", "pareto"),
     )
 
+    def plot(self, ax: Any = None, *, x: str = "bits", y: str = "metric") -> Any:
+        """Draws the points with Matplotlib, on `ax` or in a new figure. Returns the axes.
+
+        Each axis is "bits", "energy", "area", "metric", "loss", or a column of `to_pandas()`.
+        The bars of a metric are its 95% interval. Each end of a loss's bar is a 95% bound.
+        """
+        return _tradeoffs.of_sweep(lambda: _plots.axes(ax), self, x, y)
+
     @property
     def best(self) -> dict[str, dict[str, Any] | None]:
-        """For each policy, its cheapest point within `max_loss`, or None."""
+        """For each policy, its cheapest point within the limit, or None."""
         cheapest = self["cheapest"].items()
         return {policy: None if at is None else self["points"][at] for policy, at in cheapest}
 
     def _facts(self) -> Row:
-        headline = "perplexity" if self._is_of_language() else "top1"
+        scoring = Scoring(self)
         sizes = {**self._size(), "points": len(self["points"])}
-        return {**sizes, f"fp32_{headline}": self["fp32"][headline]}
+        whose = "fp32" if scoring.reference == "FP32" else "reference"
+        score = None if scoring.is_snr or scoring.is_agreement else scoring.score(self["fp32"])
+        return {**sizes, f"{whose}_{scoring.key}": score}
 
     def _rows(self) -> list[Row]:
-        return list(map(flat, self["points"]))
+        return list(map(self._scored, self["points"]))
 
     def _shown_rows(self) -> list[Row]:
-        front = (point for point in self._rows() if point["policy_pareto"])
+        front = (self._for_reading(point) for point in self["points"] if point["policy_pareto"])
         return sorted(front, key=lambda point: point["avg_bits"])
-
-    def _draw(self, ax: Any) -> Any:
-        return _plots.front(ax, self["points"], self["fp32"])
 
 
 class RecommendResult(Report):
     """`best` is the winner, or None. Its rows are the candidates; a notebook shows the tested."""
 
-    _columns = (
-        "numerics",
-        "unit",
-        "verdict",
-        "loss",
-        "loss_upper",
-        "fj_per_mac",
-        "area_um2",
-        "saving",
-    )
+    _columns = ("numerics", "unit", "verdict", *_LOSSES, "fj_per_mac", "area_um2", "saving")
     _given: Row = MappingProxyType({})  # the keywords of the search
 
     @property
     def keywords(self) -> dict[str, Any]:
-        """Those that repeat the winner: `model.run(inputs, **result.keywords)`."""
+        """Those that repeat the winner: `model.run(inputs, **result.keywords)`.
+
+        They leave out `labels`, `limit` and `sample`, which go with the inputs.
+        """
         if self["best"] is None:
             raise Error("there is no recommendation; print the result to see why")
         found = _views.keywords_of_flags(self["best"]["flags"])
         # A caller may give these again, and Python refuses a keyword that comes twice.
         defaults = {key: found.pop(key) for key in list(found) if key in _GIVEN_AGAIN}
         defaults |= {key: self._given[key] for key in defaults if key in self._given}
+        scoring = _views.keywords_of_flags(self.get("input_flags", [])) | dict(self._given)
+        defaults |= {key: scoring[key] for key in _SCORING if scoring.get(key) is not None}
         calib = self._given.get("calib")
         if calib is not None and not hasattr(calib, "__next__") and self["calibration_images"]:
             defaults["calib"] = calib
         return found | ({"defaults": defaults} if defaults else {})
 
+    def plot(self, ax: Any = None, *, x: str = "energy", y: str = "loss") -> Any:
+        """Draws the tested candidates, the winner and the baseline. The axes are as for a sweep."""
+        return _tradeoffs.of_search(lambda: _plots.axes(ax), self, self._shown(), x, y)
+
     def _facts(self) -> Row:
-        best = flat(self["best"] or {})
-        shown = {key: best.get(key) for key in ("unit", "numerics", "saving", "loss_upper")}
-        needed = None if best else self["inputs_needed"]
-        return {**self._size(), **shown, "inputs_needed": needed}
+        if not self["best"]:
+            return {**self._size(), "inputs_needed": self["inputs_needed"]}
+        best = self._for_reading(self["best"])
+        shown = ("unit", "numerics", "saving", "loss", "loss_db", "snr_db")
+        return {**self._size(), **{key: best.get(key) for key in shown}}
+
+    def _sentences(self) -> list[str]:
+        return list(self.get("verdict_lines", []))
 
     def _rows(self) -> list[Row]:
-        return list(map(flat, self["candidates"]))
+        return list(map(self._scored, self["candidates"]))
+
+    def _shown(self) -> list[Row]:
+        """If none was tested, those that no cheaper one beats."""
+        tested = [row for row in self["candidates"] if row["verdict"] != "untested"]
+        return tested or self.get("front") or []
 
     def _shown_rows(self) -> list[Row]:
-        return [row for row in self._rows() if row["verdict"] != "untested"]
-
-    def _draw(self, ax: Any) -> Any:
-        unit = "% of perplexity" if self._is_of_language() else "points"
-        return _plots.losses(ax, self._shown_rows(), self["settings"]["max_loss"], unit)
+        return list(map(self._for_reading, self._shown()))
 
 
 class ExportResult(Report):

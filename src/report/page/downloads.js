@@ -17,12 +17,12 @@ const csvText = (rows) => rows.map((row) => `${row.map(csvCell).join(",")}\n`).j
 
 // The page's styles and its legend are outside the chart, so the file gets its own.
 function standaloneSvg(chart, title, legend) {
-  const [top, line] = [28, 16];
+  const [top, line] = [28, 18];
   const {width, height} = chart.viewBox.baseVal;
   const size = {width, height: top + height + line * legend.length + 6};
-  const keys = legend.map(({name, colour}, i) => [
-    svg("circle", {cx: 14, cy: top + height + line * i + 8, r: 4, fill: colour}),
-    svg("text", {x: 24, y: top + height + line * i + 12}, name),
+  const keys = legend.map((series, i) => [
+    legendMark(series, 16, top + height + line * i + 8),
+    svg("text", {x: 30, y: top + height + line * i + 12}, series.name),
   ]);
   return new XMLSerializer().serializeToString(svg("svg", {...size, viewBox: `0 0 ${size.width} ${size.height}`},
     svg("style", {}, "text { font: 12px sans-serif; fill: #333; } .grid { stroke: #d9dee4; }"),
@@ -33,7 +33,7 @@ function standaloneSvg(chart, title, legend) {
 
 // `rows` start with the columns' names.
 function downloadButtons(title, chart, legend, rows) {
-  const name = title.toLowerCase().replace(/[^a-z0-9]+/g, "-");
+  const name = title.toLowerCase().replace(/[^a-z0-9]+/g, "-").replace(/^-/, "");
   return html("div", {class: "downloads"},
     html("button", {click: () => save(`${name}.svg`, "image/svg+xml", standaloneSvg(chart, title, legend))}, "SVG"),
     html("button", {click: () => save(`${name}.csv`, "text/csv", csvText(rows))}, "CSV"));

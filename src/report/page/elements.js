@@ -14,12 +14,9 @@ const svg = (tag, attributes, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 const note = (...text) => html("p", {class: "note"}, text);
 const heading = (...text) => html("h2", {}, text);
-const RESULT = JSON.parse(document.getElementById("document").textContent);
 const NOUN = RESULT.input_kind ?? "image";
 const IS_LANGUAGE = NOUN === "sequence";
 const samples = (count) => `${whole(count)} ${NOUN}${count === 1 ? "" : "s"}`;
-// A loss or a limit on it: in points of accuracy, or in percent of perplexity.
-const withLossUnit = (number) => `${number}${IS_LANGUAGE ? "%" : number === 1 ? " point" : " points"}`;
 // For a page whose counts are from a subset, on which rare overflows may not show.
 const subsetRate = (rate) => (rate === 0 && RESULT.counted_images < RESULT.images ? "none seen" : percent(rate));
 const firstOrSubset = ({settings}) => (settings.sample ? "a sample of" : "the first");
@@ -37,13 +34,14 @@ const whole = unlessMissing((value) => value.toLocaleString("en"));
 const bits = unlessMissing((value) => value.toFixed(2));
 const percent = unlessMissing((value) => (value > 0 && value < 1e-5 ? "<0.001%" : `${figure(100 * value)}%`));
 const accuracy = unlessMissing((value) => `${(100 * value).toFixed(2)}%`);
-const perplexity = unlessMissing((value) => (value < 1e4 ? value.toFixed(2) : figure(value)));
-const plain =  unlessMissing((value) => (Array.isArray(value) ? value.join(", ") : String(value)));
+const plain = unlessMissing((value) => (Array.isArray(value) ? value.join(", ") : String(value)));
 const share = (part, all) => (isMissing(part) ? null : part / all);
 const distinct = (values) => [...new Set(values)];
 
 // A column is {title, value(row), format, cell(row) for attributes}. Clicking a title sorts.
-function table(columns, rows) {
+// Columns without any value are left out.
+function table(allColumns, rows) {
+  const columns = allColumns.filter((column) => rows.some((row) => !isMissing(column.value(row))));
   const isText = columns.map((column) => rows.some((row) => typeof column.value(row) === "string"));
   const lines = rows.map((row) => html("tr", {}, columns.map((column, i) => {
     const text = (column.format ?? plain)(column.value(row));
@@ -67,17 +65,6 @@ function table(columns, rows) {
 }
 
 const column = (title, key, format) => ({title, value: (row) => row[key], format});
-
-// The main measure of a run, a point or a candidate, and the others beside it.
-const HEADLINE = IS_LANGUAGE ? column("perplexity", "perplexity", perplexity) : column("top-1", "top1", accuracy);
-const scoreColumns = (against) => (IS_LANGUAGE ? [
-  HEADLINE,
-  {title: "95% interval", value: (row) => row.perplexity_interval?.map(perplexity).join(" to ")},
-  column(`KL from ${against}`, "kl", figure), column("next token right", "top1", accuracy),
-  column(`same token as ${against}`, "agreement", accuracy),
-] : [HEADLINE, column("top-5", "top5", accuracy), column(against === "FP32" ? "same class as FP32" : "same class", "agreement", accuracy)]);
-const describeFloor = (floor) => floor && `Noise floor: a change in the last bits alone moves this perplexity by up to ` +
-  `${percent(floor.perplexity)}, and gives a KL of ${figure(floor.kl)} (measured on ${whole(floor.tokens)} tokens).`;
 
 // A column for each member that is not an object.
 function tableOfAll(rows) {

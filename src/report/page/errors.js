@@ -21,7 +21,7 @@ function errorByLayer(profile) {
   return plot("Error by layer", "Higher is better, by 6 dB for each bit. A part without any noise has no dot.",
     {title: "layer", whole: true}, DECIBEL_AXIS, [
       {name: "rounding the operands and products", points: byLayer("operands_db")},
-      {name: "the accumulator", points: byLayer("accumulator_db")},
+      {name: "the accumulator", colour: colourOf("measured"), points: byLayer("accumulator_db")},
     ]);
 }
 

@@ -39,32 +39,6 @@ function sumErrorPage({points}) {
       chart("The mean relative error", "Sums that happen to be near zero weigh heavily in it.", "mean_relative_error"));
 }
 
-function runPage(run) {
-  const rows = [{...run.settings, ...run}, ...run.comparisons];
-  return [
-    table([
-      column("numerics", "numerics"),
-      ...scoreColumns("the first"),
-      {title: "overflow rate", value: ({total}) => share(total.overflows, total.macs), format: subsetRate},
-      ...["truncated", "vanished"].filter((key) => rows.some(({total}) => key in total))
-        .map((key) => ({title: key, value: ({total}) => share(total[key] ?? null, total.macs), format: percent})),
-      ...(run.counted_images < run.images ? [{title: "its 95% interval",
-        value: ({total}) => total.intervals.overflows?.map(percent).join(" to ") ?? "-"}] : []),
-      {title: "avg bits", value: ({total}) => total.avg_bits, format: bits},
-      ...ENERGY_COLUMNS,
-      IS_LANGUAGE ? column("tokens/s", "tokens_per_second", figure) : column(`${NOUN}s/s`, "images_per_second", figure),
-    ], rows.map((row) => ({...row, energy: row.total.energy}))),
-    run.noise_floor && verdict(describeFloor(run.noise_floor), run.comparisons.map((row) =>
-`Under ${row.numerics}, perplexity changes by ${lossPoints(row.perplexity_change)}%` +
-      `${row.within_noise ? ", which is within the noise, so it is not ranked" : ""}.`)),
-    rows.some((row) => row.total.energy) && energyNote(run),
-    run.timing && [heading(`Time for one ${NOUN}`), tableOfAll(run.timing)],
-    heading(run.predictions.length < run.images ? `The first ${samples(run.predictions.length)}`
-      : `${NOUN[0].toUpperCase()}${NOUN.slice(1)}s`),
-    tableOfAll(run.predictions.map((each) => (each.scores ? {...each, scores: each.scores.map(figure)} : each))),
-  ];
-}
-
 function inspectPage({layers, unsupported}) {
   if (unsupported.length > 0) return [heading("Unsupported operators"), tableOfAll(unsupported)];
   const operands = (layer) => (layer.format === "int" ? `${layer.weight_bits}/${layer.act_bits}` : layer.format);
@@ -100,17 +74,21 @@ const PAGES = {
 };
 
 function describeData(result) {
+  const isRandom = "repeated_images" in result || result.settings.calib_from === "random";
   return [
     `mgs-infer ${result.version}.`,
     result.images && ` ${samples(result.images)}${IS_LANGUAGE ? ` of ${whole(result.settings.context)} tokens` : ""}.`,
-    result.command === "profile" && result.top1 !== null && (IS_LANGUAGE
-      ? ` Perplexity ${perplexity(result.perplexity)} (95% interval ${result.perplexity_interval.map(perplexity).join(" to ")}).`
-      : ` Top-1 ${accuracy(result.top1)}.`),
+    SCORING.reason && !(IS_TOP1 && !IS_AGREEMENT) && ` The metric is ${SCORING.metric}, because ${SCORING.reason}.`,
+    SCORING.reference !== "FP32" && ` The reference is ${SCORING.reference}.`,
+    result.command === "profile" && scoreOf(result) !== null && ` ${IS_PERPLEXITY ? MEASURE : IS_SHARE ? SCORE_TITLE[0].toUpperCase() + SCORE_TITLE.slice(1) : SCORE_TITLE} ` +
+      `${scoreText(scoreOf(result))}${result.metric.interval ? ` (95% interval ${intervalText(result)})` : ""}.`,
+    !isMissing(result.mean_iou) && result.command === "profile" && ` Mean IoU ${accuracy(result.mean_iou)}.`,
+    result.repeated_images > 0 && ` Copies were left out: ${samples(result.repeated_images)}.`,
     result.counted_images < result.images && ` The counts are those of ${whole(result.counted_images)} of them.`,
     result.points?.some((point) => point.dropped) &&
       ` ${whole(result.points.filter((point) => point.dropped).length)} points were dropped early as hopeless or beaten.`,
     result.unreadable?.length > 0 && ` ${whole(result.unreadable.length)} unreadable images left out.`,
-    result.calibrated_on_inputs && ` Calibrated on ${firstOrSubset(result)} ${result.calibration_images} of the inputs.`,
+    result.calibrated_on_inputs && ` Calibrated on ${isRandom ? "a sample of" : firstOrSubset(result)} ${result.calibration_images} of the inputs.`,
     (result.preset_doubts ?? []).map((doubt) => ` ${doubt}.`),
     result.arrives_quantized && " The model arrives quantized, and keeps its own operands.",
     result.not_emulated?.length > 0 && ` ${result.not_emulated.length} layers could not be emulated.`,

@@ -8,6 +8,11 @@ const hasWidths = (profile) => profile.layers.some((layer) => layer.needed_bits 
 const isDetailed = (profile) => "histograms" in profile.layers[0];
 const byWidth = (widths, value) => widths.map((width) => [width.acc_bits, value(width)]);
 
+// Where series share a meaning, and so a colour, their shapes differ.
+const measured = (name, points, look) => ({name, points, colour: colourOf("measured"), ...look});
+const predicted = (name, points, shape) => ({name, points, shape, colour: colourOf("predicted"), dashed: true});
+const planned = (name, points, look) => ({name, points, colour: colourOf("planned"), ...look});
+
 const plansForEnergy = () => RESULT.command === "plan" && RESULT.settings.objective === "energy";
 
 function describeGain(gain) {
@@ -56,17 +61,17 @@ function runLengthChart(profile) {
   const pairs = (index) => profile.layers.map((layer) => {
     const width = layer.widths[index];
     return [width.run_length, width.predicted_run_length, `${layer.name} at ${width.acc_bits} bits`];
-  }).filter(([measured, predicted]) => measured && predicted && predicted < 1e4 * measured);
+  }).filter(([run, prediction]) => run && prediction && prediction < 1e4 * run);
   const shown = profile.widths.findIndex((width) => width.acc_bits === profile.acc_bits);
   const others = [...profile.widths.keys()].filter((index) => index !== shown).flatMap(pairs);
-  const measured = [...pairs(shown), ...others].map((pair) => pair[0]).sort((a, b) => a - b);
+  const runs = [...pairs(shown), ...others].map((pair) => pair[0]).sort((a, b) => a - b);
   return plot("Measured against predicted run length",
     "Each dot is a layer. The chain takes products to be independent, and real ones are not. " +
       "Predictions over 10,000 times too long are left out.",
     {title: "measured MACs for each overflow", log: true}, {title: "predicted", log: true}, [
-      {name: "equal", points: [measured[0], measured.at(-1)].map((run) => [run, run]), dots: false, dashed: true, colour: GREY},
-      {name: "other widths", points: others, line: false, faint: true, colour: COLOURS[0]},
-      {name: `${profile.acc_bits} bits`, points: pairs(shown), line: false, colour: COLOURS[1]},
+      {...predicted("equal", [runs[0], runs.at(-1)].map((run) => [run, run])), dots: false},
+      measured("other widths", others, {line: false, faint: true, shape: "square"}),
+      measured(`${profile.acc_bits} bits`, pairs(shown), {line: false}),
     ]);
 }
 
@@ -75,18 +80,18 @@ function networkCharts(profile) {
   return [
     hasRange(profile) && plot("Average bits against narrow width",
       "A narrower register spills more often into the wide one.", WIDTH_AXIS, {title: "average bits"}, [
-        {name: "one width for all", points: byWidth(profile.widths, (width) => width.avg_bits)},
-        {name: "a width for each layer", points: byWidth(profile.widths, () => profile.plan.avg_bits), dots: false, dashed: true},
+        measured("one width for all", byWidth(profile.widths, (width) => width.avg_bits)),
+        planned("a width for each layer", byWidth(profile.widths, () => profile.plan.avg_bits), {dots: false, dashed: true}),
       ]),
     plot("Bits by layer", "Layers are in the order in which they run.", {title: "layer", whole: true}, {title: "bits"}, [
-      {name: hasWidths(profile) ? `average at ${profile.acc_bits} bits` : "average", points: byLayer("avg_bits")},
-      {name: "average at the layer's best width", points: hasRange(profile) ? byLayer("best_avg_bits") : []},
+      measured(hasWidths(profile) ? `average at ${profile.acc_bits} bits` : "average", byLayer("avg_bits")),
+      hasRange(profile) && planned("average at the layer's best width", byLayer("best_avg_bits"), {shape: "square"}),
       {name: "needed by the running sums", points: byLayer("needed_bits")},
     ]),
     profile.error && errorByLayer(profile),
     hasRange(profile) && plot("Energy against narrow width", "Of the MAC unit only.", WIDTH_AXIS, {title: "fJ a MAC"},
-      [{points: byWidth(profile.widths, (width) => femtojoules(width.energy))}]),
-    energyByLayer([[`at ${profile.acc_bits} bits`, profile.layers]]),
+      [measured(undefined, byWidth(profile.widths, (width) => femtojoules(width.energy)))]),
+    energyByLayer([measured(`at ${profile.acc_bits} bits`, [], {layers: profile.layers})]),
     isDetailed(profile) && runLengthChart(profile),
   ];
 }
@@ -98,7 +103,7 @@ function overflowMap(profile) {
     value: (layer) => layer.widths[i].overflow_rate,
     format: percent,
     cell: (layer) => ({
-      style: `background: rgba(213, 94, 0, ${heat(layer.widths[i].overflow_rate)})`,
+      style: `background: color-mix(in srgb, ${colourOf("measured")} ${100 * heat(layer.widths[i].overflow_rate)}%, transparent)`,
       class: layer.widths[i].acc_bits === layer.best_acc_bits ? "best" : undefined,
     }),
   }))], profile.layers);
@@ -141,15 +146,15 @@ function layerDetail(layer) {
         {values: [...additions.keys()], counts: additions})),
     charts(
       plot("Run length: theory and measurement", "The chains use this layer's products.", WIDTH_AXIS, RUN_AXIS, [
-        {name: "measured", points: run("run_length")},
-        {name: "mgs over K additions", points: run("predicted_run_length"), dashed: true},
-        {name: "mgs in the steady state", points: run("steady_run_length"), dashed: true},
-        {name: "the paper's absorbing chain", points: run("absorbing_run_length"), dashed: true},
+        predicted("mgs over K additions", run("predicted_run_length"), "square"),
+        predicted("mgs in the steady state", run("steady_run_length"), "up"),
+        predicted("the paper's absorbing chain", run("absorbing_run_length"), "down"),
+        measured("measured", run("run_length")),
       ]),
       plot("Dot products that overflow: theory and measurement", "The normal approximation is of the final sum.",
         WIDTH_AXIS, {title: "share of dot products", format: percent}, [
-          {name: "persistent", points: byWidth(widths, (width) => share(width.persistent, layer.dots))},
-          {name: "normal approximation", points: byWidth(widths, (width) => width.normal_probability), dashed: true},
+          predicted("normal approximation", byWidth(widths, (width) => width.normal_probability), "square"),
+          measured("persistent", byWidth(widths, (width) => share(width.persistent, layer.dots))),
           {name: "transient", points: byWidth(widths, (width) => share(width.transient, layer.dots))},
         ])),
   ];
@@ -162,7 +167,7 @@ function profileSections(profile) {
   return [
     hasRange(profile) && [
       heading("Overflow rate by layer and width"),
-note(`The framed cell has the layer's ${plansForEnergy() ? "least energy" : "lowest average bits"}.`),
+      note(`The framed cell has the layer's ${plansForEnergy() ? "least energy" : "lowest average bits"}.`),
       overflowMap(profile),
     ],
     heading("Layers"),

@@ -3,57 +3,78 @@
 const UNIT_NAMES = "A mac adds in one register. A dmac spills a narrow register into a wide one, as MGS does. " +
   "A counter lets a narrow register wrap, and counts the wraps. _skip stops the clocks on a zero operand, and _sm or _smx takes the " +
   "weights or both operands in sign-magnitude. The operands are signed (s), unsigned (u), or either by layer (m). " +
-  "A unit is proved if no input can overflow its result.";
+  "A unit is proved if, with these weights, no input of this size can overflow its result.";
+const ONLY_THE_LIMIT = "Only the limit is promised.";
+const ROLES = [
+  {key: "best", name: "best", frame: "ring"},
+  {key: "best_dmac", name: "best dMAC", shape: "square"},
+  {key: "best_plain_mac", name: "best plain MAC", shape: "up"},
+  {key: "best_proved_plain_mac", name: "best proved plain MAC", shape: "down"},
+  {key: "baseline", name: "baseline", frame: "diamond"},
+];
+const designOf = (candidate) => candidate.energy.unit.replace(/(_skip)?(_smx?)?$/, "");
 
-function recommendVerdict(result) {
-  const {best, inputs_needed: needed, settings} = result;
-  const limit = withLossUnit(settings.max_loss);
-  if (result.at_chance && !IS_LANGUAGE) return [`There is no recommendation, because FP32 itself has only ${accuracy(result.fp32.top1)}.`];
-  if (!best) {
-    return [needed ? `There is no recommendation: showing a loss of at most ${limit} would take about ${samples(needed)}.`
-      : `There is no recommendation: even the safest candidate loses more than ${limit}.`];
-  }
-  const provedFor = IS_LANGUAGE ? ` of ${whole(result.settings.context)} tokens. A longer context may need more` : "";
-  const unproved = best.acc === "clip" ? "Its register may clip, and the loss includes that."
-    : `Its registers held every sum of these ${samples(best.images)}, but are not proved wide enough for others.`;
-  return [
-    `Build ${best.energy.unit} (${best.hardware}): ${Math.round(100 * Math.abs(best.saving))}% ` +
-      `${best.saving < 0 ? "more" : "less"} energy than the baseline.`,
-    (best.loss < 0 ? `It does ${withLossUnit(lossPoints(-best.loss))} better${IS_LANGUAGE ? " in perplexity" : ""}, and loses at most `
-      : `It loses ${withLossUnit(lossPoints(best.loss))}${IS_LANGUAGE ? " of perplexity" : ""}, and at most `) +
-      `${lossPoints(best.loss_upper)}${IS_LANGUAGE ? "%" : ""} with 95% confidence, on ` +
-      `${samples(best.loss_images)} that were held out of the search. The limit is ${limit}.`,
-    best.registers_proved ? `Its registers are proved wide enough for any input${provedFor}.` : unproved,
-    best.energy.extrapolated && "Its energy is extrapolated: it lies outside the range that the table was made on.",
-  ];
+// As ShellWord() in util/text.h.
+function shellWord(text) {
+  if (/^[\w+,\-./:=@]+$/.test(text)) return text;
+  if (!/[\0-\x1f\x7f]/.test(text)) return `'${text.replaceAll("'", "'\\''")}'`;
+  return `$'${text.replace(/[\0-\x1f\x7f'\\]/g, (c) => `\\x${c.charCodeAt(0).toString(16).padStart(2, "0")}`)}'`;
+}
+
+function repeatLine({best, input_flags: inputFlags}) {
+  const words = [...best.flags, ...inputFlags ?? []];
+  // A line breaks before a flag, and not between that and its value.
+  const groups = words.reduce((all, word) => (word.startsWith("--") ? [...all, [word]] : [...all.slice(0, -1), [...all.at(-1), word]]), []);
+  return [note("To repeat the best, give ", html("code", {}, "run"), " the same model and inputs",
+    inputFlags === null && " with the flags that chose and calibrated them", ", and:"),
+    html("pre", {class: "flags"}, groups.map((group, i) => [i > 0 && " ", html("span", {}, group.map(shellWord).join(" "))]))];
+}
+
+// The winner comes last, and so lies on top. A unit that has several roles is drawn once.
+function layersOfPicks(picks) {
+  const units = distinct(picks.map(({point}) => String(point.flags))).map((flags) => picks.filter(({point}) => String(point.flags) === flags));
+  return units.map((own) => ({...own[0], name: own.map(({name}) => name).join(" = "), layers: own[0].point.layers})).reverse();
 }
 
 function recommendPage(result) {
+  // Those that were tested get the colours that are easiest to tell apart.
+  for (const candidate of [result.best, ...result.tests, ...result.candidates.filter((each) => each.verdict !== "untested")])
+    if (candidate) colourOf(designOf(candidate));
+  const picks = ROLES.filter(({key}) => result[key])
+    .map((role) => ({...role, point: result[role.key], colour: colourOf(designOf(result[role.key]))}));
   const saving = column("saving", "saving", (value) => `${Math.round(100 * value)}%`);
-  const described = [saving, column("numerics", "numerics"), column("calibration", "calib_method"), HEADLINE,
-    ...LOSS_COLUMNS, column("proved", "registers_proved", (is) => (is ? "yes" : "no")), ...ENERGY_COLUMNS];
-  const picks = [["best", result.best], ["best dMAC", result.best_dmac], ["best plain MAC", result.best_plain_mac],
-    ["baseline", result.baseline]].filter(([, pick]) => pick);
+  const [unit, ...costs] = ENERGY_COLUMNS;
+  const numerics = column("numerics", "numerics");
+  const bound = column("bound", "loss_upper", lossText);
+  // What a phone has room for comes first.
+  const figures = [saving, ...(IS_SNR ? [] : [HEADLINE]), ...costs, column("proved", "registers_proved", (is) => (is ? "yes" : "no")), unit];
+  const calibration = column("calibration", "calib_method");
+  const testColumns = [numerics, LOSS, bound, column("verdict", "verdict"), ...figures, calibration];
   const candidateTable = (shown) => html("details", {}, html("summary", {}, `The ${shown.length} candidates shown`),
-    table([...described, column("verdict", "verdict"), column(`${NOUN}s`, "images", whole)], shown));
+    table([...testColumns, column(`${NOUN}s`, "images", whole)], shown));
   return [
-    verdict(recommendVerdict(result), describeFloor(result.noise_floor)),
-    table([column("", "role"), ...described], picks.map(([role, pick]) => ({role, ...pick}))),
+    verdict(result.verdict_lines, describeFloor(result.noise_floor)),
+    result.front.length > 0 && [
+      heading("What each width gives"),
+      note(`These ran on the ${samples(result.choosing_images)} that choose, and nothing was tested.`),
+      table([numerics, LOSS, ...figures, calibration], result.front),
+    ],
+    table([column("", "role"), LOSS, ...figures, numerics, calibration], picks.map(({name, point}) => ({role: name, ...point}))),
     note(UNIT_NAMES),
-    result.best && note("To repeat the best, give ", html("code", {}, "run"), " the same inputs and ",
-      result.best.flags.join(" ").split(/ (?=--)/).map((flag) => [html("code", {}, flag), " "])),
-    heading("Candidates"),
-    explorer(result, result.candidates, result.settings.max_loss, result.best, candidateTable),
+    result.best && repeatLine(result),
+    result.candidates.length > 0 && heading("Candidates"),
+    explorer(result, result.candidates, {groupTitle: "Unit", groupOf: designOf, drawTable: candidateTable,
+      bars: `Bars are the bounds of the tests. ${ONLY_THE_LIMIT}`, landmarks: picks.filter(({frame}) => frame).reverse()}),
     result.savings.length > 0 && [
       heading("Where the saving comes from"),
       note("Each row adds one choice to those above it."),
-      table([column("change", "change"), ...ENERGY_COLUMNS, {...saving, title: "saving so far"}], result.savings),
+      table([column("change", "change"), {...saving, title: "saving so far"}, ...costs, unit], result.savings),
     ],
-    charts(energyByLayer(picks.map(([role, pick]) => [role, pick.layers]))),
+    charts(energyByLayer(layersOfPicks(picks))),
     result.tests.length > 0 && [
       heading("Tests"),
-      note("Their order was fixed beforehand, and the first rejection ended them."),
-      table([column("verdict", "verdict"), ...described], result.tests),
+      note(`Their order was fixed beforehand, and the first rejection ended them. The bound is what each held against the limit. ${ONLY_THE_LIMIT}`),
+      table(testColumns, result.tests),
     ],
   ];
 }

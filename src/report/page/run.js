@@ -1,0 +1,41 @@
+// The page of a run.
+
+function outcomeTable(run) {
+  const rows = [{...run.settings, ...run}, ...run.comparisons].map((row) => ({...row, energy: row.total.energy}));
+  const ofMacs = (title, key, format) => ({title, value: ({total}) => share(total[key], total.macs), format});
+  return table([
+    column("numerics", "numerics"), HEADLINE,
+    ...(IS_SNR ? [] : [LOSS, WORST_LOSS]),
+    ...otherScoreColumns(run.reference ? REFERENCE : "the first"),
+    ofMacs("overflow rate", "overflows", subsetRate),
+    {title: "its 95% interval", value: ({total}) => total.intervals?.overflows?.map(percent).join(" to ")},
+    ofMacs("truncated", "truncated", percent), ofMacs("vanished", "vanished", percent),
+    {title: "avg bits", value: ({total}) => total.avg_bits, format: bits},
+    ...ENERGY_COLUMNS,
+    IS_LANGUAGE ? column("tokens/s", "tokens_per_second", figure) : column(`${NOUN}s/s`, "images_per_second", figure),
+  ], rows);
+}
+
+function predictionTable(predictions) {
+  if (predictions.some((each) => each.classes?.length === 0))
+    return table([column("input", "input"), {...HEADLINE, value: (each) => ("metric" in each ? scoreOf({metric: {value: each.metric}}) : null)}], predictions);
+  return tableOfAll(predictions.map((each) => (each.scores ? {...each, scores: each.scores.map(figure)} : each)));
+}
+
+function runPage(run) {
+  return [
+    outcomeTable(run),
+    IS_AGREEMENT && !run.reference && run.comparisons.length > 0 && note("Without labels, each row is compared with the first."),
+    run.reference && !IS_SNR && !IS_AGREEMENT &&
+      note(`Losses are against ${REFERENCE}, with ${SCORE_TITLE} ${scoreText(scoreOf(run.reference))}. Their bounds hold with 95% confidence.`),
+    run.noise_floor && verdict(describeFloor(run.noise_floor), run.comparisons.map((row) =>
+      `Under ${row.numerics}, perplexity changes by ${lossText(row.perplexity_change)}%` +
+      `${row.within_noise ? ", which is within the noise, so it is not ranked" : ""}.`)),
+    [run, ...run.comparisons].some((row) => row.total.energy) && energyNote(run),
+    run.timing && [heading(`Time for one ${NOUN}`), tableOfAll(run.timing)],
+    heading(run.predictions.length < run.images ? `The first ${samples(run.predictions.length)}`
+      : `${NOUN[0].toUpperCase()}${NOUN.slice(1)}s`),
+    predictionTable(run.predictions),
+  ];
+}
+
