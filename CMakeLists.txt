@@ -55,7 +55,7 @@ set(cold_patterns api/* calibrations/* passes/* report/* settings/* study/*
   backends/opencl/self_test cost/energy* cost/units network/layer_setup network/network
   data/dataset data/files/* data/images/processor_config data/labels/* data/sources/image_files
   data/sources/named_sources data/sources/splits data/sources/tree_*
-  graph/graph graph/onnx_* numerics/fields util/json_input util/output_* util/wording
+  graph/graph graph/onnx_* numerics/fields util/held_signals util/json_input util/output_* util/wording
   tasks/classify/class_names tasks/model/*_network* tasks/model/model_*
   tasks/model/output_form tasks/model/score_outputs tasks/model/suppression tasks/task
   tasks/task_choice tasks/outputs/own_metric)
