@@ -42,6 +42,7 @@ class _NumericsKeywords(_SumKeywords, total=False):
     act_bits: int | None
     weight_scale: str | None
     act_scale: str | None
+    mx_groups: str | None
 
 
 class _InputKeywords(_ExecutionKeywords, total=False):
@@ -89,6 +90,7 @@ class CalibrateKeywords(_InputKeywords, total=False):
     weight_scale: str | Iterable[str] | None
     operands: str | Iterable[str] | None
     act_scale: str | Iterable[str] | None
+    mx_groups: str | Iterable[str] | None
     calib_from: str | None
     calib_method: str | None
 
@@ -150,6 +152,7 @@ class SweepKeywords(_WorkloadKeywords, total=False):
     sum_frac_bits: int | Iterable[int] | str | None
     rounding: str | Iterable[str] | None
     act_scale: str | Iterable[str] | None
+    mx_groups: str | Iterable[str] | None
     no_counts: bool | None
     count_limit: int | None
     quick: bool | None
