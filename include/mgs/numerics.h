@@ -45,6 +45,8 @@ enum class Accumulator {
   kAda,
   kH100,
   kB200,
+  // For FP8: the exact sum of exact products, rounded once.
+  kKulisch,
 };
 // The policy that `--acc` calls `name`. Throws UsageError if there is none.
 Accumulator AccumulatorNamed(std::string_view name);
@@ -61,6 +63,10 @@ enum class ActScale { kAuto, kTensor, kToken };
 // Which operands of a convolution share a scale in MX and NVFP4: neighbours in a dot product, or as
 // in microxcaling, neighbouring input channels at one pixel or tap.
 enum class MxGroups { kAlongK, kChannels };
+
+// The order of a convolution's products: input channel, kernel row and kernel column, or with the
+// input channel last. kAuto is kHwc, but kChw where a group has fewer channels than there are lanes.
+enum class KOrder { kChw, kHwc, kAuto };
 
 struct Numerics {
   Format format = Format::kInt;
@@ -80,6 +86,8 @@ struct Numerics {
   Rounding rounding = Rounding::kNearest;
   ActScale act_scale = ActScale::kAuto;
   MxGroups mx_groups = MxGroups::kAlongK;
+  int lanes = 1;  // so many products are added exactly, and the accumulator takes their sum
+  KOrder k_order = KOrder::kChw;
 
   bool operator==(const Numerics&) const = default;
 };
@@ -103,6 +111,8 @@ struct SweepGrid {
   std::vector<Rounding> rounding = {Rounding::kNearest};
   std::vector<ActScale> act_scale = {ActScale::kAuto};
   std::vector<MxGroups> mx_groups = {MxGroups::kAlongK};
+  std::vector<int> lanes = {1};
+  std::vector<KOrder> k_order = {KOrder::kChw};
 };
 
 enum class CalibrationMethod { kMax, kPercentile, kMse };
@@ -128,6 +138,7 @@ struct Counts {
   // The terms of a block accumulator that lost bits, and those among them that lost all.
   uint64_t truncated = 0;
   uint64_t vanished = 0;
+  uint64_t additions = 0;  // into the accumulator; with one lane, each MAC is one
 
   Counts& operator+=(const Counts& other) {
     macs += other.macs;
@@ -140,6 +151,7 @@ struct Counts {
     wide_overflows += other.wide_overflows;
     truncated += other.truncated;
     vanished += other.vanished;
+    additions += other.additions;
     return *this;
   }
   bool operator==(const Counts&) const = default;

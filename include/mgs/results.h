@@ -87,7 +87,7 @@ struct NoiseFloor {
 };
 
 // Where counts come from only some inputs: the 95% bounds, over all inputs, of "avg_bits" and of
-// each count for one MAC, under its name in Counts. What did not vary among those inputs has none.
+// each count for one addition, under its name in Counts. What did not vary among those inputs has none.
 using CountIntervals = std::map<std::string, std::array<double, 2>>;
 
 // How one set of numerics did over all images.
@@ -237,6 +237,7 @@ struct Inspection {
     std::optional<bool> zero_centred;
     // In a model that arrives quantized: whether the engine has to quantize its input.
     bool input_is_float = false;
+    std::optional<int> addend_bits;  // with several lanes: no input overflows a tree this wide
   };
 
   // If there are any, nothing else is filled in.

@@ -136,7 +136,8 @@ class Report(dict[str, Any]):
 
 
 def _overflow_rate(total: Row) -> float | None:
-    return None if total["overflows"] is None else total["overflows"] / max(total["macs"], 1)
+    additions = total.get("additions", total["macs"])
+    return None if total["overflows"] is None else total["overflows"] / max(additions, 1)
 
 
 def _one_width(outcome: Row) -> int | None:

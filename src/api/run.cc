@@ -34,6 +34,7 @@ std::vector<Numerics> NumericsToCompare(const Numerics& first, const RunOptions&
           field.access.set(numerics, field.default_value());
         }
       }
+      if (!MayHaveLanes(numerics)) numerics.lanes = 1, numerics.k_order = KOrder::kChw;
     }
     all.push_back(numerics);
   }

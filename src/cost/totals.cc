@@ -1,6 +1,7 @@
 #include "cost/totals.h"
 
 #include "numerics/settings.h"
+#include "numerics/fixed_point.h"
 
 namespace mgs {
 namespace {
@@ -10,18 +11,20 @@ std::optional<uint64_t> BitsOfAdditions(const Numerics& numerics, const Counts& 
   const uint64_t plain = HasIntegerOperands(numerics) ? WideBitsOf(numerics) : kWideBits;
   switch (IsEmulated(numerics) ? Info(numerics.acc).adds_in : Register::kWide) {
     case Register::kWide:
-      return plain * counts.macs;
+      return plain * counts.additions;
     case Register::kOperandFormat: {
       const Fp8Format& format = Fp8Of(numerics.format);
-      return (1 + format.exponent_bits + format.mantissa_bits) * counts.macs;
+      return (1 + format.exponent_bits + format.mantissa_bits) * counts.additions;
     }
     case Register::kBlock:
-      return BlockRuleOf(numerics).value().term_bits() * counts.macs + plain * counts.flushes;
+      return BlockRuleOf(numerics).value().term_bits() * counts.additions + plain * counts.flushes;
+    case Register::kFixedPoint:
+      return FixedPointBits(Fp8Of(numerics.format), 1) * counts.additions;
     case Register::kNarrow:
-      return narrow * counts.macs + plain * counts.flushes;
+      return narrow * counts.additions + plain * counts.flushes;
     case Register::kSpilling:
       if (!numerics.counts) break;
-      return narrow * (counts.macs - counts.overflows) + WideBitsOf(numerics) * counts.overflows;
+      return narrow * (counts.additions - counts.overflows) + WideBitsOf(numerics) * counts.overflows;
   }
   return {};
 }
@@ -49,8 +52,8 @@ Totals TotalsOf(std::span<const LayerSetup> setups, std::span<const Counts> coun
 }
 
 std::optional<double> AvgBits(const Totals& totals) {
-  if (totals.counts.macs == 0 || !totals.bits) return {};
-  return static_cast<double>(*totals.bits) / static_cast<double>(totals.counts.macs);
+  if (totals.counts.additions == 0 || !totals.bits) return {};
+  return static_cast<double>(*totals.bits) / static_cast<double>(totals.counts.additions);
 }
 
 }  // namespace mgs

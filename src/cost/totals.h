@@ -23,7 +23,7 @@ Totals TotalsOf(const Numerics& resolved, const Counts& counts);
 // Over the emulated layers; over all of them if none is.
 Totals TotalsOf(std::span<const LayerSetup> setups, std::span<const Counts> counts);
 
-// For one MAC.
+// For one addition.
 std::optional<double> AvgBits(const Totals& totals);
 
 }  // namespace mgs

@@ -156,6 +156,7 @@ DotResult MatrixProduct::Run() const {
                    {}};
   result.counts = device_.multiplier->Prepare({&layout_, numerics_.format})
                       ->Run(numerics_, codes_, result.sums.values.data(), context);
+  result.counts = layout_.WithWork(numerics_, result.counts);
   if (codes_.tensor_scale == 1) return result;
   for (double& sum : result.sums.values) {
     sum = static_cast<float>(sum) * codes_.tensor_scale + 0.0F;

@@ -9,6 +9,7 @@
 //   code           an operand as its format stores it: an integer, or the bits of a float
 //   panel          a few vectors' worth of lanes for all k, copied together; dead lanes hold zero
 //   tile           the outputs of one panel and a few rows, which stay in registers
+//   tree lanes     the lanes of numerics/sum_order.h, which are products and not outputs
 //   stretch        consecutive values of k that a kernel takes at once
 //
 // A kernel's Buffer argument is scratch memory, for its panel and the like. Inner loops take the
@@ -39,6 +40,7 @@ struct Slab {
   const int16_t* live = nullptr;         // per lane: all ones, or zero if it is dead
   Sum* sums = nullptr;
   size_t sum_stride = 0;
+  size_t taps = 1;  // if above 1, k is a position in the order hwc; see numerics/sum_order.h
 
   const Operand* Row(size_t row) const { return row_data + row * row_stride; }
   const Operand* Lanes(size_t k) const { return lane_data + lane_offsets[k]; }

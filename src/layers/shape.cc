@@ -7,6 +7,16 @@
 
 namespace mgs {
 
+size_t LayerShape::kernel_taps() const {
+  return window ? window->axes[0].kernel * window->axes[1].kernel * window->axes[2].kernel : 1;
+}
+
+Counts LayerShape::WithWork(const Numerics& numerics, Counts counts) const {
+  counts.macs = macs();
+  counts.additions = outputs() * OrderUnder(numerics).groups();
+  return counts;
+}
+
 LayerShape ConvShape(const Node& node, const Shape& input, const Shape& weights) {
   const int64_t groups = node.Int("group", 1);
   if (input.size() < 3 || weights.size() != input.size() || Elements(weights) == 0 || groups < 1 ||

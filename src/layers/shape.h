@@ -11,6 +11,7 @@
 
 #include "graph/graph.h"
 #include "layers/window.h"
+#include "numerics/sum_order.h"
 
 namespace mgs {
 
@@ -21,6 +22,12 @@ inline constexpr size_t kLaneOperand = 1;
 struct LayerShape {
   uint64_t outputs() const { return matrices.size() * rows * outputs_per_row; }
   uint64_t macs() const { return outputs() * length; }
+  size_t kernel_taps() const;
+  SumOrder OrderUnder(const Numerics& numerics) const {
+    return SumOrder::Of(numerics, length, kernel_taps());
+  }
+  // `counts` with the MACs and the additions of one sample.
+  Counts WithWork(const Numerics& numerics, Counts counts = {}) const;
   // How many consecutive elements of the output belong to one channel.
   size_t channel_run() const { return channels_in_lanes ? 1 : outputs_per_row; }
 

@@ -37,7 +37,7 @@ bool AllowsPolicy(const Numerics& numerics, int policy) {
 
 bool AllowsWidth(const Numerics& numerics, int bits) {
   WidthRange widths = AllowedWidths(numerics);
-  if (Info(numerics.acc).holds_every_product && numerics.weight_bits >= 2 &&
+  if (MustHoldProducts(numerics) && numerics.weight_bits >= 2 &&
       numerics.act_bits >= 2 &&
       std::max(numerics.weight_bits, numerics.act_bits) <= kMostOperandBits) {
     widths.min = std::max(widths.min, ProductBits(CodeRange::Symmetric(numerics.weight_bits),
@@ -62,7 +62,8 @@ bool MayFlush(const Numerics& numerics) { return Info(numerics.acc).may_flush; }
 
 bool AllowsFlushes(const Numerics& numerics, int period) {
   const std::optional<BlockRule> rule = BlockRuleOf(numerics);
-  return !rule || rule->size < 1 || period % rule->size == 0;
+  const int together = rule ? rule->size : numerics.lanes;
+  return together < 1 || period % together == 0;
 }
 
 // Scripts expect it for integers and FP8 even where it means nothing, such as under `wide`.
@@ -72,6 +73,10 @@ bool ListsWidth(const Numerics& numerics) {
 
 bool Truncates(const Numerics& numerics) {
   return AddsInFormat(numerics) && numerics.rounding == Rounding::kTruncate;
+}
+
+bool SetsKOrder(const Numerics& numerics) {
+  return MayHaveLanes(numerics) && numerics.k_order != KOrder::kChw;
 }
 
 bool SetsActScale(const Numerics& numerics) {
@@ -125,7 +130,7 @@ std::span<const NumericsField> NumericsFields() {
        .applies = HasNarrowRegister,
        .is_listed = ListsWidth,
        .allows = AllowsWidth,
-       .sweep_order = 10,
+       .sweep_order = 12,
        .names_a_point = true},
       {.name = "weight_scale",
        .access = AccessTo<&Numerics::weight_scale, &SweepGrid::weight_scale>(),
@@ -148,7 +153,7 @@ std::span<const NumericsField> NumericsFields() {
        .applies = MayFlush,
        .is_listed = IsEmulated,
        .allows = AllowsFlushes,
-       .sweep_order = 9},
+       .sweep_order = 11},
       {.name = "wide_bits",
        .access = AccessTo<&Numerics::wide_bits, &SweepGrid::wide_bits>(),
        .help =
@@ -158,14 +163,14 @@ std::span<const NumericsField> NumericsFields() {
        .applies = HasWideRegister,
        .is_listed = SetsWideBits,
        .allows = AllowsWideWidth,
-       .sweep_order = 11},
+       .sweep_order = 13},
       {.name = "block_size",
        .access = AccessTo<&Numerics::block_size, &SweepGrid::block_size>(),
        .help = "With block: products that are added at once, 1 to 4096 (default 32)",
        .least = 1,
        .tied_to = TiedTo::kPolicy,
        .applies = HasOwnBlocks,
-       .sweep_order = 8},
+       .sweep_order = 10},
       {.name = "frac_bits",
        .access = AccessTo<&Numerics::frac_bits, &SweepGrid::frac_bits>(),
        .help = "With block: bits that a term keeps below the block's largest exponent, 1 to 36 "
@@ -173,7 +178,7 @@ std::span<const NumericsField> NumericsFields() {
        .least = 1,
        .tied_to = TiedTo::kPolicy,
        .applies = HasOwnBlocks,
-       .sweep_order = 12},
+       .sweep_order = 14},
       {.name = "sum_frac_bits",
        .access = AccessTo<&Numerics::sum_frac_bits, &SweepGrid::sum_frac_bits>(),
        .help = "With block: fraction bits of the running sum, 1 to 23 (default --frac-bits, but at "
@@ -181,14 +186,14 @@ std::span<const NumericsField> NumericsFields() {
        .least = 1,
        .tied_to = TiedTo::kPolicy,
        .applies = HasOwnBlocks,
-       .sweep_order = 13},
+       .sweep_order = 15},
       {.name = "rounding",
        .access = AccessTo<&Numerics::rounding, &SweepGrid::rounding>(),
        .help = "The adder of sequential, pairwise and kahan",
        .tied_to = TiedTo::kPolicy,
        .applies = AddsInFormat,
        .is_listed = Truncates,
-       .sweep_order = 14},
+       .sweep_order = 16},
       {.name = "act_scale",
        .access = AccessTo<&Numerics::act_scale, &SweepGrid::act_scale>(),
        .help = "One calibrated activation scale for each tensor, or one for each token as it runs; "
@@ -206,6 +211,21 @@ std::span<const NumericsField> NumericsFields() {
        .applies = HasScaleGroups,
        .is_listed = GroupsChannels,
        .sweep_order = 6},
+      {.name = "lanes",
+       .access = AccessTo<&Numerics::lanes, &SweepGrid::lanes>(),
+       .help = "For integers and kulisch: products that a tree adds exactly before the accumulator "
+               "takes their sum, 1 to 1024 (default 1)",
+       .least = 1,
+       .applies = MayHaveLanes,
+       .is_listed = HasTree,
+       .sweep_order = 8},
+      {.name = "k_order",
+       .access = AccessTo<&Numerics::k_order, &SweepGrid::k_order>(),
+       .help = "A convolution's products go by input channel first, or by it last; auto is hwc "
+               "where the channels fill the lanes",
+       .applies = MayHaveLanes,
+       .is_listed = SetsKOrder,
+       .sweep_order = 9},
   };
   return fields;
 }

@@ -83,6 +83,7 @@ inline constexpr std::array kCountFields = {
     CountField{"wide_overflows", &Counts::wide_overflows},
     CountField{"truncated", &Counts::truncated},
     CountField{"vanished", &Counts::vanished},
+    CountField{"additions", &Counts::additions},
 };
 static_assert(sizeof(Counts) == kCountFields.size() * sizeof(uint64_t));
 

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "numerics/long_operands.h"
+#include "numerics/sum_order.h"
 
 namespace mgs {
 namespace {
@@ -110,7 +111,8 @@ double SumOfCodes(const Numerics& resolved, std::span<const int32_t> w, std::spa
     case Family::kInteger: {
       std::vector<int64_t> products(w.size());
       for (size_t k = 0; k < w.size(); ++k) products[k] = int64_t{w[k]} * x[k];
-      const int64_t sum = Accumulate(resolved, products, record);
+      const SumOrder order{.length = w.size(), .lanes = static_cast<size_t>(resolved.lanes)};
+      const int64_t sum = Accumulate(resolved, order.AddGroups(products), record);
       return static_cast<double>(HasLongOperands(resolved) ? sum : CheckedWideSum(sum));
     }
     case Family::kFloat:

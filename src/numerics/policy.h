@@ -26,6 +26,7 @@ enum class Register {
   kWide,           // of 32 bits, or of `wide_bits`
   kOperandFormat,  // a float like the operands
   kBlock,          // an adder of many aligned terms; see block_rule.h
+  kFixedPoint,     // wide enough for the exact sum of float products
 };
 
 // Facts about a rule that let the engine skip work. It assumes none that is not stated, and the
@@ -48,9 +49,11 @@ struct RuleFacts {
   std::string_view legend;
 };
 
+// Behind a tree, each of these is the sum of a group; see sum_order.h.
 using Products = std::span<const int64_t>;
 
-// A rule gets numerics that Resolve() has checked, and adds to every count but `macs`.
+// A rule gets numerics that Resolve() has checked, and adds to every count but `macs` and
+// `additions`.
 struct IntegerRule {
   int64_t (*sum)(const Numerics&, Products products, Recorder) = nullptr;
   RuleFacts facts;
@@ -81,7 +84,7 @@ struct Policy {
   std::string_view name;
   Register adds_in = Register::kNarrow;
   bool may_flush = false;                     // whether its rules obey `flush_every`
-  bool holds_every_product = false;           // a register too narrow for one is a usage error
+  bool holds_every_product = false;           // with one lane, a narrower register is an error
   std::string_view second_register = "wide";  // a trace's heading for TraceStep::wide
   IntegerRule integers;
   Fp8Rule fp8;
@@ -114,7 +117,7 @@ float AccumulateFp8(const Numerics& resolved, Fp8Codes w, Fp8Codes x, Recorder r
 // Only a block accumulator takes a `start`. Fails if the sum is not finite.
 float AccumulateFloats(const Numerics& resolved, FloatCodes w, FloatCodes x, float start,
                        Recorder record);
-// The same for the codes of any format, with those checks.
+// The same for the codes of any format, with those checks, and with the trees of several lanes.
 double SumOfCodes(const Numerics& resolved, std::span<const int32_t> w, std::span<const int32_t> x,
                   Recorder record, float start = 0);
 

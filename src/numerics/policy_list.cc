@@ -30,6 +30,7 @@ std::span<const Policy* const> Policies() {
       MGS_POLICY(kAdaPolicy),
       MGS_POLICY(kH100Policy),
       MGS_POLICY(kB200Policy),
+      MGS_POLICY(kKulischPolicy),
   };
   // clang-format on
   return policies;

@@ -93,6 +93,18 @@ void ResolveBlocks(Numerics& numerics) {
   }
 }
 
+void CheckLanes(const Numerics& numerics) {
+  CheckRange("--lanes", numerics.lanes, 1, kMostLanes);
+  if (!MayHaveLanes(numerics) && (numerics.lanes != 1 || numerics.k_order != KOrder::kChw)) {
+    FailUsage("{}: it goes with integers, or with --acc kulisch on FP8",
+              numerics.lanes != 1 ? "--lanes" : "--k-order");
+  }
+  if (numerics.flush_every % numerics.lanes != 0) {
+    FailUsage("--flush-every: {} is not a multiple of the {} lanes", numerics.flush_every,
+              numerics.lanes);
+  }
+}
+
 std::string DescribeRegister(const Numerics& resolved) {
   if (HasOwnBlocks(resolved)) {
     const bool has_usual_sum =
@@ -136,6 +148,12 @@ std::span<const Named<MxGroups>> Names(MxGroups) {
   return kNames;
 }
 
+std::span<const Named<KOrder>> Names(KOrder) {
+  static constexpr auto kNames = std::to_array<Named<KOrder>>(
+      {{KOrder::kChw, "chw"}, {KOrder::kHwc, "hwc"}, {KOrder::kAuto, "auto"}});
+  return kNames;
+}
+
 std::span<const Named<Operands>> Names(Operands) {
   static constexpr auto kNames = std::to_array<Named<Operands>>(
       {{Operands::kReal, "real"}, {Operands::kStored, "stored"}, {Operands::kAuto, "auto"}});
@@ -176,6 +194,7 @@ Numerics Resolve(Numerics numerics) {
         NameOf(numerics.operands));
   }
   CheckWideBits(numerics);
+  CheckLanes(numerics);
   ResolveBlocks(numerics);
   return numerics;
 }
@@ -201,7 +220,7 @@ WidthRange AllowedWideWidths(const Numerics& numerics) {
 int ProductBits(CodeRange first, CodeRange second) { return WorstCaseWidth(1, first, second); }
 
 void CheckProductsFit(const Numerics& resolved, CodeRange first, CodeRange second) {
-  if (!Info(resolved.acc).holds_every_product) return;
+  if (!MustHoldProducts(resolved)) return;
   if (const int needed = ProductBits(first, second); resolved.acc_bits < needed) {
     FailUsage(
         "--acc-bits: {} needs a register that holds every product, which takes {} bits, not {}",
@@ -216,9 +235,18 @@ Numerics WithExactSum(Numerics numerics) {
   numerics.wide_bits = 0;
   numerics.block_size = numerics.frac_bits = numerics.sum_frac_bits = 0;
   numerics.rounding = Rounding::kNearest;
+  numerics.lanes = 1;
+  numerics.k_order = KOrder::kChw;
   if (!HasScaleGroups(numerics)) numerics.mx_groups = MxGroups::kAlongK;
   numerics.counts = false;
   return numerics;
+}
+
+bool DependsOnOrder(const Numerics& numerics) {
+  const bool is_usual = numerics.lanes == 1 && numerics.k_order == KOrder::kChw;
+  const bool is_exact = FactsOf(numerics).shortcuts.sum_is_exact && numerics.flush_every == 0;
+  return !is_usual && HasIntegerOperands(numerics) &&
+         (!is_exact || (numerics.counts && HasNarrowRegister(numerics)));
 }
 
 bool HasNarrowRegister(const Numerics& numerics) {
@@ -245,14 +273,16 @@ bool RoundsProducts(const Numerics& numerics) {
 
 bool Reports(const Numerics& numerics, uint64_t Counts::*count) {
   if (count == &Counts::wide_overflows) return IsEmulated(numerics) && numerics.wide_bits != 0;
-  return count == &Counts::macs || count == &Counts::overflows ||
+  return count == &Counts::macs || count == &Counts::overflows || count == &Counts::additions ||
          std::ranges::count(FactsOf(numerics).counts, count) != 0;
 }
 
 std::string DescribeAccumulator(const Numerics& resolved) {
-  const std::string text = DescribeRegister(resolved);
-  return resolved.flush_every == 0 ? text
-                                   : fmt::format("{} flushed every {}", text, resolved.flush_every);
+  std::string text = DescribeRegister(resolved);
+  if (resolved.flush_every != 0) text += fmt::format(" flushed every {}", resolved.flush_every);
+  if (resolved.lanes > 1) text += fmt::format(" after {} lanes", resolved.lanes);
+  if (resolved.k_order != KOrder::kChw) text += fmt::format(" in {} order", NameOf(resolved.k_order));
+  return text;
 }
 
 std::string Describe(const Numerics& resolved) {

@@ -15,10 +15,12 @@
 namespace mgs {
 
 inline constexpr int kMinIntAccBits = 4;
+inline constexpr int kMostLanes = 1024;
 
 std::span<const Named<WeightScale>> Names(WeightScale);
 std::span<const Named<ActScale>> Names(ActScale);
 std::span<const Named<MxGroups>> Names(MxGroups);
+std::span<const Named<KOrder>> Names(KOrder);
 std::span<const Named<Operands>> Names(Operands);
 std::span<const Named<Rounding>> Names(Rounding);
 std::span<const Named<CalibrationMethod>> Names(CalibrationMethod);
@@ -39,7 +41,11 @@ WidthRange AllowedWideWidths(const Numerics& numerics);
 
 // The least register that holds every product of such codes.
 int ProductBits(CodeRange first, CodeRange second);
-// Fails if the policy needs a register that holds every product, and this one does not.
+// Whether the policy needs a register that holds every product.
+inline bool MustHoldProducts(const Numerics& numerics) {
+  return Info(numerics.acc).holds_every_product && numerics.lanes == 1;
+}
+// Fails if it does, and this one does not.
 void CheckProductsFit(const Numerics& resolved, CodeRange first, CodeRange second);
 
 // The same products, added as exactly as the format allows, and without counts.
@@ -59,6 +65,19 @@ inline bool HasChosenScales(const Numerics& numerics) {
 inline bool ScalesEachToken(const Numerics& numerics) {
   return HasChosenScales(numerics) && numerics.act_scale == ActScale::kToken;
 }
+// Whether `lanes` and `k_order` mean anything.
+inline bool MayHaveLanes(const Numerics& numerics) {
+  return HasIntegerOperands(numerics) ||
+         (IsEmulated(numerics) && Info(numerics.acc).adds_in == Register::kFixedPoint);
+}
+
+inline bool HasTree(const Numerics& numerics) {
+  return MayHaveLanes(numerics) && numerics.lanes > 1;
+}
+
+// Whether the sums or the counts may differ from those of one lane in the usual order.
+bool DependsOnOrder(const Numerics& numerics);
+
 // Whether `mx_groups` means anything.
 inline bool HasScaleGroups(const Numerics& numerics) {
   return FamilyOf(numerics.format) == Family::kFloat && FloatTypeOf(numerics.format).has_groups();
@@ -92,7 +111,7 @@ bool Reports(const Numerics& numerics, uint64_t Counts::*count);
 
 // The counts that cost nothing to get, and so are kept even when Numerics::counts is off.
 inline Counts AlwaysKnown(const Counts& counts) {
-  return {.macs = counts.macs, .flushes = counts.flushes, .wide_overflows = counts.wide_overflows};
+  return {.macs = counts.macs, .flushes = counts.flushes, .wide_overflows = counts.wide_overflows, .additions = counts.additions};
 }
 
 // For people: "12-bit mgs", and "int 8/8, 12-bit mgs".

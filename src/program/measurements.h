@@ -13,6 +13,7 @@
 #include "numerics/quantize.h"
 #include "numerics/sum_bits.h"
 #include "program/magnitudes.h"
+#include "numerics/split_store.h"
 
 namespace mgs {
 
@@ -64,7 +65,7 @@ struct LayerError {
 // have none.
 LayerError MeanOverLayers(std::span<const LayerError> layers);
 
-// The codes of some dot products of a layer, one after another.
+// The codes of some dot products of a layer, one after another, and each by k.
 struct ListedDots {
   size_t length = 0;  // of each
   CodeRange w_range;  // of the codes that the layer can have
@@ -108,7 +109,7 @@ struct LayerWanted {
   // runs on its operands, and is compared with its output.
   std::vector<const Program*> tried;
 
-  // Of a quantized layer.
+  // Of a quantized layer. The first two follow the lanes and the order with which it runs.
   std::vector<int> mgs_widths;
   bool sum_bits = false;
   bool pairs = false;                  // they go to Wanted::pair_totals
@@ -116,6 +117,7 @@ struct LayerWanted {
   // In rising order. Each is a sample's number times the layer's outputs, plus an output's index.
   std::vector<uint64_t> dots;
   bool tensors = false;
+  std::vector<Numerics> stores;  // of integers, all with the same lanes and order
 };
 
 // On one sample. What was not wanted is empty.
@@ -126,6 +128,7 @@ struct LayerMeasured {
   std::vector<LayerError> errors;  // under each accumulator
   ListedDots dots;
   LayerTensors tensors;
+  std::vector<HighAccesses> stores;
 };
 
 // How well a language model foresaw one token. Its *surprise* is minus the logarithm of the

@@ -35,6 +35,32 @@ SafeWidths SafeWidthsOf(const Layer& layer, const QuantizedLayer& quantized) {
   return widths;
 }
 
+int SafeAddendBits(const Layer& layer, const QuantizedLayer& quantized, const Numerics& numerics) {
+  const LayerShape& shape = layer.shape;
+  const SumOrder order = shape.OrderUnder(numerics);
+  const QuantizedOperand& weights = quantized.operands[layer.weight_side()];
+  const CodeRange activations = quantized.operands[layer.activation_side()].Multiplied();
+  if (!weights.codes) {
+    return WorstCaseWidth(static_cast<int64_t>(order.GroupAt(0).count), weights.Multiplied(), activations);
+  }
+  const size_t stride = shape.channels_in_lanes ? shape.channels : 1;
+  const bool is_long = HasLongOperands(quantized.numerics);
+  int bits = 1;
+  for (size_t vector = 0; vector < weights.count / shape.length; ++vector) {
+    const size_t start = vector / stride * stride * shape.length + vector % stride;
+    for (size_t group = 0; group < order.groups(); ++group) {
+      const auto [first, count] = order.GroupAt(group);
+      WeightMass mass;
+      for (size_t position = first; position < first + count; ++position) {
+        const size_t at = start + order.KAt(position) * stride;
+        mass.Add(is_long ? weights.Codes<int32_t>()[at] : weights.Codes<int16_t>()[at]);
+      }
+      bits = std::max(bits, WidthsFor(mass, activations).proven);
+    }
+  }
+  return bits;
+}
+
 int ProvenBits(const Layer& layer, const QuantizedLayer& quantized) {
   const Format format = quantized.numerics.format;
   if (FamilyOf(format) == Family::kInteger) return SafeWidthsOf(layer, quantized).proven;

@@ -87,6 +87,9 @@ struct QuantizationSpec {
 
 // Of a layer with integer operands. For a product of two activations, only `proven` applies.
 SafeWidths SafeWidthsOf(const Layer& layer, const QuantizedLayer& quantized);
+// The width that holds the sum of any group of `numerics`' lanes. The layer has integer operands.
+int SafeAddendBits(const Layer& layer, const QuantizedLayer& quantized, const Numerics& numerics);
+
 // A register of this width holds every running sum of any input. 0 if sums are never integers.
 int ProvenBits(const Layer& layer, const QuantizedLayer& quantized);
 

@@ -38,7 +38,7 @@ std::string DotText(const Numerics& resolved, const DotResult& result) {
   text += "\n" + DescribeAccumulator(resolved);
   const Json totals = TotalsJson(resolved, TotalsOf(resolved, result.counts));
   for (const auto& [name, value] : totals.items()) {
-    if (value.is_null()) continue;
+    if (value.is_null() || (name == "additions" && !HasTree(resolved))) continue;
     text += fmt::format("{} {} {}", name == "macs" ? ":" : ",", name,
                         value.is_number_float() ? fmt::format("{:.2f}", value.get<double>())
                                                 : WithCommas(value.get<uint64_t>()));

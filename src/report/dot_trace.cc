@@ -40,6 +40,8 @@ std::string TraceText(const Numerics& resolved, const DotTrace& trace) {
   const bool has_fields =
       std::ranges::any_of(trace.steps, [](const TraceStep& s) { return s.exponent.has_value(); });
   std::vector<std::string> headings = {"k", "w", "x", "addend"};
+  const size_t lanes = resolved.lanes;
+  if (lanes > 1) headings = {"k", "addend"};
   const bool has_blocks = BlockRuleOf(resolved).has_value();
   if (has_fields) headings.insert(headings.end(), {"e", "m"});
   if (has_blocks) headings.insert(headings.end(), {"E", "kept"});
@@ -49,7 +51,11 @@ std::string TraceText(const Numerics& resolved, const DotTrace& trace) {
   Table table(headings, 0);
   for (const TraceStep& step : trace.steps) {
     std::vector<std::string> cells = {Cell(step.k)};
-    for (size_t side = 0; side < 2; ++side) {
+    if (step.k && lanes > 1) {
+      const size_t end = std::min((*step.k + 1) * lanes, trace.operands.size());
+      cells[0] = fmt::format("{}..{}", *step.k * lanes, end - 1);
+    }
+    for (size_t side = 0; lanes == 1 && side < 2; ++side) {
       cells.push_back(step.k ? fmt::format("{}", trace.operands[*step.k][side]) : "");
     }
     cells.push_back(step.k || step.addend != 0 || !has_blocks ? fmt::format("{}", step.addend)

@@ -15,7 +15,7 @@ namespace {
 constexpr uint64_t kLeastOverflowsToCompare = 100;
 
 Json RunLength(const Counts& counts) {
-  return counts.overflows == 0 ? Json() : Json(Ratio(counts.macs, counts.overflows));
+  return counts.overflows == 0 ? Json() : Json(Ratio(counts.additions, counts.overflows));
 }
 
 // For the layers under `mgs`, if there are any.
@@ -32,7 +32,7 @@ Json LayerAtWidth(const ProfileData& profile, const WidthProfile& width, size_t 
                {"overflows", counts.overflows},
                {"spills", counts.spills},
                {"bypasses", counts.bypasses},
-               {"overflow_rate", Ratio(counts.overflows, counts.macs)}};
+               {"overflow_rate", Ratio(counts.overflows, counts.additions)}};
   json["avg_bits"] = OrNull(AvgBits(width.layers[layer]));
   json["run_length"] = RunLength(counts);
   json["energy"] = EnergyJson(width.energies[layer]);
@@ -95,7 +95,8 @@ Json LayerJson(const Workload& workload, size_t index, const ProfileData& profil
                {"acc", NameOf(numerics.acc)},
                {"k", layer.shape.length},
                {"dots", counts.macs / layer.shape.length},
-               {"macs", counts.macs}};
+               {"macs", counts.macs},
+{"additions", counts.additions}};
   json.update(LayerAtWidth(profile, shown, index));
   if (Reports(numerics, &Counts::skipped)) {
     json.update(Json{{"skipped", counts.skipped}, {"saturated", counts.saturated}});

@@ -62,8 +62,8 @@ std::string LayerTable(const Json& profile) {
   std::string text = table.Render();
   if (has_registers) {
     text +=
-        "overflows, zeros: shares of the products. transient, persistent: of the dot products.\n"
-        "run: MACs for each overflow. sum bits: the width that every running sum fits.\n";
+        "overflows: a share of the additions. transient, persistent: of the dot products.\n"
+        "run: additions for each overflow. sum bits: the width that every running sum fits.\n";
   }
   if (has_blocks)
     text += "truncated, vanished: terms that lose some or all of their bits, for each MAC.\n";
@@ -86,9 +86,9 @@ std::string WidthTable(const Json& profile) {
   for (const Json& width : profile["widths"]) {
     const Json& error = width["prediction_error"];
     table.AddRow(
-        {CountCell(width["acc_bits"]), ShareCell(width["overflows"], width["macs"]),
+        {CountCell(width["acc_bits"]), ShareCell(width["overflows"], width["additions"]),
          BitsCell(width["avg_bits"]), FemtojouleCell(width["energy"]), AreaCell(width["energy"]),
-         width["overflows"] == 0 ? "-" : FigureCell(Ratio(width["macs"], width["overflows"])),
+         width["overflows"] == 0 ? "-" : FigureCell(Ratio(width["additions"], width["overflows"])),
          error.is_null() ? "-" : fmt::format("{:+.1f}%", 100 * error["network"].get<double>())});
   }
   return table.Render();
@@ -139,8 +139,8 @@ std::string ProfileText(const Json& profile, const Metrics& metrics) {
       "{}: {}, {} bits on average", profile["numerics"].get<std::string>(),
       total.contains("truncated")
           ? DescribeLostTerms(total["truncated"], total["vanished"], total["macs"])
-          : fmt::format("{} overflows in {} MACs ({})", Abbreviated(total["overflows"]),
-                        Abbreviated(total["macs"]), ShareCell(total["overflows"], total["macs"])),
+          : fmt::format("{} overflows in {} ({})", Abbreviated(total["overflows"]),
+                        DescribeAdditions(total["additions"], total["macs"]), ShareCell(total["overflows"], total["additions"])),
       BitsCell(total["avg_bits"]));
   if (metrics[0].value) text += ", " + DescribeMetric(metrics[0]);
   text += "\n";

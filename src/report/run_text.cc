@@ -22,7 +22,7 @@ std::string OverflowLine(const Variant& variant, const Totals& total) {
   if (!commonest.counts || !HasNarrowRegister(commonest)) {
     return fmt::format("{}: {} MACs\n", numerics, Abbreviated(counts.macs));
   }
-  std::string details = Percent(Ratio(counts.overflows, counts.macs));
+  std::string details = Percent(Ratio(counts.overflows, counts.additions));
   if (counts.bypasses != 0) {
     details += fmt::format("; {} spills, {} bypasses", Abbreviated(counts.spills),
                            Abbreviated(counts.bypasses));
@@ -32,8 +32,8 @@ std::string OverflowLine(const Variant& variant, const Totals& total) {
         fmt::format("; {} skipped, {} products saturated",
                     Percent(Ratio(counts.skipped, counts.macs)), Abbreviated(counts.saturated));
   }
-  return fmt::format("{}: {} overflows in {} MACs ({}), {:.2f} bits on average\n", numerics,
-                     Abbreviated(counts.overflows), Abbreviated(counts.macs), details,
+  return fmt::format("{}: {} overflows in {} ({}), {:.2f} bits on average\n", numerics,
+                     Abbreviated(counts.overflows), DescribeAdditions(counts.additions, counts.macs), details,
                      AvgBits(total).value_or(0));
 }
 
@@ -132,7 +132,7 @@ std::string ComparisonTable(const Task& task, std::span<const Variant> variants,
     for (const Metric& metric : measured.metrics) {
       if (metric.heading != nullptr) row.push_back(metric.Text());
     }
-    row.insert(row.end(), {counted ? Percent(Ratio(counts.overflows, counts.macs)) : "-",
+    row.insert(row.end(), {counted ? Percent(Ratio(counts.overflows, counts.additions)) : "-",
                            BitsCell(OrNull(AvgBits(measured.total))), FemtojouleCell(energy),
                            AreaCell(energy), SpeedCell(task, evaluation, measured)});
     table.AddRow(row);

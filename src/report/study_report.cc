@@ -123,6 +123,11 @@ std::string QuantizationNote(const Workload& workload, const std::vector<LayerSe
                      Printable(options.inputs.front().name), method);
 }
 
+std::string DescribeAdditions(uint64_t additions, uint64_t macs) {
+  const std::string of_macs = Abbreviated(macs) + " MACs";
+  return additions == macs ? of_macs : Abbreviated(additions) + " additions of " + of_macs;
+}
+
 std::string DescribeLostTerms(uint64_t truncated, uint64_t vanished, uint64_t macs) {
   return fmt::format("{} terms truncated in {} MACs ({}; {} vanished)", Abbreviated(truncated),
                      Abbreviated(macs), Percent(Ratio(truncated, macs)),

@@ -25,6 +25,8 @@ bool IsRescaled(const std::vector<LayerSetup>& setups);
 std::string QuantizationNote(const Workload& workload, const std::vector<LayerSetup>& setups);
 // The counts of a block accumulator.
 std::string DescribeLostTerms(uint64_t truncated, uint64_t vanished, uint64_t macs);
+// "8 M MACs", or with several lanes "1 M additions of 8 M MACs".
+std::string DescribeAdditions(uint64_t additions, uint64_t macs);
 // The names of the layers for which `--operands auto` chose stored ones; null without that flag.
 Json StoredLayersJson(const Network& network, const Emulation& emulation);
 std::string StoredLayersNote(const Json& stored_layers, const Network& network);

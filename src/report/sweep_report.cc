@@ -54,7 +54,7 @@ std::string OverflowCell(const SweepPoint& point) {
   const Counts& counts = point.totals.counts;
   if (!point.numerics.counts || !HasNarrowRegister(CommonestNumerics(point.setups))) return "-";
   if (counts.overflows == 0 && point.counted_samples < point.samples) return "none seen";
-  return Percent(Ratio(counts.overflows, counts.macs));
+  return Percent(Ratio(counts.overflows, counts.additions));
 }
 
 // Of the metrics, the first and those that compare with FP32.

@@ -81,6 +81,10 @@ void Apply(const LayerRules::Rule& rule, Numerics& numerics) {
   // Nor does a policy that the new format lacks, if the newer float formats or blocks are involved.
   if (new_format && involves_floats && !HasPolicy(changed.format, numerics.acc))
     numerics.acc = DefaultPolicy(changed.format);
+  // Nor do lanes, where there can be none.
+  changed = numerics;
+  set_values(changed);
+  if (!MayHaveLanes(changed)) numerics.lanes = 1, numerics.k_order = KOrder::kChw;
   set_values(numerics);
 }
 

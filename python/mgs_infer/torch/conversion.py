@@ -84,7 +84,7 @@ def overflows(network: nn.Module) -> list[LayerReport]:
         if isinstance(layer, EmulatedLayer | Product):
             counts = {"macs": 0, "overflows": 0, **layer.counts}
             bits = counts.pop("bits", None)
-            counts["avg_bits"] = bits and bits / counts["macs"]
+            counts["avg_bits"] = bits and bits / counts["additions"]
             report.append({"name": name, "k": layer.length(), **counts})
     return report
 

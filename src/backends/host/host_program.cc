@@ -145,7 +145,7 @@ Ran HostProgram::RunSample(HostWorkspace& workspace, const BatchItem& item,
     const OutputStage& stage = wanted.is_nudged ? nudged : loaded.stage();
     if (loaded.is_fp32()) {
       measured.differences = RunFp32Layer(index, stage, asked, operands, context, output);
-      ran.counts[index].macs = loaded.layout().macs();
+      ran.counts[index] = loaded.layout().WithWork({});
       return;
     }
 
@@ -153,7 +153,10 @@ Ran HostProgram::RunSample(HostWorkspace& workspace, const BatchItem& item,
     const LayerCodes codes = loaded.Encode(operands, context, asked.pairs);
     if (asked.sum_bits || !asked.mgs_widths.empty()) {
       measured.survey =
-          SurveyRegisters(codes, numerics.format, asked.mgs_widths, asked.sum_bits, context);
+          SurveyRegisters(loaded.InOrderOf(numerics, codes, context), numerics, asked.mgs_widths, asked.sum_bits, context);
+    }
+    if (!asked.stores.empty()) {
+      measured.stores = SurveyStores(loaded.InOrderOf(asked.stores[0], codes, context), asked.stores, context);
     }
     if (asked.pairs) dynamic_cast<HostPairTotals&>(*wanted.pair_totals).counters[index].Add(codes);
     if (!asked.errors_under.empty() && item.number < wanted.error_limit)
@@ -164,7 +167,7 @@ Ran HostProgram::RunSample(HostWorkspace& workspace, const BatchItem& item,
       measured.tensors = ListTensors(loaded, numerics, codes, item.number, context);
 
     numerics.counts = numerics.counts && is_counting;
-    ran.counts[index] = loaded.Multiply(numerics, stage, codes, context, output);
+    ran.counts[index] = loaded.layout().WithWork(numerics, loaded.Multiply(numerics, stage, codes, context, output));
     if (wanted.counts_until_overflow && ran.counts[index].overflows != 0) is_counting = false;
   };
   Executor& executor = workspace.executor;

@@ -22,6 +22,7 @@ LoadedLayer::LoadedLayer(const Layer& layer, const QuantizedLayer* quantized,
     fixed.constants = {rows.Codes<int16_t>(), lanes.Codes<int16_t>()};
   }
   prepared_ = multiplier.Prepare(fixed);
+  if (HasIntegerOperands(quantized->numerics)) hwc_.emplace(fixed.constants[0]);
 
   if (quantized->input_offsets.empty()) return;
   Shape shape(layout_.output_shape.size() - 1, 1);

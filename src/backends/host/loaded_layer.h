@@ -9,6 +9,7 @@
 #include "backends/host/float_encoder.h"
 #include "backends/products/multiplier.h"
 #include "program/quantized_network.h"
+#include "backends/products/hwc_codes.h"
 
 namespace mgs {
 
@@ -34,6 +35,11 @@ class LoadedLayer {
   LayerCodes Encode(const OperandTensors& operands, LayerContext& context, bool with_bins) const;
   Counts Multiply(const Numerics& numerics, const OutputStage& stage, const LayerCodes& codes,
                   LayerContext& context, Tensor& output) const;
+  // For measurements that follow the additions of integers.
+  LayerCodes InOrderOf(const Numerics& numerics, const LayerCodes& codes, LayerContext& context) const {
+    return hwc_ ? hwc_->InOrderOf(numerics, codes, context) : codes;
+  }
+
   // Before scales and biases, in the layout of the output.
   std::vector<double> Sums(const Numerics& numerics, const LayerCodes& codes,
                            LayerContext& context) const;
@@ -59,6 +65,7 @@ class LoadedLayer {
   const QuantizedLayer* const quantized_;
   const LayerLayout layout_;
   std::optional<FloatEncoder> float_encoder_;
+  std::optional<HwcCodes> hwc_;
   Tensor input_offsets_;  // in a shape that broadcasts over the input
   std::unique_ptr<const PreparedLayer> prepared_;
   mutable std::array<ConstantBins, 2> constant_bins_;

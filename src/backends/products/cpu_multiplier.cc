@@ -5,7 +5,8 @@
 #include "kernels/fp8/fp8_dot.h"
 #include "kernels/integers/int_dot.h"
 #include "kernels/integers/long_dot.h"
-#include "numerics/policy.h"
+#include "numerics/settings.h"
+#include "backends/products/hwc_codes.h"
 
 namespace mgs {
 namespace {
@@ -56,13 +57,14 @@ Counts RunLongSlabs(const Numerics& numerics, const LayerCodes& codes, const Sum
 
 class IntegerLayer : public PreparedLayer {
  public:
-  explicit IntegerLayer(const FixedLayer& layer) : conv_sums_(layer) {}
+  explicit IntegerLayer(const FixedLayer& layer) : conv_sums_(layer), hwc_(layer.constants[0]) {}
 
  private:
-  Counts Run(const Numerics& numerics, const LayerCodes& codes, const SumTarget& target,
+  Counts Run(const Numerics& numerics, const LayerCodes& by_k, const SumTarget& target,
              LayerContext& context) const override {
+    const LayerCodes codes = DependsOnOrder(numerics) ? hwc_.InOrderOf(numerics, by_k, context) : by_k;
     if (codes.are_long()) return RunLongSlabs(numerics, codes, target, context);
-    const int32_t* exact = UsesExactSums(numerics) ? conv_sums_.Find(codes, context) : nullptr;
+    const int32_t* exact = UsesExactSums(numerics) ? conv_sums_.Find(by_k, context) : nullptr;
     const auto kernel = [&](const IntSlab& slab, const SlabPlace& place, Buffer& panel) {
       const std::vector<int16_t>& live = place.layout.live;
       IntHints hints{.stride = live.size(),
@@ -80,6 +82,7 @@ class IntegerLayer : public PreparedLayer {
   }
 
   const ConvSums conv_sums_;
+  const HwcCodes hwc_;
 };
 
 class Fp8Layer : public PreparedLayer {

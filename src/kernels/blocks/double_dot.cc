@@ -39,9 +39,8 @@ HWY_INLINE void AddTile(const double* rows, const double* panel, size_t length, 
 }
 
 template <typename Code>
-void DoubleDot(Format format, const Slab<Code, double>& slab, Buffer& buffer) {
-  const float* fp8 = sizeof(Code) == sizeof(int16_t) ? Fp8Of(format).Values().data() : nullptr;
-  const auto value_of = [=](Code code) MGS_INLINED {
+void DoubleDot(ValueTables tables, const Slab<Code, double>& slab, Buffer& buffer) {
+  const auto value_of = [](const float* fp8, Code code) MGS_INLINED {
     return sizeof(Code) == sizeof(int16_t) ? fp8[code & 0xFF] : ValueOf(code);
   };
   auto* panel = buffer.Reserve<double>(kStretch * (kPanelLanes + slab.rows));
@@ -51,12 +50,12 @@ void DoubleDot(Format format, const Slab<Code, double>& slab, Buffer& buffer) {
     const auto part = slab.Part(first, std::min(kStretch, slab.length - first));
     for (size_t row = 0; row < part.rows; ++row) {
       for (size_t k = 0; k < part.length; ++k)
-        rows[row * kStretch + k] = value_of(part.Row(row)[k]);
+        rows[row * kStretch + k] = value_of(tables.rows, part.Row(row)[k]);
     }
     for (size_t lane = 0; lane < part.lanes; lane += kPanelLanes) {
       for (size_t k = 0; k < part.length; ++k) {
         const Code* codes = part.Lanes(k) + lane;
-        for (size_t i = 0; i < kPanelLanes; ++i) panel[k * kPanelLanes + i] = value_of(codes[i]);
+        for (size_t i = 0; i < kPanelLanes; ++i) panel[k * kPanelLanes + i] = value_of(tables.lanes, codes[i]);
       }
       ForEachRowTile<4>(part.rows, [&](auto count, size_t row) MGS_INLINED {
         AddTile<count>(rows + row * kStretch, panel, part.length, part.Sums(row) + lane,
@@ -73,12 +72,17 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace mgs {
 
-void DoubleDot(Isa isa, Format format, const Slab<int16_t, double>& fp8, Buffer& panel) {
-  MGS_KERNEL(isa, DoubleDot<int16_t>)(format, fp8, panel);
+void DoubleDot(Isa isa, ValueTables tables, const Slab<int16_t, double>& fp8, Buffer& panel) {
+  MGS_KERNEL(isa, DoubleDot<int16_t>)(tables, fp8, panel);
 }
 
-void DoubleDot(Isa isa, Format format, const Slab<FloatCode, double>& floats, Buffer& panel) {
-  MGS_KERNEL(isa, DoubleDot<FloatCode>)(format, floats, panel);
+void DoubleDot(Isa isa, Format format, const Slab<int16_t, double>& fp8, Buffer& panel) {
+  const float* values = Fp8Of(format).Values().data();
+  DoubleDot(isa, ValueTables{values, values}, fp8, panel);
+}
+
+void DoubleDot(Isa isa, Format /*format*/, const Slab<FloatCode, double>& floats, Buffer& panel) {
+  MGS_KERNEL(isa, DoubleDot<FloatCode>)({}, floats, panel);
 }
 
 }  // namespace mgs

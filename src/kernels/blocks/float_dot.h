@@ -36,4 +36,11 @@ void EncodeFloats(Isa isa, const FloatType& type, std::span<const float> values,
 void DoubleDot(Isa isa, Format format, const Slab<int16_t, double>& fp8, Buffer& panel);
 void DoubleDot(Isa isa, Format format, const Slab<FloatCode, double>& floats, Buffer& panel);
 
+// The same, with other values for the 256 codes of each operand.
+struct ValueTables {
+  const float* rows = nullptr;
+  const float* lanes = nullptr;
+};
+void DoubleDot(Isa isa, ValueTables tables, const Slab<int16_t, double>& fp8, Buffer& panel);
+
 }  // namespace mgs

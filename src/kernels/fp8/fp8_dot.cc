@@ -10,6 +10,8 @@
 #include "numerics/settings.h"
 #include "numerics/sum_bits.h"
 #include "util/stop.h"
+#include "kernels/blocks/float_dot.h"
+#include "numerics/fixed_point.h"
 
 namespace mgs {
 namespace {
@@ -146,7 +148,41 @@ uint64_t CutRoundedSums(const Numerics& numerics, const Fp8Slab& slab) {
   return counts.wide_overflows;
 }
 
+// A double adds this many products exactly if each has at most 36 bits in fixed point.
+constexpr size_t kMostExactTerms = 1 << 17;
+
+// That holds for E4M3. E5M2 is cut into its values below 1 and the rest, and takes four passes.
+void KulischSums(Isa isa, Format format, const Fp8Slab& slab, Buffer& panel) {
+  std::vector parts(format == Format::kE4m3 ? 1 : 2, Fp8Of(format).Values());
+  for (size_t code = 0; parts.size() == 2 && code < parts[0].size(); ++code)
+    parts[std::abs(parts[0][code]) < 1 ? 1 : 0][code] = 0;
+  Buffer buffer;
+  const size_t count = slab.rows * slab.sum_stride;
+  const Slab<int16_t, double> in_doubles{slab.length, slab.rows, slab.lanes, slab.row_data,
+      slab.row_stride, slab.lane_data, slab.lane_offsets, slab.live, buffer.Reserve<double>(count),
+      slab.sum_stride};
+  std::vector<FixedPointSum> sums(parts.size() == 1 ? 0 : count);
+  for (const auto& rows : parts) {
+    for (const auto& lanes : parts) {
+      DoubleDot(isa, ValueTables{rows.data(), lanes.data()}, in_doubles, panel);
+      if (sums.empty()) break;
+      slab.ForEachOutput([&](size_t row, size_t lane) {
+        sums[row * slab.sum_stride + lane].Add(in_doubles.Sums(row)[lane]);
+      });
+    }
+  }
+  slab.ForEachOutput([&](size_t row, size_t lane) {
+    slab.Sums(row)[lane] = sums.empty() ? static_cast<float>(in_doubles.Sums(row)[lane])
+                                        : sums[row * slab.sum_stride + lane].Rounded();
+  });
+}
+
 Counts Route(Isa isa, const Numerics& numerics, const Fp8Slab& slab, Buffer& panel) {
+  if (numerics.acc == Accumulator::kKulisch && isa != Isa::kReference &&
+      slab.length <= kMostExactTerms) {
+    KulischSums(isa, numerics.format, slab, panel);
+    return {};
+  }
   const auto* route = std::ranges::find(kFp8Routes, numerics.acc, &Fp8Route::policy);
   if (!UsesKernels(isa, numerics.format, slab) || route == kFp8Routes.end() ||
       (numerics.wide_bits != 0 && !FitsUsualRegister(numerics, slab.length))) {

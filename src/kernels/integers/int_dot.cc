@@ -11,15 +11,11 @@
 #include "kernels/reordering/reordering.h"
 #include "numerics/settings.h"
 #include "numerics/sum_bits.h"
-#include "util/stop.h"
+#include "kernels/integers/long_dot.h"
+#include "kernels/integers/tree_dot.h"
 
 namespace mgs {
 namespace {
-
-void GatherProducts(const IntSlab& slab, size_t row, size_t lane, std::span<int64_t> products) {
-  for (size_t k = 0; k < slab.length; ++k)
-    products[k] = int64_t{slab.Row(row)[k]} * slab.Lanes(k)[lane];
-}
 
 size_t SafeLength(int32_t max_product) {
   return std::numeric_limits<int32_t>::max() / std::max(max_product, 1);
@@ -69,33 +65,12 @@ void WriteExactSums(const IntJob& job) {
   }
 }
 
-// Wraps the sums to `bits`, and returns how many did not fit.
-uint64_t CutSums(const IntSlab& slab, int bits) {
-  const int spare = 32 - bits;
-  uint64_t wrapped = 0;
-  for (size_t row = 0; row < slab.rows; ++row) {
-    int32_t* sums = slab.Sums(row);
-    uint32_t in_row = 0;
-    for (size_t lane = 0, lanes = slab.lanes; lane < lanes; ++lane) {
-      const int32_t cut = static_cast<int32_t>(static_cast<uint32_t>(sums[lane]) << spare) >> spare;
-      in_row += static_cast<uint32_t>(cut != sums[lane]) & slab.live[lane];
-      sums[lane] = cut;
-    }
-    wrapped += in_row;
-  }
-  return wrapped;
+Counts ByRule(const IntJob& job) {
+  return TreeDot(Isa::kReference, job.numerics, job.max_product, job.slab, job.panel);
 }
 
-Counts ByRule(const IntJob& job) {
-  const IntSlab& slab = job.slab;
-  std::vector<int64_t> products(slab.length);
-  Counts counts;
-  slab.ForEachOutput([&](size_t row, size_t lane) {
-    ThrowIfStopped();
-    GatherProducts(slab, row, lane, products);
-    slab.Sums(row)[lane] = CheckedWideSum(Accumulate(job.numerics, products, {counts}));
-  });
-  return counts;
+Counts BehindTrees(const IntJob& job) {
+  return TreeDot(job.isa, job.numerics, job.max_product, job.slab, job.panel);
 }
 
 Counts Exact(const IntJob& job) {
@@ -209,6 +184,7 @@ constexpr auto kIntKernels = std::to_array<std::pair<Accumulator, IntKernel>>({
 });
 
 IntKernel KernelFor(const Numerics& numerics) {
+  if (numerics.lanes > 1 && DependsOnOrder(numerics)) return BehindTrees;
   if (!numerics.counts && numerics.flush_every == 0 && FactsOf(numerics).shortcuts.sum_is_exact) {
     return Exact;
   }
@@ -220,10 +196,26 @@ IntKernel KernelFor(const Numerics& numerics) {
 
 }  // namespace
 
+uint64_t CutSums(const IntSlab& slab, int bits) {
+  const int spare = 32 - bits;
+  uint64_t wrapped = 0;
+  for (size_t row = 0; row < slab.rows; ++row) {
+    int32_t* sums = slab.Sums(row);
+    uint32_t in_row = 0;
+    for (size_t lane = 0, lanes = slab.lanes; lane < lanes; ++lane) {
+      const int32_t cut = static_cast<int32_t>(static_cast<uint32_t>(sums[lane]) << spare) >> spare;
+      in_row += static_cast<uint32_t>(cut != sums[lane]) & slab.live[lane];
+      sums[lane] = cut;
+    }
+    wrapped += in_row;
+  }
+  return wrapped;
+}
+
 bool UsesExactSums(const Numerics& numerics) {
   const IntKernel kernel = KernelFor(numerics);
   if (kernel == ClipOrWrap<OnOverflow::kWrap>) return !numerics.counts && numerics.flush_every == 0;
-  return kernel != ByRule && kernel != ClipOrWrap<OnOverflow::kClip>;
+  return kernel != ByRule && kernel != BehindTrees && kernel != ClipOrWrap<OnOverflow::kClip>;
 }
 
 Counts IntDot(Isa isa, const Numerics& numerics, int32_t max_product, const IntSlab& slab,
@@ -242,9 +234,7 @@ Counts IntMgsCounts(Isa isa, int acc_bits, int32_t max_product, const IntSlab& s
 void IntSumBits(Isa isa, int32_t max_product, const IntSlab& slab, Buffer& panel) {
   if (isa != Isa::kReference && slab.length <= SafeLength(max_product))
     return SumBitsDot(isa, slab, panel);
-  std::vector<int64_t> products(slab.length);
-  slab.ForEachOutput([&](size_t row, size_t lane) {
-    GatherProducts(slab, row, lane, products);
+  ForEachDot(slab, 1, [&](size_t row, size_t lane, Products products) {
     slab.Sums(row)[lane] = BitsOfSum(products).Code();
   });
 }

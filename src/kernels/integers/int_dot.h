@@ -28,11 +28,14 @@ bool UsesExactSums(const Numerics& numerics);
 Counts IntDot(Isa isa, const Numerics& numerics, int32_t max_product, const IntSlab& slab,
               Buffer& panel, IntHints hints = {});
 
-// Every count of `mgs` but `macs`. It leaves the sums undefined.
+// These two are for one tree lane. Every count of `mgs` but `macs`. It leaves the sums undefined.
 Counts IntMgsCounts(Isa isa, int acc_bits, int32_t max_product, const IntSlab& slab, Buffer& panel);
 
 // Writes, in place of each sum, the bits that it needs, as a SumBits::Code().
 void IntSumBits(Isa isa, int32_t max_product, const IntSlab& slab, Buffer& panel);
+
+// Wraps the sums to `bits`, and returns how many did not fit.
+uint64_t CutSums(const IntSlab& slab, int bits);
 
 // Turns sums of products of codes into sums of products of (code - zero point).
 void SubtractZeroPoints(const IntSlab& slab, int32_t row_zero, int32_t lane_zero);

@@ -8,7 +8,7 @@ namespace mgs {
 Counts LongDot(const Numerics& numerics, const LongSlab& slab, int64_t row_zero,
                int64_t lane_zero) {
   Counts counts;
-  ForEachLongDot(slab, [&](size_t row, size_t lane, Products products) {
+  ForEachDot(slab, numerics.lanes, [&](size_t row, size_t lane, Products products) {
     ThrowIfStopped();
     int64_t& sum = slab.Sums(row)[lane] = Accumulate(numerics, products, {counts});
     for (size_t k = 0; (row_zero != 0 || lane_zero != 0) && k < slab.length; ++k) {

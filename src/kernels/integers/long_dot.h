@@ -6,14 +6,20 @@
 
 #include "kernels/slab.h"
 #include "mgs/numerics.h"
+#include "numerics/sum_order.h"
 
 namespace mgs {
 
 using LongSlab = Slab<int32_t, int64_t>;
 
-// Calls visit(row, lane, products) for each output.
-template <typename Visit>
-void ForEachLongDot(const LongSlab& slab, Visit visit) {
+template <typename AnySlab>
+SumOrder OrderOf(const AnySlab& slab, int tree_lanes) {
+  return {slab.length, slab.taps, static_cast<size_t>(tree_lanes)};
+}
+
+// Calls visit(row, lane, addends) for each output, of long codes or of short ones.
+template <typename AnySlab, typename Visit>
+void ForEachDot(const AnySlab& slab, int tree_lanes, Visit visit) {
   std::vector<int64_t> products(slab.length);
   std::vector<int32_t> column(slab.length);
   for (size_t lane = 0; lane < slab.lanes; ++lane) {
@@ -21,7 +27,7 @@ void ForEachLongDot(const LongSlab& slab, Visit visit) {
     for (size_t k = 0; k < slab.length; ++k) column[k] = slab.Lanes(k)[lane];
     for (size_t row = 0; row < slab.rows; ++row) {
       for (size_t k = 0; k < slab.length; ++k) products[k] = int64_t{slab.Row(row)[k]} * column[k];
-      visit(row, lane, std::span<const int64_t>(products));
+      visit(row, lane, OrderOf(slab, tree_lanes).AddGroups(products));
     }
   }
 }

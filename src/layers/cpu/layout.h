@@ -42,6 +42,7 @@ struct LayerLayout : LayerShape {
   std::vector<size_t> lane_offsets;  // for each k
   std::vector<int16_t> live;         // for each lane; see Slab
   std::optional<ConvPlanes> planes;
+  size_t taps = 1;  // see Slab
 };
 
 }  // namespace mgs

@@ -32,6 +32,7 @@ struct LayerContext {
   Buffer lane_operand;
   Buffer planes;
   Buffer exact_sums;
+  Buffer rows_by_tap;
   std::array<Buffer, 3> long_codes;  // the same three for codes of 32 bits
   std::array<Buffer, 2> token_scales;
   Tensor centred;
@@ -108,7 +109,8 @@ Counts ForEachSlab(const LayerLayout& layout, const Operand* rows, const Operand
                             .lane_data = lanes + product.lanes + band.first_lane,
                             .lane_offsets = layout.lane_offsets.data(),
                             .live = &layout.live[band.first_lane],
-                            .sum_stride = RoundUp(band.lanes, kMaxPanelLanes)};
+                            .sum_stride = RoundUp(band.lanes, kMaxPanelLanes),
+ .taps = layout.taps};
     slab.sums = worker.sums.Reserve<Sum>(slab.rows * slab.sum_stride);
     const SlabPlace place = PlaceOf(layout, product, row, band.first_lane, band.runs, worker_index);
     worker.counts += compute(slab, place, worker.panel);

@@ -9,7 +9,7 @@ namespace {
 template <auto kAdd>
 int64_t NarrowSum(const Numerics& numerics, Products products, Recorder record) {
   const RegisterRange range(numerics.acc_bits);
-  const size_t period = numerics.flush_every;
+  const size_t period = numerics.flush_every / numerics.lanes;
   int64_t narrow = 0;
   int64_t wide = 0;
   for (size_t k = 0; k < products.size(); ++k) {

@@ -1,5 +1,6 @@
 // A narrow register that wraps, and an up/down counter that holds the bits above it. The sum is
-// exact without a wide adder, but one step of the counter must be enough for any product.
+// exact without a wide adder. With one lane, one step of the counter must be enough for any
+// product. Behind a tree, the counter takes the whole carry.
 #include "numerics/policy.h"
 
 namespace mgs {

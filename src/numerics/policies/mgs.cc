@@ -84,7 +84,7 @@ extern const Policy kMgsPolicy = {
                  {{.sum_is_exact = true, .exact_if_all_fits = true, .ignores_zeros = true},
                   {&Counts::spills, &Counts::bypasses},
                   "spill: the sum did not fit, so the register moved to wide and restarted at the "
-                  "addend.\nbypass: the product alone did not fit, and went to wide.\n"}},
+                  "addend.\nbypass: the addend alone did not fit, and went to wide.\n"}},
     .fp8 = {SumByExponent<WhenFull::kSpill>,
             {{.sum_is_exact = true, .ignores_zeros = true},
              {&Counts::skipped, &Counts::saturated},

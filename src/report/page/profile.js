@@ -50,7 +50,7 @@ function profileVerdict(profile) {
   const atEdge = [profile.widths[0], profile.widths.at(-1)].some((width) => width.acc_bits === profile.acc_bits);
   return [
     `${hasRange(profile) ? "The best single width is " : ""}${profile.numerics}: ` +
-      `${percent(total.overflows / total.macs)} of additions overflow, for ${bits(total.avg_bits)} bits on average ` +
+      `${percent(total.overflows / (total.additions ?? total.macs))} of additions overflow, for ${bits(total.avg_bits)} bits on average ` +
       `on ${samples(profile.images)}.`,
     hasRange(profile) && atEdge && "That is the end of the range tried, so a width beyond it may do better.",
     ...profileFindings(profile),
@@ -111,7 +111,7 @@ function overflowMap(profile) {
 
 // `indexOf(layer)` chooses among the layer's widths.
 function layerTable(profile, indexOf) {
-  const ofMacs = (key) => ({title: key, value: (row) => share(row[key] ?? null, row.macs), format: percent});
+  const ofMacs = (key) => ({title: key, value: (row) => share(row[key] ?? null, row.additions ?? row.macs), format: percent});
   const ofDots = (title, key) => ({title, value: (row) => share(row[key], row.dots), format: percent});
   const ofRegisters = (...columns) => (hasWidths(profile) ? columns : []);
   return table([

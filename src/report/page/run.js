@@ -2,7 +2,7 @@
 
 function outcomeTable(run) {
   const rows = [{...run.settings, ...run}, ...run.comparisons].map((row) => ({...row, energy: row.total.energy}));
-  const ofMacs = (title, key, format) => ({title, value: ({total}) => share(total[key], total.macs), format});
+  const ofMacs = (title, key, format) => ({title, value: ({total}) => share(total[key], total.additions ?? total.macs), format});
   return table([
     column("numerics", "numerics"), HEADLINE,
     ...(IS_SNR ? [] : [LOSS, WORST_LOSS]),

@@ -100,7 +100,7 @@ function sweepPage(sweep) {
     table([
       column("numerics", "numerics"), HEADLINE, ...(IS_SNR ? [] : [LOSS]), WORST_LOSS, ...otherScoreColumns(REFERENCE),
       {title: "noise floor (%)", value: (point) => point.noise_floor?.perplexity, format: lossText},
-      {title: "overflow rate", value: (point) => (point.acc_bits === null ? null : share(point.overflows, point.macs)), format: subsetRate},
+      {title: "overflow rate", value: (point) => (point.acc_bits === null ? null : share(point.overflows, point.additions ?? point.macs)), format: subsetRate},
       ...(hasErrors ? ERROR_COLUMNS : []), column("avg bits", "avg_bits", bits), ...ENERGY_COLUMNS, {title: "on the front of", value: front},
     ], sweep.points),
     sweep.beside.length > 0 && [heading("Other models"), tableOfAll(sweep.beside)],

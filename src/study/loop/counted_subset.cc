@@ -64,7 +64,7 @@ CountIntervals IntervalsOf(std::span<const Totals> counted, size_t samples) {
   };
   for (const CountField& field : kCountFields) {
     add(field.name,
-        [&](const Totals& one) { return Ratio(one.counts.*field.member, one.counts.macs); });
+        [&](const Totals& one) { return Ratio(one.counts.*field.member, one.counts.additions); });
   }
   add("avg_bits", [](const Totals& one) { return AvgBits(one).value_or(0); });
   return intervals;

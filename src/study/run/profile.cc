@@ -99,7 +99,8 @@ void FillLayers(const Workload& workload, const std::vector<LayerSetup>& setups,
     const auto length = static_cast<int64_t>(workload.network().layers()[layer].shape.length);
     for (WidthProfile& width : profile.widths) {
       const Numerics& numerics = width.setups[layer].numerics;
-      if (!IsMgs(numerics)) continue;
+      // The model takes each addend for one product.
+      if (!IsMgs(numerics) || HasTree(numerics)) continue;
       width.predictions[layer] =
           Predict(profile.layers[layer].products.registers, numerics.acc_bits, length);
     }

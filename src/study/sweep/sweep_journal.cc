@@ -23,7 +23,11 @@ bool IsOptional(std::string_view name) {
 template <typename Point, typename Visit>
 void ForEachNumber(std::span<const char* const> names, Point& point, Visit visit) {
   for (size_t i = 0; i < names.size(); ++i) visit(names[i], point.tally.sums[i]);
-  for (const CountField& count : kCountFields) visit(count.name, point.totals.counts.*count.member);
+  // Additions stand as 0 where they are the MACs, as they were before there were lanes.
+  std::conditional_t<std::is_const_v<Point>, Counts, Counts&> counts = point.totals.counts;
+  if (counts.additions == counts.macs) counts.additions = 0;
+  for (const CountField& count : kCountFields) visit(count.name, counts.*count.member);
+  if (counts.additions == 0) counts.additions = counts.macs;
   visit("bits", point.totals.bits.value());
 }
 

@@ -1,6 +1,7 @@
 #include "study/sweep/sweep_passes.h"
 
 #include <algorithm>
+#include <set>
 
 #include "study/probes/noise_floor.h"
 
@@ -38,6 +39,18 @@ size_t ExactFirstLayers(const std::vector<LayerSetup>& setups, std::span<const i
   return setups.size();
 }
 
+// With exact sums, but still in the order whose running sums and counts are to be surveyed.
+Emulation ExactInSameOrder(const Emulation& point) {
+  std::vector<LayerSetup> setups = WithExactSums(point.setups());
+  for (size_t layer = 0; layer < setups.size(); ++layer) {
+    const Numerics& own = point.setups()[layer].numerics;
+    if (!HasIntegerOperands(own)) continue;
+    setups[layer].numerics.lanes = own.lanes;
+    setups[layer].numerics.k_order = own.k_order;
+  }
+  return point.With(std::move(setups));
+}
+
 // If it counts no overflow, its register held every running sum.
 bool ShowsWhatFits(const LayerSetup& setup) {
   const Numerics& numerics = setup.numerics;
@@ -63,10 +76,11 @@ SweepPasses::SweepPasses(Workload& workload, const std::vector<std::vector<Layer
   workload.CalibrateFor(points);
   for (const std::vector<LayerSetup>& setups : points) {
     const Emulation& point = points_.emplace_back(workload.Emulate(setups));
-    auto group = std::ranges::find(groups_, &point.program(),
-                                   [](const Group& each) { return &each.exact.program(); });
-    if (group == groups_.end())
-      group = groups_.insert(group, {point.Exact(), workload.task().Wants()});
+    const Emulation exact = ExactInSameOrder(point);
+    auto group = std::ranges::find_if(groups_, [&](const Group& each) {
+      return &each.exact.program() == &exact.program() && each.exact.setups() == exact.setups();
+    });
+    if (group == groups_.end()) group = groups_.insert(group, {exact, workload.task().Wants()});
     group->points.push_back(points_.size() - 1);
     group->widths.Include(setups);
   }
@@ -91,8 +105,11 @@ SweepPasses::SweepPasses(Workload& workload, const std::vector<std::vector<Layer
 }
 
 size_t SweepPasses::quantizations() const {
-  return std::ranges::count_if(
-      groups_, [](const Group& group) { return AnyIsEmulated(group.exact.setups()); });
+  std::set<const Program*> programs;
+  for (const Group& group : groups_) {
+    if (AnyIsEmulated(group.exact.setups())) programs.insert(&group.exact.program());
+  }
+  return programs.size();
 }
 
 std::vector<NetworkPrice> SweepPasses::Price(const Probe& probe) const {

@@ -1,5 +1,5 @@
 // Runs samples under all points of a sweep, in as few passes through the network as it can. Points
-// that differ only in their accumulators form a *group*. One pass with exact sums then gives the
+// that differ only in their registers form a *group*. One pass with exact sums then gives the
 // results of all those whose registers lose nothing on a sample.
 #pragma once
 

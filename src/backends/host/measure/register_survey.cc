@@ -4,24 +4,50 @@
 #include "kernels/integers/int_dot.h"
 #include "kernels/integers/long_dot.h"
 #include "numerics/policy.h"
+#include "kernels/integers/tree_dot.h"
 
 namespace mgs {
 
 namespace {
 
-void SurveyLongDot(Products products, std::span<const int> widths, bool wants_sum_bits,
-                   RegisterSurvey& found) {
-  const SumBits bits = BitsOfSum(products);
-  if (wants_sum_bits) found.sum_bits.Add(bits);
-  for (size_t i = 0; i < widths.size(); ++i) {
-    if (widths[i] <= bits.peak) Accumulate({.acc_bits = widths[i]}, products, {found.counts[i]});
+// of_worker(worker) says what to learn, and where that worker keeps it.
+template <typename OfWorker>
+void SurveyAllTrees(const LayerCodes& codes, LayerContext& context, OfWorker of_worker) {
+  const auto of_long = [&](const LongSlab& slab, const SlabPlace& place, Buffer& /*panel*/) {
+    const TreeSurvey survey = of_worker(place.worker);
+    ForEachDot(slab, survey.lanes, [&](size_t /*row*/, size_t /*lane*/, Products addends) {
+      SurveyAddends(survey, addends);
+    });
+    return Counts{};
+  };
+  const auto of_short = [&](const IntSlab& slab, const SlabPlace& place, Buffer& panel) {
+    SurveyTrees(context.isa, of_worker(place.worker), codes.max_product(), slab, panel);
+    return Counts{};
+  };
+  if (codes.are_long()) {
+    ForEachSlab<int64_t>(*codes.layout, codes.long_data[0], codes.long_data[1], context, of_long);
+  } else {
+    ForEachSlab<int32_t>(*codes.layout, codes.data[0], codes.data[1], context, of_short);
   }
 }
 
 }  // namespace
 
-RegisterSurvey SurveyRegisters(const LayerCodes& codes, Format format, std::span<const int> widths,
+std::vector<HighAccesses> SurveyStores(const LayerCodes& codes, std::span<const Numerics> stores,
+                                       LayerContext& context) {
+  std::vector of_workers(context.workers.size(), std::vector<HighAccesses>(stores.size()));
+  SurveyAllTrees(codes, context, [&](int worker) {
+    return TreeSurvey{.lanes = stores[0].lanes, .stores = stores, .accesses = of_workers[worker]};
+  });
+  for (size_t worker = 1; worker < of_workers.size(); ++worker) {
+    for (size_t i = 0; i < stores.size(); ++i) of_workers[0][i] += of_workers[worker][i];
+  }
+  return of_workers[0];
+}
+
+RegisterSurvey SurveyRegisters(const LayerCodes& codes, const Numerics& numerics, std::span<const int> widths,
                                bool wants_sum_bits, LayerContext& context) {
+  const Format format = numerics.format;
   const Isa isa = context.isa;
   std::vector<RegisterSurvey> of_workers(context.workers.size(),
                                          {{}, std::vector<Counts>(widths.size())});
@@ -55,15 +81,11 @@ RegisterSurvey SurveyRegisters(const LayerCodes& codes, Format format, std::span
           });
       break;
     case Family::kInteger:
-      if (codes.are_long()) {
-        const auto of_slab = [&](const LongSlab& slab, const SlabPlace& place, Buffer& /*panel*/) {
-          ForEachLongDot(slab, [&](size_t /*row*/, size_t /*lane*/, Products products) {
-            SurveyLongDot(products, widths, wants_sum_bits, of_workers[place.worker]);
-          });
-          return Counts{};
-        };
-        ForEachSlab<int64_t>(*codes.layout, codes.long_data[0], codes.long_data[1], context,
-                             of_slab);
+      if (codes.are_long() || numerics.lanes > 1) {
+        SurveyAllTrees(codes, context, [&](int worker) {
+          RegisterSurvey& found = of_workers[worker];
+          return TreeSurvey{numerics.lanes, wants_sum_bits ? &found.sum_bits : nullptr, widths, found.counts};
+        });
         break;
       }
       survey(
@@ -81,7 +103,7 @@ RegisterSurvey SurveyRegisters(const LayerCodes& codes, Format format, std::span
     case Family::kFp32:
       FailOnFormat(format);
   }
-  RegisterSurvey total{{}, std::vector<Counts>(widths.size(), {.macs = codes.layout->macs()})};
+  RegisterSurvey total{{}, std::vector<Counts>(widths.size(), codes.layout->WithWork(numerics))};
   for (const RegisterSurvey& found : of_workers) total += found;
   return total;
 }
