@@ -52,7 +52,8 @@ include(cmake/build_time.cmake)
 # loop over the elements of a tensor is hot, and so is whatever is not named here.
 set(cold_patterns api/* calibrations/* passes/* report/* settings/* study/*
   backends/opencl/api backends/opencl/device_list backends/opencl/kernel_choice
-  backends/opencl/self_test cost/energy* cost/units network/layer_setup network/network
+  backends/opencl/self_test cost/energy* cost/units cost/arrays/array cost/arrays/chip_energy
+  cost/arrays/schedule network/layer_setup network/network
   data/dataset data/files/* data/images/processor_config data/labels/* data/sources/image_files
   data/sources/named_sources data/sources/splits data/sources/tree_*
   graph/graph graph/onnx_* numerics/fields util/held_signals util/json_input util/output_* util/wording

@@ -20,4 +20,7 @@ function(mgs_embed_all pattern list_name)
 endfunction()
 
 mgs_embed_all(hw/rtl/*.sv rtl)
+mgs_embed_all(hw/rtl/array/* array_rtl)
+mgs_embed_all(hw/tb/array/*.sv array_testbench)
 mgs_embed_all(src/backends/opencl/kernels/*.cl opencl)
+mgs_embed_all(src/cost/arrays/shipped/*.json arrays)

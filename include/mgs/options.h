@@ -39,6 +39,8 @@ struct CalibrationOptions {
 struct EnergyOptions {
   std::string unit;   // empty for the plainest that fits each layer
   std::string table;  // a file from `mgs-hw characterize`; empty for the built-in one
+  std::string array;  // "dot", "nvdla", "gemmini" or a file; see docs/reference/arrays.md
+  std::string ports;  // such as "s5xu6", if the unit takes wider operands than the layers have
 };
 
 // What a search makes as small as it can.

@@ -11,6 +11,7 @@
 #include <optional>
 #include <string>
 #include <vector>
+#include <utility>
 
 #include "mgs/numerics.h"
 
@@ -63,13 +64,22 @@ struct Prediction {
   std::optional<double> metric;
 };
 
-// Of the MAC unit alone, by the model of docs/reference/energy.md.
+// By the model of docs/reference/energy.md: of one unit, or of an array with its memories.
 struct Energy {
+  using Figures = std::vector<std::pair<std::string, double>>;
+
   std::string unit;
   double fj_per_mac = 0;
   double uj_per_input = 0;
   double area_um2 = 0;
   bool extrapolated = false;  // whether it lies outside what the table was made on
+
+  // Of a unit with lanes, or an array. All but the parts are for one input.
+  Figures parts;  // in fJ a MAC
+  uint64_t cycles = 0;
+  double idle_lanes = 0;  // a share of all lanes in all cycles
+  Figures accesses;       // in words, and only of an array
+  Figures bytes;
 };
 
 // Signal over noise, in decibels; nothing where there is no noise. See docs/guides/error.md.

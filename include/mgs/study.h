@@ -33,6 +33,9 @@ struct RunOptions {
   // Without them, memory does not grow with the number of images. Files have them all the same.
   bool keep_predictions = true;
   std::optional<size_t> count_limit;  // only so many inputs are counted, spread over the data set
+  // A folder from Recommend(). Its hardware takes the place of the numerics, and the report says
+  // whether the model fits it.
+  std::string design;
 };
 
 // Accuracy and overflow counts.
@@ -100,11 +103,22 @@ struct RecommendOptions {
   // The limit under the metric `snr`, in decibels. Without it, that metric gives no verdict.
   std::optional<double> min_snr;
   bool proved = false;  // whether only registers that are proved wide enough may be chosen
+  // If these are empty, there is one lane in the usual order, or what the array has.
+  std::vector<int> lanes;
+  std::vector<KOrder> k_order;
+  std::string workloads;  // a file for RecommendForAll()
 };
 
 // The MAC unit and widths that cost least, among those that the inputs show to keep the accuracy.
 RecommendReport Recommend(const Model& model, const Inputs& inputs, const Options& options = {},
                           const RecommendOptions& recommend = {});
+
+// One design for all the models that `recommend.workloads` lists. The other settings hold for each
+// that has none of its own. docs/guides/recommend.md has the file's format.
+Report RecommendForAll(const Options& options, const RecommendOptions& recommend);
+
+// A tool that searches mappings and memories; see docs/reference/arrays.md.
+enum class OtherTool { kZigZag, kAccelergy };
 
 struct ExportOptions {
   std::vector<std::string> layers;  // names or patterns
@@ -113,6 +127,7 @@ struct ExportOptions {
   uint32_t seed = 1;
   bool force = false;         // whether it may replace an earlier export
   bool proportional = false;  // whether `max_macs` is shared by the layers' MACs, or equally
+  std::optional<OtherTool> tool;  // that gets the layers' widths and prices, in place of streams
 };
 
 // Operand streams and expected results for the RTL, from 4 images unless there is another limit.

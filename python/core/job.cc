@@ -140,6 +140,7 @@ Job::Outcome Job::Do(const std::optional<Model>& model) {
   if (command_ == "theory overflow") return plain(TheoryOverflow(request_.theory, options));
   if (command_ == "theory run-length") return plain(TheoryRunLength(request_.theory, options));
   if (command_ == "theory sum-error") return plain(TheorySumError(request_.sum_error, options));
+  if (command_ == "recommend" && !model) return plain(RecommendForAll(options, request_.recommend));
   const Model& network = model.value();
   if (command_ == "load") {
     network.Load();

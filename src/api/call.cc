@@ -6,16 +6,18 @@
 #include "report/study_report.h"
 #include "settings/request.h"
 #include "study/workload/rank_agreement.h"
+#include "settings/stored_settings.h"
 
 namespace mgs {
 
-Call::Call(const char* command, Request request) : command_(command), request_(std::move(request)) {
+Call::Call(const char* command, Request request, Call* outer) : command_(command), outer_(outer), request_(std::move(request)) {
   CheckSettings(SettingsOf(command), request_);
   if (options().ranks == nullptr) request_.options.ranks = &Ranks::Alone();
   if (options().ranks->size() > 1) {
     RequireSameOnRanks(*options().ranks, "flags",
                        command + SettingsThatRanksShare(SettingsOf(command), request_));
   }
+  TakeStoredSettings(command, request_);
   Reads(options().calibration.inputs);
   ReadsInput(options().scoring.reference);
   KeepCalibrationFile(request_.options);
@@ -45,7 +47,7 @@ void Call::ReadsInput(const std::string& path) {
 void Call::OpenFiles() {
   for (const std::string& path :
        {options().data.classes, options().data.labels, options().config.path,
-        options().images.preset, options().energy.table}) {
+        options().images.preset, options().energy.table, options().energy.array, request_.recommend.workloads}) {
     ReadsInput(path);
   }
   json_ = Open("--json", options().files.json, OutputKind::kJson);

@@ -18,8 +18,9 @@ namespace mgs {
 // order. Ranks other than the root have no files, and are silent.
 class Call {
  public:
-  // Checks the settings that the table has for `command`.
-  Call(const char* command, Request request);
+  // Checks the settings that the table has for `command`. A call that is part of an `outer` one
+  // has no files of its own, and keeps that one's from replacing what it reads.
+  Call(const char* command, Request request, Call* outer = nullptr);
   Call(const Call&) = delete;  // its monitor points to it
   Call& operator=(const Call&) = delete;
 
@@ -30,7 +31,7 @@ class Call {
   bool is_root() const { return options().ranks->is_root(); }
 
   // What the call reads, beside what its options name.
-  void Reads(const std::string& path) { files_.Protect(path); }
+  void Reads(const std::string& path) { (outer_ != nullptr ? outer_->files_ : files_).Protect(path); }
   void Reads(const Inputs& inputs);
   // The files that the model and the inputs have led to.
   void ReadsAllOf(const Workload& workload);
@@ -67,6 +68,7 @@ class Call {
   Json WithDoubts(Json document) const;
 
   const char* const command_;
+  Call* const outer_;
   Request request_;
   std::vector<std::string> warnings_;
   std::set<std::string> preset_doubts_;

@@ -119,9 +119,10 @@ class Profiling {
 
 }  // namespace
 
-ProfileReport Profile(const Model& model, const Inputs& inputs, const Numerics& numerics,
-                      const Options& options, const ProfileOptions& profile) {
-  Call call("profile", {.numerics = numerics, .options = options, .profile = profile});
+ProfileReport Profile(const Model& model, const Inputs& inputs, const Numerics& asked,
+ const Options& options, const ProfileOptions& profile) {
+  Call call("profile", {.numerics = asked, .options = options, .profile = profile});
+  const Numerics& numerics = call.request().numerics;
   ProfileJob job{.widths = CheckedWidths(numerics, profile.acc_bits),
                  .error_limit = profile.error_limit};
   // A single width acts as it does in `run`, where a config overrides it.
@@ -156,9 +157,10 @@ ProfileReport Profile(const Model& model, const Inputs& inputs, const Numerics& 
   return report;
 }
 
-PlanReport Plan(const Model& model, const Inputs& inputs, const Numerics& numerics,
-                const Options& options, const PlanOptions& plan) {
-  Call call("plan", {.numerics = numerics, .options = options, .plan = plan});
+PlanReport Plan(const Model& model, const Inputs& inputs, const Numerics& asked,
+ const Options& options, const PlanOptions& plan) {
+  Call call("plan", {.numerics = asked, .options = options, .plan = plan});
+  const Numerics& numerics = call.request().numerics;
   if (!IsMgs(numerics))
     FailUsage("--acc, --format: plan is for mgs, whose accuracy does not depend on the width");
   ProfileJob job{.widths = CheckedWidths(numerics, plan.acc_bits),

@@ -8,7 +8,7 @@
 #include "report/run_report.h"
 #include "study/probes/error_sources.h"
 #include "study/probes/noise_floor.h"
-#include "study/probes/probe.h"
+#include "study/probes/pricer.h"
 #include "study/workload/unused_flags.h"
 
 namespace mgs {
@@ -104,9 +104,10 @@ bool HasFewOutputs(const Workload& workload, Dataset& data) {
 
 }  // namespace
 
-RunReport Run(const Model& model, const Inputs& inputs, const Numerics& numerics,
+RunReport Run(const Model& model, const Inputs& inputs, const Numerics& asked,
               const Options& options, const RunOptions& run) {
-  Call call("run", {.numerics = numerics, .options = options, .run = run});
+  Call call("run", {.numerics = asked, .options = options, .run = run});
+  const Numerics& numerics = call.request().numerics;
   const std::vector<Numerics> compared = NumericsToCompare(numerics, run);
   call.OpenFiles(model, inputs);
   PredictionFiles files(call);
@@ -145,7 +146,7 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& numerics
   if (call.is_root() && AnyIsEmulated(all_layers)) {
     probe.emplace(workload);
     for (Variant& variant : variants)
-      variant.energy = Pricer(*probe, variant.emulation).Price(variant.setups()).total;
+      variant.price = Pricer(*probe, variant.emulation).Price(variant.setups());
   }
   const Json energy_basis = EnergyBasisJson(workload, probe ? probe->size() : 0);
 
@@ -176,7 +177,8 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& numerics
                {.wanted = {.output = wants_outputs, .step_times = run.timing},
                 .top = top,
                 .on_prediction = on_prediction,
-                .count_limit = numerics.counts ? run.count_limit : std::nullopt});
+                .count_limit = numerics.counts ? run.count_limit : std::nullopt,
+ .needs_reference = !run.design.empty()});
   if (!call.is_root()) return {};
   if (probe && variants.size() > 1) {
     report.noise_floor = evaluation.noise_floor =
@@ -185,6 +187,7 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& numerics
 
   Json results = RunResultsJson(workload, variants, evaluation);
   results["energy_basis"] = energy_basis;
+  if (!run.design.empty()) results["design"] = DesignFitJson(workload, variants[0], evaluation);
   if (run.count_limit && numerics.counts) results["counted_images"] = evaluation.counted_samples;
   files.End(document, results);
   document["predictions"] = Json::array();
@@ -198,11 +201,12 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& numerics
     const Evaluated& measured = evaluation.results[i];
     report.outcomes.push_back(
         OutcomeOf(AsItRuns(workload.network(), variants[i].numerics, variants[i].setups()),
-                  measured.metrics, measured.total, variants[i].energy));
+                  measured.metrics, measured.total, variants[i].price.total));
     report.outcomes.back().counted_images = evaluation.counted_samples;
     report.outcomes.back().intervals = measured.intervals;
   }
   std::string text = RunSummary(workload, variants, evaluation, document);
+  if (!run.design.empty()) text += DesignFitText(document);
   if (run.timing) text += TimingText(results["timing"], workload.task().noun());
   call.Finish(report, {std::move(document), text, [csv](const Json&) { return csv; }});
   return report;

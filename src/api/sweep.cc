@@ -93,7 +93,7 @@ SweepReport ReportOf(const SweepData& sweep, const Json& cheapest) {
 SweepReport Sweep(const Model& model, const Inputs& inputs, const SweepGrid& grid,
                   const Options& options, const SweepOptions& sweep) {
   Call call("sweep", {.options = options, .grid = grid, .sweep = sweep});
-  SweepJob job{PointsOf(grid, options.named.contains("acc")),
+  SweepJob job{PointsOf(call.request().grid, options.named.contains("acc")),
                sweep.journal,
                IdentifyingSettings(SettingsOf("sweep"), call.request()),
                sweep.objective,

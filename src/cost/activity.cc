@@ -5,82 +5,11 @@
 #include <utility>
 
 #include "numerics/formats.h"
+#include "cost/flips.h"
+#include "numerics/fixed_point.h"
 
 namespace mgs {
 namespace {
-
-constexpr uint64_t Ones(uint64_t word) { return std::popcount(word); }
-
-constexpr uint64_t MaskOf(int bits) {
-  return bits >= 64 ? ~uint64_t{0} : (uint64_t{1} << bits) - 1;
-}
-
-// Some wires, and how many flips they have had.
-class Bus {
- public:
-  explicit Bus(int bits) : mask_(MaskOf(bits)) {}
-
-  void Set(int64_t value) {
-    const uint64_t word = static_cast<uint64_t>(value) & mask_;
-    flips_ += Ones(word ^ std::exchange(word_, word));
-  }
-  uint64_t word() const { return word_; }
-  double flips() const { return static_cast<double>(flips_); }
-
- private:
-  uint64_t mask_;
-  uint64_t word_ = 0;
-  uint64_t flips_ = 0;
-};
-
-// A multiplier's partial products: a copy of x for each 1 in w.
-class Rows {
- public:
-  void Set(uint64_t w, uint64_t x) {
-    const uint64_t kept = Ones(w & w_ & 0xFFFFFFFF);
-    const uint64_t w_ones = Ones(w);
-    const uint64_t x_ones = Ones(x);
-    const uint64_t flips =
-        kept * Ones(x ^ x_) + (w_ones - kept) * x_ones + (w_ones_ - kept) * x_ones_;
-    flips_ += flips;
-    squares_ += flips * flips;
-    w_ = w, x_ = x, w_ones_ = w_ones, x_ones_ = x_ones;
-  }
-  void AddTo(Factors& totals) const {
-    totals.row_flips = static_cast<double>(flips_);
-    totals.row_flips_squared = static_cast<double>(squares_);
-  }
-
- private:
-  uint64_t w_ = 0, x_ = 0, w_ones_ = 0, x_ones_ = 0;
-  uint64_t flips_ = 0, squares_ = 0;
-};
-
-class Adder {
- public:
-  Adder(int addend_bits, int bits)
-      : addend_(addend_bits), sign_(1), propagate_(bits), carries_(bits), sum_(bits) {}
-
-  // `carry` completes a negation, and `kept` is what the register takes.
-  void Set(int64_t so_far, int64_t value, bool carry, int64_t kept) {
-    const int64_t addend = carry ? value - 1 : value;
-    addend_.Set(addend);
-    sign_.Set(addend < 0 ? 1 : 0);
-    propagate_.Set(so_far ^ addend);
-    carries_.Set(so_far ^ addend ^ (so_far + value));
-    sum_.Set(kept);
-  }
-  void AddTo(Factors& totals) const {
-    totals.addend_flips = addend_.flips();
-    totals.sign_flips = sign_.flips();
-    totals.propagate_flips = propagate_.flips();
-    totals.carry_flips = carries_.flips();
-    totals.sum_flips = sum_.flips();
-  }
-
- private:
-  Bus addend_, sign_, propagate_, carries_, sum_;
-};
 
 // Calls visit(w, x, is_first, is_last) for each MAC, and counts the dot products.
 template <typename Visit>
@@ -90,19 +19,6 @@ void ForEachMac(const ListedDots& listed, size_t stride, Factors& totals, Visit 
     for (size_t k = 0; k < listed.length; ++k)
       visit(listed.w[first + k], listed.x[first + k], k == 0, k + 1 == listed.length);
   }
-}
-
-// An integer register after one more product. Only its low bits count, unless it clips or spills.
-int64_t NextSum(Summation how, RegisterRange range, int64_t sum, int64_t product, Factors& totals) {
-  if (how == Summation::kSpilling && !range.Fits(product)) {
-    ++totals.bypasses;
-    ++totals.overflows;
-    return sum;
-  }
-  if (how == Summation::kPlain || range.Fits(sum + product)) return sum + product;
-  ++totals.overflows;
-  if (how == Summation::kSpilling) return product;
-  return how == Summation::kClip ? range.Saturate(sum + product) : range.Wrap(sum + product);
 }
 
 void FollowIntegers(const BuiltUnit& built, const ListedDots& listed, size_t stride,
@@ -248,7 +164,7 @@ void FollowFp8(const BuiltUnit& built, const ListedDots& listed, size_t stride, 
   FactorField { #name, &Factors::name }
 
 // Those of the unit come first.
-constexpr size_t kFactorsOfUnit = 13;
+constexpr size_t kFactorsOfUnit = 18;
 constexpr std::array kFactorFields = {
     MGS_FACTOR(w_bits),         MGS_FACTOR(x_bits),
     MGS_FACTOR(product_bits),   MGS_FACTOR(narrow_bits),
@@ -256,7 +172,7 @@ constexpr std::array kFactorFields = {
     MGS_FACTOR(extension_bits), MGS_FACTOR(excess_bits),
     MGS_FACTOR(skips),          MGS_FACTOR(encoded),
     MGS_FACTOR(x_has_sign),     MGS_FACTOR(e4m3),
-    MGS_FACTOR(e5m2),           MGS_FACTOR(dots),
+    MGS_FACTOR(e5m2), MGS_FACTOR(lanes), MGS_FACTOR(addend_bits), MGS_FACTOR(high_bits), MGS_FACTOR(stripe), MGS_FACTOR(address_bits),         MGS_FACTOR(dots),
     MGS_FACTOR(nonzero),        MGS_FACTOR(steps),
     MGS_FACTOR(overflows),      MGS_FACTOR(bypasses),
     MGS_FACTOR(w_flips),        MGS_FACTOR(x_flips),
@@ -265,36 +181,21 @@ constexpr std::array kFactorFields = {
     MGS_FACTOR(sign_flips),     MGS_FACTOR(shift_changes),
     MGS_FACTOR(addend_flips),   MGS_FACTOR(propagate_flips),
     MGS_FACTOR(carry_flips),    MGS_FACTOR(sum_flips),
+ MGS_FACTOR(loads), MGS_FACTOR(row_ones), MGS_FACTOR(read_flips), MGS_FACTOR(stored_flips), MGS_FACTOR(result_flips), MGS_FACTOR(high_reads), MGS_FACTOR(high_writes), MGS_FACTOR(idle_steps), MGS_FACTOR(idle_x_flips),
 };
 static_assert(sizeof(Factors) == kFactorFields.size() * sizeof(double));
-
-void Follow(const BuiltUnit& built, const ListedDots& listed, size_t stride, Factors& totals) {
-  built.unit.is_fp8() ? FollowFp8(built, listed, stride, totals)
-                      : FollowIntegers(built, listed, stride, totals);
-}
-
-// Counting ones is most of the work, and the x86 baseline has no instruction for it.
-#ifdef __x86_64__
-__attribute__((target("popcnt"), flatten)) void FollowWithPopcnt(const BuiltUnit& built,
-                                                                 const ListedDots& listed,
-                                                                 size_t stride, Factors& totals) {
-  Follow(built, listed, stride, totals);
-}
-
-auto FastestFollow() { return __builtin_cpu_supports("popcnt") != 0 ? FollowWithPopcnt : Follow; }
-#else
-auto FastestFollow() { return Follow; }
-#endif
 
 }  // namespace
 
 std::span<const FactorField> FactorFields() { return kFactorFields; }
 
+std::span<const FactorField> CountedFactors() { return FactorFields().subspan(kFactorsOfUnit); }
+
 Factors FactorsOf(const BuiltUnit& built) {
   const Unit unit = built.unit;
   const bool is_e5m2 = built.format == Format::kE5m2;
   // A fixed-point product, with its sign.
-  const int fp8_product_bits = is_e5m2 ? 33 : 19;
+  const int fp8_product_bits = unit.is_for_arrays() && unit.is_fp8() ? FixedPointBits(Fp8Of(built.format), 1) : is_e5m2 ? 33 : 19;
   const bool has_unsigned_product = !built.w.has_sign() && !built.x.is_signed;
   const int product_bits = unit.is_fp8()
                                ? fp8_product_bits
@@ -303,6 +204,11 @@ Factors FactorsOf(const BuiltUnit& built) {
   if (unit.is_fp8() && unit.info().summation == Summation::kCounter)
     narrow_bits = std::min(fp8_product_bits, built.wide_bits);
   const int register_bits = narrow_bits != 0 ? narrow_bits : built.wide_bits;
+  const auto log2_of = [](int count) { return static_cast<int>(std::bit_width(count - 1U)); };
+  const int addend_bits = product_bits + log2_of(built.lanes);
+  const Summation how = unit.info().summation;
+  const int high_bits = how == Summation::kSpilling  ? built.wide_bits
+                        : how == Summation::kCounter ? built.wide_bits - narrow_bits : 0;
   const auto real = [](int value) { return static_cast<double>(value); };
   return {.w_bits = real(built.w.bits),
           .x_bits = real(built.x.port_bits()),
@@ -310,20 +216,24 @@ Factors FactorsOf(const BuiltUnit& built) {
           .narrow_bits = real(narrow_bits),
           .wide_bits = real(built.wide_bits),
           .register_bits = real(register_bits),
-          .extension_bits = real(std::max(register_bits - product_bits, 0)),
-          .excess_bits = real(std::max(product_bits - register_bits, 0)),
+          .extension_bits = real(std::max(register_bits - addend_bits, 0)),
+          .excess_bits = real(std::max(addend_bits - register_bits, 0)),
           .skips = unit.skips ? 1.0 : 0.0,
           .encoded = unit.encoding != SignMagnitude::kNeither ? 1.0 : 0.0,
           .x_has_sign = built.x.has_sign() ? 1.0 : 0.0,
           .e4m3 = built.format == Format::kE4m3 ? 1.0 : 0.0,
-          .e5m2 = is_e5m2 ? 1.0 : 0.0};
+          .e5m2 = is_e5m2 ? 1.0 : 0.0,
+ .lanes = real(built.lanes), .addend_bits = real(addend_bits), .high_bits = real(high_bits), .stripe = real(built.stripe), .address_bits = real(log2_of(built.stripe))};
 }
 
 Factors FactorsOf(const BuiltUnit& built, const ListedDots& listed, size_t stride) {
   Factors factors = FactorsOf(built);
-  FastestFollow()(built, listed, stride, factors);
+  CountingOnes([&] {
+    built.unit.is_fp8() ? FollowFp8(built, listed, stride, factors)
+ : FollowIntegers(built, listed, stride, factors);
+  });
   const double macs = factors.dots * static_cast<double>(listed.length);
-  for (const FactorField& field : FactorFields().subspan(kFactorsOfUnit))
+  for (const FactorField& field : CountedFactors())
     factors.*field.member /= macs;
   return factors;
 }

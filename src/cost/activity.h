@@ -21,13 +21,18 @@ struct Factors {
   double narrow_bits = 0;
   double wide_bits = 0;
   double register_bits = 0;   // of the one that takes every product
-  double extension_bits = 0;  // by which that is wider than a product
+  double extension_bits = 0;  // by which that is wider than an addend
   double excess_bits = 0;     // by which it is narrower
   double skips = 0;           // 1 or 0, as are the next four
   double encoded = 0;
   double x_has_sign = 0;
   double e4m3 = 0;
   double e5m2 = 0;
+  double lanes = 0;
+  double addend_bits = 0;  // of the sum of one product in each lane
+  double high_bits = 0;    // of a split sum
+  double stripe = 0;
+  double address_bits = 0;
 
   // For each MAC.
   double dots = 0;
@@ -47,6 +52,17 @@ struct Factors {
   double propagate_flips = 0;  // of the adder's bits whose inputs differ
   double carry_flips = 0;
   double sum_flips = 0;
+
+  // The same, of array units only. Their `steps` are those of units that are switched on.
+  double loads = 0;         // steps with new weights
+  double row_ones = 0;      // partial products that are 1
+  double read_flips = 0;    // of the partial sum that reaches the adder
+  double stored_flips = 0;  // of the entry that is written, against what it held
+  double result_flips = 0;
+  double high_reads = 0;
+  double high_writes = 0;
+  double idle_steps = 0;    // of units that are switched off
+  double idle_x_flips = 0;  // that those see
 };
 
 struct FactorField {
@@ -56,6 +72,8 @@ struct FactorField {
 
 // Tables name their factors, so these names never change.
 std::span<const FactorField> FactorFields();
+// Those that are for each MAC.
+std::span<const FactorField> CountedFactors();
 
 // Those of the unit alone, which are all that its area depends on.
 Factors FactorsOf(const BuiltUnit& built);

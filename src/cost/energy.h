@@ -1,7 +1,7 @@
 // The one way to price a network: EnergyModel::Price().
 //
 // Layers that run on the same unit share it, so its operands are wide enough for them all. Each
-// layer is priced on some of its own dot products.
+// layer is priced on some of its own dot products, or under an array unit on some of its tiles.
 #pragma once
 
 #include <optional>
@@ -13,6 +13,9 @@
 #include "mgs/results.h"
 #include "network/layer_setup.h"
 #include "util/names.h"
+#include "cost/arrays/array_activity.h"
+#include "cost/arrays/chip_energy.h"
+#include "mgs/study.h"
 
 namespace mgs {
 
@@ -20,12 +23,19 @@ struct LayerToPrice {
   Numerics numerics;  // resolved
   const LayerShape* shape = nullptr;
   const ListedDots* dots = nullptr;  // null if the layer is not emulated
+
+  // For an array unit.
+  const TileActivity* tiles = nullptr;
+  std::optional<ArrayWork> work;  // that the price is for, if not the whole layer's
+  // Of a split store for each MAC, if they were counted in the whole layer.
+  std::optional<std::array<double, 2>> high_reads_and_writes;
 };
 
 struct PricedLayer {
   BuiltUnit built;
   Factors factors;
   std::optional<Energy> energy;  // nothing if the table lacks the unit
+  PackedBits packed{};           // on an array
 };
 
 struct NetworkPrice {
@@ -44,10 +54,15 @@ struct EnergyModel {
   // Checks the options, and loads the table.
   static EnergyModel Load(const EnergyOptions& options);
 
-  // Without `unit`, each layer gets the plainest that fits. This says whether any layer then has an
-  // energy.
+  // Throws UsageError unless the array, or the lack of one, can have that unit.
+  void CheckSuitsMachine(Unit named) const;
+  // Without `unit`, each layer gets the plainest that fits, if any does.
+  std::optional<Unit> UnitFor(const Numerics& numerics) const;
+  // The array, or else one unit alone.
+  const ArraySpec& machine() const;
+  // Whether any layer has an energy.
   bool Prices(std::span<const LayerSetup> setups) const;
-  // Fails if `unit` fits none of these layers, or the table lacks it.
+  // Fails if `unit` or `array` fits none of these layers, or the table lacks it.
   void CheckUnitIsUsed(std::span<const LayerSetup> setups) const;
   // A sentence for each unit of these layers that the table does not fully price.
   std::vector<std::string> Gaps(std::span<const LayerSetup> setups) const;
@@ -59,12 +74,15 @@ struct EnergyModel {
 
   std::shared_ptr<const EnergyTable> table;
   std::optional<Unit> unit;
+  std::optional<ArraySpec> array;
+  std::optional<Ports> ports;  // the least that an integer unit has
 };
 
 // The model's error hides a difference in energy of up to this factor.
 inline constexpr double kEnergyTie = 1.05;
 
 std::span<const Named<Objective>> Names(Objective);
+std::span<const Named<OtherTool>> Names(OtherTool);
 // Infinite if the objective needs a unit, and there is none.
 double CostOf(Objective objective, std::optional<double> avg_bits,
               const std::optional<Energy>& energy);

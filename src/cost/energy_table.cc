@@ -59,7 +59,7 @@ void AddPart(const json& part, EnergyTable::Priced& unit) {
   }
 }
 
-double SumOfTerms(const std::vector<EnergyTable::Term>& terms, const Factors& factors) {
+double SumOfTerms(std::span<const EnergyTable::Term> terms, const Factors& factors) {
   double sum = 0;
   for (const EnergyTable::Term& term : terms) {
     double value = term.price;
@@ -101,6 +101,7 @@ EnergyTable EnergyTable::Parse(std::string_view text) {
     for (const json& part_name : names) {
       const json& part = ObjectAt(parts, part_name);
       PrefixErrors("part " + part_name.dump(), [&] { AddPart(part, unit); });
+      if (&part_name == &names.front()) unit.terms_of_first_part = unit.energy.size();
     }
   }
   return table;
@@ -123,6 +124,11 @@ std::string EnergyTable::GapFor(Unit unit) const {
 
 double EnergyTable::FemtojoulesPerMac(Unit unit, const Factors& factors) const {
   return SumOfTerms(units_.at(unit.Name()).energy, factors);
+}
+
+double EnergyTable::FemtojoulesOfMultipliers(Unit unit, const Factors& factors) const {
+  const Priced& priced = units_.at(unit.Name());
+  return SumOfTerms(std::span(priced.energy).first(priced.terms_of_first_part), factors);
 }
 
 double EnergyTable::SquareMicrometres(Unit unit, const Factors& factors) const {

@@ -13,6 +13,8 @@
 
 namespace mgs {
 
+inline constexpr double kMicrojoulesInAFemtojoule = 1e-9;
+
 class EnergyTable {
  public:
   // The built-in one if `path` is empty.
@@ -23,6 +25,8 @@ class EnergyTable {
   // What it lacks to price the unit, as a warning; empty if nothing.
   std::string GapFor(Unit unit) const;
   double FemtojoulesPerMac(Unit unit, const Factors& factors) const;
+  // The share of that which goes to the unit's first part, its multipliers.
+  double FemtojoulesOfMultipliers(Unit unit, const Factors& factors) const;
   double SquareMicrometres(Unit unit, const Factors& factors) const;
   // Whether the table was made on factors like these.
   bool Covers(Unit unit, const Factors& factors) const;
@@ -45,6 +49,7 @@ class EnergyTable {
     std::vector<Term> energy;
     std::vector<Term> area;
     std::vector<Range> ranges;
+    size_t terms_of_first_part = 0;
   };
 
  private:

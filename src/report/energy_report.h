@@ -12,6 +12,8 @@ namespace mgs {
 
 // Null for nothing.
 Json EnergyJson(const std::optional<Energy>& energy);
+// A name and an energy for each layer that has one.
+Json LayerEnergiesJson(const Network& network, const NetworkPrice& price);
 // What the figures rest on: the table's corner, and how many samples gave the operands.
 Json EnergyBasisJson(const Workload& workload, size_t samples);
 
@@ -20,6 +22,10 @@ std::string FemtojouleCell(const Json& energy);
 std::string AreaCell(const Json& energy);
 // "123 fJ a MAC, 0.456 uJ an input, 78.9 um2"
 std::string DescribeEnergy(const Json& energy);
+// What an array does in each of those layers, and in all of them.
+std::string ArrayTable(const Json& layers, const Json& total);
+// A part's name, for people.
+std::string TitleOfPart(std::string name);
 // "least energy" or "fewest bits", for a sentence.
 std::string LeastOf(Objective objective);
 // Whole lines on what the figures are; empty if there are none.

@@ -33,8 +33,11 @@ std::string UnsupportedText(const std::vector<UnsupportedOp>& unsupported) {
 
 std::string InspectionText(const Inspection& inspection) {
   if (!inspection.unsupported.empty()) return UnsupportedText(inspection.unsupported);
-  Table table({"layer", "kind", "output", "operands", "K", "MACs", "safe bits", "A2Q", "A2Q+"}, 3);
-  std::string notes;
+  std::vector<std::string> headings = {"layer", "kind", "output", "operands", "K", "MACs", "safe bits", "A2Q", "A2Q+"};
+  const bool has_trees = std::ranges::any_of(inspection.layers, [](auto& layer) { return layer.addend_bits.has_value(); });
+  if (has_trees) headings.emplace_back("tree bits");
+  Table table(headings, 3);
+  std::string notes = has_trees ? "tree bits: with these weights, no input overflows a tree this wide.\n" : "";
   for (const Inspection::Layer& layer : inspection.layers) {
     std::vector<std::string> cells = {layer.name,
                                       layer.kind,
@@ -46,6 +49,7 @@ std::string InspectionText(const Inspection& inspection) {
       cells.push_back(width ? std::to_string(*width) : "-");
     }
     if (layer.zero_centred == false) cells.back() = "(" + cells.back() + ")";
+    if (has_trees) cells.push_back(layer.addend_bits ? std::to_string(*layer.addend_bits) : "-");
     table.AddRow(cells);
     if (layer.input_is_float) {
       notes +=
@@ -101,6 +105,7 @@ Json InspectionJson(const Inspection& inspection) {
                   {"a2q_plus_bits", OrNull(layer.a2q_plus_bits)},
                   {"zero_centred", OrNull(layer.zero_centred)},
                   {"not_emulated", layer.fp32_reason.empty() ? Json() : Json(layer.fp32_reason)}};
+    if (layer.addend_bits) entry["addend_bits"] = *layer.addend_bits;
     entry.update(NumericsJson(layer.numerics));
     json["layers"].push_back(entry);
   }

@@ -15,7 +15,7 @@ struct Variant {
 
   Numerics numerics;  // as requested
   Emulation emulation;
-  std::optional<Energy> energy;
+  NetworkPrice price;
 };
 
 std::string PredictionText(const Prediction& prediction);
@@ -33,6 +33,10 @@ Json PredictionJson(const Prediction& prediction);
 // The members that follow the predictions.
 Json RunResultsJson(const Workload& workload, std::span<const Variant> variants,
                     const Evaluation& evaluation);
+
+// For --design: whether the model fits that hardware. The text takes the whole document.
+Json DesignFitJson(const Workload& workload, const Variant& variant, const Evaluation& evaluation);
+std::string DesignFitText(const Json& document);
 
 // For --timing: an entry for each layer, for each other kind of operator, and for decoding.
 Json TimingJson(const Network& network, const Evaluation& evaluation);

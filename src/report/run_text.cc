@@ -126,7 +126,7 @@ std::string ComparisonTable(const Task& task, std::span<const Variant> variants,
     const Evaluated& measured = evaluation.results[i];
     const Counts& counts = measured.total.counts;
     const Numerics numerics = CommonestNumerics(variants[i].setups());
-    const Json energy = EnergyJson(variants[i].energy);
+    const Json energy = EnergyJson(variants[i].price.total);
     const bool counted = numerics.counts && HasNarrowRegister(numerics);
     std::vector<std::string> row = {DescribeSetups(variants[i].setups())};
     for (const Metric& metric : measured.metrics) {
@@ -174,7 +174,7 @@ std::string SeparateUnitsLines(const EnergyModel& model, std::span<const Variant
   std::string text;
   for (const Variant& variant : variants) {
     const std::vector<std::string> units = model.UnitsFor(variant.setups());
-    if (!variant.energy || units.size() < 2) continue;
+    if (!variant.price.total || units.size() < 2) continue;
     text += fmt::format(
         "{} is priced on {} separate units, with the area of the largest: {}. No single unit has "
         "this energy.\n",
@@ -203,7 +203,7 @@ std::string RunSummary(const Workload& workload, std::span<const Variant> varian
   const LossWords words(document);
   const std::string reference = ReferenceLines(workload, variants, evaluation, words);
   Json energies = Json::array();
-  for (const Variant& variant : variants) energies.push_back(EnergyJson(variant.energy));
+  for (const Variant& variant : variants) energies.push_back(EnergyJson(variant.price.total));
   const std::string note = SeparateUnitsLines(workload.energy_model(), variants) +
                            EnergyNote(document["energy_basis"], energies, task.noun());
   const Evaluated& first = evaluation.results.front();
@@ -241,9 +241,10 @@ std::string RunSummary(const Workload& workload, std::span<const Variant> varian
           WrappedSumsLine(variants.front(), first.total) + SubsetLines(task, variants, evaluation);
   if (energies[0].is_null()) return text;
   const size_t units = workload.energy_model().UnitsFor(variants.front().setups()).size();
-  return fmt::format("{}On {}{}: {}\n{}", text, energies[0]["unit"].get<std::string>(),
+  return fmt::format("{}On {}{}: {}\n{}{}", text, energies[0]["unit"].get<std::string>(),
                      units > 1 ? fmt::format(", as {} units", units) : "",
-                     DescribeEnergy(energies[0]), note);
+                     DescribeEnergy(energies[0]),
+ document.contains("layers") ? ArrayTable(document["layers"], energies[0]) : "", note);
 }
 
 std::string PredictionCsvHeader(const Task& task, size_t top) {

@@ -14,6 +14,7 @@
 namespace mgs {
 
 inline constexpr int kConfigVersion = 1;
+inline constexpr int kConfigWithSettingsVersion = 2;
 
 // For a value of --layer: the layers with that name, or else those that match it as a shell
 // pattern. Fails if there are none.
@@ -29,6 +30,9 @@ class LayerRules {
 
   // Lays the rules, in order, over `base`. Fails if a rule matches no layer.
   std::vector<LayerSetup> SetUp(const Network& network, const Numerics& base) const;
+  // What messages call the config.
+  const std::string& source() const { return source_; }
+
   // The rules as JSON on one line, or "null" if there is no config.
   const std::string& text() const { return text_; }
 

@@ -1,6 +1,7 @@
 #include "util/output_folder.h"
 
 #include <algorithm>
+#include <fnmatch.h>
 
 #include "util/fail.h"
 
@@ -8,8 +9,8 @@ namespace mgs {
 
 namespace fs = std::filesystem;
 
-OutputFolder::OutputFolder(const fs::path& path, std::vector<std::string> names, bool replace)
-    : shown_(path.string()), names_(std::move(names)), replace_(replace) {
+OutputFolder::OutputFolder(const fs::path& path, std::vector<FolderForm> forms, bool replace)
+    : shown_(path.string()), forms_(std::move(forms)), replace_(replace) {
   std::error_code error;
   destination_ = DestinationOf(path);
   if (!destination_.has_filename()) destination_ = destination_.parent_path();
@@ -42,19 +43,25 @@ bool OutputFolder::CheckDestination() const {
   if (!fs::is_directory(destination_, error)) Fail("{}: it exists, and is not a folder", shown_);
   if (fs::is_empty(destination_, error)) return false;
   if (!replace_) Fail("{}: it exists already; pass --force to replace it", shown_);
+  const auto exists = [&](const std::string& name) { return fs::exists(destination_ / name, error); };
+  const auto whole = std::ranges::find_if(forms_, [&](const FolderForm& each) {
+    return std::ranges::all_of(each.required, exists);
+  });
+  const FolderForm& form = whole != forms_.end() ? *whole : forms_.front();
   for (const fs::directory_entry& entry : fs::recursive_directory_iterator(destination_)) {
-    const std::string name = entry.path().lexically_relative(destination_);
-    const auto is_it = [&](const std::string& own) {
-      return entry.is_directory() ? !entry.is_symlink() && own.starts_with(name + "/")
-                                  : own == name;
+    const fs::path name = entry.path().lexically_relative(destination_);
+    const auto is_it = [&](fs::path pattern) {
+      if (entry.is_directory()) {
+        if (entry.is_symlink() || std::ranges::distance(pattern) <= std::ranges::distance(name)) return false;
+        while (std::ranges::distance(pattern) > std::ranges::distance(name)) pattern = pattern.parent_path();
+      }
+      return fnmatch(pattern.c_str(), name.c_str(), FNM_PATHNAME) == 0;
     };
-    if (std::ranges::none_of(names_, is_it)) {
-      Fail("{}: not replaced, because '{}' in it would be lost", shown_, name);
-    }
+    if (std::ranges::none_of(form.required, is_it) && std::ranges::none_of(form.optional, is_it))
+      Fail("{}: not replaced, because '{}' in it would be lost", shown_, name.string());
   }
-  for (const std::string& name : names_) {
-    if (!fs::exists(destination_ / name, error))
-      Fail("{}: not replaced: it has no {}, so it is not from this command", shown_, name);
+  for (const std::string& name : form.required) {
+    if (!exists(name)) Fail("{}: not replaced: it has no {}, so it is not from this command", shown_, name);
   }
   return true;
 }

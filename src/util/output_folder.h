@@ -10,12 +10,17 @@
 
 namespace mgs {
 
+// The files of one kind of folder, by their paths within it. Those that it may have are patterns.
+struct FolderForm {
+  std::vector<std::string> required;
+  std::vector<std::string> optional;
+};
+
 // A folder that appears whole, on Commit(), or not at all.
 class OutputFolder {
  public:
-  // `names` are the paths of its files within it. With `replace`, it takes the place of an existing
-  // folder that holds just those files.
-  OutputFolder(const std::filesystem::path& path, std::vector<std::string> names, bool replace);
+  // With `replace`, it takes the place of an existing folder that has one of these forms.
+  OutputFolder(const std::filesystem::path& path, std::vector<FolderForm> forms, bool replace);
   OutputFolder(const OutputFolder&) = delete;
   OutputFolder& operator=(const OutputFolder&) = delete;
   ~OutputFolder();
@@ -35,7 +40,7 @@ class OutputFolder {
   std::string shown_;
   std::filesystem::path destination_;
   std::filesystem::path staging_;
-  std::vector<std::string> names_;
+  std::vector<FolderForm> forms_;
   bool replace_;
   std::map<std::string, std::unique_ptr<OutputFile>> files_;
 };

@@ -11,7 +11,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 sys.path.insert(0, str(ROOT))
 
-from hw.flow.common.units import CATALOGUE, DESIGNS, NUMBERED, UNITS  # noqa: E402
+from hw.flow.common.units import CATALOGUE, DESIGNS, NUMBERED, UNITS, Unit  # noqa: E402
 
 BETWEEN_MARKERS = re.compile(r"(?<=generate_units\.py\.\n).*?^(?= *// End of what is)", re.S | re.M)
 
@@ -24,20 +24,34 @@ def bits(*flags: bool) -> str:
     return f"{len(flags)}'b" + "".join(str(int(flag)) for flag in flags)
 
 
+def all_designs() -> list[tuple[Unit, str]]:
+    """Each with the place of its partial sums, which is "none" for a MAC."""
+    designs = [(each, "none") for each in DESIGNS.values()]
+    for kind, table in CATALOGUE["array_designs"].items():
+        for place in table["places"]:
+            for store in (key for key in table if key != "places"):
+                name = f"{kind}_{place}_{store}"
+                unit = Unit(name, name, kind == "fp8", False, "neither", **table[store])
+                designs.append((unit, place))
+    return designs
+
+
 def cpp_enums() -> str:
-    designs = "".join(f"  {constant(name)},\n" for name in DESIGNS)
-    kinds = {f"{constant(name)},": text for name, text in CATALOGUE["summations"].items()}
+    designs = "".join(f"  {constant(each.name)},\n" for each, _ in all_designs())
+    summations = CATALOGUE["summations"] | CATALOGUE["array_summations"]
+    kinds = {f"{constant(name)},": text for name, text in summations.items()}
     rows = "".join(f"  {name:{max(map(len, kinds))}}  // {text}\n" for name, text in kinds.items())
     return f"enum class Design {{\n{designs}}};\n\nenum class Summation {{\n{rows}}};\n"
 
 
 def cpp_tables() -> str:
-    text = "constexpr auto kDesigns = std::to_array<DesignInfo>({\n"
-    for name, each in DESIGNS.items():
+    text = "// clang-format off\nconstexpr auto kDesigns = std::to_array<DesignInfo>({\n"
+    for each, place in all_designs():
         flags = json.dumps(["narrow" in each.registers, "wide" in each.registers, each.stand_in])
-        text += f'    {{"{name}", {json.dumps(each.is_fp8)}, Accumulator::{constant(each.policy)}, '
-        text += f"Summation::{constant(each.summation)}, {flags[1:-1]}}},\n"
-    text += "});\nconstexpr auto kOptionSets = std::to_array<OptionSet>({\n"
+        text += f'    {{"{each.name}", {json.dumps(each.is_fp8)}, '
+        text += f"Accumulator::{constant(each.policy)}, Summation::{constant(each.summation)},\n"
+        text += f"     {flags[1:-1]}, PartialSums::{constant(place)}}},\n"
+    text += "});\n// clang-format on\nconstexpr auto kOptionSets = std::to_array<OptionSet>({\n"
     for suffix, option in CATALOGUE["options"].items():
         flags = json.dumps([kind in option["operands"] for kind in ("int", "fp8")])
         text += f'    {{"{suffix}", {json.dumps(option["skips"])}, '

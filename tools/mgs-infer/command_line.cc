@@ -9,7 +9,7 @@ namespace mgs::cli {
 namespace {
 
 constexpr const char* kOverview = R"(Examples:
-  mgs-infer recommend resnet18.onnx imagenet/val --max-loss 1 --out design
+  mgs-infer recommend resnet18.onnx imagenet/val --array gemmini --max-loss 1 --out design
   mgs-infer run resnet18.onnx photo.jpg --acc-bits 12
   mgs-infer run smollm2.onnx tokens.npy --limit 16 --compare fp32
   mgs-infer profile resnet18.onnx photos/ --acc-bits 10..18 --html profile.html
@@ -35,7 +35,7 @@ void AddOperand(CLI::App& parser, const Operand& operand, std::vector<std::strin
   };
   CLI::Option* option = parser.add_option(operand.name, take, operand.help)->type_name("");
   if (operand.repeats) option->expected(1, -1)->allow_extra_args();
-  option->required();
+  option->required(operand.is_required);
 }
 
 void AddFlag(CLI::App& parser, const Setting& setting, Request& request) {

@@ -15,7 +15,16 @@ constexpr Operand kInputs = {"INPUT",
                              "files; token ids as .npy; or named inputs as .npz",
                              true};
 
+constexpr Operand Optional(Operand operand) {
+  operand.is_required = false;
+  return operand;
+}
+
 Answer DoRecommend(const Arguments& args) {
+  if (args.operands.empty() && !args.recommend.workloads.empty())
+    return {RecommendForAll(args.options, args.recommend).Text()};
+  if (args.operands.size() < 2 && args.recommend.workloads.empty())
+    throw UsageError(fmt::format("{} is required; see --help", args.operands.empty() ? "MODEL" : "INPUT"));
   return {Recommend(args.model(), args.inputs(), args.options, args.recommend).Text()};
 }
 
@@ -83,9 +92,12 @@ Answer DoSumError(const Arguments& args) {
 std::span<const Command> Commands() {
   // clang-format off
   static const std::vector<Command> commands = {
-      {"recommend", "Find the MAC unit with the least energy that keeps the accuracy", {kModel, kInputs}, R"(
+      {"recommend", "Find the array or the MAC with the least energy that keeps the accuracy", {Optional(kModel), Optional(kInputs)}, R"(
   # What to build for at most one point of accuracy. If it is stopped, the same command goes on.
-  mgs-infer recommend net.onnx test_batch.bin --preprocess cifar10 --max-loss 1 --out design
+  mgs-infer recommend net.onnx test_batch.bin --preprocess cifar10 --array gemmini --max-loss 1 --out design
+
+  # One design for several models
+  mgs-infer recommend --workloads models.json --array nvdla --proved
 
   # The smallest unit with 8-bit activations, among plain MACs and dMACs
   mgs-infer recommend resnet18.onnx imagenet/val --objective area --act-bits 8 --acc wide,mgs --html page.html)",

@@ -20,6 +20,7 @@ struct Operand {
   const char* name;
   const char* help;
   bool repeats = false;
+  bool is_required = true;
 };
 
 struct Answer {

@@ -13,7 +13,40 @@
 namespace mgs {
 namespace {
 
-bool HasUnit(const LayerSetup& setup) { return setup.emulated && PlainestUnit(setup.numerics); }
+// A unit that was named, and does not fit, is found out later.
+std::optional<Unit> UnitOf(const LayerSetup& setup, const EnergyModel& model) {
+  if (!setup.emulated) return {};
+  const std::optional<Unit> unit = model.UnitFor(setup.numerics);
+  return unit || model.array ? unit : PlainestUnit(setup.numerics);
+}
+
+// About `dots` dot products' worth of whole tiles, in short runs. A stripe in SRAM may be cut short,
+// since nothing but the addresses depends on its length.
+WantedTiles DrawTiles(const Schedule& schedule, uint64_t outputs, uint64_t dots, size_t samples,
+                      uint32_t seed, size_t layer) {
+  constexpr size_t kRun = 4;
+  constexpr size_t kShortestStripe = 4;
+  const TilePlace usual = schedule.TileAt(0);
+  size_t positions = usual.positions;
+  if (schedule.array().partial_sums == PartialSums::kSram)
+    positions = std::min(positions, std::max<size_t>(dots / usual.channels, kShortestStripe));
+  const size_t count = std::max<size_t>(dots / (usual.channels * positions), 1);
+  const size_t run = schedule.array().weights_stay() ? 1 : std::min(kRun, count);
+  const size_t runs_in_sample = CeilDiv(schedule.tiles(), run);
+  WantedTiles wanted(schedule, outputs);
+  for (const uint64_t drawn : Draw(count / run, samples * runs_in_sample, seed, layer)) {
+    const size_t first = drawn % runs_in_sample * run;
+    for (size_t tile = first; tile < std::min(first + run, schedule.tiles()); ++tile) {
+      TilePlace place = schedule.TileAt(tile);
+      if (place.positions > positions) {
+        place.first_position += Draw(1, place.positions - positions + 1, seed + drawn, layer)[0];
+        place.positions = positions;
+      }
+      wanted.Add(drawn / runs_in_sample, place);
+    }
+  }
+  return wanted;
+}
 
 // How many dot products each of the chosen layers gets.
 std::vector<uint64_t> ShareOut(const Network& network, const std::vector<size_t>& chosen,
@@ -36,7 +69,7 @@ std::vector<uint64_t> ShareOut(const Network& network, const std::vector<size_t>
 }  // namespace
 
 std::vector<size_t> ChooseLayers(const Network& network, const std::vector<LayerSetup>& setups,
-                                 const std::vector<std::string>& names) {
+                                 const std::vector<std::string>& names, const EnergyModel& model) {
   const std::vector<Layer>& layers = network.layers();
   std::set<size_t> chosen;
   for (const std::string& name : names) {
@@ -48,12 +81,12 @@ std::vector<size_t> ChooseLayers(const Network& network, const std::vector<Layer
         Fail("--layer '{}': {} has operands of more than {} bits, which the RTL does not take",
              name, node.Label(), kMostShortBits);
       }
-      if (HasUnit(setups[index])) {
+      if (UnitOf(setups[index], model)) {
         found.push_back(index);
       } else {
         problem = fmt::format(
             "{} runs as {}, but the RTL needs mgs, counter, wide, or clip or wrap without flushes, "
-            "on integers or FP8",
+            "on integers or FP8. With lanes it needs mgs, counter or wide on integers, or kulisch",
             node.Label(), Describe(setups[index].numerics));
       }
     }
@@ -66,9 +99,9 @@ std::vector<size_t> ChooseLayers(const Network& network, const std::vector<Layer
 }
 
 DrawnStreams DrawStreams(const Workload& workload, const Emulation& emulation,
-                         const ExportOptions& options, size_t most_samples) {
+                         const ExportOptions& options, const EnergyModel& model, size_t most_samples) {
   const std::vector<size_t> chosen =
-      ChooseLayers(workload.network(), emulation.setups(), options.layers);
+      ChooseLayers(workload.network(), emulation.setups(), options.layers, model);
   Dataset data = workload.OpenInputs();
   // The draws are over all of these.
   const size_t count = data.CountUpTo(std::min(workload.limit(), most_samples));
@@ -76,10 +109,20 @@ DrawnStreams DrawStreams(const Workload& workload, const Emulation& emulation,
   const std::vector<uint64_t> dots = ShareOut(workload.network(), chosen, options);
   DrawnStreams drawn;
   Wanted wanted{.layers = std::vector<LayerWanted>(emulation.setups().size())};
+  const auto is_for_arrays = [&](size_t index) { return UnitOf(emulation.setups()[index], model).value().is_for_arrays(); };
+  drawn.has_tiles = is_for_arrays(chosen.front());
+  std::vector<WantedTiles> tiles;
   for (const size_t index : chosen) {
     const Layer& layer = workload.network().layers()[index];
-    wanted.layers[index].dots =
-        Draw(dots[drawn.streams.size()], loop.total() * layer.shape.outputs(), options.seed, index);
+    const uint64_t count = dots[drawn.streams.size()];
+    if (is_for_arrays(index) != drawn.has_tiles)
+      FailUsage("--layer: some of these layers have lanes and some have none, so export them apart");
+    if (drawn.has_tiles) {
+      const Schedule schedule(layer.shape, emulation.setups()[index].numerics, model.machine());
+      tiles.push_back(DrawTiles(schedule, layer.shape.outputs(), count, loop.total(), options.seed, index));
+    }
+    wanted.layers[index].dots = drawn.has_tiles ? tiles.back().Dots() :
+        Draw(count, loop.total() * layer.shape.outputs(), options.seed, index);
     const std::array<QuantizedOperand, 2>& operands = emulation.layer(index)->operands;
     drawn.streams.push_back({&layer, emulation.setups()[index].numerics,
                              operands[layer.weight_side()].Multiplied(),
@@ -102,12 +145,18 @@ DrawnStreams DrawStreams(const Workload& workload, const Emulation& emulation,
     if (!drawn.Add(sample)) return;
     for (size_t i = 0; i < chosen.size(); ++i) {
       OperandStream& stream = drawn.streams[i];
+      if (drawn.has_tiles) {
+        const auto widened = [](const auto& codes) { return std::vector<int32_t>(codes.begin(), codes.end()); };
+        const ListedDots listed{.w = widened(operands[2 * i]), .x = widened(operands[2 * i + 1])};
+        for (Tile& tile : tiles[i].TilesOf(sample.position, listed)) stream.tiles.push_back(std::move(tile));
+        continue;
+      }
       stream.w.insert(stream.w.end(), operands[2 * i].begin(), operands[2 * i].end());
       stream.x.insert(stream.x.end(), operands[2 * i + 1].begin(), operands[2 * i + 1].end());
     }
   });
   for (const OperandStream& stream : drawn.streams) {
-    if (stream.w.empty() && workload.ranks().is_root())
+    if (stream.w.empty() && stream.tiles.empty() && workload.ranks().is_root())
       Fail("{}: all its dot products fell on unreadable images", stream.layer->node->Label());
   }
   return drawn;

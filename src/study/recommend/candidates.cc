@@ -2,13 +2,9 @@
 
 #include <algorithm>
 
-#include "numerics/settings.h"
 
 namespace mgs {
 namespace {
-
-// While it compares widths and options, it follows only one dot product in this many.
-constexpr size_t kRoughStride = 8;
 
 const PricedLayer& FirstPriced(const NetworkPrice& price) {
   for (const std::optional<PricedLayer>& layer : price.layers) {
@@ -31,32 +27,57 @@ bool IsCheaper(const Candidate& a, const Candidate& b) {
 }
 
 CandidateFinder::CandidateFinder(const Probe& probe, const Emulation& emulation,
-                                 const Numerics& numerics, std::span<const Unit> units,
-                                 Objective objective)
-    : network_(probe.workload().network()),
+                                 const Numerics& numerics, const HardwareChoices& choices, Objective objective)
+    : network_(&probe.workload().network()),
       numerics_(numerics),
-      units_(units),
+      choices_(&choices),
       objective_(objective),
-      pricer_(probe, emulation),
+      model_(probe.workload().energy_model()),
+      pricer_(std::make_shared<const Pricer>(probe, emulation)),
       proven_bits_(emulation.ProvenBits()) {
-  for (const ListedDots& layer : pricer_.dots()) {
+  numerics_.lanes = choices.usual.lanes;
+  numerics_.k_order = choices.usual.k_order;
+  for (const ListedDots& layer : pricer_->dots()) {
     if (!layer.w.empty() && HasIntegerOperands(numerics))
       product_bits_ = std::max(product_bits_, ProductBits(layer.w_range, layer.x_range));
   }
 }
 
-Candidate CandidateFinder::Price(Unit unit, int narrow_bits, int wide_bits, size_t stride) const {
+CandidateFinder CandidateFinder::With(Tree tree) const {
+  CandidateFinder other = *this;
+  other.numerics_.lanes = tree.lanes;
+  other.numerics_.k_order = tree.k_order;
+  return other;
+}
+
+CandidateFinder CandidateFinder::With(Ports ports) const {
+  CandidateFinder other = *this;
+  other.model_.ports = ports;
+  return other;
+}
+
+CandidateFinder CandidateFinder::WithMemoryTimes(double factor) const {
+  CandidateFinder other = *this;
+  std::optional<MemoryPrices>& prices = other.model_.array.value().prices;
+  prices = prices.value().Times(factor);
+  return other;
+}
+
+Candidate CandidateFinder::Price(Unit unit, int narrow_bits, int wide_bits, Care care) const {
   Numerics numerics = numerics_;
   numerics.acc = unit.policy();
   numerics.acc_bits = narrow_bits;
   numerics.wide_bits = wide_bits;
   numerics.counts = true;
-  Candidate candidate{Resolve(numerics), unit,
-                      pricer_.Price(SetUpLayers(network_, numerics), unit, stride)};
+  if (!MayHaveLanes(numerics)) numerics.k_order = KOrder::kChw;
+  EnergyModel model = model_;
+  model.unit = unit;
+  Candidate candidate{Resolve(numerics), unit, pricer_->Price(SetUpLayers(*network_, numerics), model, care)};
+  candidate.has_wider_ports = model.ports.has_value();
   candidate.cost = CostOf(objective_, candidate.price.avg_bits, candidate.price.total);
-  const bool adds_in_fp32 = unit.is_fp8() && numerics.acc == Accumulator::kWide;
+  const bool holds_any_sum = unit.is_fp8() && !HasWideRegister(numerics);
   const int sum_bits = HasWideRegister(numerics) ? WideBitsOf(candidate.numerics) : narrow_bits;
-  candidate.is_proved = adds_in_fp32 || sum_bits >= proven_bits_;
+  candidate.is_proved = holds_any_sum || sum_bits >= proven_bits_;
   return candidate;
 }
 
@@ -64,12 +85,12 @@ std::optional<Candidate> CandidateFinder::Cheapest(Design design, int least, int
                                                    int wide_bits) const {
   std::optional<Candidate> best;
   const auto consider = [&](Unit unit, int narrow_bits) {
-    Candidate candidate = Price(unit, narrow_bits, wide_bits, kRoughStride);
+    Candidate candidate = Price(unit, narrow_bits, wide_bits, Care::kRough);
     if (!best || IsCheaper(candidate, *best)) best = std::move(candidate);
   };
   // The options act on the operands, so the best ones hardly depend on the width.
   const int first = std::clamp(product_bits_, least, most);
-  for (const Unit unit : units_) {
+  for (const Unit unit : choices_->UnitsFor(tree())) {
     if (unit.design == design) consider(unit, first);
   }
   if (!best) return {};
@@ -80,32 +101,34 @@ std::optional<Candidate> CandidateFinder::Cheapest(Design design, int least, int
   return Price(unit, least == 0 ? 0 : best->numerics.acc_bits, wide_bits);
 }
 
-std::optional<Candidate> CandidateFinder::CheapestFor(Design design, int sum_bits) const {
+WidthRange CandidateFinder::NarrowWidths(Design design, int sum_bits) const {
   // Beyond this, a narrow register hardly ever overflows, so more bits only cost.
   const int useful = std::min({product_bits_ + 4, sum_bits, kWideBits});
+  const bool holds_products = InfoOf(design).summation == Summation::kCounter && numerics_.lanes == 1;
+  const int least = std::max(holds_products ? product_bits_ : 0, kMinIntAccBits);
+  return {least, std::max(useful, least)};
+}
+
+std::optional<Candidate> CandidateFinder::CheapestFor(Design design, int sum_bits) const {
   const DesignInfo& info = InfoOf(design);
   if (!info.has_narrow_bits) return Cheapest(design, 0, 0, info.has_wide_bits ? sum_bits : 0);
   if (info.is_fp8) {
     const WidthRange widths = AllowedWidths({.format = numerics_.format});
     return Cheapest(design, widths.min, widths.max, sum_bits);
   }
-  if (info.summation == Summation::kSpilling)
-    return Cheapest(design, kMinIntAccBits, std::max(useful, kMinIntAccBits), sum_bits);
-  const int least = std::max(product_bits_, kMinIntAccBits);
-  if (info.summation == Summation::kCounter && least <= kWideBits)
-    return Cheapest(design, least, std::max(useful, least), std::max(sum_bits, least));
+  if (const auto [least, most] = NarrowWidths(design, sum_bits); info.has_wide_bits && least <= kWideBits)
+    return Cheapest(design, least, most, std::max(sum_bits, least));
   if (info.summation == Summation::kWrap && sum_bits <= kWideBits)
     return Cheapest(design, sum_bits, sum_bits, 0);
   return {};  // as for a register that clips, whose outputs depend on the running sums
 }
 
-std::vector<Candidate> CandidateFinder::Exact(int seen_bits) const {
+void CandidateFinder::AddExact(int seen_bits, std::vector<Candidate>& found) const {
   const bool is_fp8 = !HasIntegerOperands(numerics_);
   const int proved = std::clamp(proven_bits_, kMinIntAccBits, UsualWideBits(numerics_));
   const int enough = is_fp8 ? proved : std::min(seen_bits, proved);
-  std::vector<Candidate> found;
   std::vector<Design> tried;
-  for (const Unit unit : units_) {
+  for (const Unit unit : choices_->UnitsFor(tree())) {
     const bool fits = unit.is_fp8() == is_fp8 && (!is_fp8 || Fits(unit, numerics_));
     if (!fits || std::ranges::count(tried, unit.design) != 0) continue;
     tried.push_back(unit.design);
@@ -119,6 +142,11 @@ std::vector<Candidate> CandidateFinder::Exact(int seen_bits) const {
     }
     found.push_back(std::move(*best));
   }
+}
+
+std::vector<Candidate> CandidateFinder::Exact(int seen_bits) const {
+  std::vector<Candidate> found;
+  for (const Tree each : choices_->trees) With(each).AddExact(seen_bits, found);
   std::ranges::stable_sort(found, IsCheaper);
   return found;
 }

@@ -31,7 +31,11 @@ Arithmetic ExactArithmetic(const Network& network, Numerics asked, CalibrationMe
 
 }  // namespace
 
-std::vector<Unit> AllowedUnits(const RecommendOptions& options, const EnergyTable& table) {
+HardwareChoices::HardwareChoices(const RecommendOptions& options, const EnergyModel& model)
+ : takes_named_units(!options.units.empty()), has_array(model.array) {
+  const EnergyTable& table = *model.table;
+  const ArraySpec& machine = model.machine();
+  for (const int lanes : options.lanes) CheckRange("--lanes", lanes, 1, kMostUnitLanes);
   if (!(options.max_loss > 0 && options.max_loss <= 100))
     FailUsage("--max-loss: {} is not above 0 and at most 100", options.max_loss);
   for (const int bits : options.weight_bits) CheckRange("--weight-bits", bits, 2, kMostShortBits);
@@ -46,15 +50,36 @@ std::vector<Unit> AllowedUnits(const RecommendOptions& options, const EnergyTabl
   }
   for (const std::string& name : options.units) {
     if (!table.Has(UnitNamed(name))) FailUsage("--unit: the energy table has no {}", name);
+    model.CheckSuitsMachine(UnitNamed(name));
   }
-  std::vector<Unit> units;
+  for (const int lanes : options.lanes.empty() ? std::vector{machine.lanes} : options.lanes) {
+    for (const KOrder order : options.k_order.empty() ? std::vector{machine.k_order} : options.k_order)
+      trees.push_back({lanes, order});
+  }
+  usual = has_array && trees.size() > 1 ? Tree{machine.lanes, machine.k_order} : trees.front();
+  // Only the list of policies is older than Kulisch's accumulator.
+  std::vector<Accumulator> policies = options.acc;
+  if (policies == RecommendOptions().acc) policies.push_back(Accumulator::kKulisch);
   for (const Unit unit : AllUnits()) {
-    const bool is_named =
-        options.units.empty() || std::ranges::count(options.units, unit.Name()) != 0;
-    if (is_named && table.Has(unit) && std::ranges::count(options.acc, unit.policy()) != 0)
+    const bool is_named = !takes_named_units || std::ranges::count(options.units, unit.Name()) != 0;
+    const bool suits = unit.is_for_arrays() ? unit.info().partial_sums == machine.partial_sums : !has_array;
+    if (is_named && suits && table.Has(unit) && std::ranges::count(policies, unit.policy()) != 0)
       units.push_back(unit);
   }
-  return units;
+  const HardwareChoices all = *this;
+  std::erase_if(units, [&](Unit unit) {
+    return std::ranges::none_of(trees, [&](Tree tree) { return std::ranges::count(all.UnitsFor(tree), unit) != 0; });
+  });
+}
+
+// One lane without an array means a MAC, unless the user has named another unit.
+std::vector<Unit> HardwareChoices::UnitsFor(Tree tree) const {
+  const bool needs_array_unit = has_array || tree.lanes > 1;
+  std::vector<Unit> fitting = units;
+  std::erase_if(fitting, [&](Unit unit) {
+    return unit.is_for_arrays() ? !needs_array_unit && !takes_named_units : needs_array_unit;
+  });
+  return fitting;
 }
 
 RecommendOptions WithGivenOperands(RecommendOptions options) {
@@ -82,10 +107,13 @@ std::vector<Arithmetic> Quantizations(const Network& network, const RecommendOpt
     return is_default && !has_integers ? std::vector{kMostShortBits} : options.*list;
   };
   // FP8 is scaled in one way for the units that round their products, and in another for the rest.
+  std::vector policies = {Accumulator::kMgs, Accumulator::kWide};
+  const auto is_fp8 = [](Format format) { return FamilyOf(format) == Family::kFp8; };
+  if (std::ranges::any_of(options.format, is_fp8)) policies.push_back(Accumulator::kKulisch);
   std::vector<Numerics> grid = PointsOf({.format = options.format,
                                          .weight_bits = widths(&RecommendOptions::weight_bits),
                                          .act_bits = widths(&RecommendOptions::act_bits),
-                                         .acc = {Accumulator::kMgs, Accumulator::kWide},
+                                         .acc = policies,
                                          .weight_scale = options.weight_scale,
                                          .operands = options.operands,
                                          .act_scale = options.act_scale});
@@ -95,6 +123,7 @@ std::vector<Arithmetic> Quantizations(const Network& network, const RecommendOpt
   std::vector<Arithmetic> found;
   std::set<std::string> seen;
   for (const Numerics& asked : grid) {
+    if (asked.acc == Accumulator::kKulisch && std::ranges::count(units, asked.acc, &Unit::policy) == 0) continue;
     for (const CalibrationMethod method : options.calib_method) {
       const Arithmetic arithmetic = ExactArithmetic(network, asked, method);
       const Numerics& numerics = arithmetic.numerics;
@@ -109,7 +138,7 @@ std::vector<Arithmetic> Quantizations(const Network& network, const RecommendOpt
     }
   }
   if (found.empty())
-    FailUsage("--unit, --acc, --format: they leave no unit that can run this model");
+    FailUsage("--unit, --acc, --format, --lanes, --array: they leave no unit that can run this model");
   return found;
 }
 

@@ -1,17 +1,36 @@
-// The quantizations that `recommend` may choose from.
+// The quantizations and the hardware that `recommend` may choose from.
 #pragma once
 
 #include <vector>
 
-#include "cost/energy_table.h"
+#include "cost/energy.h"
 #include "mgs/study.h"
 #include "network/network.h"
 #include "study/recommend/evidence.h"
 
 namespace mgs {
 
-// Checks the options, and gives the units that they allow and the table has.
-std::vector<Unit> AllowedUnits(const RecommendOptions& options, const EnergyTable& table);
+// The lanes and the order of K with which a unit is built.
+struct Tree {
+  bool operator==(const Tree&) const = default;
+
+  int lanes = 1;
+  KOrder k_order = KOrder::kChw;
+};
+
+// The hardware that may be chosen.
+struct HardwareChoices {
+  // Checks the options, and gives what they allow and the table has.
+  HardwareChoices(const RecommendOptions& options, const EnergyModel& model);
+
+  std::vector<Unit> UnitsFor(Tree tree) const;
+
+  std::vector<Unit> units;
+  std::vector<Tree> trees;
+  Tree usual;  // the baseline's
+  bool takes_named_units = false;
+  bool has_array = false;
+};
 
 // For --reference exact: one quantization, which is the usual one where the options list all.
 RecommendOptions WithGivenOperands(RecommendOptions options);

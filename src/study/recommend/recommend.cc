@@ -73,13 +73,13 @@ const Evidence& DecidingEvidence(const Contender& contender) {
 
 class Searcher {
  public:
-  Searcher(Workload& workload, const Probe& probe, Trials& trials, std::span<const Unit> units,
+  Searcher(Workload& workload, const Probe& probe, Trials& trials, const HardwareChoices& choices,
            const RecommendOptions& options)
       : workload_(workload),
         task_(workload.task()),
         probe_(probe),
         trials_(trials),
-        units_(units),
+        choices_(choices),
         objective_(options.objective),
         needs_proof_(options.proved),
         limit_(LossLimit(task_, options.max_loss, options.min_snr)),
@@ -113,7 +113,7 @@ class Searcher {
   }
 
   CandidateFinder FinderFor(const Arithmetic& arithmetic) const {
-    return {probe_, trials_.Emulate(arithmetic), arithmetic.numerics, units_, objective_};
+    return {probe_, trials_.Emulate(arithmetic), arithmetic.numerics, choices_, objective_};
   }
 
   std::vector<Candidate> ExactCandidates(const CandidateFinder& finder, int sum_bits) const {
@@ -172,6 +172,13 @@ class Searcher {
           std::clamp(seen + 1, kMinIntAccBits, UsualWideBits(contender.arithmetic.numerics));
   }
 
+  // The conventional unit with that tree.
+  Unit PlainUnit(bool is_fp8, Tree tree) const {
+    if (!choices_.has_array && tree.lanes == 1) return {is_fp8 ? Design::kFp8Mac : Design::kIntMac};
+    const Numerics numerics{.format = is_fp8 ? Format::kE4m3 : Format::kInt, .acc = is_fp8 ? Accumulator::kKulisch : Accumulator::kWide};
+    return PlainestUnit(numerics, workload_.energy_model().machine().partial_sums).value();
+  }
+
   // It runs on all samples, which also shows whether the reference works at all.
   Contender& AddConventional(const Arithmetic& arithmetic) {
     Contender& contender = result_.contenders.emplace_back(Contender{arithmetic});
@@ -185,8 +192,7 @@ class Searcher {
     result_.repeated = trials_.repeated();
     if (result_.samples.images == 0) Fail("none of the images is readable");
 
-    const Unit unit{HasIntegerOperands(contender.arithmetic.numerics) ? Design::kIntMac
-                                                                      : Design::kFp8Mac};
+    const Unit unit = PlainUnit(!HasIntegerOperands(contender.arithmetic.numerics), choices_.usual);
     if (!workload_.energy_model().table->Has(unit))
       Fail("the energy table has no {}, which savings are measured against", unit.Name());
     result_.baseline = {&contender, FinderFor(contender.arithmetic).Price(unit, 0, 0)};
@@ -347,8 +353,9 @@ class Searcher {
         result_.cheapest = {contender, contender->candidates[0]};
     }
     const auto is_plain = [](const Candidate& each) {
-      return each.unit.info().summation == Summation::kPlain ||
-             each.unit.info().summation == Summation::kFp32;
+      using enum Summation;
+      const Summation how = each.unit.info().summation;
+      return how == kPlain || how == kBiased || how == kFp32 || how == kKulisch;
     };
     result_.best = WinnerOf(accepted, [](const Candidate&) { return true; });
     result_.best_dmac = WinnerOf(accepted, [](const Candidate& each) {
@@ -361,13 +368,43 @@ class Searcher {
     // Ties do not chain, so the winner among the plain MACs alone might be another than the best.
     if (is_plain(result_.best->candidate)) result_.best_plain_mac = result_.best;
     result_.steps = StepsTo(*result_.best);
+    if (!choices_.has_array || objective_ != Objective::kEnergy) return;
+    for (const double factor : {0.5, 2.0})
+      result_.other_prices.push_back(AtOtherPrices(factor, accepted, *result_.best));
+  }
+
+  OtherPrices AtOtherPrices(double factor, const std::vector<const Contender*>& accepted, const Pick& best) const {
+    const auto finder = [&](const Contender& contender) {
+      return FinderFor(contender.arithmetic).WithMemoryTimes(factor);
+    };
+    const auto again = [&](const Pick& pick) {
+      const Numerics& numerics = pick.candidate.numerics;
+      return finder(*pick.contender).With(Tree{numerics.lanes, numerics.k_order})
+          .Price(pick.candidate.unit, pick.candidate.built().narrow_bits, numerics.wide_bits);
+    };
+    const Candidate own = again(best);
+    std::vector<Pick> picks;
+    for (const Contender* contender : accepted) {
+      for (Candidate& each : ExactCandidates(finder(*contender), contender->sum_bits))
+        picks.push_back({contender, std::move(each)});
+    }
+    std::vector<const Candidate*> candidates;
+    for (const Pick& pick : picks) candidates.push_back(&pick.candidate);
+    const Pick& winner = picks[WinnerAmong(candidates, objective_).value()];
+    // A narrow width that is tied with the best's is no other design.
+    const bool is_the_best = winner.contender == best.contender && winner.candidate.unit == own.unit &&
+                             winner.candidate.numerics.lanes == own.numerics.lanes &&
+                             own.cost <= kEnergyTie * winner.candidate.cost;
+    return {factor, is_the_best ? Pick{best.contender, own} : winner, is_the_best,
+            1 - own.cost / again(result_.baseline.value()).cost};
   }
 
   // Each step adds one of the winner's choices, so its saving depends on those before it.
   std::vector<SavingStep> StepsTo(const Pick& winner) const {
     const Candidate& best = winner.candidate;
     const BuiltUnit& built = best.built();
-    const CandidateFinder finder = FinderFor(winner.contender->arithmetic);
+    const Tree tree{best.numerics.lanes, best.numerics.k_order};
+    CandidateFinder finder = FinderFor(winner.contender->arithmetic);
     const int narrow = HasNarrowRegister(best.numerics) ? best.numerics.acc_bits : 0;
     std::vector<SavingStep> steps;
     const auto add = [&](const char* change, Unit unit, int narrow_bits, int wide_bits) {
@@ -378,9 +415,13 @@ class Searcher {
       if (energy.fj_per_mac != before.fj_per_mac) steps.push_back({change, energy});
     };
     if (!best.unit.is_fp8()) {
-      add("operands", {Design::kIntMac}, 0, 0);
-      add("register width", {Design::kIntMac}, 0, std::max(built.wide_bits, built.narrow_bits));
+      const int bits = std::max(built.wide_bits, built.narrow_bits);
+      add("operands", PlainUnit(false, choices_.usual), 0, 0);
+      add("register width", PlainUnit(false, choices_.usual), 0, bits);
+      finder = finder.With(tree);
+      add("lanes and order", PlainUnit(false, tree), 0, bits);
     }
+    finder = finder.With(tree);
     add(best.unit.is_fp8() ? "format and accumulator" : "accumulator", {best.unit.design}, narrow,
         best.numerics.wide_bits);
     add("zero skipping", {best.unit.design, best.unit.skips}, narrow, best.numerics.wide_bits);
@@ -392,7 +433,7 @@ class Searcher {
   const Task& task_;
   const Probe& probe_;
   Trials& trials_;
-  const std::span<const Unit> units_;
+  const HardwareChoices& choices_;
   const Objective objective_;
   const bool needs_proof_;
   const std::optional<double> limit_;
@@ -404,9 +445,9 @@ class Searcher {
 }  // namespace
 
 Recommendation Search(Workload& workload, const Probe& probe, Trials& trials,
-                      std::span<const Arithmetic> quantizations, std::span<const Unit> units,
+                      std::span<const Arithmetic> quantizations, const HardwareChoices& choices,
                       const RecommendOptions& options) {
-  return Searcher(workload, probe, trials, units, options).Run(quantizations);
+  return Searcher(workload, probe, trials, choices, options).Run(quantizations);
 }
 
 Loss LossOf(const Task& task, const Contender& contender) {

@@ -40,6 +40,14 @@ struct SavingStep {
   Energy energy;
 };
 
+// Who would win among the accepted contenders, if all memories cost `factor` times as much.
+struct OtherPrices {
+  double factor;
+  Pick winner;
+  bool is_the_best;  // at least as good as it, to within a tie
+  double saving;     // of the best, against the baseline at those prices
+};
+
 struct Recommendation {
   Recommendation() = default;
   Recommendation(Recommendation&&) = default;  // a copy's pointers would be into the original
@@ -61,13 +69,14 @@ struct Recommendation {
   std::optional<Pick> best_plain_mac;
   std::optional<Pick> best_proved_plain_mac;
   std::vector<SavingStep> steps;
+  std::vector<OtherPrices> other_prices;
   // To accept the one that was rejected, unless its loss is too large.
   std::optional<size_t> samples_needed;
 };
 
 // All ranks call this together, and all get the result.
 Recommendation Search(Workload& workload, const Probe& probe, Trials& trials,
-                      std::span<const Arithmetic> quantizations, std::span<const Unit> units,
+                      std::span<const Arithmetic> quantizations, const HardwareChoices& choices,
                       const RecommendOptions& options);
 
 // On the samples that tested it, or failing that on those that chose it.

@@ -42,6 +42,7 @@ struct EvaluationOptions {
   std::function<void(Prediction)> on_prediction;
   size_t limit = SIZE_MAX;
   std::optional<size_t> count_limit;
+  bool needs_reference = false;  // even if nothing else has it run
 };
 
 Evaluation Evaluate(const Workload& workload, Dataset data, std::span<const Emulation> emulations,

@@ -20,8 +20,12 @@ Inspection::Layer InspectLayer(const Network& network, size_t index, const Layer
   if (!HasIntegerOperands(setup.numerics)) return facts;
   // Without calibration, the widths must hold for either choice of operands.
   SafeWidths widths;
-  for (const LayerSetup& way : WaysToQuantize(layer, setup))
-    widths.Include(SafeWidthsOf(layer, *QuantizeLayer(network, index, way, nullptr)));
+  for (const LayerSetup& way : WaysToQuantize(layer, setup)) {
+    const auto quantized = QuantizeLayer(network, index, way, nullptr);
+    widths.Include(SafeWidthsOf(layer, *quantized));
+    if (!HasTree(setup.numerics)) continue;
+    facts.addend_bits = std::max(facts.addend_bits.value_or(0), SafeAddendBits(layer, *quantized, setup.numerics));
+  }
   facts.safe_bits = widths.proven;
   if (!network.Operand(layer, layer.weight_side()).constant) return facts;
   facts.a2q_bits = widths.a2q;

@@ -5,7 +5,7 @@
 
 #include "mgs/study.h"
 #include "numerics/sum_bits.h"
-#include "study/probes/probe.h"
+#include "study/probes/pricer.h"
 #include "study/run/evaluate.h"
 #include "theory/layer_products.h"
 

@@ -5,7 +5,7 @@
 
 #include <vector>
 
-#include "study/probes/probe.h"
+#include "study/probes/pricer.h"
 #include "study/run/mgs_widths.h"
 #include "study/sweep/sweep_journal.h"
 

@@ -35,6 +35,7 @@ Workload::Workload(const Model& model, Inputs inputs, Options options)
         ranks(), "reference",
         reference_model_ ? reference_model_->model().ContentDigest() : reference_name());
     RequireSameOnRanks(ranks(), "energy table", energy_model_.table->digest());
+    RequireSameOnRanks(ranks(), "array", energy_model_.machine().Text());
     RequireSameOnRanks(ranks(), "preprocessing", PreprocessDigest());
     RequireSameDataOnRanks(ranks(), OpenInputs(), limit(), task_->noun());
   }

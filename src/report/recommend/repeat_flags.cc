@@ -1,4 +1,4 @@
-#include "report/repeat_flags.h"
+#include "report/recommend/repeat_flags.h"
 
 #include <algorithm>
 
@@ -37,7 +37,10 @@ std::vector<std::string> FlagsOf(const Workload& workload, const Request& reques
       calibrates || std::ranges::any_of(setups, ScalesEachToken, &LayerSetup::numerics);
   std::vector<std::string> flags;
   for (const NumericsField& field : NumericsFields()) {
-    const bool is_usual = field.Of(numerics) == field.default_value() && !field.names_a_point;
+    // An array has its own defaults.
+    const bool is_of_tree = field.name == "lanes" || field.name == "k_order";
+    const bool is_usual = field.Of(numerics) == field.default_value() && !field.names_a_point &&
+                          !(is_of_tree && workload.energy_model().array);
     const bool is_the_models = field.quantizes && !quantizes && field.name != "operands";
     if (field.applies(numerics) && !is_usual && !is_the_models)
       flags.insert(flags.end(), {FlagOf(field.name), field.Text(field.Of(numerics))});
@@ -46,6 +49,8 @@ std::vector<std::string> FlagsOf(const Workload& workload, const Request& reques
   if (has_method)
     flags.insert(flags.end(), {"--calib-method", NameOf(contender.arithmetic.method)});
   flags.insert(flags.end(), {"--unit", candidate.unit.Name()});
+  AddGiven(request, {"array"}, flags);
+  if (candidate.has_wider_ports) flags.insert(flags.end(), {"--ports", candidate.built().ports().Name()});
 
   const CalibrationOptions& calibration = workload.options().calibration;
   const bool is_file = calibration.kept && !calibration.kept->state()->network;

@@ -10,7 +10,7 @@
 
 namespace mgs {
 
-std::vector<std::string> StreamFileNames();
+std::vector<std::string> StreamFileNames(bool of_array);
 
 // Writes all files, and returns the manifest, which starts as `document`. Their names in the folder
 // start with `prefix`.

@@ -1,7 +1,7 @@
 #include "report/cells.h"
 #include "report/energy_report.h"
 #include "report/loss_words.h"
-#include "report/recommend_report.h"
+#include "report/recommend/recommend_report.h"
 #include "report/study_report.h"
 #include "util/text.h"
 
@@ -40,7 +40,8 @@ std::string RivalTable(const Json& document) {
   for (const auto& [title, key] : kRivals) {
     const Json& row = document[key];
     if (row.is_null()) continue;
-    table.AddRow({title, TextOf(row["energy"]["unit"]), TextOf(row["hardware"]),
+    const bool is_mgs_store = key == std::string_view("best_dmac") && row["energy"].contains("parts");
+    table.AddRow({is_mgs_store ? "best MGS" : title, TextOf(row["energy"]["unit"]), TextOf(row["hardware"]),
                   QuantizationCell(row), HeadlineCell(document, row),
                   row["registers_proved"] == true ? "yes" : "no", FemtojouleCell(row["energy"]),
                   AreaCell(row["energy"]), WholePercent(row["saving"])});
@@ -58,6 +59,15 @@ std::string SavingTable(const Json& document) {
                   WholePercent(saving - std::exchange(so_far, saving))});
   }
   return document["savings"].empty() ? "" : "\n" + table.Render();
+}
+
+std::string PartsTable(const Json& document) {
+  const Json& baseline = document["baseline"]["energy"];
+  if (document["best"].is_null() || !baseline.contains("accesses")) return "";
+  Table table({"fJ a MAC by part", "baseline", "best"}, 1);
+  for (const auto& [part, femtojoules] : baseline["parts"].items())
+    table.AddRow({TitleOfPart(part), Figure(femtojoules), Figure(document["best"]["energy"]["parts"][part])});
+  return "\n" + table.Render();
 }
 
 std::string TestTable(const Json& document) {
@@ -115,7 +125,7 @@ std::string RecommendText(const Json& document) {
   std::string text = LossWords(document).Choice() + SamplesLine(document) + "\n";
   for (const Json& line : document["verdict_lines"]) text += TextOf(line) + "\n";
   text += NoiseFloorNote(document.value("noise_floor", Json())) + FrontTable(document);
-  text += "\n" + RivalTable(document) + SavingTable(document) + TestTable(document);
+  text += "\n" + RivalTable(document) + PartsTable(document) + SavingTable(document) + TestTable(document);
   if (const Json& best = document["best"]; !best.is_null()) {
     if (!document["inputs_needed"].is_null()) text += MoreInputsLine(document) + "\n";
     text += "\nTo repeat it, give `run` the same inputs and:";

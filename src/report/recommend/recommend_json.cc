@@ -1,7 +1,7 @@
 #include "numerics/settings.h"
 #include "report/energy_report.h"
-#include "report/recommend_report.h"
-#include "report/repeat_flags.h"
+#include "report/recommend/recommend_report.h"
+#include "report/recommend/repeat_flags.h"
 #include "report/study_report.h"
 
 namespace mgs {
@@ -18,6 +18,7 @@ std::string DescribeHardware(const BuiltUnit& built) {
       built.unit.is_fp8() ? NameOf(built.format) : built.w.Name() + " x " + built.x.Name();
   if (built.narrow_bits != 0) text += fmt::format(", {}-bit narrow", built.narrow_bits);
   if (built.wide_bits != 0) text += fmt::format(", {}-bit wide", built.wide_bits);
+  if (built.unit.is_for_arrays()) text += ", " + Counted(built.lanes, "lane");
   return text;
 }
 
@@ -48,19 +49,6 @@ Json CandidateJson(const Workload& workload, const Request& request, const Recom
   return json;
 }
 
-Json PickJson(const Workload& workload, const Request& request, const Recommendation& found,
-              const std::optional<Pick>& pick) {
-  if (!pick) return {};
-  Json json = CandidateJson(workload, request, found, *pick->contender, pick->candidate);
-  const std::vector<Layer>& layers = workload.network().layers();
-  for (size_t index = 0; index < layers.size(); ++index) {
-    if (const std::optional<Energy> energy = pick->candidate.price.EnergyOf(index))
-      json["layers"].push_back(
-          {{"name", layers[index].node->name}, {"energy", EnergyJson(energy)}});
-  }
-  return json;
-}
-
 // A proof goes by the weights, and by the lengths of the dot products, which the input's size sets.
 Json ProofScopeJson(const Network& network) {
   const Graph& graph = network.graph();
@@ -73,6 +61,14 @@ Json ProofScopeJson(const Network& network) {
 }
 
 }  // namespace
+
+Json PickJson(const Workload& workload, const Request& request, const Recommendation& found,
+              const std::optional<Pick>& pick) {
+  if (!pick) return {};
+  Json json = CandidateJson(workload, request, found, *pick->contender, pick->candidate);
+  json["layers"] = LayerEnergiesJson(workload.network(), pick->candidate.price);
+  return json;
+}
 
 double SavingOf(const Recommendation& found, const Energy& energy) {
   const double usual = found.baseline ? found.baseline->candidate.total().fj_per_mac : 0;
@@ -127,6 +123,12 @@ Json RecommendJson(const Workload& workload, const Request& request, const Recom
     json["savings"].push_back({{"change", step.change},
                                {"saving", SavingOf(found, step.energy)},
                                {"energy", EnergyJson(step.energy)}});
+  }
+  for (const auto& [factor, winner, is_the_best, saving] : found.other_prices) {
+    Json other = row_json(*winner.contender, winner.candidate);
+    other.erase("saving");
+    other.erase("flags");
+    json["memory_prices"].push_back({{"factor", factor}, {"same_winner", is_the_best}, {"saving", saving}, {"winner", other}});
   }
   for (const Pick& pick : found.tested)
     json["tests"].push_back(row_json(*pick.contender, pick.candidate));

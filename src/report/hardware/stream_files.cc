@@ -1,4 +1,4 @@
-#include "report/stream_files.h"
+#include "report/hardware/stream_files.h"
 
 #include <algorithm>
 #include <bit>
@@ -8,6 +8,7 @@
 #include "report/cells.h"
 #include "report/energy_report.h"
 #include "util/text.h"
+#include "report/hardware/array_streams.h"
 
 namespace mgs {
 namespace {
@@ -38,9 +39,11 @@ uint64_t WriteDots(const OperandStream& stream, OutputFolder& folder, const std:
     folder.File(prefix + file).Write(fmt::format("{:08x}\n", word));
   };
   uint64_t overflows = 0;
+  const SumOrder order = stream.layer->shape.OrderUnder(stream.numerics);
+  const std::array arranged = {order.Arranged(stream.w), order.Arranged(stream.x)};
   for (size_t first = 0; first < stream.w.size(); first += length) {
-    const auto w = std::span(stream.w).subspan(first, length);
-    const auto x = std::span(stream.x).subspan(first, length);
+    const auto w = std::span(arranged[0]).subspan(first, length);
+    const auto x = std::span(arranged[1]).subspan(first, length);
     std::string lines;
     for (size_t k = 0; k < length; ++k) {
       lines +=
@@ -102,12 +105,20 @@ void AddActivity(const DrawnStreams& drawn, const EnergyModel& model, Json& entr
 
 }  // namespace
 
-std::vector<std::string> StreamFileNames() {
-  return {kOperandsFile, kExpectedFile, kExpectedMacFile, kOverflowsFile, kManifestFile};
+std::vector<std::string> StreamFileNames(bool of_array) {
+  if (!of_array) return {kOperandsFile, kExpectedFile, kExpectedMacFile, kOverflowsFile, kManifestFile};
+  std::vector<std::string> names(kArrayStreamFiles.begin(), kArrayStreamFiles.end());
+  names.emplace_back(kManifestFile);
+  return names;
 }
 
 Json WriteStreams(const DrawnStreams& drawn, const EnergyModel& model, Json document,
                   OutputFolder& folder, const std::string& prefix) {
+  if (drawn.has_tiles) {
+    document.update(WriteArrayStreams(drawn, model, folder, prefix));
+    folder.File(prefix + kManifestFile).Write(Serialize(document));
+    return document;
+  }
   Json entries = Json::array();
   size_t dots = 0;
   size_t macs = 0;

@@ -1,0 +1,21 @@
+// The energy on the chip: an array's logic, and what it reads from and writes to its memories.
+#pragma once
+
+#include "cost/arrays/schedule.h"
+#include "cost/energy_table.h"
+#include "mgs/results.h"
+
+namespace mgs {
+
+// The widths at which a layer's values lie in memory.
+struct PackedBits {
+  int weights;
+  int activations;
+  int outputs;
+};
+
+// `factors` are for each MAC of `work`. The table has the unit.
+Energy ChipEnergy(const EnergyTable& table, const ArraySpec& array, const BuiltUnit& built,
+                  const Factors& factors, const ArrayWork& work, PackedBits packed);
+
+}  // namespace mgs

@@ -1,0 +1,214 @@
+#include "report/hardware/design_files.h"
+
+#include "numerics/settings.h"
+#include "report/json.h"
+#include "report/hardware/stream_files.h"
+#include "settings/layer_rules.h"
+
+namespace mgs {
+namespace {
+
+struct RtlFile {
+  const char* name;
+  std::string_view text;
+};
+
+constexpr auto kRtlFiles = std::to_array<RtlFile>({
+#include "rtl.inc"
+#include "report/hardware/array_streams.h"
+#include "util/text.h"
+#include <filesystem>
+#include <set>
+});
+constexpr auto kArrayRtlFiles = std::to_array<RtlFile>({
+#include "array_rtl.inc"
+});
+constexpr auto kArrayTestbench = std::to_array<RtlFile>({
+#include "array_testbench.inc"
+});
+
+constexpr const char* kMacTop = "rtl/recommended_mac.sv";
+constexpr const char* kArrayTop = "rtl/recommended_array.sv";
+constexpr const char* kFileList = "files.f";
+constexpr const char* kIcarusOptions = "tb/icarus.f";
+constexpr const char* kArrayFile = "array.json";
+
+std::string MacTop(const BuiltUnit& built) {
+  const bool is_fp8 = built.unit.is_fp8();
+  const int result_bits = is_fp8 ? 32 : std::max(built.wide_bits, built.narrow_bits);
+  std::string parameters = fmt::format(".NAME(\"{}\")", built.unit.Name());
+  const auto add = [&](const char* name, int value) {
+    parameters += fmt::format(",\n      .{}({})", name, value);
+  };
+  if (is_fp8) {
+    add("EXP_BITS", Fp8Of(built.format).exponent_bits);
+    add("PIPELINED", 1);
+  } else {
+    add("W_BITS", built.w.bits);
+    add("W_SIGNED", built.w.is_signed ? 1 : 0);
+    add("X_BITS", built.x.bits);
+    add("X_SIGNED", built.x.is_signed ? 1 : 0);
+    add("X_MIXED", built.x.mixed ? 1 : 0);
+    add("RESULT_BITS", result_bits);
+  }
+  if (built.narrow_bits != 0) add("NARROW_BITS", built.narrow_bits);
+  // A unit without a wide register extends its sum to that width, which would leave bits unused.
+  if (built.wide_bits != 0 || !is_fp8) add("WIDE_BITS", is_fp8 ? built.wide_bits : result_bits);
+  const auto form = [&](bool is_encoded) {
+    return is_fp8 ? NameOf(built.format) : is_encoded ? "sign-magnitude" : "two's complement";
+  };
+  return fmt::format(
+      R"(// The unit that `mgs-infer recommend` chose. The manual's page on the RTL units describes its ports.
+module recommended_mac (
+    input  wire clk,
+    input  wire rst,
+    input  wire in_valid,
+    output wire in_ready,
+    input  wire in_last,
+    input  wire [{}:0] w,  // {}
+    input  wire [{}:0] x,  // {}
+    output wire out_valid,
+    input  wire out_ready,
+    output wire [{}:0] result,  // {}
+    output wire overflow
+);
+  mac_unit #(
+      {}
+  ) unit (.*);
+endmodule
+)",
+      built.w.bits - 1,
+      built.w.has_sign() ? form(built.unit.encoding != SignMagnitude::kNeither) : "unsigned",
+      built.x.port_bits() - 1,
+      built.x.has_sign() ? form(built.unit.encoding == SignMagnitude::kBoth) : "unsigned",
+      result_bits - 1, is_fp8 ? "FP32" : "two's complement", parameters);
+}
+
+std::string ArrayTop(const BuiltUnit& built, const ArraySpec& array) {
+  const Factors widths = FactorsOf(built);
+  const int units = array.rows * array.columns;
+  const int address = std::max(static_cast<int>(widths.address_bits), 1);
+  const int in_sram = array.partial_sums == PartialSums::kSram ? units : 0;
+  std::vector<std::string> ports;
+  const auto add = [&](const char* direction, int bits, const std::string& name) {
+    ports.push_back(fmt::format("    {:6} wire [{}:0] {}", direction, std::max(bits, 1) - 1, name));
+  };
+  for (const char* name : {"clk", "rst", "in_valid", "in_first", "in_last"}) ports.push_back(fmt::format("    input  wire {}", name));
+  add("input", address, "in_address");
+  add("input", array.rows, "in_rows");
+  add("input", array.columns, "in_columns");
+  add("input", array.columns, "w_load");
+  add("input", array.columns * built.lanes * built.w.bits, "w");
+  add("input", array.rows * built.lanes * built.x.port_bits(), "x");
+  add("input", 1, "start");
+  add("output", units, "out_valid");
+  add("output", units * (built.unit.is_fp8() ? 32 : built.wide_bits), "result");
+  add("output", units, "overflow");
+  for (const auto& [part, bits] : {std::pair<std::string, int>{"low", widths.register_bits}, {"high", widths.high_bits}}) {
+    for (const std::string way : {"_read", "_write"}) {
+      add("output", units, part + way);
+      add("output", bits == 0 ? 0 : in_sram * address, part + way + "_address");
+      add(way == "_read" ? "input" : "output", in_sram * bits, part + way + "_data");
+    }
+  }
+  std::vector<std::string> parameters;
+  const Json values = ArrayParameters(built, array);
+  for (const auto& [name, value] : values.items()) parameters.push_back(fmt::format("      .{}({})", name, value.dump()));
+  return fmt::format(
+      "// The array that `mgs-infer recommend` chose. The manual's page on the RTL describes its ports.\n"
+      "module recommended_array (\n{}\n);\n  dot_array #(\n{}\n  ) array (.*);\nendmodule\n",
+      fmt::join(ports, ",\n"), fmt::join(parameters, ",\n"));
+}
+
+std::string_view TextOfRtl(const std::string& name) {
+  for (const std::span<const RtlFile> files : {std::span<const RtlFile>(kArrayRtlFiles), std::span<const RtlFile>(kRtlFiles)}) {
+    const auto found = std::ranges::find_if(files, [&](const RtlFile& file) { return name == file.name; });
+    if (found != files.end()) return found->text;
+  }
+  Fail("this build has no RTL file {}", name);
+}
+
+void WriteArrayRtl(const BuiltUnit& built, const ArraySpec& array, const Json& manifest, OutputFolder& folder) {
+  const Json sources = Json::parse(TextOfRtl("sources.json"));
+  const Json& parameters = manifest["parameters"];
+  std::set<std::string> modules;
+  for (const Json& list : {Json("all"), parameters["PARTIAL_SUMS"], parameters["STORE"]}) {
+    for (const Json& module : sources.at(list.get<std::string>())) modules.insert(module.get<std::string>());
+  }
+  for (const std::string& module : modules) {
+    folder.File("rtl/" + module + ".sv").Write(TextOfRtl(module + ".sv"));
+    folder.File(kFileList).Write("rtl/" + module + ".sv\n");
+  }
+  folder.File(kArrayTop).Write(ArrayTop(built, array));
+  folder.File(kFileList).Write(kArrayTop + std::string("\n"));
+
+  std::string options = "+define+DELIVERED\n";
+  Json settings = parameters;
+  settings.update(Json{{"STEPS", manifest["steps"]}, {"LOADS", manifest["loads"]}, {"RESULTS", manifest["results"]}});
+  for (const auto& [name, value] : settings.items())
+    options += fmt::format("+parameter+array_testbench.{}={}\n", name, value.dump());
+  for (const RtlFile& file : kArrayTestbench) {
+    folder.File(std::string("tb/") + file.name).Write(file.text);
+    options += fmt::format("tb/{}\n", file.name);
+  }
+  folder.File(kIcarusOptions).Write(options);
+}
+
+// Files are named by their whole paths, so that the config works from any folder.
+Json SettingValue(const Setting& setting, const std::string& text) {
+  std::error_code ignored;
+  if (setting.type == Setting::Type::kPath && std::filesystem::exists(text, ignored))
+    return std::filesystem::absolute(text).lexically_normal().string();
+  const std::optional<int64_t> integer = setting.type == Setting::Type::kInteger ? ParseInteger(text) : std::nullopt;
+  return integer ? Json(*integer) : Json(text);
+}
+
+}  // namespace
+
+std::vector<FolderForm> DesignForms() {
+  std::vector<FolderForm> forms = {{{kMacTop}}, {{kArrayTop, kFileList, kIcarusOptions}, {kArrayFile}}};
+  for (FolderForm& form : forms) {
+    const bool of_array = &form == &forms.back();
+    form.required.emplace_back(kDesignConfig);
+    form.required.insert(form.required.end(), kDesignReports.begin(), kDesignReports.end());
+    for (const std::string& name : StreamFileNames(of_array)) form.required.push_back(kDesignStreams + name);
+    form.optional.push_back(std::string("workloads/*/") + kDesignConfig);
+    for (const RtlFile& file : kRtlFiles) form.optional.push_back(std::string("rtl/") + file.name);
+  }
+  for (const RtlFile& file : kArrayRtlFiles) forms.back().optional.push_back(std::string("rtl/") + file.name);
+  for (const RtlFile& file : kArrayTestbench) forms.back().optional.push_back(std::string("tb/") + file.name);
+  return forms;
+}
+
+void WriteDesign(const Candidate& candidate, const EnergyModel& model, const Json& manifest, OutputFolder& folder) {
+  if (!candidate.unit.is_for_arrays()) {
+    for (const RtlFile& file : kRtlFiles) folder.File(std::string("rtl/") + file.name).Write(file.text);
+    folder.File(kMacTop).Write(MacTop(candidate.built()));
+    return;
+  }
+  WriteArrayRtl(candidate.built(), model.machine(), manifest, folder);
+  if (!model.array) return;
+  ArraySpec array = *model.array;
+  array.lanes = candidate.numerics.lanes;
+  array.k_order = candidate.numerics.k_order;
+  folder.File(kArrayFile).Write(array.Text());
+}
+
+std::string ConfigOf(const Candidate& candidate, std::span<const std::string> flags, const std::string& up) {
+  Json rule = {{"pattern", "*"}};
+  for (const NumericsField& field : NumericsFields()) {
+    if (field.applies(candidate.numerics) && field.is_listed(candidate.numerics))
+      rule[std::string(field.name)] = FieldJson(field, candidate.numerics);
+  }
+  Json settings;
+  for (size_t i = 0; i < flags.size(); ++i) {
+    const Setting& setting = SettingNamed("run", flags[i].substr(2));
+    const Json value = setting.type == Setting::Type::kSwitch ? Json(true) : SettingValue(setting, flags[++i]);
+    if (std::ranges::count(NumericsFields(), setting.name, &NumericsField::name) == 0) settings[setting.name] = value;
+  }
+  if (settings.contains("array")) settings["array"] = up + kArrayFile;
+  if (!candidate.unit.is_fp8()) settings["ports"] = candidate.built().ports().Name();
+  return Serialize({{"version", kConfigWithSettingsVersion}, {"settings", settings}, {"layers", Json::array({rule})}});
+}
+
+}  // namespace mgs
