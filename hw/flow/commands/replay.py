@@ -1,9 +1,8 @@
 """Simulates the units that match a folder from `mgs-infer export`, and checks every result and
-overflow count. Given a design from `mgs-infer recommend`, it simulates that design's top module."""
+overflow count, and an array's memory accesses. Given a design from `mgs-infer recommend`, it
+simulates that design's top module."""
 
 import argparse
-import os
-import shutil
 import tempfile
 from dataclasses import asdict
 from pathlib import Path
@@ -14,69 +13,13 @@ from ..common.tools import FlowError, progress
 from ..simulation.bench import Bench, Outcome, build_icarus, build_verilator, capacity, simulate
 from ..simulation.choice import jobs_for
 from ..simulation.streams import Export, Stream
-from .flags import add_folder_argument, add_stream_flags, integer_from, make_parser
-from .inputs import open_streams_and_rtl, streams_beside
+from .inputs import is_for_array, open_streams_and_rtl
 from .printing import name_top, print_json, print_table, print_top
+from .replay_array import replay_array
+from .replay_options import MOST_MISMATCHES_SHOWN, choose_streams, parse_arguments, save_wave
 
 # For each stream, what its units were built with and what they did.
 Results = dict[Stream, dict[str, tuple[Parameters, Outcome]]]
-MOST_MISMATCHES_SHOWN = 20
-
-
-def parse_arguments(name: str, arguments: list[str]) -> argparse.Namespace:
-    parser = make_parser(name, __doc__)
-    add_folder_argument(parser)
-    add_stream_flags(parser)
-    parser.add_argument(
-        "--pipelined", action="store_true", help="turn on the FP8 units' extra stages, as asic does"
-    )
-    parser.add_argument(
-        "--simulator",
-        choices=["verilator", "icarus"],
-        default="verilator",
-        help="default verilator",
-    )
-    parser.add_argument(
-        "--stream", type=integer_from(0, 2**31), metavar="N", help="only this one, counting from 0"
-    )
-    parser.add_argument(
-        "--stress",
-        type=integer_from(1, 2**31 - 1),
-        default=0,
-        metavar="SEED",
-        help="add idle cycles, a slow reader, and resets in mid-stream",
-    )
-    parser.add_argument(
-        "--wave", type=Path, metavar="FILE", help="write a new VCD file of one stream"
-    )
-    parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
-    args = parser.parse_args(arguments)
-    args.folder = args.folder or streams_beside(args.rtl, parser)
-    args.pipeline_flag = "--pipelined" if args.pipelined else None
-    return args
-
-
-def choose_streams(export: Export, args: argparse.Namespace) -> list[Stream]:
-    count = len(export.streams)
-    if args.stream is not None:
-        if args.stream >= count:
-            raise FlowError(f"--stream: {args.folder} has streams 0 to {count - 1}")
-        return [export.streams[args.stream]]
-    if args.wave and count > 1:
-        raise FlowError(f"--wave: {args.folder} has {count} streams; choose one with --stream")
-    return export.streams
-
-
-def check_wave_path(path: Path) -> None:
-    if os.path.lexists(path):
-        raise FlowError(f"--wave: {path} exists already")
-    if not path.parent.is_dir():
-        raise FlowError(f"--wave: there is no folder {path.parent}")
-
-
-def save_wave(made: Path, path: Path) -> None:
-    with tempfile.TemporaryDirectory(dir=path.parent) as beside:
-        os.replace(shutil.move(made, beside), path)
 
 
 def replay(export: Export, rtl: Rtl, streams: list[Stream], args: argparse.Namespace) -> Results:
@@ -152,11 +95,12 @@ def print_summary(results: Results) -> None:
 
 
 def main(name: str, arguments: list[str]) -> None:
-    args = parse_arguments(name, arguments)
+    args = parse_arguments(name, __doc__, arguments)
+    if is_for_array(args.folder):
+        replay_array(args)
+        return
     export, rtl = open_streams_and_rtl("replay", args)
-    streams = choose_streams(export, args)
-    if args.wave:
-        check_wave_path(args.wave)
+    streams = choose_streams(export.streams, args)
     results = replay(export, rtl, streams, args)
 
     runs = [(stream, each) for stream, units in results.items() for _, each in units.values()]

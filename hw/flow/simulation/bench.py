@@ -1,4 +1,4 @@
-"""Builds hw/tb/testbench.sv for Verilator or Icarus, runs it, and reads what it found."""
+"""Builds a testbench for Verilator or Icarus, runs that of one lane, and reads what it found."""
 
 import os
 import re
@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from subprocess import CompletedProcess
 
 from ..common.cache import cache_folder, digest, keep, locked
 from ..common.delivered import check_ports
@@ -27,7 +28,11 @@ from ..common.tools import (
 from ..common.units import NUMBERED
 from .choice import Job
 
-TESTBENCH = [HW / "tb/stream_checker.sv", HW / "tb/testbench.sv"]
+# By the name of the top module.
+TESTBENCHES = {
+    "testbench": [HW / "tb/stream_checker.sv", HW / "tb/testbench.sv"],
+    "array_testbench": [HW / "tb/array/sram_model.sv", HW / "tb/array/array_testbench.sv"],
+}
 NOT_KEPT = "is not kept: the cache is not writable"
 BROKEN_INVARIANT = re.compile(r"BROKEN .*?units\[(\d+)\].*?(\w+)$")
 
@@ -42,6 +47,11 @@ class Bench:
     units: dict[int, str]  # by their numbers in the testbench's messages
     # Takes the widths of the delivered module's ports.
     check_ports: Callable[[dict[str, int]], None] | None = None
+    top: str = "testbench"
+
+    @property
+    def files(self) -> list[Path]:
+        return [*self.sources, *TESTBENCHES[self.top]]
 
     @staticmethod
     def of_job(rtl: Rtl, job: Job, sizes: Verilog) -> "Bench":
@@ -75,9 +85,8 @@ class Outcome:
     broken_invariants: list[str]
 
 
-def capacity(lines: int) -> int:
+def capacity(lines: int, size: int = 1 << 20) -> int:
     """A size for the testbench's arrays, coarse so that most streams share a Verilator build."""
-    size = 1 << 20
     while size < lines:
         size *= 4
     return size
@@ -90,8 +99,9 @@ def compile_simulator(bench: Bench, options: list[str], program: Path) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         settings = [f"-G{name}={verilog_text(value)}" for name, value in bench.settings.items()]
-        files = copy_into(folder, [*bench.sources, *TESTBENCH])
-        run_tool(["verilator", *options, *settings, *bench.defines, *files], folder)
+        files = copy_into(folder, bench.files)
+        top = ["--top-module", bench.top]
+        run_tool(["verilator", *options, *top, *settings, *bench.defines, *files], folder)
         copy_into(folder, list(runtime.glob("verilated*.o")))
         jobs = len(os.sched_getaffinity(0))
         flags = ["OPT_FAST=-O1", "OPT_GLOBAL=-O1"]
@@ -105,11 +115,11 @@ def build_verilator(bench: Bench, wave: bool, work: Path) -> list[object]:
     """The simulator goes into the cache, or into `work` if the cache cannot be written."""
     require_tools("verilator", "g++", "make")
     options = ["--cc", "--exe", "--main", "--timing", "-O3", "-Wno-fatal", "--Mdir", "."]
-    options += ["--assert", "--top-module", "testbench"]
+    options += ["--assert", "--prefix", "Vtestbench"]
     versions = [run_tool([tool, "--version"], work) for tool in ("verilator", "g++")]
     cache = cache_folder("replay-cache")
     runtime = (cache or work) / digest(versions, options)
-    sources = [file.read_bytes() for file in (*bench.sources, *TESTBENCH)]
+    sources = [file.read_bytes() for file in bench.files]
     program = runtime / digest(bench.settings, bench.defines, sources, wave)
     if not program.exists():
         with locked(program if (runtime / "verilated.o").exists() else runtime):
@@ -127,11 +137,19 @@ def build_verilator(bench: Bench, wave: bool, work: Path) -> list[object]:
 def build_icarus(bench: Bench, folder: Path, *options: str) -> list[object]:
     require_tools("iverilog", "vvp")
     program = folder / f"{digest(bench.settings)}.vvp"
-    settings = [f"-Ptestbench.{name}={verilog_text(each)}" for name, each in bench.settings.items()]
-    files = [file.resolve() for file in (*bench.sources, *TESTBENCH)]
-    command = ["iverilog", "-g2012", "-s", "testbench", "-o", program]
+    settings = [
+        f"-P{bench.top}.{name}={verilog_text(each)}" for name, each in bench.settings.items()
+    ]
+    files = [file.resolve() for file in bench.files]
+    command = ["iverilog", "-g2012", "-s", bench.top, "-o", program]
     run_tool([*command, *options, *bench.defines, *settings, *files], folder)
     return ["vvp", "-n", program]
+
+
+def unfinished(done: CompletedProcess[str]) -> FlowError:
+    if done.returncode < 0 and "error" not in done.stdout:
+        return FlowError(f"the simulation was ended by signal {-done.returncode}")
+    return tool_failure("the simulation", done.stdout)
 
 
 def simulate(command: Sequence[object], bench: Bench, folder: Path) -> dict[str, Outcome]:
@@ -158,9 +176,7 @@ def simulate(command: Sequence[object], bench: Bench, folder: Path) -> dict[str,
             # Icarus would go on without those delays, and miss their glitches.
             raise FlowError(f"the simulation did not take a delay: {line}")
     if not set(bench.units) <= set(counts):
-        if done.returncode < 0:
-            raise FlowError(f"the simulation was ended by signal {-done.returncode}")
-        raise tool_failure("the simulation", done.stdout)
+        raise unfinished(done)
     return {
         unit: Outcome(**counts[at], examples=examples[at], broken_invariants=sorted(broken[at]))
         for at, unit in bench.units.items()

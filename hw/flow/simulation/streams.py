@@ -7,13 +7,13 @@ import re
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
+from ..common.fields import Fields
 from ..common.parameters import NARROW_BITS, OPERAND_BITS, WIDE_BITS, Operand, Parameters
 from ..common.tools import FlowError
 from ..common.units import DESIGNS, UNITS
 
-FORMAT_VERSION = 2
+ARRAY_VERSION = 3  # the newest; array_streams.py reads it
 COUNTS = range(2**31)
 POSITIVE_COUNTS = range(1, 2**31)
 DOT_FILES = ("expected.hex", "expected_mac.hex", "overflows.hex")
@@ -39,8 +39,7 @@ class Stream:
 
     @property
     def label(self) -> str:
-        """The layer's name, safe for a terminal."""
-        return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in self.layer)
+        return printable(self.layer)
 
 
 @dataclass(frozen=True)
@@ -69,6 +68,11 @@ class Export:
                     if name == "operands.hex":
                         start, size = stream.first_mac * MAC_LINE, stream.k * MAC_LINE
                     file.write(content[start + dots.start * size : start + dots.stop * size])
+
+
+def printable(name: str) -> str:
+    """Safe for a terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name)
 
 
 def operand_words(lines: bytes) -> "array.array[int]":
@@ -107,39 +111,6 @@ def read_hex(path: Path, digits: int, lines: int) -> bytes:
     if count != lines:
         raise FlowError(f"{path}: has {count} lines, but the manifest says {lines}")
     return content
-
-
-class Fields:
-    """A JSON object whose errors say where it is."""
-
-    def __init__(self, values: Any, place: str) -> None:
-        if not isinstance(values, dict):
-            raise FlowError(f"{place}: expected a JSON object")
-        self.values = values
-        self.place = place
-
-    def wrong(self, key: str, wanted: str) -> FlowError:
-        if key not in self.values:
-            return FlowError(f'{self.place}: "{key}" is missing')
-        found = json.dumps(self.values[key])[:40]
-        return FlowError(f'{self.place}: "{key}" must be {wanted}, not {found}')
-
-    def typed(self, key: str, kind: type, wanted: str) -> Any:
-        if type(self.values.get(key)) is not kind:
-            raise self.wrong(key, wanted)
-        return self.values[key]
-
-    def integer(self, key: str, allowed: range) -> int:
-        wanted = f"an integer from {allowed[0]} to {allowed[-1]}"
-        value: int = self.typed(key, int, wanted)
-        if value not in allowed:
-            raise self.wrong(key, wanted)
-        return value
-
-    def expect(self, key: str, value: int, reason: str) -> None:
-        wanted = f"{json.dumps(value)} ({reason})"
-        if self.typed(key, type(value), wanted) != value:
-            raise self.wrong(key, wanted)
 
 
 def parse_parameters(fields: Fields, version: int) -> Parameters:
@@ -199,7 +170,11 @@ def parse_stream(fields: Fields, version: int, first_dot: int, first_mac: int) -
     return stream
 
 
-def read_manifest(path: Path) -> tuple[list[Stream], str | None]:
+def open_manifest(folder: Path) -> tuple[Fields, int]:
+    """With its format_version."""
+    if not folder.is_dir():
+        raise FlowError(f"{folder}: not a folder; `mgs-infer export --out DIR` makes one")
+    path = folder / "manifest.json"
     try:
         # Only layer names and settings can be other than ASCII, and no result depends on them.
         document = json.loads(read_unmarked(path).decode(errors="replace"))
@@ -207,11 +182,19 @@ def read_manifest(path: Path) -> tuple[list[Stream], str | None]:
         raise FlowError(f"{path}: not valid JSON: {error}") from None
     manifest = Fields(document, str(path))
     version = manifest.integer("format_version", POSITIVE_COUNTS)
-    if version > FORMAT_VERSION:
+    if version > ARRAY_VERSION:
         raise FlowError(
             f"{path}: format_version {version} is newer than this program, which reads "
-            f"up to {FORMAT_VERSION}; update it, or export again"
+            f"up to {ARRAY_VERSION}; update it, or export again"
         )
+    return manifest, version
+
+
+def read_manifest(folder: Path) -> tuple[list[Stream], str | None]:
+    manifest, version = open_manifest(folder)
+    path = manifest.place
+    if version == ARRAY_VERSION:
+        raise manifest.error("these are an array's streams, and this needs those of one lane")
     streams: list[Stream] = []
     dots = macs = 0
     for index, entry in enumerate(manifest.typed("streams", list, "a list")):
@@ -271,9 +254,7 @@ def check_overflows(path: Path, content: bytes, stream: Stream) -> None:
 
 
 def read_export(folder: Path) -> Export:
-    if not folder.is_dir():
-        raise FlowError(f"{folder}: not a folder; `mgs-infer export --out DIR` makes one")
-    streams, unit = read_manifest(folder / "manifest.json")
+    streams, unit = read_manifest(folder)
     macs = sum(stream.macs for stream in streams)
     dots = sum(stream.dots for stream in streams)
     files = {"operands.hex": read_hex(folder / "operands.hex", MAC_LINE - 1, macs)}

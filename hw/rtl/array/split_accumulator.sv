@@ -5,7 +5,7 @@ module split_accumulator #(
     parameter [63:0] PLACE = "register",
     parameter integer WORDS = 1,
     parameter integer ADDRESS_BITS = 1,
-    parameter [63:0] STORE = "counter",
+    parameter [63:0] STORE = "",  // none, as in dot_unit
     parameter integer ADDEND_BITS = 19,
     parameter integer LOW_BITS = 16,
     parameter integer HIGH_BITS = 16,  // at least 1, even if a counter has none
@@ -48,7 +48,7 @@ module split_accumulator #(
     wrapping_adder #(.ADDEND_BITS(ADDEND_BITS), .WIDTH(LOW_BITS), .CARRY_BITS(CARRY_BITS)) adder (
         .so_far(first ? start[LOW_BITS-1:0] : old_low), .sum(new_low), .*);
     assign result = done ? WIDE_BITS'({new_high, last_low}) : '0;
-  end else begin : mgs
+  end else if (STORE == "mgs") begin : mgs
     wire unused_low = ^last_low;
     assign {start_high, borrow} = {start, 1'b0};
     spilling_adder #(.ADDEND_BITS(ADDEND_BITS), .WIDTH(LOW_BITS), .CARRY_BITS(CARRY_BITS)) adder (
