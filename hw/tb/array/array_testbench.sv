@@ -162,6 +162,7 @@ module array_testbench #(
   integer next_step, next_load, next_start, next_result, clearing_steps, cycles_to_reset, tail;
   integer overflows, low_reads, low_writes, high_reads, high_writes;
   integer mismatches = 0, cycles = 0, resets = 0;
+  logic measuring = 1'b0;  // from the first step to the last result; `cycles` counts these
   logic has_weights;  // those of the next step are in the array
   logic [COLUMNS-1:0] loaded_columns = 0;
 
@@ -303,10 +304,11 @@ module array_testbench #(
     random <= xorshift(random != 0 ? random : stress_seed);
     if (rst) start_again();
     else check_outputs();
-    cycles = cycles + 1;
+    if (measuring) cycles = cycles + 1;
     if (next_step == steps) tail = tail + 1;
     if (tail > RESULT_DELAY && cycles_to_reset == 0) finish();
     offer_step();
+    measuring <= next_step > 0;
     rst <= cycles_to_reset == 1 && clearing_steps == 0;
     if (cycles_to_reset > 0 && clearing_steps == 0) begin
       if (cycles_to_reset == 1) resets = resets + 1;
