@@ -5,7 +5,7 @@ set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${page_parts})
 
 file(READ "${page_dir}/style.css" page_style)
 set(page_scripts "")
-foreach(name older elements scoring marks downloads charts explorer errors run profile sweep recommend main)
+foreach(name older elements scoring marks downloads charts explorer arrays errors run profile sweep recommend main)
   file(READ "${page_dir}/${name}.js" script)
   string(APPEND page_scripts "${script}")
 endforeach()

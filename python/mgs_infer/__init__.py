@@ -16,10 +16,12 @@ from .results import (
     RecommendResult,
     Report,
     RunResult,
+    SharedDesignResult,
     SweepResult,
     TheoryResult,
 )
 from .text import tokenize
+from .workloads import recommend
 
 __all__ = [
     "BUNDLED_MODEL",
@@ -35,12 +37,14 @@ __all__ = [
     "RecommendResult",
     "Report",
     "RunResult",
+    "SharedDesignResult",
     "SweepResult",
     "TheoryResult",
     "UsageError",
     "__version__",
     "devices",
     "dot",
+    "recommend",
     "theory",
     "tokenize",
 ]

@@ -1,6 +1,7 @@
 """Spells out a function's keywords from the table of settings, for completion and help()."""
 
 import inspect
+import keyword
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -26,6 +27,11 @@ IN_MEMORY = {
     "metric": "str | Metric | Callable[[Any, Any], float]",
     "model_output": "str | int",
 }
+
+
+def keyword_of(setting: _core.Setting) -> str:
+    """Its name, with an underscore after it if Python has reserved that, as in `for_`."""
+    return setting.name + "_" * keyword.iskeyword(setting.name)
 
 
 def type_of(setting: _core.Setting, with_choices: bool) -> str:
@@ -58,14 +64,14 @@ def keywords_of(command: str) -> Callable[[Function], Function]:
         settings = [s for s in _core.settings_of(command) if s.name not in signature.parameters]
         keywords = [
             inspect.Parameter(
-                setting.name,
+                keyword_of(setting),
                 inspect.Parameter.KEYWORD_ONLY,
                 default=_default_of(setting),
                 annotation=type_of(setting, with_choices=True),
             )
             for setting in settings
         ]
-        lines = "".join(f"\n    {setting.name}: {reworded(setting.help)}" for setting in settings)
+        lines = "".join(f"\n    {keyword_of(each)}: {reworded(each.help)}" for each in settings)
         function.__doc__ = f"{inspect.getdoc(function)}\n\nKeywords:{lines}"
         vars(function)["__signature__"] = signature.replace(parameters=[*named, *keywords])
         return function

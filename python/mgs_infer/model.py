@@ -121,7 +121,7 @@ class Model:
         out: PathName | None = None,
         **options: Unpack[keywords.RecommendKeywords],
     ) -> RecommendResult:
-        """The MAC unit with the least energy that keeps the accuracy. `out` takes the design.
+        """The array or MAC with the least energy that keeps the accuracy. `out` takes the design.
 
         It makes many passes, so it keeps the samples of an iterable in memory.
         """

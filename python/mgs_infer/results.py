@@ -20,6 +20,7 @@ _GIVEN_AGAIN = {
     "calib_limit",
     "calib_percentile",
     "energy_table",
+    "array",
     "model_output",
     "context",
 }
@@ -449,20 +450,50 @@ class RecommendResult(Report):
         return list(map(self._for_reading, self._shown()))
 
 
+class SharedDesignResult(Report):
+    """`best` is the one design for all `workloads`, or None. Each has a row on it, and its own."""
+
+    _columns = ("workload", "design", "numerics", "unit", "hardware", "fj_per_mac", "saving")
+
+    def _facts(self) -> Row:
+        return {"workloads": len(self["workloads"]), **(self["best"] or {})}
+
+    def _sentences(self) -> list[str]:
+        return list(self["verdict_lines"])
+
+    def _rows(self) -> list[Row]:
+        return [
+            {"workload": each["name"], "design": design, **flat(each[key])}
+            for each in self["workloads"]
+            for design, key in (("shared", "shared"), ("own", "best"))
+            if each[key]
+        ]
+
+    def _draw(self, ax: Any) -> Any:
+        rows = self._rows()
+        names = [f"{row['workload']}, {row['design']}" for row in rows]
+        return _plots.bars(ax, names, [row["fj_per_mac"] for row in rows], "fJ a MAC")
+
+
 class ExportResult(Report):
-    """The manifest. Its rows are the streams."""
+    """The manifest. Its rows are the streams, or the layers that another tool gets."""
 
     _columns = ("layer", "format", "acc_bits", "k", "dots", "macs", "overflows")
 
     def _facts(self) -> Row:
+        if "layers" in self:
+            return {"layers": len(self["layers"]), **self._size()}
         return {"streams": len(self["streams"]), "macs": self["macs"], **self._size()}
 
     def _rows(self) -> list[Row]:
-        return list(self["streams"])
+        layers = [{"layer": layer["name"], **flat(layer)} for layer in self.get("layers", [])]
+        return [*self["streams"], *layers]
 
     def _draw(self, ax: Any) -> Any:
+        if "layers" in self:
+            return self._layer_bars(ax, "macs", "MACs for one input")
         names = [stream["layer"] for stream in self["streams"]]
-        rates = [100 * stream["overflows"] / stream["macs"] for stream in self["streams"]]
+        rates = [100 * each["overflows"] / each.get("additions", each["macs"]) for each in self["streams"]]
         return _plots.bars(ax, names, rates, "additions that overflow, %")
 
 

@@ -46,7 +46,7 @@ CLASSES: dict[str, tuple[str | None, list[str]]] = {
     "RunLengthKeywords": ("theory run-length", ["OverflowKeywords"]),
     "SumErrorKeywords": ("theory sum-error", ["_OutputKeywords"]),
 }
-POSITIONAL = {"out"}
+POSITIONAL = {"out", "workloads"}
 
 
 def fields_of(name: str) -> list[str]:
@@ -58,7 +58,7 @@ def fields_of(name: str) -> list[str]:
         first, *others = (fields_of(heir) for heir, (_, bases) in CLASSES.items() if name in bases)
         return [field for field in first if all(field in other for other in others)]
     return [
-        f"    {setting.name}: {_signatures.type_of(setting, with_choices=False)}\n"
+        f"    {_signatures.keyword_of(setting)}: {_signatures.type_of(setting, with_choices=False)}\n"
         for setting in _core.settings_of(command)
         if setting.name not in POSITIONAL
     ]

@@ -9,6 +9,12 @@ const ENERGY_COLUMNS = [
 ];
 
 function energyNote({energy_basis: basis}) {
+  if (basis.array) {
+    const prices = Object.entries(basis.array.fj_per_bit).map(([memory, price]) => `${partTitle(memory)} ${price}`).join(", ");
+    return note(`Energy is that on the chip of the array ${basis.array.name}, without DRAM, control or the wires between columns. `,
+      `Its memories have assumed prices, in fJ a bit: ${prices}. The logic, which is all that the area covers, is estimated `,
+      `from a fitted table at one corner (${basis.corner}), on the operands of ${samples(basis.images)}.`);
+  }
   return note(`Energy and area are those of the MAC unit only, at one corner (${basis.corner}). `,
     `They are estimates from a fitted table of prices, on the operands of ${samples(basis.images)}.`);
 }

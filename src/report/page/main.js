@@ -47,7 +47,7 @@ function inspectPage({layers, unsupported}) {
     table([
       column("layer", "name"), column("kind", "kind"), column("output", "output_shape"), {title: "operands", value: operands},
       column("K", "k", whole), column("MACs", "macs", figure), column("safe bits", "safe_bits"), column("A2Q", "a2q_bits"),
-      {title: "A2Q+", value: a2qPlus},
+      {title: "A2Q+", value: a2qPlus}, column("tree bits", "addend_bits"),
     ], layers),
     layers.filter((layer) => layer.not_emulated).map((layer) => note(`${layer.name} runs in FP32: ${layer.not_emulated}.`)),
     layers.some((layer) => layer.safe_bits !== null) && note(
@@ -62,7 +62,7 @@ const PAGES = {
   "profile": profilePage,
   "sweep": sweepPage,
   "plan": planPage,
-  "export": ({streams}) => tableOfAll(streams),
+  "export": ({streams, layers}) => (layers ? arrayLayers(layers) : tableOfAll(streams)),
   "inspect": inspectPage,
   "dot": ({sums, macs, overflows, truncated}) => [
     verdict(`${truncated === undefined ? `${whole(overflows)} overflows` : `${whole(truncated)} terms truncated`} in ${whole(macs)} MACs.`),

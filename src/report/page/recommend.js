@@ -4,6 +4,9 @@ const UNIT_NAMES = "A mac adds in one register. A dmac spills a narrow register 
   "A counter lets a narrow register wrap, and counts the wraps. _skip stops the clocks on a zero operand, and _sm or _smx takes the " +
   "weights or both operands in sign-magnitude. The operands are signed (s), unsigned (u), or either by layer (m). " +
   "A unit is proved if, with these weights, no input of this size can overflow its result.";
+const ARRAY_UNIT_NAMES = "A unit is named for where it keeps its partial sums, and for how. A plain store keeps whole words, and a " +
+  "biased one starts them at a constant. A counter or an mgs store keeps the low bits apart, and touches the rest only on an overflow. " +
+  UNIT_NAMES.slice(UNIT_NAMES.indexOf("The operands are"));
 const ONLY_THE_LIMIT = "Only the limit is promised.";
 const ROLES = [
   {key: "best", name: "best", frame: "ring"},
@@ -37,11 +40,14 @@ function layersOfPicks(picks) {
 }
 
 function recommendPage(result) {
+  if (result.workloads) return sharedDesignPage(result);
+  const hasLanes = Boolean(result.baseline.energy.parts);
   // Those that were tested get the colours that are easiest to tell apart.
   for (const candidate of [result.best, ...result.tests, ...result.candidates.filter((each) => each.verdict !== "untested")])
     if (candidate) colourOf(designOf(candidate));
   const picks = ROLES.filter(({key}) => result[key])
-    .map((role) => ({...role, point: result[role.key], colour: colourOf(designOf(result[role.key]))}));
+    .map((role) => ({...role, name: hasLanes ? role.name.replace("dMAC", "MGS") : role.name, point: result[role.key],
+      colour: colourOf(designOf(result[role.key]))}));
   const saving = column("saving", "saving", (value) => `${Math.round(100 * value)}%`);
   const [unit, ...costs] = ENERGY_COLUMNS;
   const numerics = column("numerics", "numerics");
@@ -60,7 +66,8 @@ function recommendPage(result) {
       table([numerics, LOSS, ...figures, calibration], result.front),
     ],
     table([column("", "role"), LOSS, ...figures, numerics, calibration], picks.map(({name, point}) => ({role: name, ...point}))),
-    note(UNIT_NAMES),
+    note(hasLanes ? ARRAY_UNIT_NAMES : UNIT_NAMES),
+    hasLanes && charts(energyByPart(layersOfPicks(picks).map(({name, point}) => ({name, energy: point.energy})))),
     result.best && repeatLine(result),
     result.candidates.length > 0 && heading("Candidates"),
     explorer(result, result.candidates, {groupTitle: "Unit", groupOf: designOf, drawTable: candidateTable,
@@ -71,6 +78,7 @@ function recommendPage(result) {
       table([column("change", "change"), {...saving, title: "saving so far"}, ...costs, unit], result.savings),
     ],
     charts(energyByLayer(layersOfPicks(picks))),
+    arrayLayers(result.best?.layers),
     result.tests.length > 0 && [
       heading("Tests"),
       note(`Their order was fixed beforehand, and the first rejection ended them. The bound is what each held against the limit. ${ONLY_THE_LIMIT}`),

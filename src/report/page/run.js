@@ -24,6 +24,7 @@ function predictionTable(predictions) {
 
 function runPage(run) {
   return [
+    designFit(run),
     outcomeTable(run),
     IS_AGREEMENT && !run.reference && run.comparisons.length > 0 && note("Without labels, each row is compared with the first."),
     run.reference && !IS_SNR && !IS_AGREEMENT &&
@@ -32,6 +33,9 @@ function runPage(run) {
       `Under ${row.numerics}, perplexity changes by ${lossText(row.perplexity_change)}%` +
       `${row.within_noise ? ", which is within the noise, so it is not ranked" : ""}.`)),
     [run, ...run.comparisons].some((row) => row.total.energy) && energyNote(run),
+    run.layers && charts(energyByPart([run, ...run.comparisons].filter(({total}) => total.energy)
+      .map(({numerics, total}) => ({name: numerics, energy: total.energy})))),
+    arrayLayers(run.layers),
     run.timing && [heading(`Time for one ${NOUN}`), tableOfAll(run.timing)],
     heading(run.predictions.length < run.images ? `The first ${samples(run.predictions.length)}`
       : `${NOUN[0].toUpperCase()}${NOUN.slice(1)}s`),
