@@ -81,6 +81,10 @@ void Apply(const LayerRules::Rule& rule, Numerics& numerics) {
   // Nor does a policy that the new format lacks, if the newer float formats or blocks are involved.
   if (new_format && involves_floats && !HasPolicy(changed.format, numerics.acc))
     numerics.acc = DefaultPolicy(changed.format);
+  // Nor do lanes, where there can be none.
+  changed = numerics;
+  set_values(changed);
+  if (!MayHaveLanes(changed)) numerics.lanes = 1, numerics.k_order = KOrder::kChw;
   set_values(numerics);
 }
 
@@ -128,7 +132,9 @@ LayerRules LayerRules::Parse(std::string_view text) {
   std::optional<int> version;
   Take(document, "version", version);
   if (!version) Fail("it does not start as a config does: {{\"version\": 1, \"layers\": [");
-  if (version != kConfigVersion) Fail("it has version {}; this release reads 1", *version);
+  if (version != kConfigVersion && version != kConfigWithSettingsVersion)
+    Fail("it has version {}; this release reads 1 and 2", *version);
+  if (version == kConfigWithSettingsVersion) document.erase("settings");  // see stored_settings.h
   const json rules = document["layers"];
   document.erase("layers");
   if (!document.empty()) Fail("'{}' is not a known key", document.begin().key());
