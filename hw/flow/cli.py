@@ -10,7 +10,7 @@ from .common.tools import FlowError
 
 COMMANDS = {
     "replay": "check the RTL against a folder from `mgs-infer export`",
-    "prove": "prove that the exact integer units equal a plain accumulator",
+    "prove": "prove that the exact integer units and arrays equal a plain accumulator",
     "fpga": "count each unit's LUTs and flip-flops on a Xilinx 7-series FPGA",
     "asic": "report each unit's area, slack and power in ASAP7, or lay it out",
     "characterize": "make an energy table from layouts of the units",

@@ -257,7 +257,8 @@ def array_design(folder="design", **parameters):
     )
     settings = ", ".join(f".{key}({json.dumps(value)})" for key, value in parameters.items())
     (folder / "rtl/recommended_array.sv").write_text(
-        f"module recommended_array (\n{ports}\n);\n  dot_array #({settings}) array (.*);\nendmodule\n"
+        f"module recommended_array (\n{ports}\n);\n"
+        f"  dot_array #({settings}) array (.*);\nendmodule\n"
     )
     (folder / "report.json").write_text("{}")
     return folder

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
+from ..common.array_parameters import ARRAY_UNITS
 from ..common.parameters import Operand
 from ..common.places import HW
 from ..common.units import CATALOGUE, DESIGNS, UNITS
@@ -70,11 +71,26 @@ def unit_name(text: str) -> str:
     return text
 
 
-def add_unit_flag(parser: argparse.ArgumentParser, default: str) -> None:
+def unit_or_array_name(text: str) -> str:
+    try:
+        return text if text in ARRAY_UNITS else unit_name(text)
+    except argparse.ArgumentTypeError as error:
+        raise argparse.ArgumentTypeError(
+            f"{str(error).rstrip('.')}. The arrays are {', '.join(ARRAY_UNITS)}"
+        ) from None
+
+
+def add_fp8_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--fp8", choices=["e4m3", "e5m2"], default="e4m3", help="of the FP8 units (default e4m3)"
+    )
+
+
+def add_unit_flag(parser: argparse.ArgumentParser, default: str, arrays: bool = False) -> None:
     parser.add_argument(
         "--unit",
         action="append",
-        type=unit_name,
+        type=unit_or_array_name if arrays else unit_name,
         metavar="NAME",
         help=f"such as int_counter_skip_sm, or {ALL}; repeatable (default {default})",
     )

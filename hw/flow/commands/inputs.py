@@ -41,6 +41,16 @@ def open_array_rtl(given: Path | None) -> ArrayRtl:
     return rtl
 
 
+def delivered_array(given: Path | None) -> ArrayRtl | None:
+    """The RTL that --rtl names, if it is that of an array's design."""
+    folder = rtl_folder(given)
+    is_only_an_array = (folder / "dot_array.sv").is_file() and not (
+        folder / "mac_unit.sv"
+    ).is_file()
+    rtl = open_array_rtl(given) if is_only_an_array or find_array_top(folder) else None
+    return rtl if rtl and rtl.top else None
+
+
 def is_for_array(folder: Path) -> bool:
     """Whether streams, or those of a design, are an array's."""
     return is_array_export(folder / "streams" if is_design_folder(folder) else folder)

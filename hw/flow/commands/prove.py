@@ -1,10 +1,11 @@
 """Proves with Yosys that an exact integer unit always equals a plain accumulator, and keeps the
-invariants that its RTL asserts."""
+invariants that its RTL asserts. An exact array is proved with its trees."""
 
 import argparse
 import tempfile
 from pathlib import Path
 
+from ..common.array_rtl import ArrayRtl, read_declared_array
 from ..common.delivered import read_declared
 from ..common.parameters import Parameters
 from ..common.places import HW
@@ -13,19 +14,23 @@ from ..common.rtl import Rtl
 from ..common.tools import FlowError
 from ..common.units import UNITS
 from ..common.yosys import run_yosys
+from ..proofs.array_proof import prove_array
 from ..simulation.choice import ALL
+from .array_flags import add_array_flags, array_of, array_units
 from .flags import (
+    add_fp8_flag,
     add_operand_flags,
     add_operand_registers_flag,
     add_unit_flag,
     integer_from,
     make_parser,
 )
-from .inputs import open_rtl, refuse_flags_for_top
+from .inputs import delivered_array, open_array_rtl, open_rtl, refuse_flags_for_top
 
 # Only a wide register can hold the whole sum.
 EXACT_UNITS = [name for name, unit in UNITS.items() if not unit.is_fp8 and "wide" in unit.registers]
-USUAL_NARROW_BITS = 6
+USUAL_NARROW_BITS, USUAL_WIDE_BITS = 6, 12
+INEXACT_ARRAY = "fp8_register_block"
 
 
 def design_of(unit: str, args: argparse.Namespace, parser: argparse.ArgumentParser) -> Parameters:
@@ -38,11 +43,12 @@ def design_of(unit: str, args: argparse.Namespace, parser: argparse.ArgumentPars
     narrow = args.acc_bits or max(USUAL_NARROW_BITS, least)
     if narrow < least:
         parser.error(f"--acc-bits: {unit} needs {least} or more, to hold every product")
-    design = Parameters(
-        "int", args.w, args.x, narrow, args.wide_bits, policy, args.operand_registers
-    )
+    wide = args.wide_bits or USUAL_WIDE_BITS
+    if wide > 32:
+        parser.error(f"--wide-bits: {unit} takes 4 to 32")
+    design = Parameters("int", args.w, args.x, narrow, wide, policy, args.operand_registers)
     needed = max(design.product_bits, narrow)
-    if args.wide_bits < needed:
+    if wide < needed:
         parser.error(f"--wide-bits: these widths need {needed} or more")
     return design
 
@@ -90,17 +96,53 @@ def prove_delivered(rtl: Rtl, top: Path) -> str:
     return prove(rtl, declared.unit, declared.parameters, declared.instance)
 
 
+def prove_delivered_array(rtl: ArrayRtl, top: Path) -> str:
+    declared = read_declared_array(top)
+    if not declared:
+        raise FlowError(f"{top}: the proof needs it to be one dot_array with literal parameters")
+    if declared[0].unit == INEXACT_ARRAY:
+        raise FlowError(f"{top}: {INEXACT_ARRAY} is not exact, so there is nothing to prove")
+    require_tools("yosys")
+    return prove_array(rtl, *declared)
+
+
+def prove_arrays(
+    names: list[str], args: argparse.Namespace, parser: argparse.ArgumentParser
+) -> None:
+    if INEXACT_ARRAY in args.unit:
+        parser.error(f"--unit: {INEXACT_ARRAY} is not exact, so there is nothing to prove")
+    exact = [name for name in names if name != INEXACT_ARRAY]
+    arrays = [array_of(name, args, parser, USUAL_NARROW_BITS, USUAL_WIDE_BITS) for name in exact]
+    rtl = open_array_rtl(args.rtl)
+    require_tools("yosys")
+    for array in arrays:
+        print(f"Proved: {prove_array(rtl, array)}", flush=True)
+
+
 def main(name: str, arguments: list[str]) -> None:
     parser = make_parser(name, __doc__)
-    add_unit_flag(parser, "int_dmac")
+    add_unit_flag(parser, "int_dmac", arrays=True)
     add_operand_flags(parser, "s4", "u4")
-    bits = integer_from(4, 32)
+    add_fp8_flag(parser)
     parser.add_argument(
-        "--acc-bits", type=bits, metavar="N", help="default 6, or as many as a counter needs"
+        "--acc-bits",
+        type=integer_from(4, 32),
+        metavar="N",
+        help="default 6, or as many as a counter of one lane needs",
     )
-    parser.add_argument("--wide-bits", type=bits, default=12, metavar="N", help="default 12")
+    parser.add_argument(
+        "--wide-bits", type=integer_from(4, 128), metavar="N", help="default 12; e4m3, 48; e5m2, 76"
+    )
     add_operand_registers_flag(parser)
+    add_array_flags(parser, lanes=2, stripe=2)
     args = parser.parse_args(arguments)
+    if (array := delivered_array(args.rtl)) and array.top:
+        refuse_flags_for_top(array.top, arguments, allowed=("--rtl",))
+        print(f"Proved: {prove_delivered_array(array, array.top)}")
+        return
+    if names := array_units(args, parser):
+        prove_arrays(names, args, parser)
+        return
     rtl = open_rtl(args.rtl)
     if rtl.top:
         refuse_flags_for_top(rtl.top, arguments, allowed=("--rtl",))

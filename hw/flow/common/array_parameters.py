@@ -8,6 +8,14 @@ from .parameters import EXPONENT_BITS, Operand, Verilog
 PLACES = ("register", "latches", "sram")
 INTEGER_STORES = ("plain", "biased", "counter", "mgs")
 FP8_STORES = ("kulisch", "block")
+# Each unit's PARTIAL_SUMS and STORE.
+ARRAY_UNITS = {
+    f"{kind}_{place}_{store}": (place, store)
+    for kind, stores in (("int", INTEGER_STORES), ("fp8", FP8_STORES))
+    for place in PLACES
+    for store in stores
+    if store != "block" or place == "register"
+}
 SWITCH = range(2)
 LIMITS = {
     "LANES": range(1, 65),

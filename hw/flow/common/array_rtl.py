@@ -1,4 +1,4 @@
-"""The folder of an array's RTL: ours, the user's changed copy, or a design's with its top module."""
+"""The folder of an array's RTL: ours, the user's changed copy, or a design's."""
 
 import re
 from dataclasses import dataclass

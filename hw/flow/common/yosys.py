@@ -3,18 +3,23 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from .array_rtl import ARRAY_TOP
 from .delivered import TOP
 from .parameters import Verilog
 from .prerequisites import require_tools
 from .tools import copy_into, run_tool, verilog_text
 
 
+def chparam(settings: Verilog, module: str) -> str:
+    values = " ".join(f"-set {name} {verilog_text(value)}" for name, value in settings.items())
+    return f"chparam {values} {module}"
+
+
 def run_yosys(
     script: Path, sources: Sequence[Path], top: str, settings: Verilog, folder: Path, *options: str
 ) -> None:
     """A source replaces an earlier one of the same name. `options` go to read_verilog."""
-    values = " ".join(f"-set {name} {verilog_text(value)}" for name, value in settings.items())
-    run_script(f"chparam {values} {top}", script, sources, folder, *options)
+    run_script(chparam(settings, top), script, sources, folder, *options)
 
 
 def synthesize(
@@ -25,6 +30,18 @@ def synthesize(
         run_script(f"hierarchy -top {TOP}; rename -top mac_unit", script, sources, folder)
     else:
         run_yosys(script, sources, "mac_unit", settings, folder)
+
+
+def synthesize_array(
+    script: Path, sources: Sequence[Path], settings: Verilog | None, folder: Path
+) -> None:
+    """As `synthesize`: dot_array, or without `settings` the delivered module, becomes mac_unit."""
+    top = (
+        f"{chparam(settings, 'dot_array')}; hierarchy -top dot_array"
+        if settings
+        else f"hierarchy -top {ARRAY_TOP}"
+    )
+    run_script(f"{top}; rename -top mac_unit", script, sources, folder)
 
 
 def run_script(
