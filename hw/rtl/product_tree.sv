@@ -4,25 +4,29 @@
 // Each bit of w times each bit of x is a *term*, and the terms of one weight form a *column*. A
 // *level* of full adders takes a column's bits in threes, the earliest first, and passes each sum
 // to the same column and each carry to the next. When two bits are left in every column, an
-// ordinary adder ends the sum. The full adders invert, so every second level holds inverted bits.
+// ordinary adder ends the sum.
 //
 // A sign bit has a negative weight. Such a term is inverted, since -b = !b - 1, and all those 1s
 // are subtracted as one constant (Baugh and Wooley). So nothing needs sign extension.
+//
+// The full adders invert, so the even levels hold inverted bits and the odd ones true bits. A NAND
+// gate thus makes a positive term for level 0, or a negative one for level 1.
 module product_tree #(
     parameter integer LANES = 8,
     parameter integer W_BITS = 8,
     parameter integer W_SIGNED = 1,
     parameter integer X_BITS = 8,
     parameter integer X_SIGNED = 0,
-    parameter integer SUM_BITS = 19
+    parameter integer SUM_BITS = 19,
+    parameter integer LONGEST_CHAIN = 25  // A longer sum ends in a faster adder.
 ) (
-    // A short sum does not depend on the operands' high bits.
-    /* verilator lint_off UNUSEDSIGNAL */
-    input  wire [LANES*W_BITS-1:0] w,
-    input  wire [LANES*X_BITS-1:0] x,
-    /* verilator lint_on UNUSEDSIGNAL */
+    input  wire [LANES*W_BITS-1:0] w  /* verilator public_flat_rd */,
+    input  wire [LANES*X_BITS-1:0] x  /* verilator public_flat_rd */,
     output wire [    SUM_BITS-1:0] sum
 );
+  // With this and the public inputs, all the trees of an array share their code in Verilator.
+  /* verilator no_inline_module */
+
   localparam integer LIST_BITS = 32 * SUM_BITS;  // of a list with an integer for each column
 
   localparam [SUM_BITS-1:0] ONE = 1;
@@ -32,149 +36,139 @@ module product_tree #(
   localparam [SUM_BITS-1:0] X_REST = (ONE << X_BITS) - ONE - X_SIGN;
   localparam [SUM_BITS-1:0] CONSTANT = -(SUM_BITS'(LANES) * (W_SIGN * X_REST + X_SIGN * W_REST));
 
-  // The lowest bit of w that has a term in a column, and how many have one.
-  function automatic integer first_row(input integer column);
-    first_row = column < X_BITS ? 0 : column - X_BITS + 1;
-  endfunction
-  function automatic integer rows(input integer column);
-    if (column > W_BITS + X_BITS - 2) rows = 0;
-    else rows = (column < W_BITS ? column + 1 : W_BITS) - first_row(column);
-  endfunction
+  // The bits of w from FIRST_ROW upwards have terms in a column. The first of those may meet the
+  // sign of x, and the last may be the sign of w. The term with both is positive.
+  localparam integer LAST_COLUMN = W_BITS + X_BITS - 2;
+  localparam integer SIGNS_END = W_SIGNED != 0 && X_SIGNED != 0 ? LAST_COLUMN - 1 : LAST_COLUMN;
+  localparam integer X_SIGNS_FROM = X_SIGNED != 0 ? X_BITS - 1 : SUM_BITS;
+  localparam integer W_SIGNS_FROM = W_SIGNED != 0 ? W_BITS - 1 : SUM_BITS;
 
-  // A level's adders come in multiples of its *stride*, so that each takes bits whose lanes differ
-  // by a multiple of it. The first levels thus stay within a lane, which keeps their wires short.
-  function automatic integer stride(input integer level);
-    integer i, height;
-    begin
-      stride = LANES;
-      height = LANES * (W_BITS < X_BITS ? W_BITS : X_BITS);
-      for (i = 0; i <= level; i = i + 1) begin
-        while (stride > 1 && height < 4 * stride) stride = stride / 2;
-        height = height - height / (3 * stride) * stride;
-      end
-    end
-  endfunction
-  function automatic integer first_level_with(input integer wanted_stride);
-    begin
-      first_level_with = 0;
-      while (stride(first_level_with) > wanted_stride) first_level_with = first_level_with + 1;
-    end
-  endfunction
-
-  // *Fixed* bits join each column at FIXED_LEVEL: the constant's bit, and a zero if the column
-  // would otherwise end with an odd number of bits, which would make a carry ripple through.
-  localparam integer FIXED_LEVEL = first_level_with(1);
-  function automatic [LIST_BITS-1:0] count_fixed(input [SUM_BITS-1:0] constant);
-    integer column, ones, bits, carries;
-    begin
-      carries = 0;
-      for (column = 0; column < SUM_BITS; column = column + 1) begin
-        ones = constant[column] ? 1 : 0;
-        bits = LANES * rows(column) + carries + ones;
-        count_fixed[32*column+:32] = bits < 2 ? 2 - bits + ones : bits % 2 + ones;
-        carries = bits < 2 ? 0 : (bits - 1) / 2;
-      end
-    end
-  endfunction
-  localparam [LIST_BITS-1:0] FIXED = count_fixed(CONSTANT);
-
-  // The heights of the columns before each level, and above those lists the number of levels.
-  localparam integer MOST_LEVELS = 24;
-  function automatic [MOST_LEVELS*LIST_BITS+31:0] plan(input [LIST_BITS-1:0] fixed);
-    integer level, column, step, height, adders, carries;
-    reg [LIST_BITS-1:0] heights;
-    reg is_done;
+  // The heights of the columns at each level, and above those lists the last level's number.
+  //
+  // Level 0 also has *fixed* bits: the constant's, and a zero where a column would otherwise end
+  // with one bit. That zero makes a half adder, which keeps carries from rippling through the tree.
+  localparam integer MOST_LEVELS = 20;
+  /* verilator lint_off VARHIDDEN */
+  function automatic [MOST_LEVELS*LIST_BITS+31:0] plan(input [SUM_BITS-1:0] constant);
+    integer level, column, height, carries, rows, signs;
+    reg [LIST_BITS-1:0] heights, negative;
+    reg goes_on;
     begin
       plan = 0;
-      for (column = 0; column < SUM_BITS; column = column + 1)
-        heights[32*column+:32] = LANES * rows(column);
-      is_done = 1'b0;
-      for (level = 0; !is_done; level = level + 1) begin
-        if (level == FIXED_LEVEL) heights = heights + fixed;
+      carries = 0;
+      for (column = 0; column < SUM_BITS; column = column + 1) begin
+        rows = column < W_BITS ? column + 1 : W_BITS;
+        rows = column < X_BITS ? rows : rows - (column - X_BITS + 1);
+        signs = (column >= X_SIGNS_FROM ? 1 : 0) + (column >= W_SIGNS_FROM ? 1 : 0);
+        signs = column > SIGNS_END ? 0 : LANES * signs;
+        height = (rows < 0 ? 0 : LANES * rows) + carries + (constant[column] ? 1 : 0);
+        height = height < 2 ? 2 : height + height % 2;
+        negative[32*column+:32] = signs;
+        heights[32*column+:32] = height - carries - signs;
+        carries = height / 2 - 1;
+      end
+      goes_on = 1'b1;
+      for (level = 0; goes_on; level = level + 1) begin
         plan[level*LIST_BITS+:LIST_BITS] = heights;
         plan[MOST_LEVELS*LIST_BITS+:32] = level;
-        is_done = level >= FIXED_LEVEL;
-        step = stride(level);
+        goes_on = level == 0;
         carries = 0;
         for (column = 0; column < SUM_BITS; column = column + 1) begin
           height = heights[32*column+:32];
-          adders = height / (3 * step) * step;
-          heights[32*column+:32] = height - 2 * adders + carries;
-          carries = adders;
-          if (adders > 0) is_done = 1'b0;
+          heights[32*column+:32] = height % 3 + carries + height / 3;
+          carries = height / 3;
+          if (carries > 0) goes_on = 1'b1;
         end
+        if (level == 0) heights = heights + negative;
       end
     end
   endfunction
-  localparam [MOST_LEVELS*LIST_BITS+31:0] PLAN = plan(FIXED);
+  /* verilator lint_on VARHIDDEN */
+  localparam [MOST_LEVELS*LIST_BITS+31:0] PLAN = plan(CONSTANT);
   localparam integer LEVELS = PLAN[MOST_LEVELS*LIST_BITS+:32];
 
-  // The operands by bit, and within a bit by lane. The bits of x are in falling order, so that the
-  // terms of a column are the AND of two slices.
+  // A short sum does not depend on the operands' high bits, and drops its top column's carries.
   /* verilator lint_off UNUSEDSIGNAL */
-  logic [LANES*W_BITS-1:0] w_by_bit;
-  logic [LANES*X_BITS-1:0] x_by_bit;
-  /* verilator lint_on UNUSEDSIGNAL */
-  function automatic [LANES*W_BITS-1:0] sort_w(input [LANES*W_BITS-1:0] by_lane);
-    integer i;
-    for (i = 0; i < LANES * W_BITS; i = i + 1) sort_w[i] = by_lane[i%LANES*W_BITS+i/LANES];
-  endfunction
-  function automatic [LANES*X_BITS-1:0] sort_x(input [LANES*X_BITS-1:0] by_lane);
-    integer i;
-    for (i = 0; i < LANES * X_BITS; i = i + 1) sort_x[i] = by_lane[i%LANES*X_BITS+X_BITS-1-i/LANES];
-  endfunction
-  assign w_by_bit = sort_w(w);
-  assign x_by_bit = sort_x(x);
-  localparam [LANES*W_BITS-1:0] W_SIGNS = ~({LANES * W_BITS{1'b1}} >> LANES * W_SIGNED);
-  localparam [LANES*X_BITS-1:0] X_SIGNS = ~({LANES * X_BITS{1'b1}} << LANES * X_SIGNED);
+
+  // The operands by bit, and within a bit by lane. The bits of x are in falling order, so that the
+  // terms of a column come from two slices.
+  logic [LANES*W_BITS-1:0] w_by_bit, w_sorted;
+  logic [LANES*X_BITS-1:0] x_by_bit, x_sorted;
+  integer i;
+  always @* begin
+    for (i = 0; i < LANES * W_BITS; i = i + 1) w_sorted[i] = w[i%LANES*W_BITS+i/LANES];
+    for (i = 0; i < LANES * X_BITS; i = i + 1)
+      x_sorted[i] = x[i%LANES*X_BITS+X_BITS-1-i/LANES];
+    {w_by_bit, x_by_bit} = {w_sorted, x_sorted};  // One change is quicker to simulate than many.
+  end
 
   wire [SUM_BITS-1:0] first, second;
   genvar level, column;
-  for (level = 0; level <= LEVELS; level = level + 1) begin : levels
-    localparam [LIST_BITS-1:0] HEIGHTS = PLAN[level*LIST_BITS+:LIST_BITS];
-    localparam [LIST_BITS+31:0] EARLIER = {PLAN[(level>0?level-1:0)*LIST_BITS+:LIST_BITS], 32'd0};
-    localparam integer STRIDE = stride(level > 0 ? level - 1 : 0);
-    localparam [0:0] INVERTED = level % 2 == 0;
-    for (column = 0; column < SUM_BITS; column = column + 1) begin : columns
-      localparam integer HEIGHT = HEIGHTS[32*column+:32];
-      localparam integer FIXED_BITS = level == FIXED_LEVEL ? FIXED[32*column+:32] : 0;
+  for (column = 0; column < SUM_BITS; column = column + 1) begin : columns
+    localparam integer FIRST_ROW = column < X_BITS ? 0 : column - X_BITS + 1;
+    localparam integer ROWS = (column < W_BITS ? column + 1 : W_BITS) - FIRST_ROW;
+    localparam integer TERMS = ROWS < 0 ? 0 : LANES * ROWS;
+    localparam integer X_SIGNS = column >= X_SIGNS_FROM && column <= SIGNS_END ? LANES : 0;
+    localparam integer W_SIGNS = column >= W_SIGNS_FROM && column <= SIGNS_END ? LANES : 0;
+    localparam integer NEGATIVE = X_SIGNS + W_SIGNS, POSITIVE = TERMS - NEGATIVE;
+    if (TERMS > 0) begin : terms
+      wire [TERMS-1:0] nands = ~(w_by_bit[LANES*FIRST_ROW+:TERMS] &
+                                 x_by_bit[LANES*(X_BITS-1-column+FIRST_ROW)+:TERMS]);
+    end
+
+    for (level = 0; level <= LEVELS; level = level + 1) begin : levels
+      localparam integer HEIGHT = PLAN[level*LIST_BITS+32*column+:32];
+      localparam integer EARLIER = level == 0 ? 0 : level - 1;
+      localparam integer BEFORE = level == 0 ? 0 : PLAN[EARLIER*LIST_BITS+32*column+:32];
+      // What the column holds, from its earliest bits up.
+      localparam integer LEFT = BEFORE % 3, SUMS = BEFORE / 3;
+      localparam integer NEW = level == 0 ? HEIGHT : level == 1 ? NEGATIVE : 0;
+      localparam integer CARRIES = HEIGHT - LEFT - NEW - SUMS;
       if (HEIGHT > 0) begin : filled
-        wire [HEIGHT-1:0] bits;  // the earliest are lowest
-        if (FIXED_BITS > 0) begin : fixed
-          assign bits[FIXED_BITS-1:0] = FIXED_BITS'(CONSTANT[column]) ^ {FIXED_BITS{INVERTED}};
+        wire [HEIGHT-1:0] bits;
+        if (LEFT > 0) begin : left
+          assign bits[0+:LEFT] = ~levels[level-1].filled.bits[3*SUMS+:LEFT];
         end
-        if (level == 0 && HEIGHT > FIXED_BITS) begin : terms
-          localparam integer COUNT = HEIGHT - FIXED_BITS;
-          localparam integer W_AT = LANES * first_row(column);
-          localparam integer X_AT = LANES * (X_BITS - 1 - column) + W_AT;
-          localparam [COUNT-1:0] POSITIVE = W_SIGNS[W_AT+:COUNT] ~^ X_SIGNS[X_AT+:COUNT];
-          assign bits[FIXED_BITS+:COUNT] = w_by_bit[W_AT+:COUNT] & x_by_bit[X_AT+:COUNT] ^ POSITIVE;
+        if (level == 0 && NEW > POSITIVE) begin : fixed
+          assign bits[0+:NEW-POSITIVE] = ~((NEW - POSITIVE)'(CONSTANT[column]));
         end
-        // What the level before makes of this column, and of the one below.
-        localparam integer ABOVE = level > 0 ? EARLIER[32*column+32+:32] : 0;
-        localparam integer SUMS = ABOVE / (3 * STRIDE) * STRIDE;
-        localparam integer KEPT = ABOVE - 3 * SUMS;
-        localparam integer CARRIES = level > 0 ? HEIGHT - FIXED_BITS - KEPT - SUMS : 0;
-        if (KEPT > 0) begin : kept
-          assign bits[FIXED_BITS+:KEPT] = ~levels[level-1].columns[column].filled.bits[3*SUMS+:KEPT];
+        if (level == 0 && POSITIVE > 0) begin : positive
+          assign bits[NEW-1-:POSITIVE] = terms.nands[X_SIGNS+:POSITIVE];
+        end
+        if (level == 1 && NEW > 0) begin : negative
+          assign bits[LEFT+:NEW] = NEW'({2{terms.nands}} >> TERMS - W_SIGNS);
         end
         if (CARRIES > 0) begin : carried
-          assign bits[FIXED_BITS+KEPT+:CARRIES] = levels[level].columns[column-1].filled.added.carries;
+          assign bits[LEFT+NEW+:CARRIES] = columns[column-1].levels[level].filled.added.carries;
         end
         if (SUMS > 0) begin : added
-          wire [3*SUMS-1:0] taken = levels[level-1].columns[column].filled.bits[3*SUMS-1:0];
-          /* verilator lint_off UNUSEDSIGNAL */
-          wire [SUMS-1:0] carries;  // The top column's are dropped.
-          /* verilator lint_on UNUSEDSIGNAL */
+          wire [SUMS-1:0] carries;
           full_adder #(.WIDTH(SUMS)) adders (
-              .a(taken[0+:SUMS]), .b(taken[SUMS+:SUMS]), .c(taken[2*SUMS+:SUMS]),
-              .sum_n(bits[HEIGHT-1-:SUMS]), .carry_n(carries));
-        end
-        if (level == LEVELS) begin : last
-          assign {first[column], second[column]} = bits ^ {2{INVERTED}};
+              .bits(levels[level-1].filled.bits[0+:3*SUMS]), .sum_n(bits[HEIGHT-1-:SUMS]),
+              .carry_n(carries));
         end
       end
     end
+    assign {first[column], second[column]} = levels[LEVELS].filled.bits ^ {2{LEVELS % 2 == 0}};
   end
-  assign sum = first + second;
+
+  // A chain of full adders takes the least energy, but a long one would set the clock.
+  if (SUM_BITS > LONGEST_CHAIN) begin : fast
+    assign sum = first + second;
+  end else begin : chain
+    for (column = 0; column < SUM_BITS; column = column + 1) begin : links
+      localparam [0:0] INVERTED = column % 2 == 1;
+      wire carry_in, sum_n, carry_out;
+      if (column == 0) begin : head
+        assign carry_in = 1'b0;
+      end else begin : link
+        assign carry_in = links[column-1].carry_out;
+      end
+      full_adder adder (
+          .bits({carry_in, {first[column], second[column]} ^ {2{INVERTED}}}), .sum_n,
+          .carry_n(carry_out));
+      assign sum[column] = sum_n == INVERTED;
+    end
+  end
+  /* verilator lint_on UNUSEDSIGNAL */
 endmodule

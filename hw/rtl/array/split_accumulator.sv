@@ -80,7 +80,10 @@ module split_accumulator #(
   end
 
   wire [HIGH_BITS-1:0] old_high, unused_kept;
+  // A short sum wraps, and leaves the carry's top bits unused.
+  /* verilator lint_off UNUSEDSIGNAL */
   wire signed [CARRY_BITS-1:0] change = late_carry - CARRY_BITS'(borrow);
+  /* verilator lint_on UNUSEDSIGNAL */
   wire signed [HIGH_BITS-1:0] extended = HIGH_BITS'(change);
   assign new_high = (late_first ? late_start : old_high) + extended;
   wire clearing = HAS_HIGH && done && !late_first && old_high != 0;
