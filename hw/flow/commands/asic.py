@@ -1,6 +1,7 @@
 """Maps the units that match a folder from `mgs-infer export` to ASAP7, and reports area, slack at
 500 MHz, and power from a gate-level simulation of the streams, whose results it checks. Given a
-design from `mgs-infer recommend`, it maps that design's top module."""
+design from `mgs-infer recommend`, it maps that design's top module. Of an array it maps one unit,
+without any SRAM."""
 
 import argparse
 from dataclasses import asdict
@@ -8,13 +9,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..common.prerequisites import require_modules
-from ..common.tools import progress
+from ..common.tools import FlowError, progress
+from ..simulation.array_shares import draw_shares, shares_of
 from ..simulation.choice import jobs_for
+from ..simulation.excerpts import draw_excerpts
 from .flags import add_folder_argument, add_stream_flags, integer_from, make_parser
-from .inputs import open_streams_and_rtl, streams_beside
+from .inputs import is_for_array, open_array_streams_and_rtl, open_streams_and_rtl, streams_beside
 from .printing import name_top, print_json, print_table, print_top
 
 if TYPE_CHECKING:
+    from ..gates.measurement import Task
     from ..layout.gate_level import Report
 
 STAGES = {
@@ -38,8 +42,16 @@ def add_layout_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed", type=integer_from(0, 10**6), metavar="N", help="chooses the placement (default 0)"
     )
-    parser.add_argument(
+    glitches = parser.add_mutually_exclusive_group()
+    glitches.add_argument(
         "--no-glitches", action="store_true", help="simulate the layout without its delays"
+    )
+    glitches.add_argument(
+        "--glitch-ps",
+        type=integer_from(1, 1000),
+        metavar="N",
+        help="let glitches of this length through every gate (by default, a gate swallows those "
+        "that are shorter than its delay)",
     )
 
 
@@ -92,6 +104,7 @@ def parse_arguments(name: str, arguments: list[str]) -> argparse.Namespace:
         ("--pictures", args.pictures),
         ("--seed", args.seed),
         ("--no-glitches", args.no_glitches or None),
+        ("--glitch-ps", args.glitch_ps),
     ):
         if value is not None and args.layout == "none":
             parser.error(f"{flag} goes with --layout global or --layout routed")
@@ -142,10 +155,9 @@ def print_reports(reports: list["Report"], args: argparse.Namespace) -> None:
                 f"{each.unit} ({each.operands}): switching power of the nets that cells drive is "
                 "{ours:.2f} uW, and {opensta:.2f} uW in OpenSTA".format(**each.cross_check_uw)
             )
-    glitches = "with" if has_layout and not args.no_glitches else "without"
-    print(
-        f"At 500 MHz, {STAGES[args.layout]} and {glitches} glitches. All gate-level results agree."
-    )
+    glitches = "with glitches" if has_layout and not args.no_glitches else "without glitches"
+    glitches += f" of {args.glitch_ps} ps and more" if args.glitch_ps else ""
+    print(f"At 500 MHz, {STAGES[args.layout]} and {glitches}. All gate-level results agree.")
     if has_layout:
         print(f"The pictures are in {args.pictures}.")
 
@@ -163,22 +175,62 @@ def warn_of_faults(reports: list["Report"]) -> None:
             progress(f"warning: {each.unit} ({each.operands}) {' and '.join(faults)}")
 
 
+def mac_tasks(args: argparse.Namespace) -> tuple[list["Task"], Path | None]:
+    """The tasks, and the delivered module if that is what they build."""
+    from ..gates.mac_task import MacTask
+
+    export, rtl = open_streams_and_rtl("asic", args)
+    tasks: list[Task] = []
+    for job in jobs_for(rtl.top, export, export.streams, args):
+        groups = [[stream] for stream in job.streams] if args.by_layer else [job.streams]
+        excerpts = [
+            each for group in groups for each in draw_excerpts(group, args.max_macs, args.samples)
+        ]
+        tasks += [MacTask(rtl, unit, job, export, excerpts) for unit in job.units]
+    return tasks, rtl.top
+
+
+def array_tasks(args: argparse.Namespace) -> list["Task"]:
+    from ..gates.array_task import ArrayTask, UnitExcerpt
+
+    for flag, is_given in (
+        ("--unit", args.unit),
+        ("--one-unit", args.one_unit),
+        ("--operand-registers", args.operand_registers),
+        ("--no-pipeline", not args.pipelined),
+    ):
+        if is_given:
+            raise FlowError(f"{flag}: {args.folder} is for an array, whose streams set its unit")
+    export, rtl = open_array_streams_and_rtl("asic", args)
+    groups = [shares_of(export, stream) for stream in export.streams]
+    groups = groups if args.by_layer else [[share for each in groups for share in each]]
+    excerpts = [
+        UnitExcerpt.of(export, shares)
+        for group in groups
+        for shares in draw_shares(group, args.max_macs, args.samples)
+    ]
+    return [ArrayTask(rtl, export, excerpts)]
+
+
 def main(name: str, arguments: list[str]) -> None:
     args = parse_arguments(name, arguments)
     requirements = "requirements.txt" if args.layout == "none" else "layout-requirements.txt"
     require_modules(["asic", *arguments], requirements)
-    export, rtl = open_streams_and_rtl("asic", args)
-    jobs = jobs_for(rtl.top, export, export.streams, args)
+    is_array = is_for_array(args.folder)
+    tasks, top = (array_tasks(args), None) if is_array else mac_tasks(args)
     # Imported this late so that help and usage errors need nothing but Python.
     from ..gates.netlist import PERIOD_PS
     from ..layout.gate_level import characterize_all
 
-    reports = characterize_all(export, jobs, args)
+    reports = characterize_all(tasks, args)
     warn_of_faults(reports)
     if args.json:
         has_glitches = args.layout != "none" and not args.no_glitches
         settings = {"period_ps": PERIOD_PS, "layout": args.layout, "glitches": has_glitches}
-        print_json(settings | name_top(rtl.top) | {"units": [asdict(each) for each in reports]})
+        settings |= {"glitch_ps": args.glitch_ps} if args.glitch_ps else {}
+        print_json(settings | name_top(top) | {"units": [asdict(each) for each in reports]})
     else:
         print_reports(reports, args)
-        print_top(rtl.top)
+        print_top(top)
+        if is_array:
+            print("This is one unit of the array. Idle lanes and units add energy, but no MACs.")

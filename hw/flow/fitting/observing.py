@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from ..common.cache import cache_folder, digest, keep
+from ..common.rtl import Rtl
 from ..common.tools import run_tool
+from ..gates.mac_task import MacTask
 from ..gates.netlist import SCRIPTS
-from ..layout.gate_level import Flow, Task, summarize
+from ..layout.gate_level import Flow, summarize
 from ..simulation.choice import choose_jobs
 from ..simulation.streams import read_export
 from .design_points import DesignPoint
@@ -26,8 +28,10 @@ class Observer:
         self.export_command = [engine, "export", args.model, *args.inputs, *args.engine_flags]
         self.export_command += ["--sample", "4", "--calib-limit", "4", "--threads", "1"]
         layout = {"layout": "global", "no_glitches": False, "no_clock_gating": False, "seed": 0}
+        layout |= {"glitch_ps": None}
+        self.rtl = Rtl.open(args.rtl)
         self.flow = Flow(argparse.Namespace(**vars(args), **layout), scratch, threads=1)
-        sources = [*self.flow.rtl.files, *sorted(SCRIPTS.iterdir()), *self.flow.files.values()]
+        sources = [*self.rtl.files, *sorted(SCRIPTS.iterdir()), *self.flow.files.values()]
         self.sources = digest([file.read_bytes() for file in sources])
         self.cache = cache_folder("characterize") or scratch
         streams = self.export(scratch / "all", {"max-macs": 1}, ["*"])["streams"]
@@ -61,11 +65,10 @@ class Observer:
         kept = self.cache / digest(self.sources, point.unit, job.parameters, export.files)
         if not kept.exists():
             excerpts = [[(stream, range(stream.dots))] for stream in export.streams]
-            task = Task(point.unit.name, job.parameters, export, excerpts)
+            task = MacTask(self.rtl, point.unit.name, job, export, excerpts)
             built = self.flow.implement(task, folder)
             figures = []
-            for excerpt in excerpts:
-                run = self.flow.run_excerpt(task, built, excerpt, folder)
+            for run in self.flow.run_excerpts(task, built):
                 report = summarize(task, built, [run], checks=False)
                 scale = report.fj_per_mac / report.total_uw
                 energies = {part: each * scale for part, each in report.parts_uw.items()}

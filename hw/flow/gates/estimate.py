@@ -10,10 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..common.parameters import Verilog
 from ..common.tools import FlowError, run_tool, tool_failure
-from ..simulation.bench import Outcome
-from .gate_simulation import BENCH_SCOPE, GateBench
+from .gate_simulation import Probing
 from .internal_energy import internal_energy, net_levels
 from .liberty import Array
 from .measurement import Power, switching_uw
@@ -23,8 +21,8 @@ WORD_BITS = 32
 WIRE_FF_PER_SINK = 0.15  # stands in for layout
 
 
-def recorder(netlist: Netlist) -> str:
-    """Statements that write all nets after each clock edge, from the end of the reset on."""
+def recorder(netlist: Netlist, measuring: str) -> str:
+    """Statements that write all nets after each clock edge, while `measuring` holds."""
     probes = [f"gates.{driver}" for driver in netlist.drivers]
     probes += ["1'b0"] * (-len(probes) % WORD_BITS)
     words = [", ".join(probes[i : i + WORD_BITS]) for i in range(0, len(probes), WORD_BITS)]
@@ -34,7 +32,7 @@ def recorder(netlist: Netlist) -> str:
 integer file;
 initial file = $fopen("levels.hex", "w");
 always @(clk)
-  if (!{BENCH_SCOPE}.rst && !testbench.finished) $fstrobe(file, "{"%h" * len(words)}", {names});
+  if ({measuring}) $fstrobe(file, "{"%h" * len(words)}", {names});
 """
 
 
@@ -49,10 +47,10 @@ def read_levels(path: Path) -> Array:
 
 
 class Estimate:
-    def __init__(self, netlist: Netlist, unit: str, settings: Verilog, volts: float) -> None:
+    def __init__(self, netlist: Netlist, measuring: str, volts: float) -> None:
         self.netlist, self.volts = netlist, volts
         self.ask_opensta()
-        self.bench = GateBench(netlist, unit, settings, 0, recorder(netlist))
+        self.probing = Probing(recorder(netlist, measuring))
 
     def ask_opensta(self) -> None:
         netlist, folder = self.netlist, self.netlist.path.parent
@@ -65,7 +63,12 @@ class Estimate:
         sinks += [(net, 0.0) for port in netlist.ports if not port.is_input for net in port.nets]
         fanouts = Counter(net for net, _ in sinks)
         driven = {each.name: each.output for each in netlist.instances}
-        pins = {netlist.drivers[net].replace(".", "/"): net for net in driven.values()}
+        pins = {
+            f"{each.name}/{pin}": each.nets[pin]
+            for each in netlist.instances
+            for pin in each.cell.outputs
+            if fanouts[each.nets[pin]]
+        }
         wire_loads = " ".join(
             f"{pin} {WIRE_FF_PER_SINK * fanouts[net]:.2f}" for pin, net in pins.items()
         )
@@ -75,11 +78,11 @@ class Estimate:
         def rows(pattern: str) -> list[tuple[str, ...]]:
             return re.findall(f"^{pattern}$", output, re.MULTILINE)
 
-        slack, cells = rows(r"worst (slack) (-?[\d.]+)"), rows(r"cell (\S+) (\S+)")
+        slack, cells = rows(r"setup (slack) (\S+)"), rows(r"cell (\S+) (\S+)")
         # OpenSTA's exit status is 0 after an error too.
         if "Error" in output or not slack or len(cells) != len(driven):
             raise tool_failure("sta", output)
-        self.slack_ps = float(slack[0][1])
+        self.slack_ps = round(float(slack[0][1]), 1)
         self.slews = {
             pins[pin]: (float(rise) + float(fall)) / 2
             for pin, rise, fall in rows(r"(\S+) \^ \S+:(\S+) v \S+:(\S+)")
@@ -89,21 +92,22 @@ class Estimate:
         self.loads = [0.0] * len(netlist.drivers)
         for net, capacitance in sinks:
             self.loads[net] += capacitance + WIRE_FF_PER_SINK
+        for each in netlist.instances:
+            # OpenSTA gives one figure for both outputs of a full adder, so their loads share it.
+            nets = [each.nets[pin] for pin in each.cell.outputs]
+            if len(nets) > 1 and (load := sum(self.loads[net] for net in nets)):
+                whole = self.toggle_uw[each.output]
+                self.toggle_uw |= {net: whole * self.loads[net] / load for net in nets}
 
-    def simulate(self, folder: Path, dots: int) -> Outcome:
-        return self.bench.run(folder, dots)
-
-    def power(self, folder: Path, outcome: Outcome) -> Power:
+    def power(self, folder: Path, cycles: int) -> Power:
         levels = read_levels(folder / "levels.hex")
         nets = range(len(self.netlist.drivers))
-        rates = [
-            np.count_nonzero(np.diff(net_levels(levels, net))) / outcome.cycles for net in nets
-        ]
+        rates = [np.count_nonzero(np.diff(net_levels(levels, net))) / cycles for net in nets]
         switching = [
             switching_uw(rates[net], self.loads[net], self.volts, PERIOD_PS) for net in nets
         ]
         internal, static = [0.0] * len(nets), [0.0] * len(nets)
-        nanoseconds = outcome.cycles * PERIOD_PS / 1000
+        nanoseconds = cycles * PERIOD_PS / 1000
         for each in self.netlist.instances:
             energy = internal_energy(each, levels, self.slews, self.loads)
             internal[each.output] = energy / nanoseconds

@@ -2,18 +2,33 @@
 
 import re
 from collections import defaultdict
+from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import mean
 
-from ..common.parameters import Verilog
 from ..common.tools import FlowError
-from ..simulation.bench import Bench, Outcome, build_icarus, simulate
 from .liberty import Cell, Library
 from .netlist import PERIOD_PS, SCRIPTS, Netlist
 
-BENCH_SCOPE = "testbench.units[0]"
-GATES_SCOPE = f"{BENCH_SCOPE}.dut.gates"
 PICOSECONDS = "`timescale 1ps / 1ps\n"
+# For each instance, and each path through it from pin to pin: the rising and the falling delay.
+Delays = dict[str, dict[tuple[str, str], tuple[float, float]]]
+# For an instance and an output pin: a further delay, which swallows no pulse.
+Lags = dict[tuple[str, str], int]
+
+
+@dataclass(frozen=True)
+class Probing:
+    """What a simulation adds to the netlist."""
+
+    statements: str  # for the module around it
+    input_delay_ps: int = 0  # 0 if there are no delays at all
+    lags: Lags = field(default_factory=dict)
+
+    @property
+    def icarus_options(self) -> list[str]:
+        # This slows the simulation down, so it is given only where there are delays.
+        return ["-gspecify"] * (self.input_delay_ps != 0)
 
 
 def gate_model(name: str, cell: Cell) -> str:
@@ -33,35 +48,85 @@ def write_cell_models(library: Library, path: Path) -> None:
     path.write_text(PICOSECONDS + (SCRIPTS / "clocked_cells.sv").read_text() + "".join(gates))
 
 
-def plain_delays(sdf: str) -> str:
-    """One rising and one falling delay for each path through a cell, the mean of its arcs.
+def read_delays(sdf: str) -> Delays:
+    """The mean of each path's arcs.
 
     Icarus mishandles conditional arcs without a word, and then loses most glitches. It cannot use
     the wires' own delays or the timing checks either.
     """
-    cells = []
+    delays: Delays = {}
     for text in re.split(r"\(CELL\s", sdf)[1:]:
-        delays: dict[str, tuple[list[float], list[float]]] = defaultdict(lambda: ([], []))
+        arcs: dict[tuple[str, str], tuple[list[float], list[float]]] = defaultdict(lambda: ([], []))
         for source, target, values in re.findall(r"\(IOPATH (\w+) (\w+)((?: \([^()]*\))+)", text):
             edges = re.findall(r"\(([^()]*)\)", values)
-            for found, edge in zip(
-                delays[f"{source} {target}"], (edges[0], edges[-1]), strict=True
-            ):
+            for found, edge in zip(arcs[source, target], (edges[0], edges[-1]), strict=True):
                 found += [float(value) for value in edge.split(":") if value]
-        if not delays:
+        if not arcs:
             continue
-        head = re.match(r"\s*\(CELLTYPE [^)]*\)\s*\(INSTANCE [^)]*\)", text)
+        head = re.match(r"\s*\(CELLTYPE [^)]*\)\s*\(INSTANCE (\w+)\)", text)
         if not head:
             raise FlowError("OpenSTA wrote delays in a form that is not known")
-        paths = [
-            # A path without delay would pass pulses that no real cell does.
-            f"(IOPATH {path} ({max(mean(rise or fall), 1):.0f}) ({max(mean(fall or rise), 1):.0f}))"
-            for path, (rise, fall) in delays.items()
-        ]
-        cells.append(f"(CELL {' '.join(head[0].split())} (DELAY (ABSOLUTE {' '.join(paths)})))\n")
-    if not cells:
+        # The full adder has an arc from one output to the other. Timing analysis keeps it, but a
+        # simulation needs none, since the arcs from the inputs span the whole cell.
+        outputs = {target for _, target in arcs}
+        delays[head[1]] = {
+            path: (mean(rise or fall), mean(fall or rise))
+            for path, (rise, fall) in arcs.items()
+            if path[0] not in outputs
+        }
+    if not delays:
         raise FlowError("OpenSTA wrote no delays")
+    return delays
+
+
+def split_delays(delays: Delays, netlist: Netlist, pulse_ps: int) -> tuple[Delays, Lags]:
+    """A path swallows the pulses that are shorter than its delay. So this cuts each gate's delays
+    to `pulse_ps`, and gives the mean of what it has cut to a lag behind the output."""
+    cut, lags = dict(delays), {}
+    for each in netlist.instances:
+        if each.cell.clock or each.name not in delays:
+            continue
+        paths = delays[each.name]
+        cut[each.name] = {
+            path: (min(rise, pulse_ps), min(fall, pulse_ps)) for path, (rise, fall) in paths.items()
+        }
+        for pin in each.cell.outputs:
+            edges = [edge for (_, to), both in paths.items() if to == pin for edge in both]
+            if edges and (lag := round(mean(max(edge - pulse_ps, 0) for edge in edges))):
+                lags[each.name, pin] = lag
+    return cut, lags
+
+
+def as_sdf(delays: Delays, netlist: Netlist) -> str:
+    cells = []
+    for each in netlist.instances:
+        paths = " ".join(
+            # A path without delay would pass pulses that no real cell does.
+            f"(IOPATH {source} {target} ({max(rise, 1):.0f}) ({max(fall, 1):.0f}))"
+            for (source, target), (rise, fall) in delays.get(each.name, {}).items()
+        )
+        head = f'(CELLTYPE "{each.cell.name}") (INSTANCE {each.name})'
+        cells += [f"(CELL {head} (DELAY (ABSOLUTE {paths})))\n"] * bool(paths)
     return f'(DELAYFILE (SDFVERSION "3.0") (TIMESCALE 1ps)\n{"".join(cells)})\n'
+
+
+def with_lags(verilog: str, lags: Lags) -> str:
+    def of_instance(statement: str) -> str:
+        name = re.match(r"\s*\w+ (\w+) \(", statement)
+        lines = []
+
+        def of_pin(pin: re.Match[str]) -> str:
+            if not name or (name[1], pin[1]) not in lags:
+                return pin[0]
+            early, late = f"{name[1]}_{pin[1]}_early", f"{name[1]}_{pin[1]}_late"
+            lines.append(f"\nwire {early}; reg {late}; assign {pin[2]} = {late};")
+            lines.append(f"always @({early}) {late} <= #{lags[name[1], pin[1]]} {early};")
+            return f".{pin[1]}({early})"
+
+        changed = re.sub(r"\.(\w+)\(([^()]+)\)", of_pin, statement)
+        return "".join([*lines, changed])
+
+    return ";".join(map(of_instance, verilog.split(";")))
 
 
 def with_pins_apart(verilog: str) -> str:
@@ -80,45 +145,35 @@ def with_pins_apart(verilog: str) -> str:
     return ";".join(map(of_instance, verilog.split(";")))
 
 
-def wrapper(netlist: Netlist, input_delay_ps: int, statements: str) -> str:
-    """The mac_unit that the testbench sees. `statements` go into its body."""
+def wrapper(netlist: Netlist, module: str, result_bits: int, probing: Probing) -> str:
+    """The module that the testbench sees. It extends the sign of a narrower result."""
     ports, lines, connections = [], [], []
     for port in netlist.ports:
         name, width, inner = port.name, len(port.nets), port.name
         direction = "input" if port.is_input else "output"
-        ports.append(f"{direction} wire [{31 if name == 'result' else width - 1}:0] {name}")
+        ports.append(
+            f"{direction} wire [{(result_bits if name == 'result' else width) - 1}:0] {name}"
+        )
         if name == "result":
             inner = "low_bits"
             lines.append(f"wire signed [{width - 1}:0] low_bits;\nassign result = low_bits;")
-        elif port.is_input and name != "clk" and input_delay_ps:
+        elif port.is_input and name != "clk" and probing.input_delay_ps:
             inner = f"late_{name}"
-            lines.append(
-                f"wire [{width - 1}:0] {inner};\nassign #{input_delay_ps} {inner} = {name};"
-            )
+            lines.append(f"wire [{width - 1}:0] {inner};")
+            lines.append(f"assign #{probing.input_delay_ps} {inner} = {name};")
         connections.append(f".{name}({inner})")
-    lines += [f"gates gates ({', '.join(connections)});", statements, "endmodule"]
+    lines += [f"gates gates ({', '.join(connections)});", probing.statements, "endmodule"]
     # The testbench's clock has a period of two units.
     half_period = f"`timescale {PERIOD_PS // 2000}ns / 1ps\n"
-    return f"{PICOSECONDS}module mac_unit ({', '.join(ports)});\n" + "\n".join(
+    return f"{PICOSECONDS}module {module} ({', '.join(ports)});\n" + "\n".join(
         [*lines, half_period]
     )
 
 
-class GateBench:
-    """A testbench around a netlist. Its folder holds cells.v."""
-
-    def __init__(
-        self, netlist: Netlist, unit: str, settings: Verilog, input_delay_ps: int, statements: str
-    ) -> None:
-        folder = netlist.path.parent
-        (folder / "wrapper.sv").write_text(wrapper(netlist, input_delay_ps, statements))
-        (folder / "simulated.v").write_text(with_pins_apart(netlist.path.read_text()))
-        sources = [folder / name for name in ("cells.v", "simulated.v", "wrapper.sv")]
-        self.bench = Bench(sources, settings | {"NAMES": unit}, ["-DNETLIST"], {0: unit})
-        # -gspecify slows the simulation down, so it is given only where there are delays.
-        self.command = build_icarus(self.bench, folder, *["-gspecify"] * (input_delay_ps != 0))
-
-    def run(self, folder: Path, dots: int) -> Outcome:
-        """Runs the stream files in `folder`."""
-        (outcome,) = simulate([*self.command, f"+dots={dots}"], self.bench, folder).values()
-        return outcome
+def write_sources(netlist: Netlist, module: str, result_bits: int, probing: Probing) -> list[Path]:
+    """The files that stand in for `module`. The netlist's folder must hold cells.v."""
+    folder = netlist.path.parent
+    (folder / "wrapper.sv").write_text(wrapper(netlist, module, result_bits, probing))
+    verilog = with_lags(with_pins_apart(netlist.path.read_text()), probing.lags)
+    (folder / "simulated.v").write_text(verilog)
+    return [folder / name for name in ("cells.v", "simulated.v", "wrapper.sv")]

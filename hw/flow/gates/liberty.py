@@ -4,6 +4,7 @@ import gzip
 import re
 import tempfile
 import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -20,8 +21,9 @@ Group = Any  # a node of libparse's tree, with id, args, value and children
 
 FAMILIES = ("AO", "INVBUF", "OA", "SEQ", "SIMPLE")
 # This Yosys cannot be told to avoid cells, so those that it should not pick are left out: scan
-# flip-flops, clock and delay buffers, latches, and all but one kind of flip-flop and clock gate.
-UNWANTED = re.compile(r"SDF|CKINV|HB|DFF(?!HQNx1_)|DHL|DLL|ICG(?!x1_)|FAx|HAx")
+# flip-flops, clock and delay buffers, half adders, and all but one kind of flip-flop, latch and
+# clock gate. It never picks the full adder, which comes only from hw/syn/asap7/full_adder.sv.
+UNWANTED = re.compile(r"SDF|CKINV|HB|DFF(?!HQNx1_)|DHL(?!x1_)|DLL|ICG(?!x1_)|HAx")
 MOST_INPUTS = 6
 
 
@@ -71,7 +73,7 @@ class Cell:
     """A state is a number whose bit i is the level of pins[i]."""
 
     def __init__(self, group: Group) -> None:
-        self.group = group
+        self.group, self.name = group, str(group.args[0])
         self.area = float(attributes(group)["area"])
         described = {pin.args[0]: attributes(pin) for pin in children(group, "pin")}
         self.inputs = [pin for pin, each in described.items() if each["direction"] == "input"]
@@ -176,13 +178,18 @@ class Library:
         }
         self.cells = {name: cell for name, cell in cells.items() if len(cell.inputs) <= MOST_INPUTS}
 
-    def write_merged(self, path: Path, with_energy: bool) -> None:
-        """Writes one file, as abc takes no more. Without the energy tables it is far smaller."""
-        header: dict[tuple[str, ...], str] = {}
+    @cached_property
+    def header(self) -> str:
+        groups: dict[tuple[str, ...], str] = {}
         for parser in self.parsers:
             for group in parser.ast.children:
                 if group.id != "cell":
-                    header.setdefault((group.id, *group.args), format_group(group))
+                    groups.setdefault((group.id, *group.args), format_group(group))
+        return "".join(groups.values())
+
+    def write_merged(self, path: Path, cells: Iterable[Cell], with_energy: bool) -> None:
+        """Writes one file, as abc takes no more. Each tool's start is spent on reading it, so it
+        holds only what that tool needs."""
         without = "" if with_energy else "internal_power"
-        cells = [format_group(cell.group, without) for cell in self.cells.values()]
-        path.write_text(f"library (asap7) {{\n{''.join([*header.values(), *cells])}}}\n")
+        body = "".join(format_group(cell.group, without) for cell in cells)
+        path.write_text(f"library (asap7) {{\n{self.header}{body}}}\n")

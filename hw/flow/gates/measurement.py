@@ -1,10 +1,12 @@
 """What the flows before and after layout have in common."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
-from ..simulation.bench import Outcome
+from .gate_simulation import Probing
+from .liberty import Library
 from .netlist import Netlist
 
 
@@ -20,16 +22,42 @@ class Power:
 
 
 class Implementation(Protocol):
-    """A unit in cells, ready to run streams."""
+    """A unit in cells, ready to be simulated."""
 
     netlist: Netlist
     slack_ps: float
+    probing: Probing
 
-    def simulate(self, folder: Path, dots: int) -> Outcome:
-        """Runs the stream files in `folder`, and leaves the activity there."""
+    def power(self, folder: Path, cycles: int) -> Power:
+        """The power during the last simulation, which has left its activity in `folder`."""
 
-    def power(self, folder: Path, outcome: Outcome) -> Power:
-        """The power during the last simulation."""
+
+@dataclass(frozen=True)
+class Work:
+    """What a unit did in one simulation."""
+
+    layer: str  # the first, if there were several
+    macs: int
+    dots: int
+    cycles: int
+    overflows: int
+    wrong: int  # results that differ from the engine's, or are missing
+
+
+class Task(Protocol):
+    """A unit with its testbench, and the excerpts of streams that it is to run."""
+
+    unit: str
+    operands: str  # its widths, in words
+    source: Path  # of the streams
+    excerpts: Sequence[Any]
+    scope: str  # the netlist's instance in the testbench
+    measuring: str  # a Verilog condition, which holds in the cycles that count
+
+    def synthesize(self, gated: bool, library: Library, folder: Path) -> Netlist: ...
+
+    def build_bench(self, netlist: Netlist, probing: Probing) -> Callable[[Any], Work]:
+        """The result runs an excerpt in the netlist's folder."""
 
 
 def switching_uw(toggles_a_cycle: float, load_ff: float, volts: float, period_ps: int) -> float:

@@ -7,14 +7,15 @@ from pathlib import Path
 
 from ..common.parameters import Verilog
 from ..common.places import HW
-from ..common.rtl import Rtl
-from ..common.tools import FlowError, copy_into, run_tool
-from ..common.yosys import synthesize
+from ..common.tools import FlowError, copy_into, run_tool, verilog_text
+from ..common.yosys import run_script
 from .liberty import Cell, Library
 
 SCRIPTS = HW / "syn/asap7"
 PERIOD_PS = 2000
 INPUT_SLEW_PS = 20  # of all inputs, the clock included
+# These take the place of the RTL's files of the same names.
+CELL_MODULES = ("full_adder.sv", "clock_gate.sv", "latch_word.sv")
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Instance:
 
     @property
     def output(self) -> int:
-        """The net that it drives. No cell that we use drives two."""
+        """The net that its power and area count for. Only a full adder drives another."""
         return self.nets[self.cell.outputs[0]]
 
 
@@ -54,7 +55,7 @@ class Netlist:
         number: dict[int | str, int] = {}
         self.drivers: list[str] = []
 
-        def drives(bit: int, name: str) -> None:
+        def drives(bit: int | str, name: str) -> None:
             number[bit] = len(self.drivers)
             self.drivers.append(name)
 
@@ -67,7 +68,10 @@ class Netlist:
             if cell["type"] not in library.cells:
                 raise FlowError(f"Yosys could not map a {cell['type']} to the library")
             for pin in library.cells[cell["type"]].outputs:
-                drives(cell["connections"][pin][0], f"{name}.{pin}")
+                # A full adder's carry may be left open.
+                bits = cell["connections"].setdefault(pin, []) or [f"{name}.{pin}"]
+                cell["connections"][pin] = bits
+                drives(bits[0], f"{name}.{pin}")
         self.ports = [
             Port(name, port["direction"] == "input", [number[bit] for bit in port["bits"]])
             for name, port in module["ports"].items()
@@ -100,12 +104,14 @@ def link_into(folder: Path, files: dict[str, Path]) -> None:
         os.symlink(file.resolve(), folder / name)
 
 
-def map_unit(rtl: Rtl, settings: Verilog | None, gated: bool, folder: Path) -> Path:
-    """Synthesizes a unit in `folder`, which must hold cells.lib, and returns its netlist. Without
-    `settings` for mac_unit, it takes the delivered module."""
-    copy_into(folder, [SCRIPTS / "map.abc"])
-    sources = [*rtl.files, SCRIPTS / "gated_register.sv"] if gated else rtl.files
-    synthesize(SCRIPTS / "map.ys", sources, settings, folder)
+def map_unit(files: list[Path], top: str, settings: Verilog, gated: bool, folder: Path) -> Path:
+    """Synthesizes `top` in `folder`, which must hold cells.lib, and returns its netlist."""
+    copy_into(folder, [SCRIPTS / "map.abc", SCRIPTS / "fold_adders.v"])
+    cells = [SCRIPTS / name for name in (*CELL_MODULES, *["gated_register.sv"] * gated)]
+    values = " ".join(f"-set {name} {verilog_text(each)}" for name, each in settings.items())
+    first = f"chparam {values} {top}; " * bool(settings)
+    first += f"read_liberty -lib cells.lib; hierarchy -check -top {top}; rename -top gates"
+    run_script(first, SCRIPTS / "map.ys", [*files, *cells], folder)
     return folder / "netlist.v"
 
 

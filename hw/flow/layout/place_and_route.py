@@ -1,17 +1,16 @@
 """The flow with layout: OpenROAD places and routes a unit, Icarus runs it with the resulting
 delays, and OpenSTA prices every toggle, glitches included."""
 
+import mmap
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..common.parameters import Verilog
 from ..common.tools import FlowError, tool_failure
-from ..gates.gate_simulation import GATES_SCOPE, GateBench, plain_delays
+from ..gates.gate_simulation import Probing, as_sdf, read_delays, split_delays
 from ..gates.liberty import Library
 from ..gates.measurement import Power, switching_uw
 from ..gates.netlist import PERIOD_PS, Netlist, write_settings
-from ..simulation.bench import Outcome
 from .floorplan import Floorplan
 from .openroad import OpenRoad
 
@@ -22,8 +21,6 @@ PHYSICAL_FILES = {
     "rcx_patterns.rules": "rcx_patterns.rules",
 }
 DUMP = 'initial begin\n  $dumpfile("activity.vcd");\n  $dumpvars(2, gates);\nend'
-# Cycles that the waveforms have but the testbench does not count: the reset, and the end.
-IDLE_CYCLES = 3.5
 
 
 def find_physical_files(folder: Path, is_detailed: bool) -> dict[str, Path]:
@@ -46,6 +43,7 @@ class LayoutOptions:
     openroad: OpenRoad
     is_detailed: bool
     has_glitches: bool
+    glitch_ps: int | None  # a pulse of this length passes every gate, however slow
     seed: int
     threads: int
 
@@ -58,16 +56,18 @@ def number_after(pattern: str, output: str) -> float:
     return float(found[-1])
 
 
+def vcd_duration(path: Path) -> int:
+    """Waveforms begin at time 0, and their unit is the picosecond."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
+        text.seek(text.rfind(b"\n#") + 2)
+        return int(text.readline())
+
+
 class Layout:
     """A placed and routed unit. The folder of `mapped` must hold the library's files."""
 
     def __init__(
-        self,
-        mapped: Netlist,
-        unit: str,
-        settings: Verilog,
-        library: Library,
-        options: LayoutOptions,
+        self, mapped: Netlist, scope: str, library: Library, options: LayoutOptions
     ) -> None:
         self.options, self.volts = options, library.volts
         folder, openroad = mapped.path.parent, options.openroad
@@ -79,7 +79,7 @@ class Layout:
             detailed=int(options.is_detailed),
             seed=options.seed,
             threads=options.threads,
-            scope=GATES_SCOPE.replace(".", "/"),
+            scope=scope.replace(".", "/"),
         )
         log = openroad.run("layout.tcl", folder)
         # The global router knows no design rules, only wires for which it found no room.
@@ -88,20 +88,26 @@ class Layout:
             number_after("violations =" if options.is_detailed else congestion, log)
         )
         self.netlist = Netlist(folder / "layout.v", library)
+        used = dict.fromkeys(each.cell for each in self.netlist.instances)
+        library.write_merged(folder / "power.lib", used, with_energy=True)
 
         log = openroad.run("delays.tcl", folder)
         self.slack_ps = round(number_after("setup slack", log), 1)
         self.hold_slack_ps = round(number_after("hold slack", log), 1)
-        (folder / "plain.sdf").write_text(plain_delays((folder / "layout.sdf").read_text()))
-        delays = 'initial $sdf_annotate("plain.sdf", gates);\n' * options.has_glitches
-        input_delay = INPUT_DELAY_PS * options.has_glitches
-        self.bench = GateBench(self.netlist, unit, settings, input_delay, delays + DUMP)
+        self.probing = (
+            self.probing_for(options.glitch_ps) if options.has_glitches else Probing(DUMP)
+        )
 
-    def simulate(self, folder: Path, dots: int) -> Outcome:
-        return self.bench.run(folder, dots)
+    def probing_for(self, glitch_ps: int | None) -> Probing:
+        folder = self.netlist.path.parent
+        delays = read_delays((folder / "layout.sdf").read_text())
+        delays, lags = split_delays(delays, self.netlist, glitch_ps) if glitch_ps else (delays, {})
+        (folder / "plain.sdf").write_text(as_sdf(delays, self.netlist))
+        return Probing(f'initial $sdf_annotate("plain.sdf", gates);\n{DUMP}', INPUT_DELAY_PS, lags)
 
-    def power(self, folder: Path, outcome: Outcome) -> Power:
+    def power(self, folder: Path, cycles: int) -> Power:
         log = self.options.openroad.run("power.tcl", folder)
+        duration_ps = vcd_duration(folder / "activity.vcd")
         (folder / "activity.vcd").unlink()
         # OpenSTA would guess the activity of a pin that it did not find.
         if missing := re.search(r"^Unannotated pins:\n +(\w+/\w+)$", log, re.MULTILINE):
@@ -117,8 +123,8 @@ class Layout:
         if {row[-1] for row in rows} != set(driven) or {row[0] for row in inputs} != set(nets):
             raise FlowError("OpenSTA did not report the power of every cell and input")
 
-        # OpenSTA spreads the energy over all of the waveforms' time.
-        scale = (outcome.cycles + IDLE_CYCLES) / outcome.cycles
+        # OpenSTA spreads the energy over all of the waveforms' time, which includes the reset.
+        scale = duration_ps / (cycles * PERIOD_PS)
         toggles = {name: float(density) for name, density, _ in inputs}
         zeros = [0.0] * len(self.netlist.drivers)
         power = Power(zeros.copy(), zeros.copy(), zeros.copy())

@@ -15,6 +15,22 @@ module DFFHQNx1_ASAP7_75t_R (
   endspecify
 endmodule
 
+module DHLx1_ASAP7_75t_R (
+    input  wire CLK,
+    input  wire D,
+    output wire Q
+);
+  logic state = 1'b0;
+  /* verilator lint_off COMBDLY */
+  always_latch if (CLK) state <= D;
+  /* verilator lint_on COMBDLY */
+  assign Q = state;
+  specify
+    (CLK => Q) = (0, 0);
+    (D => Q) = (0, 0);
+  endspecify
+endmodule
+
 module ICGx1_ASAP7_75t_R (
     input  wire CLK,
     input  wire ENA,

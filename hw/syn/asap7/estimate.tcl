@@ -9,7 +9,7 @@ dict for {pin capacitance} $wire_loads {
   set_load $capacitance [get_nets -of_objects [get_pins $pin]]
 }
 
-report_worst_slack -digits 1
+source slack.tcl
 set corner [sta::cmd_corner]
 # This OpenSTA ignores an activity that is set on a pin, so it is asked for each cell's switching
 # power at one toggle a cycle, which the simulated toggles then weigh.

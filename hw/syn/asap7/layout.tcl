@@ -57,7 +57,9 @@ clock_tree_synthesis -root_buf BUFx2_ASAP7_75t_R -buf_list BUFx2_ASAP7_75t_R \
 set_propagated_clock [all_clocks]
 detailed_placement
 estimate_parasitics -placement
-repair_timing -setup -setup_margin 40
+# A latch that borrows time has a slack of zero, so -setup_margin would try in vain to raise it.
+set_clock_uncertainty -setup 40 clk
+repair_timing -setup
 repair_timing -hold -hold_margin 10
 detailed_placement
 improve_placement

@@ -1,0 +1,13 @@
+# The worst setup slack. A latch that borrows time has none by definition, so it counts only if it
+# misses. What it borrows is charged to the paths that leave it.
+proc setup_slack {} {
+  set worst [worst_slack -max]
+  if {$worst != 0} { return $worst }
+  set latches [all_registers -level_sensitive -data_pins]
+  set slacks {}
+  foreach path [find_timing_paths -path_delay max -group_count 1000000] {
+    if {[lsearch -exact $latches [$path pin]] < 0} { lappend slacks [get_property $path slack] }
+  }
+  return [tcl::mathfunc::min {*}$slacks]
+}
+puts "setup slack [setup_slack]"
