@@ -12,10 +12,13 @@ from pathlib import Path
 from statistics import mean
 from typing import Any
 
+from ..common.array_rtl import ArrayRtl
 from ..common.places import HW, IN_CHECKOUT
 from ..common.prerequisites import require_modules
+from ..common.rtl import Rtl
 from ..common.tools import FlowError, in_parallel, progress
-from ..common.units import DESIGNS
+from ..common.units import DESIGNS, UNITS
+from ..fitting.array_points import ARRAY_DESIGNS, ArrayPoint, array_points
 from ..fitting.design_points import DesignPoint, design_points
 from .flags import integer_from, make_parser
 
@@ -33,14 +36,18 @@ def parse_arguments(name: str, arguments: list[str]) -> argparse.Namespace:
         "--out", type=Path, required=True, metavar="FILE", help="the table, for --energy-table"
     )
     parser.add_argument(
-        "--design", action="append", choices=DESIGNS, help="repeatable (default all)"
+        "--design",
+        action="append",
+        choices=[*DESIGNS, *ARRAY_DESIGNS],
+        help="repeatable (default all)",
     )
     parser.add_argument(
         "--layouts",
         type=integer_from(1, 1000),
-        default=18,
+        default=12,
         metavar="N",
-        help="for each integer design; FP8 ones get a third as many (default 18)",
+        help="for each integer design, and for each place of an array's partial sums; FP8 "
+        " ones get half as many (default 12)",
     )
     split = arguments.index("--") if "--" in arguments else len(arguments)
     args = parser.parse_args(arguments[:split])
@@ -55,6 +62,11 @@ def find_engine() -> str:
     if not engine:
         raise FlowError("mgs-infer is not on the PATH; docs/guides/install.md says how to get it")
     return engine
+
+
+def has_arrays(rtl: Path) -> bool:
+    """A copy of the RTL may be from a release without them."""
+    return any(rtl.rglob("dot_array.sv"))
 
 
 def check_table_path(path: Path) -> None:
@@ -88,22 +100,30 @@ def main(name: str, arguments: list[str]) -> None:
     require_modules(["characterize", *arguments], "characterize-requirements.txt")
     check_table_path(args.out)
     # Imported this late so that help and usage errors need nothing but Python.
-    from ..fitting.observing import Observer
+    from ..fitting.array_observing import observe_array
+    from ..fitting.array_prices import fit_array_table
+    from ..fitting.observing import Observer, observe_mac
     from ..fitting.prices import Observation, fit_table, relative_errors
 
-    designs = dict.fromkeys(args.design or DESIGNS)
-    points = [point for design in designs for point in design_points(design, args.layouts)]
+    points: list[DesignPoint | ArrayPoint] = []
+    for design in dict.fromkeys(args.design or [*DESIGNS, *ARRAY_DESIGNS * has_arrays(args.rtl)]):
+        points += (array_points if design in ARRAY_DESIGNS else design_points)(design, args.layouts)
     numbers = itertools.count(1)
     with tempfile.TemporaryDirectory() as scratch:
         observer = Observer(find_engine(), args, Path(scratch))
 
-        def observe(point: DesignPoint) -> list[Observation]:
-            progress(f"Layout {next(numbers)} of {len(points)}: {point.unit.name}")
-            return observer.observe(point)
+        def observe(point: DesignPoint | ArrayPoint) -> list[Observation]:
+            progress(f"Layout {next(numbers)} of {len(points)}: {point.name}")
+            if isinstance(point, ArrayPoint):
+                return observe_array(observer, ArrayRtl.open(args.rtl), point)
+            return observe_mac(observer, Rtl.open(args.rtl), point)
 
         found = in_parallel(observe, points, len(os.sched_getaffinity(0)))
     observations = [each for of_point in found for each in of_point]
-    table = {"kind": KIND, "version": VERSION, "corner": CORNER, **fit_table(observations)}
+    macs = fit_table([each for each in observations if each.unit in UNITS])
+    arrays = fit_array_table([each for each in observations if each.unit not in UNITS])
+    table: dict[str, Any] = {"kind": KIND, "version": VERSION, "corner": CORNER}
+    table |= {member: macs[member] | arrays[member] for member in ("parts", "units")}
     write_table(args.out, table)
     errors = [abs(error) for error in relative_errors(table, observations)]
     print(

@@ -17,7 +17,7 @@ from ..common.units import UNITS, Unit
 class Observation:
     """One unit on one stream."""
 
-    unit: Unit
+    unit: str
     factors: dict[str, float]  # as the engine counts them
     parts_fj: dict[str, float]  # for each MAC
     parts_um2: dict[str, float]
@@ -168,6 +168,11 @@ def fit(terms: list[str], rows: list[tuple[dict[str, float], float, float]]) -> 
     }
 
 
+def ranges_of(factors: tuple[str, ...], observations: list[Observation]) -> dict[str, list[float]]:
+    seen = {name: [each.factors[name] for each in observations] for name in factors}
+    return {name: [min(values), max(values)] for name, values in seen.items()}
+
+
 def fit_part(kind: Kind, observations: list[Observation]) -> dict[str, Any]:
     def rows(figures: str) -> list[tuple[dict[str, float], float, float]]:
         measured = [(each.factors, getattr(each, figures)) for each in observations]
@@ -176,8 +181,7 @@ def fit_part(kind: Kind, observations: list[Observation]) -> dict[str, Any]:
             for factors, parts in measured
         ]
 
-    seen = {name: [each.factors[name] for each in observations] for name in (*kind.ranged, "dots")}
-    ranges = {name: [min(values), max(values)] for name, values in seen.items()}
+    ranges = ranges_of((*kind.ranged, "dots"), observations)
     # Longer dot products only bring the cost of their ends nearer to nothing.
     ranges["dots"] = [0, math.ceil(ranges["dots"][1] * 1000) / 1000]
     return {
@@ -191,11 +195,12 @@ def fit_table(observations: list[Observation]) -> dict[str, Any]:
     """The members `parts` and `units`. A unit is listed if all its parts were measured."""
     groups: dict[str, tuple[Kind, list[Observation]]] = {}
     for each in observations:
-        for name, kind in parts_of(each.unit).items():
+        for name, kind in parts_of(UNITS[each.unit]).items():
             groups.setdefault(name, (kind, []))[1].append(each)
     # The price of skipping, or of a sign kept apart, is in the accumulator's part.
-    options = {(each.unit.design, each.unit.skips) for each in observations}
-    encodings = {(each.unit.design, any(each.unit.encodes)) for each in observations}
+    measured = [UNITS[each.unit] for each in observations]
+    options = {(unit.design, unit.skips) for unit in measured}
+    encodings = {(unit.design, any(unit.encodes)) for unit in measured}
     return {
         "parts": {name: fit_part(*group) for name, group in groups.items()},
         "units": {
@@ -213,7 +218,7 @@ def relative_errors(table: dict[str, Any], observations: list[Observation]) -> l
     return [
         sum(
             price * value_of(term, each.factors)
-            for part in table["units"][each.unit.name]
+            for part in table["units"][each.unit]
             for term, price in table["parts"][part]["energy_fj"].items()
         )
         / sum(each.parts_fj.values())
