@@ -65,7 +65,8 @@ enum class ActScale { kAuto, kTensor, kToken };
 enum class MxGroups { kAlongK, kChannels };
 
 // The order of a convolution's products: input channel, kernel row and kernel column, or with the
-// input channel last. kAuto is kHwc, but kChw where a group has fewer channels than there are lanes.
+// input channel last. kAuto is kHwc, but kChw where a group has fewer channels than there are
+// lanes.
 enum class KOrder { kChw, kHwc, kAuto };
 
 struct Numerics {

@@ -10,8 +10,8 @@
 #include <memory>
 #include <optional>
 #include <string>
-#include <vector>
 #include <utility>
+#include <vector>
 
 #include "mgs/numerics.h"
 
@@ -97,7 +97,8 @@ struct NoiseFloor {
 };
 
 // Where counts come from only some inputs: the 95% bounds, over all inputs, of "avg_bits" and of
-// each count for one addition, under its name in Counts. What did not vary among those inputs has none.
+// each count for one addition, under its name in Counts. What did not vary among those inputs has
+// none.
 using CountIntervals = std::map<std::string, std::array<double, 2>>;
 
 // How one set of numerics did over all images.

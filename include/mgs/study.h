@@ -125,8 +125,8 @@ struct ExportOptions {
   std::string out;                  // the folder to write
   uint64_t max_macs = 1'000'000;
   uint32_t seed = 1;
-  bool force = false;         // whether it may replace an earlier export
-  bool proportional = false;  // whether `max_macs` is shared by the layers' MACs, or equally
+  bool force = false;             // whether it may replace an earlier export
+  bool proportional = false;      // whether `max_macs` is shared by the layers' MACs, or equally
   std::optional<OtherTool> tool;  // that gets the layers' widths and prices, in place of streams
 };
 

@@ -5,12 +5,13 @@
 #include "numerics/settings.h"
 #include "report/study_report.h"
 #include "settings/request.h"
-#include "study/workload/rank_agreement.h"
 #include "settings/stored_settings.h"
+#include "study/workload/rank_agreement.h"
 
 namespace mgs {
 
-Call::Call(const char* command, Request request, Call* outer) : command_(command), outer_(outer), request_(std::move(request)) {
+Call::Call(const char* command, Request request, Call* outer)
+    : command_(command), outer_(outer), request_(std::move(request)) {
   CheckSettings(SettingsOf(command), request_);
   if (options().ranks == nullptr) request_.options.ranks = &Ranks::Alone();
   if (options().ranks->size() > 1) {
@@ -47,7 +48,8 @@ void Call::ReadsInput(const std::string& path) {
 void Call::OpenFiles() {
   for (const std::string& path :
        {options().data.classes, options().data.labels, options().config.path,
-        options().images.preset, options().energy.table, options().energy.array, request_.recommend.workloads}) {
+        options().images.preset, options().energy.table, options().energy.array,
+        request_.recommend.workloads}) {
     ReadsInput(path);
   }
   json_ = Open("--json", options().files.json, OutputKind::kJson);

@@ -31,7 +31,9 @@ class Call {
   bool is_root() const { return options().ranks->is_root(); }
 
   // What the call reads, beside what its options name.
-  void Reads(const std::string& path) { (outer_ != nullptr ? outer_->files_ : files_).Protect(path); }
+  void Reads(const std::string& path) {
+    (outer_ != nullptr ? outer_->files_ : files_).Protect(path);
+  }
   void Reads(const Inputs& inputs);
   // The files that the model and the inputs have led to.
   void ReadsAllOf(const Workload& workload);

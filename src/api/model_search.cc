@@ -32,7 +32,8 @@ ModelSearch::ModelSearch(Call& call, const Model& model, const Inputs& inputs, b
   call.ReadsAllOf(workload_);
   CheckedLimit(workload_, recommend.max_loss, recommend.min_snr);
   const std::vector<Arithmetic> quantizations = Quantizations(
-      network, workload_.has_exact_reference() ? WithGivenOperands(recommend) : recommend, choices_.units);
+      network, workload_.has_exact_reference() ? WithGivenOperands(recommend) : recommend,
+      choices_.units);
   const std::vector<LayerSetup> setups = SetUpLayers(network, quantizations.front().numerics);
   if (writes_design) ChooseLayers(network, setups, {"*"}, {});  // so that it fails early
   if (choices_.has_array) workload_.energy_model().CheckUnitIsUsed(setups);
@@ -56,8 +57,10 @@ EnergyModel ModelSearch::HardwareOf(const Candidate& candidate) const {
 DrawnStreams ModelSearch::StreamsOf(const Pick& pick) const {
   constexpr size_t kImagesWorth = 4;
   constexpr uint64_t kMacs = 200'000;
-  const Emulation emulation = trials().Emulate({pick.candidate.numerics, pick.contender->arithmetic.method});
-  return DrawStreams(workload_, emulation, {.layers = {"*"}, .max_macs = kMacs, .proportional = true},
+  const Emulation emulation =
+      trials().Emulate({pick.candidate.numerics, pick.contender->arithmetic.method});
+  return DrawStreams(workload_, emulation,
+                     {.layers = {"*"}, .max_macs = kMacs, .proportional = true},
                      HardwareOf(pick.candidate), workload_.task().SamplesWorth(kImagesWorth));
 }
 
@@ -93,13 +96,17 @@ DesignFolder::DesignFolder(const Call& call) : call_(call), path_(call.request()
 
 std::string DesignFolder::Note(bool has_design) const {
   if (folder_ && has_design) return fmt::format("The design is in {}.\n", Printable(path_));
-  if (folder_ && !folder_->replaces_files()) call_.monitor().on_warning("--out: there is no design to write");
+  if (folder_ && !folder_->replaces_files())
+    call_.monitor().on_warning("--out: there is no design to write");
   return "";
 }
 
-void DesignFolder::Write(const ModelSearch& search, const Candidate& candidate, const DrawnStreams& streams, const Report& report) {
+void DesignFolder::Write(const ModelSearch& search, const Candidate& candidate,
+                         const DrawnStreams& streams, const Report& report) {
   const EnergyModel hardware = search.HardwareOf(candidate);
-  const Json manifest = WriteStreams(streams, hardware, search.call().Document(search.workload(), Json::object(), {}), files(), kDesignStreams);
+  const Json manifest =
+      WriteStreams(streams, hardware, search.call().Document(search.workload(), Json::object(), {}),
+                   files(), kDesignStreams);
   WriteDesign(candidate, hardware, manifest, files());
   const std::array contents = {report.Text(), report.JsonText(), report.Html()};
   for (size_t i = 0; i < contents.size(); ++i) files().File(kDesignReports[i]).Write(contents[i]);
@@ -108,7 +115,8 @@ void DesignFolder::Write(const ModelSearch& search, const Candidate& candidate, 
 
 void DesignFolder::FailIfStale(const std::string& verdict) const {
   if (folder_ && folder_->replaces_files())
-    Fail("{} still holds the earlier design, which this search does not support. {}", path_, verdict);
+    Fail("{} still holds the earlier design, which this search does not support. {}", path_,
+         verdict);
 }
 
 }  // namespace mgs

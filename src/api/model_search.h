@@ -50,7 +50,8 @@ class DesignFolder {
   // A line for the report's text, or a warning.
   std::string Note(bool has_design) const;
   // All but the configs, and then it puts the folder in place.
-  void Write(const ModelSearch& search, const Candidate& candidate, const DrawnStreams& streams, const Report& report);
+  void Write(const ModelSearch& search, const Candidate& candidate, const DrawnStreams& streams,
+             const Report& report);
   // Without a new design, a script would go on with the one that is there.
   void FailIfStale(const std::string& verdict) const;
 

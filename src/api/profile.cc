@@ -120,7 +120,7 @@ class Profiling {
 }  // namespace
 
 ProfileReport Profile(const Model& model, const Inputs& inputs, const Numerics& asked,
- const Options& options, const ProfileOptions& profile) {
+                      const Options& options, const ProfileOptions& profile) {
   Call call("profile", {.numerics = asked, .options = options, .profile = profile});
   const Numerics& numerics = call.request().numerics;
   ProfileJob job{.widths = CheckedWidths(numerics, profile.acc_bits),
@@ -158,7 +158,7 @@ ProfileReport Profile(const Model& model, const Inputs& inputs, const Numerics& 
 }
 
 PlanReport Plan(const Model& model, const Inputs& inputs, const Numerics& asked,
- const Options& options, const PlanOptions& plan) {
+                const Options& options, const PlanOptions& plan) {
   Call call("plan", {.numerics = asked, .options = options, .plan = plan});
   const Numerics& numerics = call.request().numerics;
   if (!IsMgs(numerics))

@@ -70,16 +70,20 @@ RecommendReport Recommend(const Model& model, const Inputs& inputs, const Option
   DesignFolder folder(call);
   ModelSearch search(call, model, inputs, folder.is_wanted());
   const Recommendation& found = search.found();
-  const DrawnStreams streams = folder.is_wanted() && found.best ? search.StreamsOf(*found.best) : DrawnStreams();
+  const DrawnStreams streams =
+      folder.is_wanted() && found.best ? search.StreamsOf(*found.best) : DrawnStreams();
   if (!call.is_root()) return {};
 
   Json document = search.Document();
-  const std::string text = CalibrationNote(search.workload()) + RecommendText(document) + folder.Note(found.best.has_value());
+  const std::string text = CalibrationNote(search.workload()) + RecommendText(document) +
+                           folder.Note(found.best.has_value());
   const std::string first_line = document["verdict_lines"][0];
   RecommendReport report = PublicReport(search.workload(), call.request(), found);
   call.Stage(report, {std::move(document), text, CsvOfList("candidates")});
   if (folder.is_wanted() && found.best) {
-    folder.files().File(kDesignConfig).Write(ConfigOf(found.best->candidate, search.FlagsOf(*found.best)));
+    folder.files()
+        .File(kDesignConfig)
+        .Write(ConfigOf(found.best->candidate, search.FlagsOf(*found.best)));
     folder.Write(search, found.best->candidate, streams, report);
   }
   call.Commit();

@@ -17,8 +17,12 @@ Request RequestOf(const ListedWorkload& workload, size_t number, const Monitor& 
   request.recommend.workloads = request.recommend.out = "";
   if (!request.recommend.journal.empty()) request.recommend.journal += fmt::format(".{}", number);
   const std::string prefix = workload.name + ": ";
-  request.options.monitor.on_warning = [=](const std::string& message) { monitor.on_warning(prefix + message); };
-  request.options.monitor.on_status = [=](std::string_view status) { monitor.on_status(prefix + std::string(status)); };
+  request.options.monitor.on_warning = [=](const std::string& message) {
+    monitor.on_warning(prefix + message);
+  };
+  request.options.monitor.on_status = [=](std::string_view status) {
+    monitor.on_status(prefix + std::string(status));
+  };
   return request;
 }
 
@@ -42,23 +46,30 @@ Json SharedJson(const Json& workloads) {
     savings += workload["shared"]["saving"].get<double>();
     is_proved = is_proved && workload["shared"]["registers_proved"] == true;
   }
-  return {{"unit", first["energy"]["unit"]}, {"hardware", first["hardware"]}, {"area_um2", first["energy"]["area_um2"]},
-          {"saving", savings / static_cast<double>(workloads.size())}, {"registers_proved", is_proved}};
+  return {{"unit", first["energy"]["unit"]},
+          {"hardware", first["hardware"]},
+          {"area_um2", first["energy"]["area_um2"]},
+          {"saving", savings / static_cast<double>(workloads.size())},
+          {"registers_proved", is_proved}};
 }
 
 std::string CsvOfWorkloads(const Json& document) {
   Json rows = Json::array();
   for (const Json& workload : document["workloads"]) {
     for (const auto& [design, key] : {std::pair{"shared", "shared"}, {"own", "best"}}) {
-      if (!workload[key].is_null()) rows.emplace_back(Json{{"workload", workload["name"]}, {"design", design}}).update(workload[key]);
+      if (!workload[key].is_null())
+        rows.emplace_back(Json{{"workload", workload["name"]}, {"design", design}})
+            .update(workload[key]);
     }
   }
   return CsvOf(rows);
 }
 
-void WriteConfigs(const std::deque<ModelSearch>& searches, std::span<const Pick> members, OutputFolder& folder) {
+void WriteConfigs(const std::deque<ModelSearch>& searches, std::span<const Pick> members,
+                  OutputFolder& folder) {
   for (size_t i = 0; i < members.size(); ++i) {
-    folder.File(fmt::format("workloads/{}/{}", i + 1, kDesignConfig)).Write(ConfigOf(members[i].candidate, searches[i].FlagsOf(members[i]), "../../"));
+    folder.File(fmt::format("workloads/{}/{}", i + 1, kDesignConfig))
+        .Write(ConfigOf(members[i].candidate, searches[i].FlagsOf(members[i]), "../../"));
   }
   const Pick widest = WidestOf(members);
   Json config = Json::parse(ConfigOf(widest.candidate, searches.front().FlagsOf(widest)));
@@ -73,16 +84,19 @@ void WriteConfigs(const std::deque<ModelSearch>& searches, std::span<const Pick>
 }  // namespace
 
 Report RecommendForAll(const Options& options, const RecommendOptions& recommend) {
-  if (recommend.workloads.empty()) FailUsage("--workloads is required, and names the list of models");
+  if (recommend.workloads.empty())
+    FailUsage("--workloads is required, and names the list of models");
   Call call("recommend", {.options = options, .recommend = recommend});
-  const std::vector<ListedWorkload> listed = ReadWorkloads({.options = options, .recommend = recommend});
+  const std::vector<ListedWorkload> listed =
+      ReadWorkloads({.options = options, .recommend = recommend});
   std::deque<Call> calls;
   std::vector<Model> models;
   for (const ListedWorkload& workload : listed) {
     PrefixErrors(workload.name, [&] {
       const Model& model = models.emplace_back(Model::Open(workload.model));
       model.Load();  // so that a wrong path shows before the first search
-      calls.emplace_back("recommend", RequestOf(workload, calls.size() + 1, call.monitor()), &call).OpenFiles(model, workload.inputs);
+      calls.emplace_back("recommend", RequestOf(workload, calls.size() + 1, call.monitor()), &call)
+          .OpenFiles(model, workload.inputs);
     });
   }
   call.OpenFiles();
@@ -91,7 +105,9 @@ Report RecommendForAll(const Options& options, const RecommendOptions& recommend
   std::deque<ModelSearch> searches;
   std::vector<SearchedWorkload> searched;
   for (size_t i = 0; i < listed.size(); ++i) {
-    PrefixErrors(listed[i].name, [&] { searches.emplace_back(calls[i], models[i], listed[i].inputs, folder.is_wanted()); });
+    PrefixErrors(listed[i].name, [&] {
+      searches.emplace_back(calls[i], models[i], listed[i].inputs, folder.is_wanted());
+    });
     searched.push_back({searches[i].probe(), searches[i].trials(), searches[i].found()});
   }
   call.monitor().on_status("Finding one design for all");
@@ -109,7 +125,9 @@ Report RecommendForAll(const Options& options, const RecommendOptions& recommend
   for (size_t i = 0; i < listed.size(); ++i) {
     const ModelSearch& search = searches[i];
     Json entry = {{"name", listed[i].name},
-                  {"shared", members.empty() ? Json() : PickJson(search.workload(), calls[i].request(), search.found(), members[i])}};
+                  {"shared", members.empty() ? Json()
+                                             : PickJson(search.workload(), calls[i].request(),
+                                                        search.found(), members[i])}};
     entry.update(search.Document());
     document["workloads"].push_back(entry);
   }

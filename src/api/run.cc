@@ -172,13 +172,12 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& asked,
     if (run.keep_predictions) report.predictions.push_back(std::move(prediction));
   };
   call.monitor().on_status("Running");
-  Evaluation evaluation =
-      Evaluate(workload, std::move(data), emulations,
-               {.wanted = {.output = wants_outputs, .step_times = run.timing},
-                .top = top,
-                .on_prediction = on_prediction,
-                .count_limit = numerics.counts ? run.count_limit : std::nullopt,
- .needs_reference = !run.design.empty()});
+  Evaluation evaluation = Evaluate(workload, std::move(data), emulations,
+                                   {.wanted = {.output = wants_outputs, .step_times = run.timing},
+                                    .top = top,
+                                    .on_prediction = on_prediction,
+                                    .count_limit = numerics.counts ? run.count_limit : std::nullopt,
+                                    .needs_reference = !run.design.empty()});
   if (!call.is_root()) return {};
   if (probe && variants.size() > 1) {
     report.noise_floor = evaluation.noise_floor =

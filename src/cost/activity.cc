@@ -4,9 +4,9 @@
 #include <cstdlib>
 #include <utility>
 
-#include "numerics/formats.h"
 #include "cost/flips.h"
 #include "numerics/fixed_point.h"
+#include "numerics/formats.h"
 
 namespace mgs {
 namespace {
@@ -166,22 +166,21 @@ void FollowFp8(const BuiltUnit& built, const ListedDots& listed, size_t stride, 
 // Those of the unit come first.
 constexpr size_t kFactorsOfUnit = 18;
 constexpr std::array kFactorFields = {
-    MGS_FACTOR(w_bits),         MGS_FACTOR(x_bits),
-    MGS_FACTOR(product_bits),   MGS_FACTOR(narrow_bits),
-    MGS_FACTOR(wide_bits),      MGS_FACTOR(register_bits),
-    MGS_FACTOR(extension_bits), MGS_FACTOR(excess_bits),
-    MGS_FACTOR(skips),          MGS_FACTOR(encoded),
-    MGS_FACTOR(x_has_sign),     MGS_FACTOR(e4m3),
-    MGS_FACTOR(e5m2), MGS_FACTOR(lanes), MGS_FACTOR(addend_bits), MGS_FACTOR(high_bits), MGS_FACTOR(stripe), MGS_FACTOR(address_bits),         MGS_FACTOR(dots),
-    MGS_FACTOR(nonzero),        MGS_FACTOR(steps),
-    MGS_FACTOR(overflows),      MGS_FACTOR(bypasses),
-    MGS_FACTOR(w_flips),        MGS_FACTOR(x_flips),
-    MGS_FACTOR(row_flips),      MGS_FACTOR(row_flips_squared),
-    MGS_FACTOR(product_flips),  MGS_FACTOR(kept_flips),
-    MGS_FACTOR(sign_flips),     MGS_FACTOR(shift_changes),
-    MGS_FACTOR(addend_flips),   MGS_FACTOR(propagate_flips),
-    MGS_FACTOR(carry_flips),    MGS_FACTOR(sum_flips),
- MGS_FACTOR(loads), MGS_FACTOR(row_ones), MGS_FACTOR(read_flips), MGS_FACTOR(stored_flips), MGS_FACTOR(result_flips), MGS_FACTOR(high_reads), MGS_FACTOR(high_writes), MGS_FACTOR(idle_steps), MGS_FACTOR(idle_x_flips),
+    MGS_FACTOR(w_bits),         MGS_FACTOR(x_bits),       MGS_FACTOR(product_bits),
+    MGS_FACTOR(narrow_bits),    MGS_FACTOR(wide_bits),    MGS_FACTOR(register_bits),
+    MGS_FACTOR(extension_bits), MGS_FACTOR(excess_bits),  MGS_FACTOR(skips),
+    MGS_FACTOR(encoded),        MGS_FACTOR(x_has_sign),   MGS_FACTOR(e4m3),
+    MGS_FACTOR(e5m2),           MGS_FACTOR(lanes),        MGS_FACTOR(addend_bits),
+    MGS_FACTOR(high_bits),      MGS_FACTOR(stripe),       MGS_FACTOR(address_bits),
+    MGS_FACTOR(dots),           MGS_FACTOR(nonzero),      MGS_FACTOR(steps),
+    MGS_FACTOR(overflows),      MGS_FACTOR(bypasses),     MGS_FACTOR(w_flips),
+    MGS_FACTOR(x_flips),        MGS_FACTOR(row_flips),    MGS_FACTOR(row_flips_squared),
+    MGS_FACTOR(product_flips),  MGS_FACTOR(kept_flips),   MGS_FACTOR(sign_flips),
+    MGS_FACTOR(shift_changes),  MGS_FACTOR(addend_flips), MGS_FACTOR(propagate_flips),
+    MGS_FACTOR(carry_flips),    MGS_FACTOR(sum_flips),    MGS_FACTOR(loads),
+    MGS_FACTOR(row_ones),       MGS_FACTOR(read_flips),   MGS_FACTOR(stored_flips),
+    MGS_FACTOR(result_flips),   MGS_FACTOR(high_reads),   MGS_FACTOR(high_writes),
+    MGS_FACTOR(idle_steps),     MGS_FACTOR(idle_x_flips),
 };
 static_assert(sizeof(Factors) == kFactorFields.size() * sizeof(double));
 
@@ -195,7 +194,10 @@ Factors FactorsOf(const BuiltUnit& built) {
   const Unit unit = built.unit;
   const bool is_e5m2 = built.format == Format::kE5m2;
   // A fixed-point product, with its sign.
-  const int fp8_product_bits = unit.is_for_arrays() && unit.is_fp8() ? FixedPointBits(Fp8Of(built.format), 1) : is_e5m2 ? 33 : 19;
+  const int fp8_product_bits = unit.is_for_arrays() && unit.is_fp8()
+                                   ? FixedPointBits(Fp8Of(built.format), 1)
+                               : is_e5m2 ? 33
+                                         : 19;
   const bool has_unsigned_product = !built.w.has_sign() && !built.x.is_signed;
   const int product_bits = unit.is_fp8()
                                ? fp8_product_bits
@@ -208,7 +210,8 @@ Factors FactorsOf(const BuiltUnit& built) {
   const int addend_bits = product_bits + log2_of(built.lanes);
   const Summation how = unit.info().summation;
   const int high_bits = how == Summation::kSpilling  ? built.wide_bits
-                        : how == Summation::kCounter ? built.wide_bits - narrow_bits : 0;
+                        : how == Summation::kCounter ? built.wide_bits - narrow_bits
+                                                     : 0;
   const auto real = [](int value) { return static_cast<double>(value); };
   return {.w_bits = real(built.w.bits),
           .x_bits = real(built.x.port_bits()),
@@ -223,18 +226,21 @@ Factors FactorsOf(const BuiltUnit& built) {
           .x_has_sign = built.x.has_sign() ? 1.0 : 0.0,
           .e4m3 = built.format == Format::kE4m3 ? 1.0 : 0.0,
           .e5m2 = is_e5m2 ? 1.0 : 0.0,
- .lanes = real(built.lanes), .addend_bits = real(addend_bits), .high_bits = real(high_bits), .stripe = real(built.stripe), .address_bits = real(log2_of(built.stripe))};
+          .lanes = real(built.lanes),
+          .addend_bits = real(addend_bits),
+          .high_bits = real(high_bits),
+          .stripe = real(built.stripe),
+          .address_bits = real(log2_of(built.stripe))};
 }
 
 Factors FactorsOf(const BuiltUnit& built, const ListedDots& listed, size_t stride) {
   Factors factors = FactorsOf(built);
   CountingOnes([&] {
     built.unit.is_fp8() ? FollowFp8(built, listed, stride, factors)
- : FollowIntegers(built, listed, stride, factors);
+                        : FollowIntegers(built, listed, stride, factors);
   });
   const double macs = factors.dots * static_cast<double>(listed.length);
-  for (const FactorField& field : CountedFactors())
-    factors.*field.member /= macs;
+  for (const FactorField& field : CountedFactors()) factors.*field.member /= macs;
   return factors;
 }
 

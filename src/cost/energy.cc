@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
+#include "numerics/fixed_point.h"
 #include "numerics/settings.h"
 #include "util/fail.h"
 #include "util/parallel.h"
-#include "numerics/fixed_point.h"
 
 namespace mgs {
 namespace {
@@ -21,7 +21,7 @@ BuiltUnit WithRegisters(Unit unit, const Numerics& numerics) {
           design.has_wide_bits ? WideBitsOf(numerics)
           : design.is_fp8      ? kWideBits
                                : 0,
- UnitLanesOf(numerics)};
+          UnitLanesOf(numerics)};
 }
 
 std::string DescribeRegisters(const BuiltUnit& built) {
@@ -63,7 +63,8 @@ std::vector<std::optional<BuiltUnit>> BuildForAll(const EnergyModel& model,
   }
   for (std::optional<BuiltUnit>& own : built) {
     if (!own) continue;
-    Ports ports = model.ports && !own->unit.is_fp8() ? model.ports->With(own->ports()) : own->ports();
+    Ports ports =
+        model.ports && !own->unit.is_fp8() ? model.ports->With(own->ports()) : own->ports();
     for (const std::optional<BuiltUnit>& other : built) {
       if (!other || own->unit != other->unit) continue;
       ports = ports.With(other->ports());
@@ -81,8 +82,12 @@ PricedLayer PriceOnMac(const EnergyTable& table, const BuiltUnit& built, const L
                        size_t stride) {
   const SumOrder order = layer.shape->OrderUnder(layer.numerics);
   const ListedDots& dots = *layer.dots;
-  PricedLayer priced{built, order.taps == 1 ? FactorsOf(built, dots, stride)
-      : FactorsOf(built, {dots.length, dots.w_range, dots.x_range, order.Arranged(dots.w), order.Arranged(dots.x)}, stride)};
+  PricedLayer priced{built, order.taps == 1
+                                ? FactorsOf(built, dots, stride)
+                                : FactorsOf(built,
+                                            {dots.length, dots.w_range, dots.x_range,
+                                             order.Arranged(dots.w), order.Arranged(dots.x)},
+                                            stride)};
   if (!table.Has(built.unit)) return priced;
   const double per_mac = table.FemtojoulesPerMac(built.unit, priced.factors);
   const double per_input = per_mac * static_cast<double>(layer.shape->macs());
@@ -92,18 +97,23 @@ PricedLayer PriceOnMac(const EnergyTable& table, const BuiltUnit& built, const L
   return priced;
 }
 
-PricedLayer PriceOnArray(const EnergyModel& model, const BuiltUnit& built, const LayerToPrice& layer) {
-  const ArrayWork work = layer.work.value_or(Schedule(*layer.shape, layer.numerics, model.machine()).Work());
+PricedLayer PriceOnArray(const EnergyModel& model, const BuiltUnit& built,
+                         const LayerToPrice& layer) {
+  const ArrayWork work =
+      layer.work.value_or(Schedule(*layer.shape, layer.numerics, model.machine()).Work());
   PricedLayer priced{built, layer.tiles->FactorsFor(built, work)};
   if (layer.high_reads_and_writes) {
     priced.factors.high_reads = layer.high_reads_and_writes->front();
     priced.factors.high_writes = layer.high_reads_and_writes->back();
   }
   if (!model.table->Has(built.unit)) return priced;
-  const auto bits_of = [&](CodeRange codes) { return built.unit.is_fp8() ? 8 : OperandType::Of(codes).bits; };
+  const auto bits_of = [&](CodeRange codes) {
+    return built.unit.is_fp8() ? 8 : OperandType::Of(codes).bits;
+  };
   priced.packed = {bits_of(layer.dots->w_range), bits_of(layer.dots->x_range),
                    built.unit.is_fp8() ? 8 : layer.numerics.act_bits};
-  priced.energy = ChipEnergy(*model.table, model.machine(), built, priced.factors, work, priced.packed);
+  priced.energy =
+      ChipEnergy(*model.table, model.machine(), built, priced.factors, work, priced.packed);
   return priced;
 }
 
@@ -160,8 +170,8 @@ EnergyModel EnergyModel::Load(const EnergyOptions& options) {
 void EnergyModel::CheckSuitsMachine(Unit named) const {
   const PartialSums place = named.info().partial_sums;
   if (array && place != array->partial_sums) {
-    FailUsage("--unit: the array {} is not made of {}, but of units such as int_{}_plain", array->name,
-              named.Name(), NameOfPlace(array->partial_sums));
+    FailUsage("--unit: the array {} is not made of {}, but of units such as int_{}_plain",
+              array->name, named.Name(), NameOfPlace(array->partial_sums));
   }
   if (!array && named.is_for_arrays() && place != PartialSums::kRegister)
     FailUsage("--unit: {} needs an --array with that kind of store", named.Name());
@@ -178,18 +188,21 @@ std::optional<Unit> EnergyModel::UnitFor(const Numerics& numerics) const {
 }
 
 void EnergyModel::CheckUnitIsUsed(std::span<const LayerSetup> setups) const {
-  const bool is_used = std::ranges::any_of(setups, [&](const LayerSetup& setup) {
-    return setup.emulated && UnitFor(setup.numerics);
-  });
+  const bool is_used = std::ranges::any_of(
+      setups, [&](const LayerSetup& setup) { return setup.emulated && UnitFor(setup.numerics); });
   if (unit && !is_used) {
-    FailUsage("--unit: {} fits no layer; it needs {} operands and --acc {}, without flushes, and {}",
-              unit->Name(), unit->is_fp8() ? "FP8" : "integer", NameOf(unit->policy()),
-              unit->is_for_arrays() ? fmt::format("at most {} lanes", kMostUnitLanes) : "one lane");
+    FailUsage(
+        "--unit: {} fits no layer; it needs {} operands and --acc {}, without flushes, and {}",
+        unit->Name(), unit->is_fp8() ? "FP8" : "integer", NameOf(unit->policy()),
+        unit->is_for_arrays() ? fmt::format("at most {} lanes", kMostUnitLanes) : "one lane");
   }
   if (array && !is_used) {
-    FailUsage("--array: no layer can run on {}; it needs integers of at most {} bits under wide, counter or "
-              "mgs{}, and at most {} lanes", array->name, kMostShortBits,
-              array->weights_stay() ? "" : ", or FP8 under kulisch or h100", kMostUnitLanes);
+    FailUsage(
+        "--array: no layer can run on {}; it needs integers of at most {} bits under wide, counter "
+        "or "
+        "mgs{}, and at most {} lanes",
+        array->name, kMostShortBits, array->weights_stay() ? "" : ", or FP8 under kulisch or h100",
+        kMostUnitLanes);
   }
   if (unit && !table->Has(*unit)) FailUsage("--unit: the energy table has no {}", unit->Name());
 }
@@ -207,7 +220,9 @@ std::vector<std::string> EnergyModel::Gaps(std::span<const LayerSetup> setups) c
     const std::optional<Unit> chosen = UnitFor(setup.numerics);
     if (setup.emulated && chosen) AddOnce(table->GapFor(*chosen), gaps);
     if (setup.emulated && !chosen && array)
-      AddOnce(fmt::format("--array: {} cannot run {}, so its energy is left out", array->name, Describe(setup.numerics)), gaps);
+      AddOnce(fmt::format("--array: {} cannot run {}, so its energy is left out", array->name,
+                          Describe(setup.numerics)),
+              gaps);
   }
   return gaps;
 }
@@ -229,7 +244,9 @@ NetworkPrice EnergyModel::Price(std::span<const LayerToPrice> layers, int thread
   ParallelFor(layers.size(), threads, [&](size_t index, int /*worker*/) {
     const std::optional<BuiltUnit>& built = units[index];
     if (!built) return;
-    price.layers[index] = built->unit.is_for_arrays() ? PriceOnArray(*this, *built, layers[index]) : PriceOnMac(*table, *built, layers[index], stride);
+    price.layers[index] = built->unit.is_for_arrays()
+                              ? PriceOnArray(*this, *built, layers[index])
+                              : PriceOnMac(*table, *built, layers[index], stride);
   });
 
   std::vector<std::optional<Energy>> energies;

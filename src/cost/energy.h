@@ -8,14 +8,14 @@
 #include <span>
 #include <vector>
 
+#include "cost/arrays/array_activity.h"
+#include "cost/arrays/chip_energy.h"
 #include "cost/energy_table.h"
 #include "mgs/options.h"
 #include "mgs/results.h"
+#include "mgs/study.h"
 #include "network/layer_setup.h"
 #include "util/names.h"
-#include "cost/arrays/array_activity.h"
-#include "cost/arrays/chip_energy.h"
-#include "mgs/study.h"
 
 namespace mgs {
 

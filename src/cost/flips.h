@@ -86,7 +86,8 @@ class Adder {
 };
 
 // An integer register after one more product. Only its low bits count, unless it clips or spills.
-inline int64_t NextSum(Summation how, RegisterRange range, int64_t sum, int64_t product, Factors& totals) {
+inline int64_t NextSum(Summation how, RegisterRange range, int64_t sum, int64_t product,
+                       Factors& totals) {
   if (how == Summation::kSpilling && !range.Fits(product)) {
     ++totals.bypasses;
     ++totals.overflows;

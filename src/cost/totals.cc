@@ -1,7 +1,7 @@
 #include "cost/totals.h"
 
-#include "numerics/settings.h"
 #include "numerics/fixed_point.h"
+#include "numerics/settings.h"
 
 namespace mgs {
 namespace {
@@ -24,7 +24,8 @@ std::optional<uint64_t> BitsOfAdditions(const Numerics& numerics, const Counts& 
       return narrow * counts.additions + plain * counts.flushes;
     case Register::kSpilling:
       if (!numerics.counts) break;
-      return narrow * (counts.additions - counts.overflows) + WideBitsOf(numerics) * counts.overflows;
+      return narrow * (counts.additions - counts.overflows) +
+             WideBitsOf(numerics) * counts.overflows;
   }
   return {};
 }

@@ -174,7 +174,8 @@ Ports Ports::Named(std::string_view name) {
     text = Trim(text);
     const int64_t bits = text.empty() ? 0 : ParseInteger(text.substr(1)).value_or(0);
     if (bits < 2 || bits > kMostShortBits + 2 || kinds.find(text[0]) == kinds.npos) {
-      FailUsage("--ports: '{}' is not the types of a weight and an activation, such as s5xu6", name);
+      FailUsage("--ports: '{}' is not the types of a weight and an activation, such as s5xu6",
+                name);
     }
     return OperandType{static_cast<int>(bits), text[0] == 's', text[0] == 'm'};
   };

@@ -37,8 +37,7 @@ bool AllowsPolicy(const Numerics& numerics, int policy) {
 
 bool AllowsWidth(const Numerics& numerics, int bits) {
   WidthRange widths = AllowedWidths(numerics);
-  if (MustHoldProducts(numerics) && numerics.weight_bits >= 2 &&
-      numerics.act_bits >= 2 &&
+  if (MustHoldProducts(numerics) && numerics.weight_bits >= 2 && numerics.act_bits >= 2 &&
       std::max(numerics.weight_bits, numerics.act_bits) <= kMostOperandBits) {
     widths.min = std::max(widths.min, ProductBits(CodeRange::Symmetric(numerics.weight_bits),
                                                   CodeRange::Unsigned(numerics.act_bits)));

@@ -281,7 +281,8 @@ std::string DescribeAccumulator(const Numerics& resolved) {
   std::string text = DescribeRegister(resolved);
   if (resolved.flush_every != 0) text += fmt::format(" flushed every {}", resolved.flush_every);
   if (resolved.lanes > 1) text += fmt::format(" after {} lanes", resolved.lanes);
-  if (resolved.k_order != KOrder::kChw) text += fmt::format(" in {} order", NameOf(resolved.k_order));
+  if (resolved.k_order != KOrder::kChw)
+    text += fmt::format(" in {} order", NameOf(resolved.k_order));
   return text;
 }
 

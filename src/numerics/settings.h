@@ -111,7 +111,10 @@ bool Reports(const Numerics& numerics, uint64_t Counts::*count);
 
 // The counts that cost nothing to get, and so are kept even when Numerics::counts is off.
 inline Counts AlwaysKnown(const Counts& counts) {
-  return {.macs = counts.macs, .flushes = counts.flushes, .wide_overflows = counts.wide_overflows, .additions = counts.additions};
+  return {.macs = counts.macs,
+          .flushes = counts.flushes,
+          .wide_overflows = counts.wide_overflows,
+          .additions = counts.additions};
 }
 
 // For people: "12-bit mgs", and "int 8/8, 12-bit mgs".

@@ -11,9 +11,9 @@
 
 #include "mgs/results.h"
 #include "numerics/quantize.h"
+#include "numerics/split_store.h"
 #include "numerics/sum_bits.h"
 #include "program/magnitudes.h"
-#include "numerics/split_store.h"
 
 namespace mgs {
 

@@ -41,7 +41,8 @@ int SafeAddendBits(const Layer& layer, const QuantizedLayer& quantized, const Nu
   const QuantizedOperand& weights = quantized.operands[layer.weight_side()];
   const CodeRange activations = quantized.operands[layer.activation_side()].Multiplied();
   if (!weights.codes) {
-    return WorstCaseWidth(static_cast<int64_t>(order.GroupAt(0).count), weights.Multiplied(), activations);
+    return WorstCaseWidth(static_cast<int64_t>(order.GroupAt(0).count), weights.Multiplied(),
+                          activations);
   }
   const size_t stride = shape.channels_in_lanes ? shape.channels : 1;
   const bool is_long = HasLongOperands(quantized.numerics);

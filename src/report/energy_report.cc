@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "util/text.h"
 #include "report/cells.h"
+#include "util/text.h"
 
 namespace mgs {
 
@@ -13,7 +13,8 @@ namespace {
 Json FiguresJson(const Energy::Figures& figures, bool are_counts) {
   Json json = Json::object();
   for (const auto& [name, value] : figures)
-    json[name] = are_counts && value == std::floor(value) ? Json(static_cast<uint64_t>(value)) : Json(value);
+    json[name] =
+        are_counts && value == std::floor(value) ? Json(static_cast<uint64_t>(value)) : Json(value);
   return json;
 }
 
@@ -30,7 +31,8 @@ std::string WhatEnergyCovers(const Json& basis) {
   for (const auto& [memory, price] : array["fj_per_bit"].items())
     prices.push_back(fmt::format("{} {:g}", TitleOfPart(memory), price.get<double>()));
   return fmt::format(
-      "Energy is that on the chip of the array {}, without DRAM, control or the wires between columns.\n"
+      "Energy is that on the chip of the array {}, without DRAM, control or the wires between "
+      "columns.\n"
       "Its memories have assumed prices, in fJ a bit: {}.\nThe logic is priced",
       Printable(array["name"].get<std::string>()), Listed(prices));
 }
@@ -40,14 +42,17 @@ std::string WhatEnergyCovers(const Json& basis) {
 Json EnergyJson(const std::optional<Energy>& energy) {
   if (!energy) return {};
   Json json = {{"unit", energy->unit},
-          {"fj_per_mac", energy->fj_per_mac},
-          {"uj_per_input", energy->uj_per_input},
-          {"area_um2", energy->area_um2},
-          {"extrapolated", energy->extrapolated}};
+               {"fj_per_mac", energy->fj_per_mac},
+               {"uj_per_input", energy->uj_per_input},
+               {"area_um2", energy->area_um2},
+               {"extrapolated", energy->extrapolated}};
   if (energy->cycles == 0) return json;
-  json.update(Json{{"parts", FiguresJson(energy->parts, false)}, {"cycles", energy->cycles}, {"idle_lanes", energy->idle_lanes}});
+  json.update(Json{{"parts", FiguresJson(energy->parts, false)},
+                   {"cycles", energy->cycles},
+                   {"idle_lanes", energy->idle_lanes}});
   if (energy->accesses.empty()) return json;
-  json.update(Json{{"accesses", FiguresJson(energy->accesses, true)}, {"bytes", FiguresJson(energy->bytes, true)}});
+  json.update(Json{{"accesses", FiguresJson(energy->accesses, true)},
+                   {"bytes", FiguresJson(energy->bytes, true)}});
   return json;
 }
 
@@ -55,7 +60,8 @@ Json LayerEnergiesJson(const Network& network, const NetworkPrice& price) {
   Json layers = Json::array();
   for (size_t index = 0; index < network.layers().size(); ++index) {
     if (const std::optional<Energy> energy = price.EnergyOf(index))
-      layers.push_back({{"name", network.layers()[index].node->name}, {"energy", EnergyJson(energy)}});
+      layers.push_back(
+          {{"name", network.layers()[index].node->name}, {"energy", EnergyJson(energy)}});
   }
   return layers;
 }
@@ -71,15 +77,19 @@ std::string ArrayTable(const Json& layers, const Json& total) {
   headings.emplace_back("fJ/MAC");
   Table table(headings, 1);
   const auto add = [&](const std::string& name, const Json& energy) {
-    std::vector<std::string> cells = {name, Abbreviated(energy["cycles"]), fmt::format("{:.0f}%", 100 * energy["idle_lanes"].get<double>()),
-                                      Abbreviated(WholeTotal(energy["accesses"])), Abbreviated(WholeTotal(energy["bytes"]))};
-    for (const Json& part : energy["parts"]) cells.push_back(fmt::format("{:.1f}", part.get<double>()));
+    std::vector<std::string> cells = {
+        name, Abbreviated(energy["cycles"]),
+        fmt::format("{:.0f}%", 100 * energy["idle_lanes"].get<double>()),
+        Abbreviated(WholeTotal(energy["accesses"])), Abbreviated(WholeTotal(energy["bytes"]))};
+    for (const Json& part : energy["parts"])
+      cells.push_back(fmt::format("{:.1f}", part.get<double>()));
     cells.push_back(FemtojouleCell(energy));
     table.AddRow(cells);
   };
   for (const Json& layer : layers) add(layer["name"], layer["energy"]);
   add("all", total);
-  return "\n" + table.Render() + "Cycles, accesses and bytes are for one input, and the parts are in fJ a MAC.\n";
+  return "\n" + table.Render() +
+         "Cycles, accesses and bytes are for one input, and the parts are in fJ a MAC.\n";
 }
 
 Json EnergyBasisJson(const Workload& workload, size_t samples) {
@@ -113,8 +123,9 @@ std::string EnergyNote(const Json& basis, const Json& energies, std::string_view
     return !energy.is_null() && energy["extrapolated"] == true;
   };
   return fmt::format(
-      "{}{} at one corner ({}), on the operands of {}.\n{}", WhatEnergyCovers(basis), basis.contains("array") ? "" : ",",
-      Printable(basis["corner"].get<std::string>()), Counted(basis["images"], noun),
+      "{}{} at one corner ({}), on the operands of {}.\n{}", WhatEnergyCovers(basis),
+      basis.contains("array") ? "" : ",", Printable(basis["corner"].get<std::string>()),
+      Counted(basis["images"], noun),
       std::ranges::any_of(energies, is_extrapolated)
           ? "* Extrapolated: this lies outside the range that the energy table was made on.\n"
           : "");

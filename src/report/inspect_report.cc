@@ -33,11 +33,14 @@ std::string UnsupportedText(const std::vector<UnsupportedOp>& unsupported) {
 
 std::string InspectionText(const Inspection& inspection) {
   if (!inspection.unsupported.empty()) return UnsupportedText(inspection.unsupported);
-  std::vector<std::string> headings = {"layer", "kind", "output", "operands", "K", "MACs", "safe bits", "A2Q", "A2Q+"};
-  const bool has_trees = std::ranges::any_of(inspection.layers, [](auto& layer) { return layer.addend_bits.has_value(); });
+  std::vector<std::string> headings = {"layer", "kind",      "output", "operands", "K",
+                                       "MACs",  "safe bits", "A2Q",    "A2Q+"};
+  const bool has_trees = std::ranges::any_of(
+      inspection.layers, [](auto& layer) { return layer.addend_bits.has_value(); });
   if (has_trees) headings.emplace_back("tree bits");
   Table table(headings, 3);
-  std::string notes = has_trees ? "tree bits: with these weights, no input overflows a tree this wide.\n" : "";
+  std::string notes =
+      has_trees ? "tree bits: with these weights, no input overflows a tree this wide.\n" : "";
   for (const Inspection::Layer& layer : inspection.layers) {
     std::vector<std::string> cells = {layer.name,
                                       layer.kind,

@@ -96,7 +96,7 @@ Json LayerJson(const Workload& workload, size_t index, const ProfileData& profil
                {"k", layer.shape.length},
                {"dots", counts.macs / layer.shape.length},
                {"macs", counts.macs},
-{"additions", counts.additions}};
+               {"additions", counts.additions}};
   json.update(LayerAtWidth(profile, shown, index));
   if (Reports(numerics, &Counts::skipped)) {
     json.update(Json{{"skipped", counts.skipped}, {"saturated", counts.saturated}});

@@ -135,13 +135,13 @@ std::string ProfileText(const Json& profile, const Metrics& metrics) {
   const Json& total = profile["total"];
   std::string text = LayerTable(profile) + "\n";
   if (has_range) text += WidthTable(profile) + "\nThe layers above are at the best single width.\n";
-  text += fmt::format(
-      "{}: {}, {} bits on average", profile["numerics"].get<std::string>(),
-      total.contains("truncated")
-          ? DescribeLostTerms(total["truncated"], total["vanished"], total["macs"])
-          : fmt::format("{} overflows in {} ({})", Abbreviated(total["overflows"]),
-                        DescribeAdditions(total["additions"], total["macs"]), ShareCell(total["overflows"], total["additions"])),
-      BitsCell(total["avg_bits"]));
+  text += fmt::format("{}: {}, {} bits on average", profile["numerics"].get<std::string>(),
+                      total.contains("truncated")
+                          ? DescribeLostTerms(total["truncated"], total["vanished"], total["macs"])
+                          : fmt::format("{} overflows in {} ({})", Abbreviated(total["overflows"]),
+                                        DescribeAdditions(total["additions"], total["macs"]),
+                                        ShareCell(total["overflows"], total["additions"])),
+                      BitsCell(total["avg_bits"]));
   if (metrics[0].value) text += ", " + DescribeMetric(metrics[0]);
   text += "\n";
   text += ErrorLine(profile);

@@ -25,7 +25,8 @@ Json EvaluatedJson(const Workload& workload, const Variant& variant, const Evalu
   }
   json["numerics"] = DescribeSetups(variant.setups());
   json["total"]["energy"] = EnergyJson(variant.price.total);
-  if (workload.energy_model().array) json["layers"] = LayerEnergiesJson(workload.network(), variant.price);
+  if (workload.energy_model().array)
+    json["layers"] = LayerEnergiesJson(workload.network(), variant.price);
   if (evaluation.counted_samples < evaluation.images)
     json["total"]["intervals"] = measured.intervals;
   if (const std::optional<Task::Parts> parts = workload.task().parts()) {

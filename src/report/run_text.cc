@@ -33,7 +33,8 @@ std::string OverflowLine(const Variant& variant, const Totals& total) {
                     Percent(Ratio(counts.skipped, counts.macs)), Abbreviated(counts.saturated));
   }
   return fmt::format("{}: {} overflows in {} ({}), {:.2f} bits on average\n", numerics,
-                     Abbreviated(counts.overflows), DescribeAdditions(counts.additions, counts.macs), details,
+                     Abbreviated(counts.overflows),
+                     DescribeAdditions(counts.additions, counts.macs), details,
                      AvgBits(total).value_or(0));
 }
 
@@ -241,10 +242,10 @@ std::string RunSummary(const Workload& workload, std::span<const Variant> varian
           WrappedSumsLine(variants.front(), first.total) + SubsetLines(task, variants, evaluation);
   if (energies[0].is_null()) return text;
   const size_t units = workload.energy_model().UnitsFor(variants.front().setups()).size();
-  return fmt::format("{}On {}{}: {}\n{}{}", text, energies[0]["unit"].get<std::string>(),
-                     units > 1 ? fmt::format(", as {} units", units) : "",
-                     DescribeEnergy(energies[0]),
- document.contains("layers") ? ArrayTable(document["layers"], energies[0]) : "", note);
+  return fmt::format(
+      "{}On {}{}: {}\n{}{}", text, energies[0]["unit"].get<std::string>(),
+      units > 1 ? fmt::format(", as {} units", units) : "", DescribeEnergy(energies[0]),
+      document.contains("layers") ? ArrayTable(document["layers"], energies[0]) : "", note);
 }
 
 std::string PredictionCsvHeader(const Task& task, size_t top) {

@@ -1,5 +1,5 @@
-// Settings that come from a file and not from flags: those of a config, of a design, of an array, and
-// of each workload in a list. They have the flags' names, and paths start at the file's folder.
+// Settings that come from a file and not from flags: those of a config, of a design, of an array,
+// and of each workload in a list. They have the flags' names, and paths start at the file's folder.
 #pragma once
 
 #include "mgs/settings.h"

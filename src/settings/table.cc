@@ -21,7 +21,8 @@ void AddNumerics(Table& table, Fields which) {
   for (const NumericsField& field : NumericsFields()) {
     const bool is_for_layers =
         field.quantizes && field.name != "format" && field.name != "operands";
-    if (which == Fields::kOfProducts && field.name == "k_order") continue;  // a matrix has one order
+    if (which == Fields::kOfProducts && field.name == "k_order")
+      continue;  // a matrix has one order
     if (which == Fields::kAllButWidth && field.name == "acc_bits") continue;
     if (which != Fields::kOfProducts || !is_for_layers) table.AddValue(field);
   }
@@ -56,16 +57,19 @@ void AddUnit(Table& table, const char* help) {
 }
 
 void AddArray(Table& table) {
-  table.Add("array", MGS_MEMBER(options.energy.array),
-            fmt::format("A whole machine with its memories: {}, or a file; see docs/reference/arrays.md",
-                        Listed(ArraySpec::ShippedNames())))
+  table
+      .Add("array", MGS_MEMBER(options.energy.array),
+           fmt::format(
+               "A whole machine with its memories: {}, or a file; see docs/reference/arrays.md",
+               Listed(ArraySpec::ShippedNames())))
       .Path("NAME|FILE")
       .ChangesNoTotal();
 }
 
 void AddPorts(Table& table) {
-  table.Add("ports", MGS_MEMBER(options.energy.ports),
-            "The unit's operands, such as s6xm6, if they are wider than the layers need")
+  table
+      .Add("ports", MGS_MEMBER(options.energy.ports),
+           "The unit's operands, such as s6xm6, if they are wider than the layers need")
       .Shown("WxX")
       .ChangesNoTotal();
 }
@@ -324,8 +328,10 @@ void ListRun(Table& table) {
   table
       .Add("compare", MGS_MEMBER(run.compare), "Also run these accumulators, or fp32, side by side")
       .Unrecorded();
-  table.Add("design", MGS_MEMBER(run.design),
-            "Run on the hardware that `recommend --out` wrote, and say whether the model fits it").Path("DIR");
+  table
+      .Add("design", MGS_MEMBER(run.design),
+           "Run on the hardware that `recommend --out` wrote, and say whether the model fits it")
+      .Path("DIR");
   AddEnergy(table);
   AddWorkload(table);
   table.Add("output", MGS_MEMBER(run.output), "The model's scores for all inputs")
@@ -411,7 +417,8 @@ void ListRecommend(Table& table) {
   AddMinSnr(table, MGS_MEMBER(recommend.min_snr));
   AddArray(table);
   add("workloads", MGS_MEMBER(recommend.workloads),
-      "In place of MODEL and INPUT: several models that one design must serve").Path("FILE");
+      "In place of MODEL and INPUT: several models that one design must serve")
+      .Path("FILE");
   add("proved", MGS_MEMBER(recommend.proved), "Take only registers that are proved wide enough");
   add("objective", MGS_MEMBER(recommend.objective), "What to make least");
   add("out", MGS_MEMBER(recommend.out), "A folder for the design: RTL, config, streams and report")
@@ -432,8 +439,11 @@ void ListRecommend(Table& table) {
   add("calib_method", MGS_MEMBER(recommend.calib_method), "Activation range");
   add("acc", MGS_MEMBER(recommend.acc), "Accumulators")
       .OneOf({"wide", "mgs", "counter", "clip", "wrap", "kulisch"});
-  add("lanes", MGS_MEMBER(recommend.lanes), "Products in a tree, up to 64 (default 1, or the array's)").AtLeast(1);
-  add("k_order", MGS_MEMBER(recommend.k_order), "The order of a convolution's products (default chw, or the array's)");
+  add("lanes", MGS_MEMBER(recommend.lanes),
+      "Products in a tree, up to 64 (default 1, or the array's)")
+      .AtLeast(1);
+  add("k_order", MGS_MEMBER(recommend.k_order),
+      "The order of a convolution's products (default chw, or the array's)");
   add("unit", MGS_MEMBER(recommend.units),
       "Hardware units, such as int_mac,int_mac_skip (default all)")
       .Shown("NAME,...");
@@ -502,11 +512,13 @@ void ListExport(Table& table) {
   AddUnit(table, "The unit that the streams are for, which the hardware tools then run");
   AddArray(table);
   AddPorts(table);
-  table.Add("for", MGS_MEMBER(streams.tool), "In place of streams, the array's widths and prices for");
+  table.Add("for", MGS_MEMBER(streams.tool),
+            "In place of streams, the array's widths and prices for");
   AddEnergyTable(table);
   AddNumerics(table, Fields::kAll);
   table.Reword("format", "Operands that have RTL: int, e4m3 or e5m2 (default int)");
-  table.Reword("acc", "Accumulators that have RTL: mgs, counter, wide, clip, wrap or kulisch (default mgs)");
+  table.Reword(
+      "acc", "Accumulators that have RTL: mgs, counter, wide, clip, wrap or kulisch (default mgs)");
   AddConfig(table);
   AddWorkload(table);
 }

@@ -1,7 +1,7 @@
 #include "util/output_folder.h"
 
-#include <algorithm>
 #include <fnmatch.h>
+#include <algorithm>
 
 #include "util/fail.h"
 
@@ -43,17 +43,20 @@ bool OutputFolder::CheckDestination() const {
   if (!fs::is_directory(destination_, error)) Fail("{}: it exists, and is not a folder", shown_);
   if (fs::is_empty(destination_, error)) return false;
   if (!replace_) Fail("{}: it exists already; pass --force to replace it", shown_);
-  const auto exists = [&](const std::string& name) { return fs::exists(destination_ / name, error); };
-  const auto whole = std::ranges::find_if(forms_, [&](const FolderForm& each) {
-    return std::ranges::all_of(each.required, exists);
-  });
+  const auto exists = [&](const std::string& name) {
+    return fs::exists(destination_ / name, error);
+  };
+  const auto whole = std::ranges::find_if(
+      forms_, [&](const FolderForm& each) { return std::ranges::all_of(each.required, exists); });
   const FolderForm& form = whole != forms_.end() ? *whole : forms_.front();
   for (const fs::directory_entry& entry : fs::recursive_directory_iterator(destination_)) {
     const fs::path name = entry.path().lexically_relative(destination_);
     const auto is_it = [&](fs::path pattern) {
       if (entry.is_directory()) {
-        if (entry.is_symlink() || std::ranges::distance(pattern) <= std::ranges::distance(name)) return false;
-        while (std::ranges::distance(pattern) > std::ranges::distance(name)) pattern = pattern.parent_path();
+        if (entry.is_symlink() || std::ranges::distance(pattern) <= std::ranges::distance(name))
+          return false;
+        while (std::ranges::distance(pattern) > std::ranges::distance(name))
+          pattern = pattern.parent_path();
       }
       return fnmatch(pattern.c_str(), name.c_str(), FNM_PATHNAME) == 0;
     };
@@ -61,7 +64,8 @@ bool OutputFolder::CheckDestination() const {
       Fail("{}: not replaced, because '{}' in it would be lost", shown_, name.string());
   }
   for (const std::string& name : form.required) {
-    if (!exists(name)) Fail("{}: not replaced: it has no {}, so it is not from this command", shown_, name);
+    if (!exists(name))
+      Fail("{}: not replaced: it has no {}, so it is not from this command", shown_, name);
   }
   return true;
 }

@@ -24,7 +24,8 @@ Answer DoRecommend(const Arguments& args) {
   if (args.operands.empty() && !args.recommend.workloads.empty())
     return {RecommendForAll(args.options, args.recommend).Text()};
   if (args.operands.size() < 2 && args.recommend.workloads.empty())
-    throw UsageError(fmt::format("{} is required; see --help", args.operands.empty() ? "MODEL" : "INPUT"));
+    throw UsageError(
+        fmt::format("{} is required; see --help", args.operands.empty() ? "MODEL" : "INPUT"));
   return {Recommend(args.model(), args.inputs(), args.options, args.recommend).Text()};
 }
 

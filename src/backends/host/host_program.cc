@@ -152,11 +152,12 @@ Ran HostProgram::RunSample(HostWorkspace& workspace, const BatchItem& item,
     Numerics numerics = setups[index].numerics;
     const LayerCodes codes = loaded.Encode(operands, context, asked.pairs);
     if (asked.sum_bits || !asked.mgs_widths.empty()) {
-      measured.survey =
-          SurveyRegisters(loaded.InOrderOf(numerics, codes, context), numerics, asked.mgs_widths, asked.sum_bits, context);
+      measured.survey = SurveyRegisters(loaded.InOrderOf(numerics, codes, context), numerics,
+                                        asked.mgs_widths, asked.sum_bits, context);
     }
     if (!asked.stores.empty()) {
-      measured.stores = SurveyStores(loaded.InOrderOf(asked.stores[0], codes, context), asked.stores, context);
+      measured.stores =
+          SurveyStores(loaded.InOrderOf(asked.stores[0], codes, context), asked.stores, context);
     }
     if (asked.pairs) dynamic_cast<HostPairTotals&>(*wanted.pair_totals).counters[index].Add(codes);
     if (!asked.errors_under.empty() && item.number < wanted.error_limit)
@@ -167,7 +168,8 @@ Ran HostProgram::RunSample(HostWorkspace& workspace, const BatchItem& item,
       measured.tensors = ListTensors(loaded, numerics, codes, item.number, context);
 
     numerics.counts = numerics.counts && is_counting;
-    ran.counts[index] = loaded.layout().WithWork(numerics, loaded.Multiply(numerics, stage, codes, context, output));
+    ran.counts[index] = loaded.layout().WithWork(
+        numerics, loaded.Multiply(numerics, stage, codes, context, output));
     if (wanted.counts_until_overflow && ran.counts[index].overflows != 0) is_counting = false;
   };
   Executor& executor = workspace.executor;

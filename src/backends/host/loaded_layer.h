@@ -7,9 +7,9 @@
 #include <vector>
 
 #include "backends/host/float_encoder.h"
+#include "backends/products/hwc_codes.h"
 #include "backends/products/multiplier.h"
 #include "program/quantized_network.h"
-#include "backends/products/hwc_codes.h"
 
 namespace mgs {
 
@@ -36,7 +36,8 @@ class LoadedLayer {
   Counts Multiply(const Numerics& numerics, const OutputStage& stage, const LayerCodes& codes,
                   LayerContext& context, Tensor& output) const;
   // For measurements that follow the additions of integers.
-  LayerCodes InOrderOf(const Numerics& numerics, const LayerCodes& codes, LayerContext& context) const {
+  LayerCodes InOrderOf(const Numerics& numerics, const LayerCodes& codes,
+                       LayerContext& context) const {
     return hwc_ ? hwc_->InOrderOf(numerics, codes, context) : codes;
   }
 

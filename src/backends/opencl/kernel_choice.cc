@@ -69,7 +69,8 @@ bool HasKernel(const Numerics& numerics) {
   };
   using enum Accumulator;
   if (HasIntegerOperands(numerics))
-    return !HasLongOperands(numerics) && !DependsOnOrder(numerics) && is_one_of({kMgs, kCounter, kClip, kWrap, kWide});
+    return !HasLongOperands(numerics) && !DependsOnOrder(numerics) &&
+           is_one_of({kMgs, kCounter, kClip, kWrap, kWide});
   return BlockRuleOf(numerics) ||
          (FamilyOf(numerics.format) == Family::kFp8 && is_one_of({kMgs, kWide}));
 }

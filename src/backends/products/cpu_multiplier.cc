@@ -1,12 +1,12 @@
 #include "backends/products/multiplier.h"
 
 #include "backends/products/conv_sums.h"
+#include "backends/products/hwc_codes.h"
 #include "kernels/blocks/float_dot.h"
 #include "kernels/fp8/fp8_dot.h"
 #include "kernels/integers/int_dot.h"
 #include "kernels/integers/long_dot.h"
 #include "numerics/settings.h"
-#include "backends/products/hwc_codes.h"
 
 namespace mgs {
 namespace {
@@ -62,7 +62,8 @@ class IntegerLayer : public PreparedLayer {
  private:
   Counts Run(const Numerics& numerics, const LayerCodes& by_k, const SumTarget& target,
              LayerContext& context) const override {
-    const LayerCodes codes = DependsOnOrder(numerics) ? hwc_.InOrderOf(numerics, by_k, context) : by_k;
+    const LayerCodes codes =
+        DependsOnOrder(numerics) ? hwc_.InOrderOf(numerics, by_k, context) : by_k;
     if (codes.are_long()) return RunLongSlabs(numerics, codes, target, context);
     const int32_t* exact = UsesExactSums(numerics) ? conv_sums_.Find(by_k, context) : nullptr;
     const auto kernel = [&](const IntSlab& slab, const SlabPlace& place, Buffer& panel) {

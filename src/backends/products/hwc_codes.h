@@ -1,5 +1,5 @@
-// Puts the integer codes of a Conv into the order hwc of numerics/sum_order.h. The pixels stay where
-// they are, since a table finds them, but the weights are copied.
+// Puts the integer codes of a Conv into the order hwc of numerics/sum_order.h. The pixels stay
+// where they are, since a table finds them, but the weights are copied.
 #pragma once
 
 #include <mutex>

@@ -21,9 +21,9 @@ constexpr std::pair<std::string_view, std::string_view> kShippedArrays[] = {
 };
 
 // Takes the entries out of an object, so that those which are left are unknown.
-class Entries {
+class ArrayEntries {
  public:
-  explicit Entries(nlohmann::json object) : object_(std::move(object)) {
+  explicit ArrayEntries(nlohmann::json object) : object_(std::move(object)) {
     if (!object_.is_object()) Fail("it is not an object in braces");
   }
 
@@ -71,7 +71,7 @@ class Entries {
   nlohmann::json object_;
 };
 
-void TakeDataflow(Entries& entries, ArraySpec& array) {
+void TakeDataflow(ArrayEntries& entries, ArraySpec& array) {
   if (entries.OneOf("dataflow", {kOutputsStay, kWeightsStay}) == kOutputsStay) {
     entries.Refuse("stripe", "an output-stationary array has rows instead");
     array.rows = entries.Count("rows", kMostUnitsInLine);
@@ -81,12 +81,14 @@ void TakeDataflow(Entries& entries, ArraySpec& array) {
   entries.Refuse("rows", "a weight-stationary array has a stripe instead");
   array.stripe = entries.Count("stripe", kMostStripe);
   const std::string sram = NameOfPlace(PartialSums::kSram);
-  const bool is_sram = entries.OneOf("partial_sums", {NameOfPlace(PartialSums::kLatches), sram}) == sram;
+  const bool is_sram =
+      entries.OneOf("partial_sums", {NameOfPlace(PartialSums::kLatches), sram}) == sram;
   array.partial_sums = is_sram ? PartialSums::kSram : PartialSums::kLatches;
 }
 
-MemoryPrices PricesFrom(Entries entries, PartialSums place) {
-  MemoryPrices prices{entries.Price("weights"), entries.Price("activations"), entries.Price("outputs")};
+MemoryPrices PricesFrom(ArrayEntries entries, PartialSums place) {
+  MemoryPrices prices{entries.Price("weights"), entries.Price("activations"),
+                      entries.Price("outputs")};
   if (place == PartialSums::kSram) prices.partial_sums = entries.Price("partial_sums");
   entries.Refuse("partial_sums", "registers and latches are priced as logic");
   entries.Finish();
@@ -96,12 +98,15 @@ MemoryPrices PricesFrom(Entries entries, PartialSums place) {
 }  // namespace
 
 const char* NameOfPlace(PartialSums place) {
-  return place == PartialSums::kSram ? "sram" : place == PartialSums::kLatches ? "latches" : "register";
+  return place == PartialSums::kSram      ? "sram"
+         : place == PartialSums::kLatches ? "latches"
+                                          : "register";
 }
 
 std::vector<std::string> ArraySpec::ShippedNames() {
   std::vector<std::string> names;
-  for (const auto& [file, text] : kShippedArrays) names.emplace_back(file.substr(0, file.find('.')));
+  for (const auto& [file, text] : kShippedArrays)
+    names.emplace_back(file.substr(0, file.find('.')));
   return names;
 }
 
@@ -120,7 +125,7 @@ ArraySpec ArraySpec::Load(const std::string& name) {
 }
 
 ArraySpec ArraySpec::Parse(std::string_view text) {
-  Entries entries(ParseJson(text));
+  ArrayEntries entries(ParseJson(text));
   if (!entries.Has("kind") || entries.Take("kind") != kArrayKind)
     Fail("it is not an array's file, which has the \"kind\" \"{}\"", kArrayKind);
   if (const nlohmann::json version = entries.Take("version"); version != kArrayVersion)
@@ -135,7 +140,8 @@ ArraySpec ArraySpec::Parse(std::string_view text) {
   array.k_order = ParseName<KOrder>("k_order", entries.OneOf("k_order", AllNames<KOrder>()));
   TakeDataflow(entries, array);
   const nlohmann::json prices = entries.Take("fj_per_bit");
-  array.prices = PrefixErrors("fj_per_bit", [&] { return PricesFrom(Entries(prices), array.partial_sums); });
+  array.prices = PrefixErrors("fj_per_bit",
+                              [&] { return PricesFrom(ArrayEntries(prices), array.partial_sums); });
   entries.Finish();
   return array;
 }
@@ -143,12 +149,17 @@ ArraySpec ArraySpec::Parse(std::string_view text) {
 std::string ArraySpec::Text() const {
   const MemoryPrices each = prices.value_or(MemoryPrices());
   nlohmann::ordered_json file = {
-      {"kind", kArrayKind}, {"version", kArrayVersion}, {"name", name}, {"lanes", lanes},
-      {"columns", columns}, {"k_order", NameOf(k_order)},
+      {"kind", kArrayKind},
+      {"version", kArrayVersion},
+      {"name", name},
+      {"lanes", lanes},
+      {"columns", columns},
+      {"k_order", NameOf(k_order)},
       {"dataflow", weights_stay() ? kWeightsStay : kOutputsStay},
       {weights_stay() ? "stripe" : "rows", positions()},
       {"partial_sums", NameOfPlace(partial_sums)},
-      {"fj_per_bit", {{"weights", each.weights}, {"activations", each.activations}, {"outputs", each.outputs}}}};
+      {"fj_per_bit",
+       {{"weights", each.weights}, {"activations", each.activations}, {"outputs", each.outputs}}}};
   if (partial_sums == PartialSums::kSram) file["fj_per_bit"]["partial_sums"] = each.partial_sums;
   return file.dump(2) + "\n";
 }

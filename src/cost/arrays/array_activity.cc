@@ -20,16 +20,18 @@ struct UnitStep {
 
 // Each unit's steps come in its own order.
 template <typename Visit>
-void ForEachUnitStep(const BuiltUnit& built, std::span<const Tile> tiles, size_t columns, Visit visit) {
+void ForEachUnitStep(const BuiltUnit& built, std::span<const Tile> tiles, size_t columns,
+                     Visit visit) {
   const bool weights_stay = built.unit.info().partial_sums != PartialSums::kRegister;
   const size_t lanes = built.lanes;
   for (const Tile& tile : tiles) {
     for (size_t channel = 0; channel < tile.channels; ++channel) {
       for (size_t first = 0; first < tile.length; first += lanes) {
         for (size_t position = 0; position < tile.positions; ++position) {
-          visit(UnitStep{weights_stay ? channel : position * columns + channel, weights_stay ? position : 0,
-                 &tile.Weights(channel)[first], &tile.Activations(position)[first],
-                 !weights_stay || position == 0, first == 0, first + lanes == tile.length});
+          visit(UnitStep{weights_stay ? channel : position * columns + channel,
+                         weights_stay ? position : 0, &tile.Weights(channel)[first],
+                         &tile.Activations(position)[first], !weights_stay || position == 0,
+                         first == 0, first + lanes == tile.length});
         }
       }
     }
@@ -101,8 +103,9 @@ TileActivity::Trees TileActivity::FollowTrees(const BuiltUnit& built) const {
       LaneState& state = states[step.unit * lanes + lane];
       const uint64_t w = static_cast<uint64_t>(step.w[lane]) & w_mask;
       const uint64_t x = static_cast<uint64_t>(step.x[lane]) & x_mask;
-      const LaneProduct product = fp8 != nullptr ? Fp8Product(*fp8, w, x)
-                                                 : LaneProduct{w, x, int64_t{step.w[lane]} * step.x[lane]};
+      const LaneProduct product = fp8 != nullptr
+                                      ? Fp8Product(*fp8, w, x)
+                                      : LaneProduct{w, x, int64_t{step.w[lane]} * step.x[lane]};
       const uint64_t rows_before = state.rows.flips();
       state.rows.Set(product.w_factor, product.x_factor);
       row_flips += state.rows.flips() - rows_before;
@@ -145,7 +148,8 @@ void TileActivity::FollowStores(const BuiltUnit& built, std::span<const int64_t>
   const size_t columns = MostOf(tiles_, &Tile::channels);
   const size_t positions = MostOf(tiles_, &Tile::positions);
   const bool weights_stay = built.unit.info().partial_sums != PartialSums::kRegister;
-  std::vector states(columns * (weights_stay ? 1 : positions), StoreState(unit, weights_stay ? positions : 1));
+  std::vector states(columns * (weights_stay ? 1 : positions),
+                     StoreState(unit, weights_stay ? positions : 1));
   const int64_t* next = addends.data();
   ForEachUnitStep(built, tiles_, columns, [&](const UnitStep& step) {
     StoreState& state = states[step.unit];
@@ -153,7 +157,8 @@ void TileActivity::FollowStores(const BuiltUnit& built, std::span<const int64_t>
     const StoreState::Entry before = step.is_first ? StoreState::Entry{start, 0} : held;
     const int64_t addend = LowBitsOf(*next++, kMostFollowedBits);
     const double overflows = totals.overflows;
-    const int64_t low = is_split ? NextSum(how, range, before.low, addend, totals) : range.Wrap(before.low + addend);
+    const int64_t low = is_split ? NextSum(how, range, before.low, addend, totals)
+                                 : range.Wrap(before.low + addend);
     const int64_t exact = LowBitsOf(before.exact + addend, kMostFollowedBits);
     state.read.Set(before.low);
     state.adder.Set(before.low, addend, false, low);

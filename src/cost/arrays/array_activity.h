@@ -1,7 +1,7 @@
 // What the units of an array do with a layer's operands, as the factors of cost/activity.h.
 //
-// A few tiles show what happens in a step, and the schedule says how many steps there are. Steps that
-// load weights are counted apart, so that a piece of a long stripe can stand for all of it.
+// A few tiles show what happens in a step, and the schedule says how many steps there are. Steps
+// that load weights are counted apart, so that a piece of a long stripe can stand for all of it.
 #pragma once
 
 #include <array>
@@ -32,7 +32,8 @@ class TileActivity {
   };
 
   Trees FollowTrees(const BuiltUnit& built) const;
-  void FollowStores(const BuiltUnit& built, std::span<const int64_t> addends, Factors& totals) const;
+  void FollowStores(const BuiltUnit& built, std::span<const int64_t> addends,
+                    Factors& totals) const;
 
   std::vector<Tile> tiles_;
   mutable std::optional<Trees> trees_;

@@ -1,7 +1,7 @@
 #include "cost/arrays/chip_energy.h"
 
-#include "util/wording.h"
 #include <cmath>
+#include "util/wording.h"
 
 namespace mgs {
 
@@ -27,13 +27,16 @@ Energy ChipEnergy(const EnergyTable& table, const ArraySpec& array, const BuiltU
     energy.accesses = {{"weight_reads", real(work.weight_reads)},
                        {"activation_reads", real(work.activation_reads)},
                        {"output_writes", real(work.sums)},
-                       {"low_reads", low}, {"low_writes", low},
-                       {"high_reads", tidy(high_reads)}, {"high_writes", tidy(high_writes)}};
+                       {"low_reads", low},
+                       {"low_writes", low},
+                       {"high_reads", tidy(high_reads)},
+                       {"high_writes", tidy(high_writes)}};
     const auto add = [&](const char* memory, double bits, double price) {
       energy.bytes.emplace_back(memory, tidy(bits / 8));
       energy.parts.emplace_back(memory, bits * price / macs);
     };
-    add("partial_sums", 2 * low * factors.register_bits + (high_reads + high_writes) * factors.high_bits,
+    add("partial_sums",
+        2 * low * factors.register_bits + (high_reads + high_writes) * factors.high_bits,
         array.prices->partial_sums);
     add("weights", real(work.weight_reads) * packed.weights, array.prices->weights);
     add("activations", real(work.activation_reads) * packed.activations, array.prices->activations);

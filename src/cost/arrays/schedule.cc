@@ -3,10 +3,15 @@
 namespace mgs {
 namespace {
 
-constexpr std::array kWorkCounts = {
-    &ArrayWork::macs, &ArrayWork::sums, &ArrayWork::cycles, &ArrayWork::steps, &ArrayWork::load_steps,
-    &ArrayWork::idle_steps, &ArrayWork::idle_column_steps, &ArrayWork::weight_reads,
-    &ArrayWork::activation_reads};
+constexpr std::array kWorkCounts = {&ArrayWork::macs,
+                                    &ArrayWork::sums,
+                                    &ArrayWork::cycles,
+                                    &ArrayWork::steps,
+                                    &ArrayWork::load_steps,
+                                    &ArrayWork::idle_steps,
+                                    &ArrayWork::idle_column_steps,
+                                    &ArrayWork::weight_reads,
+                                    &ArrayWork::activation_reads};
 static_assert(sizeof(ArrayWork) == kWorkCounts.size() * sizeof(uint64_t));
 
 // The sizes of the blocks that cover `total`, each with how many there are.
@@ -27,7 +32,8 @@ Schedule::Schedule(const LayerShape& shape, const Numerics& numerics, const Arra
 }
 
 size_t Schedule::tiles() const {
-  return products() * CeilDiv<size_t>(channels(), array_.columns) * CeilDiv(positions(), array_.positions());
+  return products() * CeilDiv<size_t>(channels(), array_.columns) *
+         CeilDiv(positions(), array_.positions());
 }
 
 TilePlace Schedule::TileAt(size_t tile) const {

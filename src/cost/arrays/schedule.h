@@ -1,9 +1,10 @@
 // The one order in which an array goes through a layer.
 //
-// A layer is some matrix products of channels by positions; see array.h. A *tile* is the part of one
-// product that the array works on at once: as many channels as it has columns, by a stripe or its
-// rows. From the outside in, the loops are over products, blocks of channels, blocks of positions,
-// the groups of K, and the positions of a stripe. In one cycle, each unit that is on takes a *step*.
+// A layer is some matrix products of channels by positions; see array.h. A *tile* is the part of
+// one product that the array works on at once: as many channels as it has columns, by a stripe or
+// its rows. From the outside in, the loops are over products, blocks of channels, blocks of
+// positions, the groups of K, and the positions of a stripe. In one cycle, each unit that is on
+// takes a *step*.
 #pragma once
 
 #include "cost/arrays/array.h"
@@ -26,9 +27,9 @@ struct ArrayWork {
   uint64_t macs = 0;
   uint64_t sums = 0;
   uint64_t cycles = 0;
-  uint64_t steps = 0;       // of all units together, which are the additions
-  uint64_t load_steps = 0;  // those among them that have new weights
-  uint64_t idle_steps = 0;  // of units that are off
+  uint64_t steps = 0;              // of all units together, which are the additions
+  uint64_t load_steps = 0;         // those among them that have new weights
+  uint64_t idle_steps = 0;         // of units that are off
   uint64_t idle_column_steps = 0;  // those among them whose row is on
   uint64_t weight_reads = 0;
   uint64_t activation_reads = 0;
@@ -43,8 +44,12 @@ class Schedule {
   const SumOrder& order() const { return order_; }
   size_t products() const { return shape_.matrices.size(); }
   // Of one product.
-  size_t channels() const { return shape_.channels_in_lanes ? shape_.outputs_per_row : shape_.rows; }
-  size_t positions() const { return shape_.channels_in_lanes ? shape_.rows : shape_.outputs_per_row; }
+  size_t channels() const {
+    return shape_.channels_in_lanes ? shape_.outputs_per_row : shape_.rows;
+  }
+  size_t positions() const {
+    return shape_.channels_in_lanes ? shape_.rows : shape_.outputs_per_row;
+  }
 
   size_t tiles() const;
   TilePlace TileAt(size_t tile) const;

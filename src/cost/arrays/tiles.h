@@ -29,7 +29,8 @@ struct Tile {
 // Tiles that are wanted from a pass over some samples. They come from listed dot products.
 class WantedTiles {
  public:
-  WantedTiles(const Schedule& schedule, uint64_t outputs) : schedule_(schedule), outputs_(outputs) {}
+  WantedTiles(const Schedule& schedule, uint64_t outputs)
+      : schedule_(schedule), outputs_(outputs) {}
 
   // In the order of the samples, and of the array.
   void Add(size_t sample, const TilePlace& place);

@@ -55,7 +55,8 @@ void DoubleDot(ValueTables tables, const Slab<Code, double>& slab, Buffer& buffe
     for (size_t lane = 0; lane < part.lanes; lane += kPanelLanes) {
       for (size_t k = 0; k < part.length; ++k) {
         const Code* codes = part.Lanes(k) + lane;
-        for (size_t i = 0; i < kPanelLanes; ++i) panel[k * kPanelLanes + i] = value_of(tables.lanes, codes[i]);
+        for (size_t i = 0; i < kPanelLanes; ++i)
+          panel[k * kPanelLanes + i] = value_of(tables.lanes, codes[i]);
       }
       ForEachRowTile<4>(part.rows, [&](auto count, size_t row) MGS_INLINED {
         AddTile<count>(rows + row * kStretch, panel, part.length, part.Sums(row) + lane,

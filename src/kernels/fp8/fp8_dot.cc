@@ -6,12 +6,12 @@
 #include <optional>
 #include <vector>
 
+#include "kernels/blocks/float_dot.h"
 #include "kernels/fp8/fp8_kernels.h"
+#include "numerics/fixed_point.h"
 #include "numerics/settings.h"
 #include "numerics/sum_bits.h"
 #include "util/stop.h"
-#include "kernels/blocks/float_dot.h"
-#include "numerics/fixed_point.h"
 
 namespace mgs {
 namespace {
@@ -158,8 +158,10 @@ void KulischSums(Isa isa, Format format, const Fp8Slab& slab, Buffer& panel) {
     parts[std::abs(parts[0][code]) < 1 ? 1 : 0][code] = 0;
   Buffer buffer;
   const size_t count = slab.rows * slab.sum_stride;
-  const Slab<int16_t, double> in_doubles{slab.length, slab.rows, slab.lanes, slab.row_data,
-      slab.row_stride, slab.lane_data, slab.lane_offsets, slab.live, buffer.Reserve<double>(count),
+  const Slab<int16_t, double> in_doubles{
+      slab.length,       slab.rows,       slab.lanes,
+      slab.row_data,     slab.row_stride, slab.lane_data,
+      slab.lane_offsets, slab.live,       buffer.Reserve<double>(count),
       slab.sum_stride};
   std::vector<FixedPointSum> sums(parts.size() == 1 ? 0 : count);
   for (const auto& rows : parts) {

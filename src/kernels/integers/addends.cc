@@ -59,11 +59,12 @@ void ForEachAddendTile(const SumOrder& order, const IntSlab& slab, Buffer& buffe
   constexpr size_t kAddendsInCache = 4096;
   std::vector<SumOrder::Group> groups(order.groups());
   for (size_t group = 0; group < groups.size(); ++group) groups[group] = order.GroupAt(group);
-  const size_t tile_rows = std::min(
-      {RoundUp(CeilDiv(kAddendsInCache, groups.size() * kPanelLanes), kPlainTileRows), slab.rows,
-       kMostTileRows});
+  const size_t tile_rows =
+      std::min({RoundUp(CeilDiv(kAddendsInCache, groups.size() * kPanelLanes), kPlainTileRows),
+                slab.rows, kMostTileRows});
   const size_t addend_count = groups.size() * tile_rows * kPanelLanes;
-  auto* addends = buffer.Reserve<int32_t>(addend_count + (slab.length + groups.size()) * kPanelLanes);
+  auto* addends =
+      buffer.Reserve<int32_t>(addend_count + (slab.length + groups.size()) * kPanelLanes);
   auto* panel = reinterpret_cast<int16_t*>(addends + addend_count);
   for (size_t lane = 0; lane < slab.lanes; lane += kPanelLanes) {
     PackGroups(groups, slab, lane, panel);
@@ -112,7 +113,8 @@ Counts AddTile(OnOverflow on_overflow, int acc_bits, const AddendTile& tile,
   const RegisterRange range(acc_bits);
   const auto min = hn::Set(d, static_cast<int32_t>(range.min));
   const auto max = hn::Set(d, static_cast<int32_t>(range.max));
-  const auto clip = [&](Int32Vector value) MGS_INLINED { return hn::Min(hn::Max(value, min), max); };
+  const auto clip = [&](Int32Vector value)
+                        MGS_INLINED { return hn::Min(hn::Max(value, min), max); };
   auto kept = hn::Zero(d);  // additions that went into the register as they were
   auto narrow_addends = hn::Zero(d);
   const auto keep = [&](Int32Vector sum, Int32Vector result) MGS_INLINED {

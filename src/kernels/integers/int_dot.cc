@@ -7,12 +7,12 @@
 
 #include "kernels/fp32/plain_dot.h"
 #include "kernels/integers/byte_dot.h"
+#include "kernels/integers/long_dot.h"
 #include "kernels/integers/narrow_dot.h"
+#include "kernels/integers/tree_dot.h"
 #include "kernels/reordering/reordering.h"
 #include "numerics/settings.h"
 #include "numerics/sum_bits.h"
-#include "kernels/integers/long_dot.h"
-#include "kernels/integers/tree_dot.h"
 
 namespace mgs {
 namespace {

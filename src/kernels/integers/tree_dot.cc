@@ -1,10 +1,10 @@
 #include "kernels/integers/tree_dot.h"
 
 #include "kernels/integers/addends.h"
+#include "kernels/integers/int_dot.h"
 #include "kernels/integers/long_dot.h"
 #include "numerics/settings.h"
 #include "util/stop.h"
-#include "kernels/integers/int_dot.h"
 
 namespace mgs {
 namespace {
@@ -125,7 +125,8 @@ Counts TreeDot(Isa isa, const Numerics& numerics, int32_t max_product, const Int
   if (numerics.wide_bits != 0) counts.wide_overflows = CutSums(slab, numerics.wide_bits);
   if (numerics.flush_every != 0) {
     const size_t outputs = slab.rows * std::count(slab.live, slab.live + slab.lanes, -1);
-    counts.flushes = outputs * CeilDiv<size_t>(order.groups(), numerics.flush_every / numerics.lanes);
+    counts.flushes =
+        outputs * CeilDiv<size_t>(order.groups(), numerics.flush_every / numerics.lanes);
   }
   return counts;
 }

@@ -110,7 +110,7 @@ Counts ForEachSlab(const LayerLayout& layout, const Operand* rows, const Operand
                             .lane_offsets = layout.lane_offsets.data(),
                             .live = &layout.live[band.first_lane],
                             .sum_stride = RoundUp(band.lanes, kMaxPanelLanes),
- .taps = layout.taps};
+                            .taps = layout.taps};
     slab.sums = worker.sums.Reserve<Sum>(slab.rows * slab.sum_stride);
     const SlabPlace place = PlaceOf(layout, product, row, band.first_lane, band.runs, worker_index);
     worker.counts += compute(slab, place, worker.panel);

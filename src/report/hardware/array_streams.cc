@@ -21,7 +21,8 @@ class PortWord {
   }
   std::string Line() const {
     std::string line;
-    for (auto digit = digits_.rbegin(); digit != digits_.rend(); ++digit) line += "0123456789abcdef"[*digit];
+    for (auto digit = digits_.rbegin(); digit != digits_.rend(); ++digit)
+      line += "0123456789abcdef"[*digit];
     return line + "\n";
   }
 
@@ -39,9 +40,11 @@ struct ExpectedSum {
 
 class TileWriter {
  public:
-  TileWriter(const BuiltUnit& built, const ArraySpec& array, OutputFolder& folder, const std::string& prefix)
+  TileWriter(const BuiltUnit& built, const ArraySpec& array, OutputFolder& folder,
+             const std::string& prefix)
       : built_(built), array_(array) {
-    for (size_t i = 0; i < files_.size(); ++i) files_[i] = &folder.File(prefix + kArrayStreamFiles[i]);
+    for (size_t i = 0; i < files_.size(); ++i)
+      files_[i] = &folder.File(prefix + kArrayStreamFiles[i]);
   }
 
   void Write(const Tile& tile, const Numerics& numerics) {
@@ -75,12 +78,14 @@ class TileWriter {
  private:
   enum File { kControl, kActivations, kWeights, kOverflows, kExpected };
 
-  ExpectedSum Expect(const Numerics& numerics, std::span<const int16_t> w, std::span<const int16_t> x) const {
+  ExpectedSum Expect(const Numerics& numerics, std::span<const int16_t> w,
+                     std::span<const int16_t> x) const {
     const bool is_split = built_.unit.info().has_narrow_bits;
     Counts counts;
     Trace trace;
-    const double sum = SumOfCodes(numerics, std::vector<int32_t>(w.begin(), w.end()),
-                                  std::vector<int32_t>(x.begin(), x.end()), {counts, is_split ? &trace : nullptr});
+    const double sum =
+        SumOfCodes(numerics, std::vector<int32_t>(w.begin(), w.end()),
+                   std::vector<int32_t>(x.begin(), x.end()), {counts, is_split ? &trace : nullptr});
     ExpectedSum expected{built_.unit.is_fp8() ? std::bit_cast<uint32_t>(static_cast<float>(sum))
                                               : static_cast<uint64_t>(static_cast<int64_t>(sum)),
                          std::vector<bool>(w.size() / built_.lanes)};
@@ -93,7 +98,8 @@ class TileWriter {
     return expected;
   }
 
-  void WriteStep(const Tile& tile, std::span<const ExpectedSum> sums, size_t group, size_t address) {
+  void WriteStep(const Tile& tile, std::span<const ExpectedSum> sums, size_t group,
+                 size_t address) {
     constexpr int kAddressBits = 16;
     const size_t lanes = built_.lanes;
     const size_t columns = array_.columns;
@@ -107,21 +113,27 @@ class TileWriter {
       const bool is_on = column < tile.channels;
       words[kControl].Append(is_on ? 1 : 0, 1);
       for (size_t lane = 0; address == 0 && lane < lanes; ++lane)
-        words[kWeights].Append(is_on ? tile.Weights(column)[group * lanes + lane] : 0, built_.w.bits);
+        words[kWeights].Append(is_on ? tile.Weights(column)[group * lanes + lane] : 0,
+                               built_.w.bits);
     }
     for (size_t row = 0; row < rows; ++row) {
       words[kControl].Append(row < rows_on ? 1 : 0, 1);
       for (size_t lane = 0; lane < lanes; ++lane) {
-        words[kActivations].Append(row < rows_on ? tile.Activations(address + row)[group * lanes + lane] : 0, built_.x.port_bits());
+        words[kActivations].Append(
+            row < rows_on ? tile.Activations(address + row)[group * lanes + lane] : 0,
+            built_.x.port_bits());
       }
       for (size_t column = 0; column < columns; ++column) {
         const bool is_on = row < rows_on && column < tile.channels;
         const ExpectedSum* sum = is_on ? &sums[(address + row) * tile.channels + column] : nullptr;
         words[kOverflows].Append(is_on && sum->overflows[group] ? 1 : 0, 1);
-        if (is_last) words[kExpected].Append(is_on ? sum->result : 0, built_.unit.is_fp8() ? 32 : built_.wide_bits);
+        if (is_last)
+          words[kExpected].Append(is_on ? sum->result : 0,
+                                  built_.unit.is_fp8() ? 32 : built_.wide_bits);
       }
     }
-    for (const File file : {kControl, kActivations, kOverflows}) files_[file]->Write(words[file].Line());
+    for (const File file : {kControl, kActivations, kOverflows})
+      files_[file]->Write(words[file].Line());
     if (address == 0) files_[kWeights]->Write(words[kWeights].Line());
     if (is_last) files_[kExpected]->Write(words[kExpected].Line());
     ++steps;
@@ -156,8 +168,10 @@ std::vector<PricedLayer> PriceStreams(const DrawnStreams& drawn, EnergyModel mod
   for (const std::optional<PricedLayer>& priced : model.Price(layers, 1).layers) {
     const OperandStream& stream = drawn.streams[all.size()];
     if (!priced || (!all.empty() && priced->built != all.front().built)) {
-      FailUsage("--layer: {} runs as {}, which {}", stream.layer->node->Label(), Describe(stream.numerics),
-                priced ? "takes other hardware than the layers before it; export them apart" : "--unit does not fit");
+      FailUsage("--layer: {} runs as {}, which {}", stream.layer->node->Label(),
+                Describe(stream.numerics),
+                priced ? "takes other hardware than the layers before it; export them apart"
+                       : "--unit does not fit");
     }
     all.push_back(*priced);
   }
@@ -168,14 +182,16 @@ std::vector<PricedLayer> PriceStreams(const DrawnStreams& drawn, EnergyModel mod
 
 Json ArrayParameters(const BuiltUnit& built, const ArraySpec& array) {
   const std::string name = built.unit.Name();
-  Json parameters = {{"LANES", built.lanes}, {"COLUMNS", array.columns}, {"ROWS", array.rows},
-                     {"PARTIAL_SUMS", NameOfPlace(array.partial_sums)}, {"STRIPE", array.stripe},
-                     {"STORE", name.substr(name.rfind('_') + 1)}};
+  Json parameters = {{"LANES", built.lanes},   {"COLUMNS", array.columns},
+                     {"ROWS", array.rows},     {"PARTIAL_SUMS", NameOfPlace(array.partial_sums)},
+                     {"STRIPE", array.stripe}, {"STORE", name.substr(name.rfind('_') + 1)}};
   if (built.unit.is_fp8()) {
     parameters["EXP_BITS"] = Fp8Of(built.format).exponent_bits;
   } else {
-    parameters.update(Json{{"W_BITS", built.w.bits}, {"W_SIGNED", built.w.is_signed ? 1 : 0},
-                           {"X_BITS", built.x.bits}, {"X_SIGNED", built.x.is_signed ? 1 : 0},
+    parameters.update(Json{{"W_BITS", built.w.bits},
+                           {"W_SIGNED", built.w.is_signed ? 1 : 0},
+                           {"X_BITS", built.x.bits},
+                           {"X_SIGNED", built.x.is_signed ? 1 : 0},
                            {"X_MIXED", built.x.mixed ? 1 : 0}});
   }
   if (built.narrow_bits != 0) parameters["NARROW_BITS"] = built.narrow_bits;
@@ -197,25 +213,46 @@ Json WriteArrayStreams(const DrawnStreams& drawn, const EnergyModel& model, Outp
     const ArrayWork work = WorkOfStream(stream, array);
     const uint64_t low = std::exchange(writer.low_accesses, 0);
     const HighAccesses high = std::exchange(writer.high, {});
-    Json entry = {{"layer", stream.layer->node->name}, {"kind", NameOf(stream.layer->kind)},
-                  {"format", NameOf(stream.numerics.format)}, {"acc", NameOf(stream.numerics.acc)},
-                  {"acc_bits", stream.numerics.acc_bits}, {"wide_bits", built.wide_bits},
-                  {"k", stream.layer->shape.length}, {"tiles", stream.tiles.size()},
-                  {"first_step", firsts[0]}, {"steps", writer.steps - firsts[0]},
-                  {"first_load", firsts[1]}, {"loads", writer.loads - firsts[1]},
-                  {"first_result", firsts[2]}, {"results", writer.results - firsts[2]},
-                  {"dots", work.sums}, {"macs", work.macs}, {"additions", work.steps},
+    Json entry = {{"layer", stream.layer->node->name},
+                  {"kind", NameOf(stream.layer->kind)},
+                  {"format", NameOf(stream.numerics.format)},
+                  {"acc", NameOf(stream.numerics.acc)},
+                  {"acc_bits", stream.numerics.acc_bits},
+                  {"wide_bits", built.wide_bits},
+                  {"k", stream.layer->shape.length},
+                  {"tiles", stream.tiles.size()},
+                  {"first_step", firsts[0]},
+                  {"steps", writer.steps - firsts[0]},
+                  {"first_load", firsts[1]},
+                  {"loads", writer.loads - firsts[1]},
+                  {"first_result", firsts[2]},
+                  {"results", writer.results - firsts[2]},
+                  {"dots", work.sums},
+                  {"macs", work.macs},
+                  {"additions", work.steps},
                   {"overflows", std::exchange(writer.overflows, 0)},
-                  {"accesses", {{"low_reads", low}, {"low_writes", low}, {"high_reads", high.reads}, {"high_writes", high.writes}}}};
+                  {"accesses",
+                   {{"low_reads", low},
+                    {"low_writes", low},
+                    {"high_reads", high.reads},
+                    {"high_writes", high.writes}}}};
     const PricedLayer& own = priced[entries.size()];
-    for (const FactorField& field : FactorFields()) entry["factors"][field.name] = own.factors.*field.member;
+    for (const FactorField& field : FactorFields())
+      entry["factors"][field.name] = own.factors.*field.member;
     entry["energy"] = EnergyJson(own.energy);
     entries.push_back(entry);
     total += work;
   }
-  return {{"format_version", 3}, {"unit", built.unit.Name()}, {"parameters", ArrayParameters(built, array)},
-          {"images", drawn.images}, {"steps", writer.steps}, {"loads", writer.loads},
-          {"results", writer.results}, {"dots", total.sums}, {"macs", total.macs}, {"streams", entries}};
+  return {{"format_version", 3},
+          {"unit", built.unit.Name()},
+          {"parameters", ArrayParameters(built, array)},
+          {"images", drawn.images},
+          {"steps", writer.steps},
+          {"loads", writer.loads},
+          {"results", writer.results},
+          {"dots", total.sums},
+          {"macs", total.macs},
+          {"streams", entries}};
 }
 
 }  // namespace mgs

@@ -1,4 +1,5 @@
-// Streams of tiles for dot_array, in the ports' own encoding. docs/reference/streams.md has the format.
+// Streams of tiles for dot_array, in the ports' own encoding. docs/reference/streams.md has the
+// format.
 #pragma once
 
 #include "cost/energy.h"

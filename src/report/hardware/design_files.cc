@@ -1,8 +1,8 @@
 #include "report/hardware/design_files.h"
 
 #include "numerics/settings.h"
-#include "report/json.h"
 #include "report/hardware/stream_files.h"
+#include "report/json.h"
 #include "settings/layer_rules.h"
 
 namespace mgs {
@@ -14,11 +14,11 @@ struct RtlFile {
 };
 
 constexpr auto kRtlFiles = std::to_array<RtlFile>({
-#include "rtl.inc"
-#include "report/hardware/array_streams.h"
-#include "util/text.h"
 #include <filesystem>
 #include <set>
+#include "report/hardware/array_streams.h"
+#include "rtl.inc"
+#include "util/text.h"
 });
 constexpr auto kArrayRtlFiles = std::to_array<RtlFile>({
 #include "array_rtl.inc"
@@ -93,7 +93,8 @@ std::string ArrayTop(const BuiltUnit& built, const ArraySpec& array) {
   const auto add = [&](const char* direction, int bits, const std::string& name) {
     ports.push_back(fmt::format("    {:6} wire [{}:0] {}", direction, std::max(bits, 1) - 1, name));
   };
-  for (const char* name : {"clk", "rst", "in_valid", "in_first", "in_last"}) ports.push_back(fmt::format("    input  wire {}", name));
+  for (const char* name : {"clk", "rst", "in_valid", "in_first", "in_last"})
+    ports.push_back(fmt::format("    input  wire {}", name));
   add("input", address, "in_address");
   add("input", array.rows, "in_rows");
   add("input", array.columns, "in_columns");
@@ -104,7 +105,8 @@ std::string ArrayTop(const BuiltUnit& built, const ArraySpec& array) {
   add("output", units, "out_valid");
   add("output", units * (built.unit.is_fp8() ? 32 : built.wide_bits), "result");
   add("output", units, "overflow");
-  for (const auto& [part, bits] : {std::pair<std::string, int>{"low", widths.register_bits}, {"high", widths.high_bits}}) {
+  for (const auto& [part, bits] :
+       {std::pair<std::string, int>{"low", widths.register_bits}, {"high", widths.high_bits}}) {
     for (const std::string way : {"_read", "_write"}) {
       add("output", units, part + way);
       add("output", bits == 0 ? 0 : in_sram * address, part + way + "_address");
@@ -113,27 +115,33 @@ std::string ArrayTop(const BuiltUnit& built, const ArraySpec& array) {
   }
   std::vector<std::string> parameters;
   const Json values = ArrayParameters(built, array);
-  for (const auto& [name, value] : values.items()) parameters.push_back(fmt::format("      .{}({})", name, value.dump()));
+  for (const auto& [name, value] : values.items())
+    parameters.push_back(fmt::format("      .{}({})", name, value.dump()));
   return fmt::format(
-      "// The array that `mgs-infer recommend` chose. The manual's page on the RTL describes its ports.\n"
+      "// The array that `mgs-infer recommend` chose. The manual's page on the RTL describes its "
+      "ports.\n"
       "module recommended_array (\n{}\n);\n  dot_array #(\n{}\n  ) array (.*);\nendmodule\n",
       fmt::join(ports, ",\n"), fmt::join(parameters, ",\n"));
 }
 
 std::string_view TextOfRtl(const std::string& name) {
-  for (const std::span<const RtlFile> files : {std::span<const RtlFile>(kArrayRtlFiles), std::span<const RtlFile>(kRtlFiles)}) {
-    const auto found = std::ranges::find_if(files, [&](const RtlFile& file) { return name == file.name; });
+  for (const std::span<const RtlFile> files :
+       {std::span<const RtlFile>(kArrayRtlFiles), std::span<const RtlFile>(kRtlFiles)}) {
+    const auto found =
+        std::ranges::find_if(files, [&](const RtlFile& file) { return name == file.name; });
     if (found != files.end()) return found->text;
   }
   Fail("this build has no RTL file {}", name);
 }
 
-void WriteArrayRtl(const BuiltUnit& built, const ArraySpec& array, const Json& manifest, OutputFolder& folder) {
+void WriteArrayRtl(const BuiltUnit& built, const ArraySpec& array, const Json& manifest,
+                   OutputFolder& folder) {
   const Json sources = Json::parse(TextOfRtl("sources.json"));
   const Json& parameters = manifest["parameters"];
   std::set<std::string> modules;
   for (const Json& list : {Json("all"), parameters["PARTIAL_SUMS"], parameters["STORE"]}) {
-    for (const Json& module : sources.at(list.get<std::string>())) modules.insert(module.get<std::string>());
+    for (const Json& module : sources.at(list.get<std::string>()))
+      modules.insert(module.get<std::string>());
   }
   for (const std::string& module : modules) {
     folder.File("rtl/" + module + ".sv").Write(TextOfRtl(module + ".sv"));
@@ -144,7 +152,9 @@ void WriteArrayRtl(const BuiltUnit& built, const ArraySpec& array, const Json& m
 
   std::string options = "+define+DELIVERED\n";
   Json settings = parameters;
-  settings.update(Json{{"STEPS", manifest["steps"]}, {"LOADS", manifest["loads"]}, {"RESULTS", manifest["results"]}});
+  settings.update(Json{{"STEPS", manifest["steps"]},
+                       {"LOADS", manifest["loads"]},
+                       {"RESULTS", manifest["results"]}});
   for (const auto& [name, value] : settings.items())
     options += fmt::format("+parameter+array_testbench.{}={}\n", name, value.dump());
   for (const RtlFile& file : kArrayTestbench) {
@@ -159,30 +169,37 @@ Json SettingValue(const Setting& setting, const std::string& text) {
   std::error_code ignored;
   if (setting.type == Setting::Type::kPath && std::filesystem::exists(text, ignored))
     return std::filesystem::absolute(text).lexically_normal().string();
-  const std::optional<int64_t> integer = setting.type == Setting::Type::kInteger ? ParseInteger(text) : std::nullopt;
+  const std::optional<int64_t> integer =
+      setting.type == Setting::Type::kInteger ? ParseInteger(text) : std::nullopt;
   return integer ? Json(*integer) : Json(text);
 }
 
 }  // namespace
 
 std::vector<FolderForm> DesignForms() {
-  std::vector<FolderForm> forms = {{{kMacTop}}, {{kArrayTop, kFileList, kIcarusOptions}, {kArrayFile}}};
+  std::vector<FolderForm> forms = {{{kMacTop}},
+                                   {{kArrayTop, kFileList, kIcarusOptions}, {kArrayFile}}};
   for (FolderForm& form : forms) {
     const bool of_array = &form == &forms.back();
     form.required.emplace_back(kDesignConfig);
     form.required.insert(form.required.end(), kDesignReports.begin(), kDesignReports.end());
-    for (const std::string& name : StreamFileNames(of_array)) form.required.push_back(kDesignStreams + name);
+    for (const std::string& name : StreamFileNames(of_array))
+      form.required.push_back(kDesignStreams + name);
     form.optional.push_back(std::string("workloads/*/") + kDesignConfig);
     for (const RtlFile& file : kRtlFiles) form.optional.push_back(std::string("rtl/") + file.name);
   }
-  for (const RtlFile& file : kArrayRtlFiles) forms.back().optional.push_back(std::string("rtl/") + file.name);
-  for (const RtlFile& file : kArrayTestbench) forms.back().optional.push_back(std::string("tb/") + file.name);
+  for (const RtlFile& file : kArrayRtlFiles)
+    forms.back().optional.push_back(std::string("rtl/") + file.name);
+  for (const RtlFile& file : kArrayTestbench)
+    forms.back().optional.push_back(std::string("tb/") + file.name);
   return forms;
 }
 
-void WriteDesign(const Candidate& candidate, const EnergyModel& model, const Json& manifest, OutputFolder& folder) {
+void WriteDesign(const Candidate& candidate, const EnergyModel& model, const Json& manifest,
+                 OutputFolder& folder) {
   if (!candidate.unit.is_for_arrays()) {
-    for (const RtlFile& file : kRtlFiles) folder.File(std::string("rtl/") + file.name).Write(file.text);
+    for (const RtlFile& file : kRtlFiles)
+      folder.File(std::string("rtl/") + file.name).Write(file.text);
     folder.File(kMacTop).Write(MacTop(candidate.built()));
     return;
   }
@@ -194,7 +211,8 @@ void WriteDesign(const Candidate& candidate, const EnergyModel& model, const Jso
   folder.File(kArrayFile).Write(array.Text());
 }
 
-std::string ConfigOf(const Candidate& candidate, std::span<const std::string> flags, const std::string& up) {
+std::string ConfigOf(const Candidate& candidate, std::span<const std::string> flags,
+                     const std::string& up) {
   Json rule = {{"pattern", "*"}};
   for (const NumericsField& field : NumericsFields()) {
     if (field.applies(candidate.numerics) && field.is_listed(candidate.numerics))
@@ -203,12 +221,16 @@ std::string ConfigOf(const Candidate& candidate, std::span<const std::string> fl
   Json settings;
   for (size_t i = 0; i < flags.size(); ++i) {
     const Setting& setting = SettingNamed("run", flags[i].substr(2));
-    const Json value = setting.type == Setting::Type::kSwitch ? Json(true) : SettingValue(setting, flags[++i]);
-    if (std::ranges::count(NumericsFields(), setting.name, &NumericsField::name) == 0) settings[setting.name] = value;
+    const Json value =
+        setting.type == Setting::Type::kSwitch ? Json(true) : SettingValue(setting, flags[++i]);
+    if (std::ranges::count(NumericsFields(), setting.name, &NumericsField::name) == 0)
+      settings[setting.name] = value;
   }
   if (settings.contains("array")) settings["array"] = up + kArrayFile;
   if (!candidate.unit.is_fp8()) settings["ports"] = candidate.built().ports().Name();
-  return Serialize({{"version", kConfigWithSettingsVersion}, {"settings", settings}, {"layers", Json::array({rule})}});
+  return Serialize({{"version", kConfigWithSettingsVersion},
+                    {"settings", settings},
+                    {"layers", Json::array({rule})}});
 }
 
 }  // namespace mgs

@@ -18,14 +18,17 @@ Json DesignFitJson(const Workload& workload, const Variant& variant, const Evalu
   for (size_t index = 0; index < variant.setups().size(); ++index) {
     const Numerics& numerics = variant.setups()[index].numerics;
     const Layer& layer = workload.network().layers()[index];
-    const std::optional<PricedLayer> priced = index < variant.price.layers.size() ? variant.price.layers[index] : std::nullopt;
+    const std::optional<PricedLayer> priced =
+        index < variant.price.layers.size() ? variant.price.layers[index] : std::nullopt;
     if (!priced) {
-      note(fmt::format("{} runs as {}, which the unit cannot", layer.node->Label(), Describe(numerics)));
+      note(fmt::format("{} runs as {}, which the unit cannot", layer.node->Label(),
+                       Describe(numerics)));
       continue;
     }
     const BuiltUnit& built = priced->built;
     if (model.ports && !built.unit.is_fp8() && built.ports() != *model.ports) {
-      note(fmt::format("its operands need the ports {}, and the design has {}", built.ports().Name(), model.ports->Name()));
+      note(fmt::format("its operands need the ports {}, and the design has {}",
+                       built.ports().Name(), model.ports->Name()));
     }
     if (!HasWideRegister(numerics) && !HasNarrowRegister(numerics)) continue;
     needed = std::max(needed, ProvenBits(layer, *variant.emulation.layer(index)));
@@ -34,10 +37,12 @@ Json DesignFitJson(const Workload& workload, const Variant& variant, const Evalu
   const Evaluated& measured = evaluation.results[0];
   const Counts& counts = measured.total.counts;
   if (counts.wide_overflows != 0)
-    note(fmt::format("{} wrapped in the {}-bit register", Counted(counts.wide_overflows, "sum"), bits));
+    note(fmt::format("{} wrapped in the {}-bit register", Counted(counts.wide_overflows, "sum"),
+                     bits));
   const Numerics commonest = CommonestNumerics(variant.setups());
   if (commonest.acc == Accumulator::kWrap && counts.overflows != 0)
-    note(fmt::format("{} wrapped in the {}-bit register", Counted(counts.overflows, "addition"), bits));
+    note(fmt::format("{} wrapped in the {}-bit register", Counted(counts.overflows, "addition"),
+                     bits));
   const bool has_register = needed != 0;
   Json json = {{"fits", problems.empty()},
                {"problems", problems},
@@ -54,19 +59,23 @@ std::string DesignFitText(const Json& document) {
   std::string text = "\nThe model fits the design.\n";
   if (design["fits"] == false) {
     text = "\nThe model does not fit the design:\n";
-    for (const Json& problem : design["problems"]) text += fmt::format("- {}\n", Printable(problem.get<std::string>()));
-    text += "The figures are for hardware whose ports and units fit, with the design's registers.\n";
+    for (const Json& problem : design["problems"])
+      text += fmt::format("- {}\n", Printable(problem.get<std::string>()));
+    text +=
+        "The figures are for hardware whose ports and units fit, with the design's registers.\n";
   }
   if (design["registers_proved"] == true) {
     text += fmt::format("Its sums are proved to fit {} bits, and the registers have {}.\n",
                         CountCell(design["needed_bits"]), CountCell(design["register_bits"]));
   } else if (design["registers_proved"] == false) {
-    text += fmt::format("Other inputs may overflow the registers: they have {} bits, and a proof needs {}.\n",
-                        CountCell(design["register_bits"]), CountCell(design["needed_bits"]));
+    text += fmt::format(
+        "Other inputs may overflow the registers: they have {} bits, and a proof needs {}.\n",
+        CountCell(design["register_bits"]), CountCell(design["needed_bits"]));
   }
   if (words.is_snr()) return text;
-  return text + fmt::format("Against {}, it loses {} of {} (95% interval {} to {}).\n", words.reference(),
-                            words.WithUnit(design["loss"]), words.title(), words.Cell(design["loss_lower"]), words.Cell(design["loss_upper"]));
+  return text + fmt::format("Against {}, it loses {} of {} (95% interval {} to {}).\n",
+                            words.reference(), words.WithUnit(design["loss"]), words.title(),
+                            words.Cell(design["loss_lower"]), words.Cell(design["loss_upper"]));
 }
 
 }  // namespace mgs

@@ -19,7 +19,8 @@ double FigureNamed(const Energy::Figures& figures, std::string_view name) {
 }
 
 double AccessesOver(std::span<const LayerOnArray> layers, const char* name) {
-  return TotalOver(layers, [&](const LayerOnArray& each) { return FigureNamed(each.energy.accesses, name); });
+  return TotalOver(
+      layers, [&](const LayerOnArray& each) { return FigureNamed(each.energy.accesses, name); });
 }
 
 double MacsOver(std::span<const LayerOnArray> layers) {
@@ -52,7 +53,8 @@ std::string ZigZagName(size_t index, std::string_view name) {
   std::string text;
   for (const unsigned char byte : name) {
     const bool is_plain = byte >= ' ' && byte <= '~' && byte != '"' && byte != '\\' && byte != '%';
-    if (text.size() < kLongest) text += is_plain ? std::string(1, static_cast<char>(byte)) : fmt::format("%{:02X}", byte);
+    if (text.size() < kLongest)
+      text += is_plain ? std::string(1, static_cast<char>(byte)) : fmt::format("%{:02X}", byte);
   }
   return fmt::format("{} {}", index, text);
 }
@@ -69,7 +71,8 @@ std::string ZigZagMemory(const char* name, std::string_view operand, uint64_t si
     if (operand != "O" && (way == "fl" || way == "th")) continue;
     const std::string_view kind = way[0] == 't' ? "read" : "write";
     text += fmt::format(
-        "      - {{name: {}_port_{}, type: {}, bandwidth_min: 1, bandwidth_max: {}, allocation: [\"{}, {}\"]}}\n",
+        "      - {{name: {}_port_{}, type: {}, bandwidth_min: 1, bandwidth_max: {}, allocation: "
+        "[\"{}, {}\"]}}\n",
         kind[0], ++number, kind, port_bits, operand, way);
   }
   return text;
@@ -90,15 +93,21 @@ std::string ZigZagHardware(std::span<const LayerOnArray> layers) {
   const double whole_bits = TotalOver(layers, [](const LayerOnArray& each) {
     return 2 * FigureNamed(each.energy.accesses, "low_reads") * each.built.wide_bits;
   });
-  const double sum_price = whole_bits == 0 ? prices.partial_sums : PartOver(layers, "partial_sums") / whole_bits;
+  const double sum_price =
+      whole_bits == 0 ? prices.partial_sums : PartOver(layers, "partial_sums") / whole_bits;
   return fmt::format(
              "name: array\noperational_array:\n  unit_energy: {}\n  unit_area: 0\n"
-             "  dimensions: [D1, D2, D3]  # lanes, columns, rows\n  sizes: [{}, {}, {}]\nmemories:\n",
+             "  dimensions: [D1, D2, D3]  # lanes, columns, rows\n  sizes: [{}, {}, "
+             "{}]\nmemories:\n",
              Picojoules(LogicOfOneMac(layers)), lanes, array.columns, array.rows) +
-         ZigZagMemory("partial_sums", "O", static_cast<uint64_t>(array.stripe) * sum_bits, sum_bits, sum_price, "D1") +
-         ZigZagMemory("weights", "I2", kUnlimited, lanes * array.columns * w_bits, prices.weights, kAll) +
-         ZigZagMemory("activations", "I1", kUnlimited, lanes * array.rows * x_bits, prices.activations, kAll) +
-         ZigZagMemory("outputs", "O", kUnlimited, array.columns * array.rows * sum_bits, prices.outputs, kAll);
+         ZigZagMemory("partial_sums", "O", static_cast<uint64_t>(array.stripe) * sum_bits, sum_bits,
+                      sum_price, "D1") +
+         ZigZagMemory("weights", "I2", kUnlimited, lanes * array.columns * w_bits, prices.weights,
+                      kAll) +
+         ZigZagMemory("activations", "I1", kUnlimited, lanes * array.rows * x_bits,
+                      prices.activations, kAll) +
+         ZigZagMemory("outputs", "O", kUnlimited, array.columns * array.rows * sum_bits,
+                      prices.outputs, kAll);
 }
 
 // ZigZag's loops have no short last turn, so what is left over becomes an entry of its own.
@@ -112,23 +121,29 @@ class ZigZagLayers {
  public:
   void Add(size_t index, const LayerOnArray& layer) {
     const Schedule& schedule = layer.schedule;
-    const std::vector<size_t> channels = WholeAndRest(schedule.channels(), schedule.array().columns);
-    const std::vector<size_t> positions = WholeAndRest(schedule.positions(), schedule.array().positions());
+    const std::vector<size_t> channels =
+        WholeAndRest(schedule.channels(), schedule.array().columns);
+    const std::vector<size_t> positions =
+        WholeAndRest(schedule.positions(), schedule.array().positions());
     // It divides in doubles, and stops where that rounds up. Powers of two never do.
     const auto groups = static_cast<double>(schedule.order().groups_in_tap());
     auto k = static_cast<double>(schedule.order().channels());
     while (std::ceil(k / (k / groups)) != groups) ++k;
     if (static_cast<size_t>(k) != schedule.order().channels())
-      warnings.push_back(fmt::format("'{}' gets a K of {}, which ZigZag can divide among the lanes", layer.name, k));
+      warnings.push_back(fmt::format("'{}' gets a K of {}, which ZigZag can divide among the lanes",
+                                     layer.name, k));
     for (const size_t c : channels) {
       for (const size_t p : positions) {
         const bool is_whole = channels.size() * positions.size() == 1;
-        AddEntry(ZigZagName(index, layer.name) + (is_whole ? "" : fmt::format(" (C={}, P={})", c, p)), layer, c, p, static_cast<size_t>(k));
+        AddEntry(
+            ZigZagName(index, layer.name) + (is_whole ? "" : fmt::format(" (C={}, P={})", c, p)),
+            layer, c, p, static_cast<size_t>(k));
       }
     }
   }
 
-  std::string workload = "# G products, C output channels, B blocks of P positions, T taps, K products in a tap.\n";
+  std::string workload =
+      "# G products, C output channels, B blocks of P positions, T taps, K products in a tap.\n";
   std::string fixed = "- name: default\n";
   std::string searched = fixed;
   std::vector<std::string> warnings;
@@ -141,25 +156,32 @@ class ZigZagLayers {
     const size_t blocks = CeilDiv(p, array.positions());
     const size_t columns = std::min<size_t>(c, array.columns);
     std::vector<std::string> loops;  // from the inside out; ZigZag cannot take one of a single turn
-    for (const auto& [dimension, turns] :
-         {std::pair{'P', std::min<size_t>(p, array.stripe)}, {'K', order.groups_in_tap()}, {'T', order.taps},
-          {'B', blocks}, {'C', c / columns}, {'G', schedule.products()}}) {
+    for (const auto& [dimension, turns] : {std::pair{'P', std::min<size_t>(p, array.stripe)},
+                                           {'K', order.groups_in_tap()},
+                                           {'T', order.taps},
+                                           {'B', blocks},
+                                           {'C', c / columns},
+                                           {'G', schedule.products()}}) {
       if (turns > 1) loops.push_back(fmt::format("[{}, {}]", dimension, turns));
     }
     if (loops.empty()) {
-      warnings.push_back(fmt::format("'{}' is left out, because ZigZag stops at a layer of one cycle", name));
+      warnings.push_back(
+          fmt::format("'{}' is left out, because ZigZag stops at a layer of one cycle", name));
       return;
     }
     workload += fmt::format(
         "- id: {0}\n  name: \"{1}\"\n  operator_type: Gemm\n"
         "  equation: O[g][c][b][p]+=W[g][c][t][k]*I[g][b][p][t][k]\n  dimension_relations: []\n"
         "  loop_dims: [G, C, B, P, T, K]\n  loop_sizes: [{2}, {3}, {4}, {5}, {6}, {7}]\n"
-        "  operand_precision: {{W: {8}, I: {9}, O: {10}, O_final: {11}}}\n  operand_source: {{W: {0}, I: {0}}}\n",
-        entries_++, name, schedule.products(), c, blocks, p / blocks, order.taps, k, layer.packed.weights,
-        layer.packed.activations, layer.built.wide_bits, layer.packed.outputs);
+        "  operand_precision: {{W: {8}, I: {9}, O: {10}, O_final: {11}}}\n  operand_source: {{W: "
+        "{0}, I: {0}}}\n",
+        entries_++, name, schedule.products(), c, blocks, p / blocks, order.taps, k,
+        layer.packed.weights, layer.packed.activations, layer.built.wide_bits,
+        layer.packed.outputs);
     const std::string spatial = fmt::format(
-        "- name: \"{}\"\n  spatial_mapping: {{D1: [\"K, {}\"], D2: [\"C, {}\"], D3: [\"P, {}\"]}}\n", name,
-        std::min(order.channels(), order.lanes), columns, std::min<size_t>(p, array.rows));
+        "- name: \"{}\"\n  spatial_mapping: {{D1: [\"K, {}\"], D2: [\"C, {}\"], D3: [\"P, "
+        "{}\"]}}\n",
+        name, std::min(order.channels(), order.lanes), columns, std::min<size_t>(p, array.rows));
     searched += spatial;
     fixed += fmt::format("{}  temporal_ordering: [{}]\n", spatial, Listed(loops));
   }
@@ -169,7 +191,8 @@ class ZigZagLayers {
 
 }  // namespace
 
-std::vector<std::string> WriteForZigZag(std::span<const LayerOnArray> layers, OutputFolder& folder) {
+std::vector<std::string> WriteForZigZag(std::span<const LayerOnArray> layers,
+                                        OutputFolder& folder) {
   ZigZagLayers all;
   for (size_t index = 0; index < layers.size(); ++index) all.Add(index, layers[index]);
   const std::array texts = {ZigZagHardware(layers), all.workload, all.fixed, all.searched};
@@ -185,13 +208,15 @@ void WriteForAccelergy(std::span<const LayerOnArray> layers, OutputFolder& folde
     table += fmt::format("    - name: array.{}\n      actions:\n", component);
     counts += fmt::format("    - name: array.{}\n      action_counts:\n", component);
     for (const auto& [action, count] : actions) {
-      table += fmt::format("        - {{name: {}, arguments: {{}}, energy: {}}}\n", action, Picojoules(femtojoules));
+      table += fmt::format("        - {{name: {}, arguments: {{}}, energy: {}}}\n", action,
+                           Picojoules(femtojoules));
       counts += fmt::format("        - {{name: {}, counts: {:.0f}}}\n", action, count);
     }
     table += "        - {name: leak, arguments: {}, energy: 0.0}\n";
   };
   const auto add_memory = [&](const char* name, double reads, double writes) {
-    add(name, PartOver(layers, name) / (reads + writes), {{"read", reads}, {"write", writes}, {"update", 0}});
+    add(name, PartOver(layers, name) / (reads + writes),
+        {{"read", reads}, {"write", writes}, {"update", 0}});
   };
   const double low = AccessesOver(layers, "low_reads");
   add("mac", LogicOfOneMac(layers), {{"compute", MacsOver(layers)}});

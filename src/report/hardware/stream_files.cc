@@ -7,8 +7,8 @@
 #include "numerics/settings.h"
 #include "report/cells.h"
 #include "report/energy_report.h"
-#include "util/text.h"
 #include "report/hardware/array_streams.h"
+#include "util/text.h"
 
 namespace mgs {
 namespace {
@@ -106,7 +106,8 @@ void AddActivity(const DrawnStreams& drawn, const EnergyModel& model, Json& entr
 }  // namespace
 
 std::vector<std::string> StreamFileNames(bool of_array) {
-  if (!of_array) return {kOperandsFile, kExpectedFile, kExpectedMacFile, kOverflowsFile, kManifestFile};
+  if (!of_array)
+    return {kOperandsFile, kExpectedFile, kExpectedMacFile, kOverflowsFile, kManifestFile};
   std::vector<std::string> names(kArrayStreamFiles.begin(), kArrayStreamFiles.end());
   names.emplace_back(kManifestFile);
   return names;

@@ -128,7 +128,8 @@ Json RecommendJson(const Workload& workload, const Request& request, const Recom
     Json other = row_json(*winner.contender, winner.candidate);
     other.erase("saving");
     other.erase("flags");
-    json["memory_prices"].push_back({{"factor", factor}, {"same_winner", is_the_best}, {"saving", saving}, {"winner", other}});
+    json["memory_prices"].push_back(
+        {{"factor", factor}, {"same_winner", is_the_best}, {"saving", saving}, {"winner", other}});
   }
   for (const Pick& pick : found.tested)
     json["tests"].push_back(row_json(*pick.contender, pick.candidate));

@@ -40,9 +40,10 @@ std::string RivalTable(const Json& document) {
   for (const auto& [title, key] : kRivals) {
     const Json& row = document[key];
     if (row.is_null()) continue;
-    const bool is_mgs_store = key == std::string_view("best_dmac") && row["energy"].contains("parts");
-    table.AddRow({is_mgs_store ? "best MGS" : title, TextOf(row["energy"]["unit"]), TextOf(row["hardware"]),
-                  QuantizationCell(row), HeadlineCell(document, row),
+    const bool is_mgs_store =
+        key == std::string_view("best_dmac") && row["energy"].contains("parts");
+    table.AddRow({is_mgs_store ? "best MGS" : title, TextOf(row["energy"]["unit"]),
+                  TextOf(row["hardware"]), QuantizationCell(row), HeadlineCell(document, row),
                   row["registers_proved"] == true ? "yes" : "no", FemtojouleCell(row["energy"]),
                   AreaCell(row["energy"]), WholePercent(row["saving"])});
   }
@@ -66,7 +67,8 @@ std::string PartsTable(const Json& document) {
   if (document["best"].is_null() || !baseline.contains("accesses")) return "";
   Table table({"fJ a MAC by part", "baseline", "best"}, 1);
   for (const auto& [part, femtojoules] : baseline["parts"].items())
-    table.AddRow({TitleOfPart(part), Figure(femtojoules), Figure(document["best"]["energy"]["parts"][part])});
+    table.AddRow({TitleOfPart(part), Figure(femtojoules),
+                  Figure(document["best"]["energy"]["parts"][part])});
   return "\n" + table.Render();
 }
 
@@ -125,7 +127,8 @@ std::string RecommendText(const Json& document) {
   std::string text = LossWords(document).Choice() + SamplesLine(document) + "\n";
   for (const Json& line : document["verdict_lines"]) text += TextOf(line) + "\n";
   text += NoiseFloorNote(document.value("noise_floor", Json())) + FrontTable(document);
-  text += "\n" + RivalTable(document) + PartsTable(document) + SavingTable(document) + TestTable(document);
+  text += "\n" + RivalTable(document) + PartsTable(document) + SavingTable(document) +
+          TestTable(document);
   if (const Json& best = document["best"]; !best.is_null()) {
     if (!document["inputs_needed"].is_null()) text += MoreInputsLine(document) + "\n";
     text += "\nTo repeat it, give `run` the same inputs and:";

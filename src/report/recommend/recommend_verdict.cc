@@ -61,26 +61,35 @@ std::string MachineLine(const Json& document) {
   const Json array = document["energy_basis"].value("array", Json());
   const Json& best = document["best"];
   if (!array.is_null()) {
-    return fmt::format("That is the energy on the chip of {}, memories included. The baseline is the same array with {}.",
-                       Printable(array["name"].get<std::string>()), document["baseline"]["hardware"].get<std::string>());
+    return fmt::format(
+        "That is the energy on the chip of {}, memories included. The baseline is the same array "
+        "with {}.",
+        Printable(array["name"].get<std::string>()),
+        document["baseline"]["hardware"].get<std::string>());
   }
-  return fmt::format("That is for one unit with {} and no memories. For a whole machine, see --array.",
-                     best["lanes"].is_null() || best["lanes"] == 1 ? "one lane" : Counted(best["lanes"], "lane"));
+  return fmt::format(
+      "That is for one unit with {} and no memories. For a whole machine, see --array.",
+      best["lanes"].is_null() || best["lanes"] == 1 ? "one lane" : Counted(best["lanes"], "lane"));
 }
 
 Lines MemoryPriceLines(const Json& document) {
   const Json others = document.value("memory_prices", Json::array());
   if (others.empty()) return {};
   if (others[0]["same_winner"] == true && others[1]["same_winner"] == true) {
-    return {fmt::format("If memory cost half or twice as much, it would still win, and save {} or {}.",
-                        WholePercent(others[0]["saving"]), WholePercent(others[1]["saving"]))};
+    return {
+        fmt::format("If memory cost half or twice as much, it would still win, and save {} or {}.",
+                    WholePercent(others[0]["saving"]), WholePercent(others[1]["saving"]))};
   }
   Lines lines;
   for (const Json& other : others) {
     const Json& winner = other["winner"];
-    lines.push_back(fmt::format("If memory cost {} as much, it would save {}, {}.", other["factor"] < 1 ? "half" : "twice",
-        WholePercent(other["saving"]), other["same_winner"] == true ? "and still win"
-            : fmt::format("and the winner would be {} ({})", winner["energy"]["unit"].get<std::string>(), winner["hardware"].get<std::string>())));
+    lines.push_back(fmt::format(
+        "If memory cost {} as much, it would save {}, {}.", other["factor"] < 1 ? "half" : "twice",
+        WholePercent(other["saving"]),
+        other["same_winner"] == true ? "and still win"
+                                     : fmt::format("and the winner would be {} ({})",
+                                                   winner["energy"]["unit"].get<std::string>(),
+                                                   winner["hardware"].get<std::string>())));
   }
   return lines;
 }

@@ -50,7 +50,8 @@ std::vector<std::string> FlagsOf(const Workload& workload, const Request& reques
     flags.insert(flags.end(), {"--calib-method", NameOf(contender.arithmetic.method)});
   flags.insert(flags.end(), {"--unit", candidate.unit.Name()});
   AddGiven(request, {"array"}, flags);
-  if (candidate.has_wider_ports) flags.insert(flags.end(), {"--ports", candidate.built().ports().Name()});
+  if (candidate.has_wider_ports)
+    flags.insert(flags.end(), {"--ports", candidate.built().ports().Name()});
 
   const CalibrationOptions& calibration = workload.options().calibration;
   const bool is_file = calibration.kept && !calibration.kept->state()->network;

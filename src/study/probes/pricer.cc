@@ -19,15 +19,18 @@ CodeRange WholeWidth(CodeRange codes, int bits) {
   return codes.min < 0 ? CodeRange::Symmetric(bits) : CodeRange::Unsigned(bits);
 }
 
-// Some pieces of tiles from each sample. What a unit sees first depends on the tile before, so where
-// tiles are short, they come in runs.
-WantedTiles TilesToFollow(const Schedule& schedule, uint64_t outputs, size_t samples, size_t layer) {
+// Some pieces of tiles from each sample. What a unit sees first depends on the tile before, so
+// where tiles are short, they come in runs.
+WantedTiles TilesToFollow(const Schedule& schedule, uint64_t outputs, size_t samples,
+                          size_t layer) {
   constexpr size_t kMacs = 1 << 18;
   constexpr size_t kChannels = 4;
   const bool weights_stay = schedule.array().weights_stay();
   const size_t positions = weights_stay ? 16 : 2;
   const size_t run = weights_stay ? 1 : 4;
-  const size_t macs_in_run = std::min(kChannels, schedule.channels()) * std::min(positions, schedule.array().positions()) * run * schedule.order().length;
+  const size_t macs_in_run = std::min(kChannels, schedule.channels()) *
+                             std::min(positions, schedule.array().positions()) * run *
+                             schedule.order().length;
   const size_t runs = std::clamp<size_t>(kMacs / samples / macs_in_run, 1, 16);
   WantedTiles wanted(schedule, outputs);
   std::mt19937_64 random(layer);
@@ -108,11 +111,13 @@ void Pricer::AddTiles(const EnergyModel& model, std::span<LayerToPrice> layers) 
     missing.emplace(index, TilesToFollow(schedule, shape.outputs(), probe_.size(), index));
     wanted.layers[index].dots = missing.at(index).Dots();
   }
-  const std::vector<Ran> samples = missing.empty() ? std::vector<Ran>() : exact_.RunAll(probe_.items(), wanted);
+  const std::vector<Ran> samples =
+      missing.empty() ? std::vector<Ran>() : exact_.RunAll(probe_.items(), wanted);
   for (const auto& [index, places] : missing) {
     std::vector<Tile> tiles;
     for (size_t sample = 0; sample < samples.size(); ++sample) {
-      for (Tile& tile : places.TilesOf(sample, samples[sample].layers[index].dots)) tiles.push_back(std::move(tile));
+      for (Tile& tile : places.TilesOf(sample, samples[sample].layers[index].dots))
+        tiles.push_back(std::move(tile));
     }
     tiles_.emplace(keys[index], std::move(tiles));
   }
@@ -143,7 +148,8 @@ NetworkPrice Pricer::Price(const std::vector<LayerSetup>& setups) const {
   return Price(setups, probe_.workload().energy_model(), Care::kFull);
 }
 
-NetworkPrice Pricer::Price(const std::vector<LayerSetup>& setups, const EnergyModel& model, Care care) const {
+NetworkPrice Pricer::Price(const std::vector<LayerSetup>& setups, const EnergyModel& model,
+                           Care care) const {
   constexpr size_t kRoughStride = 8;
   if (!model.Prices(setups)) return {};
   const Workload& workload = probe_.workload();

@@ -1,4 +1,5 @@
-// Prices any accumulators of one quantization, on operands from passes over a probe with exact sums.
+// Prices any accumulators of one quantization, on operands from passes over a probe with exact
+// sums.
 #pragma once
 
 #include <map>
@@ -22,7 +23,8 @@ class Pricer {
   // By the workload's model, with warnings of what its table lacks.
   NetworkPrice Price(const std::vector<LayerSetup>& setups) const;
   // `model` has an array of the same shape as the workload's.
-  NetworkPrice Price(const std::vector<LayerSetup>& setups, const EnergyModel& model, Care care) const;
+  NetworkPrice Price(const std::vector<LayerSetup>& setups, const EnergyModel& model,
+                     Care care) const;
 
  private:
   // These fill in the layers that run on array units.

@@ -4,7 +4,6 @@
 #include <random>
 #include <set>
 
-
 namespace mgs {
 
 // By Floyd's method. The standard fixes this engine's sequence.

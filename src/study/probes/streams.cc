@@ -20,8 +20,8 @@ std::optional<Unit> UnitOf(const LayerSetup& setup, const EnergyModel& model) {
   return unit || model.array ? unit : PlainestUnit(setup.numerics);
 }
 
-// About `dots` dot products' worth of whole tiles, in short runs. A stripe in SRAM may be cut short,
-// since nothing but the addresses depends on its length.
+// About `dots` dot products' worth of whole tiles, in short runs. A stripe in SRAM may be cut
+// short, since nothing but the addresses depends on its length.
 WantedTiles DrawTiles(const Schedule& schedule, uint64_t outputs, uint64_t dots, size_t samples,
                       uint32_t seed, size_t layer) {
   constexpr size_t kRun = 4;
@@ -99,7 +99,8 @@ std::vector<size_t> ChooseLayers(const Network& network, const std::vector<Layer
 }
 
 DrawnStreams DrawStreams(const Workload& workload, const Emulation& emulation,
-                         const ExportOptions& options, const EnergyModel& model, size_t most_samples) {
+                         const ExportOptions& options, const EnergyModel& model,
+                         size_t most_samples) {
   const std::vector<size_t> chosen =
       ChooseLayers(workload.network(), emulation.setups(), options.layers, model);
   Dataset data = workload.OpenInputs();
@@ -109,20 +110,25 @@ DrawnStreams DrawStreams(const Workload& workload, const Emulation& emulation,
   const std::vector<uint64_t> dots = ShareOut(workload.network(), chosen, options);
   DrawnStreams drawn;
   Wanted wanted{.layers = std::vector<LayerWanted>(emulation.setups().size())};
-  const auto is_for_arrays = [&](size_t index) { return UnitOf(emulation.setups()[index], model).value().is_for_arrays(); };
+  const auto is_for_arrays = [&](size_t index) {
+    return UnitOf(emulation.setups()[index], model).value().is_for_arrays();
+  };
   drawn.has_tiles = is_for_arrays(chosen.front());
   std::vector<WantedTiles> tiles;
   for (const size_t index : chosen) {
     const Layer& layer = workload.network().layers()[index];
     const uint64_t count = dots[drawn.streams.size()];
     if (is_for_arrays(index) != drawn.has_tiles)
-      FailUsage("--layer: some of these layers have lanes and some have none, so export them apart");
+      FailUsage(
+          "--layer: some of these layers have lanes and some have none, so export them apart");
     if (drawn.has_tiles) {
       const Schedule schedule(layer.shape, emulation.setups()[index].numerics, model.machine());
-      tiles.push_back(DrawTiles(schedule, layer.shape.outputs(), count, loop.total(), options.seed, index));
+      tiles.push_back(
+          DrawTiles(schedule, layer.shape.outputs(), count, loop.total(), options.seed, index));
     }
-    wanted.layers[index].dots = drawn.has_tiles ? tiles.back().Dots() :
-        Draw(count, loop.total() * layer.shape.outputs(), options.seed, index);
+    wanted.layers[index].dots =
+        drawn.has_tiles ? tiles.back().Dots()
+                        : Draw(count, loop.total() * layer.shape.outputs(), options.seed, index);
     const std::array<QuantizedOperand, 2>& operands = emulation.layer(index)->operands;
     drawn.streams.push_back({&layer, emulation.setups()[index].numerics,
                              operands[layer.weight_side()].Multiplied(),
@@ -146,9 +152,12 @@ DrawnStreams DrawStreams(const Workload& workload, const Emulation& emulation,
     for (size_t i = 0; i < chosen.size(); ++i) {
       OperandStream& stream = drawn.streams[i];
       if (drawn.has_tiles) {
-        const auto widened = [](const auto& codes) { return std::vector<int32_t>(codes.begin(), codes.end()); };
+        const auto widened = [](const auto& codes) {
+          return std::vector<int32_t>(codes.begin(), codes.end());
+        };
         const ListedDots listed{.w = widened(operands[2 * i]), .x = widened(operands[2 * i + 1])};
-        for (Tile& tile : tiles[i].TilesOf(sample.position, listed)) stream.tiles.push_back(std::move(tile));
+        for (Tile& tile : tiles[i].TilesOf(sample.position, listed))
+          stream.tiles.push_back(std::move(tile));
         continue;
       }
       stream.w.insert(stream.w.end(), operands[2 * i].begin(), operands[2 * i].end());

@@ -33,6 +33,7 @@ struct DrawnStreams : SamplesRun {
 };
 
 DrawnStreams DrawStreams(const Workload& workload, const Emulation& emulation,
-                         const ExportOptions& options, const EnergyModel& model, size_t most_samples = SIZE_MAX);
+                         const ExportOptions& options, const EnergyModel& model,
+                         size_t most_samples = SIZE_MAX);
 
 }  // namespace mgs

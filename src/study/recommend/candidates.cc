@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-
 namespace mgs {
 namespace {
 
@@ -27,7 +26,8 @@ bool IsCheaper(const Candidate& a, const Candidate& b) {
 }
 
 CandidateFinder::CandidateFinder(const Probe& probe, const Emulation& emulation,
-                                 const Numerics& numerics, const HardwareChoices& choices, Objective objective)
+                                 const Numerics& numerics, const HardwareChoices& choices,
+                                 Objective objective)
     : network_(&probe.workload().network()),
       numerics_(numerics),
       choices_(&choices),
@@ -72,7 +72,8 @@ Candidate CandidateFinder::Price(Unit unit, int narrow_bits, int wide_bits, Care
   if (!MayHaveLanes(numerics)) numerics.k_order = KOrder::kChw;
   EnergyModel model = model_;
   model.unit = unit;
-  Candidate candidate{Resolve(numerics), unit, pricer_->Price(SetUpLayers(*network_, numerics), model, care)};
+  Candidate candidate{Resolve(numerics), unit,
+                      pricer_->Price(SetUpLayers(*network_, numerics), model, care)};
   candidate.has_wider_ports = model.ports.has_value();
   candidate.cost = CostOf(objective_, candidate.price.avg_bits, candidate.price.total);
   const bool holds_any_sum = unit.is_fp8() && !HasWideRegister(numerics);
@@ -104,7 +105,8 @@ std::optional<Candidate> CandidateFinder::Cheapest(Design design, int least, int
 WidthRange CandidateFinder::NarrowWidths(Design design, int sum_bits) const {
   // Beyond this, a narrow register hardly ever overflows, so more bits only cost.
   const int useful = std::min({product_bits_ + 4, sum_bits, kWideBits});
-  const bool holds_products = InfoOf(design).summation == Summation::kCounter && numerics_.lanes == 1;
+  const bool holds_products =
+      InfoOf(design).summation == Summation::kCounter && numerics_.lanes == 1;
   const int least = std::max(holds_products ? product_bits_ : 0, kMinIntAccBits);
   return {least, std::max(useful, least)};
 }
@@ -116,7 +118,8 @@ std::optional<Candidate> CandidateFinder::CheapestFor(Design design, int sum_bit
     const WidthRange widths = AllowedWidths({.format = numerics_.format});
     return Cheapest(design, widths.min, widths.max, sum_bits);
   }
-  if (const auto [least, most] = NarrowWidths(design, sum_bits); info.has_wide_bits && least <= kWideBits)
+  if (const auto [least, most] = NarrowWidths(design, sum_bits);
+      info.has_wide_bits && least <= kWideBits)
     return Cheapest(design, least, most, std::max(sum_bits, least));
   if (info.summation == Summation::kWrap && sum_bits <= kWideBits)
     return Cheapest(design, sum_bits, sum_bits, 0);

@@ -5,10 +5,10 @@
 #include <vector>
 
 #include "mgs/study.h"
+#include "numerics/settings.h"
 #include "study/probes/pricer.h"
 #include "study/recommend/evidence.h"
 #include "study/recommend/quantizations.h"
-#include "numerics/settings.h"
 
 namespace mgs {
 
@@ -39,8 +39,9 @@ class CandidateFinder {
   CandidateFinder With(Ports ports) const;
   CandidateFinder WithMemoryTimes(double factor) const;
 
-  // For each tree and each design that gives exact sums, its cheapest candidate, and a proved one if
-  // that is not. They come cheapest first. A register of `seen_bits` held every integer sum so far.
+  // For each tree and each design that gives exact sums, its cheapest candidate, and a proved one
+  // if that is not. They come cheapest first. A register of `seen_bits` held every integer sum so
+  // far.
   std::vector<Candidate> Exact(int seen_bits) const;
   // Nothing if no unit for `clip` may be chosen.
   std::optional<Candidate> Clipping(int bits) const;

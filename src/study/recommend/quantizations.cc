@@ -32,7 +32,7 @@ Arithmetic ExactArithmetic(const Network& network, Numerics asked, CalibrationMe
 }  // namespace
 
 HardwareChoices::HardwareChoices(const RecommendOptions& options, const EnergyModel& model)
- : takes_named_units(!options.units.empty()), has_array(model.array) {
+    : takes_named_units(!options.units.empty()), has_array(model.array) {
   const EnergyTable& table = *model.table;
   const ArraySpec& machine = model.machine();
   for (const int lanes : options.lanes) CheckRange("--lanes", lanes, 1, kMostUnitLanes);
@@ -53,7 +53,8 @@ HardwareChoices::HardwareChoices(const RecommendOptions& options, const EnergyMo
     model.CheckSuitsMachine(UnitNamed(name));
   }
   for (const int lanes : options.lanes.empty() ? std::vector{machine.lanes} : options.lanes) {
-    for (const KOrder order : options.k_order.empty() ? std::vector{machine.k_order} : options.k_order)
+    for (const KOrder order :
+         options.k_order.empty() ? std::vector{machine.k_order} : options.k_order)
       trees.push_back({lanes, order});
   }
   usual = has_array && trees.size() > 1 ? Tree{machine.lanes, machine.k_order} : trees.front();
@@ -62,13 +63,15 @@ HardwareChoices::HardwareChoices(const RecommendOptions& options, const EnergyMo
   if (policies == RecommendOptions().acc) policies.push_back(Accumulator::kKulisch);
   for (const Unit unit : AllUnits()) {
     const bool is_named = !takes_named_units || std::ranges::count(options.units, unit.Name()) != 0;
-    const bool suits = unit.is_for_arrays() ? unit.info().partial_sums == machine.partial_sums : !has_array;
+    const bool suits =
+        unit.is_for_arrays() ? unit.info().partial_sums == machine.partial_sums : !has_array;
     if (is_named && suits && table.Has(unit) && std::ranges::count(policies, unit.policy()) != 0)
       units.push_back(unit);
   }
   const HardwareChoices all = *this;
   std::erase_if(units, [&](Unit unit) {
-    return std::ranges::none_of(trees, [&](Tree tree) { return std::ranges::count(all.UnitsFor(tree), unit) != 0; });
+    return std::ranges::none_of(
+        trees, [&](Tree tree) { return std::ranges::count(all.UnitsFor(tree), unit) != 0; });
   });
 }
 
@@ -123,7 +126,9 @@ std::vector<Arithmetic> Quantizations(const Network& network, const RecommendOpt
   std::vector<Arithmetic> found;
   std::set<std::string> seen;
   for (const Numerics& asked : grid) {
-    if (asked.acc == Accumulator::kKulisch && std::ranges::count(units, asked.acc, &Unit::policy) == 0) continue;
+    if (asked.acc == Accumulator::kKulisch &&
+        std::ranges::count(units, asked.acc, &Unit::policy) == 0)
+      continue;
     for (const CalibrationMethod method : options.calib_method) {
       const Arithmetic arithmetic = ExactArithmetic(network, asked, method);
       const Numerics& numerics = arithmetic.numerics;
@@ -138,7 +143,8 @@ std::vector<Arithmetic> Quantizations(const Network& network, const RecommendOpt
     }
   }
   if (found.empty())
-    FailUsage("--unit, --acc, --format, --lanes, --array: they leave no unit that can run this model");
+    FailUsage(
+        "--unit, --acc, --format, --lanes, --array: they leave no unit that can run this model");
   return found;
 }
 

@@ -175,7 +175,8 @@ class Searcher {
   // The conventional unit with that tree.
   Unit PlainUnit(bool is_fp8, Tree tree) const {
     if (!choices_.has_array && tree.lanes == 1) return {is_fp8 ? Design::kFp8Mac : Design::kIntMac};
-    const Numerics numerics{.format = is_fp8 ? Format::kE4m3 : Format::kInt, .acc = is_fp8 ? Accumulator::kKulisch : Accumulator::kWide};
+    const Numerics numerics{.format = is_fp8 ? Format::kE4m3 : Format::kInt,
+                            .acc = is_fp8 ? Accumulator::kKulisch : Accumulator::kWide};
     return PlainestUnit(numerics, workload_.energy_model().machine().partial_sums).value();
   }
 
@@ -373,13 +374,15 @@ class Searcher {
       result_.other_prices.push_back(AtOtherPrices(factor, accepted, *result_.best));
   }
 
-  OtherPrices AtOtherPrices(double factor, const std::vector<const Contender*>& accepted, const Pick& best) const {
+  OtherPrices AtOtherPrices(double factor, const std::vector<const Contender*>& accepted,
+                            const Pick& best) const {
     const auto finder = [&](const Contender& contender) {
       return FinderFor(contender.arithmetic).WithMemoryTimes(factor);
     };
     const auto again = [&](const Pick& pick) {
       const Numerics& numerics = pick.candidate.numerics;
-      return finder(*pick.contender).With(Tree{numerics.lanes, numerics.k_order})
+      return finder(*pick.contender)
+          .With(Tree{numerics.lanes, numerics.k_order})
           .Price(pick.candidate.unit, pick.candidate.built().narrow_bits, numerics.wide_bits);
     };
     const Candidate own = again(best);
@@ -392,7 +395,8 @@ class Searcher {
     for (const Pick& pick : picks) candidates.push_back(&pick.candidate);
     const Pick& winner = picks[WinnerAmong(candidates, objective_).value()];
     // A narrow width that is tied with the best's is no other design.
-    const bool is_the_best = winner.contender == best.contender && winner.candidate.unit == own.unit &&
+    const bool is_the_best = winner.contender == best.contender &&
+                             winner.candidate.unit == own.unit &&
                              winner.candidate.numerics.lanes == own.numerics.lanes &&
                              own.cost <= kEnergyTie * winner.candidate.cost;
     return {factor, is_the_best ? Pick{best.contender, own} : winner, is_the_best,

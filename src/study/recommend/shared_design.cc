@@ -21,12 +21,14 @@ std::vector<Selection> Selections(std::span<const SearchedWorkload> workloads) {
         const Numerics& numerics = contender->arithmetic.numerics;
         // They were tested from the dearest to the cheapest.
         if (contender->verdict == Verdict::kAccepted && contender->sum_bits != 0 &&
-            numerics.weight_bits <= pair / kMostOperandBits + 1 && numerics.act_bits <= pair % kMostOperandBits + 1)
+            numerics.weight_bits <= pair / kMostOperandBits + 1 &&
+            numerics.act_bits <= pair % kMostOperandBits + 1)
           cheapest = contender;
       }
       if (cheapest != nullptr) selection.push_back(cheapest);
     }
-    if (selection.size() == workloads.size() && std::ranges::count(all, selection) == 0) all.push_back(selection);
+    if (selection.size() == workloads.size() && std::ranges::count(all, selection) == 0)
+      all.push_back(selection);
   }
   return all;
 }
@@ -43,7 +45,8 @@ class SharedFinder {
       : workloads_(workloads), selection_(std::move(selection)) {
     for (size_t i = 0; i < workloads.size(); ++i) {
       const Arithmetic& arithmetic = selection_[i]->arithmetic;
-      finders_.emplace_back(workloads[i].probe, workloads[i].trials.Emulate(arithmetic), arithmetic.numerics, choices, objective);
+      finders_.emplace_back(workloads[i].probe, workloads[i].trials.Emulate(arithmetic),
+                            arithmetic.numerics, choices, objective);
     }
   }
 
@@ -71,7 +74,9 @@ class SharedFinder {
       const Ports own = finder.Price(unit, narrow.min, wide_bits, Care::kRough).built().ports();
       ports = ports.value_or(own).With(own);
     }
-    const auto price = [&](int bits, Care care) { return Price(unit, ports.value(), bits, wide_bits, care); };
+    const auto price = [&](int bits, Care care) {
+      return Price(unit, ports.value(), bits, wide_bits, care);
+    };
     std::pair best{HUGE_VAL, narrow.min};
     for (int bits = narrow.min; narrow.min < narrow.max && bits <= narrow.max; ++bits)
       best = std::min(best, {price(bits, Care::kRough).whole.cost, bits});
@@ -82,7 +87,8 @@ class SharedFinder {
   SharedCandidate Price(Unit unit, Ports ports, int narrow_bits, int wide_bits, Care care) const {
     std::vector<Pick> members;
     for (size_t i = 0; i < finders_.size(); ++i)
-      members.push_back({selection_[i], finders_[i].With(ports).Price(unit, narrow_bits, wide_bits, care)});
+      members.push_back(
+          {selection_[i], finders_[i].With(ports).Price(unit, narrow_bits, wide_bits, care)});
     Candidate whole = members.front().candidate;
     whole.cost = 0;
     for (size_t i = 0; i < members.size(); ++i) {
@@ -100,8 +106,8 @@ class SharedFinder {
 
 }  // namespace
 
-std::vector<Pick> SharedDesign(std::span<const SearchedWorkload> workloads, const HardwareChoices& choices,
-                               const RecommendOptions& options) {
+std::vector<Pick> SharedDesign(std::span<const SearchedWorkload> workloads,
+                               const HardwareChoices& choices, const RecommendOptions& options) {
   std::vector<SharedCandidate> found;
   for (Selection& selection : Selections(workloads)) {
     SharedFinder finder(workloads, std::move(selection), choices, options.objective);

@@ -7,7 +7,8 @@ namespace {
 
 int Complexity(const Candidate& candidate) {
   using enum Summation;
-  constexpr std::array kSimplestFirst = {kPlain, kKulisch, kBiased, kWrap, kFp32, kStagedFp32, kClip, kCounter, kSpilling};
+  constexpr std::array kSimplestFirst = {kPlain,      kKulisch, kBiased,  kWrap,    kFp32,
+                                         kStagedFp32, kClip,    kCounter, kSpilling};
   return static_cast<int>(std::ranges::find(kSimplestFirst, candidate.unit.info().summation) -
                           kSimplestFirst.begin());
 }

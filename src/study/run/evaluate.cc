@@ -42,7 +42,8 @@ class Evaluator {
     first_wanted_.token_scores = task_.Wants().token_scores;
     const bool is_own_reference =
         !AnyIsEmulated(emulations[0].setups()) && !workload.reference_model();
-    has_reference_ = workload.names_reference() || task_.needs_reference() || options.needs_reference;
+    has_reference_ =
+        workload.names_reference() || task_.needs_reference() || options.needs_reference;
     if (has_reference_ && !is_own_reference) reference_ = workload.ReferenceFor(emulations.data());
     first_wanted_.is_baseline = emulations.size() > 1 && !reference_;
     for (const Emulation& emulation : emulations) {

@@ -24,7 +24,8 @@ Inspection::Layer InspectLayer(const Network& network, size_t index, const Layer
     const auto quantized = QuantizeLayer(network, index, way, nullptr);
     widths.Include(SafeWidthsOf(layer, *quantized));
     if (!HasTree(setup.numerics)) continue;
-    facts.addend_bits = std::max(facts.addend_bits.value_or(0), SafeAddendBits(layer, *quantized, setup.numerics));
+    facts.addend_bits =
+        std::max(facts.addend_bits.value_or(0), SafeAddendBits(layer, *quantized, setup.numerics));
   }
   facts.safe_bits = widths.proven;
   if (!network.Operand(layer, layer.weight_side()).constant) return facts;

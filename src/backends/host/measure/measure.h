@@ -11,11 +11,13 @@
 namespace mgs {
 
 // `wants_sum_bits` may be false to save time; the survey's `sum_bits` are then empty.
-RegisterSurvey SurveyRegisters(const LayerCodes& codes, const Numerics& numerics, std::span<const int> widths,
-                               bool wants_sum_bits, LayerContext& context);
+RegisterSurvey SurveyRegisters(const LayerCodes& codes, const Numerics& numerics,
+                               std::span<const int> widths, bool wants_sum_bits,
+                               LayerContext& context);
 
 // For these two, `codes` are in the order of addition.
-std::vector<HighAccesses> SurveyStores(const LayerCodes& codes, std::span<const Numerics> stores, LayerContext& context);
+std::vector<HighAccesses> SurveyStores(const LayerCodes& codes, std::span<const Numerics> stores,
+                                       LayerContext& context);
 
 // The exact sum of the products that `numerics` add, for each output. It is before scales and
 // biases.

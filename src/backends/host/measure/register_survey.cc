@@ -3,8 +3,8 @@
 #include "kernels/fp8/fp8_dot.h"
 #include "kernels/integers/int_dot.h"
 #include "kernels/integers/long_dot.h"
-#include "numerics/policy.h"
 #include "kernels/integers/tree_dot.h"
+#include "numerics/policy.h"
 
 namespace mgs {
 
@@ -45,8 +45,9 @@ std::vector<HighAccesses> SurveyStores(const LayerCodes& codes, std::span<const 
   return of_workers[0];
 }
 
-RegisterSurvey SurveyRegisters(const LayerCodes& codes, const Numerics& numerics, std::span<const int> widths,
-                               bool wants_sum_bits, LayerContext& context) {
+RegisterSurvey SurveyRegisters(const LayerCodes& codes, const Numerics& numerics,
+                               std::span<const int> widths, bool wants_sum_bits,
+                               LayerContext& context) {
   const Format format = numerics.format;
   const Isa isa = context.isa;
   std::vector<RegisterSurvey> of_workers(context.workers.size(),
@@ -84,7 +85,8 @@ RegisterSurvey SurveyRegisters(const LayerCodes& codes, const Numerics& numerics
       if (codes.are_long() || numerics.lanes > 1) {
         SurveyAllTrees(codes, context, [&](int worker) {
           RegisterSurvey& found = of_workers[worker];
-          return TreeSurvey{numerics.lanes, wants_sum_bits ? &found.sum_bits : nullptr, widths, found.counts};
+          return TreeSurvey{numerics.lanes, wants_sum_bits ? &found.sum_bits : nullptr, widths,
+                            found.counts};
         });
         break;
       }
