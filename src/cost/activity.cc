@@ -180,7 +180,7 @@ constexpr std::array kFactorFields = {
     MGS_FACTOR(carry_flips),    MGS_FACTOR(sum_flips),    MGS_FACTOR(loads),
     MGS_FACTOR(row_ones),       MGS_FACTOR(read_flips),   MGS_FACTOR(stored_flips),
     MGS_FACTOR(result_flips),   MGS_FACTOR(high_reads),   MGS_FACTOR(high_writes),
-    MGS_FACTOR(idle_steps),     MGS_FACTOR(idle_x_flips),
+    MGS_FACTOR(idle_steps),     MGS_FACTOR(idle_x_flips), MGS_FACTOR(idle_w_flips),
 };
 static_assert(sizeof(Factors) == kFactorFields.size() * sizeof(double));
 

@@ -63,6 +63,7 @@ struct Factors {
   double high_writes = 0;
   double idle_steps = 0;    // of units that are switched off
   double idle_x_flips = 0;  // that those see
+  double idle_w_flips = 0;
 };
 
 struct FactorField {

@@ -144,7 +144,7 @@ void TileActivity::FollowStores(const BuiltUnit& built, std::span<const int64_t>
   const bool is_split = how == Summation::kCounter || how == Summation::kSpilling;
   const int bits = std::min(static_cast<int>(unit.register_bits), kMostFollowedBits);
   const RegisterRange range(bits);
-  const int64_t start = how == Summation::kBiased ? 0x5555555555555555 & range.max >> 1 : 0;
+  const int64_t start = how == Summation::kBiased ? range.Wrap(0x5555555555555555) : 0;
   const size_t columns = MostOf(tiles_, &Tile::channels);
   const size_t positions = MostOf(tiles_, &Tile::positions);
   const bool weights_stay = built.unit.info().partial_sums != PartialSums::kRegister;
@@ -205,6 +205,7 @@ Factors TileActivity::FactorsFor(const BuiltUnit& built, const ArrayWork& work) 
   factors.loads = for_each_mac(work.load_steps);
   factors.idle_steps = for_each_mac(work.idle_steps);
   factors.idle_x_flips = factors.x_flips * Ratio(work.idle_column_steps, work.steps);
+  factors.idle_w_flips = factors.w_flips * Ratio(work.idle_row_steps, work.steps);
   return factors;
 }
 

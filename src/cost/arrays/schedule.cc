@@ -10,6 +10,7 @@ constexpr std::array kWorkCounts = {&ArrayWork::macs,
                                     &ArrayWork::load_steps,
                                     &ArrayWork::idle_steps,
                                     &ArrayWork::idle_column_steps,
+                                    &ArrayWork::idle_row_steps,
                                     &ArrayWork::weight_reads,
                                     &ArrayWork::activation_reads};
 static_assert(sizeof(ArrayWork) == kWorkCounts.size() * sizeof(uint64_t));
@@ -62,6 +63,7 @@ ArrayWork Schedule::WorkOf(size_t channels, size_t positions) const {
           .load_steps = groups * (array_.weights_stay() ? channels : sums),
           .idle_steps = cycles * array_.columns * array_.rows - sums * groups,
           .idle_column_steps = (array_.columns - channels) * positions * groups,
+          .idle_row_steps = (cycles * array_.rows - positions * groups) * channels,
           .weight_reads = channels * order_.length,
           .activation_reads = positions * order_.length};
 }

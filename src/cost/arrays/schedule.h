@@ -31,6 +31,7 @@ struct ArrayWork {
   uint64_t load_steps = 0;         // those among them that have new weights
   uint64_t idle_steps = 0;         // of units that are off
   uint64_t idle_column_steps = 0;  // those among them whose row is on
+  uint64_t idle_row_steps = 0;     // and those whose column is on
   uint64_t weight_reads = 0;
   uint64_t activation_reads = 0;
 };
