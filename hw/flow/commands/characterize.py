@@ -42,6 +42,9 @@ def parse_arguments(name: str, arguments: list[str]) -> argparse.Namespace:
         help="repeatable (default all)",
     )
     parser.add_argument(
+        "--base", type=Path, metavar="FILE", help="a table that gives the units of other designs"
+    )
+    parser.add_argument(
         "--layouts",
         type=integer_from(1, 1000),
         default=12,
@@ -76,6 +79,31 @@ def check_table_path(path: Path) -> None:
         raise FlowError(f"--out: {path} exists, and is not an energy table")
 
 
+def read_base(path: Path | None) -> dict[str, Any]:
+    if path is None:
+        return {"parts": {}, "units": {}}
+    try:
+        table: dict[str, Any] = json.loads(path.read_bytes())
+        is_table = (table["kind"], table["version"]) == (KIND, VERSION) and all(
+            table["parts"][part] for parts in table["units"].values() for part in parts
+        )
+    except (ValueError, KeyError, TypeError, AttributeError):
+        is_table = False
+    if not is_table:
+        raise FlowError(f"--base: {path} is not an energy table of version {VERSION}")
+    if table.get("corner") != CORNER:
+        raise FlowError(f"--base: {path} is not for the corner {CORNER}")
+    return table
+
+
+def joined(*tables: dict[str, Any]) -> dict[str, Any]:
+    """A later table's units and parts replace those of the same names."""
+    return {"kind": KIND, "version": VERSION, "corner": CORNER} | {
+        member: {name: value for table in tables for name, value in table[member].items()}
+        for member in ("parts", "units")
+    }
+
+
 def write_table(path: Path, table: dict[str, Any]) -> None:
     """Writes JSON with one line for each part and unit, and replaces the file in one step."""
 
@@ -99,6 +127,7 @@ def main(name: str, arguments: list[str]) -> None:
     args = parse_arguments(name, arguments)
     require_modules(["characterize", *arguments], "characterize-requirements.txt")
     check_table_path(args.out)
+    base = read_base(args.base)
     # Imported this late so that help and usage errors need nothing but Python.
     from ..fitting.array_observing import observe_array
     from ..fitting.array_prices import fit_array_table
@@ -122,8 +151,7 @@ def main(name: str, arguments: list[str]) -> None:
     observations = [each for of_point in found for each in of_point]
     macs = fit_table([each for each in observations if each.unit in UNITS])
     arrays = fit_array_table([each for each in observations if each.unit not in UNITS])
-    table: dict[str, Any] = {"kind": KIND, "version": VERSION, "corner": CORNER}
-    table |= {member: macs[member] | arrays[member] for member in ("parts", "units")}
+    table = joined(base, macs, arrays)
     write_table(args.out, table)
     errors = [abs(error) for error in relative_errors(table, observations)]
     print(
