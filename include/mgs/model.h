@@ -37,6 +37,8 @@ class Model {
   const std::string& name() const;
   std::vector<int64_t> image_shape() const;
   size_t output_size() const;
+  // Whether its samples are sequences of tokens, each of which it predicts from those before.
+  bool is_language_model() const;
   // The layers with dot products, in the order in which they run.
   std::vector<std::string> layer_names() const;
 

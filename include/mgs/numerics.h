@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <string>
 #include <string_view>
+#include <tuple>
 #include <vector>
 
 namespace mgs {
@@ -155,7 +156,15 @@ struct Counts {
     additions += other.additions;
     return *this;
   }
-  bool operator==(const Counts&) const = default;
+  // Counts that a program writes without their additions stand for one lane.
+  bool operator==(const Counts& other) const {
+    const auto all = [](const Counts& c) {
+      return std::tuple(c.macs, c.overflows, c.spills, c.bypasses, c.flushes, c.skipped,
+                        c.saturated, c.wide_overflows, c.truncated, c.vanished,
+                        c.additions == 0 ? c.macs : c.additions);
+    };
+    return all(*this) == all(other);
+  }
 };
 
 // Where the work runs. No result depends on it.

@@ -47,6 +47,10 @@ size_t Model::output_size() const {
   return Elements(NetworkOf(*source_, image_shape_)->output().shape);
 }
 
+bool Model::is_language_model() const {
+  return source_->Samples().kind == SampleForm::Kind::kSequence;
+}
+
 std::vector<std::string> Model::layer_names() const {
   std::vector<std::string> names;
   const std::shared_ptr<const Network> network = NetworkOf(*source_, image_shape_);

@@ -48,6 +48,10 @@ std::string CsvOf(const Json& objects) {
     row.update(moved);
   }
   for (const Json& moved : later) add_columns(moved);
+  // And these, which are newer still, after them.
+  for (const char* name : {"mx_groups", "lanes", "k_order", "additions", "cycles", "idle_lanes"}) {
+    if (std::erase(columns, name) != 0) columns.emplace_back(name);
+  }
   return CsvOf(rows, columns);
 }
 

@@ -81,8 +81,11 @@ std::string InspectionText(const Inspection& inspection) {
 }
 
 std::string InspectionCsv(const Json& document) {
-  return CsvOf(document["layers"],
-               {"name", "op", "kind", "k", "macs", "safe_bits", "a2q_bits", "a2q_plus_bits"});
+  std::vector<std::string> columns = {"name", "op",        "kind",     "k",
+                                      "macs", "safe_bits", "a2q_bits", "a2q_plus_bits"};
+  const auto has_tree = [](const Json& layer) { return layer.contains("addend_bits"); };
+  if (std::ranges::any_of(document["layers"], has_tree)) columns.emplace_back("addend_bits");
+  return CsvOf(document["layers"], columns);
 }
 
 Json InspectionJson(const Inspection& inspection) {

@@ -149,6 +149,11 @@ def test_what_has_no_usable_codes_is_quantized_again_with_a_warning(input_steps,
     assert f"MatMul 'fc', the model's quantized {saying} quantized again, to 8 bits" in warning
 
 
+@pytest.mark.parametrize("weights", [np.sign(WEIGHTS) * F(0.05), np.round(WEIGHTS, 2).clip(-0.4, 0.4)])
+def test_weights_that_are_just_round_numbers_get_no_warning(weights):
+    assert warnings_of(product([], [], weights)) == []
+
+
 def test_a_scale_that_is_computed_from_the_input_gets_the_warning():
     nodes = [node("ReduceMax", "x", "m"), node("Div", "m top", "s"), node("Div", "x s", "d")]
     nodes += [node("Round", "d", "r"), node("Mul", "r s", "a"), node("MatMul", "a w", "y")]

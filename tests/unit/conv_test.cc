@@ -112,6 +112,56 @@ TEST(Conv, EqualsPlainLoopsInSumsAndCounts) {
   }
 }
 
+TEST(Conv, EqualsPlainLoopsBehindTreesInEachOrder) {
+  Random random(3);
+  for (int round = 0; round < 90; ++round) {
+    const ConvCase conv = round % 9 == 0 ? ConvCase::Plain3x3(random) : ConvCase(random);
+    const Numerics numerics{.acc = random.OneOf({Accumulator::kMgs, Accumulator::kClip,
+                                                 Accumulator::kWrap, Accumulator::kAgs}),
+                            .acc_bits = random.Between(12, 20),
+                            .lanes = random.OneOf({1, 2, 8}),
+                            .k_order = random.OneOf({KOrder::kChw, KOrder::kHwc, KOrder::kHwc})};
+    Buffer x_buffer;
+    Buffer w_buffer;
+    const int16_t* x = Fill(x_buffer, conv.input, random, 0, 255);
+    const int16_t* w = Fill(w_buffer, conv.weights, random, -127, 127);
+    const LayerLayout layout = LayerLayout(ConvShape(conv.node, conv.input, conv.weights));
+    const Shape& shape = layout.output_shape;
+    const Shape strides = StridesOf(shape);
+    const size_t taps = numerics.k_order == KOrder::kHwc ? conv.weights[2] * conv.weights[3] : 1;
+
+    std::vector<int64_t> expected;
+    Counts expected_counts{.macs = layout.macs()};
+    for (int64_t i = 0; i < Elements(shape); ++i) {
+      const auto products = conv.Products(
+          x, w,
+          {i / strides[0], i / strides[1] % shape[1], i / strides[2] % shape[2], i % shape[3]});
+      std::vector<int64_t> addends;
+      for (size_t tap = 0; tap < taps; ++tap) {
+        for (size_t channel = 0; channel < products.size() / taps; ++channel) {
+          if (channel % numerics.lanes == 0) addends.push_back(0);
+          addends.back() += products[channel * taps + tap];
+        }
+      }
+      expected.push_back(Accumulate(numerics, addends, {expected_counts}));
+      expected_counts.additions += addends.size();
+    }
+    for (const Isa isa : AllTargets()) {
+      LayerContext context(isa, 2);
+      const LayerCodes codes{&layout,
+                             {w, layout.ArrangeLanes<int16_t>(x, {}, context.planes)},
+                             {CodeRange{-127, 127}, CodeRange{0, 255}}};
+      std::vector<int64_t> sums(layout.outputs());
+      const Counts counts = CpuMultiplier()
+                                .Prepare({&layout, Format::kInt, {w, nullptr}})
+                                ->Run(numerics, codes, sums.data(), context);
+      ASSERT_TRUE(sums == expected) << "round " << round << ", " << NameOf(isa);
+      ASSERT_EQ(layout.WithWork(numerics, counts), expected_counts)
+          << "round " << round << ", " << NameOf(isa);
+    }
+  }
+}
+
 TEST(Conv, WinogradEqualsTheReferenceUnderEveryPolicyThatUsesIt) {
   Random random(2);
   for (int round = 0; round < 36; ++round) {

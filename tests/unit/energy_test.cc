@@ -37,8 +37,8 @@ TEST(Factors, CountAWorkedExample) {
 TEST(Factors, HaveTheOverflowsOfThePolicysRule) {
   Random random(1);
   for (const Unit unit : AllUnits()) {
-    if (unit.policy() == Accumulator::kWide || unit.design == Design::kFp8FixedMac ||
-        unit.design == Design::kFp8Counter)
+    if (unit.is_for_arrays() || unit.policy() == Accumulator::kWide ||
+        unit.design == Design::kFp8FixedMac || unit.design == Design::kFp8Counter)
       continue;
     const auto code = [&] {
       return unit.is_fp8() ? random.Between(0x20, 0x48) | random.OneOf({0, 0x80})

@@ -62,7 +62,7 @@ TEST(Policies, AreListedInTheOrderOfTheEnum) {
       {kKahan, "kahan"},       {kMgsClip, "mgs-clip"}, {kSequential, "sequential"},
       {kPairwise, "pairwise"}, {kCounter, "counter"},  {kBlock, "block"},
       {kV100, "v100"},         {kA100, "a100"},        {kAda, "ada"},
-      {kH100, "h100"},         {kB200, "b200"}};
+      {kH100, "h100"},         {kB200, "b200"},        {kKulisch, "kulisch"}};
   for (const auto& [policy, name] : names) EXPECT_EQ(AccumulatorNamed(name), policy);
   std::set<std::string_view> distinct;
   for (const Policy* policy : Policies()) EXPECT_TRUE(distinct.insert(policy->name).second);

@@ -56,7 +56,7 @@ TEST(Magnitudes, OnlyMaxFollowsAnOutlier) {
 }
 
 TEST(Settings, AverageBitsChargeSpillsAtTheWideWidth) {
-  const Counts counts{.macs = 100, .overflows = 10};
+  const Counts counts{.macs = 100, .overflows = 10, .additions = 100};
   const auto bits = [&](const Numerics& numerics) {
     return TotalsOf(Resolve(numerics), counts).bits;
   };

@@ -23,7 +23,7 @@ inline std::ostream& operator<<(std::ostream& out, const Counts& counts) {
              << " spills, " << counts.bypasses << " bypasses, " << counts.flushes << " flushes, "
              << counts.skipped << " skipped, " << counts.saturated << " saturated, "
              << counts.wide_overflows << " wide overflows, " << counts.truncated << " truncated, "
-             << counts.vanished << " vanished";
+             << counts.vanished << " vanished, " << counts.additions << " additions";
 }
 
 inline std::vector<Isa> AllTargets() {
@@ -92,7 +92,8 @@ inline void ExpectAllTargetsEqualReference(const Matrix<int32_t>& w, const Matri
       EXPECT_TRUE(SameBits(result.sums.values, expected.sums.values)) << NameOf(isa);
       const Counts without{.macs = expected.counts.macs,
                            .flushes = expected.counts.flushes,
-                           .wide_overflows = expected.counts.wide_overflows};
+                           .wide_overflows = expected.counts.wide_overflows,
+                           .additions = expected.counts.additions};
       EXPECT_EQ(result.counts, each.counts ? expected.counts : without) << NameOf(isa);
     }
   }

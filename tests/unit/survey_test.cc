@@ -5,8 +5,9 @@
 namespace mgs {
 namespace {
 
-RegisterSurvey SurveyOf(const Matrix<int32_t>& w, const Matrix<int32_t>& x, Format format,
-                        std::span<const int> widths, Isa isa) {
+// Returns measure(codes, context).
+template <typename Measure>
+auto MeasureProduct(const Matrix<int32_t>& w, const Matrix<int32_t>& x, Isa isa, Measure measure) {
   LayerContext context(isa, 2);
   const auto shape = [](const Matrix<int32_t>& m) {
     return Shape{static_cast<int64_t>(m.rows), static_cast<int64_t>(m.columns)};
@@ -20,20 +21,28 @@ RegisterSurvey SurveyOf(const Matrix<int32_t>& w, const Matrix<int32_t>& x, Form
     return CodeRange{min, max};
   };
   const LayerLayout layout = LayerLayout(MatMulShape(shape(w), shape(x)));
-  return SurveyRegisters({&layout,
-                          {codes(w, context.row_operand), codes(x, context.lane_operand)},
-                          {range(w), range(x)}},
-                         format, widths, true, context);
+  return measure(LayerCodes{&layout,
+                            {codes(w, context.row_operand), codes(x, context.lane_operand)},
+                            {range(w), range(x)}},
+                 context);
+}
+
+RegisterSurvey SurveyOf(const Matrix<int32_t>& w, const Matrix<int32_t>& x, Format format,
+                        std::span<const int> widths, Isa isa, int lanes = 1) {
+  return MeasureProduct(w, x, isa, [&](const LayerCodes& codes, LayerContext& context) {
+    return SurveyRegisters(codes, {.format = format, .lanes = lanes}, widths, true, context);
+  });
 }
 
 void ExpectSurveysEqualReference(const Matrix<int32_t>& w, const Matrix<int32_t>& x, Format format,
-                                 const std::vector<int>& widths) {
-  const RegisterSurvey expected = SurveyOf(w, x, format, widths, Isa::kReference);
+                                 const std::vector<int>& widths, int lanes = 1) {
+  const RegisterSurvey expected = SurveyOf(w, x, format, widths, Isa::kReference, lanes);
   for (size_t i = 0; i < widths.size(); ++i) {
-    EXPECT_EQ(expected.counts[i], Dot(w, x, {.format = format, .acc_bits = widths[i]}).counts);
+    EXPECT_EQ(expected.counts[i],
+              Dot(w, x, {.format = format, .acc_bits = widths[i], .lanes = lanes}).counts);
   }
   for (const Isa isa : SimdTargets()) {
-    const RegisterSurvey survey = SurveyOf(w, x, format, widths, isa);
+    const RegisterSurvey survey = SurveyOf(w, x, format, widths, isa, lanes);
     EXPECT_EQ(survey.counts, expected.counts) << NameOf(isa);
     EXPECT_TRUE(survey.sum_bits == expected.sum_bits) << NameOf(isa);
   }
@@ -71,6 +80,32 @@ TEST(Survey, EqualsReferenceOnAwkwardShapes) {
     ExpectSurveysEqualReference(
         w, MakeMatrix(length, lanes, operand), format,
         format != Format::kInt ? std::vector{5, 8, 12} : std::vector{4, 5, 9, 10, 16, 17, 20});
+  }
+}
+
+TEST(Survey, EqualsReferenceBehindTreesAndInSplitStores) {
+  Random random(8);
+  for (int round = 0; round < 40; ++round) {
+    const int lanes = random.OneOf({1, 2, 5, 8, 64});
+    const size_t length = random.OneOf({1, 9, 64, 151});
+    const int32_t max = random.OneOf({3, 15, 127});
+    const auto operand = [&] { return random.Between(-max, max); };
+    const auto w = MakeMatrix(random.OneOf({1, 7, 50}), length, operand);
+    const auto x = MakeMatrix(length, random.OneOf({1, 7, 33, 70}), operand);
+    ExpectSurveysEqualReference(w, x, Format::kInt, {4, 9, 16, 20}, lanes);
+    std::vector<Numerics> stores;
+    for (const Accumulator policy : {Accumulator::kMgs, Accumulator::kCounter}) {
+      for (const auto& [narrow, wide] : {std::pair{4, 7}, {9, 32}, {14, 15}, {16, 16}})
+        stores.push_back({.acc = policy, .acc_bits = narrow, .wide_bits = wide, .lanes = lanes});
+    }
+    const auto accesses = [&](Isa isa) {
+      return MeasureProduct(w, x, isa, [&](const LayerCodes& codes, LayerContext& context) {
+        return SurveyStores(codes, stores, context);
+      });
+    };
+    const std::vector<HighAccesses> expected = accesses(Isa::kReference);
+    for (const Isa isa : SimdTargets())
+      EXPECT_TRUE(accesses(isa) == expected) << "round " << round << ", " << NameOf(isa);
   }
 }
 

@@ -8,7 +8,6 @@
 #include "commands.h"
 #include "console.h"
 #include "launcher.h"
-#include "tasks/model/model_source.h"
 #include "util/fail.h"
 #include "util/text.h"
 
@@ -26,8 +25,7 @@ bool WritesToStandardOutput(const Request& request) {
 
 // What the job held is free again, so the model can be read once more.
 bool IsOnLanguageModel(const Arguments& arguments) try {
-  return !arguments.operands.empty() &&
-         arguments.model().source()->Samples().kind == SampleForm::Kind::kSequence;
+  return !arguments.operands.empty() && arguments.model().is_language_model();
 } catch (const std::exception&) {
   return arguments.options.data.context.has_value();
 }

@@ -1,9 +1,16 @@
 #include "report/hardware/design_files.h"
 
+#include <fmt/ranges.h>
+
+#include <filesystem>
+#include <set>
+
 #include "numerics/settings.h"
+#include "report/hardware/array_streams.h"
 #include "report/hardware/stream_files.h"
 #include "report/json.h"
 #include "settings/layer_rules.h"
+#include "util/text.h"
 
 namespace mgs {
 namespace {
@@ -14,11 +21,7 @@ struct RtlFile {
 };
 
 constexpr auto kRtlFiles = std::to_array<RtlFile>({
-#include <filesystem>
-#include <set>
-#include "report/hardware/array_streams.h"
 #include "rtl.inc"
-#include "util/text.h"
 });
 constexpr auto kArrayRtlFiles = std::to_array<RtlFile>({
 #include "array_rtl.inc"
