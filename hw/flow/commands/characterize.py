@@ -47,10 +47,10 @@ def parse_arguments(name: str, arguments: list[str]) -> argparse.Namespace:
     parser.add_argument(
         "--layouts",
         type=integer_from(1, 1000),
-        default=12,
+        default=18,
         metavar="N",
-        help="for each integer design, and for each place of an array's partial sums; FP8 "
-        " ones get half as many (default 12)",
+        help="for each integer design; FP8 ones get a third as many, and int_array twice as many "
+        "(default 18)",
     )
     split = arguments.index("--") if "--" in arguments else len(arguments)
     args = parser.parse_args(arguments[:split])
@@ -153,7 +153,8 @@ def main(name: str, arguments: list[str]) -> None:
     arrays = fit_array_table([each for each in observations if each.unit not in UNITS])
     table = joined(base, macs, arrays)
     write_table(args.out, table)
-    errors = [abs(error) for error in relative_errors(table, observations)]
+    streams = [each for each in observations if not each.factors.get("idle_steps")]
+    errors = [abs(error) for error in relative_errors(table, streams)]
     print(
         f"Wrote {args.out}, with {len(table['units'])} units. On the {len(errors)} streams that it "
         f"was fitted to, it is off by {mean(errors):.1%} on average, "

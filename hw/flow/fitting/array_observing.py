@@ -12,7 +12,7 @@ from ..gates.array_task import ArrayTask, UnitExcerpt
 from ..simulation.array_shares import shares_of
 from ..simulation.array_streams import COLUMNS_AT, LAST, LOAD, read_array_export
 from .array_points import ArrayPoint
-from .array_prices import UNIT_FACTORS
+from .array_prices import START_UP, UNIT_FACTORS
 from .observing import Observer
 from .prices import Observation
 
@@ -78,6 +78,6 @@ def observe_array(observer: Observer, rtl: ArrayRtl, point: ArrayPoint) -> list[
         key = digest([file.read_bytes() for file in rtl.files], export.parameters, excerpts)
         measured = observer.measure(ArrayTask(rtl, export, excerpts), key, folder)
     return [
-        Observation(point.name, each, *figures)
-        for each, figures in zip(factors, measured, strict=True)
+        Observation(point.name, each | {START_UP: 1 / excerpt.macs}, *figures)
+        for each, excerpt, figures in zip(factors, excerpts, measured, strict=True)
     ]

@@ -8,7 +8,7 @@ from typing import Any
 from ..common.array_parameters import INTEGER_STORES, PLACES
 
 ARRAY_DESIGNS = ("int_array", "fp8_array")
-POLICIES = {"plain": "wide", "biased": "wide", "block": "h100"}  # other stores have theirs' names
+POLICIES = {"plain": "wide", "biased": "wide"}  # the other stores have their policies' names
 # Those of the shipped arrays, which get most of the layouts.
 USUAL_LANES = {"register": 8, "latches": 8, "sram": 16}
 USUAL_STRIPE = {"register": 1, "latches": 16, "sram": 1024}
@@ -86,12 +86,12 @@ def integer_point(index: int, place: str, store: str) -> ArrayPoint:
 
 
 def array_points(design: str, layouts: int) -> list[ArrayPoint]:
-    """`layouts` is for each place of the integer units' partial sums. FP8 gets half as many."""
+    """The twelve integer units share twice `layouts`, and the FP8 ones a third of it."""
     if design == "int_array":
         units = itertools.cycle(itertools.product(INTEGER_STORES, PLACES))
         return [
             integer_point(index, place, store)
-            for index, (store, place) in zip(range(layouts * len(PLACES)), units, strict=False)
+            for index, (store, place) in zip(range(2 * layouts), units, strict=False)
         ]
     return [
         ArrayPoint(
@@ -100,9 +100,9 @@ def array_points(design: str, layouts: int) -> list[ArrayPoint]:
             lanes,
             1,
             {"acc": POLICIES.get(store, store), "format": name}
-            | ({"block": lanes} if store == "block" else {}),
+            | ({"block-size": lanes} if store == "block" else {}),
             (False, True),
             index,
         )
-        for index, (store, name, lanes) in enumerate(FP8_POINTS[: max(1, layouts // 2)])
+        for index, (store, name, lanes) in enumerate(FP8_POINTS[: max(1, layouts // 3)])
     ]

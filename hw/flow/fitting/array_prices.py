@@ -13,6 +13,7 @@ from .prices import ACCUMULATOR_CELLS, MULTIPLIER_CELLS, Kind, Observation, fit_
 
 TRAITS = ("register", "latches", "sram", "stationary", "whole", "plain", "biased", "split")
 TRAITS += ("counter", "mgs")
+START_UP = "runs"
 UNIT_FACTORS = ["w_bits", "x_bits", "product_bits", "narrow_bits", "wide_bits", "register_bits", "extension_bits", "excess_bits", "x_has_sign", "e4m3", "e5m2", "lanes", "addend_bits", "high_bits", "stripe", "address_bits"]
 
 INT_TREE = Kind(

@@ -24,8 +24,8 @@ CORNERS = {
     2: Corner(8, wide_bits=32, has_least_narrow=True),
     # The least operands, once for each encoding.
     1: Corner(2, narrow_bits=4, wide_bits=4),
-    8: Corner(2, is_unsigned=True),
-    10: Corner(2, wide_bits=32, is_unsigned=True),
+    14: Corner(2, is_unsigned=True),
+    16: Corner(2, wide_bits=32, is_unsigned=True),
 }
 
 
@@ -71,11 +71,11 @@ def fp8_flags(policy: str, index: int, draw: random.Random) -> dict[str, object]
 
 
 def design_points(design: str, layouts: int) -> list[DesignPoint]:
-    """FP8 units have far fewer parameters, and get half as many."""
+    """FP8 units have far fewer parameters, and get a third as many."""
     options = [unit for unit in UNITS.values() if unit.design == design]
     is_fp8 = options[0].is_fp8
     points = []
-    for index in range(max(1, layouts // 2) if is_fp8 else layouts):
+    for index in range(max(1, layouts // 3) if is_fp8 else layouts):
         draw = random.Random(f"{design} {index}")
         unit = options[index % len(options)]
         flags = (fp8_flags if is_fp8 else integer_flags)(unit.policy, index, draw)
