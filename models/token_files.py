@@ -53,7 +53,8 @@ def write_tokens(model: str | Path, text: Path, out: Path, *, plain: bool = Fals
         draft = Path(scratch) / out.name
         if out.suffix == ".npz":
             arrays = _tokens.inputs_of_texts(tokenizer, texts)
-            np.savez(draft, **arrays, **({} if labels is None else {"labels": np.array(labels)}))
+            named: dict[str, Any] = {} if labels is None else {"labels": np.array(labels)}
+            np.savez(draft, **(dict(arrays) | named))
             summary = "{:,} inputs of {:,} tokens".format(*arrays["input_ids"].shape)
             summary += " and no labels" if labels is None else " and their labels"
             if not arrays["attention_mask"].all():

@@ -87,7 +87,8 @@ def train(
 def end_in_suppression(path: Path) -> None:
     """As detectors are often exported."""
     model = onnx.load(path)
-    limits = {"most": np.int64([10]), "overlap": np.float32([0.3]), "least": np.float32([0.05])}
+    limits = {"most": np.array([10], np.int64)}
+    limits |= {"overlap": np.array([0.3], np.float32), "least": np.array([0.05], np.float32)}
     graph, helper = model.graph, onnx.helper
     graph.initializer.extend(onnx.numpy_helper.from_array(v, key) for key, v in limits.items())
     graph.node.append(helper.make_node("NonMaxSuppression", ["boxes", "scores", *limits], ["kept"]))

@@ -52,7 +52,9 @@ class Job:
         self._scorers: list[tuple[_core.Asker, _Scorer]] = []
         self.takes_targets = options.get("metric") == "psnr"  # even if they are whole numbers
         for name, value in options.items():
-            self.core.set("for" if name == "for_" else name, None if value is None else _items(value))
+            self.core.set(
+                "for" if name == "for_" else name, None if value is None else _items(value)
+            )
 
     def add_reader(
         self, role: str, batches: Iterator[list[Sample]], labels: list[int] | None

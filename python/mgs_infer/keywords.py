@@ -35,6 +35,7 @@ class _SumKeywords(TypedDict, total=False):
     frac_bits: int | None
     sum_frac_bits: int | None
     rounding: str | None
+    lanes: int | None
 
 
 class _NumericsKeywords(_SumKeywords, total=False):
@@ -43,6 +44,7 @@ class _NumericsKeywords(_SumKeywords, total=False):
     weight_scale: str | None
     act_scale: str | None
     mx_groups: str | None
+    k_order: str | None
 
 
 class _InputKeywords(_ExecutionKeywords, total=False):
@@ -67,6 +69,8 @@ class _InputKeywords(_ExecutionKeywords, total=False):
 
 
 class _StudyKeywords(_InputKeywords, _OutputKeywords, total=False):
+    array: PathName | None
+    energy_table: PathName | None
     calib: Inputs | Calibration | None
     limit: int | None
     metric: str | Metric | Callable[[Any, Any], float] | None
@@ -78,6 +82,7 @@ class _StudyKeywords(_InputKeywords, _OutputKeywords, total=False):
 class _WorkloadKeywords(_StudyKeywords, total=False):
     config: PathName | Mapping[str, Any] | None
     unit: str | None
+    ports: str | None
     calib_from: str | None
     calib_method: str | None
 
@@ -122,7 +127,7 @@ class RunKeywords(_NumericsKeywords, _WorkloadKeywords, total=False):
     no_counts: bool | None
     count_limit: int | None
     compare: str | Iterable[str] | None
-    energy_table: PathName | None
+    design: PathName | None
     output: PathName | None
     top: int | None
     timing: bool | None
@@ -134,7 +139,6 @@ class ProfileKeywords(_NumericsKeywords, _WorkloadKeywords, total=False):
     save: PathName | None
     layer: str | Iterable[str] | None
     save_limit: int | None
-    energy_table: PathName | None
 
 
 class SweepKeywords(_WorkloadKeywords, total=False):
@@ -153,6 +157,8 @@ class SweepKeywords(_WorkloadKeywords, total=False):
     rounding: str | Iterable[str] | None
     act_scale: str | Iterable[str] | None
     mx_groups: str | Iterable[str] | None
+    lanes: int | Iterable[int] | str | None
+    k_order: str | Iterable[str] | None
     no_counts: bool | None
     count_limit: int | None
     quick: bool | None
@@ -162,14 +168,12 @@ class SweepKeywords(_WorkloadKeywords, total=False):
     min_snr: float | None
     profile_limit: int | None
     beside: str | Iterable[str] | None
-    energy_table: PathName | None
 
 
 class PlanKeywords(_NumericsKeywords, _WorkloadKeywords, total=False):
     objective: str | None
     check: Inputs | None
     acc_bits: int | Iterable[int] | str | None
-    energy_table: PathName | None
 
 
 class ExportKeywords(_NumericsKeywords, _WorkloadKeywords, total=False):
@@ -178,6 +182,7 @@ class ExportKeywords(_NumericsKeywords, _WorkloadKeywords, total=False):
     proportional: bool | None
     seed: int | None
     force: bool | None
+    for_: str | None
     acc_bits: int | None
 
 
@@ -196,8 +201,9 @@ class RecommendKeywords(_StudyKeywords, total=False):
     act_scale: str | Iterable[str] | None
     calib_method: str | Iterable[str] | None
     acc: str | Iterable[str] | None
+    lanes: int | Iterable[int] | str | None
+    k_order: str | Iterable[str] | None
     unit: str | Iterable[str] | None
-    energy_table: PathName | None
 
 
 class OverflowKeywords(_OutputKeywords, total=False):

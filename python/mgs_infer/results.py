@@ -493,7 +493,10 @@ class ExportResult(Report):
         if "layers" in self:
             return self._layer_bars(ax, "macs", "MACs for one input")
         names = [stream["layer"] for stream in self["streams"]]
-        rates = [100 * each["overflows"] / each.get("additions", each["macs"]) for each in self["streams"]]
+        rates = [
+            100 * each["overflows"] / each.get("additions", each["macs"])
+            for each in self["streams"]
+        ]
         return _plots.bars(ax, names, rates, "additions that overflow, %")
 
 

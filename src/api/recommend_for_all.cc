@@ -33,6 +33,8 @@ Pick WidestOf(std::span<const Pick> members) {
   for (const Pick& member : members) {
     numerics.weight_bits = std::max(numerics.weight_bits, member.candidate.numerics.weight_bits);
     numerics.act_bits = std::max(numerics.act_bits, member.candidate.numerics.act_bits);
+    if (numerics.act_scale != member.candidate.numerics.act_scale)
+      numerics.act_scale = ActScale::kAuto;
   }
   return widest;
 }

@@ -133,7 +133,12 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& asked,
   std::vector<Emulation> emulations;
   std::vector<LayerSetup> all_layers;
   for (size_t i = 0; i < compared.size(); ++i) {
-    variants.push_back({compared[i], emulations.emplace_back(workload.Emulate(setups[i]))});
+    try {
+      variants.push_back({compared[i], emulations.emplace_back(workload.Emulate(setups[i]))});
+    } catch (const UsageError& error) {
+      if (run.design.empty()) throw;
+      Fail("the model does not fit {}, and cannot run on it: {}", run.design, error.what());
+    }
     all_layers.insert(all_layers.end(), setups[i].begin(), setups[i].end());
   }
   WarnOfUnusedFlags({&numerics, 1}, all_layers, call.options());

@@ -107,7 +107,11 @@ std::string EnergyText(const Json& profile, const Json& shown) {
     const Json& so_far = least == nullptr ? shown : (*least)["energy"];
     if (!energy.is_null() && energy["fj_per_mac"] < so_far["fj_per_mac"]) least = &width;
   }
-  if (least != nullptr && profile["settings"].value("objective", "bits") == "bits") {
+  const auto is_tied = [&](const Json& energy) {
+    return shown["fj_per_mac"].get<double>() <= kEnergyTie * energy["fj_per_mac"].get<double>();
+  };
+  if (least != nullptr && !is_tied((*least)["energy"]) &&
+      profile["settings"].value("objective", "bits") == "bits") {
     text += fmt::format(
         "The fewest bits are not the least energy: {} bits for all layers take {} fJ a MAC.{}\n",
         CountCell((*least)["acc_bits"]), FemtojouleCell((*least)["energy"]),

@@ -3,6 +3,7 @@
 #include <filesystem>
 
 #include "cost/arrays/array.h"
+#include "numerics/fields.h"
 #include "numerics/settings.h"
 #include "settings/layer_rules.h"
 #include "util/json_input.h"
@@ -181,9 +182,10 @@ void TakeStoredSettings(std::string_view command, Request& request) {
     Config& config = request.options.config;
     if (!config.path.empty() || !config.json.empty())
       FailUsage("--design: it has a config of its own, so give no --config");
-    for (const char* name : {"unit", "ports", "array"}) {
+    for (const char* name :
+         {"unit", "ports", "array", "acc", "acc_bits", "wide_bits", "lanes", "k_order"}) {
       if (IsGiven(SettingNamed(command, name), request))
-        FailUsage("--{}: --design says what the hardware is", name);
+        FailUsage("{}: --design says what the hardware is", FlagOf(name));
     }
     config.path = std::filesystem::path(design) / "config.json";
     if (std::error_code ignored; !std::filesystem::exists(config.path, ignored))

@@ -86,7 +86,8 @@ def test_every_command_takes_it(study, command):
     found, expected = (
         report(command[0], *study, *command[1:], "--calib", each) for each in (FILE, "others.npy")
     )
-    assert results(found) == results(expected)
+    # The flags that repeat a candidate name what it was calibrated on.
+    assert json.dumps(results(found)).replace(FILE, "others.npy") == json.dumps(results(expected))
 
 
 def test_a_search_does_not_test_on_the_images_of_the_file():
@@ -100,7 +101,9 @@ def test_a_search_does_not_test_on_the_images_of_the_file():
         "e4m3",
     ]
     found = report(*arguments, "--calib", calibrate(*arguments[1:3]))
-    assert found["testing_images"] == report(*arguments)["testing_images"] < 30
+    np.save("copies.npy", np.load(arguments[2])[:32])
+    expected = report(*arguments, "--calib", "copies.npy")
+    assert found["testing_images"] == expected["testing_images"] < 30
 
 
 def test_the_quantizations_that_it_was_made_for_share_one_pass():

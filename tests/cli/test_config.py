@@ -74,7 +74,7 @@ def test_bad_rule_is_refused(rule, saying):
     [
         ('{"layers": []}', "version"),
         ("[]", "version"),
-        ('{"version": 2, "layers": []}', "version 2"),
+        ('{"version": 3, "layers": []}', "version 3"),
         ('{"version": 1,\n"layers": [,]}', "line 2"),
         ('{"version": 1, "layers": [], "layers": []}', "twice"),
     ],

@@ -204,7 +204,8 @@ def test_labels_that_are_one_hot_or_floats(labels):
     np.savez("set.npz", x=PIXELS, y=labels)
     assert_holds("set.npz")
     np.savez("set.npz", x=PIXELS, y=labels + 0.5)
-    refused("run", "model.onnx", "set.npz", *RAW, saying="labels are integers")
+    # Floats in the shape of the output would otherwise be targets.
+    refused("run", "model.onnx", "set.npz", *RAW, "--metric=top1", saying="labels are integers")
 
 
 def test_one_image_is_not_taken_for_a_batch_of_its_rows():

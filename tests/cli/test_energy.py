@@ -133,10 +133,13 @@ def test_all_commands_agree_on_any_number_of_threads():
 
 def test_the_fewest_bits_are_not_the_least_energy(fashion):
     arguments = [BUNDLED, fashion, "--limit", 40, "--calib-limit", 4]
-    sweep = ["sweep", *arguments, "--acc-bits", "8..18", "--max-loss", 10]
+    sweep = ["sweep", *arguments, "--max-loss", 10]
     for command in sweep, ["plan", *arguments, "--out", "plan.json"]:
-        assert "The fewest bits are not the least energy" in call(*command).stdout
-        assert "not the least" not in call(*command, "--objective", "energy").stdout
+        apart = [*command, "--acc-bits", "10,18"]
+        assert "The fewest bits are not the least energy" in call(*apart).stdout
+        assert "not the least" not in call(*apart, "--objective", "energy").stdout
+        assert "not the least" not in call(*command, "--acc-bits", "12..16").stdout  # a tie
+    sweep += ["--acc-bits", "8..18"]
     by_energy = report(*sweep, "--objective", "energy")
     energies = [point["energy"]["fj_per_mac"] for point in by_energy["points"]]
     assert by_energy["cheapest"]["mgs"] == np.argmin(energies) != report(*sweep)["cheapest"]["mgs"]
@@ -171,6 +174,7 @@ def test_an_old_journal_gives_bounds_that_are_no_narrower(fashion):
     arguments = ["sweep", BUNDLED, fashion, "--limit", 100, "--calib-limit", 4, "--weight-bits", 3]
     (exact,) = report(*arguments, "--journal", "j")["points"]
     journal = json.loads(Path("j").read_text())
+    del journal["details"]
     numbers = [f"{journal['images']} {journal['labelled_images']} 0"]
     order = "top1_hits top5_hits agreements macs overflows spills bypasses flushes"
     order += " skipped saturated bits"
@@ -233,7 +237,13 @@ def table_of_areas():
 
 
 @pytest.mark.parametrize(
-    "command", [["run"], ["profile"], ["plan"], ["sweep", "--acc", "mgs,wide", "--max-loss", 90]]
+    "command",
+    [
+        ["run"],
+        ["profile"],
+        ["plan", "--out", "plan.json"],
+        ["sweep", "--acc", "mgs,wide", "--max-loss", 90],
+    ],
 )
 def test_a_gap_in_the_table_is_named(command):
     for flags, saying in [

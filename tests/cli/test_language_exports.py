@@ -145,7 +145,9 @@ def test_probabilities_are_kept_and_compared_as_their_logits():
         np.log(outputs / outputs[..., :1]), logits - logits[..., :1], atol=1e-4
     )
     for name in ("perplexity", "kl"):
-        assert found["comparisons"][-1][name] == pytest.approx(expected["comparisons"][-1][name], rel=1e-3)
+        assert found["comparisons"][-1][name] == pytest.approx(
+            expected["comparisons"][-1][name], rel=1e-3
+        )
 
 
 def dynamic_int8(model):

@@ -12,6 +12,7 @@ from pathlib import Path
 import mgs_infer
 import numpy as np
 import pytest
+from lane_reference import array_file, made_up_prices
 from language_models import likely_ids, llama, saved
 from networks import mixed_images, mixed_network
 from scored_studies import KINDS, OWN_NAME, REFERENCE, results_of, stored_results, study
@@ -197,6 +198,34 @@ def test_a_recommendations_page_can_be_filtered_and_downloaded():
     assert shown["cell"] == '"\'=a,""b"""'
     # Of the boxes, only those under "Show", which come last, show more.
     assert min(shown["filtered"]) < 0 < shown["filtered"][-1]
+
+
+def test_the_pages_of_an_array_show_its_energy_by_part():
+    files = [mixed_network(NAMES), mixed_images(60)]
+    array = ["--array", array_file(name=NAMES[0]), *made_up_prices()]
+    search = ["--max-loss=60", "--weight-bits=4,8", "--act-bits=8", "--calib-limit=4", *array]
+    entries = [{"name": name, "model": files[0], "inputs": files[1]} for name in NAMES[:2]]
+    Path("all.json").write_text(json.dumps({"version": 1, "workloads": entries}))
+    documents, pages = [], []
+    for command in [
+        ["recommend", *files, *search, "--out", "design"],
+        ["recommend", "--workloads", "all.json", *search],
+        ["run", *files, "--design", "design"],
+        ["sweep", *files, *array, "--lanes", "4,16", "--limit", 8],
+        ["export", *files, *array, "--for", "zigzag", "--out", "zigzag"],
+        ["export", *files, *array, "--layer", "*", "--max-macs", 100, "--out", "streams"],
+    ]:
+        documents.append(report(*command, "--html", "page.html"))
+        pages.append(Path("page.html").read_text())
+    one, shared, run, sweep, zigzag, _ = show(*pages)
+    for shown in one, shared, run, sweep:
+        assert f"on the chip of the array {NAMES[0]}" in shown["text"]
+    sums = [float(mark.split()[2]) for mark in one["marks"]["Energy by part"] if "sums" in mark]
+    for pick in "best", "baseline":
+        assert pytest.approx(documents[0][pick]["energy"]["parts"]["partial_sums"], 0.01) in sums
+    assert len(shared["marks"]["Energy by part"]) == 2 * 3 * 6
+    assert "The model fits the design." in run["text"]
+    assert "idle lanes" in zigzag["text"]
 
 
 @pytest.mark.parametrize(

@@ -206,8 +206,8 @@ def test_keywords_are_the_commands_flags_and_complete():
     for name in ("run", "profile", "sweep", "plan", "export", "inspect"):
         flags = set(re.findall(r"^  --([\w-]+)", call(name, "--help").stdout, re.MULTILINE))
         method = getattr(mgs_infer.Model, name)
-        keywords = set(inspect.signature(method).parameters) - {"self", "inputs"}
-        assert keywords == {flag.replace("-", "_") for flag in flags}
+        keywords = set(inspect.signature(method).parameters) - {"self", "inputs", "defaults"}
+        assert {each.rstrip("_") for each in keywords} == {each.replace("-", "_") for each in flags}
         assert "weight_bits: " in method.__doc__
     assert "'clip'" in inspect.signature(mgs_infer.Model.run).parameters["acc"].annotation
 

@@ -149,7 +149,9 @@ def test_what_has_no_usable_codes_is_quantized_again_with_a_warning(input_steps,
     assert f"MatMul 'fc', the model's quantized {saying} quantized again, to 8 bits" in warning
 
 
-@pytest.mark.parametrize("weights", [np.sign(WEIGHTS) * F(0.05), np.round(WEIGHTS, 2).clip(-0.4, 0.4)])
+@pytest.mark.parametrize(
+    "weights", [np.sign(WEIGHTS) * F(0.05), np.round(WEIGHTS, 2).clip(-0.4, 0.4)]
+)
 def test_weights_that_are_just_round_numbers_get_no_warning(weights):
     assert warnings_of(product([], [], weights)) == []
 

@@ -24,6 +24,7 @@ def seeded():
         {"acc_bits": 12},
         {"acc": "clip", "acc_bits": 13, "weight_bits": 6},
         {"operands": "stored", "weight_scale": "tensor"},
+        {"acc": "clip", "acc_bits": 14, "lanes": 2, "k_order": "hwc"},
         {"format": "e4m3"},
     ],
 )

@@ -58,9 +58,9 @@ def fields_of(name: str) -> list[str]:
         first, *others = (fields_of(heir) for heir, (_, bases) in CLASSES.items() if name in bases)
         return [field for field in first if all(field in other for other in others)]
     return [
-        f"    {_signatures.keyword_of(setting)}: {_signatures.type_of(setting, with_choices=False)}\n"
-        for setting in _core.settings_of(command)
-        if setting.name not in POSITIONAL
+        f"    {_signatures.keyword_of(each)}: {_signatures.type_of(each, with_choices=False)}\n"
+        for each in _core.settings_of(command)
+        if each.name not in POSITIONAL
     ]
 
 

@@ -79,82 +79,148 @@ void ForEachAddendTile(const SumOrder& order, const IntSlab& slab, Buffer& buffe
   }
 }
 
-// step(narrow, addend, exact sum with it) gives the next narrow register.
-template <class Step>
-HWY_INLINE void FollowTile(const AddendTile tile, TileRegisters& registers, Step step) {
+// Each of these follows one vector of registers. It starts with them, takes addends, and gives
+// them back.
+//
+// A register is never larger than the magnitudes of its addends together, so none leaves 32 bits.
+
+// With half its range added, a sum wraps just when the bits above the register change.
+struct WrappingVector {
+  HWY_INLINE void Start(int bits, Int32Vector narrow, Int32Vector exact) {
+    half = hn::Set(d, static_cast<int32_t>(uint32_t{1} << (bits - 1)));
+    high = hn::Sub(hn::Zero(d), hn::Add(half, half));
+    raised = hn::Add(narrow, half);
+    rest = hn::Sub(exact, raised);
+  }
+  HWY_INLINE void Add(Int32Vector addend, Int32Vector& overflows, Int32Vector& /*bypasses*/) {
+    const auto before = raised;
+    raised = hn::Add(raised, addend);
+    overflows = CountIf(d, hn::Ne(hn::And(hn::Xor(before, raised), high), hn::Zero(d)), overflows);
+  }
+  HWY_INLINE Int32Vector narrow() const { return hn::Sub(hn::AndNot(high, raised), half); }
+  HWY_INLINE Int32Vector exact() const { return hn::Add(rest, raised); }
+
+  Int32Vector half, high, raised, rest;
+};
+
+// It leaves the exact sum as it was.
+struct ClippingVector {
+  HWY_INLINE void Start(int bits, Int32Vector narrow, Int32Vector exact) {
+    max = hn::Set(d, static_cast<int32_t>(RegisterRange(bits).max));
+    min = hn::Not(max);
+    held = narrow;
+    unused = exact;
+  }
+  HWY_INLINE void Add(Int32Vector addend, Int32Vector& overflows, Int32Vector& /*bypasses*/) {
+    const auto sum = hn::Add(held, addend);
+    held = hn::Min(hn::Max(sum, min), max);
+    overflows = CountIf(d, hn::Ne(sum, held), overflows);
+  }
+  HWY_INLINE Int32Vector narrow() const { return held; }
+  HWY_INLINE Int32Vector exact() const { return unused; }
+
+  Int32Vector min, max, held, unused;
+};
+
+// The bias takes the least value that fits to the least int32, so one comparison tests both ends.
+// Its overflows are only the spills.
+struct SpillingVector {
+  HWY_INLINE void Start(int bits, Int32Vector narrow, Int32Vector exact) {
+    const RegisterRange range(bits);
+    bias = hn::Set(d, static_cast<int32_t>(INT32_MIN - range.min));
+    limit = hn::Add(bias, hn::Set(d, static_cast<int32_t>(range.max)));
+    biased = hn::Add(narrow, bias);
+    total = exact;
+  }
+  HWY_INLINE void Add(Int32Vector addend, Int32Vector& overflows, Int32Vector& bypasses) {
+    total = hn::Add(total, addend);
+    const auto alone = hn::Add(addend, bias);
+    const auto is_bypass = hn::Gt(alone, limit);
+    const auto sum = hn::Add(biased, hn::IfThenZeroElse(is_bypass, addend));
+    const auto is_spill = hn::Gt(sum, limit);
+    biased = hn::IfThenElse(is_spill, alone, sum);
+    overflows = CountIf(d, is_spill, overflows);
+    bypasses = CountIf(d, is_bypass, bypasses);
+  }
+  HWY_INLINE Int32Vector narrow() const { return hn::Sub(biased, bias); }
+  HWY_INLINE Int32Vector exact() const { return total; }
+
+  Int32Vector bias, limit, biased, total;
+};
+
+// In place of a narrow register, it has the bits that any running sum has needed.
+struct PeakVector {
+  HWY_INLINE void Start(int /*bits*/, Int32Vector narrow, Int32Vector exact) {
+    peak = narrow;
+    total = exact;
+  }
+  HWY_INLINE void Add(Int32Vector addend, Int32Vector& /*overflows*/, Int32Vector& /*bypasses*/) {
+    total = hn::Add(total, addend);
+    peak = hn::Or(peak, hn::Xor(total, hn::BroadcastSignBit(total)));
+  }
+  HWY_INLINE Int32Vector narrow() const { return peak; }
+  HWY_INLINE Int32Vector exact() const { return total; }
+
+  Int32Vector peak, total;
+};
+
+// Each addition waits for the one before, so several vectors go at once.
+template <class Vector, size_t kVectors>
+HWY_NOINLINE Counts FollowOutputs(int bits, const AddendTile tile, size_t first, size_t end,
+                                  TileRegisters& registers) {
   const size_t outputs = tile.outputs();
-  for (size_t first = 0; first < outputs; first += kPanelLanes) {
-    Int32Vector narrow[kPlainTileVectors];
-    Int32Vector exact[kPlainTileVectors];
-    HWY_UNROLL(2)
-    for (size_t v = 0; v < kPlainTileVectors; ++v) {
-      narrow[v] = hn::Load(d, registers.narrow + first + v * kLanes<int32_t>);
-      exact[v] = hn::Load(d, registers.exact + first + v * kLanes<int32_t>);
+  Int32Vector overflows[2] = {hn::Zero(d), hn::Zero(d)};
+  Int32Vector bypasses[2] = {hn::Zero(d), hn::Zero(d)};
+  for (; first < end; first += kVectors * kLanes<int32_t>) {
+    int32_t* const narrow = registers.narrow + first;
+    int32_t* const exact = registers.exact + first;
+    Vector vectors[kVectors];
+    HWY_UNROLL(4)
+    for (size_t v = 0; v < kVectors; ++v) {
+      vectors[v].Start(bits, hn::Load(d, narrow + v * kLanes<int32_t>),
+                       hn::Load(d, exact + v * kLanes<int32_t>));
     }
-    for (size_t group = 0; group < tile.groups; ++group) {
-      HWY_UNROLL(2)
-      for (size_t v = 0; v < kPlainTileVectors; ++v) {
-        const auto addend = hn::LoadU(d, tile.data + group * outputs + first + v * kLanes<int32_t>);
-        exact[v] = hn::Add(exact[v], addend);
-        narrow[v] = step(narrow[v], addend, exact[v]);
-      }
+    const int32_t* addends = tile.data + first;
+    for (size_t group = 0; group < tile.groups; ++group, addends += outputs) {
+      HWY_UNROLL(4)
+      for (size_t v = 0; v < kVectors; ++v)
+        vectors[v].Add(hn::LoadU(d, addends + v * kLanes<int32_t>), overflows[v % 2],
+                       bypasses[v % 2]);
     }
-    HWY_UNROLL(2)
-    for (size_t v = 0; v < kPlainTileVectors; ++v) {
-      hn::Store(narrow[v], d, registers.narrow + first + v * kLanes<int32_t>);
-      hn::Store(exact[v], d, registers.exact + first + v * kLanes<int32_t>);
+    HWY_UNROLL(4)
+    for (size_t v = 0; v < kVectors; ++v) {
+      hn::Store(vectors[v].narrow(), d, narrow + v * kLanes<int32_t>);
+      hn::Store(vectors[v].exact(), d, exact + v * kLanes<int32_t>);
     }
   }
+  return {.overflows = TotalOfLanes(d, hn::Add(overflows[0], overflows[1])),
+          .bypasses = TotalOfLanes(d, hn::Add(bypasses[0], bypasses[1]))};
 }
 
-// A register is never larger than the magnitudes of its addends together, so no lane overflows.
+template <class Vector>
+Counts FollowTile(int bits, const AddendTile& tile, TileRegisters& registers) {
+  const size_t in_pairs = tile.rows / 2 * 2 * kPanelLanes;
+  Counts counts = FollowOutputs<Vector, 2 * kPlainTileVectors>(bits, tile, 0, in_pairs, registers);
+  if (in_pairs != tile.outputs())
+    counts +=
+        FollowOutputs<Vector, kPlainTileVectors>(bits, tile, in_pairs, tile.outputs(), registers);
+  return counts;
+}
+
 Counts AddTile(OnOverflow on_overflow, int acc_bits, const AddendTile& tile,
                TileRegisters& registers) {
-  const RegisterRange range(acc_bits);
-  const auto min = hn::Set(d, static_cast<int32_t>(range.min));
-  const auto max = hn::Set(d, static_cast<int32_t>(range.max));
-  const auto clip = [&](Int32Vector value)
-                        MGS_INLINED { return hn::Min(hn::Max(value, min), max); };
-  auto kept = hn::Zero(d);  // additions that went into the register as they were
-  auto narrow_addends = hn::Zero(d);
-  const auto keep = [&](Int32Vector sum, Int32Vector result) MGS_INLINED {
-    kept = CountIf(d, hn::Eq(sum, result), kept);
-    return result;
-  };
-  const auto follow = [&](auto step) MGS_INLINED {
-    FollowTile(tile, registers, [&](auto narrow, auto addend, auto /*exact*/) MGS_INLINED {
-      return step(narrow, addend, hn::Add(narrow, addend));
-    });
-  };
-  if (on_overflow == OnOverflow::kSpill) {
-    follow([&](auto narrow, auto addend, auto sum) MGS_INLINED {
-      const auto is_narrow = hn::Eq(clip(addend), addend);
-      const auto fits = hn::And(is_narrow, hn::Eq(clip(sum), sum));
-      narrow_addends = CountIf(d, is_narrow, narrow_addends);
-      kept = CountIf(d, fits, kept);
-      return hn::IfThenElse(fits, sum, hn::IfThenElse(is_narrow, addend, narrow));
-    });
-  } else if (on_overflow == OnOverflow::kWrap) {
-    const int spare = 32 - acc_bits;
-    follow([&](auto /*narrow*/, auto /*addend*/, auto sum) MGS_INLINED {
-      return keep(sum, hn::ShiftRightSame(hn::ShiftLeftSame(sum, spare), spare));
-    });
-  } else {
-    follow([&](auto /*narrow*/, auto /*addend*/, auto sum)
-               MGS_INLINED { return keep(sum, clip(sum)); });
-  }
-  const uint64_t additions = tile.groups * tile.outputs();
-  Counts counts{.overflows = additions - TotalOfLanes(d, kept)};
-  if (on_overflow != OnOverflow::kSpill) return counts;
-  counts.bypasses = additions - TotalOfLanes(d, narrow_addends);
-  counts.spills = counts.overflows - counts.bypasses;
+  if (on_overflow == OnOverflow::kWrap)
+    return FollowTile<WrappingVector>(acc_bits, tile, registers);
+  if (on_overflow == OnOverflow::kClip)
+    return FollowTile<ClippingVector>(acc_bits, tile, registers);
+  Counts counts = FollowTile<SpillingVector>(acc_bits, tile, registers);
+  counts.spills = counts.overflows;
+  counts.overflows += counts.bypasses;
   return counts;
 }
 
 void FindPeaks(const AddendTile& tile, TileRegisters& registers) {
-  FollowTile(tile, registers, [](auto peak, auto /*addend*/, auto exact) MGS_INLINED {
-    return hn::Or(peak, hn::Xor(exact, hn::BroadcastSignBit(exact)));
-  });
+  FollowTile<PeakVector>(0, tile, registers);
 }
 
 }  // namespace

@@ -43,7 +43,7 @@ struct TileRegisters {
   alignas(64) int32_t exact[kMostTileOutputs];
 };
 
-// Adds a tile to the registers, and returns the counts.
+// Adds a tile to the registers, and returns the counts. Under clipping, `exact` stays as it was.
 Counts AddTile(Isa isa, OnOverflow on_overflow, int acc_bits, const AddendTile& tile,
                TileRegisters& registers);
 

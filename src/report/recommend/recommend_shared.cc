@@ -31,7 +31,7 @@ std::vector<std::string> SharedVerdictLines(const Json& document) {
   if (best.is_null()) return WhyNoSharedDesign(document);
   const double saving = best["saving"];
   const Json array = document["energy_basis"].value("array", Json());
-  return {fmt::format("Build {} ({}) for all {}.", best["unit"].get<std::string>(),
+  return {fmt::format("Build {} ({}) for the {}.", best["unit"].get<std::string>(),
                       best["hardware"].get<std::string>(),
                       Counted(document["workloads"].size(), "workload")),
           fmt::format("On average they take {} {} energy than on the baseline, {}.",
@@ -50,8 +50,10 @@ std::vector<std::string> SharedVerdictLines(const Json& document) {
 std::string SharedDesignText(const Json& document) {
   std::string text;
   for (const Json& line : document["verdict_lines"]) text += line.get<std::string>() + "\n";
-  Table table({"workload", "design", "unit", "hardware", "quantization", "loss", "limit", "proved",
-               "fJ/MAC", "saving"},
+  const bool has_snr = std::ranges::any_of(
+      document["workloads"], [](const Json& each) { return LossWords(each).is_snr(); });
+  Table table({"workload", "design", "unit", "hardware", "quantization",
+               has_snr ? "loss or SNR" : "loss", "limit", "proved", "fJ/MAC", "saving"},
               5);
   Json energies = Json::array();
   for (const Json& workload : document["workloads"]) {

@@ -22,7 +22,15 @@ ROUTED = "vit-cifar"
 
 
 def recommend(model: str, design: Path) -> dict[str, Any]:
-    flags = "--max-loss", MAX_LOSSES[model], "--out", design
+    flags = (
+        "--max-loss",
+        MAX_LOSSES[model],
+        "--out",
+        design,
+        "--force",
+        "--journal",
+        f"{design}.journal",
+    )
     return FP32_WORKLOADS[model].report("recommend", *flags)
 
 
@@ -95,14 +103,17 @@ def main() -> None:
     tables = ["recommendations", "promise", "layout"]
     parser.add_argument("--tables", nargs="+", choices=tables, default=tables)
     parser.add_argument("--models", nargs="+", choices=MAX_LOSSES, default=list(MAX_LOSSES))
+    parser.add_argument("--keep", type=Path, help="a folder for the journals and the designs")
     args = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as temporary:
+        scratch = args.keep or Path(temporary)
+        scratch.mkdir(exist_ok=True)
         if "recommendations" in args.tables:
-            print_recommendations(args.models, Path(scratch))
+            print_recommendations(args.models, scratch)
         if "promise" in args.tables:
-            print_promise(Path(scratch))
+            print_promise(scratch)
         if "layout" in args.tables:
-            print_layout(Path(scratch))
+            print_layout(scratch)
 
 
 if __name__ == "__main__":
