@@ -178,9 +178,10 @@ constexpr std::array kFactorFields = {
     MGS_FACTOR(product_flips),  MGS_FACTOR(kept_flips),   MGS_FACTOR(sign_flips),
     MGS_FACTOR(shift_changes),  MGS_FACTOR(addend_flips), MGS_FACTOR(propagate_flips),
     MGS_FACTOR(carry_flips),    MGS_FACTOR(sum_flips),    MGS_FACTOR(loads),
-    MGS_FACTOR(row_ones),       MGS_FACTOR(read_flips),   MGS_FACTOR(stored_flips),
-    MGS_FACTOR(result_flips),   MGS_FACTOR(high_reads),   MGS_FACTOR(high_writes),
-    MGS_FACTOR(idle_steps),     MGS_FACTOR(idle_x_flips), MGS_FACTOR(idle_w_flips),
+    MGS_FACTOR(row_ones),       MGS_FACTOR(tree_flips),   MGS_FACTOR(read_ones),
+    MGS_FACTOR(read_flips),     MGS_FACTOR(stored_flips), MGS_FACTOR(result_flips),
+    MGS_FACTOR(high_reads),     MGS_FACTOR(high_writes),  MGS_FACTOR(idle_steps),
+    MGS_FACTOR(idle_x_flips),   MGS_FACTOR(idle_w_flips),
 };
 static_assert(sizeof(Factors) == kFactorFields.size() * sizeof(double));
 

@@ -16,7 +16,8 @@ from .array_prices import START_UP, UNIT_FACTORS
 from .observing import Observer
 from .prices import Observation
 
-LAYERS_A_LAYOUT = 4
+# The FP8 units have few layouts, and so each needs more layers.
+LAYERS_A_LAYOUT = {"int": 4, "fp8": 7}
 STEPS_A_LAYER = 160
 IDLE_STEPS = 48
 # The file whose operands are zero, the bit of control.hex that is off, the file whose operands
@@ -54,7 +55,8 @@ def choose_layers(observer: Observer, point: ArrayPoint) -> list[str]:
         for name in names
         if observer.lengths[name] / point.lanes * positions <= 2.5 * STEPS_A_LAYER
     ] or names
-    return random.Random(f"array {point.seed}").sample(short, min(LAYERS_A_LAYOUT, len(short)))
+    count = min(LAYERS_A_LAYOUT[point.name.partition("_")[0]], len(short))
+    return random.Random(f"array {point.seed}").sample(short, count)
 
 
 def observe_array(observer: Observer, rtl: ArrayRtl, point: ArrayPoint) -> list[Observation]:

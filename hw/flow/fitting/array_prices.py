@@ -11,33 +11,69 @@ from typing import Any
 
 from .prices import ACCUMULATOR_CELLS, MULTIPLIER_CELLS, Kind, Observation, fit_part, ranges_of
 
-TRAITS = ("register", "latches", "sram", "stationary", "whole", "plain", "biased", "split")
-TRAITS += ("counter", "mgs")
+TRAITS = ("register", "latches", "sram", "stationary", "whole", "biased", "split", "mgs")
+# One over the MACs of a simulation. Its terms take up what the gates spend on settling at the
+# start, and stay out of the table.
 START_UP = "runs"
-UNIT_FACTORS = ["w_bits", "x_bits", "product_bits", "narrow_bits", "wide_bits", "register_bits", "extension_bits", "excess_bits", "x_has_sign", "e4m3", "e5m2", "lanes", "addend_bits", "high_bits", "stripe", "address_bits"]
 
+
+def names(text: str) -> list[str]:
+    return text.split()
+
+
+UNIT_FACTORS = names(
+    """w_bits x_bits product_bits narrow_bits wide_bits register_bits extension_bits excess_bits
+    x_has_sign e4m3 e5m2 lanes addend_bits high_bits stripe address_bits"""
+)
 INT_TREE = Kind(
     MULTIPLIER_CELLS,
-    ["steps*addend_bits", "kept_flips", "steps*address_bits", "loads*lanes*w_bits*stationary", "w_flips*stationary", "w_flips*x_bits", "x_flips*w_bits", "x_flips", "row_flips", "row_flips*addend_bits", "row_flips*x_has_sign", "row_ones", "product_flips", "product_flips*addend_bits", "nonzero*addend_bits", "kept_flips*addend_bits", "idle_x_flips", "idle_x_flips*w_bits", "idle_w_flips", "idle_w_flips*x_bits", "idle_steps*addend_bits"],
-    ["addend_bits", "address_bits", "lanes*w_bits*x_bits", "lanes*w_bits", "lanes*x_bits", "lanes*w_bits*stationary"],
+    names(
+        """steps*addend_bits steps*address_bits loads*lanes*w_bits*stationary kept_flips
+        w_flips*stationary w_flips*x_bits x_flips x_flips*w_bits row_flips row_ones
+        tree_flips tree_flips*addend_bits product_flips nonzero*addend_bits kept_flips*addend_bits
+        idle_x_flips idle_x_flips*w_bits idle_w_flips idle_w_flips*x_bits
+        runs*addend_bits runs*lanes*w_bits*x_bits"""
+    ),
+    names(
+        """addend_bits address_bits lanes*w_bits*x_bits lanes*w_bits lanes*x_bits
+        lanes*w_bits*stationary"""
+    ),
     ("lanes", "w_bits", "x_bits"),
 )
 INT_STORE = Kind(
     ACCUMULATOR_CELLS,
-    ["steps", "steps*addend_bits", "steps*register_bits*register", "steps*register_bits*latches", "steps*register_bits*sram", "steps*latches", "steps*sram", "steps*split", "steps*stripe*latches", "loads*lanes*w_bits*stationary", "addend_flips", "propagate_flips", "carry_flips", "sum_flips", "sum_flips*latches", "sum_flips*stripe*latches", "read_flips*latches", "read_flips*sram", "stored_flips*latches", "sign_flips*extension_bits", "addend_flips*mgs", "sum_flips*mgs", "dots*wide_bits*sram", "dots*wide_bits*biased", "dots*wide_bits*split", "result_flips", "result_flips*biased", "overflows", "overflows*high_bits", "overflows*addend_bits*mgs", "high_reads*high_bits*latches", "high_writes*high_bits*latches", "high_reads*high_bits*sram", "idle_steps", "idle_steps*split", "idle_steps*latches", "idle_steps*sram", "idle_steps*stripe*latches", "idle_steps*stripe*latches*split"],
-    ["1", "addend_bits", "register_bits", "high_bits", "wide_bits*biased", "addend_bits*mgs", "register_bits*sram", "address_bits*split", "stripe*latches", "stripe*register_bits*latches", "stripe*high_bits*latches"],
+    names(
+        """steps steps*latches steps*split steps*stripe*latches steps*register_bits
+        steps*register_bits*register steps*register_bits*sram loads*lanes*w_bits*stationary
+        addend_flips addend_flips*mgs propagate_flips carry_flips sum_flips sum_flips*latches
+        sign_flips*extension_bits read_flips*whole read_flips*address_bits*latches
+        read_ones*latches dots*register dots*split dots*wide_bits*sram dots*wide_bits*biased
+        result_flips result_flips*biased overflows high_writes high_reads*high_bits
+        high_reads*stripe*latches idle_steps idle_steps*split idle_steps*latches idle_steps*sram
+        idle_steps*stripe*latches runs*stripe*register_bits*latches runs*stripe*high_bits*latches"""
+    ),
+    names(
+        """1 addend_bits register_bits high_bits wide_bits*biased addend_bits*mgs register_bits*sram
+        address_bits*split stripe*latches stripe*register_bits*latches stripe*high_bits*latches"""
+    ),
     ("wide_bits",),
 )
 FP8_TREE = Kind(
     MULTIPLIER_CELLS,
-    ["steps", "steps*lanes", "steps*e5m2", "w_flips", "x_flips", "row_flips", "nonzero", "nonzero*e5m2", "shift_changes", "idle_x_flips", "idle_w_flips", "idle_steps"],
-    ["1", "lanes", "lanes*e5m2"],
+    names(
+        """steps steps*lanes steps*e5m2 w_flips x_flips row_flips nonzero nonzero*e5m2 shift_changes
+        idle_x_flips idle_w_flips runs*lanes"""
+    ),
+    names("1 lanes lanes*e5m2"),
     ("lanes", "e5m2"),
 )
 FP8_STORE = Kind(
     ACCUMULATOR_CELLS,
-    ["steps", "steps*lanes", "steps*e5m2", "nonzero", "row_flips", "shift_changes", "sum_flips", "dots", "dots*e5m2", "idle_steps", "idle_steps*lanes"],
-    ["1", "e5m2", "lanes"],
+    names(
+        """steps steps*lanes steps*e5m2 nonzero row_flips shift_changes sum_flips dots dots*e5m2
+        idle_steps runs*lanes"""
+    ),
+    names("1 e5m2 lanes"),
     (),
 )
 
@@ -51,9 +87,9 @@ def traits_of(unit: str) -> set[str]:
 def for_unit(prices: dict[str, float], unit: str) -> dict[str, float]:
     own: dict[str, float] = defaultdict(float)
     for term, price in prices.items():
-        names = term.split("*")
-        if {name for name in names if name in TRAITS} <= traits_of(unit):
-            own["*".join(name for name in names if name not in TRAITS) or "1"] += price
+        factors = term.split("*")
+        if START_UP not in factors and set(factors) & set(TRAITS) <= traits_of(unit):
+            own["*".join(name for name in factors if name not in TRAITS) or "1"] += price
     return {term: float(f"{price:.4g}") for term, price in own.items()}
 
 

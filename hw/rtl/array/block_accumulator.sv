@@ -60,7 +60,10 @@ module block_accumulator #(
   end
 
   wire [MAGNITUDE_BITS:0] sum;
-  difference_tree #(.LANES(LANES + 1), .WIDTH(TERM_BITS), .SUM_BITS(MAGNITUDE_BITS + 1)) trees (.*);
+  // The whole loop has one cycle, which leaves no time for a chain of full adders.
+  difference_tree #(
+      .LANES(LANES + 1), .WIDTH(TERM_BITS), .SUM_BITS(MAGNITUDE_BITS + 1), .LONGEST_CHAIN(0)
+  ) trees (.*);
   wire new_negative = sum[MAGNITUDE_BITS];
   wire [MAGNITUDE_BITS-1:0] magnitude = MAGNITUDE_BITS'(new_negative ? -sum : sum);
   wire [MAGNITUDE_BITS-1:0] normalized;
@@ -69,7 +72,7 @@ module block_accumulator #(
   wire [LEVEL_BITS-1:0] new_level = top + LEVEL_BITS'(MAGNITUDE_BITS - 1 - F) - LEVEL_BITS'(shift);
   wire [P:0] new_significand = (P + 1)'({normalized, P'(0)} >> MAGNITUDE_BITS - 1);
   wire [LEVEL_BITS-1:0] level_or_zero = new_significand[P] ? new_level : '0;
-  gated_register #(.WIDTH(LEVEL_BITS + P + 2)) word_register (
+  gated_register #(.WIDTH(LEVEL_BITS + P + 2)) sum_register (
       .clk, .enable(step), .d({new_negative, level_or_zero, new_significand}),
       .q({negative, level, significand}));
 

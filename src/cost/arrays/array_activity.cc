@@ -1,5 +1,6 @@
 #include "cost/arrays/array_activity.h"
 
+#include "cost/arrays/adder_tree.h"
 #include "cost/flips.h"
 #include "numerics/formats.h"
 #include "util/wording.h"
@@ -95,8 +96,14 @@ TileActivity::Trees TileActivity::FollowTrees(const BuiltUnit& built) const {
   const uint64_t x_mask = MaskOf(built.x.port_bits());
   const uint64_t product_mask = MaskOf(static_cast<int>(FactorsOf(built).product_bits));
   std::vector<LaneState> states(columns * MostOf(tiles_, &Tile::positions) * lanes);
+  std::vector<std::optional<AdderTree>> adders(states.size() / lanes);
+  const auto addend_bits = static_cast<int>(FactorsOf(built).addend_bits);
   Trees trees{built.ports()};
   ForEachUnitStep(built, tiles_, columns, [&](const UnitStep& step) {
+    if (fp8 == nullptr) {
+      std::optional<AdderTree>& own = adders[step.unit];
+      (own ? *own : own.emplace(built, addend_bits)).Step(step.w, step.x, step.loads);
+    }
     uint64_t w_flips = 0, x_flips = 0, row_flips = 0, row_ones = 0, product_flips = 0;
     uint64_t nonzero = 0, shifts = 0, addend = 0;
     for (size_t lane = 0; lane < lanes; ++lane) {
@@ -133,6 +140,12 @@ TileActivity::Trees TileActivity::FollowTrees(const BuiltUnit& built) const {
     add(&Factors::shift_changes, shifts);
     add(&Factors::nonzero, nonzero);
   });
+  for (std::optional<AdderTree>& own : adders) {
+    if (!own) continue;
+    const auto [others, loading] = own->Flips();
+    trees.totals[0].tree_flips += static_cast<double>(others);
+    trees.totals[1].tree_flips += static_cast<double>(loading);
+  }
   return trees;
 }
 
@@ -160,6 +173,7 @@ void TileActivity::FollowStores(const BuiltUnit& built, std::span<const int64_t>
     const int64_t low = is_split ? NextSum(how, range, before.low, addend, totals)
                                  : range.Wrap(before.low + addend);
     const int64_t exact = LowBitsOf(before.exact + addend, kMostFollowedBits);
+    totals.read_ones += static_cast<double>(Ones(held.low & MaskOf(bits)));
     state.read.Set(before.low);
     state.adder.Set(before.low, addend, false, low);
     if (step.is_last) {
