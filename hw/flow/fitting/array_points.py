@@ -37,7 +37,7 @@ FP8_POINTS = [
     ("kulisch", "e4m3", 1),
     ("kulisch", "e5m2", 2),
     ("block", "e5m2", 4),
-    ("block", "e4m3", 32),
+    ("block", "e4m3", 2),
 ]
 
 
