@@ -56,7 +56,9 @@ def choose_layers(observer: Observer, point: ArrayPoint) -> list[str]:
         if observer.lengths[name] / point.lanes * positions <= 2.5 * STEPS_A_LAYER
     ] or names
     count = min(LAYERS_A_LAYOUT[point.name.partition("_")[0]], len(short))
-    return random.Random(f"array {point.seed}").sample(short, count)
+    drawn = random.Random(f"array {point.seed}").sample(short, count)
+    # A classifier has one position, so stationary weights are loaded in every step.
+    return list(dict.fromkeys(drawn + names[-1:] * (point.place != "register")))
 
 
 def observe_array(observer: Observer, rtl: ArrayRtl, point: ArrayPoint) -> list[Observation]:

@@ -25,14 +25,16 @@ UNIT_FACTORS = names(
     """w_bits x_bits product_bits narrow_bits wide_bits register_bits extension_bits excess_bits
     x_has_sign e4m3 e5m2 lanes addend_bits high_bits stripe address_bits"""
 )
+# `loads*lanes` is the share of steps with new weights. Those reach the tree before the activations
+# do, which stirs it twice.
 INT_TREE = Kind(
     MULTIPLIER_CELLS,
     names(
         """steps*addend_bits steps*address_bits loads*lanes*w_bits*stationary kept_flips
-        w_flips*stationary w_flips*x_bits x_flips x_flips*w_bits row_flips row_ones
-        tree_flips tree_flips*addend_bits product_flips nonzero*addend_bits kept_flips*addend_bits
-        idle_x_flips idle_x_flips*w_bits idle_w_flips idle_w_flips*x_bits
-        runs*addend_bits runs*lanes*w_bits*x_bits"""
+        w_flips*stationary w_flips*x_bits*stationary w_flips*x_bits x_flips x_flips*w_bits row_flips
+        row_ones tree_flips tree_flips*addend_bits tree_flips*loads*lanes*stationary product_flips
+        nonzero*addend_bits kept_flips*addend_bits idle_x_flips idle_x_flips*w_bits idle_w_flips
+        idle_w_flips*x_bits runs*addend_bits runs*lanes*w_bits*x_bits"""
     ),
     names(
         """addend_bits address_bits lanes*w_bits*x_bits lanes*w_bits lanes*x_bits
@@ -45,12 +47,14 @@ INT_STORE = Kind(
     names(
         """steps steps*latches steps*split steps*stripe*latches steps*register_bits
         steps*register_bits*register steps*register_bits*sram loads*lanes*w_bits*stationary
-        addend_flips addend_flips*mgs propagate_flips carry_flips sum_flips sum_flips*latches
-        sign_flips*extension_bits read_flips*whole read_flips*address_bits*latches
+        loads*register_bits*sram loads*register_bits*latches addend_flips addend_flips*mgs
+        addend_flips*loads*lanes*sram propagate_flips carry_flips sum_flips sum_flips*latches
+        sum_flips*sram sign_flips*extension_bits read_flips*whole read_flips*address_bits*latches
         read_ones*latches dots*register dots*split dots*wide_bits*sram dots*wide_bits*biased
-        result_flips result_flips*biased overflows high_writes high_reads*high_bits
-        high_reads*stripe*latches idle_steps idle_steps*split idle_steps*latches idle_steps*sram
-        idle_steps*stripe*latches runs*stripe*register_bits*latches runs*stripe*high_bits*latches"""
+        result_flips result_flips*biased overflows overflows*mgs overflows*high_bits*latches
+        high_writes high_reads*high_bits high_reads*stripe*latches idle_steps idle_steps*split
+        idle_steps*latches idle_steps*sram idle_steps*stripe*latches
+        runs*stripe*register_bits*latches runs*stripe*high_bits*latches"""
     ),
     names(
         """1 addend_bits register_bits high_bits wide_bits*biased addend_bits*mgs register_bits*sram
