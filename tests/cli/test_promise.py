@@ -120,7 +120,7 @@ def test_ties_go_to_the_proved_and_then_to_the_simple(fashion):
 
         assert found["best"]["flags"] == min(tied, key=rank)["flags"]
         if found["best"]["flags"] != found["cheapest"]["flags"]:
-            decided_by.add(found["verdict_lines"][4].split()[-1])
+            decided_by.add(found["verdict_lines"][-1].split()[-1])
         assert found["best_proved_plain_mac"]["registers_proved"]
     assert decided_by == {"proved.", "simpler."}
 
@@ -135,7 +135,7 @@ def test_proved_takes_no_other_register():
     assert all(each["registers_proved"] for each in found["candidates"])
     safe = report("inspect", model, "--weight-bits", 5, "--act-bits", 5)["layers"][0]["safe_bits"]
     assert found["best"]["wide_bits"] == safe
-    assert "for these weights, on any input of shape [512]" in found["verdict_lines"][3]
+    assert "for these weights, on any input of shape [512]" in found["verdict_lines"][4]
 
 
 def test_without_a_winner_an_earlier_design_is_an_error():

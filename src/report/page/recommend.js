@@ -67,7 +67,8 @@ function recommendPage(result) {
     ],
     table([column("", "role"), LOSS, ...figures, numerics, calibration], picks.map(({name, point}) => ({role: name, ...point}))),
     note(hasLanes ? ARRAY_UNIT_NAMES : UNIT_NAMES),
-    hasLanes && charts(energyByPart(layersOfPicks(picks).map(({name, point}) => ({name, energy: point.energy})))),
+    hasLanes && charts(energyByPart(layersOfPicks(picks).map(({name, point}) => ({name, energy: point.energy}))),
+      energyByLayer(layersOfPicks(picks))),
     result.best && repeatLine(result),
     result.candidates.length > 0 && heading("Candidates"),
     explorer(result, result.candidates, {groupTitle: "Unit", groupOf: designOf, drawTable: candidateTable,
@@ -77,7 +78,7 @@ function recommendPage(result) {
       note("Each row adds one choice to those above it."),
       table([column("change", "change"), {...saving, title: "saving so far"}, ...costs, unit], result.savings),
     ],
-    charts(energyByLayer(layersOfPicks(picks))),
+    !hasLanes && charts(energyByLayer(layersOfPicks(picks))),
     arrayLayers(result.best?.layers),
     result.tests.length > 0 && [
       heading("Tests"),

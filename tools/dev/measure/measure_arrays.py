@@ -5,6 +5,7 @@ import json
 import resource
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -90,13 +91,13 @@ def design_cells(pick: Json) -> list[str]:
 
 def print_winners(arrays: list[str], journals: Path) -> None:
     """A search that finds its journal is not timed."""
-    _, fp32 = cpu_seconds(lambda: RESNET.report("run", "--format", "fp32", "--threads", 1))
+    _, fp32 = cpu_seconds(partial(RESNET.report, "run", "--format", "fp32", "--threads", 1))
     print_header("Array", "Role", "Hardware", "Loss", "fJ a MAC", "Saving", "CPU time over FP32's")
     for array in arrays:
         journal, design = journals / f"{array}.1", journals / f"{array}-design"
         is_new = not journal.exists()
         flags = [*SEARCH, "--array", array, "--journal", journal, "--out", design, "--force"]
-        found, seconds = cpu_seconds(lambda: RESNET.report("recommend", *flags, "--threads", 1))  # noqa: B023
+        found, seconds = cpu_seconds(partial(RESNET.report, "recommend", *flags, "--threads", 1))
         for role in "best", "best_proved_plain_mac", "best_dmac", "baseline":
             time = f"{seconds:.0f} s / {fp32:.1f} s" if is_new and role == "best" else ""
             print_row(f"`{array}`", role, *design_cells(found[role]), time)
@@ -121,9 +122,20 @@ def print_shared(journals: Path) -> None:
             print_row(f"`{workload['name']}`", title, operands, *design_cells(pick))
 
 
+def print_speed() -> None:
+    """The least CPU time of three runs on 500 images, over that of one lane."""
+    print_header("Policy", *(f"{lanes} lanes" for lanes in LANES[1:5]))
+    for acc in "mgs", "counter":
+        flags = "--acc", acc, "--acc-bits", 16, "--limit", 500, "--calib-limit", 2, "--threads", 1
+        runs = [partial(RESNET.report, "run", *flags, "--lanes", lanes) for lanes in LANES[:5]]
+        rounds = [[cpu_seconds(run)[1] for run in runs] for _ in range(3)]
+        one, *others = map(min, zip(*rounds, strict=True))
+        print_row(f"`{acc}`", *(f"{seconds / one:.2f}" for seconds in others))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    tables = ["stores", "winners", "shared"]
+    tables = ["stores", "winners", "shared", "speed"]
     parser.add_argument("--tables", nargs="+", choices=tables, default=tables)
     parser.add_argument("--arrays", nargs="+", choices=ARRAYS, default=list(ARRAYS))
     parser.add_argument("--plot", type=Path, default=Path("arrays.png"))
@@ -138,6 +150,8 @@ def main() -> None:
             print_winners(args.arrays, journals)
         if "shared" in args.tables:
             print_shared(journals)
+        if "speed" in args.tables:
+            print_speed()
 
 
 if __name__ == "__main__":

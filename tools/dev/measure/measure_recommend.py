@@ -101,8 +101,10 @@ def print_layout(scratch: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     tables = ["recommendations", "promise", "layout"]
-    parser.add_argument("--tables", nargs="+", choices=tables, default=tables)
-    parser.add_argument("--models", nargs="+", choices=MAX_LOSSES, default=list(MAX_LOSSES))
+    parser.add_argument("--tables", nargs="+", choices=tables, default=tables[:2])
+    parser.add_argument(
+        "--models", nargs="+", choices=MAX_LOSSES, default=["resnet20", "vit-cifar"]
+    )
     parser.add_argument("--keep", type=Path, help="a folder for the journals and the designs")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
