@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from array_support import hard_streams, write_array_streams
 from hw_support import (
     HW,
     by_unit,
@@ -95,6 +96,33 @@ def test_a_wrong_netlist_fails_although_its_rtl_is_right(openroad, small):
     assert (done.returncode, done.stdout) == (1, "")
     assert "wrong at gate level" in done.stderr
     assert not Path("layouts").exists()
+
+
+def test_an_arrays_unit_is_laid_out_with_its_latches(openroad, library):
+    shape = {"PARTIAL_SUMS": "latches", "STRIPE": 5, "STORE": "counter", "LANES": 3, "COLUMNS": 2}
+    folder = hard_streams(**shape, W_BITS=3, X_BITS=3, NARROW_BITS=5, WIDE_BITS=10)
+    flags = ["asic", folder, "--library", library]
+    estimate, usual, glitchy = (
+        by_unit(*flags, *more)["int_latches_counter"]
+        for more in ([], ["--layout=global"], ["--layout=global", "--glitch-ps=20"])
+    )
+    assert min(usual["slack_ps"], usual["hold_slack_ps"], usual["overflows"]) > 0
+    assert min(usual["parts_uw"][part] for part in ("operands", "narrow", "wide")) > 0
+    energies = [unit["fj_per_mac"] for unit in (estimate, usual, glitchy)]
+    assert energies[0] < energies[1] < energies[2] < 2 * energies[0]
+
+
+def test_the_top_lane_of_a_wide_port_costs_what_the_lowest_does(openroad, library):
+    # With weights of zero, only the port x moves.
+    x = np.zeros((2, 1, 100, 9), int)
+    x[0, 0, ::2, 0] = x[1, 0, ::2, 8] = 255
+    layers = [(np.zeros((1, 900)), each.reshape(1, 900)) for each in x]
+    folder = write_array_streams({"LANES": 9, "W_BITS": 2, "WIDE_BITS": 14}, layers)
+    flags = ["--library", library, "--layout", "global", "--by-layer"]
+    lowest, top = by_unit("asic", folder, *flags)["int_register_plain"][
+        "layers_fj_per_mac"
+    ].values()
+    assert top == pytest.approx(lowest, rel=0.15)
 
 
 def put_on_path(monkeypatch, script):

@@ -131,7 +131,10 @@ def main(name: str, arguments: list[str]) -> None:
         help="default 6, or as many as a counter of one lane needs",
     )
     parser.add_argument(
-        "--wide-bits", type=integer_from(4, 128), metavar="N", help="FP8 takes 48, or 76 for e5m2; for integers, default 12"
+        "--wide-bits",
+        type=integer_from(4, 128),
+        metavar="N",
+        help="FP8 takes 48, or 76 for e5m2; for integers, default 12",
     )
     add_operand_registers_flag(parser)
     add_array_flags(parser, lanes=2, stripe=2)

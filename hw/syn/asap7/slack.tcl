@@ -3,10 +3,9 @@
 proc setup_slack {} {
   set worst [worst_slack -max]
   if {$worst != 0} { return $worst }
-  set latches [all_registers -level_sensitive -data_pins]
   set slacks {}
   foreach path [find_timing_paths -path_delay max -group_count 1000000] {
-    if {[lsearch -exact $latches [$path pin]] < 0} { lappend slacks [get_property $path slack] }
+    if {![$path is_latch_check]} { lappend slacks [get_property $path slack] }
   }
   return [tcl::mathfunc::min {*}$slacks]
 }
