@@ -41,9 +41,9 @@ class Case:
 E4M3 = "--format e4m3"
 ROUTED = [
     Case("mobilenetv2", "int_register_plain", "--wide-bits 32"),
-    Case("mobilenetv2", "int_latches_biased", "--wide-bits 24"),
 ]
 PLACED = [
+    Case("mobilenetv2", "int_latches_biased", "--wide-bits 24"),
     Case("mobilenetv2", "int_register_plain", "--wide-bits 32 --lanes 1"),
     Case("mobilenetv2", "fp8_register_kulisch", E4M3),
     Case("vit-cifar", "fp8_register_kulisch", E4M3),
