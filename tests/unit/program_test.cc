@@ -140,12 +140,13 @@ TEST(SingleLayers, GiveEachSampleItsOutputs) {
 TEST(Totals, HaveNoBitsOnceSomeAreUnknown) {
   const Numerics numerics = Resolve({.acc_bits = 12});
   Totals totals;
-  totals += TotalsOf(numerics, {.macs = 100, .overflows = 10});
-  totals += TotalsOf(numerics, {.macs = 100});
+  totals += TotalsOf(numerics, {.macs = 100, .overflows = 10, .additions = 100});
+  totals += TotalsOf(numerics, {.macs = 100, .additions = 100});
   EXPECT_EQ(AvgBits(totals), 13);
-  totals += TotalsOf(Resolve({.acc = Accumulator::kWide, .counts = false}), {.macs = 200});
+  totals += TotalsOf(Resolve({.acc = Accumulator::kWide, .counts = false}),
+                     {.macs = 200, .additions = 200});
   EXPECT_EQ(AvgBits(totals), 22.5);
-  totals += TotalsOf(Resolve({.counts = false}), {.macs = 1});
+  totals += TotalsOf(Resolve({.counts = false}), {.macs = 1, .additions = 1});
   EXPECT_EQ(AvgBits(totals), std::nullopt);
 }
 
