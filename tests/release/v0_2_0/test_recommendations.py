@@ -42,4 +42,5 @@ def test_design(as_released):
     results(f"recommend {SEARCHES['energy']} --out made")
     streams = read_json("made/streams/manifest.json")["streams"]
     config = read_json("made/config.json")
+    config["settings"] = without(config["settings"], "energy_table")  # a path
     as_released({"config": config, "streams": [without(each, "energy") for each in streams]})
