@@ -51,8 +51,7 @@ include(cmake/build_time.cmake)
 # Code that runs once for a file, a layer or a report is cold, and is barely optimised. Code with a
 # loop over the elements of a tensor is hot, and so is whatever is not named here.
 set(cold_patterns api/* calibrations/* passes/* report/* settings/* study/*
-  backends/opencl/api backends/opencl/device_list backends/opencl/kernel_choice
-  backends/opencl/self_test cost/energy* cost/units cost/arrays/array cost/arrays/chip_energy
+  backends/choice backends/gpu/* cost/energy* cost/units cost/arrays/array cost/arrays/chip_energy
   cost/arrays/schedule network/layer_setup network/network
   data/dataset data/files/* data/images/processor_config data/labels/* data/sources/image_files
   data/sources/named_sources data/sources/splits data/sources/tree_*
@@ -91,6 +90,7 @@ mgs_join(mgs base "/src/(graph|layers|numerics|util)/")
 mgs_join(mgs middle "/src/(cost|dot|network|program|quantize)/")
 mgs_join(mgs tasks "/src/(tasks|theory)/")
 mgs_join(mgs_cold others .)
+mgs_join(mgs_cold backends /src/backends/)
 mgs_join(mgs_cold readers "/src/(data|graph|passes|util)/")
 mgs_join(mgs_cold report "/src/(api|report)/")
 target_precompile_headers(mgs PRIVATE cmake/precompiled.h)

@@ -10,6 +10,19 @@ mgs_join(mgs-tests all .)
 target_compile_options(mgs-tests PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
 gtest_discover_tests(mgs-tests DISCOVERY_MODE PRE_TEST)
 
+# Apart from the others, so that they can be taken to a machine with a GPU.
+file(GLOB gpu_sources CONFIGURE_DEPENDS gpu/*_test.cc)
+add_executable(mgs-gpu-tests ${gpu_sources})
+target_link_libraries(mgs-gpu-tests PRIVATE mgs_internal GTest::gmock_main)
+target_compile_definitions(mgs-gpu-tests PRIVATE MGS_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+mgs_join(mgs-gpu-tests gpu .)
+gtest_discover_tests(mgs-gpu-tests DISCOVERY_MODE PRE_TEST)
+
+add_library(mgs-cuda-stand-in MODULE gpu/cuda_stand_in.cc)
+target_link_libraries(mgs-cuda-stand-in PRIVATE mgs_internal)
+set_target_properties(mgs-cuda-stand-in PROPERTIES
+  OUTPUT_NAME cuda SUFFIX .so.1 LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/stand-in")
+
 add_executable(mgs-onnx-cases onnx_cases/run_cases.cc)
 target_link_libraries(mgs-onnx-cases PRIVATE mgs_internal mgs::onnx_proto)
 

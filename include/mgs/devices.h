@@ -11,7 +11,7 @@
 namespace mgs {
 
 struct DeviceInfo {
-  std::string backend;  // "cpu" or "opencl:N"
+  std::string backend;  // "cpu", "opencl:N" or "cuda:N"
   std::string kind;     // "GPU", "CPU" or "accelerator"
   std::string name;
   std::string driver;
@@ -22,7 +22,7 @@ struct DevicesReport : Report {
   std::vector<DeviceInfo> devices;
 };
 
-// The CPU comes first, and then OpenCL's devices with the GPUs first.
+// The CPU comes first, then OpenCL's devices with the GPUs first, and then CUDA's.
 DevicesReport Devices(const Options& options = {});
 
 }  // namespace mgs

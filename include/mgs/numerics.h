@@ -171,7 +171,8 @@ struct Counts {
 struct Execution {
   std::string isa = "auto";     // "reference", or a SIMD target such as "avx2"
   int threads = 0;              // 0 uses every core
-  std::string backend = "cpu";  // or "opencl", or "opencl:N"; see mgs/devices.h
+  std::string backend = "cpu";  // or "gpu", "cuda[:N]" or "opencl[:N]"; see mgs/devices.h
+  int batch = 0;                // inputs that go through the network together; 0 takes what fits
 };
 
 }  // namespace mgs

@@ -1,7 +1,6 @@
 #include "mgs/devices.h"
 #include "api/call.h"
-#include "backends/choice.h"
-#include "backends/opencl/device_list.h"
+#include "backends/gpu/drivers/device_list.h"
 #include "kernels/isa.h"
 #include "report/table.h"
 #include "util/parallel.h"
@@ -14,10 +13,14 @@ DevicesReport Devices(const Options& options) {
   DevicesReport report;
   report.devices.push_back(
       {"cpu", "CPU", Counted(ResolveThreads(0), "thread"), NameOf(SimdTargets().front())});
-  for (const opencl::ListedDevice& device : opencl::ListDevices()) {
-    report.devices.push_back({OpenClDeviceName(report.devices.size() - 1), device.kind, device.name,
-                              device.driver, device.memory_bytes});
+  std::string missing;
+  for (const auto& [name, list] :
+       {std::pair{"opencl", &gpu::OpenClDevices()}, {"cuda", &gpu::CudaDevices()}}) {
+    report.devices.insert(report.devices.end(), list->devices.begin(), list->devices.end());
+    if (list->devices.empty())
+      missing += fmt::format("--backend {} cannot run: {}.\n", name, list->why_empty);
   }
+
   Json document = call.Document(Json::object());
   Table table({"--backend", "Kind", "Name", "Driver", "Memory"}, 4);
   for (const DeviceInfo& device : report.devices) {
@@ -32,10 +35,7 @@ DevicesReport Devices(const Options& options) {
          {"driver", device.driver},
          {"memory_bytes", has_memory ? Json(device.memory_bytes) : Json()}});
   }
-  std::string text = table.Render();
-  if (opencl::ListDevices().empty())
-    text += fmt::format("--backend opencl cannot run: {}.\n", opencl::WhyNoDevice());
-  call.Finish(report, {document, text, CsvOfList("devices")});
+  call.Finish(report, {document, table.Render() + missing, CsvOfList("devices")});
   return report;
 }
 

@@ -14,12 +14,9 @@ namespace mgs {
 // Fails if this machine lacks what they ask for.
 std::shared_ptr<const Backend> BackendFor(const Execution& execution);
 
-// As --backend takes it.
-std::string OpenClDeviceName(size_t index);
-
 // Nothing unless the back end of that name leaves these numerics to the CPU.
 std::optional<std::string> CpuFallbackWarning(std::string_view backend, const Numerics& numerics);
-// The same for a network. FP32 gets a line only if nothing is emulated.
+// The same for a network.
 std::set<std::string> CpuFallbackWarnings(std::string_view backend,
                                           std::span<const LayerSetup> setups);
 

@@ -115,7 +115,9 @@ Numerics NumericsOfDot(const DotInputs& inputs, const Numerics& numerics) {
 MatrixProduct::MatrixProduct(const DotInputs& inputs, const Numerics& numerics,
                              const Execution& execution)
     : numerics_(NumericsOfDot(inputs, numerics)),
-      device_(Device::For(execution)),
+      isa_(ResolveIsa(execution.isa)),
+      threads_(ResolveThreads(execution.threads)),
+      multiplier_(MultiplierFor(execution.backend)),
       layout_(CheckedProduct(numerics_, inputs)) {
   codes_.layout = &layout_;
   codes_.addends = CheckedAddends(inputs);
@@ -126,10 +128,10 @@ void MatrixProduct::EncodeFloats(const DotInputs& inputs) {
   const Format format = numerics_.format;
   const FloatEncoder encoder(format, layout_);
   Buffer no_planes;
-  const FloatOperand w = encoder.Encode(device_.isa, kRowOperand, RealValues("W", inputs.w, format),
-                                        buffers_[0], no_planes);
-  const FloatOperand x = encoder.Encode(device_.isa, kLaneOperand,
-                                        RealValues("X", inputs.x, format), buffers_[1], no_planes);
+  const FloatOperand w =
+      encoder.Encode(isa_, kRowOperand, RealValues("W", inputs.w, format), buffers_[0], no_planes);
+  const FloatOperand x =
+      encoder.Encode(isa_, kLaneOperand, RealValues("X", inputs.x, format), buffers_[1], no_planes);
   codes_.float_data = {w.codes, x.codes};
   codes_.tensor_scale = w.tensor_scale * x.tensor_scale;
 }
@@ -151,10 +153,10 @@ void MatrixProduct::PackCodes(const DotInputs& inputs) {
 }
 
 DotResult MatrixProduct::Run() const {
-  LayerContext context(device_.isa, device_.threads);
+  LayerContext context(isa_, threads_);
   DotResult result{{layout_.rows, layout_.outputs_per_row, std::vector<double>(layout_.outputs())},
                    {}};
-  result.counts = device_.multiplier->Prepare({&layout_, numerics_.format})
+  result.counts = multiplier_->Prepare({&layout_, numerics_.format})
                       ->Run(numerics_, codes_, result.sums.values.data(), context);
   result.counts = layout_.WithWork(numerics_, result.counts);
   if (codes_.tensor_scale == 1) return result;

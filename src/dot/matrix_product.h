@@ -4,7 +4,7 @@
 #include <array>
 #include <vector>
 
-#include "backends/host/host_backend.h"
+#include "backends/products/multiplier.h"
 #include "mgs/dot.h"
 #include "numerics/trace.h"
 
@@ -47,7 +47,9 @@ class MatrixProduct {
   void PackCodes(const DotInputs& inputs);
 
   const Numerics numerics_;
-  const Device device_;
+  const Isa isa_;
+  const int threads_;
+  const std::shared_ptr<const Multiplier> multiplier_;
   const LayerLayout layout_;
   std::array<Buffer, 2> buffers_;
   LayerCodes codes_{};

@@ -21,9 +21,9 @@ void Vectorized(const Op& op, Unary kind, float alpha = 0, float beta = 0) {
   });
 }
 
-template <Unary kKind>
-void Plain(const Op& op) {
-  Vectorized(op, kKind);
+void Activate(const Op& op) {
+  const auto [kind, alpha, beta] = UnaryOf(op.node).value();
+  Vectorized(op, kind, alpha, beta);
 }
 
 // For the rare ones, and for those that also take integers.
@@ -77,23 +77,6 @@ void Negate(const Op& op) {
   }
 }
 
-void Gelu(const Op& op) {
-  const std::string approximation = op.node.Text("approximate", "none");
-  if (approximation != "none" && approximation != "tanh") {
-    Fail("'{}' is not a value of approximate", approximation);
-  }
-  Vectorized(op, approximation == "tanh" ? Unary::kGeluTanh : Unary::kGelu);
-}
-
-void LeakyRelu(const Op& op) { Vectorized(op, Unary::kLeakyRelu, op.node.Float("alpha", 0.01F)); }
-
-void HardSigmoid(const Op& op) {
-  Vectorized(op, Unary::kHardSigmoid, op.node.Float("alpha", 0.2F), op.node.Float("beta", 0.5F));
-}
-
-void Swish(const Op& op) { Vectorized(op, Unary::kSwish, op.node.Float("alpha", 1)); }
-void QuickGelu(const Op& op) { Vectorized(op, Unary::kSwish, op.node.Float("alpha", 1.702F)); }
-
 void ScaledElu(const Op& op, double alpha, double gamma) {
   OneByOne(op, [=](double x) { return gamma * (x > 0 ? x : alpha * std::expm1(x)); });
 }
@@ -143,6 +126,25 @@ void Cast(const Op& op) {
 
 }  // namespace
 
+std::optional<UnaryFunction> UnaryOf(const Node& node) {
+  using enum Unary;
+  static const std::map<std::string_view, Unary> plain = {
+      {"Erf", kErf},         {"Exp", kExp},   {"HardSwish", kHardSwish},
+      {"Sigmoid", kSigmoid}, {"Sqrt", kSqrt}, {"Tanh", kTanh}};
+  const std::string& op = node.op;
+  if (const auto found = plain.find(op); found != plain.end()) return {{found->second}};
+  if (op == "LeakyRelu") return {{kLeakyRelu, node.Float("alpha", 0.01F)}};
+  if (op == "HardSigmoid")
+    return {{kHardSigmoid, node.Float("alpha", 0.2F), node.Float("beta", 0.5F)}};
+  if (op == "Swish") return {{kSwish, node.Float("alpha", 1)}};
+  if (op == "com.microsoft.QuickGelu") return {{kSwish, node.Float("alpha", 1.702F)}};
+  if (op != "Gelu" && op != "com.microsoft.Gelu") return {};
+  const std::string approximation = node.Text("approximate", "none");
+  if (approximation != "none" && approximation != "tanh")
+    Fail("'{}' is not a value of approximate", approximation);
+  return {{approximation == "tanh" ? kGeluTanh : kGelu}};
+}
+
 std::optional<Clamp> ConstantClamp(const Graph& graph, const Node& node) {
   if (node.op != "Relu" && node.op != "Clip") return {};
   for (const ValueId bound : {node.Input(1), node.Input(2)}) {
@@ -159,14 +161,14 @@ OpTable ActivationOps() {
       {"Clip", Clip},
       {"Cos", MGS_FORMULA(std::cos(x))},
       {"Elu", Elu},
-      {"Erf", Plain<Unary::kErf>},
-      {"Exp", Plain<Unary::kExp>},
+      {"Erf", Activate},
+      {"Exp", Activate},
       {"Floor", MGS_FORMULA(std::floor(x))},
-      {"Gelu", Gelu},
-      {"HardSigmoid", HardSigmoid},
-      {"HardSwish", Plain<Unary::kHardSwish>},
+      {"Gelu", Activate},
+      {"HardSigmoid", Activate},
+      {"HardSwish", Activate},
       {"IsNaN", IsNan},
-      {"LeakyRelu", LeakyRelu},
+      {"LeakyRelu", Activate},
       {"Log", MGS_FORMULA(std::log(x))},
       {"Mish", MGS_FORMULA(x * std::tanh(Softplus(x)))},
       {"Neg", Negate<false>},
@@ -175,17 +177,17 @@ OpTable ActivationOps() {
       {"Relu", Clip},
       {"Round", MGS_FORMULA(std::nearbyint(x))},
       {"Selu", Selu},
-      {"Sigmoid", Plain<Unary::kSigmoid>},
+      {"Sigmoid", Activate},
       {"Sign", MGS_FORMULA(x == 0          ? 0
                            : std::isnan(x) ? x
                                            : std::copysign(1.0, x))},
       {"Sin", MGS_FORMULA(std::sin(x))},
       {"Softplus", MGS_FORMULA(Softplus(x))},
-      {"Sqrt", Plain<Unary::kSqrt>},
-      {"Swish", Swish},
-      {"Tanh", Plain<Unary::kTanh>},
-      {"com.microsoft.Gelu", Gelu},
-      {"com.microsoft.QuickGelu", QuickGelu},
+      {"Sqrt", Activate},
+      {"Swish", Activate},
+      {"Tanh", Activate},
+      {"com.microsoft.Gelu", Activate},
+      {"com.microsoft.QuickGelu", Activate},
   };
 }
 

@@ -9,8 +9,6 @@
 namespace mgs {
 namespace {
 
-constexpr float kDefaultEpsilon = 1e-5F;
-
 // The sizes of [batch, channels, ...].
 struct Planes {
   explicit Planes(const Tensor& tensor) {

@@ -16,8 +16,13 @@ namespace mgs {
 void BroadcastBinary(Isa isa, Binary function, const Tensor& left, const Tensor& right,
                      Tensor& output, int threads = 1);
 
+// Nothing unless the node is one of the functions that have a vector kernel, apart from a clamp.
+std::optional<UnaryFunction> UnaryOf(const Node& node);
+
 // The bounds of a Relu or a Clip. Nothing for other nodes, or if a bound is not constant.
 std::optional<Clamp> ConstantClamp(const Graph& graph, const Node& node);
+
+inline constexpr float kDefaultEpsilon = 1e-5F;  // of the normalizations
 
 // A BatchNormalization at inference: y = x * factor + offset.
 struct ChannelAffine {

@@ -86,7 +86,8 @@ struct LayerTensors {
   std::vector<float> output;
 };
 
-// What calibration needs to know of a layer's real operands.
+// What calibration needs to know of a layer's real operands. The first sample of a batch may bring
+// the histograms of all.
 struct OperandStatistics {
   std::array<Magnitudes, 2> operands;  // of those that are not constant
   std::vector<double> input_means;     // for each input channel of a Conv

@@ -2,9 +2,15 @@
 
 #include <algorithm>
 
+#include "util/fail.h"
 #include "util/parallel.h"
 
 namespace mgs {
+
+std::vector<Counts> Program::RunInPlace(const DeviceAddresses& /*tensors*/,
+                                        std::span<const LayerSetup> /*setups*/) const {
+  Fail("only --backend cuda takes tensors that lie on a device");
+}
 
 void ForEachBatch(const Program& program, size_t count, Speed speed,
                   const std::function<void(size_t first, size_t end, Workspace&)>& work) {

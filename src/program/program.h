@@ -26,13 +26,15 @@ class PairTotals {
 
 // What a run gives besides its counts.
 struct Wanted {
+  static constexpr float kNudge = 0x1p-16F;
+
   bool output = false;
   bool token_scores = false;
   bool is_baseline = false;  // whether later runs will be compared with this one
   bool step_times = false;
   // For a caller that asks only where a sample first overflows. Later layers may count nothing.
   bool counts_until_overflow = false;
-  // Scales the outputs of each layer's even channels by 1 + 2^-16, and its odd ones by 1 - 2^-16,
+  // Scales the outputs of each layer's even channels by 1 + kNudge, and its odd ones by 1 - kNudge,
   // before their bias. See study/probes/noise_floor.h.
   bool is_nudged = false;
 
@@ -72,6 +74,14 @@ class Walk {
   virtual std::vector<LayerMeasured> Advance(const LayerWanted& wanted) = 0;
 };
 
+// Tensors that another library holds on a CUDA device: FP32, with the samples one after another.
+struct DeviceAddresses {
+  uintptr_t stream;
+  std::vector<uintptr_t> inputs;
+  uintptr_t output;
+  size_t samples;
+};
+
 class Backend;
 
 // Running does not change a program, so threads share it.
@@ -89,6 +99,9 @@ class Program {
   // pair totals may then have part of the batch.
   virtual std::vector<Ran> Run(Workspace& workspace, std::span<const BatchItem> batch,
                                std::span<const LayerSetup> setups, const Wanted& wanted) const = 0;
+  // For a network of one step. Returns the counts of all samples together, once it is done.
+  virtual std::vector<Counts> RunInPlace(const DeviceAddresses& tensors,
+                                         std::span<const LayerSetup> setups) const;
   // In FP32. The program outlives the walk.
   virtual std::unique_ptr<Walk> StartWalk(std::span<const Feed> samples) const = 0;
   virtual std::unique_ptr<PairTotals> NewPairTotals() const = 0;
@@ -118,6 +131,10 @@ class Backend : public std::enable_shared_from_this<Backend> {
 
   virtual std::shared_ptr<const Program> Load(QuantizedNetwork quantized) const = 0;
   virtual Crew CrewFor(const Network& network, size_t samples, Speed speed) const = 0;
+  // A stream of samples need not be counted further than this.
+  virtual size_t SamplesToKeepBusy() const { return threads(); }
+  // For the user: what it would do slowly with this network.
+  virtual std::vector<std::string> NotesOn(const Network& /*network*/) const { return {}; }
 };
 
 // Shares `count` samples that are in memory among a crew, and calls work(first, end, workspace) for

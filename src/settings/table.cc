@@ -246,8 +246,15 @@ void AddExecution(Table& table) {
       .ChangesNoTotal();
   table
       .Add("backend", MGS_MEMBER(options.execution.backend),
-           "Where emulated layers run: cpu, opencl or opencl:N; see `mgs-infer devices`")
+           "Where the network runs: cpu, gpu, cuda[:N] or opencl[:N]; see `mgs-infer devices`")
       .Local()
+      .ChangesNoTotal();
+  table
+      .Add("batch", MGS_MEMBER(options.execution.batch),
+           "Inputs that go through a GPU together (default what fits)")
+      .Local()
+      .AtLeast(1)
+      .Unrecorded()
       .ChangesNoTotal();
 }
 

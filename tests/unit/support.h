@@ -32,11 +32,13 @@ inline std::vector<Isa> AllTargets() {
   return targets;
 }
 
-// Each target of the CPU, and OpenCL if there is a device.
+// Each target of the CPU, and each device.
 inline std::vector<Execution> AllExecutions() {
   std::vector<Execution> all;
   for (const Isa isa : AllTargets()) all.push_back({NameOf(isa)});
-  if (Devices().devices.size() > 1) all.push_back({.backend = "opencl"});
+  for (const DeviceInfo& device : Devices().devices) {
+    if (device.backend != "cpu") all.push_back({.backend = device.backend});
+  }
   return all;
 }
 

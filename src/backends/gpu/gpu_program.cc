@@ -63,60 +63,76 @@ class DeviceWalk : public Walk {
 
 }  // namespace
 
-GpuProgram::GpuProgram(const std::shared_ptr<const Backend>& backend, const QuantizedNetwork& quantized, Gpu& gpu,
-                       StationPool& stations, std::shared_ptr<const DeviceNetwork> shared)
-    : Program(backend, quantized), gpu_(gpu), stations_(stations), shared_(std::move(shared)),
-      host_(backend, quantized, CpuMultiplier()), quantized_layers_(quantized.layers.size()) {
+GpuProgram::GpuProgram(const std::shared_ptr<const Backend>& backend,
+                       const QuantizedNetwork& quantized, Gpu& gpu, StationPool& stations,
+                       std::shared_ptr<const DeviceNetwork> shared)
+    : Program(backend, quantized),
+      gpu_(gpu),
+      stations_(stations),
+      shared_(std::move(shared)),
+      host_(backend, quantized),
+      quantized_layers_(quantized.layers.size()) {
   for (size_t index = 0; index < quantized.layers.size(); ++index) {
     const DeviceLayer* in_fp32 = shared_->InFp32(index);
     if (in_fp32 == nullptr || !quantized.layers[index]) continue;
-    quantized_layers_[index] =
-        std::make_unique<DeviceLayer>(gpu, network(), in_fp32->layer(), in_fp32->arrangement(), quantized.layers[index].get());
+    quantized_layers_[index] = std::make_unique<DeviceLayer>(
+        gpu, network(), in_fp32->layer(), in_fp32->arrangement(), quantized.layers[index].get());
   }
 }
 
-bool GpuProgram::RunsOnDevice(size_t layer, std::span<const LayerSetup> setups, const Wanted& wanted) const {
-  if (shared_->InFp32(layer) == nullptr || (quantized().layers[layer] && !HasKernel(setups[layer].numerics))) return false;
+bool GpuProgram::RunsOnDevice(size_t layer, std::span<const LayerSetup> setups,
+                              const Wanted& wanted) const {
+  if (shared_->InFp32(layer) == nullptr ||
+      (quantized().layers[layer] && !HasKernel(setups[layer].numerics)))
+    return false;
   if (wanted.layers.empty()) return true;
   const LayerWanted& asked = wanted.layers[layer];
   // These list the codes of a few samples, which the host must have in any case.
   if (!asked.dots.empty() || asked.tensors || !asked.stores.empty()) return false;
-  const auto has_kernel = [&](const Program* tried) { return HasKernel(tried->quantized().layers[layer]->numerics); };
-  return std::ranges::all_of(asked.tried, has_kernel) && std::ranges::all_of(asked.errors_under, HasKernel) &&
+  const auto has_kernel = [&](const Program* tried) {
+    return HasKernel(tried->quantized().layers[layer]->numerics);
+  };
+  return std::ranges::all_of(asked.tried, has_kernel) &&
+         std::ranges::all_of(asked.errors_under, HasKernel) &&
          (gpu_.abilities().has_doubles || (asked.tried.empty() && asked.errors_under.empty()));
 }
 
 Wanted GpuProgram::ForHost(Wanted wanted) {
   for (LayerWanted& layer : wanted.layers) {
-    for (const Program*& tried : layer.tried) tried = &dynamic_cast<const GpuProgram&>(*tried).host_;
+    for (const Program*& tried : layer.tried)
+      tried = &dynamic_cast<const GpuProgram&>(*tried).host_;
   }
   return wanted;
 }
 
-void GpuProgram::Explain(Workspace& workspace, const BatchItem& item, std::span<const LayerSetup> setups, const Wanted& wanted) const {
+void GpuProgram::Explain(Workspace& workspace, const BatchItem& item,
+                         std::span<const LayerSetup> setups, const Wanted& wanted) const {
   host_.Run(workspace, {&item, 1}, setups, ForHost(wanted));
   gpu_.FailSelfTest("an error that it found");
 }
 
-std::vector<Ran> GpuProgram::Run(Workspace& workspace, std::span<const BatchItem> batch, std::span<const LayerSetup> setups,
-                                 const Wanted& wanted) const {
+std::vector<Ran> GpuProgram::Run(Workspace& workspace, std::span<const BatchItem> batch,
+                                 std::span<const LayerSetup> setups, const Wanted& wanted) const {
   // Where the host has all the real work, the transfers would only slow it.
   const bool any_is_emulated = AnyIsEmulated(setups);
   bool has_work = network().layers().empty();
   for (size_t layer = 0; layer < network().layers().size(); ++layer)
-    has_work = has_work || ((!any_is_emulated || setups[layer].emulated) && RunsOnDevice(layer, setups, wanted));
+    has_work = has_work || ((!any_is_emulated || setups[layer].emulated) &&
+                            RunsOnDevice(layer, setups, wanted));
   if (!has_work) return host_.Run(workspace, batch, setups, ForHost(wanted));
 
   std::vector<Ran> all;
   const auto run_part = [&](Station& station, size_t first, size_t count) {
-    BatchRun run(*this, station, dynamic_cast<HostWorkspace&>(workspace), batch.subspan(first, count), setups, wanted);
+    BatchRun run(*this, station, dynamic_cast<HostWorkspace&>(workspace),
+                 batch.subspan(first, count), setups, wanted);
     try {
       run.UploadInputs();
       run.RunSteps(0, network().steps().size());
       std::ranges::move(run.Finish(), std::back_inserter(all));
     } catch (const OutOfMemory& error) {
       if (!run.has_added_pairs()) throw;
-      Fail("the device {} is out of memory ({}); try a smaller --batch", gpu_.info().name, error.what());
+      Fail("the device {} is out of memory ({}); try a smaller --batch", gpu_.info().name,
+           error.what());
     }
   };
   try {
@@ -127,7 +143,8 @@ std::vector<Ran> GpuProgram::Run(Workspace& workspace, std::span<const BatchItem
   return all;
 }
 
-std::vector<Counts> GpuProgram::RunInPlace(const DeviceAddresses& tensors, std::span<const LayerSetup> setups) const {
+std::vector<Counts> GpuProgram::RunInPlace(const DeviceAddresses& tensors,
+                                           std::span<const LayerSetup> setups) const {
   const Graph& graph = network().graph();
   HostWorkspace host(network(), SimdTargets().front(), backend().threads());
   Station station(gpu_, gpu_.driver().QueueOn(tensors.stream));
@@ -159,7 +176,8 @@ std::vector<Counts> GpuProgram::RunInPlace(const DeviceAddresses& tensors, std::
 }
 
 std::unique_ptr<Walk> GpuProgram::StartWalk(std::span<const Feed> samples) const {
-  return ExplainingMemory(gpu_.info(), [&] { return std::make_unique<DeviceWalk>(*this, samples); });
+  return ExplainingMemory(gpu_.info(),
+                          [&] { return std::make_unique<DeviceWalk>(*this, samples); });
 }
 
 }  // namespace mgs::gpu

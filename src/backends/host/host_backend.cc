@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "backends/host/host_program.h"
+#include "numerics/settings.h"
 
 namespace mgs {
 namespace {
@@ -29,38 +30,42 @@ size_t BatchSize(const Network& network, size_t samples_of_thread) {
 
 class Host : public Backend {
  public:
-  explicit Host(Device device) : device_(std::move(device)) {}
-
-  Execution execution() const override {
-    return {NameOf(device_.isa), device_.threads, device_.backend_name};
+  explicit Host(const Execution& execution)
+      : isa_(ResolveIsa(execution.isa)),
+        threads_(ResolveThreads(execution.threads)),
+        batch_(execution.batch) {
+    CheckRange("--batch", batch_, 0, INT32_MAX);
   }
 
+  Execution execution() const override { return {NameOf(isa_), threads_, "cpu", batch_}; }
+
   std::shared_ptr<const Program> Load(QuantizedNetwork quantized) const override {
-    return std::make_shared<HostProgram>(shared_from_this(), std::move(quantized),
-                                         *device_.multiplier);
+    return std::make_shared<HostProgram>(shared_from_this(), std::move(quantized));
   }
 
   // Whole samples side by side scale best. With few samples, the threads share each one's layers.
   Crew CrewFor(const Network& network, size_t samples, Speed speed) const override {
-    const int threads = device_.threads;
+    const int threads = threads_;
     const bool is_side_by_side =
         2 * samples > static_cast<size_t>(threads) && !IsTooLargeToRunSideBySide(network, threads);
     const int workers = is_side_by_side ? threads : 1;
-    const Isa isa = speed == Speed::kFastest ? SimdTargets().front() : device_.isa;
-    Crew crew{BatchSize(network, samples / workers)};
+    const Isa isa = speed == Speed::kFastest ? SimdTargets().front() : isa_;
+    Crew crew{batch_ != 0 ? batch_ : BatchSize(network, samples / workers)};
     while (std::ssize(crew.workspaces) < workers)
       crew.workspaces.push_back(std::make_unique<HostWorkspace>(network, isa, threads / workers));
     return crew;
   }
 
  private:
-  const Device device_;
+  const Isa isa_;
+  const int threads_;
+  const int batch_;
 };
 
 }  // namespace
 
-std::shared_ptr<const Backend> HostBackend(Device device) {
-  return std::make_shared<Host>(std::move(device));
+std::shared_ptr<const Backend> HostBackend(const Execution& execution) {
+  return std::make_shared<Host>(execution);
 }
 
 }  // namespace mgs

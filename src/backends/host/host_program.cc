@@ -1,46 +1,22 @@
 #include "backends/host/host_program.h"
 
-#include <cmath>
-#include <deque>
 #include <utility>
 
 #include "backends/host/measure/measure.h"
 #include "backends/host/measure/pair_counter.h"
 #include "kernels/fp32/elementwise.h"
 #include "layers/cpu/slabs.h"
-#include "program/probabilities.h"
 #include "util/fail.h"
 
 namespace mgs {
 namespace {
 
-struct HostPairTotals : PairTotals {
-  PairCounts Take(size_t layer) override { return counters[layer].Finish(); }
-
-  std::deque<PairCounter> counters;
-};
-
 // In both directions, so that no normalisation undoes it. The step is far below any operand's
 // rounding, but a single bit would flip too few roundings of a small model to show the effect.
 OutputStage Nudged(OutputStage stage) {
   for (size_t channel = 0; channel < stage.scale.size(); ++channel)
-    stage.scale[channel] *= channel % 2 == 0 ? 1 + 0x1p-16F : 1 - 0x1p-16F;
+    stage.scale[channel] *= channel % 2 == 0 ? 1 + Wanted::kNudge : 1 - Wanted::kNudge;
   return stage;
-}
-
-// A probability that has underflowed counts as the least that a float holds.
-void TakeLogarithms(std::span<float> probabilities) {
-  for (float& each : probabilities)
-    each = static_cast<float>(std::log(double{std::max(each, 0x1p-149F)}));
-}
-
-std::vector<TokenScore> ScoreProbabilities(const Tensor& output, std::span<const int64_t> ids,
-                                           const Ran* baseline, bool is_fp32, int threads) {
-  Tensor ours = output.Clone();
-  Ran theirs{.output = baseline != nullptr ? baseline->output : std::vector<float>()};
-  TakeLogarithms(ours.floats());
-  TakeLogarithms(theirs.output);
-  return ScoreTokens(ours, ids, baseline != nullptr ? &theirs : nullptr, is_fp32, threads);
 }
 
 }  // namespace
@@ -88,17 +64,14 @@ class HostProgram::Abreast : public Walk {
   bool has_started_ = false;
 };
 
-HostProgram::HostProgram(std::shared_ptr<const Backend> backend, QuantizedNetwork quantized,
-                         const Multiplier& multiplier)
-    : Program(std::move(backend), std::move(quantized)),
-      multiplier_(multiplier),
-      slots_(network().layers().size()) {}
+HostProgram::HostProgram(std::shared_ptr<const Backend> backend, QuantizedNetwork quantized)
+    : Program(std::move(backend), std::move(quantized)), slots_(network().layers().size()) {}
 
 const LoadedLayer& HostProgram::Loaded(size_t index) const {
   Slot& slot = slots_[index];
   std::call_once(slot.is_loaded, [&] {
-    slot.layer = std::make_unique<LoadedLayer>(network().layers()[index],
-                                               quantized().layers[index].get(), multiplier_);
+    slot.layer =
+        std::make_unique<LoadedLayer>(network().layers()[index], quantized().layers[index].get());
   });
   return *slot.layer;
 }
@@ -125,11 +98,15 @@ std::vector<std::vector<ChannelDifference>> HostProgram::RunFp32Layer(
   return differences;
 }
 
-Ran HostProgram::RunSample(HostWorkspace& workspace, const BatchItem& item,
-                           std::span<const LayerSetup> setups, const Wanted& wanted) const {
-  Ran ran{.counts = std::vector<Counts>(slots_.size()),
+Ran HostProgram::EmptyResults(const Wanted& wanted) const {
+  return {.counts = std::vector<Counts>(slots_.size()),
           .step_times = std::vector<uint64_t>(wanted.step_times ? network().steps().size() : 0),
           .layers = std::vector<LayerMeasured>(wanted.layers.size())};
+}
+
+void HostProgram::RunSteps(HostWorkspace& workspace, size_t first, size_t end,
+                           const BatchItem& item, std::span<const LayerSetup> setups,
+                           const Wanted& wanted, Ran& ran) const {
   LayerContext& context = workspace.context;
   context.overflow_is_rare = wanted.counts_until_overflow;
   bool is_counting = true;
@@ -172,14 +149,18 @@ Ran HostProgram::RunSample(HostWorkspace& workspace, const BatchItem& item,
         numerics, loaded.Multiply(numerics, stage, codes, context, output));
     if (wanted.counts_until_overflow && ran.counts[index].overflows != 0) is_counting = false;
   };
+  workspace.executor.RunSteps(first, end, context, run_layer, ran.step_times);
+}
+
+Ran HostProgram::RunSample(HostWorkspace& workspace, const BatchItem& item,
+                           std::span<const LayerSetup> setups, const Wanted& wanted) const {
+  Ran ran = EmptyResults(wanted);
   Executor& executor = workspace.executor;
   executor.SetInputs(*item.feed);
-  executor.RunSteps(0, network().steps().size(), context, run_layer, ran.step_times);
-
+  RunSteps(workspace, 0, network().steps().size(), item, setups, wanted, ran);
   if (wanted.token_scores) {
-    const auto score = AreProbabilities(network().output()) ? ScoreProbabilities : ScoreTokens;
-    ran.tokens = score(executor.output(), TokensOf(*item.feed), item.baseline,
-                       !AnyIsEmulated(setups), context.threads());
+    ran.tokens = ScoreOutput(network(), executor.output(), item, !AnyIsEmulated(setups),
+                             workspace.context.threads());
   }
   if (wanted.output || wanted.is_baseline) {
     for (const ValueId id : network().graph().outputs) {

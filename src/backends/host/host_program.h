@@ -20,13 +20,17 @@ struct HostWorkspace : Workspace {
 
 class HostProgram : public Program {
  public:
-  HostProgram(std::shared_ptr<const Backend> backend, QuantizedNetwork quantized,
-              const Multiplier& multiplier);
+  HostProgram(std::shared_ptr<const Backend> backend, QuantizedNetwork quantized);
 
   std::vector<Ran> Run(Workspace& workspace, std::span<const BatchItem> batch,
                        std::span<const LayerSetup> setups, const Wanted& wanted) const override;
   std::unique_ptr<Walk> StartWalk(std::span<const Feed> samples) const override;
   std::unique_ptr<PairTotals> NewPairTotals() const override;
+
+  // For a back end that leaves some steps to the host. Their inputs are in the executor's slots.
+  Ran EmptyResults(const Wanted& wanted) const;
+  void RunSteps(HostWorkspace& workspace, size_t first, size_t end, const BatchItem& item,
+                std::span<const LayerSetup> setups, const Wanted& wanted, Ran& ran) const;
 
  private:
   class Abreast;
@@ -46,7 +50,6 @@ class HostProgram : public Program {
                                                            LayerContext& context,
                                                            Tensor& output) const;
 
-  const Multiplier& multiplier_;
   mutable std::vector<Slot> slots_;
 };
 

@@ -8,8 +8,7 @@
 
 namespace mgs {
 
-LoadedLayer::LoadedLayer(const Layer& layer, const QuantizedLayer* quantized,
-                         const Multiplier& multiplier)
+LoadedLayer::LoadedLayer(const Layer& layer, const QuantizedLayer* quantized)
     : layer_(layer), quantized_(quantized), layout_(layer.shape) {
   if (quantized == nullptr) return;
   const auto& [rows, lanes] = quantized->operands;
@@ -21,7 +20,7 @@ LoadedLayer::LoadedLayer(const Layer& layer, const QuantizedLayer* quantized,
   } else if (!HasLongOperands(quantized->numerics)) {
     fixed.constants = {rows.Codes<int16_t>(), lanes.Codes<int16_t>()};
   }
-  prepared_ = multiplier.Prepare(fixed);
+  prepared_ = CpuMultiplier().Prepare(fixed);
   if (HasIntegerOperands(quantized->numerics)) hwc_.emplace(fixed.constants[0]);
 
   if (quantized->input_offsets.empty()) return;

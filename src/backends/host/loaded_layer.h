@@ -13,12 +13,13 @@
 
 namespace mgs {
 
-// A layer that is ready to run on the host: laid out, and with its weights given to a multiplier.
-// The accumulator is an argument of each run. Threads share it, each with a context of its own.
+// A layer that is ready to run on the host: laid out, and with its weights prepared for the
+// kernels. The accumulator is an argument of each run. Threads share it, each with a context of its
+// own.
 class LoadedLayer {
  public:
   // `quantized` is null for FP32.
-  LoadedLayer(const Layer& layer, const QuantizedLayer* quantized, const Multiplier& multiplier);
+  LoadedLayer(const Layer& layer, const QuantizedLayer* quantized);
   LoadedLayer(const LoadedLayer&) = delete;  // its members point to each other
   LoadedLayer& operator=(const LoadedLayer&) = delete;
 

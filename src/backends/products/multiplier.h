@@ -1,8 +1,6 @@
-// The innermost part of a back end that keeps its tensors on the host.
-//
-// A *multiplier* takes one layer of one sample from its codes to its sums and counts. It prepares
-// each layer once, which is the time to upload or repack the weights, and then runs it for any
-// number of samples and accumulators.
+// A *multiplier* takes one layer of one sample from its codes, which lie on the host, to its sums
+// and counts. It prepares each layer once, which is the time to repack the weights, and then runs
+// it for any number of samples and accumulators.
 #pragma once
 
 #include <array>
@@ -63,5 +61,7 @@ class Multiplier {
 
 // Cuts a layer into slabs for the kernels of the context's instruction set. It takes all numerics.
 const Multiplier& CpuMultiplier();
+// That of the device which --backend names.
+std::shared_ptr<const Multiplier> MultiplierFor(std::string_view backend);
 
 }  // namespace mgs

@@ -205,10 +205,10 @@ SampleLoop::SampleLoop(const Workload& workload, Dataset data, size_t first, siz
       first_(first),
       total_(std::min({data_.size().value_or(SIZE_MAX), workload.limit(), limit})) {}
 
-// A reader would have to keep what is counted, so it is counted only as far as there are threads.
+// A reader would have to keep what is counted, so it is counted only as far as that helps.
 size_t SampleLoop::SamplesOfOneRank() {
   if (!data_.size())
-    return data_.CountUpTo(std::min<size_t>(total_, workload_.backend().threads()));
+    return data_.CountUpTo(std::min<size_t>(total_, workload_.backend().SamplesToKeepBusy()));
   size_t wanted = 0;
   for (size_t position = first_; position < total_; ++position)
     wanted += is_wanted_(position) ? 1 : 0;

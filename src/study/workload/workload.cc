@@ -28,6 +28,7 @@ Workload::Workload(const Model& model, Inputs inputs, Options options)
         options_.scoring.reference, TaskSources{*model_, input_list_, calibration_list_, options_},
         *task_, std::bind_front(&Workload::Warning, this));
   }
+  for (const std::string& note : backend_->NotesOn(network())) Warning(note);
   if (ranks().size() > 1) {
     if (options_.scoring.own) FailUsage("--metric: a program's own metric runs on one rank only");
     RequireSameOnRanks(ranks(), "model", model_->ContentDigest());

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <ranges>
 
 #include "data/sources/named_sources.h"
 #include "ops/op.h"
@@ -84,7 +83,8 @@ void PutScoresInRows(Graph& prepared, int64_t rows, std::optional<bool>& has_voc
 // Whether an exponential lies between the output and the last layers, with no logarithm after it.
 bool EndsInExponentials(const Graph& prepared) {
   std::set<ValueId> sources = {prepared.outputs[0]};
-  for (const Node& node : std::views::reverse(prepared.nodes)) {
+  for (size_t index = prepared.nodes.size(); index-- > 0;) {
+    const Node& node = prepared.nodes[index];
     if (!sources.contains(node.outputs[0]) || node.op.find("Log") != node.op.npos) continue;
     if (node.op == "Softmax" || node.op == "Exp") return true;
     if (!IsLayer(node)) sources.insert(node.inputs.begin(), node.inputs.end());

@@ -4,8 +4,7 @@
 #include <cmath>
 #include <random>
 
-#include "backends/choice.h"
-#include "backends/host/host_backend.h"
+#include "backends/products/multiplier.h"
 #include "numerics/settings.h"
 
 namespace mgs {
@@ -56,9 +55,7 @@ Buffer Operand(const Numerics& numerics, size_t count, CodeRange range, double f
 }
 
 // All that a layer does after quantizing its operands: packing, sums, counts and scaling.
-void Measure(benchmark::State& state, RealLayer shape, const Numerics& numerics,
-             const Device& device) {
-  const Isa isa = device.isa;
+void Measure(benchmark::State& state, RealLayer shape, const Numerics& numerics, Isa isa) {
   constexpr int64_t kReferenceChannels = 4;  // its rate is the same for any number
   if (isa == Isa::kReference) shape.outputs = kReferenceChannels;
   if (shape.is_depthwise) shape.inputs = shape.outputs;
@@ -71,7 +68,7 @@ void Measure(benchmark::State& state, RealLayer shape, const Numerics& numerics,
   const size_t weight_side = shape.kernel == 0 ? 1 : 0;
   FixedLayer fixed{&layout, numerics.format};
   fixed.constants[weight_side] = w.As<int16_t>();
-  const auto layer = device.multiplier->Prepare(fixed);
+  const auto layer = CpuMultiplier().Prepare(fixed);
   LayerCodes codes{&layout, fixed.constants, {x_range, x_range}};
   codes.ranges[weight_side] = CodeRange::Symmetric(8);
   const OutputStage stage{std::vector<float>(layout.channels, 1),
@@ -90,55 +87,49 @@ void Measure(benchmark::State& state, RealLayer shape, const Numerics& numerics,
   state.counters["lanes"] = static_cast<double>(layout.outputs_per_row);
 }
 
-void AddBenchmarks(const Numerics& numerics, const Device& device) {
+void AddBenchmarks(const Numerics& numerics, Isa isa) {
   const Numerics resolved = Resolve(numerics);
-  if (CpuFallbackWarning(device.backend_name, resolved)) return;
-  const std::string where = device.backend_name == "cpu" ? NameOf(device.isa) : device.backend_name;
   for (const RealLayer& shape : kShapes) {
     const std::string name =
         fmt::format("{}{}, {}|{}", Describe(resolved), numerics.counts ? "" : " without counts",
-                    where, shape.name);
-    benchmark::RegisterBenchmark(name.c_str(), Measure, shape, resolved, device)
+                    NameOf(isa), shape.name);
+    benchmark::RegisterBenchmark(name.c_str(), Measure, shape, resolved, isa)
         ->Unit(benchmark::kMillisecond)
         ->UseRealTime();
   }
 }
 
-void AddAllBenchmarks(const Device& device) {
+void AddAllBenchmarks(Isa isa) {
   using enum Accumulator;
-  AddBenchmarks({.acc = kWide}, device);
-  for (const int bits : {12, 20}) AddBenchmarks({.acc_bits = bits}, device);
+  AddBenchmarks({.acc = kWide}, isa);
+  for (const int bits : {12, 20}) AddBenchmarks({.acc_bits = bits}, isa);
   for (const bool counts : {true, false})
-    AddBenchmarks({.acc = kClip, .acc_bits = 16, .counts = counts}, device);
-  AddBenchmarks({.acc = kWrap, .acc_bits = 16}, device);
+    AddBenchmarks({.acc = kClip, .acc_bits = 16, .counts = counts}, isa);
+  AddBenchmarks({.acc = kWrap, .acc_bits = 16}, isa);
   for (const Accumulator policy : {kAgs, kSorted})
-    AddBenchmarks({.acc = policy, .acc_bits = 12}, device);
+    AddBenchmarks({.acc = policy, .acc_bits = 12}, isa);
   for (const Accumulator policy : {kMgs, kH100}) {
     for (const bool counts : {true, false})
-      AddBenchmarks({.format = Format::kE4m3, .acc = policy, .counts = counts}, device);
+      AddBenchmarks({.format = Format::kE4m3, .acc = policy, .counts = counts}, isa);
   }
-  AddBenchmarks({.format = Format::kE4m3, .acc = kSequential}, device);
+  AddBenchmarks({.format = Format::kE4m3, .acc = kSequential}, isa);
 }
 
-void AddBenchmarksFor(const std::string& backend) {
-  if (backend != "cpu") return AddAllBenchmarks(Device::For({.backend = backend}));
+void AddEveryTarget() {
   for (const Isa isa : SimdTargets()) {
-    if (isa != Isa::kPortable || SimdTargets().size() == 1)
-      AddAllBenchmarks(Device::For({NameOf(isa)}));
+    if (isa != Isa::kPortable || SimdTargets().size() == 1) AddAllBenchmarks(isa);
   }
-  AddBenchmarks({.acc_bits = 12}, Device::For({"reference"}));
-  AddBenchmarks({.format = Format::kE4m3}, Device::For({"reference"}));
+  AddBenchmarks({.acc_bits = 12}, Isa::kReference);
+  AddBenchmarks({.format = Format::kE4m3}, Isa::kReference);
 }
 
 }  // namespace
 }  // namespace mgs
 
-// Beside Google Benchmark's flags, it takes --backend NAME.
 int main(int argc, char** argv) try {
   benchmark::Initialize(&argc, argv);
-  const bool has_backend = argc == 3 && std::string_view(argv[1]) == "--backend";
-  if (!has_backend && benchmark::ReportUnrecognizedArguments(argc, argv)) return 2;
-  mgs::AddBenchmarksFor(has_backend ? argv[2] : "cpu");
+  if (benchmark::ReportUnrecognizedArguments(argc, argv)) return 2;
+  mgs::AddEveryTarget();
   benchmark::RunSpecifiedBenchmarks();
 } catch (const std::exception& error) {
   fmt::print(stderr, "mgs-kernel-bench: {}\n", error.what());

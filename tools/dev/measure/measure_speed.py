@@ -83,7 +83,6 @@ def print_networks(args: argparse.Namespace) -> None:
 def print_kernels(args: argparse.Namespace) -> None:
     rates: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     command = [f"{BUILD}/mgs-kernel-bench", "--benchmark_format=json", "--benchmark_min_time=0.1"]
-    command += ["--backend", args.backend]
     for _ in range(args.rounds):
         sizes: dict[str, list[int]] = {}
         for entry in json.loads(subprocess.check_output(command))["benchmarks"]:
@@ -93,7 +92,7 @@ def print_kernels(args: argparse.Namespace) -> None:
         for layer, size in sizes.items():
             for peer, rate in apytypes_rates(*size).items():
                 rates[peer][layer].append(rate)
-    print_header("GMAC/s on one core or device", *next(iter(rates.values())))
+    print_header("GMAC/s on one core", *next(iter(rates.values())))
     for kernel, layers in rates.items():
         print_row(kernel, *(f"{statistics.median(each) / 1e9:.3g}" for each in layers.values()))
 
@@ -120,7 +119,7 @@ def main() -> None:
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--models", nargs="+", choices=MODELS, default=MODELS)
     parser.add_argument("--isa", default="auto", help="for the networks")
-    parser.add_argument("--backend", default="cpu", help="for the networks and the kernels")
+    parser.add_argument("--backend", default="cpu", help="for the networks")
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()

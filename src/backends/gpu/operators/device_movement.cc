@@ -52,12 +52,16 @@ std::string KeyOfMovement(const Graph& graph, const Node& node) {
     const auto* number = std::get_if<int64_t>(&attribute);
     const auto* list = std::get_if<Shape>(&attribute);
     const auto* text = std::get_if<std::string>(&attribute);
-    key += fmt::format(" {}={}", name, number != nullptr ? std::to_string(*number) : list != nullptr ? ToString(*list)
-                                       : text != nullptr ? *text : fmt::format("of {}", node.outputs[0]));
+    key += fmt::format(" {}={}", name,
+                       number != nullptr ? std::to_string(*number)
+                       : list != nullptr ? ToString(*list)
+                       : text != nullptr ? *text
+                                         : fmt::format("of {}", node.outputs[0]));
   }
   for (size_t i = 0; i < node.inputs.size(); ++i) {
-    key += i < MovedInputs(node) ? ToString(graph.values[node.inputs[i]].shape)
-                                 : fmt::format(" {}", fmt::ptr(graph.Constant(node.inputs[i])));
+    key += i < MovedInputs(node)
+               ? ToString(graph.values[node.inputs[i]].shape)
+               : fmt::format(" {}", static_cast<const void*>(graph.Constant(node.inputs[i])));
   }
   return key;
 }
@@ -87,14 +91,17 @@ DeviceOperator PlanByTable(const Graph& graph, const Node& node) {
     constexpr size_t kShare = 4;
     for (size_t output = 0; output < node.outputs.size(); ++output) {
       if (!node.Wants(output)) continue;
-      const Block* origins = frame.Derived(fmt::format("{} {}", output, key), [&](Gpu& gpu) { return OriginsOf(gpu, graph, node, output); });
+      const Block* origins = frame.Derived(fmt::format("{} {}", output, key), [&](Gpu& gpu) {
+        return OriginsOf(gpu, graph, node, output);
+      });
       MoveArguments a = first;
       a.count = Word(Elements(graph.values[node.outputs[output]].shape));
       for (size_t input = 0; input < moved; ++input, a.first += a.size, a.fills = 0) {
         const DeviceTensor values = frame.Of(node.inputs[input]);
         a.size = Word(Elements(graph.values[node.inputs[input]].shape));
         a.source_sample_stride = Word(values.sample_stride);
-        frame.station.Cover("move", a.count, kShare, frame.samples, {values.block, origins, frame.Output(node, output)}, a);
+        frame.station.Cover("move", a.count, kShare, frame.samples,
+                            {values.block, origins, frame.Output(node, output)}, a);
       }
     }
   };
@@ -105,14 +112,17 @@ DeviceOperator PlanLookUp(const Graph& graph, const Node& node) {
   const Value& indices = graph.values[node.inputs[1]];
   if (!Info(indices.type).held_as_int64()) return {};
   const size_t axis = ResolveAxis(node.Int("axis", 0), shape.size());
-  const LookUpArguments a{Word(Elements(graph.values[node.outputs[0]].shape)), DivisorOf(Elements(shape, axis + 1, shape.size())),
+  const LookUpArguments a{Word(Elements(graph.values[node.outputs[0]].shape)),
+                          DivisorOf(Elements(shape, axis + 1, shape.size())),
                           DivisorOf(Elements(indices.shape)), static_cast<int>(shape[axis])};
   return [&node, a](const Frame& frame) {
     const DeviceTensor data = frame.Of(node.inputs[0]);
     LookUpArguments own = a;
     own.data_sample_stride = Word(data.sample_stride);
-    frame.station.Cover("look_up", a.count, 1, frame.samples,
-                        {data.block, frame.Of(node.inputs[1]).block, frame.Output(node), frame.station.results()}, own);
+    frame.station.Cover(
+        "look_up", a.count, 1, frame.samples,
+        {data.block, frame.Of(node.inputs[1]).block, frame.Output(node), frame.station.results()},
+        own);
   };
 }
 
@@ -124,7 +134,8 @@ DeviceOperator PlanCopy(const Graph& graph, const Node& node) {
     const uint count = Word(Elements(output.shape) * (Info(output.type).held_as_int64() ? 2 : 1));
     const Block* input = frame.Of(node.inputs[0]).block;
     if (input == frame.Output(node)) return;
-    frame.station.Cover("map", count, kShare, frame.samples, {input, nullptr, nullptr, frame.Output(node)},
+    frame.station.Cover("map", count, kShare, frame.samples,
+                        {input, nullptr, nullptr, frame.Output(node)},
                         MapArguments{kMapCopy, 1, 0, 0, count, {{1, count}}});
   };
 }
@@ -134,13 +145,16 @@ DeviceOperator PlanCopy(const Graph& graph, const Node& node) {
 DeviceOperator PlanMovement(const Graph& graph, const Node& node) {
   using Ops = std::set<std::string_view>;
   static const Ops reshaping = {"Flatten", "Reshape", "Squeeze", "Unsqueeze"};
-  static const Ops moving = {"Concat", "DepthToSpace", "Expand", "Gather", "GatherElements", "GatherND", "Pad", "Resize",
-                             "Slice", "SpaceToDepth", "Split", "Tile", "Transpose", "Trilu", "Upsample"};
+  static const Ops moving = {"Concat",   "DepthToSpace", "Expand",    "Gather", "GatherElements",
+                             "GatherND", "Pad",          "Resize",    "Slice",  "SpaceToDepth",
+                             "Split",    "Tile",         "Transpose", "Trilu",  "Upsample"};
   const DataType type = graph.values[node.outputs[0]].type;
-  if (reshaping.contains(node.op) || (node.op == "Cast" && type == DataType::kInt64 && graph.values[node.inputs[0]].type == DataType::kInt32))
+  if (reshaping.contains(node.op) || (node.op == "Cast" && type == DataType::kInt64 &&
+                                      graph.values[node.inputs[0]].type == DataType::kInt32))
     return PlanCopy(graph, node);
   if (!moving.contains(node.op) || Info(type).held_as_int64()) return {};
-  if (node.op == "Gather" && graph.Constant(node.inputs[1]) == nullptr) return PlanLookUp(graph, node);
+  if (node.op == "Gather" && graph.Constant(node.inputs[1]) == nullptr)
+    return PlanLookUp(graph, node);
   return PlanByTable(graph, node);
 }
 

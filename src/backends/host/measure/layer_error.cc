@@ -11,11 +11,6 @@
 namespace mgs {
 namespace {
 
-// Such sums take a double to be exact. For all others the engine has an exact policy.
-bool AddsExactFloats(const Numerics& numerics) {
-  return !HasIntegerOperands(numerics) && !RoundsProducts(numerics);
-}
-
 // The sum over all outputs of value(index, channel) squared, in a fixed order.
 template <typename Value>
 double SumOfSquares(const LayerLayout& layout, Value value) {
@@ -38,6 +33,20 @@ double SumOfSquares(const LayerLayout& layout, Value value) {
 }
 
 }  // namespace
+
+bool AddsExactFloats(const Numerics& numerics) {
+  return !HasIntegerOperands(numerics) && !RoundsProducts(numerics);
+}
+
+bool RoundsOperands(const LayerSetup& setup) {
+  return setup.encodings[0] == nullptr || setup.encodings[1] == nullptr ||
+         RoundsProducts(setup.numerics);
+}
+
+bool HasNoSumError(const Numerics& numerics) {
+  return !AddsExactFloats(numerics) && FactsOf(numerics).shortcuts.sum_is_exact &&
+         numerics.wide_bits == 0;
+}
 
 std::vector<double> ExactSums(const LoadedLayer& layer, const Numerics& numerics,
                               const LayerCodes& codes, LayerContext& context) {
@@ -73,9 +82,7 @@ std::vector<LayerError> ErrorsOf(const LoadedLayer& layer, const LayerSetup& set
   const float* signal = fp32.floats().data();
   LayerError of_exact{
       SumOfSquares(layout, [&](size_t index, size_t /*channel*/) { return signal[index]; })};
-  // Of a model's own codes, nothing is rounded, and the difference would be FP32's own error.
-  if (setup.encodings[0] == nullptr || setup.encodings[1] == nullptr ||
-      RoundsProducts(setup.numerics)) {
+  if (RoundsOperands(setup)) {
     of_exact.operands = SumOfSquares(layout, [&](size_t index, size_t channel) {
       const double moved_bias = double{stage.bias[channel]} - fp32_stage.bias[channel];
       return exact[index] * stage.scale[channel] * codes.tensor_scale + moved_bias - signal[index];
@@ -85,10 +92,7 @@ std::vector<LayerError> ErrorsOf(const LoadedLayer& layer, const LayerSetup& set
   std::vector<LayerError> errors;
   for (Numerics numerics : accumulators) {
     LayerError& error = errors.emplace_back(of_exact);
-    if (!AddsExactFloats(numerics) && FactsOf(numerics).shortcuts.sum_is_exact &&
-        numerics.wide_bits == 0) {
-      continue;
-    }
+    if (HasNoSumError(numerics)) continue;
     numerics.counts = false;
     std::vector<double> sums = layer.Sums(numerics, codes, context);
     ApplyTokenScales(codes, sums);

@@ -19,6 +19,12 @@ RegisterSurvey SurveyRegisters(const LayerCodes& codes, const Numerics& numerics
 std::vector<HighAccesses> SurveyStores(const LayerCodes& codes, std::span<const Numerics> stores,
                                        LayerContext& context);
 
+// Such sums take a double to be exact. For all others the engine has an exact policy.
+bool AddsExactFloats(const Numerics& numerics);
+// Of a model's own codes nothing is rounded, and the difference would be FP32's own error.
+bool RoundsOperands(const LayerSetup& setup);
+bool HasNoSumError(const Numerics& numerics);
+
 // The exact sum of the products that `numerics` add, for each output. It is before scales and
 // biases.
 std::vector<double> ExactSums(const LoadedLayer& layer, const Numerics& numerics,
@@ -44,9 +50,9 @@ std::vector<ChannelDifference> DifferencesOf(const LoadedLayer& tried,
                                              const OperandTensors& operands,
                                              const Tensor& fp32_output, LayerContext& context);
 
-// `logits` have a score for each token of the vocabulary at each position. All of `ids` but the
-// first are scored. `baseline` is null if this run is its own.
-std::vector<TokenScore> ScoreTokens(const Tensor& logits, std::span<const int64_t> ids,
-                                    const Ran* baseline, bool is_fp32, int threads);
+// A language model's `output` has a score for each token of the vocabulary at each position. All
+// tokens of the item but the first are scored.
+std::vector<TokenScore> ScoreOutput(const Network& network, const Tensor& output,
+                                    const BatchItem& item, bool is_fp32, int threads);
 
 }  // namespace mgs

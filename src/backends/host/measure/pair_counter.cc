@@ -86,6 +86,14 @@ void PairCounter::Add(const LayerCodes& codes) {
   if (!weights_are_constant_) waiting_ = std::vector<uint32_t>();
 }
 
+void PairCounter::Add(const PairCounts& counted) {
+  const std::lock_guard lock(mutex_);
+  pairs_.weights = counted.weights;
+  pairs_.activations = counted.activations;
+  pairs_.counts.resize(counted.counts.size());
+  std::ranges::transform(counted.counts, pairs_.counts, pairs_.counts.begin(), std::plus<>());
+}
+
 void PairCounter::Combine() {
   if (std::exchange(waiting_outputs_, 0) == 0) return;
   const LayerLayout& layout = *latest_.layout;

@@ -1,12 +1,13 @@
 #pragma once
 
 #include <cstdint>
+#include <deque>
 #include <map>
 #include <mutex>
 #include <vector>
 
 #include "backends/products/codes.h"
-#include "program/measurements.h"
+#include "program/program.h"
 
 namespace mgs {
 
@@ -18,6 +19,8 @@ class PairCounter {
   PairCounter(const Layer& layer, bool weights_are_constant);
 
   void Add(const LayerCodes& codes);
+  // Those that a device has counted.
+  void Add(const PairCounts& counted);
   PairCounts Finish();
 
  private:
@@ -43,6 +46,12 @@ class PairCounter {
   std::vector<uint32_t> waiting_;
   uint64_t waiting_outputs_ = 0;
   PairCounts pairs_;
+};
+
+struct HostPairTotals : PairTotals {
+  PairCounts Take(size_t layer) override { return counters[layer].Finish(); }
+
+  std::deque<PairCounter> counters;
 };
 
 }  // namespace mgs

@@ -5,6 +5,7 @@
 
 #include "kernels/fp32/elementwise.h"
 #include "kernels/fp32/reductions.h"
+#include "program/probabilities.h"
 #include "util/fail.h"
 #include "util/parallel.h"
 
@@ -48,9 +49,8 @@ class NextTokens {
   int64_t best_ = 0;
 };
 
-}  // namespace
-
-std::vector<TokenScore> ScoreTokens(const Tensor& logits, std::span<const int64_t> ids,
+// `baseline` is null if this run is its own.
+std::vector<TokenScore> ScoreLogits(const Tensor& logits, std::span<const int64_t> ids,
                                     const Ran* baseline, bool is_fp32, int threads) {
   if (baseline != nullptr && baseline->output.size() != logits.size())
     Fail("a run is compared with one that was not kept as a baseline");
@@ -71,6 +71,26 @@ std::vector<TokenScore> ScoreTokens(const Tensor& logits, std::span<const int64_
     }
   });
   return tokens;
+}
+
+// A probability that has underflowed counts as the least that a float holds.
+void TakeLogarithms(std::span<float> probabilities) {
+  for (float& each : probabilities)
+    each = static_cast<float>(std::log(double{std::max(each, 0x1p-149F)}));
+}
+
+}  // namespace
+
+std::vector<TokenScore> ScoreOutput(const Network& network, const Tensor& output,
+                                    const BatchItem& item, bool is_fp32, int threads) {
+  const std::span<const int64_t> ids = TokensOf(*item.feed);
+  if (!AreProbabilities(network.output()))
+    return ScoreLogits(output, ids, item.baseline, is_fp32, threads);
+  Tensor ours = output.Clone();
+  Ran theirs{.output = item.baseline != nullptr ? item.baseline->output : std::vector<float>()};
+  TakeLogarithms(ours.floats());
+  TakeLogarithms(theirs.output);
+  return ScoreLogits(ours, ids, item.baseline != nullptr ? &theirs : nullptr, is_fp32, threads);
 }
 
 }  // namespace mgs

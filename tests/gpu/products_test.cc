@@ -1,25 +1,17 @@
-// With MGS_TEST_OPENCL_ROUNDS, the differential tests take more shapes for each kernel.
-#include <cstdlib>
-
-#include "backends/opencl/opencl_multiplier.h"
-#include "backends/products/multiplier.h"
+// With MGS_TEST_GPU_ROUNDS, these take more shapes for each kernel.
+#include "device_support.h"
 #include "numerics/settings.h"
-#include "support.h"
 
 namespace mgs {
 namespace {
 
-class OpenCl : public testing::Test {
+class GpuProducts : public OnDevice {
  protected:
-  void SetUp() override {
-    if (opencl::ListDevices().empty()) GTEST_SKIP() << opencl::WhyNoDevice();
-  }
-
   // Equal errors alone would say little of a kernel.
   void TearDown() override { EXPECT_GE(with_sums_, with_errors_); }
 
   static int Rounds() {
-    const char* rounds = std::getenv("MGS_TEST_OPENCL_ROUNDS");
+    const char* rounds = std::getenv("MGS_TEST_GPU_ROUNDS");
     return rounds != nullptr ? std::stoi(rounds) : 6;
   }
 
@@ -34,7 +26,7 @@ class OpenCl : public testing::Test {
       }
     };
     const auto expected = outcome({"reference", 1});
-    const auto found = outcome({.threads = 1, .backend = "opencl"});
+    const auto found = outcome({.threads = 1, .backend = TestedBackend()});
     ++(expected.second.empty() ? with_sums_ : with_errors_);
     EXPECT_EQ(found.second, expected.second);
     EXPECT_TRUE(SameBits(found.first.sums.values, expected.first.sums.values));
@@ -45,8 +37,8 @@ class OpenCl : public testing::Test {
   void ExpectOnRandomShape(const Numerics& numerics, Code code, int32_t zero_point = 0) {
     const size_t length = random_.OneOf({1, 2, 31, 32, 33, 100, 300});
     SCOPED_TRACE(fmt::format("{}, K = {}", Describe(numerics), length));
-    const auto w = MakeMatrix(random_.OneOf({4, 8, 11}), length, code);
-    const auto x = MakeMatrix(length, random_.OneOf({1, 32, 37}), code);
+    const auto w = MakeMatrix(random_.OneOf({1, 8, 70}), length, code);
+    const auto x = MakeMatrix(length, random_.OneOf({4, 32, 37}), code);
     ExpectEqualsReference(
         [&](const Execution& execution) { return Dot(w, x, numerics, execution, zero_point); });
   }
@@ -61,7 +53,7 @@ class OpenCl : public testing::Test {
   int with_errors_ = 0;
 };
 
-TEST_F(OpenCl, IntegersEqualTheReference) {
+TEST_F(GpuProducts, IntegersEqualTheReference) {
   using enum Accumulator;
   for (const Accumulator policy : {kMgs, kCounter, kClip, kWrap, kWide}) {
     for (int round = 0; round < 3 * Rounds(); ++round) {
@@ -76,7 +68,7 @@ TEST_F(OpenCl, IntegersEqualTheReference) {
   }
 }
 
-TEST_F(OpenCl, StoredOperandsAndUncountedClippingEqualTheReference) {
+TEST_F(GpuProducts, StoredOperandsAndUncountedClippingEqualTheReference) {
   const Numerics numerics{
       .acc = Accumulator::kClip, .acc_bits = 15, .operands = Operands::kStored, .counts = false};
   for (int round = 0; round < Rounds(); ++round)
@@ -84,14 +76,14 @@ TEST_F(OpenCl, StoredOperandsAndUncountedClippingEqualTheReference) {
         numerics, [&] { return random_.Between(-128, 127); }, -100);
 }
 
-TEST_F(OpenCl, ASumBeyondTheWideRegisterIsAnError) {
+TEST_F(GpuProducts, ASumBeyondTheWideRegisterIsAnError) {
   const auto w = MakeMatrix(4, 33100, [] { return 255; });
   const auto x = MakeMatrix(33100, 1, [] { return 255; });
-  EXPECT_THAT([&] { Dot(w, x, {.acc = Accumulator::kWide}, {.backend = "opencl"}); },
+  EXPECT_THAT([&] { Dot(w, x, {.acc = Accumulator::kWide}, {.backend = TestedBackend()}); },
               FailsWith("does not fit the 32-bit wide register"));
 }
 
-TEST_F(OpenCl, Fp8EqualsTheReference) {
+TEST_F(GpuProducts, Fp8EqualsTheReference) {
   for (const Format format : {Format::kE4m3, Format::kE5m2}) {
     std::vector<int32_t> codes;
     for (int32_t code = 0; code < 256; ++code) {
@@ -114,7 +106,7 @@ TEST_F(OpenCl, Fp8EqualsTheReference) {
   }
 }
 
-TEST_F(OpenCl, Fp8BlocksEqualTheReference) {
+TEST_F(GpuProducts, Fp8BlocksEqualTheReference) {
   for (int round = 0; round < 6 * Rounds(); ++round) {
     const int size = random_.OneOf({1, 5, 32, 33, 70});
     const Numerics numerics{
@@ -131,7 +123,7 @@ TEST_F(OpenCl, Fp8BlocksEqualTheReference) {
 
 // BF16 reaches FP32's subnormals and its infinity, where a device's own floats could not be
 // trusted.
-TEST_F(OpenCl, FloatBlocksEqualTheReferenceAtBothEndsOfTheRange) {
+TEST_F(GpuProducts, FloatBlocksEqualTheReferenceAtBothEndsOfTheRange) {
   for (int round = 0; round < 8 * Rounds(); ++round) {
     const Format format = random_.OneOf({Format::kBf16, Format::kBf16, Format::kFp16});
     const Numerics numerics{
@@ -151,60 +143,40 @@ TEST_F(OpenCl, FloatBlocksEqualTheReferenceAtBothEndsOfTheRange) {
   }
 }
 
-struct ConvOnDevice {
-  ConvOnDevice(int64_t groups, int64_t rows_in_group)
-      : input{2, 2 * groups, 6, 11},
-        weights{groups * rows_in_group, 2, 3, 3},
-        layout(ConvShape(Node{.attributes = {{"group", groups},
-                                             {"pads", Shape{1, 0, 1, 2}},
-                                             {"strides", Shape{1, 2}}}},
-                         input, weights)) {
-    Random random(2);
-    const auto code = [&] { return static_cast<int16_t>(random.Between(-127, 127)); };
-    std::generate_n(w.Reserve<int16_t>(Elements(weights)), Elements(weights), code);
-    std::generate_n(x.Reserve<int16_t>(Elements(input)), Elements(input), code);
-  }
-
-  std::pair<std::vector<int64_t>, Counts> Run(const Multiplier& backend) const {
-    LayerContext context(Isa::kReference, 1);
-    const LayerCodes codes{
-        &layout,
-        {w.As<int16_t>(), layout.ArrangeLanes(x.As<int16_t>(), {}, context.planes)},
-        {CodeRange::Symmetric(8), CodeRange::Symmetric(8)}};
-    std::vector<int64_t> sums(layout.outputs());
-    const Counts counts = backend.Prepare({&layout, Format::kInt, {w.As<int16_t>(), nullptr}})
-                              ->Run({.acc_bits = 13}, codes, sums.data(), context);
-    return {sums, counts};
-  }
-
-  Shape input;
-  Shape weights;
-  LayerLayout layout;
-  Buffer w;
-  Buffer x;
-};
-
-TEST_F(OpenCl, ADeviceWithLowLimitsTakesAConvolutionInManyLaunches) {
-  const opencl::OpenClMultiplier backend(opencl::ListDevices().front(),
-                                         {.group_items = 24, .launch_outputs = 200});
-  for (const int64_t rows_in_group : {1, 21}) {
-    const ConvOnDevice conv(7, rows_in_group);
-    EXPECT_TRUE(conv.Run(backend) == conv.Run(CpuMultiplier())) << rows_in_group;
+TEST_F(GpuProducts, LanesEqualTheReference) {
+  using enum Accumulator;
+  for (int round = 0; round < 4 * Rounds(); ++round) {
+    const Accumulator policy = random_.OneOf({kMgs, kCounter, kClip});
+    const int lanes = random_.OneOf({3, 8, 64});
+    const Numerics numerics{.acc = policy,
+                            .acc_bits = random_.OneOf({9, 15, 32}),
+                            .flush_every = policy == kClip ? lanes * random_.OneOf({0, 2}) : 0,
+                            .lanes = lanes};
+    ExpectOnRandomShape(numerics, [&] { return random_.Between(-128, 127); });
   }
 }
 
-TEST_F(OpenCl, ALayerThatIsTooLargeForTheDeviceIsAnError) {
-  const opencl::OpenClMultiplier backend(opencl::ListDevices().front(), {.buffer_bytes = 6000});
-  EXPECT_THAT([&] { ConvOnDevice(4, 50).Run(backend); },
-              FailsWith("is out of memory: the layer needs 7200 bytes"));
+// Without counts these have kernels of their own.
+TEST_F(GpuProducts, UncountedFp8EqualsTheReference) {
+  using enum Accumulator;
+  for (int round = 0; round < 8 * Rounds(); ++round) {
+    const Accumulator policy = random_.OneOf({kMgs, kH100, kH100, kAda, kKulisch});
+    const Numerics numerics{
+        .format = policy == kH100 ? random_.OneOf({Format::kE4m3, Format::kE5m2}) : Format::kE4m3,
+        .acc = policy,
+        .flush_every = policy == kAda ? 32 : 0,
+        .counts = false};
+    const int32_t top = random_.OneOf({9, 60, 127});
+    ExpectOnRandomShape(numerics, [&] { return Fp8Code(numerics.format, top); });
+  }
 }
 
-TEST(OpenClRanks, TakeTurnsAmongTheDevicesOfTheBestKind) {
-  const std::vector<opencl::ListedDevice> devices = {
-      {.kind = "GPU"}, {.kind = "GPU"}, {.kind = "CPU"}};
+TEST(GpuRanks, TakeTurnsAmongTheDevicesOfTheBestKind) {
+  const std::vector<gpu::ListedDevice> devices = {
+      {{.kind = "GPU"}}, {{.kind = "GPU"}}, {{.kind = "CPU"}}};
   for (const size_t rank : {0, 1, 2, 3}) {
     setenv("OMPI_COMM_WORLD_LOCAL_RANK", std::to_string(rank).c_str(), 1);
-    EXPECT_EQ(opencl::DefaultDevice(devices), rank % 2);
+    EXPECT_EQ(gpu::DefaultDevice(devices), rank % 2);
   }
   unsetenv("OMPI_COMM_WORLD_LOCAL_RANK");
 }
