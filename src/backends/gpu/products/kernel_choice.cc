@@ -13,6 +13,7 @@ namespace mgs::gpu {
 namespace {
 
 constexpr size_t kFewRows = 4;  // as in a depthwise layer, where there is little to share
+constexpr size_t kShallowDepth = 9;
 
 // What a kernel would like, before the layer and the device have their say.
 struct Wish {
@@ -37,29 +38,43 @@ bool FitsByte(CodeRange range) {
 }
 
 bool HasShortBlocks(const ProductKind& kind, const BlockRule& rule) {
-  const bool adds_up_in_float = rule.frac_bits <= 16 && (rule.size + 1) << (rule.frac_bits + 2) <= 1 << 22;
-  return FamilyOf(kind.numerics.format) == Family::kFp8 && !kind.numerics.counts && !kind.has_addends &&
-         kind.rows >= kFewRows && (rule.size == 16 || rule.size == 32) && adds_up_in_float &&
-         rule.sum_frac_bits <= 17;
+  const bool adds_up_in_float =
+      rule.frac_bits <= 16 && (rule.size + 1) << (rule.frac_bits + 2) <= 1 << 22;
+  return FamilyOf(kind.numerics.format) == Family::kFp8 && !kind.numerics.counts &&
+         !kind.has_addends && kind.rows >= kFewRows && (rule.size == 16 || rule.size == 32) &&
+         adds_up_in_float && rule.sum_frac_bits <= 17;
 }
 
 Wish ForBlocks(const ProductKind& kind, const BlockRule& rule) {
   constexpr size_t kDepth = 32;
   const Numerics& numerics = kind.numerics;
-  const int min_exponent = FamilyOf(numerics.format) == Family::kFp8 ? Fp8Of(numerics.format).min_exponent() : 0;
+  const int min_exponent =
+      FamilyOf(numerics.format) == Family::kFp8 ? Fp8Of(numerics.format).min_exponent() : 0;
   if (HasShortBlocks(kind, rule)) {
     return {.name = "short_blocks",
-            .definitions = fmt::format("MIN_EXPONENT={} FLUSHES={:d}", min_exponent, numerics.flush_every != 0),
-            .rows_each = 4, .columns_each = numerics.flush_every != 0 ? 4U : 8U,
-            .depth = static_cast<size_t>(rule.size), .notes = 2, .notes_by_two_steps = 1,
+            .definitions = fmt::format("MIN_EXPONENT={} FLUSHES={:d}", min_exponent,
+                                       numerics.flush_every != 0),
+            .rows_each = 4,
+            .columns_each = numerics.flush_every != 0 ? 4U : 8U,
+            .depth = static_cast<size_t>(rule.size),
+            .notes = 2,
+            .notes_by_two_steps = 1,
             .has_fixed_depth = true};
   }
+  // One short block fits the shallow tile of a depthwise layer.
+  const bool is_one_block = kind.length <= std::min<size_t>(kShallowDepth, rule.size);
   // The running sum is one more term.
-  const bool fits_int = rule.term_bits() + static_cast<int>(std::bit_width(static_cast<unsigned>(rule.size))) <= 32;
-  return {.name = "blocks",
-          .definitions = fmt::format("{} COUNTS={:d} MIN_EXPONENT={} TAG_MASK={} BLOCK_FITS_TILE={:d}", WholeType(fits_int),
-                                     numerics.counts, min_exponent, kTagMask, std::cmp_less_equal(rule.size, kDepth)),
-          .rows_each = 2, .columns_each = 4, .depth = kDepth, .has_fixed_depth = true};
+  const bool fits_int =
+      rule.term_bits() + static_cast<int>(std::bit_width(static_cast<unsigned>(rule.size))) <= 32;
+  return {
+      .name = "blocks",
+      .definitions = fmt::format("{} COUNTS={:d} MIN_EXPONENT={} TAG_MASK={} BLOCK_FITS_TILE={:d}",
+                                 WholeType(fits_int), numerics.counts, min_exponent, kTagMask,
+                                 is_one_block || std::cmp_less_equal(rule.size, kDepth)),
+      .rows_each = 2,
+      .columns_each = 4,
+      .depth = is_one_block ? kShallowDepth : kDepth,
+      .has_fixed_depth = true};
 }
 
 Wish ForFp8Mgs(const ProductKind& kind) {
@@ -68,20 +83,29 @@ Wish ForFp8Mgs(const ProductKind& kind) {
   const bool measures = kind.goal == Goal::kSumBits;
   const double largest = format.max / format.tiny();
   const bool tile_fits_float = 32 * largest < 0x1p24;
-  const size_t register_bytes = measures || numerics.acc_bits > 16 ? 4 : numerics.acc_bits > 8 ? 2 : 1;
+  const size_t register_bytes = measures || numerics.acc_bits > 16 ? 4
+                                : numerics.acc_bits > 8            ? 2
+                                                                   : 1;
   const bool has_registers = numerics.counts || measures;
-  return {.name = "fp8_mgs",
-          .definitions = fmt::format(
-              "{} COUNTS={:d} MEASURES={:d} REGISTER={} FIELDS={} MANTISSA_BITS={} MIN_EXPONENT={} MOST={:.1f}f "
-              "W_EXPONENT={} GATE_LIMIT={} WIDE_BITS={} CUTS_WIDE_SUMS={:d} TILE_FITS_FLOAT={:d}",
-              WholeType(largest * static_cast<double>(kind.length) < 0x1p31), numerics.counts, measures,
-              !has_registers || register_bytes == 1 ? "uchar" : register_bytes == 2 ? "ushort" : "uint",
-              format.fields(), format.mantissa_bits, format.min_exponent(), format.max,
-              std::lround(std::log2(format.max) / 2), format.gate_limit, format.wide_bits,
-              numerics.wide_bits != 0, tile_fits_float),
-          .rows_each = 4, .columns_each = 4, .depth = 32, .items = has_registers ? 128U : 256U,
-          .notes = numerics.counts ? format.gate_limit + 3U : 1,
-          .own_bytes = has_registers ? format.fields() * register_bytes : 0};
+  return {
+      .name = "fp8_mgs",
+      .definitions = fmt::format(
+          "{} COUNTS={:d} MEASURES={:d} REGISTER={} FIELDS={} MANTISSA_BITS={} MIN_EXPONENT={} "
+          "MOST={:.1f}f "
+          "W_EXPONENT={} GATE_LIMIT={} WIDE_BITS={} CUTS_WIDE_SUMS={:d} TILE_FITS_FLOAT={:d}",
+          WholeType(largest * static_cast<double>(kind.length) < 0x1p31), numerics.counts, measures,
+          !has_registers || register_bytes == 1 ? "uchar"
+          : register_bytes == 2                 ? "ushort"
+                                                : "uint",
+          format.fields(), format.mantissa_bits, format.min_exponent(), format.max,
+          std::lround(std::log2(format.max) / 2), format.gate_limit, format.wide_bits,
+          numerics.wide_bits != 0, tile_fits_float),
+      .rows_each = 4,
+      .columns_each = 4,
+      .depth = 32,
+      .items = has_registers ? 128U : 256U,
+      .notes = numerics.counts ? format.gate_limit + 3U : 1,
+      .own_bytes = has_registers ? format.fields() * register_bytes : 0};
 }
 
 Wish ForIntegers(const ProductKind& kind, KernelChoice& choice) {
@@ -91,14 +115,17 @@ Wish ForIntegers(const ProductKind& kind, KernelChoice& choice) {
   const bool counts_apart = numerics.acc == Accumulator::kMgs && numerics.lanes == 1 &&
                             numerics.acc_bits <= kMostBitsInFloat && kind.rows >= kFewRows;
   if (kind.goal == Goal::kCounts && counts_apart)
-    return {"spills", fmt::format("MAY_BYPASS={:d}", max_product >= 1 << (numerics.acc_bits - 1)), 4, 8};
+    return {"spills", fmt::format("MAY_BYPASS={:d}", max_product >= 1 << (numerics.acc_bits - 1)),
+            4, 8};
 
   const bool is_narrow = !FactsOf(numerics).shortcuts.sum_is_exact;
   const bool wants_counts = numerics.counts && HasNarrowRegister(numerics);
   choice.has_counts = !wants_counts || !counts_apart;
-  choice.follows_order = kind.goal == Goal::kSumBits || is_narrow || (wants_counts && !counts_apart);
+  choice.follows_order =
+      kind.goal == Goal::kSumBits || is_narrow || (wants_counts && !counts_apart);
   const SumOrder order = SumOrder::Of(numerics, kind.length, kind.taps);
-  const bool adds_by_fours = order.taps == kind.taps && (order.lanes % 4 == 0 || order.lanes >= order.channels());
+  const bool adds_by_fours =
+      order.taps == kind.taps && (order.lanes % 4 == 0 || order.lanes >= order.channels());
   if (FitsByte(kind.ranges[kW]) && FitsByte(kind.ranges[kX]) && kind.length > kind.taps &&
       (!choice.follows_order || (adds_by_fours && order.lanes > 1))) {
     choice.coding = Coding::kQuads;
@@ -112,13 +139,19 @@ Wish ForIntegers(const ProductKind& kind, KernelChoice& choice) {
   const bool has_zero_points = kind.zero_points != std::array{0, 0};
   const bool is_packed = choice.coding == Coding::kQuads;
   const bool is_light = !choice.follows_order && fits_int;
-  return {"integers",
-          fmt::format("{} ON_OVERFLOW={} COUNTS={:d} SUM_IS_NARROW={:d} HAS_MARKS={:d} HAS_ZERO_POINTS={:d} "
-                      "CUTS_WIDE_SUMS={:d} W_IS_SIGNED={:d} X_IS_SIGNED={:d}",
-                      WholeType(fits_int), on_overflow, choice.follows_order && wants_counts, is_narrow,
-                      choice.follows_order && (numerics.lanes > 1 || numerics.flush_every != 0), has_zero_points,
-                      numerics.wide_bits != 0, is_packed && kind.ranges[kW].min < 0, is_packed && kind.ranges[kX].min < 0),
-          is_light && !has_zero_points ? 8U : 4U, is_light ? 8U : fits_int ? 4U : 2U};
+  return {
+      "integers",
+      fmt::format(
+          "{} ON_OVERFLOW={} COUNTS={:d} SUM_IS_NARROW={:d} HAS_MARKS={:d} HAS_ZERO_POINTS={:d} "
+          "CUTS_WIDE_SUMS={:d} W_IS_SIGNED={:d} X_IS_SIGNED={:d}",
+          WholeType(fits_int), on_overflow, choice.follows_order && wants_counts, is_narrow,
+          choice.follows_order && (numerics.lanes > 1 || numerics.flush_every != 0),
+          has_zero_points, numerics.wide_bits != 0, is_packed && kind.ranges[kW].min < 0,
+          is_packed && kind.ranges[kX].min < 0),
+      is_light && !has_zero_points ? 8U : 4U,
+      is_light   ? 8U
+      : fits_int ? 4U
+                 : 2U};
 }
 
 Wish WishOf(const ProductKind& kind, KernelChoice& choice) {
@@ -126,10 +159,12 @@ Wish WishOf(const ProductKind& kind, KernelChoice& choice) {
   const auto float_sums = [&](bool in_doubles) -> Wish {
     return {"float_sums",
             fmt::format("SUM={} IS_EMULATED={:d} TAG_MASK={}", in_doubles ? "double" : "float",
-                        IsEmulated(numerics) && !in_doubles, choice.coding == Coding::kFloatCodes ? kTagMask : 0),
+                        IsEmulated(numerics) && !in_doubles,
+                        choice.coding == Coding::kFloatCodes ? kTagMask : 0),
             in_doubles ? 4U : 8U, in_doubles ? 4U : 8U};
   };
-  if (kind.goal == Goal::kExactDoubles || !IsEmulated(numerics)) return float_sums(IsEmulated(numerics));
+  if (kind.goal == Goal::kExactDoubles || !IsEmulated(numerics))
+    return float_sums(IsEmulated(numerics));
   if (HasIntegerOperands(numerics)) return ForIntegers(kind, choice);
   if (const std::optional<BlockRule> rule = BlockRuleOf(numerics)) return ForBlocks(kind, *rule);
   if (numerics.acc == Accumulator::kKulisch) return {"kulisch", "", 4, 4};
@@ -145,13 +180,15 @@ size_t OwnBytes(const Wish& wish, const Tile& tile) {
 size_t LocalBytes(const Wish& wish, const Tile& tile) {
   constexpr size_t kOtherBytes = 256;
   const size_t words = tile.depth + wish.notes + wish.notes_by_two_steps * tile.depth / 2;
-  return 4 * words * (RoundUp<size_t>(tile.rows(), 4) + tile.columns()) + OwnBytes(wish, tile) + kOtherBytes;
+  return 4 * words * (RoundUp<size_t>(tile.rows(), 4) + tile.columns()) + OwnBytes(wish, tile) +
+         kOtherBytes;
 }
 
 Tile TileFor(const Wish& wish, const ProductKind& kind, const Abilities& abilities) {
   // A CPU gains nothing by tiles that suit each layer, and takes long to compile them.
   const size_t items = std::min(abilities.is_cpu ? 32 : wish.items, abilities.group_items);
-  Tile tile{1, items, 1, std::min<size_t>(wish.columns_each, 4), wish.has_fixed_depth ? wish.depth : 9};
+  Tile tile{1, items, 1, std::min<size_t>(wish.columns_each, 4),
+            wish.has_fixed_depth ? wish.depth : kShallowDepth};
   if (kind.rows >= kFewRows) {
     tile = {4, items / 4, wish.rows_each, wish.columns_each, wish.depth};
     const auto padded = [&](size_t rows) { return RoundUp(kind.rows, rows); };
@@ -193,15 +230,20 @@ bool HasKernel(const Numerics& numerics) {
 
 Coding PlainCoding(Format format) {
   const Family family = FamilyOf(format);
-  return family == Family::kFp32 ? Coding::kValues : family == Family::kFloat ? Coding::kFloatCodes : Coding::kHalves;
+  return family == Family::kFp32    ? Coding::kValues
+         : family == Family::kFloat ? Coding::kFloatCodes
+                                    : Coding::kHalves;
 }
 
 std::string DefinitionsOf(Coding coding) {
-  return fmt::format("CODE={} PACK={}", coding == Coding::kHalves ? "ushort" : "uint", coding == Coding::kQuads ? 4 : 1);
+  return fmt::format("CODE={} PACK={}", coding == Coding::kHalves ? "ushort" : "uint",
+                     coding == Coding::kQuads ? 4 : 1);
 }
 
 KernelChoice ChooseKernel(const ProductKind& kind, const Abilities& abilities) {
-  KernelChoice choice{.kind = kind, .coding = PlainCoding(kind.numerics.format), .has_counts = true,
+  KernelChoice choice{.kind = kind,
+                      .coding = PlainCoding(kind.numerics.format),
+                      .has_counts = true,
                       .follows_order = HasIntegerOperands(kind.numerics)};
   const Wish wish = WishOf(kind, choice);
   const Tile& tile = choice.tile = TileFor(wish, kind, abilities);
@@ -209,19 +251,23 @@ KernelChoice ChooseKernel(const ProductKind& kind, const Abilities& abilities) {
   const bool uses_doubles = kind.goal == Goal::kDoubles || kind.goal == Goal::kExactDoubles;
   choice.variant = {
       wish.name,
-      fmt::format("{} {} ITEM_ROWS={} ITEM_COLUMNS={} R={} C={} DEPTH={} OWN_BYTES={} HAS_ADDENDS={:d} {}",
-                  wish.definitions, DefinitionsOf(choice.coding), tile.item_rows, tile.item_columns, tile.rows_each,
-                  tile.columns_each, tile.depth, OwnBytes(wish, tile), kind.has_addends,
-                  uses_doubles ? "USES_DOUBLES=1" : ""),
+      fmt::format(
+          "{} {} ITEM_ROWS={} ITEM_COLUMNS={} R={} C={} DEPTH={} OWN_BYTES={} HAS_ADDENDS={:d} {}",
+          wish.definitions, DefinitionsOf(choice.coding), tile.item_rows, tile.item_columns,
+          tile.rows_each, tile.columns_each, tile.depth, OwnBytes(wish, tile), kind.has_addends,
+          uses_doubles ? "USES_DOUBLES=1" : ""),
       items, static_cast<int>(std::min<size_t>(512 / items, 4))};
   return choice;
 }
 
 Rule RuleOf(const ProductKind& kind) {
   const Numerics& numerics = kind.numerics;
-  const BlockRule blocks = IsEmulated(numerics) ? BlockRuleOf(numerics).value_or(BlockRule{}) : BlockRule{};
-  return {numerics.acc_bits, numerics.wide_bits, numerics.flush_every, kind.zero_points[kW], kind.zero_points[kX],
-          static_cast<int>(kind.length), blocks.size, blocks.frac_bits, blocks.sum_frac_bits, blocks.least_exponent};
+  const BlockRule blocks =
+      IsEmulated(numerics) ? BlockRuleOf(numerics).value_or(BlockRule{}) : BlockRule{};
+  return {numerics.acc_bits,    numerics.wide_bits,   numerics.flush_every,
+          kind.zero_points[kW], kind.zero_points[kX], static_cast<int>(kind.length),
+          blocks.size,          blocks.frac_bits,     blocks.sum_frac_bits,
+          blocks.least_exponent};
 }
 
 Counts CountsOf(const Numerics& numerics, const uint32_t* counters) {

@@ -16,7 +16,8 @@ int32_t RandomCode(Format format, CodeRange range, std::mt19937& random) {
   const int32_t number = static_cast<int32_t>(random() % 255) - 127;
   if (random() % 8 == 0) return 0;
   if (FamilyOf(format) == Family::kInteger)
-    return (range.min + static_cast<int32_t>(random() % range.size())) / (random() % 2 == 0 ? 1 : 5);
+    return (range.min + static_cast<int32_t>(random() % range.size())) /
+           (random() % 2 == 0 ? 1 : 5);
   if (FamilyOf(format) == Family::kFp8) {
     const Fp8Format& fp8 = Fp8Of(format);
     return (std::abs(number) % (fp8.Encode(fp8.max) + 1)) | (number < 0 ? kFp8SignBit : 0);
@@ -27,8 +28,10 @@ int32_t RandomCode(Format format, CodeRange range, std::mt19937& random) {
 }
 
 template <typename Code>
-const Code* RandomCodes(Format format, CodeRange range, size_t count, std::mt19937& random, Buffer& buffer) {
-  std::generate_n(buffer.Reserve<Code>(count), count, [&] { return static_cast<Code>(RandomCode(format, range, random)); });
+const Code* RandomCodes(Format format, CodeRange range, size_t count, std::mt19937& random,
+                        Buffer& buffer) {
+  std::generate_n(buffer.Reserve<Code>(count), count,
+                  [&] { return static_cast<Code>(RandomCode(format, range, random)); });
   return buffer.As<Code>();
 }
 
@@ -53,7 +56,8 @@ double ByDefinition(const ProductKind& kind, const LayerCodes& codes, size_t row
     }
   }
   if (kind.goal != Goal::kSumBits) return kind.goal == Goal::kExactDoubles ? in_double : in_fp32;
-  if (FamilyOf(format) == Family::kFp8) return BitsOfFp8Sums(Fp8Of(format), bytes[0], bytes[1]).Code();
+  if (FamilyOf(format) == Family::kFp8)
+    return BitsOfFp8Sums(Fp8Of(format), bytes[0], bytes[1]).Code();
   return BitsOfSum(layout.OrderUnder(kind.numerics).AddGroups(products)).Code();
 }
 
@@ -61,15 +65,19 @@ GivenProduct OnCpu(const KernelChoice& choice, const LayerCodes& codes) {
   const ProductKind& kind = choice.kind;
   const LayerLayout& layout = *codes.layout;
   GivenProduct expected{std::vector<double>(layout.outputs())};
-  if (kind.goal == Goal::kSumBits || kind.goal == Goal::kExactDoubles || !IsEmulated(kind.numerics)) {
+  if (kind.goal == Goal::kSumBits || kind.goal == Goal::kExactDoubles ||
+      !IsEmulated(kind.numerics)) {
     for (size_t i = 0; i < expected.sums.size(); ++i)
-      expected.sums[i] = ByDefinition(kind, codes, i / layout.outputs_per_row, i % layout.outputs_per_row);
+      expected.sums[i] =
+          ByDefinition(kind, codes, i / layout.outputs_per_row, i % layout.outputs_per_row);
     return expected;
   }
   Numerics numerics = kind.numerics;
   numerics.counts = numerics.counts && choice.has_counts;
   LayerContext context(SimdTargets().front(), 1);
-  expected.counts = CpuMultiplier().Prepare({&layout, numerics.format})->Run(numerics, codes, expected.sums.data(), context);
+  expected.counts = CpuMultiplier()
+                        .Prepare({&layout, numerics.format})
+                        ->Run(numerics, codes, expected.sums.data(), context);
   expected.counts.macs = expected.counts.additions = expected.counts.flushes = 0;
   if (kind.goal == Goal::kCounts) expected.sums.clear();
   return expected;
@@ -83,8 +91,10 @@ void MakeEventful(ProductKind& kind) {
     return;
   }
   const bool holds_products = ProductBits(kind.ranges[kW], kind.ranges[kX]) <= bits;
-  for (CodeRange& range : kind.ranges) range = range.min < 0 ? CodeRange::Symmetric(8) : CodeRange::Unsigned(8);
-  if (HasNarrowRegister(kind.numerics)) bits = holds_products ? ProductBits(kind.ranges[kW], kind.ranges[kX]) : 13;
+  for (CodeRange& range : kind.ranges)
+    range = range.min < 0 ? CodeRange::Symmetric(8) : CodeRange::Unsigned(8);
+  if (HasNarrowRegister(kind.numerics))
+    bits = holds_products ? ProductBits(kind.ranges[kW], kind.ranges[kX]) : 13;
 }
 
 }  // namespace
@@ -97,19 +107,30 @@ void SelfTest(Gpu& gpu, const KernelChoice& choice, const Kernel& kernel) {
   kind.rows = choice.tile.rows() + 1;
   kind.length = (2 * choice.tile.depth + 3) * (choice.coding == Coding::kQuads ? 4 : 1) - 2;
   kind.taps = 1;
+  // Such a kernel may serve only dot products that fit one tile.
+  const std::optional<BlockRule> blocks = BlockRuleOf(kind.numerics);
+  if (blocks && choice.kind.length <= choice.tile.depth &&
+      std::cmp_less(choice.tile.depth, blocks->size))
+    kind.length = choice.tile.depth;
   if (choice.coding == Coding::kQuads) kind.numerics.lanes = RoundUp(kind.numerics.lanes, 4);
-  if (HasIntegerOperands(kind.numerics)) kind.numerics.flush_every = RoundUp(kind.numerics.flush_every, kind.numerics.lanes);
+  if (HasIntegerOperands(kind.numerics))
+    kind.numerics.flush_every = RoundUp(kind.numerics.flush_every, kind.numerics.lanes);
   const auto length = static_cast<int64_t>(kind.length);
-  const LayerLayout layout(MatMulShape({static_cast<int64_t>(choice.tile.columns() + 3), length}, {length, static_cast<int64_t>(kind.rows)}));
+  const LayerLayout layout(MatMulShape({static_cast<int64_t>(choice.tile.columns() + 3), length},
+                                       {length, static_cast<int64_t>(kind.rows)}));
 
   const Format format = kind.numerics.format;
   std::mt19937 random(1);  // NOLINT(cert-msc32-c,cert-msc51-cpp): every device gets the same test
   std::array<Buffer, 2> buffers;
-  LayerCodes codes{&layout, {}, {kind.ranges[kX], kind.ranges[kW]}, {kind.zero_points[kX], kind.zero_points[kW]}};
+  LayerCodes codes{&layout,
+                   {},
+                   {kind.ranges[kX], kind.ranges[kW]},
+                   {kind.zero_points[kX], kind.zero_points[kW]}};
   for (size_t side = 0; side < 2; ++side) {
     const size_t count = kind.length * (side == 0 ? layout.rows : layout.outputs_per_row);
     if (PlainCoding(format) == Coding::kHalves) {
-      codes.data[side] = RandomCodes<int16_t>(format, codes.ranges[side], count, random, buffers[side]);
+      codes.data[side] =
+          RandomCodes<int16_t>(format, codes.ranges[side], count, random, buffers[side]);
     } else {
       codes.float_data[side] = RandomCodes<FloatCode>(format, {}, count, random, buffers[side]);
     }
@@ -120,7 +141,9 @@ void SelfTest(Gpu& gpu, const KernelChoice& choice, const Kernel& kernel) {
   const GivenProduct expected = OnCpu(tested, codes);
   try {
     const GivenProduct found = MultiplyGiven(gpu, tested, codes, &kernel);
-    if (found.counts == expected.counts && std::ranges::equal(BytesOf(found.sums), BytesOf(expected.sums))) return;
+    if (found.counts == expected.counts &&
+        std::ranges::equal(BytesOf(found.sums), BytesOf(expected.sums)))
+      return;
   } catch (const Fault&) {
     gpu.FailSelfTest("an error that it found");
   }

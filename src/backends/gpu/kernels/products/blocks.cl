@@ -12,15 +12,19 @@ typedef float Sum;
 
 // A float is its mantissa times 2^(exponent - 23).
 FUNCTION int ExponentOf(uint bits) { return max((int)(bits >> 23 & 0xFF), 1) - 127; }
-FUNCTION uint MantissaOf(uint bits) { return (bits & 0x7FFFFF) | ((bits & EXPONENT_BITS) == 0 ? 0 : 1U << 23); }
+FUNCTION uint MantissaOf(uint bits) {
+  return (bits & 0x7FFFFF) | ((bits & EXPONENT_BITS) == 0 ? 0 : 1U << 23);
+}
 
 // The exponent by which an operand is aligned times 2^16, plus the 16 bits of its significand.
 FUNCTION uint Decode(uint code, bool is_w) {
   const uint bits = sizeof(CODE) == 2 ? code << 16 : code & ~(uint)TAG_MASK;
-  const int exponent = sizeof(CODE) == 2 ? max(ExponentOf(bits), MIN_EXPONENT) : (int)(code & TAG_MASK) - TAG_BIAS;
+  const int exponent =
+      sizeof(CODE) == 2 ? max(ExponentOf(bits), MIN_EXPONENT) : (int)(code & TAG_MASK) - TAG_BIAS;
   const int shift = ExponentOf(bits) - 23 - (exponent - OPERAND_FRAC_BITS);
   const uint magnitude = MantissaOf(bits) << Within(shift, 0, 31) >> Within(-shift, 0, 31);
-  return (uint)(magnitude == 0 ? EXPONENT_OF_ZERO : exponent) << 16 | (((int)bits < 0 ? -magnitude : magnitude) & 0xFFFF);
+  return (uint)(magnitude == 0 ? EXPONENT_OF_ZERO : exponent) << 16 |
+         (((int)bits < 0 ? -magnitude : magnitude) & 0xFFFF);
 }
 
 #include "tiles.cl"
@@ -50,27 +54,32 @@ FUNCTION void AddAligned(const Tiles* tiles, uint first, uint end, Rule rule, in
     Fetch(tiles, k, w, x);
     EACH_OUTPUT {
       const int product = (int)(short)w[i] * (int)(short)x[j];
-      const int shift = ((int)w[i] >> 16) + ((int)x[j] >> 16) + (rule.frac_bits - 2 * OPERAND_FRAC_BITS) - largest[i][j];
+      const int shift = ((int)w[i] >> 16) + ((int)x[j] >> 16) +
+                        (rule.frac_bits - 2 * OPERAND_FRAC_BITS) - largest[i][j];
       terms[i][j] += Aligned((uint)abs(product), product, shift, events, j);
     }
   }
 }
 
 // The running sum after a block. It is infinite if it is too large for FP32.
-FUNCTION float EndBlock(float running, WHOLE terms, int unit, Rule rule, Events* events, int column) {
+FUNCTION float EndBlock(float running, WHOLE terms, int unit, Rule rule, Events* events,
+                        int column) {
   const uint before = as_uint(running);
-  const long sum = (long)terms + Aligned(MantissaOf(before), (int)before, ExponentOf(before) - 23 - unit, events, column);
+  const long sum = (long)terms + Aligned(MantissaOf(before), (int)before,
+                                         ExponentOf(before) - 23 - unit, events, column);
   const ulong magnitude = (ulong)(sum < 0 ? -sum : sum);
   const int exponent = max(63 - LeadingZeros(magnitude) + unit, LEAST_EXPONENT);
   const int shift = unit - (exponent - rule.sum_frac_bits);
-  const uint kept = (uint)(magnitude << Within(shift, 0, 63) >> Within(-shift, 0, 63)) << (23 - rule.sum_frac_bits);
-  const uint bits = exponent > 127 ? EXPONENT_BITS : ((uint)(exponent - LEAST_EXPONENT) << 23) + kept;
+  const uint kept = (uint)(magnitude << Within(shift, 0, 63) >> Within(-shift, 0, 63))
+                    << (23 - rule.sum_frac_bits);
+  const uint bits =
+      exponent > 127 ? EXPONENT_BITS : ((uint)(exponent - LEAST_EXPONENT) << 23) + kept;
   return kept == 0 ? 0.0f : as_float(sum < 0 ? bits | ~MAGNITUDE_BITS : bits);
 }
 
 FUNCTION void Dots(const Tiles* tiles, Rule rule, Sum sums[R][C], Events* events) {
   const uint length = tiles->steps;
-  const uint size = rule.block_size;
+  const uint size = BLOCK_FITS_TILE ? min(rule.block_size, DEPTH) : rule.block_size;
   float running[R][C];
   EACH_OUTPUT {
     running[i][j] = rule.flush_every == 0 ? sums[i][j] : 0.0f;
@@ -86,19 +95,24 @@ FUNCTION void Dots(const Tiles* tiles, Rule rule, Sum sums[R][C], Events* events
       int largest[R][C];
       WHOLE terms[R][C];
       EACH_OUTPUT {
-        largest[i][j] = running[i][j] == 0 ? rule.least_exponent : max(rule.least_exponent, ExponentOf(as_uint(running[i][j])));
+        largest[i][j] = running[i][j] == 0
+                            ? rule.least_exponent
+                            : max(rule.least_exponent, ExponentOf(as_uint(running[i][j])));
         terms[i][j] = 0;
       }
 #if BLOCK_FITS_TILE
       FindLargest(tiles, first - start, end - start, largest);
       AddAligned(tiles, first - start, end - start, rule, largest, terms, events);
 #else
-      for (uint k = first; k < end; k += DEPTH) FindLargest(tiles, 0, LoadTile(tiles, k, end), largest);
-      for (uint k = first; k < end; k += DEPTH) AddAligned(tiles, 0, LoadTile(tiles, k, end), rule, largest, terms, events);
+      for (uint k = first; k < end; k += DEPTH)
+        FindLargest(tiles, 0, LoadTile(tiles, k, end), largest);
+      for (uint k = first; k < end; k += DEPTH)
+        AddAligned(tiles, 0, LoadTile(tiles, k, end), rule, largest, terms, events);
 #endif
       const bool flushes = end == length || (rule.flush_every != 0 && end % rule.flush_every == 0);
       EACH_OUTPUT {
-        running[i][j] = EndBlock(running[i][j], terms[i][j], largest[i][j] - rule.frac_bits, rule, events, j);
+        running[i][j] =
+            EndBlock(running[i][j], terms[i][j], largest[i][j] - rule.frac_bits, rule, events, j);
         events->faults |= (uint)!IsFinite(running[i][j]) << j;
         if (flushes) sums[i][j] += running[i][j], running[i][j] = 0;
       }
