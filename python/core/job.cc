@@ -240,14 +240,39 @@ void Job::StartLayerCalibration(const SingleLayer& layer, const NumpyView<float>
   });
 }
 
+template <typename Samples>
+void Job::LaunchLayer(const SingleLayer& layer, const LayerRange& range, Samples samples) {
+  WarnOfFallback(Resolve(request_.numerics), request_.options);
+  const auto& [min, max, means, errors, stores] = range;
+  Launch([layer = WithSettings(layer), samples = std::move(samples),
+          calibrated = SingleLayer::Calibrated{min, max, means, errors, stores}]() -> Outcome {
+    return [result = layer.Run(calibrated, samples), numerics = layer.numerics]() mutable {
+      return LayerTuple(result, numerics);
+    };
+  });
+}
+
 void Job::StartLayer(const SingleLayer& layer, const LayerRange& range,
                      const NumpyView<float>& samples) {
   arrays_.push_back(samples);
+  LaunchLayer(layer, range, ElementsOf(samples));
+}
+
+void Job::StartLayerInPlace(const SingleLayer& layer, const LayerRange& range,
+                            const DeviceAddresses& tensors) {
+  LaunchLayer(layer, range, tensors);
+}
+
+void Job::LaunchAttention(SingleProduct product, const std::array<float, 4>& ranges) {
   WarnOfFallback(Resolve(request_.numerics), request_.options);
-  const auto& [min, max, means, errors, stores] = range;
-  Launch([layer = WithSettings(layer), values = ElementsOf(samples),
-          calibrated = SingleLayer::Calibrated{min, max, means, errors, stores}]() -> Outcome {
-    return [result = layer.Run(calibrated, values), numerics = layer.numerics]() mutable {
+  for (const size_t side : {0, 1}) {
+    product.operands[side].min = ranges[2 * side];
+    product.operands[side].max = ranges[2 * side + 1];
+  }
+  product.numerics = request_.numerics;
+  product.execution = request_.options.execution;
+  Launch([product = std::move(product)]() -> Outcome {
+    return [result = product.Run(), numerics = product.numerics]() mutable {
       return LayerTuple(result, numerics);
     };
   });
@@ -255,19 +280,17 @@ void Job::StartLayer(const SingleLayer& layer, const LayerRange& range,
 
 void Job::StartAttentionProduct(const NumpyView<float>& left, const NumpyView<float>& right,
                                 const std::array<float, 4>& ranges) {
-  const auto copy_of = [](const NumpyView<float>& array) {
-    return std::make_shared<const Tensor>(Tensor::Floats(ShapeOfArray(array), ElementsOf(array)));
+  const auto copy_of = [](const NumpyView<float>& array) -> SingleProduct::Operand {
+    const Shape shape = ShapeOfArray(array);
+    return {shape, std::make_shared<const Tensor>(Tensor::Floats(shape, ElementsOf(array)))};
   };
-  WarnOfFallback(Resolve(request_.numerics), request_.options);
-  const SingleProduct product{
-      {{{copy_of(left), ranges[0], ranges[1]}, {copy_of(right), ranges[2], ranges[3]}}},
-      request_.numerics,
-      request_.options.execution};
-  Launch([product]() -> Outcome {
-    return [result = product.Run(), numerics = product.numerics]() mutable {
-      return LayerTuple(result, numerics);
-    };
-  });
+  LaunchAttention({{copy_of(left), copy_of(right)}}, ranges);
+}
+
+void Job::StartAttentionInPlace(const std::array<Shape, 2>& shapes,
+                                const std::array<float, 4>& ranges,
+                                const DeviceAddresses& tensors) {
+  LaunchAttention({.operands = {{{shapes[0]}, {shapes[1]}}}, .in_place = tensors}, ranges);
 }
 
 nb::object Job::Result() {

@@ -50,6 +50,11 @@ class Job {
   // `ranges` are the least and the largest value of each operand in turn.
   void StartAttentionProduct(const NumpyView<float>& left, const NumpyView<float>& right,
                              const std::array<float, 4>& ranges);
+  // The same two for tensors on a CUDA device. Their results have no outputs.
+  void StartLayerInPlace(const SingleLayer& layer, const LayerRange& range,
+                         const DeviceAddresses& tensors);
+  void StartAttentionInPlace(const std::array<Shape, 2>& shapes, const std::array<float, 4>& ranges,
+                             const DeviceAddresses& tensors);
   // Fails if its numerics or its instruction set could not run.
   void CheckNumerics() const;
   // ArrayTypeOf() and WhatDotTakes() of its format.
@@ -67,6 +72,9 @@ class Job {
   void Add(const std::string& role, Input input, Labels labels);
   Outcome Do(const std::optional<Model>& model);
   void Launch(std::function<Outcome()> work);
+  template <typename Samples>
+  void LaunchLayer(const SingleLayer& layer, const LayerRange& range, Samples samples);
+  void LaunchAttention(SingleProduct product, const std::array<float, 4>& ranges);
   SingleLayer WithSettings(SingleLayer layer) const;
 
   const std::string command_;

@@ -74,7 +74,11 @@ void DefineValues(nb::module_& module) {
       .def_prop_ro("passes", &Calibration::passes)
       .def_prop_ro("method",
                    [](const Calibration& self) { return NameOf(self.settings().method); });
-  nb::class_<SingleLayer>(module, "Layer").def_static("make", &MakeLayer);
+  nb::class_<SingleLayer>(module, "Layer")
+      .def_static("make", &MakeLayer)
+      .def_prop_ro("output_shape", &SingleLayer::OutputShape);
+  nb::class_<DeviceAddresses>(module, "DeviceAddresses")
+      .def(nb::init<uintptr_t, std::vector<uintptr_t>, uintptr_t, size_t>());
   module.def("page", [](const std::string& json) { return ToText(HtmlOfJson(json)); });
 }
 
@@ -119,6 +123,8 @@ void DefineJob(nb::module_& module) {
       .def("start_layer_calibration", &Job::StartLayerCalibration)
       .def("start_layer", &Job::StartLayer)
       .def("start_attention_product", &Job::StartAttentionProduct)
+      .def("start_layer_in_place", &Job::StartLayerInPlace)
+      .def("start_attention_in_place", &Job::StartAttentionInPlace)
       .def("stop", [](Job& self) { self.background().Stop(); })
       .def_prop_ro("descriptor", [](Job& self) { return self.background().descriptor(); })
       .def_prop_ro("is_running", [](Job& self) { return self.background().is_running(); })

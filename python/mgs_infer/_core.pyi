@@ -41,7 +41,11 @@ class Calibration:
     passes: int
     method: str
 
+class DeviceAddresses:
+    def __init__(self, stream: int, inputs: list[int], output: int, samples: int) -> None: ...
+
 class Layer:
+    output_shape: list[int]
     @staticmethod
     def make(
         weights: _Floats,
@@ -88,6 +92,12 @@ class Job:
     def start_layer(self, layer: Layer, range: _LayerRange, samples: _Floats) -> None: ...
     def start_attention_product(
         self, left: _Floats, right: _Floats, ranges: list[float]
+    ) -> None: ...
+    def start_layer_in_place(
+        self, layer: Layer, range: _LayerRange, tensors: DeviceAddresses
+    ) -> None: ...
+    def start_attention_in_place(
+        self, shapes: list[list[int]], ranges: list[float], tensors: DeviceAddresses
     ) -> None: ...
     def stop(self) -> None: ...
     def result(self) -> Any: ...

@@ -1,4 +1,4 @@
-"""Where emulated layers can run."""
+"""Where a network can run."""
 
 from typing import Any
 
@@ -6,6 +6,6 @@ from ._job import Job
 
 
 def devices() -> list[dict[str, Any]]:
-    """The CPU and each OpenCL device. The `backend` of one is a value for that option."""
+    """The CPU and each OpenCL or CUDA device. The `backend` of one is a value for that option."""
     document = Job("devices", {}).run(lambda job: job.start(None))[0]
     return list(document["devices"])

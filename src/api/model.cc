@@ -100,6 +100,8 @@ RunResult Session::Run(std::span<const float> images) const {
 std::vector<std::string> Session::warnings() const {
   const Emulation& emulation = state_->emulation;
   std::vector<std::string> all = Fp32Warnings(*state_->network, emulation.setups());
+  std::ranges::copy(emulation.program().backend().NotesOn(*state_->network),
+                    std::back_inserter(all));
   std::ranges::copy(
       CpuFallbackWarnings(emulation.program().backend().execution().backend, emulation.setups()),
       std::back_inserter(all));

@@ -26,6 +26,30 @@ Graph GraphOf(const SingleLayer& layer, bool is_unsigned, std::span<const float>
   return graph;
 }
 
+SingleLayer::Result RunCalibrated(const SingleLayer& single,
+                                  const SingleLayer::Calibrated& calibrated,
+                                  const std::function<Emulation::Outputs(const Emulation&)>& run) {
+  const Shape& shape = single.input_shape;
+  const size_t input_channels = single.node.op == "Conv" && shape.size() > 1 ? shape[1] : 0;
+  if (calibrated.bias_errors.size() != single.bias.size() ||
+      calibrated.input_means.size() != input_channels)
+    Fail("it was calibrated for other numbers of channels");
+  std::vector<float> corrected(single.bias.size());
+  std::ranges::transform(single.bias, calibrated.bias_errors, corrected.begin(), std::minus<>());
+  const Network network(GraphOf(single, calibrated.min == 0, corrected));
+  const Layer& layer = network.layers()[0];
+
+  CalibrationData calibration{{.bias_correction = false}, {}, {{{}, calibrated.input_means}}};
+  calibration.layers[0].operands[layer.activation_side()].Add(
+      std::array{calibrated.min, calibrated.max}, false);
+  Numerics chosen = single.numerics;
+  if (chosen.operands == Operands::kAuto)
+    chosen.operands = calibrated.stores_operands ? Operands::kStored : Operands::kReal;
+  const Emulation emulation = Emulate(network, chosen, &calibration, *BackendFor(single.execution));
+  auto [outputs, counts] = run(emulation);
+  return {layer.shape.output_shape, std::move(outputs), TotalsOf(emulation.setups(), counts)};
+}
+
 }  // namespace
 
 SingleLayer::Calibrated SingleLayer::Calibrate(std::span<const float> samples) const {
@@ -45,35 +69,30 @@ SingleLayer::Calibrated SingleLayer::Calibrate(std::span<const float> samples) c
 
 SingleLayer::Result SingleLayer::Run(const Calibrated& calibrated,
                                      std::span<const float> samples) const {
-  const size_t input_channels = node.op == "Conv" && input_shape.size() > 1 ? input_shape[1] : 0;
-  if (calibrated.bias_errors.size() != bias.size() ||
-      calibrated.input_means.size() != input_channels) {
-    Fail("it was calibrated for other numbers of channels");
-  }
-  std::vector<float> corrected(bias.size());
-  std::ranges::transform(bias, calibrated.bias_errors, corrected.begin(), std::minus<>());
-  const Network network(GraphOf(*this, calibrated.min == 0, corrected));
-  const Layer& layer = network.layers()[0];
-  CalibrationData calibration{{.bias_correction = false}, {}, {{{}, calibrated.input_means}}};
-  calibration.layers[0].operands[layer.activation_side()].Add(
-      std::array{calibrated.min, calibrated.max}, false);
-  Numerics chosen = numerics;
-  if (chosen.operands == Operands::kAuto)
-    chosen.operands = calibrated.stores_operands ? Operands::kStored : Operands::kReal;
-  const Emulation emulation = Emulate(network, chosen, &calibration, *BackendFor(execution));
+  return RunCalibrated(*this, calibrated,
+                       [&](const Emulation& emulation) { return emulation.RunValues(samples); });
+}
 
-  auto [outputs, counts] = emulation.RunValues(samples);
-  return {layer.shape.output_shape, std::move(outputs), TotalsOf(emulation.setups(), counts)};
+SingleLayer::Result SingleLayer::Run(const Calibrated& calibrated,
+                                     const DeviceAddresses& tensors) const {
+  return RunCalibrated(*this, calibrated, [&](const Emulation& emulation) {
+    return Emulation::Outputs{{}, emulation.program().RunInPlace(tensors, emulation.setups())};
+  });
+}
+
+Shape SingleLayer::OutputShape() const {
+  return Network(GraphOf(*this, false, bias)).output().shape;
 }
 
 SingleLayer::Result SingleProduct::Run() const {
   Graph graph;
   CalibrationData calibration{{.bias_correction = false}, {}, {{}}};
   Feed feed;
-  for (const auto& [values, min, max] : operands) {
-    calibration.layers[0].operands[feed.size()].Add(std::array{min, max}, false);
+  for (const auto& [shape, values, min, max] : operands) {
+    calibration.layers[0].operands[graph.inputs.size()].Add(std::array{min, max}, false);
     graph.inputs.push_back(graph.AddValue("input"));
-    graph.values.back().shape = feed.emplace_back(values->Clone()).shape();
+    graph.values.back().shape = shape;
+    if (values) feed.push_back(values->Clone());
     if (min == 0) graph.values.back().range.min = 0;
   }
   graph.outputs = {graph.AddValue("output")};
@@ -83,7 +102,10 @@ SingleLayer::Result SingleProduct::Run() const {
   if (chosen.operands == Operands::kAuto) chosen.operands = Operands::kReal;
   const Emulation emulation = Emulate(network, chosen, &calibration, *BackendFor(execution));
   Ran ran =
-      std::move(emulation.RunAll(Numbered({&feed, 1}), {.output = true}, Speed::kAsAsked).front());
+      in_place
+          ? Ran{.counts = emulation.program().RunInPlace(*in_place, emulation.setups())}
+          : std::move(
+                emulation.RunAll(Numbered({&feed, 1}), {.output = true}, Speed::kAsAsked).front());
   return {network.layers()[0].shape.output_shape, std::move(ran.output),
           TotalsOf(emulation.setups(), ran.counts)};
 }

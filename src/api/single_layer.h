@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "cost/totals.h"
+#include "program/program.h"
 
 namespace mgs {
 
@@ -26,6 +27,9 @@ struct SingleLayer {
   // `samples` each have `input_shape`, and lie one after another.
   Calibrated Calibrate(std::span<const float> samples) const;
   Result Run(const Calibrated& calibrated, std::span<const float> samples) const;
+  // The result then has no outputs of its own.
+  Result Run(const Calibrated& calibrated, const DeviceAddresses& tensors) const;
+  Shape OutputShape() const;
 
   Node node;  // its operator and attributes
   std::shared_ptr<const Tensor> weights;
@@ -39,7 +43,8 @@ struct SingleLayer {
 // A MatMul of two activations, as in attention.
 struct SingleProduct {
   struct Operand {
-    std::shared_ptr<const Tensor> values;
+    Shape shape;
+    std::shared_ptr<const Tensor> values;  // null if they lie on a device
     // What calibration found. If `min` is 0, the operand is taken to be unsigned.
     float min = 0;
     float max = 0;
@@ -50,6 +55,7 @@ struct SingleProduct {
   std::array<Operand, 2> operands;
   Numerics numerics;
   Execution execution;
+  std::optional<DeviceAddresses> in_place;
 };
 
 }  // namespace mgs

@@ -23,11 +23,17 @@ std::pair<size_t, size_t> Dataset::Locate(size_t position) const {
 }
 
 std::optional<Sample> Dataset::Next() {
+  std::optional<Sample> sample = BeginNext();
+  if (sample) sample->Complete();
+  return sample;
+}
+
+std::optional<Sample> Dataset::BeginNext() {
   if (reader_ == nullptr && position_ >= size()) return {};
   const auto [source, index] =
       reader_ != nullptr ? std::pair<size_t, size_t>(0, position_) : Locate(position_);
   std::optional<Sample> sample =
-      reader_ != nullptr ? reader_->Read(index, classes_) : sources_[source]->Read(index);
+      reader_ != nullptr ? reader_->Read(index, classes_) : sources_[source]->Begin(index);
   if (!targets_.empty()) {
     Targets& targets = targets_[source];
     if (sample ? index >= targets.size() : index != targets.size())

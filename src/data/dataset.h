@@ -26,6 +26,8 @@ class Dataset {
   size_t CountUpTo(size_t most);
   // Nothing after the last.
   std::optional<Sample> Next();
+  // The same, but the caller must Complete() it.
+  std::optional<Sample> BeginNext();
   // Passes over a sample without reading it. Not for a reader.
   void Skip() { ++position_; }
 

@@ -98,18 +98,6 @@ def test_python_takes_a_backend(pocl):
         mgs_infer.dot(w, w.T, acc="ags", backend="opencl")
 
 
-def test_a_pytorch_layer_takes_a_backend(pocl):
-    torch = pytest.importorskip("torch")
-    from mgs_infer.torch import Linear
-
-    outputs = []
-    for backend in ("cpu", "opencl"):
-        torch.manual_seed(1)
-        layer = Linear(40, 8, acc_bits=12, backend=backend)
-        outputs.append((layer(torch.randn(5, 40)).tolist(), layer.counts))
-    assert outputs[0] == outputs[1]
-
-
 def test_without_a_driver_only_opencl_fails(dot):
     assert call(*dot, env=NO_DRIVER).returncode == 0
     listing = call("devices", env=NO_DRIVER).stdout

@@ -1,8 +1,9 @@
 """Drop-in Linear and Conv2d."""
 
+import contextlib
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from torch import Tensor, nn
 from .. import _core
 from .._job import Job
 from ..errors import Error
+from ._in_place import run_in_place, runs_in_place
 from ._tracing import refuse_tracing
 
 CALIBRATION_BUFFERS = ("input_range", "input_means", "bias_errors")
@@ -81,9 +83,10 @@ class EmulatedLayer(nn.Module):
 
     def calibrate(self, inputs: Tensor) -> None:
         """Sets the layer's activation scale and bias correction from a batch of its inputs."""
-        low, high, means, errors, stores = self._on_engine(
-            inputs, _core.Job.start_layer_calibration
-        )
+        with self._on_engine(inputs) as (layer, samples):
+            low, high, means, errors, stores = Job("layer", self.numerics).run(
+                lambda job: job.start_layer_calibration(layer, floats(samples))
+            )
         if self.stores_operands is not None:
             self.stores_operands.fill_(stores)
         for name, values in zip(CALIBRATION_BUFFERS, ([low, high], means, errors), strict=True):
@@ -104,11 +107,23 @@ class EmulatedLayer(nn.Module):
             self.bias_errors.tolist(),
             bool(self.stores_operands),
         )
-        outputs, counts, bits = self._on_engine(
-            input, lambda job, layer, samples: job.start_layer(layer, calibrated, samples)
-        )
+        with self._on_engine(input) as (layer, samples):
+            if runs_in_place(self.numerics, samples):
+                first, *rest = layer.output_shape
+                count = len(samples) if samples.dim() == 4 else 1
+                outputs, counts, bits = run_in_place(
+                    self.numerics,
+                    [samples],
+                    [first * count, *rest],
+                    count,
+                    lambda job, tensors: job.start_layer_in_place(layer, calibrated, tensors),
+                )
+            else:
+                outputs, counts, bits = Job("layer", self.numerics).run(
+                    lambda job: job.start_layer(layer, calibrated, floats(samples))
+                )
         add_counts(self.counts, counts, bits)
-        emulated = self._shaped_like(input, torch.from_numpy(outputs)).to(input)
+        emulated = self._shaped_like(input, torch.as_tensor(outputs, device=input.device)).to(input)
         if torch.is_grad_enabled():
             return StraightThrough.apply(super().forward(input), emulated)
         return emulated
@@ -116,15 +131,14 @@ class EmulatedLayer(nn.Module):
     def extra_repr(self) -> str:
         return ", ".join([super().extra_repr(), *(f"{k}={v!r}" for k, v in self.numerics.items())])
 
-    def _on_engine(
-        self, inputs: Tensor, start: Callable[[_core.Job, _core.Layer, Any], None]
-    ) -> Any:
+    @contextlib.contextmanager
+    def _on_engine(self, inputs: Tensor) -> Iterator[tuple[_core.Layer, Tensor]]:
+        """The engine's form of the layer and its samples. Errors get the layer's name."""
         bias = torch.zeros(len(self.weight_rows())) if self.bias is None else self.bias
         try:
             if not inputs.is_floating_point():
                 raise Error(f"its input holds {inputs.dtype}, not floating-point numbers")
-            layer, samples = self._engine_layer(inputs, floats(bias))
-            return Job("layer", self.numerics).run(lambda job: start(job, layer, floats(samples)))
+            yield self._engine_layer(inputs, floats(bias))
         except Error as error:
             raise type(error)(f"{self.name}: {error}") from None
 

@@ -11,6 +11,7 @@ from torch import Tensor, nn
 
 from .._job import Job
 from ..errors import Error
+from ._in_place import run_in_place, runs_in_place
 from ._tracing import refuse_tracing
 from .layers import EmulatedLinear, StraightThrough, add_counts, floats
 
@@ -43,17 +44,29 @@ class Product(nn.Module):
             self._observe(left, right)
         if self.numerics is None:
             return left @ right
-        ranges = self.operand_ranges.tolist()
         try:
-            outputs, counts, bits = Job("layer", self.numerics).run(
-                lambda job: job.start_attention_product(floats(left), floats(right), ranges)
-            )
+            outputs, counts, bits = self._multiply(self.numerics, left, right)
         except Error as error:
             raise type(error)(f"{self.name}: {error}") from None
         add_counts(self.counts, counts, bits)
-        emulated = torch.from_numpy(outputs).to(left)
+        emulated = torch.as_tensor(outputs, device=left.device).to(left)
         return (
             StraightThrough.apply(left @ right, emulated) if torch.is_grad_enabled() else emulated
+        )
+
+    def _multiply(self, numerics: dict[str, Any], left: Tensor, right: Tensor) -> Any:
+        ranges = self.operand_ranges.tolist()
+        if not runs_in_place(numerics, left, right):
+            return Job("layer", numerics).run(
+                lambda job: job.start_attention_product(floats(left), floats(right), ranges)
+            )
+        shapes = [list(left.shape), list(right.shape)]
+        return run_in_place(
+            numerics,
+            [left, right],
+            (left.detach().to("meta").float() @ right.detach().to("meta").float()).shape,
+            1,
+            lambda job, tensors: job.start_attention_in_place(shapes, ranges, tensors),
         )
 
     def _observe(self, left: Tensor, right: Tensor) -> None:

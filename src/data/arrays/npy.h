@@ -37,6 +37,10 @@ class NpyReader {
   // The first size may be past the limit on tensors, since rows are read a few at a time.
   const Shape& shape() const { return layout_.shape; }
   Tensor ReadRows(int64_t first, int64_t count) const;
+  // Whether threads can each read a row, without touching the others.
+  bool HasRowsApart() const {
+    return !layout_.fortran_order && dynamic_cast<const InputFile*>(bytes_.get()) != nullptr;
+  }
   Tensor ReadAll() const { return ReadRows(0, shape()[0]); }
 
  private:

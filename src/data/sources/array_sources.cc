@@ -63,7 +63,10 @@ class NpySource : public ArraySource {
   }
 
  private:
-  void Fill(size_t index, Sample& sample) override { sample.content = rows_.Row(index); }
+  void Fill(size_t index, Sample& sample) override {
+    sample.unread = rows_.RowLater(index);
+    if (!sample.unread) sample.content = rows_.Row(index);
+  }
 
   ArrayRows rows_;
 };
@@ -83,8 +86,10 @@ class MemorySource : public ArraySource {
  private:
   void Fill(size_t index, Sample& sample) override {
     const size_t count = rows_.values.size() / size();
-    sample.content = TensorOfValues({rows_.shape.begin() + 1, rows_.shape.end()},
-                                    rows_.values.subspan(index * count, count), rows_.was_uint8);
+    sample.unread = [&rows = rows_, index, count] {
+      return TensorOfValues({rows.shape.begin() + 1, rows.shape.end()},
+                            rows.values.subspan(index * count, count), rows.was_uint8);
+    };
   }
 
   const Input::Rows& rows_;
@@ -93,6 +98,12 @@ class MemorySource : public ArraySource {
 }  // namespace
 
 Sample ArraySource::Read(size_t index) {
+  Sample sample = Begin(index);
+  sample.Complete();
+  return sample;
+}
+
+Sample ArraySource::Begin(size_t index) {
   Sample sample{fmt::format("{}#{}", name_, index), {}, {}};
   PrefixErrors(sample.name, [&] { Fill(index, sample); });
   if (!labels_.empty()) sample.label = labels_[index];
@@ -143,6 +154,18 @@ Tensor ArrayRows::Row(size_t index) {
                            row.floats().begin(), [](T value) { return static_cast<float>(value); });
   });
   return row;
+}
+
+std::function<Tensor()> ArrayRows::RowLater(size_t index) const {
+  constexpr int64_t kLargeRow = 1 << 11;
+  const Shape shape(reader_.shape().begin() + 1, reader_.shape().end());
+  const bool keeps_type = reader_.type() == DataType::kUint8 || reader_.type() == DataType::kFloat;
+  if (!keeps_type || !reader_.HasRowsApart() || Elements(shape) < kLargeRow) return {};
+  return [reader = reader_, shape, index] {
+    Tensor row = reader.ReadRows(static_cast<int64_t>(index), 1);
+    row.CopyFrom(row, shape);
+    return row;
+  };
 }
 
 std::unique_ptr<Source> OpenRows(const Input& input, const LabelOptions& labels) {

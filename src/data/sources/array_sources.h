@@ -22,6 +22,7 @@ class ArraySource : public Source {
  public:
   size_t size() const final { return size_; }
   Sample Read(size_t index) final;
+  Sample Begin(size_t index) final;
   std::optional<int64_t> ClassOf(size_t index) const override;
   std::optional<DataFile> LabelArray() const override { return label_array_; }
 
@@ -35,6 +36,7 @@ class ArraySource : public Source {
   }
   void SetLabels(std::span<const int64_t> numbers, const Classes& classes);
   void SetLabels(const DataFile& file, const Classes& classes);
+  // Sets its content, or how to read that later.
   virtual void Fill(size_t index, Sample& sample) = 0;
 
   std::optional<DataFile> label_array_;
@@ -54,6 +56,8 @@ class ArrayRows {
   const NpyReader& reader() const { return reader_; }
   // As float32, unless it is uint8.
   Tensor Row(size_t index);
+  // The same on any thread. Empty unless the rows are large, and can be read one by one.
+  std::function<Tensor()> RowLater(size_t index) const;
 
  private:
   NpyReader reader_;

@@ -1,5 +1,7 @@
 #include "data/sources/source.h"
 
+#include <utility>
+
 #include "data/arrays/idx.h"
 #include "data/arrays/pickle.h"
 #include "data/files/foreign_formats.h"
@@ -15,6 +17,10 @@ namespace mgs {
 std::string Sample::FileBytes() const {
   const std::optional<std::string>& bytes = std::get<ImageFile>(content).bytes;
   return bytes ? *bytes : ReadFile(name, limits::kBinaryFileBytes);
+}
+
+void Sample::Complete() {
+  if (unread) content = PrefixErrors(name, std::exchange(unread, nullptr));
 }
 
 Tensor TensorOfValues(Shape shape, std::span<const float> values, bool was_uint8) {

@@ -32,12 +32,15 @@ using NamedTensors = std::map<std::string, Tensor, std::less<>>;
 struct Sample {
   // The contents of an ImageFile.
   std::string FileBytes() const;
+  // Reads what Source::Begin() has left for later. Any thread may do that.
+  void Complete();
 
   std::string name;              // for an ImageFile without bytes, its path
   std::optional<int64_t> label;  // an index of the model's output
   std::variant<ImageFile, Image, Tensor, NamedTensors> content;
   std::shared_ptr<const Tensor> target;  // in place of the label; see data/sources/targets.h
   size_t index = 0;                      // among all the samples of a job's inputs
+  std::function<Tensor()> unread;
 };
 
 // The content of a sample that a program has handed over.
@@ -56,6 +59,8 @@ class Source {
   virtual size_t size() const = 0;
   // Indices must rise from call to call, since archives and gzipped files are read forward.
   virtual Sample Read(size_t index) = 0;
+  // The same, but it may leave a large tensor unread, so that threads can share that work.
+  virtual Sample Begin(size_t index) { return Read(index); }
   // A number that is equal for samples of one class, if that is known: the label, or else a
   // negative number made from the name of the sample's folder.
   virtual std::optional<int64_t> ClassOf(size_t index) const = 0;

@@ -111,7 +111,7 @@ class SampleLoop::Queue {
       Entry& entry = entries.emplace_back(Entry{{next_}});
       try {
         for (; read_ < next_; ++read_) loop_.data_.Skip();
-        std::optional<Sample> sample = loop_.data_.Next();
+        std::optional<Sample> sample = loop_.data_.BeginNext();
         ++read_;
         entry.is_past_end = !sample;
         if (sample) samples.push_back(std::move(*sample));
@@ -138,7 +138,7 @@ class SampleLoop::Queue {
     Feed feed;
   };
 
-  void Process(std::span<const Sample> samples, std::span<Entry> entries, int worker) const {
+  void Process(std::span<Sample> samples, std::span<Entry> entries, int worker) const {
     std::vector<Loaded> readable;
     for (size_t i = 0; i < samples.size(); ++i) {
       SampleInfo& info = entries[i].info;
@@ -146,6 +146,7 @@ class SampleLoop::Queue {
       info.label = samples[i].label;
       info.has_target = samples[i].target != nullptr;
       try {
+        samples[i].Complete();
         Feed feed = workload_.Load(samples[i], info.problem);
         if (!feed.empty()) readable.push_back({&entries[i], &samples[i], std::move(feed)});
       } catch (...) {

@@ -22,7 +22,7 @@ std::vector<double> Placements(std::span<const Tally::Row> rows, Score score) {
   std::vector<double> placements;
   for (const Tally::Row& row : rows) {
     const std::vector<double>& others = sorted[row.key == 1 ? 0 : 1];
-    const auto [first, end] = std::ranges::equal_range(others, row.*score);
+    const auto [first, end] = std::equal_range(others.begin(), others.end(), row.*score);
     const double below = Ratio(2 * (first - others.begin()) + (end - first), 2 * others.size());
     placements.push_back(row.key == 1 ? below : 1 - below);
   }

@@ -27,6 +27,8 @@ struct Wish {
   size_t notes_by_two_steps = 0;
   size_t own_bytes = 0;  // for each output
   bool has_fixed_depth = false;
+  size_t items_at_once =
+      512;  // on a multiprocessor. More hide more waiting, and have fewer registers.
 };
 
 std::string WholeType(bool fits_int) {
@@ -115,8 +117,12 @@ Wish ForIntegers(const ProductKind& kind, KernelChoice& choice) {
   const bool counts_apart = numerics.acc == Accumulator::kMgs && numerics.lanes == 1 &&
                             numerics.acc_bits <= kMostBitsInFloat && kind.rows >= kFewRows;
   if (kind.goal == Goal::kCounts && counts_apart)
-    return {"spills", fmt::format("MAY_BYPASS={:d}", max_product >= 1 << (numerics.acc_bits - 1)),
-            4, 8};
+    return {
+        .name = "spills",
+        .definitions = fmt::format("MAY_BYPASS={:d}", max_product >= 1 << (numerics.acc_bits - 1)),
+        .rows_each = 4,
+        .columns_each = 4,
+        .items_at_once = 1024};
 
   const bool is_narrow = !FactsOf(numerics).shortcuts.sum_is_exact;
   const bool wants_counts = numerics.counts && HasNarrowRegister(numerics);
@@ -139,7 +145,7 @@ Wish ForIntegers(const ProductKind& kind, KernelChoice& choice) {
   const bool has_zero_points = kind.zero_points != std::array{0, 0};
   const bool is_packed = choice.coding == Coding::kQuads;
   const bool is_light = !choice.follows_order && fits_int;
-  return {
+  Wish wish = {
       "integers",
       fmt::format(
           "{} ON_OVERFLOW={} COUNTS={:d} SUM_IS_NARROW={:d} HAS_MARKS={:d} HAS_ZERO_POINTS={:d} "
@@ -148,10 +154,13 @@ Wish ForIntegers(const ProductKind& kind, KernelChoice& choice) {
           choice.follows_order && (numerics.lanes > 1 || numerics.flush_every != 0),
           has_zero_points, numerics.wide_bits != 0, is_packed && kind.ranges[kW].min < 0,
           is_packed && kind.ranges[kX].min < 0),
-      is_light && !has_zero_points ? 8U : 4U,
-      is_light   ? 8U
-      : fits_int ? 4U
-                 : 2U};
+      4, fits_int ? 4U : 2U};
+  if (!is_light || has_zero_points) return wish;
+  // Short dot products mostly wait for memory, and long ones gain by large tiles.
+  constexpr size_t kLong = 512;
+  wish.items_at_once = kind.length < kLong ? 1024 : 512;
+  if (kind.length >= kLong) wish.rows_each = wish.columns_each = 8;
+  return wish;
 }
 
 Wish WishOf(const ProductKind& kind, KernelChoice& choice) {
@@ -187,10 +196,10 @@ size_t LocalBytes(const Wish& wish, const Tile& tile) {
 Tile TileFor(const Wish& wish, const ProductKind& kind, const Abilities& abilities) {
   // A CPU gains nothing by tiles that suit each layer, and takes long to compile them.
   const size_t items = std::min(abilities.is_cpu ? 32 : wish.items, abilities.group_items);
-  Tile tile{1, items, 1, std::min<size_t>(wish.columns_each, 4),
-            wish.has_fixed_depth ? wish.depth : kShallowDepth};
+  Tile tile{1, items, 1, 2, wish.has_fixed_depth ? wish.depth : kShallowDepth};
   if (kind.rows >= kFewRows) {
     tile = {4, items / 4, wish.rows_each, wish.columns_each, wish.depth};
+    if (abilities.is_cpu) tile.rows_each = tile.columns_each = 4;
     const auto padded = [&](size_t rows) { return RoundUp(kind.rows, rows); };
     // Squarer tiles load less, which is worth a few idle rows.
     while (!abilities.is_cpu && tile.item_rows * 4 <= tile.item_columns &&
@@ -249,6 +258,10 @@ KernelChoice ChooseKernel(const ProductKind& kind, const Abilities& abilities) {
   const Tile& tile = choice.tile = TileFor(wish, kind, abilities);
   const size_t items = tile.item_rows * tile.item_columns;
   const bool uses_doubles = kind.goal == Goal::kDoubles || kind.goal == Goal::kExactDoubles;
+  const size_t items_at_once = uses_doubles || abilities.is_cpu ? 512
+                               : kind.rows < kFewRows && tile.depth == kShallowDepth
+                                   ? 1024
+                                   : wish.items_at_once;
   choice.variant = {
       wish.name,
       fmt::format(
@@ -256,7 +269,7 @@ KernelChoice ChooseKernel(const ProductKind& kind, const Abilities& abilities) {
           wish.definitions, DefinitionsOf(choice.coding), tile.item_rows, tile.item_columns,
           tile.rows_each, tile.columns_each, tile.depth, OwnBytes(wish, tile), kind.has_addends,
           uses_doubles ? "USES_DOUBLES=1" : ""),
-      items, static_cast<int>(std::min<size_t>(512 / items, 4))};
+      items, static_cast<int>(std::min<size_t>(items_at_once / items, 4))};
   return choice;
 }
 
