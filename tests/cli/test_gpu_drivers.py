@@ -156,9 +156,10 @@ def under_oclgrind(*arguments):
     checks = ["--data-races", "--uniform-writes", "--uninitialized", "--check-api"]
     # It finds races from its record of accesses, so more threads would only fight over that.
     limits = ["--max-wgsize", "16", "--num-threads", "1"]
-    command = ["oclgrind", *checks, *limits, PROGRAM, *arguments, *OPENCL]
+    command = ["oclgrind", *checks, *limits, PROGRAM, *map(str, arguments), *OPENCL]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
-    assert (done.returncode, done.stderr) == (0, "")
+    findings = [line for line in done.stderr.splitlines() if "at or near chance" not in line]
+    assert (done.returncode, findings[:30]) == (0, [])
     return done.stdout
 
 

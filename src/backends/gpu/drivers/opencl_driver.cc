@@ -82,7 +82,8 @@ class ClDriver : public Driver {
   ClDriver(cl_device_id id, std::string name)
       : id_(id),
         name_(std::move(name)),
-        context_(Create("open the device", Cl().clCreateContext, nullptr, 1, &id_, nullptr, nullptr)) {}
+        context_(
+            Create("open the device", Cl().clCreateContext, nullptr, 1, &id_, nullptr, nullptr)) {}
 
   Abilities abilities() const override {
     constexpr cl_device_info kNvidiaMajor = 0x4000;
@@ -91,7 +92,8 @@ class ClDriver : public Driver {
     Abilities found;
     found.group_items =
         std::min(found.group_items, std::bit_floor(Info<size_t>(CL_DEVICE_MAX_WORK_GROUP_SIZE)));
-    found.local_bytes = std::min<size_t>(found.local_bytes, Info<cl_ulong>(CL_DEVICE_LOCAL_MEM_SIZE));
+    found.local_bytes =
+        std::min<size_t>(found.local_bytes, Info<cl_ulong>(CL_DEVICE_LOCAL_MEM_SIZE));
     found.processors = Info<cl_uint>(CL_DEVICE_MAX_COMPUTE_UNITS);
     found.is_cpu = (Info<cl_device_type>(CL_DEVICE_TYPE) & CL_DEVICE_TYPE_CPU) != 0;
     found.has_doubles = extensions.find("cl_khr_fp64") != std::string::npos;
@@ -99,7 +101,8 @@ class ClDriver : public Driver {
       found.sm = static_cast<int>(10 * Info<cl_uint>(kNvidiaMajor) + Info<cl_uint>(kNvidiaMinor));
     const auto floats = Info<cl_device_fp_config>(CL_DEVICE_SINGLE_FP_CONFIG);
     if ((floats & CL_FP_DENORM) == 0) found.lacks = "subnormal floats";
-    if ((floats & CL_FP_CORRECTLY_ROUNDED_DIVIDE_SQRT) == 0) found.lacks = "correctly rounded division";
+    // A CPU divides correctly whatever it promises.
+    if (!PromisesCorrectDivision() && !found.is_cpu) found.lacks = "correctly rounded division";
     if (found.group_items < 16) found.lacks = "work groups of 16 items";
     if (found.local_bytes < size_t{16} << 10) found.lacks = "16 KB of local memory";
     return found;
@@ -110,7 +113,8 @@ class ClDriver : public Driver {
 
   std::unique_ptr<Memory> Allocate(size_t bytes) const override {
     if (const auto most = Info<cl_ulong>(CL_DEVICE_MAX_MEM_ALLOC_SIZE); bytes > most)
-      throw OutOfMemory(fmt::format("it allows {} bytes in one piece, and {} are needed", most, bytes));
+      throw OutOfMemory(
+          fmt::format("it allows {} bytes in one piece, and {} are needed", most, bytes));
     auto memory = std::make_unique<ClMemory>();
     memory->handle = Create("allocate memory", Cl().clCreateBuffer, context_.get(),
                             CL_MEM_READ_WRITE, bytes, nullptr);
@@ -122,19 +126,26 @@ class ClDriver : public Driver {
     const char* source = text.source.c_str();
     kernel->program = Create("read a kernel", Cl().clCreateProgramWithSource, context_.get(), 1,
                              &source, nullptr);
-    std::string options = "-cl-std=CL1.2 -w -cl-fp32-correctly-rounded-divide-sqrt";
+    std::string options = "-cl-std=CL1.2 -w";
+    if (PromisesCorrectDivision()) options += " -cl-fp32-correctly-rounded-divide-sqrt";
     for (const std::string& definition : text.definitions) options += " -D" + definition;
     cl_program program = kernel->program.get();
-    if (const cl_int status = Cl().clBuildProgram(program, 1, &id_, options.c_str(), nullptr, nullptr)) {
+    if (const cl_int status =
+            Cl().clBuildProgram(program, 1, &id_, options.c_str(), nullptr, nullptr)) {
       constexpr size_t kMostLog = 600;
-      const std::string log = AskText(Cl().clGetProgramBuildInfo, program, id_, CL_PROGRAM_BUILD_LOG);
-      Fail("the OpenCL driver of {} cannot build a kernel (error {}), so use --backend cpu; of {} it says: {}",
-           name_, status, text.name, Printable(log.substr(0, kMostLog)));
+      const std::string log =
+          AskText(Cl().clGetProgramBuildInfo, program, id_, CL_PROGRAM_BUILD_LOG);
+      Fail(
+          "the OpenCL driver of {} cannot build a kernel (error {}), so use --backend cpu; of {} "
+          "it says: {}",
+          name_, status, text.name, Printable(log.substr(0, kMostLog)));
     }
     kernel->handle = Create("make a kernel", Cl().clCreateKernel, program, text.name.c_str());
     kernel->items = text.items;
-    if (Ask<size_t>(Cl().clGetKernelWorkGroupInfo, kernel->handle.get(), id_, CL_KERNEL_WORK_GROUP_SIZE) < text.items)
-      Fail("the OpenCL device {} has too few registers for the kernel {}; use --backend cpu", name_, text.name);
+    if (Ask<size_t>(Cl().clGetKernelWorkGroupInfo, kernel->handle.get(), id_,
+                    CL_KERNEL_WORK_GROUP_SIZE) < text.items)
+      Fail("the OpenCL device {} has too few registers for the kernel {}; use --backend cpu", name_,
+           text.name);
     return kernel;
   }
 
@@ -144,6 +155,11 @@ class ClDriver : public Driver {
   }
 
  private:
+  bool PromisesCorrectDivision() const {
+    return (Info<cl_device_fp_config>(CL_DEVICE_SINGLE_FP_CONFIG) &
+            CL_FP_CORRECTLY_ROUNDED_DIVIDE_SQRT) != 0;
+  }
+
   template <typename T>
   T Info(cl_device_info what) const {
     return Ask<T>(Cl().clGetDeviceInfo, id_, what);
@@ -168,13 +184,16 @@ DeviceList AskDrivers() {
   constexpr std::string_view kAdvice =
       "install your GPU's OpenCL driver, or pocl-opencl-icd to try OpenCL on the CPU";
   if (FindApi() == nullptr) {
-    return {{}, fmt::format("this machine has no OpenCL library (libOpenCL.so.1); install it, which on "
-                            "Debian and Ubuntu is ocl-icd-libopencl1, and also {}", kAdvice)};
+    return {{},
+            fmt::format("this machine has no OpenCL library (libOpenCL.so.1); install it, which on "
+                        "Debian and Ubuntu is ocl-icd-libopencl1, and also {}",
+                        kAdvice)};
   }
   std::vector<ListedDevice> devices;
   const auto info = Cl().clGetDeviceInfo;
   for (cl_platform_id platform : AskIds<cl_platform_id>(Cl().clGetPlatformIDs)) {
-    for (cl_device_id id : AskIds<cl_device_id>(Cl().clGetDeviceIDs, platform, CL_DEVICE_TYPE_ALL)) {
+    for (cl_device_id id :
+         AskIds<cl_device_id>(Cl().clGetDeviceIDs, platform, CL_DEVICE_TYPE_ALL)) {
       const auto type = Ask<cl_device_type>(info, id, CL_DEVICE_TYPE);
       const char* other_kind = (type & CL_DEVICE_TYPE_CPU) != 0 ? "CPU" : "accelerator";
       const std::string name = AskText(info, id, CL_DEVICE_NAME);
