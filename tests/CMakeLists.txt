@@ -23,6 +23,9 @@ target_link_libraries(mgs-cuda-stand-in PRIVATE mgs_internal)
 set_target_properties(mgs-cuda-stand-in PROPERTIES
   OUTPUT_NAME cuda SUFFIX .so.1 LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/stand-in")
 
+add_library(mgs-oclgrind-aid MODULE gpu/oclgrind_aid.cc)
+target_include_directories(mgs-oclgrind-aid PRIVATE "${MGS_OPENCL_INCLUDE_DIR}")
+
 add_executable(mgs-onnx-cases onnx_cases/run_cases.cc)
 target_link_libraries(mgs-onnx-cases PRIVATE mgs_internal mgs::onnx_proto)
 

@@ -14,6 +14,7 @@ from networks import mixed_images, mixed_network, results
 from support import BUILD, PROGRAM, call, node, normal, refused, report, run, save_model
 
 OPENCL = ["--backend", "opencl"]
+OCLGRIND_AID = BUILD / "tests/libmgs-oclgrind-aid.so"
 NO_DRIVER = {**os.environ, "OCL_ICD_VENDORS": "/nonexistent"}
 
 
@@ -155,11 +156,14 @@ def under_oclgrind(*arguments):
         pytest.skip("Oclgrind is not installed")
     checks = ["--data-races", "--uniform-writes", "--uninitialized", "--check-api"]
     # It finds races from its record of accesses, so more threads would only fight over that.
-    limits = ["--max-wgsize", "16", "--num-threads", "1"]
-    command = ["oclgrind", *checks, *limits, PROGRAM, *map(str, arguments), *OPENCL]
+    limits = ["--max-wgsize", "16", "--num-threads", "1", "--max-errors", "3"]
+    preload = ["sh", "-c", 'LD_PRELOAD="$0:$LD_PRELOAD" exec "$@"', OCLGRIND_AID]
+    command = ["oclgrind", *checks, *limits, *preload, PROGRAM, *map(str, arguments), *OPENCL]
+    # Its check of uninitialised values crashes if a second thread calls it.
+    command += ["--threads", "1"]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     findings = [line for line in done.stderr.splitlines() if "at or near chance" not in line]
-    assert (done.returncode, findings[:30]) == (0, [])
+    assert (done.returncode, findings) == (0, []), done.stderr
     return done.stdout
 
 

@@ -141,6 +141,7 @@ typedef struct {
   int least_x;
   uint w_bins;
   uint x_bins;
+  Divisor steps;
   uint at;
 } PairArguments;
 

@@ -27,6 +27,8 @@ typedef unsigned long ulong;
 FUNCTION int LeadingZeros(ulong value) { return __clzll(value); }
 #else
 #pragma OPENCL FP_CONTRACT OFF
+#pragma clang diagnostic ignored \
+    "-Wconstant-logical-operand"  // some drivers print it in spite of -w
 #ifdef USES_DOUBLES
 #pragma OPENCL EXTENSION cl_khr_fp64 : enable
 #endif

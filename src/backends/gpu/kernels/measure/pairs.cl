@@ -24,9 +24,10 @@ KERNEL(GLOBAL const CODE* w, GLOBAL const CODE* x, GLOBAL const uint* tables, GL
   for (uint bin = ITEM; bin < kMostBins; bin += ITEMS) of_w[bin] = of_x[bin] = 0;
   BARRIER();
   const ProductArguments p = a.product;
-  const uint k = GROUP % p.steps;
+  uint index = GROUP;
+  const uint k = TakeDigit(&index, a.steps);
   GLOBAL const uint* position_offsets = tables + 3 * p.steps;
-  GLOBAL const uint* product = position_offsets + p.positions.value + GROUP / p.steps * kProductWords;
+  GLOBAL const uint* product = position_offsets + p.positions.value + index * kProductWords;
   w += (ulong)SAMPLE * p.w_sample_stride + product[kStartOfW] + tables[k];
   x += (ulong)SAMPLE * p.x_sample_stride + product[kStartOfX] + tables[p.steps + k];
   for (uint row = ITEM; row < p.rows; row += ITEMS)
@@ -40,7 +41,8 @@ KERNEL(GLOBAL const CODE* w, GLOBAL const CODE* x, GLOBAL const uint* tables, GL
   BARRIER();
   for (uint j = ITEM; j < a.x_bins; j += ITEMS) {
     for (uint i = 0; i < a.w_bins && of_x[j] != 0; ++i) {
-      if (of_w[i] != 0) AddToCount(results + a.at + 2 * (i * a.x_bins + j), (ulong)of_w[i] * of_x[j]);
+      if (of_w[i] != 0)
+        AddToCount(results + a.at + 2 * (i * a.x_bins + j), (ulong)of_w[i] * of_x[j]);
     }
   }
 }
