@@ -111,7 +111,7 @@ class SampleLoop::Queue {
       Entry& entry = entries.emplace_back(Entry{{next_}});
       try {
         for (; read_ < next_; ++read_) loop_.data_.Skip();
-        std::optional<Sample> sample = loop_.data_.Next();
+        std::optional<Sample> sample = loop_.data_.BeginNext();
         ++read_;
         entry.is_past_end = !sample;
         if (sample) samples.push_back(std::move(*sample));
@@ -138,7 +138,7 @@ class SampleLoop::Queue {
     Feed feed;
   };
 
-  void Process(std::span<const Sample> samples, std::span<Entry> entries, int worker) const {
+  void Process(std::span<Sample> samples, std::span<Entry> entries, int worker) const {
     std::vector<Loaded> readable;
     for (size_t i = 0; i < samples.size(); ++i) {
       SampleInfo& info = entries[i].info;
@@ -146,6 +146,7 @@ class SampleLoop::Queue {
       info.label = samples[i].label;
       info.has_target = samples[i].target != nullptr;
       try {
+        samples[i].Complete();
         Feed feed = workload_.Load(samples[i], info.problem);
         if (!feed.empty()) readable.push_back({&entries[i], &samples[i], std::move(feed)});
       } catch (...) {
@@ -205,10 +206,10 @@ SampleLoop::SampleLoop(const Workload& workload, Dataset data, size_t first, siz
       first_(first),
       total_(std::min({data_.size().value_or(SIZE_MAX), workload.limit(), limit})) {}
 
-// A reader would have to keep what is counted, so it is counted only as far as there are threads.
+// A reader would have to keep what is counted, so it is counted only as far as that helps.
 size_t SampleLoop::SamplesOfOneRank() {
   if (!data_.size())
-    return data_.CountUpTo(std::min<size_t>(total_, workload_.backend().threads()));
+    return data_.CountUpTo(std::min<size_t>(total_, workload_.backend().SamplesToKeepBusy()));
   size_t wanted = 0;
   for (size_t position = first_; position < total_; ++position)
     wanted += is_wanted_(position) ? 1 : 0;
