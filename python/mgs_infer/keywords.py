@@ -23,6 +23,7 @@ class _ExecutionKeywords(TypedDict, total=False):
     threads: int | None
     isa: str | None
     backend: str | None
+    batch: int | None
 
 
 class _SumKeywords(TypedDict, total=False):

@@ -114,7 +114,9 @@ def test_the_program_does_not_link_a_driver():
     assert not [name for name in ("OpenCL", "libcuda", "nvrtc") if name in libraries]
 
 
-@pytest.mark.parametrize("name", ["metal", "gpu:0", "cuda:", "opencl:", "opencl:-1", "opencl:x", ""])
+@pytest.mark.parametrize(
+    "name", ["metal", "gpu:0", "cuda:", "opencl:", "opencl:-1", "opencl:x", ""]
+)
 def test_a_wrong_name_is_refused(dot, name):
     refused(*dot, "--backend", name, saying="--backend", status=2)
 

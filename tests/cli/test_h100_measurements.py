@@ -66,7 +66,7 @@ def test_every_result_is_equal_on_the_cpu(isa, no_counts):
 
 # A back end warns of what it leaves to the CPU.
 @pytest.mark.filterwarnings("error")
-def test_every_result_is_equal_on_each_opencl_device():
+def test_every_result_is_equal_on_each_device():
     backends = [device["backend"] for device in mgs_infer.devices()[1:]]
     if not backends:
         pytest.skip("there is no OpenCL device")

@@ -59,8 +59,8 @@ class WithNvrtc : public testing::TestWithParam<int> {};
 
 TEST_P(WithNvrtc, EveryKernelCompilesAndKeepsItsValuesInRegisters) {
   constexpr int kNewestMajor = 13;
-  const std::optional<Nvrtc> compiler = Nvrtc::Find(kNewestMajor);
   if (std::getenv("MGS_TEST_ALL") == nullptr) GTEST_SKIP() << "MGS_TEST_ALL is not set";
+  const std::optional<Nvrtc> compiler = Nvrtc::Find(kNewestMajor);
   ASSERT_TRUE(compiler.has_value()) << "NVRTC is not installed";
   const Abilities abilities{.sm = GetParam()};
   for (const KernelVariant& variant : AllVariants(abilities)) {

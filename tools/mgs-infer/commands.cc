@@ -186,7 +186,7 @@ std::span<const Command> Commands() {
 
       {"devices", "List the devices that --backend can name", {}, R"(
   mgs-infer devices
-  mgs-infer run resnet18.onnx imagenet/val --backend opencl:0)",
+  mgs-infer run resnet18.onnx imagenet/val --backend gpu)",
        DoDevices},
 
       {"theory overflow",

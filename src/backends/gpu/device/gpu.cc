@@ -11,10 +11,12 @@ Gpu& Gpu::Named(std::string_view backend) {
   if (const auto found = opened.find(device.backend); found != opened.end()) return found->second;
   std::unique_ptr<Driver> driver = ExplainingMemory(device, device.open);
   Abilities abilities = driver->abilities();
-  return opened.try_emplace(device.backend, device, std::move(driver), std::move(abilities)).first->second;
+  return opened.try_emplace(device.backend, device, std::move(driver), std::move(abilities))
+      .first->second;
 }
 
-const Kernel& Gpu::KernelOf(const KernelVariant& variant, const std::function<void(const Kernel&)>& test) {
+const Kernel& Gpu::KernelOf(const KernelVariant& variant,
+                            const std::function<void(const Kernel&)>& test) {
   std::unique_lock lock(mutex_);
   Built& built = kernels_[variant];
   lock.unlock();
@@ -23,13 +25,6 @@ const Kernel& Gpu::KernelOf(const KernelVariant& variant, const std::function<vo
   std::unique_ptr<Kernel> kernel = driver_->Build(TextOf(variant, abilities_));
   if (test) test(*kernel);
   return *(built.kernel = std::move(kernel));
-}
-
-std::vector<KernelVariant> Gpu::BuiltKernels() {
-  const std::lock_guard lock(mutex_);
-  std::vector<KernelVariant> variants;
-  for (const auto& entry : kernels_) variants.push_back(entry.first);
-  return variants;
 }
 
 bool Gpu::HasPassed(const std::string& kind) {
@@ -43,8 +38,10 @@ void Gpu::NotePassed(const std::string& kind) {
 }
 
 void Gpu::FailSelfTest(std::string_view what) const {
-  Fail("the device {} failed its self-test: {} does not equal the CPU's; use --backend cpu, or another driver",
-       info_.name, what);
+  Fail(
+      "the device {} failed its self-test: {} does not equal the CPU's; use --backend cpu, or "
+      "another driver",
+      info_.name, what);
 }
 
 std::shared_ptr<Queue> Gpu::BorrowQueue() {

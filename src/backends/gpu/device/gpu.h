@@ -26,8 +26,8 @@ class Gpu {
   const Abilities& abilities() const { return abilities_; }
 
   // Builds it on first use, and then lets `test` refuse it by failing.
-  const Kernel& KernelOf(const KernelVariant& variant, const std::function<void(const Kernel&)>& test = {});
-  std::vector<KernelVariant> BuiltKernels();
+  const Kernel& KernelOf(const KernelVariant& variant,
+                         const std::function<void(const Kernel&)>& test = {});
 
   // A step of each kind is compared with the CPU when it first runs.
   bool HasPassed(const std::string& kind);
@@ -61,7 +61,8 @@ decltype(auto) ExplainingMemory(const DeviceInfo& device, Work&& work) {
   try {
     return work();
   } catch (const OutOfMemory& error) {
-    Fail("the device {} is out of memory ({}); use a larger one, or --backend cpu", device.name, error.what());
+    Fail("the device {} is out of memory ({}); use a larger one, or --backend cpu", device.name,
+         error.what());
   }
 }
 

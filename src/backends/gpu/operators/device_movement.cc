@@ -73,7 +73,9 @@ DeviceOperator PlanByTable(const Graph& graph, const Node& node) {
   }
   MoveArguments first{.first = kFirstNumber, .fills = 1, .zero = -0.0F};
   const Value& output = graph.values[node.outputs[0]];
+  const bool are_integers = Info(output.type).held_as_int64();
   if (node.op == "Pad") {
+    if (are_integers) return {};
     const Tensor* given = graph.Constant(node.Input(2));
     Tensor fill(output.type, {});
     fill.SetReal(0, given != nullptr ? given->Scalar() : node.Float("value", 0));
@@ -87,7 +89,8 @@ DeviceOperator PlanByTable(const Graph& graph, const Node& node) {
       return {};
     }
   }
-  return [&graph, &node, moved, first, key = KeyOfMovement(graph, node)](const Frame& frame) {
+  return [&graph, &node, moved, first, are_integers,
+          key = KeyOfMovement(graph, node)](const Frame& frame) {
     constexpr size_t kShare = 4;
     for (size_t output = 0; output < node.outputs.size(); ++output) {
       if (!node.Wants(output)) continue;
@@ -101,7 +104,8 @@ DeviceOperator PlanByTable(const Graph& graph, const Node& node) {
         a.size = Word(Elements(graph.values[node.inputs[input]].shape));
         a.source_sample_stride = Word(values.sample_stride);
         frame.station.Cover("move", a.count, kShare, frame.samples,
-                            {values.block, origins, frame.Output(node, output)}, a);
+                            {values.block, origins, frame.Output(node, output)}, a,
+                            are_integers ? "MOVES_INTEGERS=1" : "");
       }
     }
   };
@@ -110,7 +114,9 @@ DeviceOperator PlanByTable(const Graph& graph, const Node& node) {
 DeviceOperator PlanLookUp(const Graph& graph, const Node& node) {
   const Shape& shape = graph.values[node.inputs[0]].shape;
   const Value& indices = graph.values[node.inputs[1]];
-  if (!Info(indices.type).held_as_int64()) return {};
+  if (!Info(indices.type).held_as_int64() ||
+      Info(graph.values[node.inputs[0]].type).held_as_int64())
+    return {};
   const size_t axis = ResolveAxis(node.Int("axis", 0), shape.size());
   const LookUpArguments a{Word(Elements(graph.values[node.outputs[0]].shape)),
                           DivisorOf(Elements(shape, axis + 1, shape.size())),
@@ -152,7 +158,7 @@ DeviceOperator PlanMovement(const Graph& graph, const Node& node) {
   if (reshaping.contains(node.op) || (node.op == "Cast" && type == DataType::kInt64 &&
                                       graph.values[node.inputs[0]].type == DataType::kInt32))
     return PlanCopy(graph, node);
-  if (!moving.contains(node.op) || Info(type).held_as_int64()) return {};
+  if (!moving.contains(node.op)) return {};
   if (node.op == "Gather" && graph.Constant(node.inputs[1]) == nullptr)
     return PlanLookUp(graph, node);
   return PlanByTable(graph, node);

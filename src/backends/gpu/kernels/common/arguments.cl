@@ -185,7 +185,6 @@ typedef struct {
 // The first ones are those of kernels/fp32/elementwise.h.
 enum {
   kMapClamp,
-  kMapAffine,
   kMapLeakyRelu,
   kMapHardSigmoid,
   kMapHardSwish,
@@ -275,6 +274,11 @@ typedef struct {
   float fill;
   float zero;  // is added to each element
 } MoveArguments;
+
+typedef struct {
+  uint count;
+  int is_to_bool;
+} CastArguments;
 
 typedef struct {
   uint count;
