@@ -19,7 +19,8 @@ namespace {
 bool AreAlike(const Tensor& a, const Tensor& b) {
   if (a.holds_int64()) return a.HasSameBits(b);
   return std::ranges::equal(a.floats(), b.floats(), [](float x, float y) {
-    return std::bit_cast<uint32_t>(x) == std::bit_cast<uint32_t>(y) || (std::isnan(x) && std::isnan(y));
+    return std::bit_cast<uint32_t>(x) == std::bit_cast<uint32_t>(y) ||
+           (std::isnan(x) && std::isnan(y));
   });
 }
 
@@ -27,24 +28,36 @@ bool AreAlike(const Tensor& a, const Tensor& b) {
 std::string KindOf(const GpuProgram& program, const Network::Step& step) {
   if (!step.layer) return step.node->op;
   const QuantizedLayer* quantized = program.quantized().layers[*step.layer].get();
-  const Numerics numerics = quantized != nullptr ? quantized->numerics : Numerics{.format = Format::kFp32};
-  return fmt::format("{} {} {} {} {}", NameOf(program.network().layers()[*step.layer].kind), NameOf(numerics.format),
-                     NameOf(numerics.operands), NameOf(numerics.act_scale), NameOf(numerics.mx_groups));
+  const Numerics numerics =
+      quantized != nullptr ? quantized->numerics : Numerics{.format = Format::kFp32};
+  return fmt::format("{} {} {} {} {}", NameOf(program.network().layers()[*step.layer].kind),
+                     NameOf(numerics.format), NameOf(numerics.operands), NameOf(numerics.act_scale),
+                     NameOf(numerics.mx_groups));
 }
 
 }  // namespace
 
-BatchRun::BatchRun(const GpuProgram& program, Station& station, HostWorkspace& host, std::span<const BatchItem> batch,
-                   std::span<const LayerSetup> setups, const Wanted& wanted, const std::map<ValueId, Block>& placed)
-    : program_(program), network_(program.network()), station_(station), host_(host), batch_(batch), setups_(setups),
-      wanted_(wanted), frame_{station, network_, program.shared().constants(), {}, batch.size()},
+BatchRun::BatchRun(const GpuProgram& program, Station& station, HostWorkspace& host,
+                   std::span<const BatchItem> batch, std::span<const LayerSetup> setups,
+                   const Wanted& wanted, const std::map<ValueId, Block>& placed)
+    : program_(program),
+      network_(program.network()),
+      station_(station),
+      host_(host),
+      batch_(batch),
+      setups_(setups),
+      wanted_(wanted),
+      frame_{station, network_, program.shared().constants(), {}, batch.size()},
       all_(batch.size(), program.host().EmptyResults(wanted)) {
-  if (batch.size() * program.shared().most_elements() > kMostElements || batch.size() > kMostSamples) throw OutOfMemory("the batch has too many elements");
+  if (batch.size() * program.shared().most_elements() > kMostElements ||
+      batch.size() > kMostSamples)
+    throw OutOfMemory("the batch has too many elements");
   frame_.slots.resize(network_.slot_count());
   for (const auto& [id, block] : placed) frame_.slots[network_.SlotOf(id)] = &block;
   for (size_t slot = 0; slot < frame_.slots.size(); ++slot) {
     if (frame_.slots[slot] == nullptr)
-      frame_.slots[slot] = &station.Scratch("slot", slot, program.shared().slot_bytes()[slot] * batch.size());
+      frame_.slots[slot] =
+          &station.Scratch("slot", slot, program.shared().slot_bytes()[slot] * batch.size());
   }
   station.Allocate();
 }
@@ -64,13 +77,15 @@ std::vector<LayerMeasured*> BatchRun::MeasuredOf(size_t layer) {
 
 std::array<DeviceTensor, 2> BatchRun::OperandsOf(const Layer& layer) const {
   const auto varying = [&](size_t side) {
-    return network_.Operand(layer, side).constant ? DeviceTensor() : frame_.Of(layer.operands[side].value);
+    return network_.Operand(layer, side).constant ? DeviceTensor()
+                                                  : frame_.Of(layer.operands[side].value);
   };
   return {varying(layer.weight_side()), varying(layer.activation_side())};
 }
 
 std::vector<ValueId> BatchRun::Varying(std::vector<ValueId> ids) const {
-  std::erase_if(ids, [&](ValueId id) { return id == kNoValue || network_.graph().Constant(id) != nullptr; });
+  std::erase_if(
+      ids, [&](ValueId id) { return id == kNoValue || network_.graph().Constant(id) != nullptr; });
   return ids;
 }
 
@@ -81,7 +96,8 @@ BatchRun::HostTensors BatchRun::Download(const std::vector<ValueId>& ids, size_t
     std::vector<std::span<std::byte>> parts;
     for (std::vector<Tensor>& of_sample : tensors) {
       Tensor& tensor = of_sample.emplace_back(value.type, value.shape);
-      tensor.Visit([&]<typename T>(T) { parts.push_back(std::as_writable_bytes(tensor.elements<T>())); });
+      tensor.Visit(
+          [&]<typename T>(T) { parts.push_back(std::as_writable_bytes(tensor.elements<T>())); });
     }
     station_.Download(*frame_.Of(id).block, parts);
   }
@@ -95,7 +111,8 @@ void BatchRun::Upload(ValueId id, const std::function<const Tensor&(size_t sampl
     own.Visit([&]<typename T>(T) { parts.push_back(std::as_bytes(own.elements<T>())); });
     const Value& value = network_.graph().values[id];
     if (parts.back().size() != BytesOfValue(value))
-      Fail("'{}' has the shape {}, not {}", value.name, ToString(own.shape()), ToString(value.shape));
+      Fail("'{}' has the shape {}, not {}", value.name, ToString(own.shape()),
+           ToString(value.shape));
   }
   station_.Upload(*frame_.Of(id).block, parts);
 }
@@ -110,12 +127,15 @@ void BatchRun::MeasureOperands(size_t index, LayerWanted::Statistics wanted) {
   if (wanted == LayerWanted::Statistics::kNone) return;
   const Layer& layer = network_.layers()[index];
   if (program_.shared().InFp32(index) != nullptr && station_.abilities().has_doubles) {
-    return MeasureStatistics(station_, layer, network_.Operand(layer, layer.activation_side()).shape, OperandsOf(layer), wanted, MeasuredOf(index));
+    return MeasureStatistics(station_, layer,
+                             network_.Operand(layer, layer.activation_side()).shape,
+                             OperandsOf(layer), wanted, MeasuredOf(index));
   }
   const std::vector<ValueId> ids = Varying(layer.node->inputs);
   HostTensors tensors = Download(ids, batch_.size());
   for (size_t sample = 0; sample < batch_.size(); ++sample) {
-    for (size_t i = 0; i < ids.size(); ++i) host_.executor.Slot(ids[i]) = std::move(tensors[sample][i]);
+    for (size_t i = 0; i < ids.size(); ++i)
+      host_.executor.Slot(ids[i]) = std::move(tensors[sample][i]);
     all_[sample].layers[index].statistics = PrefixErrors(layer.node->Label(), [&] {
       return StatisticsOf(network_, layer, host_.executor.OperandsOf(layer), wanted);
     });
@@ -128,19 +148,22 @@ void BatchRun::RunFp32Layer(size_t index) {
   const Block& output = *frame_.Output(*layer.node);
   // Outputs are compared before a fused activation.
   const Clamp clamp = tried.empty() ? layer.fp32_stage.clamp : Clamp();
-  LayerRun(station_, program_.LayerOf(index), OperandsOf(layer), batch_.size()).Run({.format = Format::kFp32}, output, [&](ProductArguments& ending) {
-    ending.nudge = wanted_.is_nudged ? Wanted::kNudge : 0;
-    ending.least = clamp.min;
-    ending.most = clamp.max;
-  });
+  LayerRun(station_, program_.LayerOf(index), OperandsOf(layer), batch_.size())
+      .Run({.format = Format::kFp32}, output, [&](ProductArguments& ending) {
+        ending.nudge = wanted_.is_nudged ? Wanted::kNudge : 0;
+        ending.least = clamp.min;
+        ending.most = clamp.max;
+      });
   for (const Program* other : tried) {
-    LayerRun run(station_, dynamic_cast<const GpuProgram&>(*other).LayerOf(index), OperandsOf(layer), batch_.size());
+    LayerRun run(station_, dynamic_cast<const GpuProgram&>(*other).LayerOf(index),
+                 OperandsOf(layer), batch_.size());
     MeasureDifferences(run, output, MeasuredOf(index));
   }
   if (clamp != layer.fp32_stage.clamp) {
     const Graph& graph = network_.graph();
     const ValueId id = layer.node->outputs[0];
-    Map(graph, id, kMapClamp, {InputOf(graph, id, graph.values[id].shape)}, layer.fp32_stage.clamp.min, layer.fp32_stage.clamp.max)(frame_);
+    Map(graph, id, kMapClamp, {InputOf(graph, id, graph.values[id].shape)},
+        layer.fp32_stage.clamp.min, layer.fp32_stage.clamp.max)(frame_);
   }
   for (Ran& ran : all_) ran.counts[index] = layer.shape.WithWork({});
 }
@@ -156,16 +179,21 @@ void BatchRun::RunQuantizedLayer(size_t index) {
     }
     while (!measured.empty() && measured.back() == nullptr) measured.pop_back();
     LayerRun run(station_, program_.LayerOf(index), OperandsOf(layer), measured.size());
-    LayerRun in_fp32(station_, *program_.shared().InFp32(index), OperandsOf(layer), measured.size());
-    if (!measured.empty()) MeasureErrors(run, in_fp32, setups_[index], asked.errors_under, measured);
+    LayerRun in_fp32(station_, *program_.shared().InFp32(index), OperandsOf(layer),
+                     measured.size());
+    if (!measured.empty())
+      MeasureErrors(run, in_fp32, setups_[index], asked.errors_under, measured);
   }
   LayerRun run(station_, program_.LayerOf(index), OperandsOf(layer), batch_.size());
-  if (asked.sum_bits || !asked.mgs_widths.empty()) MeasureSurvey(run, numerics, asked, MeasuredOf(index));
+  if (asked.sum_bits || !asked.mgs_widths.empty())
+    MeasureSurvey(run, numerics, asked, MeasuredOf(index));
   if (asked.pairs) MeasurePairs(run, pairs_[index]);
   const Counts work = WorkOf(layer.shape, numerics);
   for (Ran& ran : all_) ran.counts[index] = work;
-  run.Run(numerics, *frame_.Output(*layer.node), [&](ProductArguments& ending) { ending.nudge = wanted_.is_nudged ? Wanted::kNudge : 0; },
-          [this, index](size_t sample, const Counts& counts) { all_[sample].counts[index] += counts; });
+  run.Run(
+      numerics, *frame_.Output(*layer.node),
+      [&](ProductArguments& ending) { ending.nudge = wanted_.is_nudged ? Wanted::kNudge : 0; },
+      [this, index](size_t sample, const Counts& counts) { all_[sample].counts[index] += counts; });
 }
 
 void BatchRun::RunOnDevice(size_t step) {
@@ -175,7 +203,8 @@ void BatchRun::RunOnDevice(size_t step) {
   program_.quantized().layers[*layer] ? RunQuantizedLayer(*layer) : RunFp32Layer(*layer);
 }
 
-void BatchRun::RunOneOnHost(size_t step, size_t sample, std::vector<Tensor>& inputs, const Wanted& wanted, Ran& ran) {
+void BatchRun::RunOneOnHost(size_t step, size_t sample, std::vector<Tensor>& inputs,
+                            const Wanted& wanted, Ran& ran) {
   const std::vector<ValueId> ids = Varying(network_.steps()[step].node->inputs);
   for (size_t i = 0; i < ids.size(); ++i) host_.executor.Slot(ids[i]) = std::move(inputs[i]);
   program_.host().RunSteps(host_, step, step + 1, batch_[sample], setups_, wanted, ran);
@@ -190,7 +219,8 @@ void BatchRun::RunOnHost(size_t step) {
   for (size_t sample = 0; sample < batch_.size(); ++sample) {
     RunOneOnHost(step, sample, tensors[sample], wanted, all_[sample]);
     tensors[sample].clear();
-    for (const ValueId id : outputs) tensors[sample].push_back(std::exchange(host_.executor.Slot(id), {}));
+    for (const ValueId id : outputs)
+      tensors[sample].push_back(std::exchange(host_.executor.Slot(id), {}));
   }
   for (size_t i = 0; i < outputs.size(); ++i)
     Upload(outputs[i], [&](size_t sample) -> const Tensor& { return tensors[sample][i]; });
@@ -206,7 +236,8 @@ void BatchRun::RunAndCompare(size_t step) {
   const std::vector<ValueId> outputs = Varying(node->outputs);
   const HostTensors found = Download(outputs, 1);
   bool is_right = !layer || all_[0].counts[*layer] == expected.counts[*layer];
-  for (size_t i = 0; i < outputs.size(); ++i) is_right = is_right && AreAlike(found[0][i], host_.executor.ValueOf(outputs[i]));
+  for (size_t i = 0; i < outputs.size(); ++i)
+    is_right = is_right && AreAlike(found[0][i], host_.executor.ValueOf(outputs[i]));
   if (!is_right) station_.gpu().FailSelfTest(fmt::format("the result of {}", node->Label()));
 }
 
@@ -215,7 +246,8 @@ void BatchRun::RunSteps(size_t first, size_t end) {
     ThrowIfStopped();
     const Network::Step& step = network_.steps()[index];
     const Stopwatch running;
-    if (step.layer ? !program_.RunsOnDevice(*step.layer, setups_, wanted_) : !program_.shared().OperatorOf(index)) {
+    if (step.layer ? !program_.RunsOnDevice(*step.layer, setups_, wanted_)
+                   : !program_.shared().OperatorOf(index)) {
       RunOnHost(index);
     } else if (const std::string kind = KindOf(program_, step); station_.gpu().HasPassed(kind)) {
       RunOnDevice(index);
@@ -239,12 +271,15 @@ void BatchRun::ScoreTokens() {
   const ValueId id = network_.graph().outputs.front();
   const bool is_fp32 = !AnyIsEmulated(setups_);
   const auto has_baseline = [](const BatchItem& item) { return item.baseline != nullptr; };
-  const auto is_like_first = [&](const BatchItem& item) { return has_baseline(item) == has_baseline(batch_[0]); };
+  const auto is_like_first = [&](const BatchItem& item) {
+    return has_baseline(item) == has_baseline(batch_[0]);
+  };
   if (!AreProbabilities(network_.output()) && std::ranges::all_of(batch_, is_like_first))
     return ScoreTokensOnDevice(frame_, id, batch_, is_fp32, all_);
   const HostTensors outputs = Download({id}, batch_.size());
   for (size_t sample = 0; sample < batch_.size(); ++sample)
-    all_[sample].tokens = ScoreOutput(network_, outputs[sample][0], batch_[sample], is_fp32, host_.context.threads());
+    all_[sample].tokens =
+        ScoreOutput(network_, outputs[sample][0], batch_[sample], is_fp32, host_.context.threads());
 }
 
 void BatchRun::DownloadOutputs() {
@@ -252,7 +287,8 @@ void BatchRun::DownloadOutputs() {
   size_t first = 0;
   for (const ValueId id : network_.graph().outputs) {
     const Value& value = network_.graph().values[id];
-    if (Info(value.type).held_as_int64()) Fail("its output '{}' has the type {}", value.name, Info(value.type).name);
+    if (Info(value.type).held_as_int64())
+      Fail("its output '{}' has the type {}", value.name, Info(value.type).name);
     const size_t count = Elements(value.shape);
     std::vector<std::span<std::byte>> parts;
     for (Ran& ran : all_) {
@@ -269,7 +305,8 @@ std::vector<Ran> BatchRun::Finish() {
   if (wanted_.token_scores) ScoreTokens();
   station_.Finish();
   if (wanted_.output || wanted_.is_baseline) DownloadOutputs();
-  for (const auto& [layer, pairs] : pairs_) dynamic_cast<HostPairTotals&>(*wanted_.pair_totals).counters[layer].Add(pairs);
+  for (const auto& [layer, pairs] : pairs_)
+    dynamic_cast<HostPairTotals&>(*wanted_.pair_totals).counters[layer].Add(pairs);
   return std::move(all_);
 }
 

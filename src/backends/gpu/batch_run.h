@@ -15,8 +15,9 @@ class BatchRun {
   using HostTensors = std::vector<std::vector<Tensor>>;
 
   // All of these outlive it. The `placed` values lie in memory of their own, and share no slot.
-  BatchRun(const GpuProgram& program, Station& station, HostWorkspace& host, std::span<const BatchItem> batch,
-           std::span<const LayerSetup> setups, const Wanted& wanted, const std::map<ValueId, Block>& placed = {});
+  BatchRun(const GpuProgram& program, Station& station, HostWorkspace& host,
+           std::span<const BatchItem> batch, std::span<const LayerSetup> setups,
+           const Wanted& wanted, const std::map<ValueId, Block>& placed = {});
 
   HostTensors Download(const std::vector<ValueId>& ids, size_t samples);
   void UploadInputs();
@@ -42,7 +43,8 @@ class BatchRun {
   void RunFp32Layer(size_t layer);
   void RunQuantizedLayer(size_t layer);
   void RunOnHost(size_t step);
-  void RunOneOnHost(size_t step, size_t sample, std::vector<Tensor>& inputs, const Wanted& wanted, Ran& ran);
+  void RunOneOnHost(size_t step, size_t sample, std::vector<Tensor>& inputs, const Wanted& wanted,
+                    Ran& ran);
   void RunAndCompare(size_t step);
   void ScoreTokens();
   void DownloadOutputs();

@@ -5,14 +5,18 @@
 namespace mgs::gpu {
 
 size_t BytesOfValue(const Value& value) {
-  return Elements(value.shape) * (Info(value.type).held_as_int64() ? sizeof(int64_t) : sizeof(float));
+  return Elements(value.shape) *
+         (Info(value.type).held_as_int64() ? sizeof(int64_t) : sizeof(float));
 }
 
-DeviceNetwork::DeviceNetwork(Gpu& gpu, const Network& network) : network_(network), slot_bytes_(network.slot_count()) {
+DeviceNetwork::DeviceNetwork(Gpu& gpu, const Network& network)
+    : network_(network), slot_bytes_(network.slot_count()) {
   for (const Layer& layer : network.layers()) {
-    in_fp32_.push_back(DeviceLayer::Fits(network, layer)
-                           ? std::make_unique<DeviceLayer>(gpu, network, layer, arrangements_.emplace_back(gpu, layer.shape), nullptr)
-                           : nullptr);
+    in_fp32_.push_back(
+        DeviceLayer::Fits(network, layer)
+            ? std::make_unique<DeviceLayer>(gpu, network, layer,
+                                            arrangements_.emplace_back(gpu, layer.shape), nullptr)
+            : nullptr);
   }
   const auto make_room = [&](ValueId id) {
     if (id == kNoValue) return;

@@ -9,7 +9,8 @@ namespace {
 
 class OnGpu : public Backend {
  public:
-  OnGpu(Gpu& gpu, std::shared_ptr<const Backend> host) : gpu_(gpu), host_(std::move(host)), stations_(gpu) {}
+  OnGpu(Gpu& gpu, std::shared_ptr<const Backend> host)
+      : gpu_(gpu), host_(std::move(host)), stations_(gpu) {}
 
   Execution execution() const override {
     Execution own = host_->execution();
@@ -18,13 +19,15 @@ class OnGpu : public Backend {
   }
 
   std::shared_ptr<const Program> Load(QuantizedNetwork quantized) const override {
-    return std::make_shared<GpuProgram>(shared_from_this(), quantized, gpu_, stations_, Shared(*quantized.network));
+    return std::make_shared<GpuProgram>(shared_from_this(), quantized, gpu_, stations_,
+                                        Shared(*quantized.network));
   }
 
   Crew CrewFor(const Network& network, size_t samples, Speed speed) const override {
     Crew crew = host_->CrewFor(network, samples, speed);
     if (host_->execution().batch == 0)
-      crew.batch = std::clamp<size_t>(CeilDiv(samples, crew.workspaces.size()), 1, BatchThatFits(network));
+      crew.batch =
+          std::clamp<size_t>(CeilDiv(samples, crew.workspaces.size()), 1, BatchThatFits(network));
     return crew;
   }
 
@@ -33,14 +36,17 @@ class OnGpu : public Backend {
   std::vector<std::string> NotesOn(const Network& network) const override {
     std::set<std::string> left;
     for (const auto& [node, layer] : network.steps()) {
-      if (layer ? !DeviceLayer::Fits(network, network.layers()[*layer]) : !PlanOperator(network.graph(), *node))
+      if (layer ? !DeviceLayer::Fits(network, network.layers()[*layer])
+                : !PlanOperator(network.graph(), *node))
         left.insert(node->source_op.empty() ? node->op : node->source_op);
     }
     std::string list;
     for (const std::string& op : left) list += (list.empty() ? "" : ", ") + op;
     if (list.empty()) return {};
-    return {fmt::format("--backend: {} has no kernel for this model's {}, so each batch goes to the CPU and back there",
-                        gpu_.info().backend, list)};
+    return {
+        fmt::format("--backend: {} has no kernel for this model's {}, so each batch goes to the "
+                    "CPU and back there",
+                    gpu_.info().backend, list)};
   }
 
  private:
@@ -50,7 +56,8 @@ class OnGpu : public Backend {
     constexpr uint64_t kMostBytes = uint64_t{640} << 20;
     // The codes and the measurements take about twice what the tensors do.
     const uint64_t room = gpu_.driver().FreeBytes() / (4 * StationPool::kMostStations);
-    return std::clamp<uint64_t>(std::min(room, kMostBytes) / (network.slot_bytes() + 1), 1, most_samples);
+    return std::clamp<uint64_t>(std::min(room, kMostBytes) / (network.slot_bytes() + 1), 1,
+                                most_samples);
   }
 
   // It lasts only while a program does, which the network outlives.

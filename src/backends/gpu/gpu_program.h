@@ -10,12 +10,13 @@ namespace mgs::gpu {
 class GpuProgram : public Program {
  public:
   // The backend owns `stations`.
-  GpuProgram(const std::shared_ptr<const Backend>& backend, const QuantizedNetwork& quantized, Gpu& gpu,
-             StationPool& stations, std::shared_ptr<const DeviceNetwork> shared);
+  GpuProgram(const std::shared_ptr<const Backend>& backend, const QuantizedNetwork& quantized,
+             Gpu& gpu, StationPool& stations, std::shared_ptr<const DeviceNetwork> shared);
 
-  std::vector<Ran> Run(Workspace& workspace, std::span<const BatchItem> batch, std::span<const LayerSetup> setups,
-                       const Wanted& wanted) const override;
-  std::vector<Counts> RunInPlace(const DeviceAddresses& tensors, std::span<const LayerSetup> setups) const override;
+  std::vector<Ran> Run(Workspace& workspace, std::span<const BatchItem> batch,
+                       std::span<const LayerSetup> setups, const Wanted& wanted) const override;
+  std::vector<Counts> RunInPlace(const DeviceAddresses& tensors,
+                                 std::span<const LayerSetup> setups) const override;
   std::unique_ptr<Walk> StartWalk(std::span<const Feed> samples) const override;
   std::unique_ptr<PairTotals> NewPairTotals() const override { return host_.NewPairTotals(); }
 
@@ -24,12 +25,15 @@ class GpuProgram : public Program {
   const HostProgram& host() const { return host_; }
   bool RunsOnDevice(size_t layer, std::span<const LayerSetup> setups, const Wanted& wanted) const;
   // Of a layer that does.
-  const DeviceLayer& LayerOf(size_t index) const { return quantized_layers_[index] ? *quantized_layers_[index] : *shared_->InFp32(index); }
+  const DeviceLayer& LayerOf(size_t index) const {
+    return quantized_layers_[index] ? *quantized_layers_[index] : *shared_->InFp32(index);
+  }
 
   // With the host's versions of the programs that are tried.
   static Wanted ForHost(Wanted wanted);
   // Throws the error that the CPU has for a sample on which a kernel gave a Fault.
-  [[noreturn]] void Explain(Workspace& workspace, const BatchItem& item, std::span<const LayerSetup> setups, const Wanted& wanted) const;
+  [[noreturn]] void Explain(Workspace& workspace, const BatchItem& item,
+                            std::span<const LayerSetup> setups, const Wanted& wanted) const;
 
  private:
   Gpu& gpu_;

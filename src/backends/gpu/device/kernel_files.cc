@@ -16,7 +16,8 @@ constexpr std::pair<std::string_view, std::string_view> kKernelFiles[] = {
 // Neither compiler can read our files, so this does the including.
 std::string WithIncludes(std::string_view name) {
   constexpr std::string_view kInclude = "#include \"";
-  const auto* file = std::ranges::find(kKernelFiles, name, [](const auto& each) { return each.first; });
+  const auto* file =
+      std::ranges::find(kKernelFiles, name, [](const auto& each) { return each.first; });
   if (file == std::end(kKernelFiles)) Fail("there is no kernel file {}", name);
   std::string source;
   for (std::string_view line : SplitLines(file->second)) {
@@ -42,7 +43,8 @@ KernelText TextOf(const KernelVariant& variant, const Abilities& abilities) {
   std::vector<std::string> definitions = SplitFields(
       fmt::format("NAME={} ITEMS={} GROUPS_AT_ONCE={} SM={} TAG_BIAS={} MOST_OCTAVE={} {} {}", name,
                   variant.items, variant.groups_at_once, abilities.sm, kTagBias, kMostOctave,
-                  abilities.is_cpu ? "IS_CPU=1" : "", variant.definitions), ' ');
+                  abilities.is_cpu ? "IS_CPU=1" : "", variant.definitions),
+      ' ');
   std::erase(definitions, "");
   return {name, WithIncludes(variant.name + ".cl"), definitions, variant.items};
 }

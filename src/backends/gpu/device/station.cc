@@ -47,12 +47,14 @@ void Station::Finish() {
   std::vector<const Memory*> memories;
   for (const Noted& launch : std::exchange(launches_, {})) {
     memories.clear();
-    for (const Block* block : launch.blocks) memories.push_back(block != nullptr ? block->memory.get() : nullptr);
+    for (const Block* block : launch.blocks)
+      memories.push_back(block != nullptr ? block->memory.get() : nullptr);
     queue_->Launch({launch.kernel, launch.groups, launch.samples, memories, launch.arguments});
   }
   results_on_host_.resize(std::exchange(result_words_, 1));
   ++gpu_.transfers;
-  queue_->Download(*results_.memory, std::array{std::as_writable_bytes(std::span(results_on_host_))});
+  queue_->Download(*results_.memory,
+                   std::array{std::as_writable_bytes(std::span(results_on_host_))});
   const auto readers = std::exchange(readers_, {});
   if (results_on_host_[0] != 0) throw Fault{~results_on_host_[0]};
   for (const auto& [first, read] : readers) read(&results_on_host_[first]);

@@ -56,7 +56,8 @@ class Station {
   uint Claim(size_t words, std::function<void(const uint32_t*)> read);
 
   template <typename Arguments>
-  void Launch(const Kernel& kernel, size_t groups, size_t samples, Blocks blocks, const Arguments& arguments) {
+  void Launch(const Kernel& kernel, size_t groups, size_t samples, Blocks blocks,
+              const Arguments& arguments) {
     const auto bytes = std::as_bytes(std::span(&arguments, 1));
     launches_.push_back({&kernel, groups, samples, blocks, {bytes.begin(), bytes.end()}});
   }

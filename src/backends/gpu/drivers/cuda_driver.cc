@@ -73,18 +73,24 @@ class CuQueue : public Queue {
     const Current current(context_);
     ForEachLoad(from, [&](size_t offset, size_t bytes, auto for_each_piece) {
       if (is_sending_) Finish();
-      for_each_piece([](const std::byte* part, std::byte* pinned, size_t size) { std::memcpy(pinned, part, size); });
+      for_each_piece([](const std::byte* part, std::byte* pinned, size_t size) {
+        std::memcpy(pinned, part, size);
+      });
       is_sending_ = true;
-      Check(Cu().cuMemcpyHtoDAsync_v2(AddressOf(&to) + offset, pinned_, bytes, stream_), "copy memory");
+      Check(Cu().cuMemcpyHtoDAsync_v2(AddressOf(&to) + offset, pinned_, bytes, stream_),
+            "copy memory");
     });
   }
 
   void Download(const Memory& from, TargetParts to) override {
     const Current current(context_);
     ForEachLoad(to, [&](size_t offset, size_t bytes, auto for_each_piece) {
-      Check(Cu().cuMemcpyDtoHAsync_v2(pinned_, AddressOf(&from) + offset, bytes, stream_), "copy memory");
+      Check(Cu().cuMemcpyDtoHAsync_v2(pinned_, AddressOf(&from) + offset, bytes, stream_),
+            "copy memory");
       Finish();
-      for_each_piece([](std::byte* part, const std::byte* pinned, size_t size) { std::memcpy(part, pinned, size); });
+      for_each_piece([](std::byte* part, const std::byte* pinned, size_t size) {
+        std::memcpy(part, pinned, size);
+      });
     });
   }
 
@@ -96,7 +102,8 @@ class CuQueue : public Queue {
     size_t bytes = call.memories.size() * sizeof(Address) + call.arguments.size();
     // NOLINTNEXTLINE(performance-no-int-to-ptr)
     const auto key = [](uintptr_t number) { return reinterpret_cast<void*>(number); };
-    std::array<void*, 5> extras = {key(kArgumentsKey), packed.data(), key(kArgumentsSizeKey), &bytes, nullptr};
+    std::array<void*, 5> extras = {key(kArgumentsKey), packed.data(), key(kArgumentsSizeKey),
+                                   &bytes, nullptr};
     const Current current(context_);
     Check(Cu().cuLaunchKernel(kernel.function, call.groups, call.samples, 1, kernel.items, 1, 1, 0,
                               stream_, nullptr, extras.data()),
@@ -232,9 +239,12 @@ DeviceList AskDriver() try {
   const int major = version / 1000;
   const std::optional<Nvrtc> compiler = Nvrtc::Find(major);
   if (!compiler) {
-    return {{}, fmt::format("NVIDIA's compiler (libnvrtc.so.{0}) is not to be found; install the toolkit of "
-                            "CUDA {0} or the wheel {1}, or name the file in MGS_NVRTC",
-                            major, major < 13 ? fmt::format("nvidia-cuda-nvrtc-cu{}", major) : "nvidia-cuda-nvrtc")};
+    return {{},
+            fmt::format(
+                "NVIDIA's compiler (libnvrtc.so.{0}) is not to be found; install the toolkit of "
+                "CUDA {0} or the wheel {1}, or name the file in MGS_NVRTC",
+                major,
+                major < 13 ? fmt::format("nvidia-cuda-nvrtc-cu{}", major) : "nvidia-cuda-nvrtc")};
   }
   DeviceList list{{}, "NVIDIA's driver has no device"};
   for (int index = 0; index < count; ++index) {
@@ -246,7 +256,8 @@ DeviceList AskDriver() try {
     Check(Cu().cuDeviceTotalMem_v2(&bytes, device), "list its devices");
     list.devices.push_back(
         {{fmt::format("cuda:{}", index), "GPU", name.data(),
-          fmt::format("CUDA {}.{}, NVRTC {}", major, version % 1000 / 10, compiler->version()), bytes},
+          fmt::format("CUDA {}.{}, NVRTC {}", major, version % 1000 / 10, compiler->version()),
+          bytes},
          [device, nvrtc = *compiler] { return std::make_unique<CuDriver>(device, nvrtc); }});
   }
   return list;

@@ -15,8 +15,10 @@ namespace {
 std::filesystem::path KernelFolder() {
   const char* caches = std::getenv("XDG_CACHE_HOME");
   const char* home = std::getenv("HOME");
-  if (caches != nullptr && *caches == '/') return std::filesystem::path(caches) / "mgs-infer/kernels";
-  return home != nullptr && *home == '/' ? std::filesystem::path(home) / ".cache/mgs-infer/kernels" : "";
+  if (caches != nullptr && *caches == '/')
+    return std::filesystem::path(caches) / "mgs-infer/kernels";
+  return home != nullptr && *home == '/' ? std::filesystem::path(home) / ".cache/mgs-infer/kernels"
+                                         : "";
 }
 
 // The whole recipe is in it, since two may have one checksum.

@@ -50,8 +50,12 @@ std::vector<std::string> PlacesOfNvrtc(int major) {
 
 // Without these options, the floats would not be the CPU's.
 std::vector<std::string> OptionsFor(const KernelText& text, int sm) {
-  std::vector<std::string> options = {fmt::format("--gpu-architecture=sm_{}", sm), "--fmad=false",
-                                      "--ftz=false", "--prec-div=true", "--prec-sqrt=true", "-w"};
+  std::vector<std::string> options = {fmt::format("--gpu-architecture=sm_{}", sm),
+                                      "--fmad=false",
+                                      "--ftz=false",
+                                      "--prec-div=true",
+                                      "--prec-sqrt=true",
+                                      "-w"};
   for (const std::string& definition : text.definitions) options.push_back("-D" + definition);
   return options;
 }
@@ -60,13 +64,15 @@ std::vector<std::string> OptionsFor(const KernelText& text, int sm) {
 
 std::optional<Nvrtc> Nvrtc::Load(const std::string& path) {
   // It looks for this helper on the system's paths only, and a wheel is on none.
-  if (const std::filesystem::path folder = std::filesystem::path(path).parent_path(); !folder.empty()) {
+  if (const std::filesystem::path folder = std::filesystem::path(path).parent_path();
+      !folder.empty()) {
     for (const std::string& helper : PathsUnder(folder, "libnvrtc-builtins.so.*"))
       dlopen(helper.c_str(), RTLD_NOW | RTLD_LOCAL);
   }
   void* library = dlopen(path.c_str(), RTLD_NOW | RTLD_LOCAL);
   Nvrtc found;
-  const bool is_whole = library != nullptr && FindFunction(library, "nvrtcVersion", found.version_) &&
+  const bool is_whole = library != nullptr &&
+                        FindFunction(library, "nvrtcVersion", found.version_) &&
                         FindFunction(library, "nvrtcCreateProgram", found.create_) &&
                         FindFunction(library, "nvrtcDestroyProgram", found.destroy_) &&
                         FindFunction(library, "nvrtcCompileProgram", found.compile_) &&
@@ -95,7 +101,8 @@ std::string Nvrtc::version() const {
   return fmt::format("{}.{}", major, minor);
 }
 
-Nvrtc::Compiled Nvrtc::Compile(const KernelText& text, int sm, std::vector<std::string> options) const {
+Nvrtc::Compiled Nvrtc::Compile(const KernelText& text, int sm,
+                               std::vector<std::string> options) const {
   for (std::string& option : OptionsFor(text, sm)) options.push_back(std::move(option));
   std::vector<const char*> pointers;
   pointers.reserve(options.size());
@@ -117,8 +124,11 @@ Nvrtc::Compiled Nvrtc::Compile(const KernelText& text, int sm, std::vector<std::
   }
   constexpr size_t kMostLog = 600;
   if (compiled.code.empty()) {
-    Fail("NVRTC {} cannot build a kernel for sm_{} (error {}), so use a newer one, or another --backend; "
-         "of {} it says: {}", version(), sm, status, text.name, Printable(compiled.log.substr(0, kMostLog)));
+    Fail(
+        "NVRTC {} cannot build a kernel for sm_{} (error {}), so use a newer one, or another "
+        "--backend; "
+        "of {} it says: {}",
+        version(), sm, status, text.name, Printable(compiled.log.substr(0, kMostLog)));
   }
   return compiled;
 }

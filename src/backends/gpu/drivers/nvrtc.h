@@ -27,7 +27,8 @@ class Nvrtc {
   static std::optional<Nvrtc> Load(const std::string& path);
 
   int (*version_)(int*, int*) = nullptr;
-  int (*create_)(void**, const char*, const char*, int, const char* const*, const char* const*) = nullptr;
+  int (*create_)(void**, const char*, const char*, int, const char* const*,
+                 const char* const*) = nullptr;
   int (*destroy_)(void**) = nullptr;
   int (*compile_)(void*, int, const char* const*) = nullptr;
   int (*log_size_)(void*, size_t*) = nullptr;

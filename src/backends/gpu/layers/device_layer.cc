@@ -18,7 +18,8 @@ const Block* DeviceLayer::Weights(Coding coding) const {
   const Tensor* values = network_.Operand(layer_, layer_.weight_side()).constant.get();
   if (values == nullptr) return nullptr;
   return &weights_.Of(coding, [&] {
-    const void* codes = quantized_ != nullptr ? QuantizedOperandOf(kW).Codes<void>() : values->floats().data();
+    const void* codes =
+        quantized_ != nullptr ? QuantizedOperandOf(kW).Codes<void>() : values->floats().data();
     return UploadOperand(gpu_, arrangement_, kW, format(), coding, codes);
   });
 }

@@ -12,18 +12,26 @@ class DeviceLayer {
   // `quantized` is null for FP32.
   DeviceLayer(Gpu& gpu, const Network& network, const Layer& layer, const Arrangement& arrangement,
               const QuantizedLayer* quantized)
-      : gpu_(gpu), network_(network), layer_(layer), arrangement_(arrangement), quantized_(quantized) {}
+      : gpu_(gpu),
+        network_(network),
+        layer_(layer),
+        arrangement_(arrangement),
+        quantized_(quantized) {}
 
   // Whether the device can take a layer of this shape and these operands at all.
   static bool Fits(const Network& network, const Layer& layer);
 
   const Layer& layer() const { return layer_; }
   const Arrangement& arrangement() const { return arrangement_; }
-  Format format() const { return quantized_ != nullptr ? quantized_->numerics.format : Format::kFp32; }
+  Format format() const {
+    return quantized_ != nullptr ? quantized_->numerics.format : Format::kFp32;
+  }
   // Of a layer that is not in FP32.
   const QuantizedLayer& quantized() const { return *quantized_; }
   const QuantizedOperand& QuantizedOperandOf(size_t operand) const;
-  const OutputStage& stage() const { return quantized_ != nullptr ? quantized_->stage : layer_.fp32_stage; }
+  const OutputStage& stage() const {
+    return quantized_ != nullptr ? quantized_->stage : layer_.fp32_stage;
+  }
 
   // Null unless W is constant.
   const Block* Weights(Coding coding) const;

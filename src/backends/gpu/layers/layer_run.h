@@ -12,7 +12,8 @@ class LayerRun {
   using TakeCounts = std::function<void(size_t sample, const Counts&)>;
 
   // `values` are W and X in FP32. That of a constant is not used.
-  LayerRun(Station& station, const DeviceLayer& layer, std::array<DeviceTensor, 2> values, size_t samples)
+  LayerRun(Station& station, const DeviceLayer& layer, std::array<DeviceTensor, 2> values,
+           size_t samples)
       : station_(station), layer_(layer), values_(values), samples_(samples) {}
 
   Station& station() const { return station_; }
@@ -28,8 +29,8 @@ class LayerRun {
 
   // The layer's output. `adjust` may change the ending. `take` gets all counts but those of
   // WorkOf(), perhaps in parts.
-  void Run(const Numerics& numerics, const Block& output, const std::function<void(ProductArguments&)>& adjust,
-           const TakeCounts& take = {});
+  void Run(const Numerics& numerics, const Block& output,
+           const std::function<void(ProductArguments&)>& adjust, const TakeCounts& take = {});
   // Only the counts of `mgs`.
   void Count(Numerics numerics, const TakeCounts& take);
 

@@ -20,7 +20,9 @@ struct OperatorConstants {
 // The tensors of one batch.
 struct Frame {
   DeviceTensor Of(ValueId id) const;
-  const Block* Output(const Node& node, size_t index = 0) const { return Of(node.outputs[index]).block; }
+  const Block* Output(const Node& node, size_t index = 0) const {
+    return Of(node.outputs[index]).block;
+  }
   const Block* Derived(const std::string& key, const std::function<Block(Gpu&)>& make) const {
     return &constants.derived.Of(key, [&] { return make(station.gpu()); });
   }
@@ -43,10 +45,12 @@ struct MapInput {
 };
 
 // Nothing if the broadcast has more parts than a Spread.
-std::optional<MapInput> InputOf(const Graph& graph, ValueId id, const Shape& over, std::optional<Shape> as = {});
+std::optional<MapInput> InputOf(const Graph& graph, ValueId id, const Shape& over,
+                                std::optional<Shape> as = {});
 // Empty if any input is missing.
-DeviceOperator Map(const Graph& graph, ValueId output, int function, const std::vector<std::optional<MapInput>>& inputs,
-                   float alpha = 0, float beta = 0);
+DeviceOperator Map(const Graph& graph, ValueId output, int function,
+                   const std::vector<std::optional<MapInput>>& inputs, float alpha = 0,
+                   float beta = 0);
 // Empty if any of them is.
 DeviceOperator InTurn(std::vector<DeviceOperator> steps);
 

@@ -25,19 +25,27 @@ DeviceOperator PlanSoftmax(const Graph& graph, const Node& node) {
     const auto other = InputOf(graph, node.inputs[next_input++], shape);
     if (name == "Keep" || name == "Replace") {
       const auto stand_in = InputOf(graph, node.inputs[next_input++], shape, Shape());
-      steps.push_back(Map(graph, output, kMapWhere, {other, name == "Keep" ? so_far : stand_in, name == "Keep" ? stand_in : so_far}));
+      steps.push_back(
+          Map(graph, output, kMapWhere,
+              {other, name == "Keep" ? so_far : stand_in, name == "Keep" ? stand_in : so_far}));
     } else {
-      steps.push_back(Map(graph, output, name == "Add" ? kMapAdd : name == "Mul" ? kMapMul : kMapDiv, {so_far, other}));
+      steps.push_back(Map(graph, output,
+                          name == "Add"   ? kMapAdd
+                          : name == "Mul" ? kMapMul
+                                          : kMapDiv,
+                          {so_far, other}));
     }
   }
   steps.emplace_back([=](const Frame& frame) {
-    frame.station.Cover("softmax", a.rows * kItemsOfRow, 1, frame.samples, {frame.Of(scores).block, frame.Of(output).block}, a);
+    frame.station.Cover("softmax", a.rows * kItemsOfRow, 1, frame.samples,
+                        {frame.Of(scores).block, frame.Of(output).block}, a);
   });
   return InTurn(std::move(steps));
 }
 
 // `parameters` are a scale and perhaps a bias.
-DeviceOperator Normalize(const Node& node, RowArguments a, const std::vector<std::optional<MapInput>>& parameters) {
+DeviceOperator Normalize(const Node& node, RowArguments a,
+                         const std::vector<std::optional<MapInput>>& parameters) {
   if (node.Wants(1) || node.Wants(2) || !parameters.front() || !parameters.back()) return {};
   a.centres = node.op == "RMSNormalization" ? 0 : 1;
   a.epsilon = node.Float("epsilon", kDefaultEpsilon);
@@ -52,7 +60,8 @@ DeviceOperator Normalize(const Node& node, RowArguments a, const std::vector<std
       own.spreads[i].sample_stride = Word(tensor.sample_stride);
     }
     frame.station.Cover("normalize", a.rows * kItemsOfRow, 1, frame.samples,
-                        {frame.Of(node.inputs[0]).block, blocks[0], blocks[1], frame.Output(node)}, own);
+                        {frame.Of(node.inputs[0]).block, blocks[0], blocks[1], frame.Output(node)},
+                        own);
   };
 }
 
@@ -60,15 +69,22 @@ DeviceOperator PlanLayerNorm(const Graph& graph, const Node& node) {
   const Shape& shape = graph.values[node.inputs[0]].shape;
   std::vector parameters = {InputOf(graph, node.inputs[1], shape)};
   if (node.Input(2) != kNoValue) parameters.push_back(InputOf(graph, node.inputs[2], shape));
-  return Normalize(node, RowsAlong(shape, ResolveAxis(node.Int("axis", -1), shape.size()), shape.size()), parameters);
+  return Normalize(node,
+                   RowsAlong(shape, ResolveAxis(node.Int("axis", -1), shape.size()), shape.size()),
+                   parameters);
 }
 
 DeviceOperator PlanGroupNorm(const Graph& graph, const Node& node) {
   const Shape& shape = graph.values[node.inputs[0]].shape;
-  const auto split = [&](int64_t parts) { return Shape{shape[0], parts, Elements(shape) / shape[0] / parts}; };
+  const auto split = [&](int64_t parts) {
+    return Shape{shape[0], parts, Elements(shape) / shape[0] / parts};
+  };
   const int64_t entries = Elements(graph.values[node.inputs[1]].shape);
-  const auto parameter = [&](size_t index) { return InputOf(graph, node.inputs[index], split(entries), Shape{entries, 1}); };
-  return Normalize(node, RowsAlong(split(node.Int("num_groups", shape[1])), 2, 3), {parameter(1), parameter(2)});
+  const auto parameter = [&](size_t index) {
+    return InputOf(graph, node.inputs[index], split(entries), Shape{entries, 1});
+  };
+  return Normalize(node, RowsAlong(split(node.Int("num_groups", shape[1])), 2, 3),
+                   {parameter(1), parameter(2)});
 }
 
 DeviceOperator PlanReduction(const Graph& graph, const Node& node, int function) {
@@ -77,7 +93,8 @@ DeviceOperator PlanReduction(const Graph& graph, const Node& node, int function)
   size_t end = shape.size();
   if (!node.op.starts_with("Global")) {
     const Tensor* listed = graph.Constant(node.Input(1));
-    const std::vector<size_t> axes = ResolveAxes(listed != nullptr ? listed->ToInts() : node.Ints("axes"), shape.size());
+    const std::vector<size_t> axes =
+        ResolveAxes(listed != nullptr ? listed->ToInts() : node.Ints("axes"), shape.size());
     if (axes.empty() && node.Flag("noop_with_empty_axes")) return {};
     first = axes.empty() ? 0 : std::ranges::min(axes);
     if (!axes.empty()) end = std::ranges::max(axes) + 1;
@@ -87,7 +104,8 @@ DeviceOperator PlanReduction(const Graph& graph, const Node& node, int function)
   RowArguments a = RowsAlong(shape, first, end);
   a.function = function;
   return [&node, a](const Frame& frame) {
-    frame.station.Cover("reduce", a.rows * kItemsOfRow, 1, frame.samples, {frame.Of(node.inputs[0]).block, frame.Output(node)}, a);
+    frame.station.Cover("reduce", a.rows * kItemsOfRow, 1, frame.samples,
+                        {frame.Of(node.inputs[0]).block, frame.Output(node)}, a);
   };
 }
 
@@ -101,12 +119,14 @@ DeviceOperator PlanPool(const Graph& graph, const Node& node) {
     constexpr int64_t kMostReach = 1 << 30;
     if (axis.At(axis.output, axis.kernel) + axis.pad_begin + axis.pad_end > kMostReach) return {};
     const auto narrow = [](int64_t size) { return static_cast<int>(size); };
-    a.axes[i] = {narrow(axis.input), DivisorOf(axis.output), narrow(axis.kernel), narrow(axis.stride),
-                 narrow(axis.dilation), narrow(axis.pad_begin), narrow(axis.pad_end)};
+    a.axes[i] = {narrow(axis.input),  DivisorOf(axis.output), narrow(axis.kernel),
+                 narrow(axis.stride), narrow(axis.dilation),  narrow(axis.pad_begin),
+                 narrow(axis.pad_end)};
   }
   if (node.Wants(1)) return {};
   return [&node, a](const Frame& frame) {
-    frame.station.Cover("pool", a.count, 1, frame.samples, {frame.Of(node.inputs[0]).block, frame.Output(node)}, a);
+    frame.station.Cover("pool", a.count, 1, frame.samples,
+                        {frame.Of(node.inputs[0]).block, frame.Output(node)}, a);
   };
 }
 
@@ -114,7 +134,8 @@ DeviceOperator PlanPool(const Graph& graph, const Node& node) {
 
 RowArguments RowsAlong(const Shape& shape, size_t first, size_t end) {
   const int64_t length = Elements(shape, first, end);
-  return {Word(Elements(shape) / length), Word(length), DivisorOf(Elements(shape, end, shape.size()))};
+  return {Word(Elements(shape) / length), Word(length),
+          DivisorOf(Elements(shape, end, shape.size()))};
 }
 
 DeviceOperator PlanRows(const Graph& graph, const Node& node) {
@@ -125,11 +146,13 @@ DeviceOperator PlanRows(const Graph& graph, const Node& node) {
   const std::string& op = node.op;
   if (op == "Softmax") return PlanSoftmax(graph, node);
   if (op == "LayerNormalization" || op == "RMSNormalization") return PlanLayerNorm(graph, node);
-  if (op == "GroupNormalization" || op == "InstanceNormalization") return PlanGroupNorm(graph, node);
+  if (op == "GroupNormalization" || op == "InstanceNormalization")
+    return PlanGroupNorm(graph, node);
   if (op == "MaxPool" || op == "AveragePool") return PlanPool(graph, node);
   static const std::map<std::string_view, int> reductions = {
-      {"GlobalAveragePool", kMeanOfRow}, {"GlobalMaxPool", kMaxOfRow}, {"ReduceL2", kNormOfRow}, {"ReduceMax", kMaxOfRow},
-      {"ReduceMean", kMeanOfRow}, {"ReduceSum", kSumOfRow}, {"ReduceSumSquare", kSquaresOfRow}};
+      {"GlobalAveragePool", kMeanOfRow}, {"GlobalMaxPool", kMaxOfRow}, {"ReduceL2", kNormOfRow},
+      {"ReduceMax", kMaxOfRow},          {"ReduceMean", kMeanOfRow},   {"ReduceSum", kSumOfRow},
+      {"ReduceSumSquare", kSquaresOfRow}};
   const auto found = reductions.find(op);
   return found != reductions.end() ? PlanReduction(graph, node, found->second) : nullptr;
 }

@@ -15,7 +15,8 @@ int64_t PaddedSize(const WindowAxis& axis) {
 // Calls visit(z, y, x) in row-major order.
 template <typename Size, typename Visit>
 void ForEachPlace(const Window& window, Size size, Visit visit) {
-  const std::array<int64_t, 3> sizes = {size(window.axes[0]), size(window.axes[1]), size(window.axes[2])};
+  const std::array<int64_t, 3> sizes = {size(window.axes[0]), size(window.axes[1]),
+                                        size(window.axes[2])};
   for (int64_t z = 0; z < sizes[0]; ++z) {
     for (int64_t y = 0; y < sizes[1]; ++y) {
       for (int64_t x = 0; x < sizes[2]; ++x) visit(z, y, x);
@@ -24,7 +25,8 @@ void ForEachPlace(const Window& window, Size size, Visit visit) {
 }
 
 // Of the taps or the outputs, in a padded plane.
-std::vector<uint32_t> OffsetsIn(const Window& window, int64_t WindowAxis::*count, int64_t WindowAxis::*step) {
+std::vector<uint32_t> OffsetsIn(const Window& window, int64_t WindowAxis::*count,
+                                int64_t WindowAxis::*step) {
   const std::array<WindowAxis, 3>& axes = window.axes;
   std::vector<uint32_t> offsets;
   ForEachPlace(window, std::mem_fn(count), [&](int64_t z, int64_t y, int64_t x) {
@@ -50,7 +52,8 @@ bool Arrangement::Fits(const LayerShape& shape) {
   if (!shape.window) return shape.length <= kMostLength;
   double padded = planes / static_cast<double>(shape.kernel_taps());
   for (const WindowAxis& axis : shape.window->axes) padded *= static_cast<double>(PaddedSize(axis));
-  return shape.length <= kMostLength && padded <= kMost && planes * static_cast<double>(shape.outputs_per_row) <= 2 * kMost;
+  return shape.length <= kMostLength && padded <= kMost &&
+         planes * static_cast<double>(shape.outputs_per_row) <= 2 * kMost;
 }
 
 Arrangement::Arrangement(Gpu& gpu, const LayerShape& shape) : gpu_(gpu), shape_(shape) {
@@ -80,7 +83,8 @@ bool Arrangement::Unfolds(const Numerics& numerics) const {
 
 size_t Arrangement::Elements(size_t operand, Coding coding, bool is_unfolded) const {
   const OperandLayout& own = layouts_[operand];
-  return own.matrices * own.words(coding) * (operand == kX && is_unfolded ? shape_.kernel_taps() * positions() : own.plane);
+  return own.matrices * own.words(coding) *
+         (operand == kX && is_unfolded ? shape_.kernel_taps() * positions() : own.plane);
 }
 
 const Block& Arrangement::Sources(size_t operand) const {
@@ -88,7 +92,8 @@ const Block& Arrangement::Sources(size_t operand) const {
     std::vector<int32_t> sources;
     if (SideOf(operand) == kRowOperand) {
       for (size_t tap = 0; tap < shape_.kernel_taps(); ++tap) {
-        for (size_t row = 0; row < shape_.rows; ++row) sources.push_back(static_cast<int32_t>(row * shape_.length + tap));
+        for (size_t row = 0; row < shape_.rows; ++row)
+          sources.push_back(static_cast<int32_t>(row * shape_.length + tap));
       }
     } else if (shape_.window) {
       ForEachPlace(*shape_.window, PaddedSize, [&](int64_t z, int64_t y, int64_t x) {
@@ -108,7 +113,8 @@ const Block& Arrangement::Sources(size_t operand) const {
   });
 }
 
-const Block& Arrangement::Tables(Coding coding, bool is_unfolded, SumOrder order, size_t period) const {
+const Block& Arrangement::Tables(Coding coding, bool is_unfolded, SumOrder order,
+                                 size_t period) const {
   const bool is_packed = coding == Coding::kQuads;
   return tables_.Of({is_packed, is_unfolded, order.taps, order.lanes, period}, [&] {
     constexpr size_t kMostDepth = 32;
@@ -117,9 +123,11 @@ const Block& Arrangement::Tables(Coding coding, bool is_unfolded, SumOrder order
     const bool is_window = shape_.window && !is_unfolded;
     const size_t x_plane = is_window ? layouts_[kX].plane : taps * positions();
     const std::vector<uint32_t> x_taps =
-        is_window ? OffsetsIn(*shape_.window, &WindowAxis::kernel, &WindowAxis::dilation) : Multiples(taps, positions());
+        is_window ? OffsetsIn(*shape_.window, &WindowAxis::kernel, &WindowAxis::dilation)
+                  : Multiples(taps, positions());
     // The same order, of words in place of products.
-    const SumOrder of_words{steps, order.taps, is_packed ? CeilDiv<size_t>(order.lanes, 4) : order.lanes};
+    const SumOrder of_words{steps, order.taps,
+                            is_packed ? CeilDiv<size_t>(order.lanes, 4) : order.lanes};
     std::vector<uint32_t> tables(3 * steps);
     for (size_t step = 0; step < steps; ++step) {
       const size_t k = of_words.KAt(step);
@@ -128,15 +136,20 @@ const Block& Arrangement::Tables(Coding coding, bool is_unfolded, SumOrder order
     }
     for (size_t group = 0; group < of_words.groups(); ++group) {
       const auto [first, count] = of_words.GroupAt(group);
-      tables[2 * steps + first + count - 1] = kEndsAddend | (period != 0 && (group + 1) % period == 0 ? kEndsPeriod : 0);
+      tables[2 * steps + first + count - 1] =
+          kEndsAddend | (period != 0 && (group + 1) % period == 0 ? kEndsPeriod : 0);
     }
-    std::ranges::copy(is_window ? OffsetsIn(*shape_.window, &WindowAxis::output, &WindowAxis::stride) : Multiples(positions(), 1),
+    std::ranges::copy(is_window
+                          ? OffsetsIn(*shape_.window, &WindowAxis::output, &WindowAxis::stride)
+                          : Multiples(positions(), 1),
                       std::back_inserter(tables));
     for (size_t product = 0; product < shape_.matrices.size(); ++product) {
       const size_t w = shape_.matrices[product][SideOf(kW)];
       const size_t x = shape_.matrices[product][SideOf(kX)];
-      tables.insert(tables.end(), {Word(w * steps * rows()), Word(x * layouts_[kX].words(coding) * x_plane),
-                                   Word(product * rows() * positions()), Word(shape_.window ? w * rows() : 0), Word(w), Word(x)});
+      tables.insert(tables.end(),
+                    {Word(w * steps * rows()), Word(x * layouts_[kX].words(coding) * x_plane),
+                     Word(product * rows() * positions()), Word(shape_.window ? w * rows() : 0),
+                     Word(w), Word(x)});
     }
     tables.resize(tables.size() + kMostDepth);
     return UploadConstant(gpu_, BytesOf(tables));

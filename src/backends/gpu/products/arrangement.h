@@ -1,8 +1,8 @@
 // Where a layer's operands lie on the device, and the tables that tell the kernels so.
 //
-// An operand is some *matrices*, each of which has a *plane* for each of its *channels*. For a Conv's
-// input these are the groups, their channels, and the padded image. Otherwise a plane has, for each
-// tap, the element of every row of W or every position of X. So neighbouring outputs read
+// An operand is some *matrices*, each of which has a *plane* for each of its *channels*. For a
+// Conv's input these are the groups, their channels, and the padded image. Otherwise a plane has,
+// for each tap, the element of every row of W or every position of X. So neighbouring outputs read
 // neighbouring codes, and each step along a dot product is a fixed offset.
 #pragma once
 
@@ -16,7 +16,9 @@ namespace mgs::gpu {
 
 struct OperandLayout {
   // The planes of one matrix.
-  size_t words(Coding coding) const { return coding == Coding::kQuads ? (channels + 3) / 4 : channels; }
+  size_t words(Coding coding) const {
+    return coding == Coding::kQuads ? (channels + 3) / 4 : channels;
+  }
 
   size_t matrices = 0;
   size_t channels = 0;
@@ -39,7 +41,9 @@ class Arrangement {
   // Among the layer's own two operands.
   size_t SideOf(size_t operand) const { return shape_.channels_in_lanes ? 1 - operand : operand; }
   size_t rows() const { return shape_.channels_in_lanes ? shape_.outputs_per_row : shape_.rows; }
-  size_t positions() const { return shape_.channels_in_lanes ? shape_.rows : shape_.outputs_per_row; }
+  size_t positions() const {
+    return shape_.channels_in_lanes ? shape_.rows : shape_.outputs_per_row;
+  }
   size_t Steps(Coding coding) const { return layouts_[kW].words(coding) * shape_.kernel_taps(); }
 
   // Whether a Conv's input has a code for each k of each output, as groups along k need.
@@ -51,7 +55,9 @@ class Arrangement {
   const Block& Sources(size_t operand) const;
   // Those of kernels/products/product.cl. `period` is in addends, or 0.
   const Block& Tables(Coding coding, bool is_unfolded, SumOrder order, size_t period) const;
-  const Block& Tables(Coding coding, bool is_unfolded) const { return Tables(coding, is_unfolded, {shape_.length}, 0); }
+  const Block& Tables(Coding coding, bool is_unfolded) const {
+    return Tables(coding, is_unfolded, {shape_.length}, 0);
+  }
 
  private:
   Gpu& gpu_;

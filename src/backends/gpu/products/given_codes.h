@@ -12,7 +12,8 @@ struct GivenProduct {
 };
 
 // The layout is a MatMul's. For `kernel`, see Multiply().
-GivenProduct MultiplyGiven(Gpu& gpu, const KernelChoice& choice, const LayerCodes& codes, const Kernel* kernel = nullptr);
+GivenProduct MultiplyGiven(Gpu& gpu, const KernelChoice& choice, const LayerCodes& codes,
+                           const Kernel* kernel = nullptr);
 
 // It takes only a target of doubles, and leaves numerics without a kernel to the CPU.
 std::shared_ptr<const Multiplier> MultiplierOn(Gpu& gpu);

@@ -1,5 +1,5 @@
-// Which kernel computes a layer's dot products, and in what tiles. kernels/products/tiles.cl has the
-// terms. W is the operand whose rows are the output channels, and X is the other.
+// Which kernel computes a layer's dot products, and in what tiles. kernels/products/tiles.cl has
+// the terms. W is the operand whose rows are the output channels, and X is the other.
 #pragma once
 
 #include <array>

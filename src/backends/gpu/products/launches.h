@@ -17,10 +17,13 @@ struct EncodeCall {
   const Block* largest = nullptr;
 };
 
-void Encode(Station& station, const Arrangement& arrangement, const EncodeCall& call, const Block& codes);
+void Encode(Station& station, const Arrangement& arrangement, const EncodeCall& call,
+            const Block& codes);
 
-// Uploads an operand that has its codes already, as the host's back end holds them, and lays it out.
-Block UploadOperand(Gpu& gpu, const Arrangement& arrangement, size_t operand, Format format, Coding coding, const void* codes);
+// Uploads an operand that has its codes already, as the host's back end holds them, and lays it
+// out.
+Block UploadOperand(Gpu& gpu, const Arrangement& arrangement, size_t operand, Format format,
+                    Coding coding, const void* codes);
 
 size_t BytesOfCodes(Coding coding, size_t elements);
 

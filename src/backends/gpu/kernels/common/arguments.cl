@@ -182,7 +182,7 @@ typedef struct {
   Divisor inner_size;
 } Spread;
 
-// The first ones are those of kernels/fp32/elementwise.h.
+// The functions of operators/map.cl.
 enum {
   kMapClamp,
   kMapLeakyRelu,

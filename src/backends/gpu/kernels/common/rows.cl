@@ -64,6 +64,6 @@ FUNCTION float Total(Reduction reduction, Row row) {
 
 FUNCTION float MaxOfRow(Row row, GLOBAL const float* values) {
   Reduction most = StartReduction(true);
-  ALONG(i, row) Take(&most, row, i, values[PlaceIn(row, i)]);
+  ALONG (i, row) Take(&most, row, i, values[PlaceIn(row, i)]);
   return Total(most, row);
 }

@@ -4,7 +4,8 @@
 
 FUNCTION float RoundToFp8(float value, SmallFloat type) {
   const float magnitude = fmin(fabs(value), type.most);
-  const uint binade = max(as_uint(magnitude) & EXPONENT_BITS, (uint)(127 + type.min_exponent) << 23);
+  const uint binade =
+      max(as_uint(magnitude) & EXPONENT_BITS, (uint)(127 + type.min_exponent) << 23);
   const float large = as_float(binade + ((uint)(23 - type.mantissa_bits) << 23));
   return copysign(magnitude + large - large, value);
 }
@@ -12,7 +13,8 @@ FUNCTION float RoundToFp8(float value, SmallFloat type) {
 FUNCTION float ValueOfFp8(int code, SmallFloat type) {
   const int field = (code & 0x7F) >> type.mantissa_bits;
   const int significand = (code & 0x7F) - (max(field - 1, 0) << type.mantissa_bits);
-  const float unit = as_float((uint)(126 + max(field, 1) + type.min_exponent - type.mantissa_bits) << 23);
+  const float unit =
+      as_float((uint)(126 + max(field, 1) + type.min_exponent - type.mantissa_bits) << 23);
   return (code & 0x80) != 0 ? -((float)significand * unit) : (float)significand * unit;
 }
 
@@ -24,7 +26,7 @@ KERNEL(GLOBAL const uint* source, GLOBAL const int* sources, GLOBAL const float*
   // All loads come first, so that they are under way together.
   uint matrix[SHARE], word[SHARE], position[SHARE], from[SHARE], loaded[SHARE][PACK];
   bool is_padding[SHARE];
-  EACH(n, SHARE) {
+  EACH (n, SHARE) {
     const uint index = (GROUP * SHARE + n) * ITEMS + ITEM;
     matrix[n] = index;
     position[n] = TakeDigit(&matrix[n], a.strip);
@@ -34,14 +36,14 @@ KERNEL(GLOBAL const uint* source, GLOBAL const int* sources, GLOBAL const float*
     const int offset = position[n] < a.plane ? sources[position[n]] : -1;
     is_padding[n] = offset < 0;
     from[n] = matrix[n] * a.matrix_stride + word[n] * PACK * a.channel_stride + offset;
-    EACH(part, PACK) {
+    EACH (part, PACK) {
       const uint at = from[n] + part * a.channel_stride;
       loaded[n][part] = is_padding[n] || word[n] * PACK + part >= a.channels ? 0
                         : takes_codes ? (uint)((GLOBAL const short*)source)[at]
                                       : source[at];
     }
   }
-  EACH(n, SHARE) {
+  EACH (n, SHARE) {
     if (position[n] >= a.plane) continue;
     float scale = 1.0f;
     if (a.kind >= kRoundsToIntegers) {
@@ -50,7 +52,7 @@ KERNEL(GLOBAL const uint* source, GLOBAL const int* sources, GLOBAL const float*
                   : ScaleOf(a.scaling, largest, SAMPLE, matrix[n] * a.plane + position[n]);
     }
     uint code = 0;
-    EACH(part, PACK) {
+    EACH (part, PACK) {
       const uint channel = word[n] * PACK + part;
       if (channel >= a.channels) continue;
       float value = as_float(loaded[n][part]);
@@ -65,7 +67,8 @@ KERNEL(GLOBAL const uint* source, GLOBAL const int* sources, GLOBAL const float*
       if (a.kind >= kRoundsToIntegers && !is_padding[n]) {
         if (!IsFinite(value)) Fault(results, SAMPLE);
         if (a.scales.value > 1)
-          scale = parameters[Remainder(Quotient(from[n] + part * a.channel_stride, a.scale_run), a.scales)];
+          scale = parameters[Remainder(Quotient(from[n] + part * a.channel_stride, a.scale_run),
+                                       a.scales)];
         // A zero would take the slow way through the division.
         const float quotient = (value == 0 ? scale : value) / scale;
         value = value == 0 ? value * scale : quotient;
@@ -73,13 +76,15 @@ KERNEL(GLOBAL const uint* source, GLOBAL const int* sources, GLOBAL const float*
           value = RoundToFp8(value, a.type);
           if (a.shrink != 1) value = RoundToFp8(value * a.shrink, a.type);
         } else {
-          value = fmin(fmax(value, a.type.least), a.type.most) + 0x1.8p23f - 0x1.8p23f + a.zero_point;
+          value =
+              fmin(fmax(value, a.type.least), a.type.most) + 0x1.8p23f - 0x1.8p23f + a.zero_point;
         }
       }
       if (is_padding[n]) value = padding;
       code |= PACK == 1 ? as_uint(value) >> (32 - 8 * sizeof(CODE))
                         : (as_uint(value + 0x1.8p23f) & 0xFF) << (8 * part);
     }
-    codes[(ulong)SAMPLE * a.sample_stride + (matrix[n] * a.words.value + word[n]) * a.plane + position[n]] = (CODE)code;
+    codes[(ulong)SAMPLE * a.sample_stride + (matrix[n] * a.words.value + word[n]) * a.plane +
+          position[n]] = (CODE)code;
   }
 }

@@ -15,8 +15,8 @@ FUNCTION float SaturatedElement(SmallFloat type, float value) {
   return RoundToElement(type, Clamped(value, type.least, type.most));
 }
 
-KERNEL(GLOBAL const float* values, GLOBAL const uint* tables, GLOBAL const uint* largest, GLOBAL uint* codes,
-       GLOBAL uint* results, FloatCodeArguments a) {
+KERNEL(GLOBAL const float* values, GLOBAL const uint* tables, GLOBAL const uint* largest,
+       GLOBAL uint* codes, GLOBAL uint* results, FloatCodeArguments a) {
   uint matrix = GROUP * ITEMS + ITEM;
   if (matrix >= a.count) return;
   const uint column = TakeDigit(&matrix, a.columns);
@@ -28,9 +28,11 @@ KERNEL(GLOBAL const float* values, GLOBAL const uint* tables, GLOBAL const uint*
 #define VALUE_AT(k) values[a.unfolds ? tables[a.length + (k)] : (k)*a.columns.value]
 
   uint most_bits = 0;
-  for (uint k = first; k < end; ++k) most_bits = max(most_bits, as_uint(VALUE_AT(k)) & MAGNITUDE_BITS);
+  for (uint k = first; k < end; ++k)
+    most_bits = max(most_bits, as_uint(VALUE_AT(k)) & MAGNITUDE_BITS);
   float most = as_float(most_bits);
-  if (!IsFinite(most) || (a.group_scale == kHasNoScale && RoundToElement(a.type, most) > a.type.most)) {
+  if (!IsFinite(most) ||
+      (a.group_scale == kHasNoScale && RoundToElement(a.type, most) > a.type.most)) {
     Fault(results, SAMPLE);
     most = 0;
   }

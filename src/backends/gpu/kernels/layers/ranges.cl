@@ -8,7 +8,7 @@ KERNEL(GLOBAL const uint* values, GLOBAL uint* ranges, RangeArguments a) {
   BARRIER();
   int positive = 0;
   int negative = 0;
-  EACH(n, SHARE) {
+  EACH (n, SHARE) {
     const uint index = (GROUP * SHARE + n) * ITEMS + ITEM;
     const uint bits = index < a.count ? values[(ulong)SAMPLE * a.count + index] : 0;
     positive = max(positive, (int)bits);

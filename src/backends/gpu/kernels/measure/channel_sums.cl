@@ -7,12 +7,13 @@
 #define PARTIALS 16
 #define LANES 8
 
-FUNCTION float ErrorAt(GLOBAL const float* values, GLOBAL const float* outputs, uint at, ChannelArguments a) {
+FUNCTION float ErrorAt(GLOBAL const float* values, GLOBAL const float* outputs, uint at,
+                       ChannelArguments a) {
   return a.compares ? values[at] - outputs[at] : values[at];
 }
 
-FUNCTION void AddPassed(GLOBAL const float* values, GLOBAL const float* outputs, uint first, uint count,
-                        uint step, ChannelArguments a, double* totals) {
+FUNCTION void AddPassed(GLOBAL const float* values, GLOBAL const float* outputs, uint first,
+                        uint count, uint step, ChannelArguments a, double* totals) {
   float sums[5] = {0, 0, 0, 0, 0};
   UNROLL_SOME for (uint i = 0; i < count; ++i) {
     const uint at = first + i * step;
@@ -25,10 +26,11 @@ FUNCTION void AddPassed(GLOBAL const float* values, GLOBAL const float* outputs,
     sums[3] += output;
     sums[4] += output * output;
   }
-  EACH(i, 5) totals[1 + i] += sums[i];
+  EACH (i, 5) totals[1 + i] += sums[i];
 }
 
-KERNEL(GLOBAL const float* values, GLOBAL const float* outputs, GLOBAL uint* results, ChannelArguments a) {
+KERNEL(GLOBAL const float* values, GLOBAL const float* outputs, GLOBAL uint* results,
+       ChannelArguments a) {
   const uint channel = GROUP * ITEMS + ITEM;
   if (channel >= a.channels) return;
   values += (ulong)SAMPLE * a.count;
@@ -36,19 +38,23 @@ KERNEL(GLOBAL const float* values, GLOBAL const float* outputs, GLOBAL uint* res
   double totals[kChannelSums] = {0, 0, 0, 0, 0, 0};
   for (uint first = channel * a.run; first < a.count; first += a.channels * a.run) {
     float partials[PARTIALS];
-    EACH(lane, PARTIALS) partials[lane] = 0;
+    EACH (lane, PARTIALS) partials[lane] = 0;
     uint i = 0;
     for (; i + PARTIALS <= a.run; i += PARTIALS)
-      EACH(lane, PARTIALS) partials[lane] += ErrorAt(values, outputs, first + i + lane, a);
+      EACH (lane, PARTIALS) partials[lane] += ErrorAt(values, outputs, first + i + lane, a);
     float sum = 0;
-    EACH(lane, PARTIALS) sum += partials[lane];
+    EACH (lane, PARTIALS) sum += partials[lane];
     for (; i < a.run; ++i) sum += ErrorAt(values, outputs, first + i, a);
     totals[0] += sum;
     if (!a.compares || a.run == 1) continue;
-    for (uint lane = 0; lane < LANES; ++lane) AddPassed(values, outputs, first + lane, a.run / LANES, LANES, a, totals);
-    for (i = a.run / LANES * LANES; i < a.run; ++i) AddPassed(values, outputs, first + i, 1, 0, a, totals);
+    for (uint lane = 0; lane < LANES; ++lane)
+      AddPassed(values, outputs, first + lane, a.run / LANES, LANES, a, totals);
+    for (i = a.run / LANES * LANES; i < a.run; ++i)
+      AddPassed(values, outputs, first + i, 1, 0, a, totals);
   }
-  if (a.compares && a.run == 1) AddPassed(values, outputs, channel, a.count / a.channels, a.channels, a, totals);
-  GLOBAL double* found = (GLOBAL double*)(results + a.at) + (SAMPLE * a.channels + channel) * kChannelSums;
-  EACH(i, kChannelSums) found[i] = totals[i];
+  if (a.compares && a.run == 1)
+    AddPassed(values, outputs, channel, a.count / a.channels, a.channels, a, totals);
+  GLOBAL double* found =
+      (GLOBAL double*)(results + a.at) + (SAMPLE * a.channels + channel) * kChannelSums;
+  EACH (i, kChannelSums) found[i] = totals[i];
 }

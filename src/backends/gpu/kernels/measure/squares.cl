@@ -12,12 +12,14 @@ KERNEL(GLOBAL const float* signal, GLOBAL const double* exact, GLOBAL const doub
   DECLARE_LOCAL(double terms[SHARE * ITEMS]);
   DECLARE_LOCAL(uchar owners[SHARE * ITEMS]);
   float tensor_scale = a.constant_scale;
-  if (a.w_scaling.kind != kScaleOfVector) tensor_scale *= ScaleOf(a.w_scaling, w_largest, SAMPLE, 0);
-  if (a.x_scaling.kind != kScaleOfVector) tensor_scale *= ScaleOf(a.x_scaling, x_largest, SAMPLE, 0);
+  if (a.w_scaling.kind != kScaleOfVector)
+    tensor_scale *= ScaleOf(a.w_scaling, w_largest, SAMPLE, 0);
+  if (a.x_scaling.kind != kScaleOfVector)
+    tensor_scale *= ScaleOf(a.x_scaling, x_largest, SAMPLE, 0);
   double total = 0;
   for (uint first = 0; first < a.count; first += SHARE * ITEMS) {
     BARRIER();
-    EACH(n, SHARE) {
+    EACH (n, SHARE) {
       uint channel = min(first + n * ITEMS + ITEM, a.count - 1);
       const ulong at = (ulong)SAMPLE * a.count + channel;
       const uint in_run = TakeDigit(&channel, a.run);
@@ -25,11 +27,14 @@ KERNEL(GLOBAL const float* signal, GLOBAL const double* exact, GLOBAL const doub
       double term = signal[at];
       if (a.kind == kSquaresOfOperandError) {
         const uint bias = a.channels.value + channel;
-        term = exact[at] * stage[channel] * tensor_scale + ((double)stage[bias] - fp32_stage[bias]) - term;
+        term = exact[at] * stage[channel] * tensor_scale +
+               ((double)stage[bias] - fp32_stage[bias]) - term;
       }
-      if (a.kind == kSquaresOfSumError) term = (sums[at] - exact[at]) * stage[channel] * tensor_scale;
+      if (a.kind == kSquaresOfSumError)
+        term = (sums[at] - exact[at]) * stage[channel] * tensor_scale;
       terms[n * ITEMS + ITEM] = term * term;
-      owners[n * ITEMS + ITEM] = (uchar)(in_run < a.run.value / TOTALS * TOTALS ? in_run % TOTALS : 0);
+      owners[n * ITEMS + ITEM] =
+          (uchar)(in_run < a.run.value / TOTALS * TOTALS ? in_run % TOTALS : 0);
     }
     BARRIER();
     const uint count = ITEM < TOTALS ? min(a.count - first, (uint)(SHARE * ITEMS)) : 0;

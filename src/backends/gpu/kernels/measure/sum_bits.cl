@@ -6,7 +6,7 @@ KERNEL(GLOBAL const uint* codes, GLOBAL uint* results, RangeArguments a) {
   DECLARE_LOCAL(uint bins[2 * kSumBitsBins]);
   for (uint bin = ITEM; bin < 2 * kSumBitsBins; bin += ITEMS) bins[bin] = 0;
   BARRIER();
-  EACH(n, SHARE) {
+  EACH (n, SHARE) {
     const uint index = (GROUP * SHARE + n) * ITEMS + ITEM;
     if (index >= a.count) continue;
     const uint code = codes[(ulong)SAMPLE * a.count + index];

@@ -1,8 +1,8 @@
 // A Gather whose indices come with the sample, as a language model's tokens do.
 #include "prelude.cl"
 
-KERNEL(GLOBAL const float* data, GLOBAL const long* indices, GLOBAL float* output, GLOBAL uint* results,
-       LookUpArguments a) {
+KERNEL(GLOBAL const float* data, GLOBAL const long* indices, GLOBAL float* output,
+       GLOBAL uint* results, LookUpArguments a) {
   const uint index = GROUP * ITEMS + ITEM;
   if (index >= a.count) return;
   uint outer = index;
@@ -14,5 +14,6 @@ KERNEL(GLOBAL const float* data, GLOBAL const long* indices, GLOBAL float* outpu
     chosen = 0;
   }
   data += (ulong)SAMPLE * a.data_sample_stride;
-  output[(ulong)SAMPLE * a.count + index] = data[(outer * a.size + (uint)chosen) * a.inner.value + inner];
+  output[(ulong)SAMPLE * a.count + index] =
+      data[(outer * a.size + (uint)chosen) * a.inner.value + inner];
 }

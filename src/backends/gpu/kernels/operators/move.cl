@@ -13,14 +13,14 @@ KERNEL(GLOBAL const Element* values, GLOBAL const uint* origins, GLOBAL Element*
   values += (ulong)SAMPLE * a.source_sample_stride;
   Element moved[SHARE];
   bool is_due[SHARE];
-  EACH(n, SHARE) {
+  EACH (n, SHARE) {
     const uint index = start + n * ITEMS;
     const uint origin = index < a.count ? origins[index] : ~0U;
     const bool is_mine = origin - a.first < a.size;
     is_due[n] = is_mine || (a.fills && origin == 0);
     moved[n] = is_mine ? values[origin - a.first] + (Element)a.zero : (Element)a.fill;
   }
-  EACH(n, SHARE) {
+  EACH (n, SHARE) {
     if (is_due[n]) output[(ulong)SAMPLE * a.count + start + n * ITEMS] = moved[n];
   }
 }

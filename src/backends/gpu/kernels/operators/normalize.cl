@@ -1,6 +1,5 @@
 // Standardizes each row, and then applies a scale and perhaps a bias.
 #include "prelude.cl"
-//
 #include "rows.cl"
 #include "spread.cl"
 
@@ -11,17 +10,19 @@ KERNEL(GLOBAL const float* values, GLOBAL const float* scales, GLOBAL const floa
   values += (ulong)SAMPLE * a.rows * a.length;
   output += (ulong)SAMPLE * a.rows * a.length;
   Reduction sum = StartReduction(false);
-  if (a.centres) ALONG(i, row) Take(&sum, row, i, values[PlaceIn(row, i)]);
+  if (a.centres)
+    ALONG (i, row) Take(&sum, row, i, values[PlaceIn(row, i)]);
   const float mean = Total(sum, row) / (float)a.length;
   Reduction squares = StartReduction(false);
-  ALONG(i, row) {
+  ALONG (i, row) {
     const float centred = -mean + values[PlaceIn(row, i)];
     Take(&squares, row, i, centred * centred);
   }
   const float inverse = 1.0f / sqrt(Total(squares, row) / (float)a.length + a.epsilon);
-  ALONG(i, row) {
+  ALONG (i, row) {
     const uint at = PlaceIn(row, i);
-    const float scaled = (0.0f + (-mean + values[at]) * inverse) * ReadSpread(scales, a.spreads[0], at);
+    const float scaled =
+        (0.0f + (-mean + values[at]) * inverse) * ReadSpread(scales, a.spreads[0], at);
     output[at] = a.parameters > 1 ? scaled + ReadSpread(biases, a.spreads[1], at) : scaled;
   }
 }

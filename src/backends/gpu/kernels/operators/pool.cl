@@ -29,14 +29,16 @@ KERNEL(GLOBAL const float* values, GLOBAL float* output, PoolArguments a) {
   const Taps x = TapsOf(width, &plane, a.counts_padding);
   const Taps y = TapsOf(height, &plane, a.counts_padding);
   const Taps z = TapsOf(depth, &plane, a.counts_padding);
-  values += (ulong)SAMPLE * a.source_sample_stride + plane * depth.input * height.input * width.input;
+  values +=
+      (ulong)SAMPLE * a.source_sample_stride + plane * depth.input * height.input * width.input;
   const float neutral = a.is_max ? as_float(0xFF800000U) : 0.0f;
   float result = neutral;
   for (int k = x.begin; k < x.end; ++k) {
     float joined = neutral;
     for (int i = z.begin; i < z.end; ++i) {
       for (int j = y.begin; j < y.end; ++j) {
-        const int row = (z.start + i * depth.dilation) * height.input + y.start + j * height.dilation;
+        const int row =
+            (z.start + i * depth.dilation) * height.input + y.start + j * height.dilation;
         const float value = values[row * width.input + x.start + k * width.dilation];
         joined = !a.is_max ? joined + value : value > joined || value != value ? value : joined;
       }

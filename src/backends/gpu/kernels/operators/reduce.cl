@@ -1,5 +1,4 @@
 #include "prelude.cl"
-//
 #include "rows.cl"
 
 KERNEL(GLOBAL const float* values, GLOBAL float* output, RowArguments a) {
@@ -8,7 +7,7 @@ KERNEL(GLOBAL const float* values, GLOBAL float* output, RowArguments a) {
   values += (ulong)SAMPLE * a.rows * a.length;
   const bool squares = a.function == kSquaresOfRow || a.function == kNormOfRow;
   Reduction reduction = StartReduction(a.function == kMaxOfRow);
-  ALONG(i, row) {
+  ALONG (i, row) {
     const float value = values[PlaceIn(row, i)];
     Take(&reduction, row, i, squares ? value * value : value);
   }

@@ -1,5 +1,4 @@
 #include "prelude.cl"
-//
 #include "float_math.cl"
 #include "rows.cl"
 
@@ -10,11 +9,12 @@ KERNEL(GLOBAL const float* scores, GLOBAL float* output, RowArguments a) {
   output += (ulong)SAMPLE * a.rows * a.length;
   const float most = MaxOfRow(row, scores);
   Reduction weights = StartReduction(false);
-  ALONG(i, row) Take(&weights, row, i, Exp(-most + scores[PlaceIn(row, i)]));
+  ALONG (i, row) Take(&weights, row, i, Exp(-most + scores[PlaceIn(row, i)]));
   const float sum = Total(weights, row);
-  const bool is_zero = (a.zero_if_all_masked && most == MINUS_INFINITY) || (a.zero_if_nan && sum != sum);
+  const bool is_zero =
+      (a.zero_if_all_masked && most == MINUS_INFINITY) || (a.zero_if_nan && sum != sum);
   const float inverse = 1.0f / sum;
-  ALONG(i, row) {
+  ALONG (i, row) {
     const uint at = PlaceIn(row, i);
     output[at] = is_zero ? 0.0f : 0.0f + Exp(-most + scores[at]) * inverse;
   }

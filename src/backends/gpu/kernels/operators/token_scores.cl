@@ -1,6 +1,5 @@
 // All of host/measure/token_scores.cc but its few steps in doubles. A row is one position's logits.
 #include "prelude.cl"
-//
 #include "float_math.cl"
 #include "rows.cl"
 
@@ -9,11 +8,12 @@ FUNCTION float LogarithmOf(float score, float most, TokenArguments a) {
 }
 
 // Returns the largest score.
-FUNCTION float Summarize(Row row, GLOBAL const float* scores, int next, TokenArguments a, GLOBAL uint* words) {
+FUNCTION float Summarize(Row row, GLOBAL const float* scores, int next, TokenArguments a,
+                         GLOBAL uint* words) {
   const float most = MaxOfRow(row, scores);
   Reduction weights = StartReduction(false);
   uint best = ~0U;
-  ALONG(i, row) {
+  ALONG (i, row) {
     const float score = scores[PlaceIn(row, i)];
     if (score == most) best = min(best, i);
     Take(&weights, row, i, Exp(LogarithmOf(score, most, a)));
@@ -42,7 +42,7 @@ KERNEL(GLOBAL const float* ours, GLOBAL const float* theirs, GLOBAL const int* n
   if (!a.has_baseline) row.length = 0;
   const float their_most = Summarize(row, theirs, next, a, words + kWordsOfRun);
   Reduction divergence = StartReduction(false);
-  ALONG(i, row) {
+  ALONG (i, row) {
     const float our = LogarithmOf(ours[PlaceIn(row, i)], our_most, a);
     const float their = LogarithmOf(theirs[PlaceIn(row, i)], their_most, a);
     Take(&divergence, row, i, a.is_true ? Exp(our) * (our - their) : Exp(their) * (their - our));

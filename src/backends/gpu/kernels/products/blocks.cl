@@ -43,7 +43,7 @@ FUNCTION void FindLargest(const Tiles* tiles, uint first, uint end, int largest[
   for (uint k = first; k < end; ++k) {
     uint w[R], x[C];
     Fetch(tiles, k, w, x);
-    EACH_OUTPUT largest[i][j] = max(largest[i][j], ((int)w[i] >> 16) + ((int)x[j] >> 16));
+    EACH_OUTPUT (i, j) largest[i][j] = max(largest[i][j], ((int)w[i] >> 16) + ((int)x[j] >> 16));
   }
 }
 
@@ -52,7 +52,7 @@ FUNCTION void AddAligned(const Tiles* tiles, uint first, uint end, Rule rule, in
   for (uint k = first; k < end; ++k) {
     uint w[R], x[C];
     Fetch(tiles, k, w, x);
-    EACH_OUTPUT {
+    EACH_OUTPUT (i, j) {
       const int product = (int)(short)w[i] * (int)(short)x[j];
       const int shift = ((int)w[i] >> 16) + ((int)x[j] >> 16) +
                         (rule.frac_bits - 2 * OPERAND_FRAC_BITS) - largest[i][j];
@@ -81,7 +81,7 @@ FUNCTION void Dots(const Tiles* tiles, Rule rule, Sum sums[R][C], Events* events
   const uint length = tiles->steps;
   const uint size = BLOCK_FITS_TILE ? min(rule.block_size, DEPTH) : rule.block_size;
   float running[R][C];
-  EACH_OUTPUT {
+  EACH_OUTPUT (i, j) {
     running[i][j] = rule.flush_every == 0 ? sums[i][j] : 0.0f;
     if (rule.flush_every == 0) sums[i][j] = 0;
   }
@@ -94,7 +94,7 @@ FUNCTION void Dots(const Tiles* tiles, Rule rule, Sum sums[R][C], Events* events
       const uint end = min(first + size, stop);
       int largest[R][C];
       WHOLE terms[R][C];
-      EACH_OUTPUT {
+      EACH_OUTPUT (i, j) {
         largest[i][j] = running[i][j] == 0
                             ? rule.least_exponent
                             : max(rule.least_exponent, ExponentOf(as_uint(running[i][j])));
@@ -110,7 +110,7 @@ FUNCTION void Dots(const Tiles* tiles, Rule rule, Sum sums[R][C], Events* events
         AddAligned(tiles, 0, LoadTile(tiles, k, end), rule, largest, terms, events);
 #endif
       const bool flushes = end == length || (rule.flush_every != 0 && end % rule.flush_every == 0);
-      EACH_OUTPUT {
+      EACH_OUTPUT (i, j) {
         running[i][j] =
             EndBlock(running[i][j], terms[i][j], largest[i][j] - rule.frac_bits, rule, events, j);
         events->faults |= (uint)!IsFinite(running[i][j]) << j;
@@ -118,7 +118,7 @@ FUNCTION void Dots(const Tiles* tiles, Rule rule, Sum sums[R][C], Events* events
       }
     }
   }
-  EACH_OUTPUT events->faults |= (uint)!IsFinite(sums[i][j]) << j;
+  EACH_OUTPUT (i, j) events->faults |= (uint)!IsFinite(sums[i][j]) << j;
 }
 
 #include "product.cl"

@@ -5,7 +5,9 @@
 typedef SUM Sum;
 #define BITS_OF_SUM as_uint
 
-FUNCTION uint Decode(uint code, bool is_w) { return code << (32 - 8 * sizeof(CODE)) & ~(uint)TAG_MASK; }
+FUNCTION uint Decode(uint code, bool is_w) {
+  return code << (32 - 8 * sizeof(CODE)) & ~(uint)TAG_MASK;
+}
 
 #include "tiles.cl"
 
@@ -15,11 +17,11 @@ FUNCTION void Dots(const Tiles* tiles, Rule rule, Sum sums[R][C], Events* events
     UNROLL_SOME for (uint k = 0; k < count; ++k) {
       uint w[R], x[C];
       Fetch(tiles, k, w, x);
-      EACH_OUTPUT sums[i][j] = fma((Sum)as_float(w[i]), (Sum)as_float(x[j]), sums[i][j]);
+      EACH_OUTPUT (i, j) sums[i][j] = fma((Sum)as_float(w[i]), (Sum)as_float(x[j]), sums[i][j]);
     }
   }
 #if IS_EMULATED
-  EACH_OUTPUT {
+  EACH_OUTPUT (i, j) {
     sums[i][j] += 0.0f;  // turns -0 into +0
     events->faults |= (uint)!IsFinite(sums[i][j]) << j;
   }

@@ -26,7 +26,7 @@ FUNCTION int ByteOf(uint word, int index, bool is_signed) {
 
 FUNCTION int AddProducts(uint w, uint x, int sum) {
 #if SM < 61
-  EACH(index, 4) sum += ByteOf(w, index, W_IS_SIGNED) * ByteOf(x, index, X_IS_SIGNED);
+  EACH (index, 4) sum += ByteOf(w, index, W_IS_SIGNED) * ByteOf(x, index, X_IS_SIGNED);
 #elif W_IS_SIGNED && X_IS_SIGNED
   asm("dp4a.s32.s32 %0, %1, %2, %0;" : "+r"(sum) : "r"(w), "r"(x));
 #elif W_IS_SIGNED
@@ -65,24 +65,24 @@ FUNCTION WHOLE AddToRegister(WHOLE narrow, int addend, int bits, Events* events,
 FUNCTION void Dots(const Tiles* tiles, Rule rule, Sum sums[R][C], Events* events) {
   WHOLE wide[R][C], narrow[R][C], of_rows[R], of_columns[C];
   int addends[R][C];
-  EACH_OUTPUT wide[i][j] = narrow[i][j] = of_rows[i] = of_columns[j] = addends[i][j] = 0;
+  EACH_OUTPUT (i, j) wide[i][j] = narrow[i][j] = of_rows[i] = of_columns[j] = addends[i][j] = 0;
   for (uint first = 0; first < tiles->steps; first += DEPTH) {
     const uint count = LoadTile(tiles, first, tiles->steps);
     UNROLL_SOME for (uint k = 0; k < count; ++k) {
       uint w[R], x[C];
       Fetch(tiles, k, w, x);
 #if HAS_ZERO_POINTS
-      EACH(i, R) of_rows[i] += AddProducts(w[i], ONES, 0);
-      EACH(j, C) of_columns[j] += AddProducts(ONES, x[j], 0);
+      EACH (i, R) of_rows[i] += AddProducts(w[i], ONES, 0);
+      EACH (j, C) of_columns[j] += AddProducts(ONES, x[j], 0);
 #endif
       if (ON_OVERFLOW == NO_REGISTER && sizeof(WHOLE) == sizeof(int)) {
-        EACH_OUTPUT wide[i][j] = AddProducts(w[i], x[j], (int)wide[i][j]);
+        EACH_OUTPUT (i, j) wide[i][j] = AddProducts(w[i], x[j], (int)wide[i][j]);
         continue;
       }
       const uint marks = HAS_MARKS ? tiles->tables[2 * tiles->steps + first + k] : kEndsAddend;
-      EACH_OUTPUT addends[i][j] = AddProducts(w[i], x[j], HAS_MARKS ? addends[i][j] : 0);
+      EACH_OUTPUT (i, j) addends[i][j] = AddProducts(w[i], x[j], HAS_MARKS ? addends[i][j] : 0);
       if ((marks & kEndsAddend) == 0) continue;
-      EACH_OUTPUT {
+      EACH_OUTPUT (i, j) {
         if (!SUM_IS_NARROW) wide[i][j] += addends[i][j];
 #if ON_OVERFLOW == MEASURE
         narrow[i][j] |= SIGNLESS_BITS(wide[i][j]);
@@ -92,13 +92,13 @@ FUNCTION void Dots(const Tiles* tiles, Rule rule, Sum sums[R][C], Events* events
         addends[i][j] = 0;
       }
       if (!SUM_IS_NARROW || (marks & kEndsPeriod) == 0) continue;
-      EACH_OUTPUT {
+      EACH_OUTPUT (i, j) {
         wide[i][j] += narrow[i][j];
         narrow[i][j] = 0;
       }
     }
   }
-  EACH_OUTPUT {
+  EACH_OUTPUT (i, j) {
 #if ON_OVERFLOW == MEASURE
     sums[i][j] = SumBitsCode(SIGNLESS_BITS(wide[i][j]), narrow[i][j]);
 #else
@@ -106,7 +106,8 @@ FUNCTION void Dots(const Tiles* tiles, Rule rule, Sum sums[R][C], Events* events
     if (CUTS_WIDE_SUMS) sum = CutToWideBits(sum, rule, events, j);
     bool fits = FitsInt(sum);
 #if HAS_ZERO_POINTS
-    sum -= (long)rule.x_zero * of_rows[i] + rule.w_zero * (of_columns[j] - (long)rule.x_zero * rule.length);
+    sum -= (long)rule.x_zero * of_rows[i] +
+           rule.w_zero * (of_columns[j] - (long)rule.x_zero * rule.length);
     fits = fits && (FitsInt(sum) || i >= tiles->live_rows);
 #endif
     events->faults |= (uint)!fits << j;

@@ -13,24 +13,25 @@ FUNCTION uint Decode(uint code, bool is_w) { return code << 16; }
 FUNCTION void Dots(const Tiles* tiles, Rule rule, Sum sums[R][C], Events* events) {
   const float half_range = (float)(1 << (rule.acc_bits - 1));
   float narrow[R][C], spills[C], bypasses[C];
-  EACH_OUTPUT narrow[i][j] = 0.5f, spills[j] = bypasses[j] = 0;
+  EACH_OUTPUT (i, j) narrow[i][j] = 0.5f, spills[j] = bypasses[j] = 0;
   for (uint first = 0; first < tiles->steps; first += DEPTH) {
     const uint count = LoadTile(tiles, first, tiles->steps);
     UNROLL_SOME for (uint k = 0; k < count; ++k) {
       uint w[R], x[C];
       Fetch(tiles, k, w, x);
-      EACH(i, R) EACH(j, C) {
-        const float alone = fma(as_float(w[i]), as_float(x[j]), 0.5f);
-        if (!MAY_BYPASS || fabs(alone) < half_range) {
-          narrow[i][j] = fma(as_float(w[i]), as_float(x[j]), narrow[i][j]);
-        } else {
-          bypasses[j] += 1;
+      EACH (i, R)
+        EACH (j, C) {
+          const float alone = fma(as_float(w[i]), as_float(x[j]), 0.5f);
+          if (!MAY_BYPASS || fabs(alone) < half_range) {
+            narrow[i][j] = fma(as_float(w[i]), as_float(x[j]), narrow[i][j]);
+          } else {
+            bypasses[j] += 1;
+          }
+          if (fabs(narrow[i][j]) > half_range) narrow[i][j] = alone, spills[j] += 1;
         }
-        if (fabs(narrow[i][j]) > half_range) narrow[i][j] = alone, spills[j] += 1;
-      }
     }
   }
-  EACH(j, C) {
+  EACH (j, C) {
     events->counts[kFirstCounter][j] = (uint)spills[j];
     events->counts[kSecondCounter][j] = (uint)bypasses[j];
   }

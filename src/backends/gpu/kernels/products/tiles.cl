@@ -18,8 +18,11 @@
 // An item's outputs lie as far apart as there are items, so that neighbours write neighbouring
 // addresses. But up to four of its slots are neighbours, so that one instruction reads them.
 #define RUN_OF(count) ((count) < 4 ? (count) : 4)
-#define SLOT_OF(i, count, items) ((i) / RUN_OF(count) * RUN_OF(count) * (items) + (i) % RUN_OF(count))
-#define EACH_OUTPUT EACH(j, C) EACH(i, R)
+#define SLOT_OF(i, count, items) \
+  ((i) / RUN_OF(count) * RUN_OF(count) * (items) + (i) % RUN_OF(count))
+#define EACH_OUTPUT(i, j) \
+  EACH (j, C)             \
+    EACH (i, R)
 
 typedef struct {
   GLOBAL const CODE* sources[OWN_SLOTS];  // null for a slot beyond the edge, which reads as zeros
@@ -48,16 +51,16 @@ FUNCTION uint IndexIn(uint slot, uint count, uint items) {
 FUNCTION uint LoadTile(const Tiles* tiles, uint first, uint end) {
   const uint count = min(end - first, (uint)DEPTH);
   BARRIER();
-  EACH(n, OWN_SLOTS) {
+  EACH (n, OWN_SLOTS) {
     const uint slot = n * ITEMS + ITEM;
     if (slot >= SLOTS) continue;
     const bool is_w = slot < FIRST_COLUMN;
     GLOBAL const uint* offsets = tiles->tables + (is_w ? 0 : tiles->steps) + first;
     const int live = tiles->sources[n] != 0 ? (int)count : 0;
     uint notes[NOTES + 1];
-    EACH(note, NOTES) notes[note] = 0;
+    EACH (note, NOTES) notes[note] = 0;
     // The tables go on after the last step, so an offset can be read before it is known to count.
-    EACH(k, DEPTH) {
+    EACH (k, DEPTH) {
       const uint offset = offsets[k];
       const uint code = k < live ? tiles->sources[n][offset] : 0;
       tiles->words[k * SLOTS + slot] = Decode(code, is_w);
@@ -65,7 +68,7 @@ FUNCTION uint LoadTile(const Tiles* tiles, uint first, uint end) {
       Note(notes, k, code, is_w);
 #endif
     }
-    EACH(note, NOTES) tiles->words[(DEPTH + note) * SLOTS + slot] = notes[note];
+    EACH (note, NOTES) tiles->words[(DEPTH + note) * SLOTS + slot] = notes[note];
   }
   BARRIER();
   return count;
@@ -74,9 +77,10 @@ FUNCTION uint LoadTile(const Tiles* tiles, uint first, uint end) {
 // This item's words of step k. Its notes follow the last step.
 FUNCTION void Fetch(const Tiles* tiles, uint k, uint* w, uint* x) {
   LOCAL const uint* rows = tiles->words + k * SLOTS + tiles->item_row * RUN_OF(R);
-  LOCAL const uint* columns = tiles->words + k * SLOTS + FIRST_COLUMN + tiles->item_column * RUN_OF(C);
-  EACH(i, R) w[i] = rows[SLOT_OF(i, R, ITEM_ROWS)];
-  EACH(j, C) x[j] = columns[SLOT_OF(j, C, ITEM_COLUMNS)];
+  LOCAL const uint* columns =
+      tiles->words + k * SLOTS + FIRST_COLUMN + tiles->item_column * RUN_OF(C);
+  EACH (i, R) w[i] = rows[SLOT_OF(i, R, ITEM_ROWS)];
+  EACH (j, C) x[j] = columns[SLOT_OF(j, C, ITEM_COLUMNS)];
 }
 
 FUNCTION long CutToWideBits(long sum, Rule rule, Events* events, int column) {
