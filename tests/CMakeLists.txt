@@ -18,12 +18,12 @@ target_compile_definitions(mgs-gpu-tests PRIVATE MGS_SOURCE_DIR="${PROJECT_SOURC
 mgs_join(mgs-gpu-tests gpu .)
 gtest_discover_tests(mgs-gpu-tests DISCOVERY_MODE PRE_TEST)
 
-add_library(mgs-cuda-stand-in MODULE gpu/cuda_stand_in.cc)
+add_library(mgs-cuda-stand-in MODULE shims/cuda_stand_in.cc)
 target_link_libraries(mgs-cuda-stand-in PRIVATE mgs_internal)
 set_target_properties(mgs-cuda-stand-in PROPERTIES
   OUTPUT_NAME cuda SUFFIX .so.1 LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/stand-in")
 
-add_library(mgs-oclgrind-aid MODULE gpu/oclgrind_aid.cc)
+add_library(mgs-oclgrind-aid MODULE shims/oclgrind_aid.cc)
 target_include_directories(mgs-oclgrind-aid PRIVATE "${MGS_OPENCL_INCLUDE_DIR}")
 
 add_executable(mgs-onnx-cases onnx_cases/run_cases.cc)

@@ -132,7 +132,7 @@ LayerRules LayerRules::Parse(std::string_view text) {
   std::optional<int> version;
   Take(document, "version", version);
   if (!version) Fail("it does not start as a config does: {{\"version\": 1, \"layers\": [");
-  if (version != kConfigVersion && version != kConfigWithSettingsVersion)
+  if (*version != kConfigVersion && *version != kConfigWithSettingsVersion)
     Fail("it has version {}; this release reads 1 and 2", *version);
   if (version == kConfigWithSettingsVersion) document.erase("settings");  // see stored_settings.h
   const json rules = document["layers"];

@@ -148,7 +148,9 @@ ListedWorkload WorkloadFrom(nlohmann::json entry, const std::filesystem::path& f
     if (!entry.contains(key)) Fail("it has no \"{}\"", key);
     const nlohmann::json all =
         entry[key].is_array() ? entry[key] : nlohmann::json::array({entry[key]});
-    const auto is_text = [](const nlohmann::json& each) { return each.is_string() && each != ""; };
+    const auto is_text = [](const nlohmann::json& each) {
+      return each.is_string() && !each.get<std::string>().empty();
+    };
     if (all.empty() || !std::ranges::all_of(all, is_text) ||
         (all.size() > 1 && key != std::string_view("inputs")))
       Fail("{}: {} is not a text in quotes", key, entry[key].dump());

@@ -37,7 +37,7 @@ def dot():
 
 @pytest.fixture
 def stand_in(pocl, monkeypatch, tmp_path):
-    """Puts tests/gpu/cuda_stand_in.cc in the place of NVIDIA's libraries."""
+    """Puts tests/shims/cuda_stand_in.cc in the place of NVIDIA's libraries."""
     monkeypatch.setenv("LD_LIBRARY_PATH", str(BUILD / "stand-in"), prepend=":")
     monkeypatch.setenv("MGS_NVRTC", str(BUILD / "stand-in/libcuda.so.1"))
     # PoCL keeps its own cache, which saves most of these tests' time.

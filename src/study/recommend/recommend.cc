@@ -392,6 +392,7 @@ class Searcher {
         picks.push_back({contender, std::move(each)});
     }
     std::vector<const Candidate*> candidates;
+    candidates.reserve(picks.size());
     for (const Pick& pick : picks) candidates.push_back(&pick.candidate);
     const Pick& winner = picks[WinnerAmong(candidates, objective_).value()];
     // A narrow width that is tied with the best's is no other design.

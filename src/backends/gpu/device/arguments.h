@@ -2,6 +2,7 @@
 #pragma once
 
 #include <bit>
+#include <cstddef>
 #include <cstdint>
 
 namespace mgs::gpu {
@@ -20,6 +21,6 @@ inline Divisor DivisorOf(uint64_t value) {
 constexpr uint Word(uint64_t value) { return static_cast<uint>(value); }
 
 inline constexpr uint64_t kMostElements = (uint64_t{1} << 31) - 1;
-inline constexpr size_t kMostSamples = 65535;  // a limit of CUDA's grids
+inline constexpr std::size_t kMostSamples = 65535;  // a limit of CUDA's grids
 
 }  // namespace mgs::gpu

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <string_view>
+#include <tuple>
 
 #include "backends/gpu/drivers/driver.h"
 
@@ -9,7 +10,10 @@ namespace mgs::gpu {
 
 // One way to build one of them.
 struct KernelVariant {
-  auto operator<=>(const KernelVariant&) const = default;
+  bool operator<(const KernelVariant& other) const {
+    return std::tie(name, definitions, items, groups_at_once) <
+           std::tie(other.name, other.definitions, other.items, other.groups_at_once);
+  }
 
   std::string name;         // of the file, without .cl
   std::string definitions;  // NAME=VALUE, with spaces between them

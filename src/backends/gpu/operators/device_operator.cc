@@ -42,7 +42,7 @@ DeviceTensor Frame::Of(ValueId id) const {
 }
 
 std::optional<MapInput> InputOf(const Graph& graph, ValueId id, const Shape& over,
-                                std::optional<Shape> as) {
+                                const std::optional<Shape>& as) {
   if (id == kNoValue || Info(graph.values[id].type).held_as_int64()) return {};
   const std::optional<Spread> spread = SpreadOf(as.value_or(graph.values[id].shape), over);
   if (!spread) return {};

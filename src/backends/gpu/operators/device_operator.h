@@ -46,7 +46,7 @@ struct MapInput {
 
 // Nothing if the broadcast has more parts than a Spread.
 std::optional<MapInput> InputOf(const Graph& graph, ValueId id, const Shape& over,
-                                std::optional<Shape> as = {});
+                                const std::optional<Shape>& as = {});
 // Empty if any input is missing.
 DeviceOperator Map(const Graph& graph, ValueId output, int function,
                    const std::vector<std::optional<MapInput>>& inputs, float alpha = 0,

@@ -122,7 +122,7 @@ Wish ForIntegers(const ProductKind& kind, KernelChoice& choice) {
         .definitions = fmt::format("MAY_BYPASS={:d}", max_product >= 1 << (numerics.acc_bits - 1)),
         .rows_each = 4,
         .columns_each = 4,
-        .items_at_once = 1024};
+        .items_at_once = 768};
 
   const bool is_narrow = !FactsOf(numerics).shortcuts.sum_is_exact;
   const bool wants_counts = numerics.counts && HasNarrowRegister(numerics);
@@ -258,10 +258,9 @@ KernelChoice ChooseKernel(const ProductKind& kind, const Abilities& abilities) {
   const Tile& tile = choice.tile = TileFor(wish, kind, abilities);
   const size_t items = tile.item_rows * tile.item_columns;
   const bool uses_doubles = kind.goal == Goal::kDoubles || kind.goal == Goal::kExactDoubles;
-  const size_t items_at_once = uses_doubles || abilities.is_cpu ? 512
-                               : kind.rows < kFewRows && tile.depth == kShallowDepth
-                                   ? 1024
-                                   : wish.items_at_once;
+  size_t items_at_once = wish.items_at_once;
+  if (kind.rows < kFewRows) items_at_once = tile.depth == kShallowDepth ? 1024 : 256;
+  if (uses_doubles) items_at_once = std::min<size_t>(items_at_once, 512);
   choice.variant = {
       wish.name,
       fmt::format(
@@ -269,7 +268,7 @@ KernelChoice ChooseKernel(const ProductKind& kind, const Abilities& abilities) {
           wish.definitions, DefinitionsOf(choice.coding), tile.item_rows, tile.item_columns,
           tile.rows_each, tile.columns_each, tile.depth, OwnBytes(wish, tile), kind.has_addends,
           uses_doubles ? "USES_DOUBLES=1" : ""),
-      items, static_cast<int>(std::min<size_t>(items_at_once / items, 4))};
+      items, static_cast<int>(abilities.is_cpu ? 1 : std::min<size_t>(items_at_once / items, 4))};
   return choice;
 }
 
