@@ -51,9 +51,9 @@ enum class Summation {
   kWrap,        // A narrow register wraps.
   kFp32,        // An FP32 adder takes exact products.
   kStagedFp32,  // An FP32 adder has a register between adding and rounding.
-  kBiased,  // One register takes every addend, and starts at a constant that hides changes of sign.
-  kKulisch,  // Exact float products are added in fixed point.
-  kBlock,    // Float products are aligned to the largest of their block.
+  kBiased,      // One register takes every addend, and starts at a constant that hides the sign.
+  kKulisch,     // Exact float products are added in fixed point.
+  kBlock,       // Float products are aligned to the largest of their block.
 };
 // End of what is generated.
 

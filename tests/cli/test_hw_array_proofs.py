@@ -37,7 +37,7 @@ def test_kulisch_is_proved_with_its_rounding():
 @pytest.mark.parametrize(
     ("unit", "file", "old", "new"),
     [
-        ("int_sram_plain", "full_adder", "a & b", "a & c"),
+        ("int_sram_plain", "full_adder", "8'b00010111", "8'b00011111"),
         ("int_sram_plain", "array/dot_unit", ".X_SIGNED(X_SIGNED + X_MIXED)", ".X_SIGNED(1)"),
         ("int_sram_plain", "array/dot_unit", "PRODUCT_BITS + $clog2(LANES)", "PRODUCT_BITS"),
         ("int_sram_plain", "array/dot_unit", ".enable(w_load)", ".enable(w_load && !rst)"),
@@ -50,7 +50,7 @@ def test_kulisch_is_proved_with_its_rounding():
 )
 def test_a_planted_fault_is_not_proved(unit, file, old, new):
     rtl = changed_rtl(f"{file}.sv", old, new)
-    cause = "do not reduce" if "a & b" in old or "X_SIGNED" in old else INDUCTION
+    cause = "do not reduce" if file == "full_adder" or "X_SIGNED" in old else INDUCTION
     saying = [f"not proved that {unit} ", cause]
     hw_refused("prove", "--rtl", rtl, "--unit", unit, *TINY, saying=saying)
 

@@ -176,8 +176,9 @@ def test_the_tables_are_those_of_the_catalogue():
 def test_one_line_of_the_catalogue_makes_a_unit():
     checkout = copy_scripts()
     shutil.copytree(ROOT / "src/cost", checkout / "src/cost")
-    with (checkout / "hw/units.toml").open("a") as catalogue:
-        catalogue.write('fp8_new = { policy = "mgs", summation = "plain", registers = ["wide"] }\n')
+    catalogue = checkout / "hw/units.toml"
+    line = 'fp8_new = { policy = "mgs", summation = "plain", registers = ["wide"] }\n'
+    catalogue.write_text(catalogue.read_text().replace("[array_summ", f"{line}[array_summ"))
     assert "differs from hw/units.toml" in generate_units(checkout, "--check").stderr
     assert generate_units(checkout).returncode == 0
     assert "kFp8New," in (checkout / "src/cost/units.h").read_text()

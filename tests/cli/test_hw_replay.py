@@ -142,7 +142,7 @@ def test_a_bad_line(folder, file, line, text, saying):
 @pytest.mark.parametrize(
     ("stream", "change", "saying"),
     [
-        (None, {"format_version": 3}, "format_version 3 is newer"),
+        (None, {"format_version": 4}, "format_version 4 is newer"),
         (None, {"format_version": 2}, 'stream 0: "acc" is missing'),
         (0, {"acc": "clip"}, '"acc" must be "mgs" in format_version 1'),
         (None, {"streams": [], "dots": 0, "macs": 0}, "no dot products"),

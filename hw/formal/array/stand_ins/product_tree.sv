@@ -6,7 +6,8 @@ module product_tree #(
     parameter integer W_SIGNED = 1,
     parameter integer X_BITS = 8,
     parameter integer X_SIGNED = 0,
-    parameter integer SUM_BITS = 19
+    parameter integer SUM_BITS = 19,
+    parameter integer LONGEST_CHAIN = 25
 ) (
     input  wire [LANES*W_BITS-1:0] w,
     input  wire [LANES*X_BITS-1:0] x,
