@@ -224,6 +224,19 @@ TEST_F(GpuPrograms, TheTilesOfAGpuEqualTheCpu) {
   ExpectEqualRuns(Outputs(found, feeds_), Outputs(expected, feeds_));
 }
 
+TEST_F(GpuPrograms, TheInstructionsOfOlderGpusEqualTheCpu) {
+  for (const int sm : {52, 80}) {
+    if (gpu::Gpu::Named(TestedBackend()).abilities().sm < sm)
+      GTEST_SKIP() << "it needs NVIDIA's sm_" << sm;
+    const auto device = Device([&](gpu::Abilities& abilities) { abilities.sm = sm; });
+    for (const Numerics& numerics :
+         {Numerics{.acc = Accumulator::kWide},
+          {.format = Format::kE4m3, .acc = Accumulator::kH100, .counts = false}})
+      ExpectEqualRuns(Outputs(Emulated(numerics, *device), feeds_),
+                      Outputs(Emulated(numerics, *cpu_), feeds_));
+  }
+}
+
 TEST_F(GpuPrograms, TransfersDoNotGrowWithTheLayers) {
   const auto device = Device();
   for (const int blocks : {1, 6}) {
