@@ -9,8 +9,7 @@ size_t BytesOfValue(const Value& value) {
          (Info(value.type).held_as_int64() ? sizeof(int64_t) : sizeof(float));
 }
 
-DeviceNetwork::DeviceNetwork(Gpu& gpu, const Network& network)
-    : network_(network), slot_bytes_(network.slot_count()) {
+DeviceNetwork::DeviceNetwork(Gpu& gpu, const Network& network) : slot_bytes_(network.slot_count()) {
   for (const Layer& layer : network.layers()) {
     in_fp32_.push_back(
         DeviceLayer::Fits(network, layer)

@@ -12,7 +12,6 @@ class DeviceNetwork {
  public:
   DeviceNetwork(Gpu& gpu, const Network& network);
 
-  const Network& network() const { return network_; }
   // Null for a layer that does not fit the device.
   const DeviceLayer* InFp32(size_t layer) const { return in_fp32_[layer].get(); }
   // Empty for a layer, and for an operator that runs on the host.
@@ -24,7 +23,6 @@ class DeviceNetwork {
   size_t most_elements() const { return most_elements_; }
 
  private:
-  const Network& network_;
   std::deque<Arrangement> arrangements_;
   std::vector<std::unique_ptr<const DeviceLayer>> in_fp32_;
   std::vector<DeviceOperator> operators_;
