@@ -15,7 +15,11 @@ module fp8_multiplier #(
 
   wire w_normal = w[6:FRACTION_BITS] != 0;
   wire x_normal = x[6:FRACTION_BITS] != 0;
-  wire [RAW_BITS-1:0] raw = {w_normal, w[FRACTION_BITS-1:0]} * {x_normal, x[FRACTION_BITS-1:0]};
+  wire [RAW_BITS-1:0] raw;
+  product_tree #(
+      .LANES(1), .W_BITS(FRACTION_BITS + 1), .W_SIGNED(0), .X_BITS(FRACTION_BITS + 1), .X_SIGNED(0),
+      .SUM_BITS(RAW_BITS)
+  ) tree (.w({w_normal, w[FRACTION_BITS-1:0]}), .x({x_normal, x[FRACTION_BITS-1:0]}), .sum(raw));
   wire [$clog2(RAW_BITS)-1:0] shift;
   normalizer #(.WIDTH(RAW_BITS)) normalize (.value(raw), .normalized(significand), .shift);
 
