@@ -6,6 +6,7 @@ function(mgs_embed file name)
 endfunction()
 
 mgs_embed("${PROJECT_SOURCE_DIR}/src/cost/energy_table.json" energy_table)
+mgs_embed("${PROJECT_SOURCE_DIR}/hw/rtl/sources.json" rtl_sources)
 
 # As a list of {name, text}.
 function(mgs_embed_all pattern list_name)
@@ -20,7 +21,8 @@ function(mgs_embed_all pattern list_name)
 endfunction()
 
 mgs_embed_all(hw/rtl/*.sv rtl)
-mgs_embed_all(hw/rtl/array/* array_rtl)
+mgs_embed_all(hw/rtl/array/*.sv array_rtl)
+mgs_embed_all(hw/tb/*.sv testbench)
 mgs_embed_all(hw/tb/array/*.sv array_testbench)
 mgs_embed_all(src/backends/gpu/kernels/*/*.cl gpu_kernels)
 mgs_embed_all(src/cost/arrays/shipped/*.json arrays)

@@ -21,7 +21,9 @@ module testbench #(
     parameter integer WIDE_BITS = 0,
     parameter integer X_MIXED = 0,
     parameter integer OPERAND_REGISTERS = 0,
-    parameter integer PIPELINED = 0
+    parameter integer PIPELINED = 0,
+    // 1 takes the operands from a design's ports.hex, which has them in its ports' own form.
+    parameter integer READS_PORTS = 0
 );
   localparam integer MOST_CHARACTERS = 1024;
 
@@ -91,7 +93,8 @@ module testbench #(
     if (!$value$plusargs("dots=%d", dots)) dots = DOTS - first_dot;
     if (!$value$plusargs("stress=%d", stress_seed)) stress_seed = 0;
     if (dots == 0) $fatal(1, "FAIL: there are no dot products to check");
-    $readmemh({dir, "/operands.hex"}, operand_lines);
+    if (READS_PORTS != 0) $readmemh({dir, "/ports.hex"}, operand_lines);
+    else $readmemh({dir, "/operands.hex"}, operand_lines);
     $readmemh({dir, "/expected.hex"}, expected_lines);
     $readmemh({dir, "/expected_mac.hex"}, expected_mac_lines);
     $readmemh({dir, "/overflows.hex"}, overflow_lines);
@@ -110,7 +113,7 @@ module testbench #(
     localparam [255:0] NAME = name_at(NAMES, i);
     localparam [3:0] FLAGS = flags_of(NAMES != 0 ? NAME : numbered(i));
     localparam CONVENTIONAL = FLAGS[3], HAS_OVERFLOWS = FLAGS[2];
-    localparam W_ENCODED = FLAGS[1], X_ENCODED = FLAGS[0];
+    localparam W_ENCODED = FLAGS[1] && READS_PORTS == 0, X_ENCODED = FLAGS[0] && READS_PORTS == 0;
     localparam integer X_PORT_BITS = X_BITS + X_MIXED;
 
     wire rst, in_valid, in_ready, in_last, out_valid, out_ready, overflow;

@@ -107,7 +107,7 @@ void DesignFolder::Write(const ModelSearch& search, const Candidate& candidate,
   const Json manifest =
       WriteStreams(streams, hardware, search.call().Document(search.workload(), Json::object(), {}),
                    files(), kDesignStreams);
-  WriteDesign(candidate, hardware, manifest, files());
+  WriteDesign(candidate, hardware, streams, manifest, files());
   const std::array contents = {report.Text(), report.JsonText(), report.Html()};
   for (size_t i = 0; i < contents.size(); ++i) files().File(kDesignReports[i]).Write(contents[i]);
   files().Commit();

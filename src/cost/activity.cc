@@ -181,7 +181,7 @@ constexpr std::array kFactorFields = {
     MGS_FACTOR(row_ones),       MGS_FACTOR(tree_flips),   MGS_FACTOR(read_ones),
     MGS_FACTOR(read_flips),     MGS_FACTOR(stored_flips), MGS_FACTOR(result_flips),
     MGS_FACTOR(high_reads),     MGS_FACTOR(high_writes),  MGS_FACTOR(idle_steps),
-    MGS_FACTOR(idle_x_flips),   MGS_FACTOR(idle_w_flips),
+    MGS_FACTOR(idle_x_flips),   MGS_FACTOR(idle_w_flips), MGS_FACTOR(top_changes),
 };
 static_assert(sizeof(Factors) == kFactorFields.size() * sizeof(double));
 

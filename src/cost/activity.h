@@ -56,7 +56,8 @@ struct Factors {
   // The same, of array units only. Their `steps` are those of units that are switched on.
   double loads = 0;         // steps with new weights
   double row_ones = 0;      // partial products that are 1
-  double tree_flips = 0;    // of the outputs of the tree's full adders
+  double tree_flips = 0;    // of the outputs of the tree's full adders, or of a block's terms
+  double top_changes = 0;   // of the largest exponent of a block
   double read_ones = 0;     // bits that are 1 in the entry that is addressed
   double read_flips = 0;    // of the partial sum that reaches the adder
   double stored_flips = 0;  // of the entry that is written, against what it held

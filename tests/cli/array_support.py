@@ -247,7 +247,7 @@ def array_design(folder="design", **parameters):
     hard_streams(folder / "streams", **parameters)
     shutil.copytree(HW / "tb/array", folder / "tb")
     (folder / "rtl").mkdir()
-    needs = json.loads((HW / "rtl/array/sources.json").read_text())
+    needs = json.loads((HW / "rtl/sources.json").read_text())["dot_array"]
     for module in needs["all"] + needs[p["PARTIAL_SUMS"]] + needs[p["STORE"]]:
         shutil.copy(next((HW / "rtl").rglob(f"{module}.sv")), folder / "rtl")
     ports = ",\n".join(

@@ -1,12 +1,16 @@
 """The hardware tools on a design folder, whose top module they must build as it stands."""
 
 import json
+import re
 import shutil
+import subprocess
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hw_support import (
+    HW,
     ICARUS,
     by_unit,
     hw,
@@ -152,3 +156,36 @@ def test_the_top_module_itself_is_mapped(released, library):
     assert list(by_unit("asic", *flags)) == ["int_counter_skip_smx"]
     edit(INVERTED_LAST)
     assert "wrong at gate level" in hw("asic", *flags).stderr
+
+
+def test_the_lists_of_sources_are_what_each_design_uses():
+    lists = json.loads((HW / "rtl/sources.json").read_text())["mac_unit"]
+    files = " ".join(str(each) for each in HW.glob("rtl/*.sv"))
+    designs = tomllib.loads((HW / "units.toml").read_text())["designs"]
+    for family, design in ((family, each) for family in designs for each in designs[family]):
+        script = f'read_verilog -sv -formal -defer {files}; chparam -set NAME "{design}" mac_unit'
+        script += "; hierarchy -top mac_unit; tee -q -o used.txt ls"
+        subprocess.run(["yosys", "-q", "-p", script], check=True)
+        used = re.findall(r"^  (?:\$paramod\S*?\\)?(\w+)", Path("used.txt").read_text(), re.M)
+        assert set(used) == {*lists["all"], *lists[family], *lists[design]}, design
+
+
+def test_a_design_of_one_lane_runs_by_itself_on_stimulus_in_its_ports_form():
+    def simulated():
+        command = "iverilog -g2012 -s testbench -o ../sim.vvp -f tb/icarus.f -f files.f"
+        subprocess.run(command.split(), cwd="design", check=True)
+        run = ["vvp", "../sim.vvp", "+dir=streams", "+dots=40"]
+        return subprocess.run(run, cwd="design", capture_output=True, text=True, check=False)
+
+    recommend("--weight-bits", 4, "--act-bits", 4, "--unit", "int_counter_skip_smx")
+    listed = Path("design/files.f").read_text().split()
+    assert sorted(listed) == sorted(f"rtl/{each.name}" for each in Path("design/rtl").iterdir())
+    assert not any("fp8" in name or "spilling" in name for name in listed)
+    usual, ports = (
+        [int(line[1:4], 16) for line in Path(f"design/streams/{name}.hex").read_text().split()]
+        for name in ("operands", "ports")
+    )
+    assert ports == [8 | 4096 - w if w >= 2048 else w for w in usual] != usual
+    assert "PASS" in simulated().stdout
+    shutil.copy("design/streams/operands.hex", "design/streams/ports.hex")
+    assert "MISMATCH" in simulated().stdout

@@ -75,7 +75,7 @@ FP8_STORE = Kind(
     ACCUMULATOR_CELLS,
     names(
         """steps steps*lanes steps*e5m2 nonzero row_flips shift_changes sum_flips dots dots*e5m2
-        idle_steps runs*lanes"""
+        tree_flips top_changes*lanes idle_steps runs*lanes"""
     ),
     names("1 e5m2 lanes"),
     (),

@@ -1,5 +1,7 @@
 #include "cost/arrays/array_activity.h"
 
+#include <cmath>
+
 #include "cost/arrays/adder_tree.h"
 #include "cost/flips.h"
 #include "numerics/formats.h"
@@ -19,11 +21,15 @@ struct UnitStep {
   bool is_last;
 };
 
+bool WeightsStay(const BuiltUnit& built) {
+  return built.unit.info().partial_sums != PartialSums::kRegister;
+}
+
 // Each unit's steps come in its own order.
 template <typename Visit>
 void ForEachUnitStep(const BuiltUnit& built, std::span<const Tile> tiles, size_t columns,
                      Visit visit) {
-  const bool weights_stay = built.unit.info().partial_sums != PartialSums::kRegister;
+  const bool weights_stay = WeightsStay(built);
   const size_t lanes = built.lanes;
   for (const Tile& tile : tiles) {
     for (size_t channel = 0; channel < tile.channels; ++channel) {
@@ -85,6 +91,43 @@ struct StoreState {
   Bus result;
   std::vector<Entry> entries;
 };
+
+// A block accumulator cuts each product, and its own sum, to a *term* at the scale of the largest.
+// The terms' flips count as the tree's. The sum is followed without those cuts, which changes only
+// its lowest bits.
+void FollowBlocks(const BuiltUnit& built, std::span<const Tile> tiles, Factors& totals) {
+  constexpr int kFractionBits = 13;
+  struct State {
+    double sum = 0;
+    int top = 0;
+    std::vector<uint64_t> terms;  // with a negative one in the upper half
+  };
+  const Fp8Format& format = Fp8Of(built.format);
+  const size_t lanes = built.lanes;
+  const size_t columns = MostOf(tiles, &Tile::channels);
+  std::vector states(columns * MostOf(tiles, &Tile::positions),
+                     State{.terms = std::vector<uint64_t>(lanes + 1)});
+  std::vector<double> values(lanes + 1);
+  ForEachUnitStep(built, tiles, columns, [&](const UnitStep& step) {
+    State& state = states[step.unit];
+    values[lanes] = step.is_first ? 0 : state.sum;
+    int top = values[lanes] != 0 ? std::ilogb(values[lanes]) : 0;
+    for (size_t lane = 0; lane < lanes; ++lane) {
+      const auto w = static_cast<uint8_t>(step.w[lane]), x = static_cast<uint8_t>(step.x[lane]);
+      const int shift = Fp8Product(format, w, x).shift;
+      values[lane] = std::ldexp(format.Significand(w) * format.Significand(x), shift);
+      if (values[lane] != 0) top = std::max(top, shift + 2 * format.mantissa_bits);
+    }
+    totals.top_changes += top != std::exchange(state.top, top) ? 1 : 0;
+    state.sum = 0;
+    for (size_t i = 0; i <= lanes; ++i) {
+      const auto cut = static_cast<uint64_t>(std::ldexp(std::abs(values[i]), kFractionBits - top));
+      const uint64_t term = values[i] < 0 ? cut << 32 : cut;
+      totals.tree_flips += static_cast<double>(Ones(term ^ std::exchange(state.terms[i], term)));
+      state.sum += values[i];
+    }
+  });
+}
 
 }  // namespace
 
@@ -160,7 +203,7 @@ void TileActivity::FollowStores(const BuiltUnit& built, std::span<const int64_t>
   const int64_t start = how == Summation::kBiased ? range.Wrap(0x5555555555555555) : 0;
   const size_t columns = MostOf(tiles_, &Tile::channels);
   const size_t positions = MostOf(tiles_, &Tile::positions);
-  const bool weights_stay = built.unit.info().partial_sums != PartialSums::kRegister;
+  const bool weights_stay = WeightsStay(built);
   std::vector states(columns * (weights_stay ? 1 : positions),
                      StoreState(unit, weights_stay ? positions : 1));
   const int64_t* next = addends.data();
@@ -203,6 +246,7 @@ Factors TileActivity::FactorsFor(const BuiltUnit& built, const ArrayWork& work) 
   CountingOnes([&] {
     if (!trees_ || trees_->ports != built.ports()) trees_ = FollowTrees(built);
     FollowStores(built, trees_->addends, of_stores);
+    if (built.unit.info().summation == Summation::kBlock) FollowBlocks(built, tiles_, of_stores);
   });
   const Trees& trees = trees_.value();
   const auto for_each_mac = [&](uint64_t count) { return Ratio(count, work.macs); };

@@ -26,37 +26,57 @@ constexpr auto kRtlFiles = std::to_array<RtlFile>({
 constexpr auto kArrayRtlFiles = std::to_array<RtlFile>({
 #include "array_rtl.inc"
 });
+constexpr auto kMacTestbench = std::to_array<RtlFile>({
+#include "testbench.inc"
+});
 constexpr auto kArrayTestbench = std::to_array<RtlFile>({
 #include "array_testbench.inc"
 });
+
+constexpr std::string_view kRtlSources =
+#include "rtl_sources.inc"
+    ;
 
 constexpr const char* kMacTop = "rtl/recommended_mac.sv";
 constexpr const char* kArrayTop = "rtl/recommended_array.sv";
 constexpr const char* kFileList = "files.f";
 constexpr const char* kIcarusOptions = "tb/icarus.f";
 constexpr const char* kArrayFile = "array.json";
+constexpr const char* kPortsFile = "streams/ports.hex";
+
+int ResultBits(const BuiltUnit& built) {
+  constexpr int kFp32Bits = 32;
+  return built.unit.is_fp8() ? kFp32Bits : std::max(built.wide_bits, built.narrow_bits);
+}
+
+// Those that mac_unit and its testbench have in common.
+Json MacParameters(const BuiltUnit& built) {
+  const bool is_fp8 = built.unit.is_fp8();
+  Json parameters = is_fp8 ? Json{{"EXP_BITS", Fp8Of(built.format).exponent_bits}, {"PIPELINED", 1}}
+                           : Json{{"W_BITS", built.w.bits},
+                                  {"W_SIGNED", built.w.is_signed ? 1 : 0},
+                                  {"X_BITS", built.x.bits},
+                                  {"X_SIGNED", built.x.is_signed ? 1 : 0},
+                                  {"X_MIXED", built.x.mixed ? 1 : 0}};
+  if (built.narrow_bits != 0) parameters["NARROW_BITS"] = built.narrow_bits;
+  // A unit without a wide register extends its sum to that width, which would leave bits unused.
+  if (built.wide_bits != 0 || !is_fp8)
+    parameters["WIDE_BITS"] = is_fp8 ? built.wide_bits : ResultBits(built);
+  return parameters;
+}
+
+std::string ParameterList(const Json& values) {
+  std::vector<std::string> parameters;
+  for (const auto& [name, value] : values.items())
+    parameters.push_back(fmt::format("      .{}({})", name, value.dump()));
+  return fmt::format("{}", fmt::join(parameters, ",\n"));
+}
 
 std::string MacTop(const BuiltUnit& built) {
   const bool is_fp8 = built.unit.is_fp8();
-  const int result_bits = is_fp8 ? 32 : std::max(built.wide_bits, built.narrow_bits);
-  std::string parameters = fmt::format(".NAME(\"{}\")", built.unit.Name());
-  const auto add = [&](const char* name, int value) {
-    parameters += fmt::format(",\n      .{}({})", name, value);
-  };
-  if (is_fp8) {
-    add("EXP_BITS", Fp8Of(built.format).exponent_bits);
-    add("PIPELINED", 1);
-  } else {
-    add("W_BITS", built.w.bits);
-    add("W_SIGNED", built.w.is_signed ? 1 : 0);
-    add("X_BITS", built.x.bits);
-    add("X_SIGNED", built.x.is_signed ? 1 : 0);
-    add("X_MIXED", built.x.mixed ? 1 : 0);
-    add("RESULT_BITS", result_bits);
-  }
-  if (built.narrow_bits != 0) add("NARROW_BITS", built.narrow_bits);
-  // A unit without a wide register extends its sum to that width, which would leave bits unused.
-  if (built.wide_bits != 0 || !is_fp8) add("WIDE_BITS", is_fp8 ? built.wide_bits : result_bits);
+  Json parameters = {{"NAME", built.unit.Name()}};
+  parameters.update(MacParameters(built));
+  if (!is_fp8) parameters["RESULT_BITS"] = ResultBits(built);
   const auto form = [&](bool is_encoded) {
     return is_fp8 ? NameOf(built.format) : is_encoded ? "sign-magnitude" : "two's complement";
   };
@@ -76,7 +96,7 @@ module recommended_mac (
     output wire overflow
 );
   mac_unit #(
-      {}
+{}
   ) unit (.*);
 endmodule
 )",
@@ -84,7 +104,7 @@ endmodule
       built.w.has_sign() ? form(built.unit.encoding != SignMagnitude::kNeither) : "unsigned",
       built.x.port_bits() - 1,
       built.x.has_sign() ? form(built.unit.encoding == SignMagnitude::kBoth) : "unsigned",
-      result_bits - 1, is_fp8 ? "FP32" : "two's complement", parameters);
+      ResultBits(built) - 1, is_fp8 ? "FP32" : "two's complement", ParameterList(parameters));
 }
 
 std::string ArrayTop(const BuiltUnit& built, const ArraySpec& array) {
@@ -106,7 +126,7 @@ std::string ArrayTop(const BuiltUnit& built, const ArraySpec& array) {
   add("input", array.rows * built.lanes * built.x.port_bits(), "x");
   add("input", 1, "start");
   add("output", units, "out_valid");
-  add("output", units * (built.unit.is_fp8() ? 32 : built.wide_bits), "result");
+  add("output", units * ResultBits(built), "result");
   add("output", units, "overflow");
   for (const auto& [part, bits] :
        {std::pair<std::string, int>{"low", widths.register_bits}, {"high", widths.high_bits}}) {
@@ -116,15 +136,11 @@ std::string ArrayTop(const BuiltUnit& built, const ArraySpec& array) {
       add(way == "_read" ? "input" : "output", in_sram * bits, part + way + "_data");
     }
   }
-  std::vector<std::string> parameters;
-  const Json values = ArrayParameters(built, array);
-  for (const auto& [name, value] : values.items())
-    parameters.push_back(fmt::format("      .{}({})", name, value.dump()));
   return fmt::format(
       "// The array that `mgs-infer recommend` chose. The manual's page on the RTL describes its "
       "ports.\n"
       "module recommended_array (\n{}\n);\n  dot_array #(\n{}\n  ) array (.*);\nendmodule\n",
-      fmt::join(ports, ",\n"), fmt::join(parameters, ",\n"));
+      fmt::join(ports, ",\n"), ParameterList(ArrayParameters(built, array)));
 }
 
 std::string_view TextOfRtl(const std::string& name) {
@@ -137,34 +153,59 @@ std::string_view TextOfRtl(const std::string& name) {
   Fail("this build has no RTL file {}", name);
 }
 
-void WriteArrayRtl(const BuiltUnit& built, const ArraySpec& array, const Json& manifest,
-                   OutputFolder& folder) {
-  const Json sources = Json::parse(TextOfRtl("sources.json"));
-  const Json& parameters = manifest["parameters"];
+// Writes the modules that hw/rtl/sources.json has in these lists of `family`, and then the top.
+void WriteRtl(const char* family, std::initializer_list<std::string> lists, const char* top_file,
+              const std::string& top, OutputFolder& folder) {
+  const Json sources = Json::parse(kRtlSources).at(family);
   std::set<std::string> modules;
-  for (const Json& list : {Json("all"), parameters["PARTIAL_SUMS"], parameters["STORE"]}) {
-    for (const Json& module : sources.at(list.get<std::string>()))
-      modules.insert(module.get<std::string>());
+  for (const std::string& list : lists) {
+    for (const Json& module : sources.at(list)) modules.insert(module.get<std::string>());
   }
   for (const std::string& module : modules) {
     folder.File("rtl/" + module + ".sv").Write(TextOfRtl(module + ".sv"));
     folder.File(kFileList).Write("rtl/" + module + ".sv\n");
   }
-  folder.File(kArrayTop).Write(ArrayTop(built, array));
-  folder.File(kFileList).Write(kArrayTop + std::string("\n"));
+  folder.File(top_file).Write(top);
+  folder.File(kFileList).Write(top_file + std::string("\n"));
+}
 
+void WriteTestbench(const char* top, std::span<const RtlFile> files, const Json& parameters,
+                    OutputFolder& folder) {
   std::string options = "+define+DELIVERED\n";
-  Json settings = parameters;
-  settings.update(Json{{"STEPS", manifest["steps"]},
-                       {"LOADS", manifest["loads"]},
-                       {"RESULTS", manifest["results"]}});
-  for (const auto& [name, value] : settings.items())
-    options += fmt::format("+parameter+array_testbench.{}={}\n", name, value.dump());
-  for (const RtlFile& file : kArrayTestbench) {
+  for (const auto& [name, value] : parameters.items())
+    options += fmt::format("+parameter+{}.{}={}\n", top, name, value.dump());
+  for (const RtlFile& file : files) {
     folder.File(std::string("tb/") + file.name).Write(file.text);
     options += fmt::format("tb/{}\n", file.name);
   }
   folder.File(kIcarusOptions).Write(options);
+}
+
+void WriteMac(const BuiltUnit& built, const DrawnStreams& streams, const Json& manifest,
+              OutputFolder& folder) {
+  WriteRtl("mac_unit", {"all", built.unit.is_fp8() ? "fp8" : "int", Unit{built.unit.design}.Name()},
+           kMacTop, MacTop(built), folder);
+  Json parameters = MacParameters(built);
+  parameters.update(Json{{"NAMES", built.unit.Name()},
+                         {"MACS", manifest["macs"]},
+                         {"DOTS", manifest["dots"]},
+                         {"READS_PORTS", 1}});
+  WriteTestbench("testbench", kMacTestbench, parameters, folder);
+  for (const OperandStream& stream : streams.streams)
+    folder.File(kPortsFile).Write(PortLines(stream, built));
+}
+
+void WriteArray(const BuiltUnit& built, const ArraySpec& array, const Json& manifest,
+                OutputFolder& folder) {
+  Json parameters = manifest["parameters"];
+  WriteRtl("dot_array",
+           {"all", parameters["PARTIAL_SUMS"].get<std::string>(),
+            parameters["STORE"].get<std::string>()},
+           kArrayTop, ArrayTop(built, array), folder);
+  parameters.update(Json{{"STEPS", manifest["steps"]},
+                         {"LOADS", manifest["loads"]},
+                         {"RESULTS", manifest["results"]}});
+  WriteTestbench("array_testbench", kArrayTestbench, parameters, folder);
 }
 
 // Files are named by their whole paths, so that the config works from any folder.
@@ -191,6 +232,11 @@ std::vector<FolderForm> DesignForms() {
     form.optional.push_back(std::string("workloads/*/") + kDesignConfig);
     for (const RtlFile& file : kRtlFiles) form.optional.push_back(std::string("rtl/") + file.name);
   }
+  // Version 0.2 wrote none of these.
+  forms.front().optional.insert(forms.front().optional.end(),
+                                {kFileList, kIcarusOptions, kPortsFile});
+  for (const RtlFile& file : kMacTestbench)
+    forms.front().optional.push_back(std::string("tb/") + file.name);
   for (const RtlFile& file : kArrayRtlFiles)
     forms.back().optional.push_back(std::string("rtl/") + file.name);
   for (const RtlFile& file : kArrayTestbench)
@@ -198,15 +244,11 @@ std::vector<FolderForm> DesignForms() {
   return forms;
 }
 
-void WriteDesign(const Candidate& candidate, const EnergyModel& model, const Json& manifest,
-                 OutputFolder& folder) {
-  if (!candidate.unit.is_for_arrays()) {
-    for (const RtlFile& file : kRtlFiles)
-      folder.File(std::string("rtl/") + file.name).Write(file.text);
-    folder.File(kMacTop).Write(MacTop(candidate.built()));
-    return;
-  }
-  WriteArrayRtl(candidate.built(), model.machine(), manifest, folder);
+void WriteDesign(const Candidate& candidate, const EnergyModel& model, const DrawnStreams& streams,
+                 const Json& manifest, OutputFolder& folder) {
+  if (!candidate.unit.is_for_arrays())
+    return WriteMac(candidate.built(), streams, manifest, folder);
+  WriteArray(candidate.built(), model.machine(), manifest, folder);
   if (!model.array) return;
   ArraySpec array = *model.array;
   array.lanes = candidate.numerics.lanes;

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "report/json.h"
+#include "study/probes/streams.h"
 #include "study/recommend/candidates.h"
 #include "util/output_folder.h"
 
@@ -17,10 +18,10 @@ inline constexpr std::array kDesignReports = {"report.txt", "report.json", "repo
 // With all files of such a folder, streams and reports included.
 std::vector<FolderForm> DesignForms();
 
-// The RTL with a top module for this candidate. An array also gets its own file, and a testbench
-// for the streams of `manifest`.
-void WriteDesign(const Candidate& candidate, const EnergyModel& model, const Json& manifest,
-                 OutputFolder& folder);
+// The RTL that this candidate uses with its top module, and a testbench for the streams, which
+// `manifest` describes. An array also gets its own file.
+void WriteDesign(const Candidate& candidate, const EnergyModel& model, const DrawnStreams& streams,
+                 const Json& manifest, OutputFolder& folder);
 
 // A config that says all that `flags` do, which are the candidate's own from FlagsOf(). `up` leads
 // from the config's folder to the design's.

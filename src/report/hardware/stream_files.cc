@@ -28,9 +28,27 @@ uint32_t ResultWord(const Numerics& numerics, std::span<const int16_t> w,
                                       : std::bit_cast<uint32_t>(static_cast<float>(sum));
 }
 
+// A line for each MAC, in the order of the additions. The functions give each operand's field.
+std::string OperandLines(const OperandStream& stream, auto w_field, auto x_field) {
+  const size_t length = stream.layer->shape.length;
+  const SumOrder order = stream.layer->shape.OrderUnder(stream.numerics);
+  const std::vector<int16_t> w = order.Arranged(stream.w), x = order.Arranged(stream.x);
+  std::string lines;
+  for (size_t i = 0; i < w.size(); ++i)
+    lines += fmt::format("{:d}{:03x}{:03x}\n", (i + 1) % length == 0, w_field(w[i]), x_field(x[i]));
+  return lines;
+}
+
+auto FieldOf(int bits, bool is_sign_magnitude) {
+  return [=](int code) {
+    return is_sign_magnitude && code < 0 ? -code | 1 << (bits - 1) : code & ((1 << bits) - 1);
+  };
+}
+
 // Returns the overflows.
 uint64_t WriteDots(const OperandStream& stream, OutputFolder& folder, const std::string& prefix) {
-  constexpr int kFieldMask = 0xFFF;
+  const auto field = FieldOf(12, false);
+  folder.File(prefix + kOperandsFile).Write(OperandLines(stream, field, field));
   const size_t length = stream.layer->shape.length;
   Numerics conventional = stream.numerics;
   conventional.acc = Accumulator::kWide;
@@ -44,12 +62,6 @@ uint64_t WriteDots(const OperandStream& stream, OutputFolder& folder, const std:
   for (size_t first = 0; first < stream.w.size(); first += length) {
     const auto w = std::span(arranged[0]).subspan(first, length);
     const auto x = std::span(arranged[1]).subspan(first, length);
-    std::string lines;
-    for (size_t k = 0; k < length; ++k) {
-      lines +=
-          fmt::format("{:d}{:03x}{:03x}\n", k + 1 == length, w[k] & kFieldMask, x[k] & kFieldMask);
-    }
-    folder.File(prefix + kOperandsFile).Write(lines);
     Counts counts;
     write_word(kExpectedFile, ResultWord(stream.numerics, w, x, counts));
     write_word(kOverflowsFile, counts.overflows);
@@ -154,6 +166,12 @@ Json WriteStreams(const DrawnStreams& drawn, const EnergyModel& model, Json docu
                        {"streams", entries}});
   folder.File(prefix + kManifestFile).Write(Serialize(document));
   return document;
+}
+
+std::string PortLines(const OperandStream& stream, const BuiltUnit& built) {
+  const SignMagnitude encoding = built.unit.encoding;
+  return OperandLines(stream, FieldOf(built.w.bits, encoding != SignMagnitude::kNeither),
+                      FieldOf(built.x.port_bits(), encoding == SignMagnitude::kBoth));
 }
 
 std::string ManifestText(const Json& manifest, const std::string& folder) {

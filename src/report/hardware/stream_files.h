@@ -17,6 +17,9 @@ std::vector<std::string> StreamFileNames(bool of_array);
 Json WriteStreams(const DrawnStreams& drawn, const EnergyModel& model, Json document,
                   OutputFolder& folder, const std::string& prefix = "");
 
+// The lines of operands.hex, but with each operand as the unit's port takes it.
+std::string PortLines(const OperandStream& stream, const BuiltUnit& built);
+
 std::string ManifestText(const Json& manifest, const std::string& folder);
 
 }  // namespace mgs
