@@ -52,7 +52,7 @@ include(cmake/build_time.cmake)
 # loop over the elements of a tensor is hot, and so is whatever is not named here.
 set(cold_patterns api/* calibrations/* passes/* report/* settings/* study/*
   backends/choice backends/gpu/* cost/energy* cost/units cost/arrays/array cost/arrays/chip_energy
-  cost/arrays/schedule network/layer_setup network/network
+  cost/arrays/schedule network/layer_setup network/network quantize/written/written_model
   data/dataset data/files/* data/images/processor_config data/labels/* data/sources/image_files
   data/sources/named_sources data/sources/splits data/sources/tree_*
   graph/graph graph/onnx_* numerics/fields util/held_signals util/json_input util/output_* util/wording

@@ -70,6 +70,11 @@ enum class MxGroups { kAlongK, kChannels };
 // lanes.
 enum class KOrder { kChw, kHwc, kAuto };
 
+// kGptq fits integer weights to the calibration samples; see docs/reference/quantization.md.
+enum class WeightRounding { kNearest, kGptq };
+// Of both operands of a layer with weights, before they are quantized.
+enum class Rotation { kNone, kHadamard };
+
 struct Numerics {
   Format format = Format::kInt;
   int weight_bits = 8;
@@ -90,6 +95,12 @@ struct Numerics {
   MxGroups mx_groups = MxGroups::kAlongK;
   int lanes = 1;  // so many products are added exactly, and the accumulator takes their sum
   KOrder k_order = KOrder::kChw;
+  WeightRounding weight_rounding = WeightRounding::kNearest;
+  int safe_bits = 0;  // if not 0, weights are rounded so that no running sum can need more bits
+  Rotation rotate = Rotation::kNone;
+  // 2 cuts that integer operand into halves, each of which takes its own pass through the unit.
+  int weight_passes = 1;
+  int act_passes = 1;
 
   bool operator==(const Numerics&) const = default;
 };
@@ -115,6 +126,11 @@ struct SweepGrid {
   std::vector<MxGroups> mx_groups = {MxGroups::kAlongK};
   std::vector<int> lanes = {1};
   std::vector<KOrder> k_order = {KOrder::kChw};
+  std::vector<WeightRounding> weight_rounding = {WeightRounding::kNearest};
+  std::vector<int> safe_bits = {0};
+  std::vector<Rotation> rotate = {Rotation::kNone};
+  std::vector<int> weight_passes = {1};
+  std::vector<int> act_passes = {1};
 };
 
 enum class CalibrationMethod { kMax, kPercentile, kMse };

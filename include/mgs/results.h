@@ -192,6 +192,9 @@ struct RecommendReport : Report {
     bool is_proved;  // whether no input of this shape can overflow it, with these weights
     std::optional<double> perplexity;
     std::map<std::string, double> metrics;  // as an Outcome has them
+    // For Config::json. It goes with `numerics` if some layers differ from those, and else is
+    // empty.
+    std::string config;
   };
 
   ImageCounts images;
@@ -249,6 +252,7 @@ struct Inspection {
     // In a model that arrives quantized: whether the engine has to quantize its input.
     bool input_is_float = false;
     std::optional<int> addend_bits;  // with several lanes: no input overflows a tree this wide
+    std::optional<int> flush_bits;   // with flushes: the safe width of the sums between them
   };
 
   // If there are any, nothing else is filled in.

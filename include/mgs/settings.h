@@ -34,6 +34,7 @@ struct Request {
   bool uses_mpi = true;  // for the front end, which sets `options.ranks`
   RecommendOptions recommend;
   std::string calibration_file;  // CalibrateOptions::out, which goes with `grid`
+  QuantizeOptions quantize;
 };
 
 struct Setting {
@@ -72,9 +73,9 @@ struct Setting {
   bool is_local = false;
 };
 
-// `command` is "recommend", "run", "profile", "sweep", "plan", "export", "calibrate", "inspect",
-// "dot", "theory overflow", "theory run-length" or "theory sum-error"; or, for what has no command
-// of its own, "product" (Dot() of matrices in memory) or "layer" (a layer of PyTorch).
+// `command` is "recommend", "run", "profile", "sweep", "plan", "export", "calibrate", "quantize",
+// "inspect", "dot", "theory overflow", "theory run-length" or "theory sum-error"; or, for what has
+// no command of its own, "product" (Dot() of matrices in memory) or "layer" (a layer of PyTorch).
 const std::vector<Setting>& SettingsOf(std::string_view command);
 
 // Throws UsageError if the command has none of that name.

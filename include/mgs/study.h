@@ -107,6 +107,9 @@ struct RecommendOptions {
   std::vector<int> lanes;
   std::vector<KOrder> k_order;
   std::string workloads;  // a file for RecommendForAll()
+  std::vector<WeightRounding> weight_rounding = {WeightRounding::kNearest, WeightRounding::kGptq};
+  std::vector<Rotation> rotate = {Rotation::kNone};
+  size_t wider_layers = 4;  // the most that may have operands twice as wide, in several passes
 };
 
 // The MAC unit and widths that cost least, among those that the inputs show to keep the accuracy.
@@ -138,6 +141,15 @@ ExportReport Export(const Model& model, const Inputs& inputs, const Numerics& nu
 // thrown.
 InspectReport Inspect(const Model& model, const Numerics& numerics = {},
                       const Options& options = {});
+
+struct QuantizeOptions {
+  std::string out;     // the ONNX file to write
+  bool qonnx = false;  // whether it is QONNX even where ONNX's own quantizers would do
+};
+
+// Writes the quantized network, with `inputs` as its calibration. The report has its safe widths.
+InspectReport Quantize(const Model& model, const Inputs& inputs, const Numerics& numerics,
+                       const Options& options, const QuantizeOptions& quantize);
 
 struct DotOptions {
   int32_t zero_point = 0;

@@ -178,6 +178,8 @@ Job::Outcome Job::Do(const std::optional<Model>& model) {
   if (command_ == "export") {
     return plain(Export(network, inputs_, numerics, options, request_.streams));
   }
+  if (command_ == "quantize")
+    return plain(Quantize(network, inputs_, numerics, options, request_.quantize));
   if (command_ == "inspect") return plain(Inspect(network, numerics, options));
   FailUsage("'{}' is not a command", command_);
 }

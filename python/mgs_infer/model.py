@@ -114,6 +114,14 @@ class Model:
         """
         return Calibration(self._call("calibrate", {**options, "out": out}, inputs=inputs))
 
+    @keywords_of("quantize")
+    def quantize(
+        self, inputs: Inputs, out: PathName, **options: Unpack[keywords.QuantizeKeywords]
+    ) -> InspectResult:
+        """Writes the quantized network to the ONNX file `out`, with `inputs` as its calibration."""
+        made = self._call("quantize", {**options, "out": out}, inputs=inputs)
+        return InspectResult.made(*made[:2])
+
     @keywords_of("recommend")
     def recommend(
         self,

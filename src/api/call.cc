@@ -78,7 +78,7 @@ OutputFile* Call::Open(std::string_view flag, const std::string& path, OutputKin
 LayerRules Call::LoadRules() const {
   LayerRules rules = LayerRules::Load(options().config);
   RequireSameOnRanks(*options().ranks, "config", rules.text());
-  return rules;
+  return request_.run.design.empty() ? rules : rules.ForAnyModel();
 }
 
 void Call::Runs(const Numerics& numerics) {

@@ -6,7 +6,9 @@
 #include "report/recommend/recommend_report.h"
 #include "report/recommend/repeat_flags.h"
 #include "settings/request.h"
+#include "study/run/deployed_model.h"
 #include "study/workload/verdicts.h"
+#include "util/stop.h"
 #include "util/text.h"
 
 namespace mgs {
@@ -31,20 +33,29 @@ ModelSearch::ModelSearch(Call& call, const Model& model, const Inputs& inputs, b
   const Network& network = workload_.network();
   call.ReadsAllOf(workload_);
   CheckedLimit(workload_, recommend.max_loss, recommend.min_snr);
+  const LayerRules given = call.LoadRules();
+  given.CheckOnlyOperands("`recommend` chooses how products are added");
+  const LayerRules rules = given.With({});
   const std::vector<Arithmetic> quantizations = Quantizations(
       network, workload_.has_exact_reference() ? WithGivenOperands(recommend) : recommend,
-      choices_.units);
-  const std::vector<LayerSetup> setups = SetUpLayers(network, quantizations.front().numerics);
+      choices_.units, rules);
+  const std::vector<LayerSetup> setups = quantizations.front().SetUp(network);
   if (writes_design) ChooseLayers(network, setups, {"*"}, {});  // so that it fails early
   if (choices_.has_array) workload_.energy_model().CheckUnitIsUsed(setups);
   call.Runs(setups);
   probe_.emplace(workload_);
+  // Fitting would use up inputs that a model with scales by token has for its tests.
+  const CalibrationOptions& calibration = workload_.options().calibration;
+  const bool may_fit = (calibration.kept || !calibration.inputs.empty()) &&
+                       !network.arrives_quantized() &&
+                       std::ranges::count(recommend.weight_rounding, WeightRounding::kGptq) != 0;
   const bool calibrates = std::ranges::any_of(quantizations, [&](const Arithmetic& each) {
-    return NeedsCalibration(SetUpLayers(network, each.numerics));
+    return NeedsCalibration(each.SetUp(network)) ||
+           (may_fit && HasIntegerOperands(each.numerics) && !workload_.has_exact_reference());
   });
   trials_.emplace(workload_, quantizations.back(), calibrates, recommend.journal,
                   IdentifyingSettings(SettingsOf("recommend"), call.request()));
-  found_.emplace(Search(workload_, *probe_, *trials_, quantizations, choices_, recommend));
+  found_.emplace(Search(workload_, *probe_, *trials_, quantizations, choices_, recommend, rules));
 }
 
 EnergyModel ModelSearch::HardwareOf(const Candidate& candidate) const {
@@ -54,12 +65,29 @@ EnergyModel ModelSearch::HardwareOf(const Candidate& candidate) const {
   return model;
 }
 
+Emulation ModelSearch::EmulationOf(const Pick& pick) const {
+  return trials().Emulate(
+      {pick.candidate.numerics, pick.contender->arithmetic.method, pick.candidate.rules});
+}
+
+std::string ModelSearch::ModelOf(const Pick& pick) const {
+  const Emulation emulation = EmulationOf(pick);
+  if (!call_.is_root() || workload_.network().arrives_quantized()) return "";
+  std::string problem = WhyNotWritable(workload_.network(), emulation.setups(), false);
+  try {
+    if (problem.empty()) return DeployedModel(workload_, emulation, false).bytes;
+  } catch (const Error& error) {
+    ThrowIfStopped();
+    problem = error.what();  // The config still repeats it, so the search is not lost.
+  }
+  workload_.Warning(fmt::format("--out: the design has no {}: {}", kDesignModel, problem));
+  return "";
+}
+
 DrawnStreams ModelSearch::StreamsOf(const Pick& pick) const {
   constexpr size_t kImagesWorth = 4;
   constexpr uint64_t kMacs = 200'000;
-  const Emulation emulation =
-      trials().Emulate({pick.candidate.numerics, pick.contender->arithmetic.method});
-  return DrawStreams(workload_, emulation,
+  return DrawStreams(workload_, EmulationOf(pick),
                      {.layers = {"*"}, .max_macs = kMacs, .proportional = true},
                      HardwareOf(pick.candidate), workload_.task().SamplesWorth(kImagesWorth));
 }

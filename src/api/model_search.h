@@ -24,13 +24,16 @@ class ModelSearch {
 
   // The workload's, with the candidate's unit and ports.
   EnergyModel HardwareOf(const Candidate& candidate) const;
-  // All ranks call this together.
+  // All ranks call these two together. The model's bytes are empty where there is none to write.
   DrawnStreams StreamsOf(const Pick& pick) const;
+  std::string ModelOf(const Pick& pick) const;
   std::vector<std::string> FlagsOf(const Pick& pick) const;
   Json Document() const;
   void RemoveTemporaryJournal() const;
 
  private:
+  Emulation EmulationOf(const Pick& pick) const;
+
   Call& call_;
   Workload workload_;
   const HardwareChoices choices_;

@@ -6,6 +6,7 @@
 #include "calibrations/calibration_file.h"
 #include "data/arrays/npy.h"
 #include "data/sources/image_files.h"
+#include "graph/onnx_writer.h"
 #include "study/probes/saved_layers.h"
 #include "util/fail.h"
 #include "util/text.h"
@@ -46,6 +47,7 @@ bool IsTextOfKind(const fs::path& path, std::string_view start, OutputKind kind)
       return extension.starts_with(".htm") || start.starts_with("<!DOCTYPE html>");
     case OutputKind::kSavedLayers:
     case OutputKind::kCalibration:
+    case OutputKind::kModel:
       return false;
     case OutputKind::kArray:
       break;
@@ -59,6 +61,9 @@ std::string_view ForeignContent(const fs::path& path, OutputKind kind) {
   const std::string extension = Lowercase(path.extension().string());
   const std::string start = InputFile(path).Start(kProbeBytes);
   if (HasImageExtension(extension) || LooksLikeImage(start)) return "an image";
+  // The producer's name follows the IR version, a tag and a length.
+  constexpr size_t kProducerAt = 4;
+  if (kind == OutputKind::kModel && start.find(kOnnxProducer) == kProducerAt) return "";
   if (extension == ".onnx") return "a model";
   if (start.starts_with(kCalibrationMark))
     return kind == OutputKind::kCalibration ? "" : "a calibration";

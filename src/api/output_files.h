@@ -10,7 +10,7 @@
 
 namespace mgs {
 
-enum class OutputKind { kJson, kCsv, kHtml, kArray, kSavedLayers, kCalibration };
+enum class OutputKind { kJson, kCsv, kHtml, kArray, kSavedLayers, kCalibration, kModel };
 
 // Whether writing to `output` would replace `other`.
 bool IsSameFile(const std::filesystem::path& output, const std::filesystem::path& other);

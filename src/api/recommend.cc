@@ -22,7 +22,8 @@ RecommendReport::Candidate PublicCandidate(const Workload& workload, const Reque
           SavingOf(found, candidate.total()),
           candidate.is_proved,
           ValueOf(metrics, "perplexity"),
-          MetricsByName(metrics)};
+          MetricsByName(metrics),
+          candidate.rules.empty() ? "" : candidate.rules.text()};
 }
 
 RecommendReport PublicReport(const Workload& workload, const Request& request,
@@ -72,6 +73,7 @@ RecommendReport Recommend(const Model& model, const Inputs& inputs, const Option
   const Recommendation& found = search.found();
   const DrawnStreams streams =
       folder.is_wanted() && found.best ? search.StreamsOf(*found.best) : DrawnStreams();
+  const std::string quantized = folder.is_wanted() && found.best ? search.ModelOf(*found.best) : "";
   if (!call.is_root()) return {};
 
   Json document = search.Document();
@@ -84,6 +86,7 @@ RecommendReport Recommend(const Model& model, const Inputs& inputs, const Option
     folder.files()
         .File(kDesignConfig)
         .Write(ConfigOf(found.best->candidate, search.FlagsOf(*found.best)));
+    if (!quantized.empty()) folder.files().File(kDesignModel).Write(quantized);
     folder.Write(search, found.best->candidate, streams, report);
   }
   call.Commit();

@@ -29,6 +29,7 @@ Request RequestOf(const ListedWorkload& workload, size_t number, const Monitor& 
 // The hardware's own numerics, for other models: the widest operands that any workload has.
 Pick WidestOf(std::span<const Pick> members) {
   Pick widest = members.front();
+  widest.candidate.rules = {};
   Numerics& numerics = widest.candidate.numerics;
   for (const Pick& member : members) {
     numerics.weight_bits = std::max(numerics.weight_bits, member.candidate.numerics.weight_bits);
@@ -67,11 +68,13 @@ std::string CsvOfWorkloads(const Json& document) {
   return CsvOf(rows);
 }
 
-void WriteConfigs(const std::deque<ModelSearch>& searches, std::span<const Pick> members,
-                  OutputFolder& folder) {
+void WriteWorkloads(const std::deque<ModelSearch>& searches, std::span<const Pick> members,
+                    std::span<const std::string> models, OutputFolder& folder) {
   for (size_t i = 0; i < members.size(); ++i) {
     folder.File(fmt::format("workloads/{}/{}", i + 1, kDesignConfig))
         .Write(ConfigOf(members[i].candidate, searches[i].FlagsOf(members[i]), "../../"));
+    if (!models[i].empty())
+      folder.File(fmt::format("workloads/{}/{}", i + 1, kDesignModel)).Write(models[i]);
   }
   const Pick widest = WidestOf(members);
   Json config = Json::parse(ConfigOf(widest.candidate, searches.front().FlagsOf(widest)));
@@ -115,11 +118,13 @@ Report RecommendForAll(const Options& options, const RecommendOptions& recommend
   call.monitor().on_status("Finding one design for all");
   const std::vector<Pick> members = SharedDesign(searched, searches.front().choices(), recommend);
   DrawnStreams streams;
+  std::vector<std::string> quantized;
   for (size_t i = 0; folder.is_wanted() && i < members.size(); ++i) {
     const DrawnStreams own = searches[i].StreamsOf(members[i]);
     streams.streams.insert(streams.streams.end(), own.streams.begin(), own.streams.end());
     streams.images += own.images;
     streams.has_tiles = own.has_tiles;
+    quantized.push_back(searches[i].ModelOf(members[i]));
   }
   if (!call.is_root()) return {};
 
@@ -141,7 +146,7 @@ Report RecommendForAll(const Options& options, const RecommendOptions& recommend
   Report report;
   call.Stage(report, {std::move(document), text, CsvOfWorkloads});
   if (folder.is_wanted() && !members.empty()) {
-    WriteConfigs(searches, members, folder.files());
+    WriteWorkloads(searches, members, quantized, folder.files());
     folder.Write(searches.front(), members.front().candidate, streams, report);
   }
   call.Commit();

@@ -35,9 +35,12 @@ std::optional<std::string> CpuFallbackWarning(std::string_view backend, const Nu
     return fmt::format("--backend: {} lacks {}, so everything runs on the CPU", device.info().name,
                        lacks);
   if (gpu::HasKernel(numerics)) return {};
-  const std::string what = HasLongOperands(numerics) ? "operands of more than 8 bits"
-                                                     : fmt::format("{} {}", NameOf(numerics.format),
-                                                                   NameOf(numerics.acc));
+  const std::string what =
+      Rotates(numerics)       ? "a layer with a rotation"
+      : TakesPasses(numerics) ? "a layer with several passes"
+      : HasLongOperands(numerics)
+          ? "operands of more than 8 bits"
+          : fmt::format("{} {}", NameOf(numerics.format), NameOf(numerics.acc));
   return fmt::format("--backend: GPUs have no kernel for {}, so that runs on the CPU", what);
 }
 

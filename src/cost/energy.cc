@@ -89,7 +89,8 @@ PricedLayer PriceOnMac(const EnergyTable& table, const BuiltUnit& built, const L
                                              order.Arranged(dots.w), order.Arranged(dots.x)},
                                             stride)};
   if (!table.Has(built.unit)) return priced;
-  const double per_mac = table.FemtojoulesPerMac(built.unit, priced.factors);
+  const double per_mac =
+      table.FemtojoulesPerMac(built.unit, priced.factors) * PassCount(layer.numerics);
   const double per_input = per_mac * static_cast<double>(layer.shape->macs());
   priced.energy = {built.unit.Name(), per_mac, per_input * kMicrojoulesInAFemtojoule,
                    table.SquareMicrometres(built.unit, priced.factors),
@@ -112,8 +113,8 @@ PricedLayer PriceOnArray(const EnergyModel& model, const BuiltUnit& built,
   };
   priced.packed = {bits_of(layer.dots->w_range), bits_of(layer.dots->x_range),
                    built.unit.is_fp8() ? 8 : layer.numerics.act_bits};
-  priced.energy =
-      ChipEnergy(*model.table, model.machine(), built, priced.factors, work, priced.packed);
+  priced.energy = ChipEnergy(*model.table, model.machine(), built, priced.factors, work,
+                             priced.packed, PassCount(layer.numerics));
   return priced;
 }
 
@@ -149,7 +150,8 @@ double AverageBitsOf(const NetworkPrice& price, std::span<const LayerToPrice> la
     const Factors& factors = priced->factors;
     const double steps = priced->built.unit.is_for_arrays() ? factors.steps : 1;
     const double spills = Spills(layers[index].numerics) ? factors.overflows : 0;
-    const auto weight = static_cast<double>(layers[index].shape->macs());
+    const auto weight =
+        static_cast<double>(layers[index].shape->macs() * PassCount(layers[index].numerics));
     bits += weight * (factors.register_bits * (steps - spills) + factors.wide_bits * spills);
     additions += weight * steps;
   }

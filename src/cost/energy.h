@@ -22,7 +22,8 @@ namespace mgs {
 struct LayerToPrice {
   Numerics numerics;  // resolved
   const LayerShape* shape = nullptr;
-  const ListedDots* dots = nullptr;  // null if the layer is not emulated
+  // Null if the layer is not emulated. These and the tiles are those of all its passes.
+  const ListedDots* dots = nullptr;
 
   // For an array unit.
   const TileActivity* tiles = nullptr;

@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "graph/strided.h"
+#include "numerics/passes.h"
 #include "util/fail.h"
 
 namespace mgs {
@@ -13,7 +14,7 @@ size_t LayerShape::kernel_taps() const {
 
 Counts LayerShape::WithWork(const Numerics& numerics, Counts counts) const {
   counts.macs = macs();
-  counts.additions = outputs() * OrderUnder(numerics).groups();
+  counts.additions = outputs() * OrderUnder(numerics).groups() * PassCount(numerics);
   return counts;
 }
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <map>
 
+#include "layers/rotation.h"
 #include "numerics/fields.h"
 #include "numerics/settings.h"
 #include "util/fail.h"
@@ -60,6 +61,19 @@ std::string QuantizedAgain(const Network& network, const Layer& layer, const Lay
           : "no one fixed scale and range of codes serves a whole dot product");
 }
 
+// Only weights that we round can be rotated, fitted or limited.
+void KeepWhatWeightsAllow(const Network& network, const Layer& layer, const LayerSetup& setup,
+                          Numerics& numerics) {
+  const Tensor* weights = network.Operand(layer, layer.weight_side()).constant.get();
+  const bool rounds = weights != nullptr && !KeepsCodes(setup);
+  if (!rounds || RotationSize(layer.shape) == 1) numerics.rotate = Rotation::kNone;
+  // A batch of weight matrices shares its channels' scales and biases.
+  if (!rounds || weights->size() != layer.shape.channels * layer.shape.length)
+    numerics.weight_rounding = WeightRounding::kNearest;
+  if (!rounds) numerics.safe_bits = 0;
+  if (!HasIntegerOperands(numerics)) numerics.weight_passes = numerics.act_passes = 1;
+}
+
 }  // namespace
 
 Numerics WithDefaultsOf(const Network& network, Numerics numerics) {
@@ -110,7 +124,11 @@ LayerSetup SetUpLayer(const Network& network, const Layer& layer, const Numerics
   }
   numerics.act_scale =
       scales_activations ? WithDefaultsOf(network, numerics).act_scale : ActScale::kAuto;
-  setup.needs_calibration = scales_activations && !ScalesEachToken(numerics);
+  KeepWhatWeightsAllow(network, layer, setup, numerics);
+  if (LimitsSums(numerics) && numerics.flush_every != 0)
+    setup.safe_flushes = {numerics.flush_every, numerics.lanes, numerics.k_order};
+  setup.needs_calibration =
+      (scales_activations && !ScalesEachToken(numerics)) || FitsWeights(numerics);
   const bool has_weights = network.Operand(layer, layer.weight_side()).constant != nullptr;
   if (!has_weights && setup.encodings[layer.weight_side()] == nullptr) {
     numerics.weight_bits = numerics.act_bits;
@@ -151,6 +169,11 @@ std::vector<LayerSetup> WithoutCounts(std::vector<LayerSetup> setups) {
   return setups;
 }
 
+bool UsesCalibrationMethod(const LayerSetup& setup) {
+  return setup.needs_calibration &&
+         (!FitsWeights(setup.numerics) || setup.numerics.operands == Operands::kAuto);
+}
+
 bool AnyIsEmulated(std::span<const LayerSetup> setups) {
   return std::ranges::any_of(setups, &LayerSetup::emulated);
 }
@@ -177,9 +200,8 @@ Numerics AsItRuns(const Network& network, const Numerics& asked,
                   const std::vector<LayerSetup>& setups) {
   const Numerics requested = WithDefaultsOf(network, asked);
   std::vector<LayerSetup> own;
-  std::ranges::copy_if(setups, std::back_inserter(own), [](const LayerSetup& setup) {
-    return setup.emulated && (setup.encodings[0] != nullptr || setup.encodings[1] != nullptr);
-  });
+  std::ranges::copy_if(setups, std::back_inserter(own),
+                       [](const LayerSetup& setup) { return setup.emulated && KeepsCodes(setup); });
   if (own.empty() || !IsEmulated(requested)) return Resolve(requested);
   const Numerics commonest = CommonestNumerics(own);
   Numerics numerics = requested;

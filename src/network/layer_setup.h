@@ -10,6 +10,21 @@
 
 namespace mgs {
 
+// All that says which products lie between two flushes.
+struct Flushes {
+  bool operator==(const Flushes&) const = default;
+  Numerics In(Numerics numerics) const {
+    numerics.flush_every = every;
+    numerics.lanes = lanes;
+    numerics.k_order = k_order;
+    return numerics;
+  }
+
+  int every = 0;
+  int lanes = 1;
+  KOrder k_order = KOrder::kChw;
+};
+
 struct LayerSetup {
   bool operator==(const LayerSetup&) const = default;
 
@@ -22,6 +37,8 @@ struct LayerSetup {
   std::string fp32_reason;
   // False for FP32, and for integer operators that only run exactly because ONNX defines them so.
   bool emulated = false;
+  // Those for which `safe_bits` hold. They decide the codes, so they stay when sums are made exact.
+  Flushes safe_flushes;
 };
 
 // Chooses the activations' scales for a model that reads tokens. On others they stay kAuto, which
@@ -37,6 +54,13 @@ bool MayGainByStoring(const Layer& layer, const LayerSetup& setup);
 std::vector<LayerSetup> WithExactSums(std::vector<LayerSetup> setups);
 // The same numerics, which give the same outputs.
 std::vector<LayerSetup> WithoutCounts(std::vector<LayerSetup> setups);
+
+// Whether an operand has the model's own codes.
+inline bool KeepsCodes(const LayerSetup& setup) {
+  return setup.encodings[0] != nullptr || setup.encodings[1] != nullptr;
+}
+// Whether its scales depend on the method of calibration. A fitted layer has a method of its own.
+bool UsesCalibrationMethod(const LayerSetup& setup);
 
 bool AnyIsEmulated(std::span<const LayerSetup> setups);
 bool NeedsCalibration(const std::vector<LayerSetup>& setups);

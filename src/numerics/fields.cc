@@ -39,8 +39,9 @@ bool AllowsWidth(const Numerics& numerics, int bits) {
   WidthRange widths = AllowedWidths(numerics);
   if (MustHoldProducts(numerics) && numerics.weight_bits >= 2 && numerics.act_bits >= 2 &&
       std::max(numerics.weight_bits, numerics.act_bits) <= kMostOperandBits) {
-    widths.min = std::max(widths.min, ProductBits(CodeRange::Symmetric(numerics.weight_bits),
-                                                  CodeRange::Unsigned(numerics.act_bits)));
+    const auto [w, x] = RangesInPasses(numerics, CodeRange::Symmetric(numerics.weight_bits),
+                                       CodeRange::Unsigned(numerics.act_bits));
+    widths.min = std::max(widths.min, ProductBits(w, x));
   }
   return bits == 0 || (bits >= widths.min && bits <= widths.max);
 }
@@ -118,7 +119,7 @@ std::span<const NumericsField> NumericsFields() {
                "defaults to wide",
        .applies = IsEmulated,
        .allows = AllowsPolicy,
-       .sweep_order = 7,
+       .sweep_order = 12,
        .names_a_point = true},
       {.name = "acc_bits",
        .access = AccessTo<&Numerics::acc_bits, &SweepGrid::acc_bits>(),
@@ -129,7 +130,7 @@ std::span<const NumericsField> NumericsFields() {
        .applies = HasNarrowRegister,
        .is_listed = ListsWidth,
        .allows = AllowsWidth,
-       .sweep_order = 12,
+       .sweep_order = 17,
        .names_a_point = true},
       {.name = "weight_scale",
        .access = AccessTo<&Numerics::weight_scale, &SweepGrid::weight_scale>(),
@@ -152,7 +153,7 @@ std::span<const NumericsField> NumericsFields() {
        .applies = MayFlush,
        .is_listed = IsEmulated,
        .allows = AllowsFlushes,
-       .sweep_order = 11},
+       .sweep_order = 16},
       {.name = "wide_bits",
        .access = AccessTo<&Numerics::wide_bits, &SweepGrid::wide_bits>(),
        .help =
@@ -162,14 +163,14 @@ std::span<const NumericsField> NumericsFields() {
        .applies = HasWideRegister,
        .is_listed = SetsWideBits,
        .allows = AllowsWideWidth,
-       .sweep_order = 13},
+       .sweep_order = 18},
       {.name = "block_size",
        .access = AccessTo<&Numerics::block_size, &SweepGrid::block_size>(),
        .help = "With block: products that are added at once, 1 to 4096 (default 32)",
        .least = 1,
        .tied_to = TiedTo::kPolicy,
        .applies = HasOwnBlocks,
-       .sweep_order = 10},
+       .sweep_order = 15},
       {.name = "frac_bits",
        .access = AccessTo<&Numerics::frac_bits, &SweepGrid::frac_bits>(),
        .help = "With block: bits that a term keeps below the block's largest exponent, 1 to 36 "
@@ -177,7 +178,7 @@ std::span<const NumericsField> NumericsFields() {
        .least = 1,
        .tied_to = TiedTo::kPolicy,
        .applies = HasOwnBlocks,
-       .sweep_order = 14},
+       .sweep_order = 19},
       {.name = "sum_frac_bits",
        .access = AccessTo<&Numerics::sum_frac_bits, &SweepGrid::sum_frac_bits>(),
        .help = "With block: fraction bits of the running sum, 1 to 23 (default --frac-bits, but at "
@@ -185,14 +186,14 @@ std::span<const NumericsField> NumericsFields() {
        .least = 1,
        .tied_to = TiedTo::kPolicy,
        .applies = HasOwnBlocks,
-       .sweep_order = 15},
+       .sweep_order = 20},
       {.name = "rounding",
        .access = AccessTo<&Numerics::rounding, &SweepGrid::rounding>(),
        .help = "The adder of sequential, pairwise and kahan",
        .tied_to = TiedTo::kPolicy,
        .applies = AddsInFormat,
        .is_listed = Truncates,
-       .sweep_order = 16},
+       .sweep_order = 21},
       {.name = "act_scale",
        .access = AccessTo<&Numerics::act_scale, &SweepGrid::act_scale>(),
        .help = "One calibrated activation scale for each tensor, or one for each token as it runs; "
@@ -217,14 +218,55 @@ std::span<const NumericsField> NumericsFields() {
        .least = 1,
        .applies = MayHaveLanes,
        .is_listed = HasTree,
-       .sweep_order = 8},
+       .sweep_order = 13},
       {.name = "k_order",
        .access = AccessTo<&Numerics::k_order, &SweepGrid::k_order>(),
        .help = "A convolution's products go by input channel first, or by it last; auto is hwc "
                "where the channels fill the lanes",
        .applies = MayHaveLanes,
        .is_listed = SetsKOrder,
+       .sweep_order = 14},
+      {.name = "weight_rounding",
+       .access = AccessTo<&Numerics::weight_rounding, &SweepGrid::weight_rounding>(),
+       .help = "Round each integer weight to its nearest code, or fit them all to the calibration "
+               "inputs; see docs/reference/quantization.md",
+       .quantizes = true,
+       .tied_to = TiedTo::kFormat,
+       .applies = HasIntegerOperands,
+       .is_listed = FitsWeights,
+       .sweep_order = 7},
+      {.name = "safe_bits",
+       .access = AccessTo<&Numerics::safe_bits, &SweepGrid::safe_bits>(),
+       .help = "Round integer weights so that no input can take a sum beyond N bits, 4 to 32; with "
+               "--flush-every, between two flushes",
+       .quantizes = true,
+       .tied_to = TiedTo::kFormat,
+       .applies = HasIntegerOperands,
+       .is_listed = LimitsSums,
+       .sweep_order = 8},
+      {.name = "rotate",
+       .access = AccessTo<&Numerics::rotate, &SweepGrid::rotate>(),
+       .help = "Spread the outliers of both operands, in layers with weights",
+       .quantizes = true,
+       .applies = IsEmulated,
+       .is_listed = Rotates,
        .sweep_order = 9},
+      {.name = "weight_passes",
+       .access = AccessTo<&Numerics::weight_passes, &SweepGrid::weight_passes>(),
+       .help = "2 multiplies integer weights in two halves, on a unit half as wide (default 1)",
+       .least = 1,
+       .tied_to = TiedTo::kFormat,
+       .applies = HasIntegerOperands,
+       .is_listed = TakesPasses,
+       .sweep_order = 10},
+      {.name = "act_passes",
+       .access = AccessTo<&Numerics::act_passes, &SweepGrid::act_passes>(),
+       .help = "The same for activations",
+       .least = 1,
+       .tied_to = TiedTo::kFormat,
+       .applies = HasIntegerOperands,
+       .is_listed = TakesPasses,
+       .sweep_order = 11},
   };
   return fields;
 }

@@ -40,7 +40,8 @@ void CheckPolicy(const Numerics& numerics) {
   }
 }
 
-int DefaultWidth(const Numerics& numerics) {
+int DefaultWidth(const Numerics& whole) {
+  const Numerics numerics = OfOnePass(whole);
   switch (FamilyOf(numerics.format)) {
     case Family::kFp32:
     case Family::kInteger:
@@ -105,6 +106,26 @@ void CheckLanes(const Numerics& numerics) {
   }
 }
 
+void CheckForIntegers(const Numerics& numerics) {
+  const std::initializer_list<std::pair<const char*, bool>> flags = {
+      {"--weight-rounding", numerics.weight_rounding != WeightRounding::kNearest},
+      {"--safe-bits", numerics.safe_bits != 0},
+      {"--weight-passes", numerics.weight_passes != 1},
+      {"--act-passes", numerics.act_passes != 1}};
+  for (const auto& [flag, is_set] : flags) {
+    if (is_set && !HasIntegerOperands(numerics)) FailUsage("{}: it goes with --format int", flag);
+  }
+  if (numerics.safe_bits != 0)
+    CheckRange("--safe-bits", numerics.safe_bits, kMinIntAccBits, kWideBits);
+  if (!TakesPasses(numerics)) return;
+  const char* flag = numerics.weight_passes != 1 ? "--weight-passes" : "--act-passes";
+  if (numerics.operands != Operands::kReal) FailUsage("{}: it goes with --operands real", flag);
+  if (const Numerics one = OfOnePass(numerics); HasLongOperands(one)) {
+    FailUsage("{}: a pass has operands of at most {} bits, and these would have {}/{}", flag,
+              kMostShortBits, one.weight_bits, one.act_bits);
+  }
+}
+
 std::string DescribeRegister(const Numerics& resolved) {
   if (HasOwnBlocks(resolved)) {
     const bool has_usual_sum =
@@ -166,6 +187,18 @@ std::span<const Named<Rounding>> Names(Rounding) {
   return kNames;
 }
 
+std::span<const Named<WeightRounding>> Names(WeightRounding) {
+  static constexpr auto kNames = std::to_array<Named<WeightRounding>>(
+      {{WeightRounding::kNearest, "nearest"}, {WeightRounding::kGptq, "gptq"}});
+  return kNames;
+}
+
+std::span<const Named<Rotation>> Names(Rotation) {
+  static constexpr auto kNames = std::to_array<Named<Rotation>>(
+      {{Rotation::kNone, "none"}, {Rotation::kHadamard, "hadamard"}});
+  return kNames;
+}
+
 std::span<const Named<CalibrationMethod>> Names(CalibrationMethod) {
   static constexpr auto kNames =
       std::to_array<Named<CalibrationMethod>>({{CalibrationMethod::kMax, "max"},
@@ -183,6 +216,8 @@ void Check(const CalibrationSettings& settings) {
 Numerics Resolve(Numerics numerics) {
   CheckRange("--weight-bits", numerics.weight_bits, 2, kMostOperandBits);
   CheckRange("--act-bits", numerics.act_bits, 2, kMostOperandBits);
+  CheckRange("--weight-passes", numerics.weight_passes, 1, 2);
+  CheckRange("--act-passes", numerics.act_passes, 1, 2);
   if (IsEmulated(numerics)) CheckPolicy(numerics);
   if (numerics.acc_bits == 0) numerics.acc_bits = DefaultWidth(numerics);
   const WidthRange widths = AllowedWidths(numerics);
@@ -193,6 +228,7 @@ Numerics Resolve(Numerics numerics) {
         "--operands: {} needs calibrated zero points, so it does not go with --act-scale token",
         NameOf(numerics.operands));
   }
+  CheckForIntegers(numerics);
   CheckWideBits(numerics);
   CheckLanes(numerics);
   ResolveBlocks(numerics);
@@ -237,6 +273,7 @@ Numerics WithExactSum(Numerics numerics) {
   numerics.rounding = Rounding::kNearest;
   numerics.lanes = 1;
   numerics.k_order = KOrder::kChw;
+  numerics.weight_passes = numerics.act_passes = 1;
   if (!HasScaleGroups(numerics)) numerics.mx_groups = MxGroups::kAlongK;
   numerics.counts = false;
   return numerics;
@@ -283,10 +320,11 @@ std::string DescribeAccumulator(const Numerics& resolved) {
   if (resolved.lanes > 1) text += fmt::format(" after {} lanes", resolved.lanes);
   if (resolved.k_order != KOrder::kChw)
     text += fmt::format(" in {} order", NameOf(resolved.k_order));
+  if (TakesPasses(resolved)) text += fmt::format(" in {} passes", PassCount(resolved));
   return text;
 }
 
-std::string Describe(const Numerics& resolved) {
+std::string DescribeOperands(const Numerics& resolved) {
   std::string operands = NameOf(resolved.format);
   if (!IsEmulated(resolved)) return operands;
   if (HasIntegerOperands(resolved)) {
@@ -299,7 +337,15 @@ std::string Describe(const Numerics& resolved) {
       operands += fmt::format(" {}", NameOf(resolved.operands));
   }
   if (GroupsChannels(resolved)) operands += " across channels";
-  return fmt::format("{}, {}", operands, DescribeAccumulator(resolved));
+  if (Rotates(resolved)) operands += " rotated";
+  if (FitsWeights(resolved)) operands += " gptq";
+  if (LimitsSums(resolved)) operands += fmt::format(" safe in {} bits", resolved.safe_bits);
+  return operands;
+}
+
+std::string Describe(const Numerics& resolved) {
+  const std::string operands = DescribeOperands(resolved);
+  return IsEmulated(resolved) ? operands + ", " + DescribeAccumulator(resolved) : operands;
 }
 
 std::string DoubtAboutPreset(const Numerics& resolved) {

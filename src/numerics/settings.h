@@ -8,6 +8,7 @@
 
 #include "mgs/numerics.h"
 #include "numerics/long_operands.h"
+#include "numerics/passes.h"
 #include "numerics/policy.h"
 #include "numerics/quantize.h"
 #include "util/names.h"
@@ -23,6 +24,8 @@ std::span<const Named<MxGroups>> Names(MxGroups);
 std::span<const Named<KOrder>> Names(KOrder);
 std::span<const Named<Operands>> Names(Operands);
 std::span<const Named<Rounding>> Names(Rounding);
+std::span<const Named<WeightRounding>> Names(WeightRounding);
+std::span<const Named<Rotation>> Names(Rotation);
 std::span<const Named<CalibrationMethod>> Names(CalibrationMethod);
 
 Numerics Resolve(Numerics numerics);
@@ -75,6 +78,19 @@ inline bool HasTree(const Numerics& numerics) {
   return MayHaveLanes(numerics) && numerics.lanes > 1;
 }
 
+inline bool FitsWeights(const Numerics& numerics) {
+  return HasIntegerOperands(numerics) && numerics.weight_rounding == WeightRounding::kGptq;
+}
+inline bool LimitsSums(const Numerics& numerics) {
+  return HasIntegerOperands(numerics) && numerics.safe_bits != 0;
+}
+inline bool Rotates(const Numerics& numerics) {
+  return IsEmulated(numerics) && numerics.rotate != Rotation::kNone;
+}
+inline bool TakesPasses(const Numerics& numerics) {
+  return HasIntegerOperands(numerics) && PassCount(numerics) > 1;
+}
+
 // Whether the sums or the counts may differ from those of one lane in the usual order.
 bool DependsOnOrder(const Numerics& numerics);
 
@@ -117,8 +133,9 @@ inline Counts AlwaysKnown(const Counts& counts) {
           .additions = counts.additions};
 }
 
-// For people: "12-bit mgs", and "int 8/8, 12-bit mgs".
+// For people: "12-bit mgs", "int 8/8", and "int 8/8, 12-bit mgs".
 std::string DescribeAccumulator(const Numerics& resolved);
+std::string DescribeOperands(const Numerics& resolved);
 std::string Describe(const Numerics& resolved);
 // A sentence if they have a GPU's preset that has not been fully checked against it, and else "".
 std::string DoubtAboutPreset(const Numerics& resolved);

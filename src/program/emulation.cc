@@ -12,10 +12,12 @@ Emulation::Emulation(std::shared_ptr<const Program> program, std::vector<LayerSe
     : program_(std::move(program)), setups_(std::move(setups)) {
   for (size_t index = 0; index < setups_.size(); ++index) {
     if (!HasIntegerOperands(setups_[index].numerics)) continue;
+    const Layer& own = program_->network().layers()[index];
+    const Numerics& numerics = setups_[index].numerics;
     const std::array<QuantizedOperand, 2>& operands = layer(index)->operands;
-    PrefixErrors(program_->network().layers()[index].node->Label(), [&] {
-      CheckProductsFit(setups_[index].numerics, operands[0].Multiplied(), operands[1].Multiplied());
-    });
+    const std::array ranges = RangesInPasses(numerics, operands[own.weight_side()].Multiplied(),
+                                             operands[own.activation_side()].Multiplied());
+    PrefixErrors(own.node->Label(), [&] { CheckProductsFit(numerics, ranges[0], ranges[1]); });
   }
 }
 
@@ -23,7 +25,8 @@ int Emulation::ProvenBits() const {
   int bits = 0;
   for (size_t index = 0; index < setups_.size(); ++index) {
     if (setups_[index].emulated)
-      bits = std::max(bits, mgs::ProvenBits(program_->network().layers()[index], *layer(index)));
+      bits = std::max(bits, mgs::ProvenBits(program_->network().layers()[index], *layer(index),
+                                            setups_[index].numerics));
   }
   return bits;
 }

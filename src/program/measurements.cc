@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "numerics/passes.h"
+
 namespace mgs {
 
 RegisterSurvey& RegisterSurvey::operator+=(const RegisterSurvey& other) {
@@ -36,6 +38,16 @@ LayerError MeanOverLayers(std::span<const LayerError> layers) {
       mean += {1, layer.operands / layer.signal, layer.accumulator / layer.signal};
   }
   return mean;
+}
+
+ListedDots InPasses(const ListedDots& whole, const Numerics& numerics) {
+  const auto [w_range, x_range] = RangesInPasses(numerics, whole.w_range, whole.x_range);
+  ListedDots all{whole.length, w_range, x_range};
+  for (const Pass& pass : PassesOf(numerics)) {
+    for (const int32_t code : whole.w) all.w.push_back(pass.w.Of(code));
+    for (const int32_t code : whole.x) all.x.push_back(pass.x.Of(code));
+  }
+  return all;
 }
 
 }  // namespace mgs

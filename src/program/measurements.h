@@ -74,6 +74,9 @@ struct ListedDots {
   std::vector<int32_t> x;
 };
 
+// The dot products of all the passes that `numerics` take, one pass after another.
+ListedDots InPasses(const ListedDots& whole, const Numerics& numerics);
+
 // A layer's operands and results, as docs/guides/error.md describes them.
 struct LayerTensors {
   std::vector<float> w;  // constants come only with sample number 0
@@ -118,7 +121,7 @@ struct LayerWanted {
   // In rising order. Each is a sample's number times the layer's outputs, plus an output's index.
   std::vector<uint64_t> dots;
   bool tensors = false;
-  std::vector<Numerics> stores;  // of integers, all with the same lanes and order
+  std::vector<Numerics> stores;  // of integers, all with the same lanes, order and passes
 };
 
 // On one sample. What was not wanted is empty.

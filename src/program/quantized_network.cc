@@ -9,62 +9,80 @@ QuantizationSpec::QuantizationSpec(const std::vector<LayerSetup>& setups, Calibr
     : layers(WithExactSums(setups)),
       method(NeedsCalibration(setups) ? asked : CalibrationMethod::kMax) {}
 
-SafeWidths SafeWidthsOf(const Layer& layer, const QuantizedLayer& quantized) {
+namespace {
+
+// For each k, the number of its *span*, which is so many consecutive groups of lanes.
+std::vector<uint32_t> SpansOfGroups(const SumOrder& order, size_t groups_in_span) {
+  std::vector<uint32_t> spans(order.length);
+  for (size_t group = 0; group < order.groups(); ++group) {
+    const auto [first, count] = order.GroupAt(group);
+    for (size_t position = first; position < first + count; ++position)
+      spans[order.KAt(position)] = group / groups_in_span;
+  }
+  return spans;
+}
+
+SafeWidths WidthsOfSpans(const Layer& layer, const QuantizedLayer& quantized,
+                         const Numerics& numerics, std::span<const uint32_t> span_of_k) {
   const LayerShape& shape = layer.shape;
   const QuantizedOperand& weights = quantized.operands[layer.weight_side()];
-  const CodeRange activations = quantized.operands[layer.activation_side()].Multiplied();
+  const auto [w_range, x_range] = RangesInPasses(
+      numerics, weights.Multiplied(), quantized.operands[layer.activation_side()].Multiplied());
+  const size_t spans = std::ranges::max(span_of_k) + 1;
   SafeWidths widths;
   if (!weights.codes) {
-    widths.proven =
-        WorstCaseWidth(static_cast<int64_t>(shape.length), weights.Multiplied(), activations);
+    std::vector<int64_t> lengths(spans);
+    for (const uint32_t span : span_of_k) ++lengths[span];
+    widths.proven = WorstCaseWidth(std::ranges::max(lengths), w_range, x_range);
     return widths;
   }
-  // One mass for each vector of weights that a dot product uses.
-  std::vector<WeightMass> masses(weights.count / shape.length);
+  // The vectors of weights that dot products use lie side by side in runs of `stride`.
   const size_t stride = shape.channels_in_lanes ? shape.channels : 1;
-  const auto add_up = [&](const auto* code) {
-    for (size_t first = 0; first < masses.size(); first += stride) {
-      for (size_t k = 0; k < shape.length; ++k) {
-        for (size_t i = 0; i < stride; ++i) masses[first + i].Add(*code++);
+  std::vector<WeightMass> masses;
+  const auto add_up = [&](const auto* code, OperandPart part) {
+    for (size_t first = 0; first < weights.count; first += stride * shape.length) {
+      masses.assign(spans * stride, {});
+      for (const uint32_t span : span_of_k) {
+        for (size_t i = 0; i < stride; ++i) masses[span * stride + i].Add(part.Of(*code++));
       }
+      for (const WeightMass mass : masses) widths.Include(WidthsFor(mass, x_range));
     }
   };
-  HasLongOperands(quantized.numerics) ? add_up(weights.Codes<int32_t>())
-                                      : add_up(weights.Codes<int16_t>());
-  for (const WeightMass mass : masses) widths.Include(WidthsFor(mass, activations));
+  for (const Pass& pass : PassesOf(numerics)) {
+    HasLongOperands(quantized.numerics) ? add_up(weights.Codes<int32_t>(), pass.w)
+                                        : add_up(weights.Codes<int16_t>(), pass.w);
+  }
   return widths;
 }
 
-int SafeAddendBits(const Layer& layer, const QuantizedLayer& quantized, const Numerics& numerics) {
-  const LayerShape& shape = layer.shape;
-  const SumOrder order = shape.OrderUnder(numerics);
-  const QuantizedOperand& weights = quantized.operands[layer.weight_side()];
-  const CodeRange activations = quantized.operands[layer.activation_side()].Multiplied();
-  if (!weights.codes) {
-    return WorstCaseWidth(static_cast<int64_t>(order.GroupAt(0).count), weights.Multiplied(),
-                          activations);
-  }
-  const size_t stride = shape.channels_in_lanes ? shape.channels : 1;
-  const bool is_long = HasLongOperands(quantized.numerics);
-  int bits = 1;
-  for (size_t vector = 0; vector < weights.count / shape.length; ++vector) {
-    const size_t start = vector / stride * stride * shape.length + vector % stride;
-    for (size_t group = 0; group < order.groups(); ++group) {
-      const auto [first, count] = order.GroupAt(group);
-      WeightMass mass;
-      for (size_t position = first; position < first + count; ++position) {
-        const size_t at = start + order.KAt(position) * stride;
-        mass.Add(is_long ? weights.Codes<int32_t>()[at] : weights.Codes<int16_t>()[at]);
-      }
-      bits = std::max(bits, WidthsFor(mass, activations).proven);
-    }
-  }
-  return bits;
+}  // namespace
+
+std::vector<uint32_t> SpansBetweenFlushes(const LayerShape& shape, const Numerics& numerics) {
+  return SpansOfGroups(shape.OrderUnder(numerics), numerics.flush_every == 0
+                                                       ? SIZE_MAX
+                                                       : numerics.flush_every / numerics.lanes);
 }
 
-int ProvenBits(const Layer& layer, const QuantizedLayer& quantized) {
+SafeWidths SafeWidthsOf(const Layer& layer, const QuantizedLayer& quantized,
+                        const Numerics& numerics) {
+  return WidthsOfSpans(layer, quantized, numerics, std::vector<uint32_t>(layer.shape.length));
+}
+
+int SafeAddendBits(const Layer& layer, const QuantizedLayer& quantized, const Numerics& numerics) {
+  return WidthsOfSpans(layer, quantized, numerics,
+                       SpansOfGroups(layer.shape.OrderUnder(numerics), 1))
+      .proven;
+}
+
+int SafeBitsBetweenFlushes(const Layer& layer, const QuantizedLayer& quantized,
+                           const Numerics& numerics) {
+  return WidthsOfSpans(layer, quantized, numerics, SpansBetweenFlushes(layer.shape, numerics))
+      .proven;
+}
+
+int ProvenBits(const Layer& layer, const QuantizedLayer& quantized, const Numerics& numerics) {
   const Format format = quantized.numerics.format;
-  if (FamilyOf(format) == Family::kInteger) return SafeWidthsOf(layer, quantized).proven;
+  if (FamilyOf(format) == Family::kInteger) return SafeWidthsOf(layer, quantized, numerics).proven;
   if (FamilyOf(format) != Family::kFp8) return 0;
   // A fixed-point sum of rounded products.
   const auto largest = static_cast<int64_t>(Fp8Of(format).max / Fp8Of(format).tiny());

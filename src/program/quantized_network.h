@@ -50,7 +50,11 @@ struct QuantizedOperand {
 };
 
 struct QuantizedLayer {
+  // All that its codes depend on, unless they were fitted.
+  Numerics Key() const { return safe_flushes.In(numerics); }
+
   Numerics numerics;  // with exact sums, and with real or stored operands
+  Flushes safe_flushes;
   std::array<QuantizedOperand, 2> operands;
   // For each input channel of an FP8 Conv with stored operands: what is added to the input before
   // it is rounded, and the code that a real zero then gets.
@@ -79,18 +83,25 @@ struct QuantizationSpec {
                             CalibrationMethod asked = CalibrationMethod::kMax);
   bool operator==(const QuantizationSpec&) const = default;
 
-  // With exact sums. A rounding that looks at a register's width or its flushes must keep them
-  // here.
-  std::vector<LayerSetup> layers;
+  std::vector<LayerSetup> layers;  // with exact sums
   CalibrationMethod method;
 };
 
-// Of a layer with integer operands. For a product of two activations, only `proven` applies.
-SafeWidths SafeWidthsOf(const Layer& layer, const QuantizedLayer& quantized);
-// The width that holds the sum of any group of `numerics`' lanes. The layer has integer operands.
-int SafeAddendBits(const Layer& layer, const QuantizedLayer& quantized, const Numerics& numerics);
+// For each k, how many times the register has been flushed before that product.
+std::vector<uint32_t> SpansBetweenFlushes(const LayerShape& shape, const Numerics& numerics);
 
-// A register of this width holds every running sum of any input. 0 if sums are never integers.
-int ProvenBits(const Layer& layer, const QuantizedLayer& quantized);
+// These three are for a layer with integer operands, and cover each of the passes of `numerics`.
+// Of whole dot products. For a product of two activations, only `proven` applies.
+SafeWidths SafeWidthsOf(const Layer& layer, const QuantizedLayer& quantized,
+                        const Numerics& numerics);
+// The width that holds the sum of any group of lanes.
+int SafeAddendBits(const Layer& layer, const QuantizedLayer& quantized, const Numerics& numerics);
+// The width that holds every running sum between two flushes, or without flushes, every one.
+int SafeBitsBetweenFlushes(const Layer& layer, const QuantizedLayer& quantized,
+                           const Numerics& numerics);
+
+// A register of this width holds every running sum of any input, without flushes. 0 if sums are
+// never integers.
+int ProvenBits(const Layer& layer, const QuantizedLayer& quantized, const Numerics& numerics);
 
 }  // namespace mgs

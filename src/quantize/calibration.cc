@@ -3,6 +3,9 @@
 #include <algorithm>
 #include <utility>
 
+#include "backends/host/host_program.h"
+#include "backends/host/measure/measure.h"
+#include "layers/rotation.h"
 #include "numerics/settings.h"
 #include "quantize/quantize_layer.h"
 #include "quantize/rounding_errors.h"
@@ -38,6 +41,11 @@ class StatisticsTotal {
   std::vector<std::vector<double>> means_;
 };
 
+LayerWanted::Statistics StatisticsFor(const CalibrationSettings& settings) {
+  return settings.method == CalibrationMethod::kMax ? LayerWanted::Statistics::kRanges
+                                                    : LayerWanted::Statistics::kHistograms;
+}
+
 void CalibrateOneByOne(const Program& fp32, const LayerWanted& of_layer, CalibrationData& data) {
   const size_t layers = fp32.network().layers().size();
   const Wanted wanted{.layers = std::vector(layers, of_layer)};
@@ -61,8 +69,8 @@ std::vector<LayerToTry> LayersToTry(const Program& fp32, size_t index,
     const std::vector<LayerSetup> ways =
         WaysToQuantize(network.layers()[index], spec.layers[index]);
     for (const LayerSetup& way : ways) {
-      if (NeedsRoundingErrors(ways, data.settings) &&
-          std::ranges::count(setups, way.numerics, &LayerSetup::numerics) == 0)
+      if (NeedsRoundingErrors(ways, data.settings) && !NeedsRotatedStatistics(way) &&
+          std::ranges::count(setups, way) == 0)
         setups.push_back(way);
     }
   }
@@ -126,9 +134,7 @@ std::shared_ptr<const CalibrationData> CalibrateNetwork(const Network& network,
   data->samples = std::move(samples);
   data->passes = 1;
   const std::shared_ptr<const Program> fp32 = backend.Load(QuantizedNetwork(network));
-  const LayerWanted wanted{settings.method == CalibrationMethod::kMax
-                               ? LayerWanted::Statistics::kRanges
-                               : LayerWanted::Statistics::kHistograms};
+  const LayerWanted wanted{StatisticsFor(settings)};
   if (!specs.empty() && settings.bias_correction &&
       data->samples.size() * network.slot_bytes() <= kMostBytesAbreast) {
     CalibrateAbreast(*fp32, wanted, specs, *data);
@@ -146,6 +152,37 @@ std::shared_ptr<const CalibrationData> CalibrateAgain(const Network& network,
   for (const Feed& feed : earlier.samples)
     std::ranges::transform(feed, std::back_inserter(samples.emplace_back()), &Tensor::Clone);
   return CalibrateNetwork(network, std::move(samples), settings, backend);
+}
+
+bool NeedsRotatedStatistics(const LayerSetup& setup) {
+  return Rotates(setup.numerics) && setup.needs_calibration && !ScalesEachToken(setup.numerics);
+}
+
+void MeasureRotatedInputs(const Network& network, const CalibrationData& calibration,
+                          const Backend& backend) {
+  std::call_once(calibration.has_rotated, [&] {
+    const std::vector<Feed>& samples = calibration.samples;
+    std::vector totals(network.layers().size(), StatisticsTotal(samples.size()));
+    std::mutex mutex;  // guards the totals
+    ParallelFor(samples.size(), backend.threads(), [&](size_t sample, int /*worker*/) {
+      HostWorkspace own(network, SimdTargets().front(), 1);
+      const auto run_layer = [&](size_t index, OperandTensors operands, Tensor& output) {
+        const Layer& layer = network.layers()[index];
+        RunInFp32(LayerLayout(layer.shape), operands, layer.fp32_stage, own.context, output);
+        const size_t side = layer.activation_side();
+        Rotate(layer.shape, side, *operands[side], own.context.rotated);
+        operands[side] = &own.context.rotated;
+        OperandStatistics seen =
+            StatisticsOf(network, layer, operands, StatisticsFor(calibration.settings));
+        const std::lock_guard lock(mutex);
+        totals[index].Add(sample, std::move(seen));
+      };
+      own.executor.SetInputs(samples[sample]);
+      own.executor.RunSteps(0, network.steps().size(), own.context, run_layer);
+    });
+    ++calibration.passes;
+    for (StatisticsTotal& total : totals) calibration.rotated.push_back(total.Take());
+  });
 }
 
 std::string CalibrationDigest(const CalibrationSettings& settings, std::span<const Feed> samples) {

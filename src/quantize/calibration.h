@@ -24,12 +24,12 @@ struct RoundingError {
 };
 
 // Measuring those takes a pass over the calibration samples, so they are remembered for each
-// layer's numerics. That holds while a layer's codes depend on no other layer's. Threads may share
-// this.
+// layer's numerics. They are those of nearest codes, which depend on no other layer. Threads may
+// share this.
 class KnownErrors {
  public:
   struct Entry {
-    Numerics numerics;  // as in a QuantizedLayer
+    Numerics numerics;  // a QuantizedLayer's Key()
     RoundingError error;
   };
 
@@ -46,6 +46,9 @@ struct CalibrationData {
   CalibrationSettings settings;
   std::vector<Feed> samples;
   std::vector<OperandStatistics> layers;
+  // The same of rotated inputs, once MeasureRotatedInputs() has returned.
+  mutable std::vector<OperandStatistics> rotated;
+  mutable std::once_flag has_rotated;
   mutable KnownErrors errors;
   mutable std::atomic<size_t> passes = 0;  // of the FP32 network over the samples
 };
@@ -60,6 +63,11 @@ std::shared_ptr<const CalibrationData> CalibrateAgain(const Network& network,
                                                       const CalibrationData& earlier,
                                                       const CalibrationSettings& settings,
                                                       const Backend& backend);
+
+bool NeedsRotatedStatistics(const LayerSetup& setup);
+// It takes a pass on the host, the first time.
+void MeasureRotatedInputs(const Network& network, const CalibrationData& calibration,
+                          const Backend& backend);
 
 // Journals store it, and ranks compare it.
 std::string CalibrationDigest(const CalibrationSettings& settings, std::span<const Feed> samples);

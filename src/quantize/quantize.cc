@@ -1,5 +1,7 @@
 #include "quantize/quantize.h"
 
+#include "numerics/settings.h"
+#include "quantize/fitting/fit_weights.h"
 #include "quantize/quantize_layer.h"
 #include "quantize/rounding_errors.h"
 #include "util/parallel.h"
@@ -14,15 +16,20 @@ void CorrectBias(const RoundingError& error, QuantizedLayer& layer) {
     layer.stage.bias[channel] -= error.means[channel];
 }
 
-}  // namespace
-
-QuantizedNetwork QuantizeNetwork(const Network& network, const QuantizationSpec& spec,
-                                 const CalibrationData* calibration, const Backend& backend) {
+// A layer whose weights will be fitted is left out, unless it has a choice of operands to make.
+QuantizedNetwork WithNearestCodes(const Network& network, const QuantizationSpec& spec,
+                                  const CalibrationData* calibration, const Backend& backend) {
   const size_t count = network.layers().size();
   std::vector<std::vector<std::shared_ptr<QuantizedLayer>>> versions(count);
   const auto ways = [&](size_t index) {
-    return WaysToQuantize(network.layers()[index], spec.layers[index]);
+    std::vector<LayerSetup> all = WaysToQuantize(network.layers()[index], spec.layers[index]);
+    if (all.size() == 1 && FitsWeights(all[0].numerics)) all.clear();
+    return all;
   };
+  for (size_t index = 0; index < count && calibration != nullptr; ++index) {
+    if (std::ranges::any_of(ways(index), NeedsRotatedStatistics))
+      MeasureRotatedInputs(network, *calibration, backend);
+  }
   ParallelFor(count, backend.threads(), [&](size_t index, int /*worker*/) {
     for (const LayerSetup& way : ways(index))
       versions[index].push_back(QuantizeLayer(network, index, way, calibration));
@@ -40,10 +47,10 @@ QuantizedNetwork QuantizeNetwork(const Network& network, const QuantizationSpec&
   MeasureRoundingErrors(network, *calibration, tried, backend);
   for (size_t index = 0; index < count; ++index) {
     const auto error_of = [&](const std::shared_ptr<QuantizedLayer>& version) {
-      return calibration->errors.Find(index, version->numerics).value();
+      return calibration->errors.Find(index, version->Key()).value();
     };
     const auto& own = versions[index];
-    if (own.empty()) continue;
+    if (!NeedsRoundingErrors(ways(index), calibration->settings)) continue;
     // Of equals, real operands win, since their zeros multiply as zero.
     const bool stores = own.size() == 2 && error_of(own[1]).squares < error_of(own[0]).squares;
     const std::shared_ptr<QuantizedLayer>& chosen = own[stores ? 1 : 0];
@@ -51,6 +58,27 @@ QuantizedNetwork QuantizeNetwork(const Network& network, const QuantizationSpec&
       CorrectBias(error_of(chosen), *chosen);
     quantized.layers[index] = chosen;
   }
+  return quantized;
+}
+
+}  // namespace
+
+QuantizedNetwork QuantizeNetwork(const Network& network, const QuantizationSpec& spec,
+                                 const CalibrationData* calibration, const Backend& backend,
+                                 const FittingProgress& on_progress) {
+  QuantizedNetwork quantized = WithNearestCodes(network, spec, calibration, backend);
+  if (std::ranges::none_of(spec.layers, FitsWeights, &LayerSetup::numerics)) return quantized;
+  std::vector<LayerSetup> setups = spec.layers;
+  for (size_t index = 0; index < setups.size(); ++index) {
+    Operands& operands = setups[index].numerics.operands;
+    if (operands == Operands::kAuto)
+      operands =
+          quantized.layers[index] ? quantized.layers[index]->numerics.operands : Operands::kReal;
+  }
+  const Isa asked = ResolveIsa(backend.execution().isa);
+  const fitting::Workers workers{asked == Isa::kReference ? SimdTargets().front() : asked,
+                                 backend.threads()};
+  fitting::FitWeights(setups, *calibration, workers, on_progress, quantized);
   return quantized;
 }
 

@@ -5,7 +5,9 @@
 
 #include "backends/host/encoder.h"
 #include "backends/host/float_encoder.h"
+#include "layers/rotation.h"
 #include "numerics/settings.h"
+#include "quantize/safe_weights.h"
 #include "util/fail.h"
 #include "util/stop.h"
 
@@ -32,33 +34,57 @@ float TopValue(const Numerics& numerics, bool is_weight) {
   return is_weight ? weight_top : max / weight_top;
 }
 
+// The codes that occur may allow narrower lanes than those that could.
+void NoteWeightCodes(std::shared_ptr<const Buffer> codes, size_t count, const Numerics& numerics,
+                     QuantizedOperand& operand) {
+  operand.codes = std::move(codes);
+  operand.count = count;
+  if (!HasIntegerOperands(numerics)) return;
+  operand.range = HasLongOperands(numerics) ? RangeWithZero(operand.Codes<int32_t>(), count)
+                                            : RangeWithZero(operand.Codes<int16_t>(), count);
+}
+
+void SetOutputScales(std::array<float, 2> shrinks, QuantizedLayer& layer) {
+  for (size_t channel = 0; channel < layer.stage.scale.size(); ++channel) {
+    layer.stage.scale[channel] = layer.operands[0].scales.Of(channel) *
+                                 layer.operands[1].scales.Of(channel) * shrinks[0] * shrinks[1];
+  }
+}
+
 class LayerQuantizer {
  public:
+  // `seen` may be null.
   LayerQuantizer(const Network& network, size_t index, const LayerSetup& setup,
-                 const CalibrationData* calibration)
+                 const OperandStatistics* seen, const CalibrationSettings& settings)
       : network_(network),
         layer_(network.layers()[index]),
         setup_(setup),
         numerics_(setup.numerics),
-        calibration_(calibration),
-        seen_(calibration != nullptr ? &calibration->layers[index] : nullptr),
-        result_{.numerics = setup.numerics, .stage = layer_.fp32_stage} {}
+        settings_(settings),
+        seen_(seen),
+        result_{.numerics = setup.numerics,
+                .safe_flushes = setup.safe_flushes,
+                .stage = layer_.fp32_stage} {}
+
+  QuantizedLayer WithoutWeights() && {
+    ScaleIntegers(layer_.activation_side());
+    return std::move(result_);
+  }
 
   QuantizedLayer Quantize() && {
     const Family family = FamilyOf(numerics_.format);
+    if (Rotates(numerics_))
+      Rotate(layer_.shape, layer_.weight_side(), *ConstantOf(layer_.weight_side()), rotated_);
     std::array<float, 2> shrinks = {1, 1};
-    for (const size_t side : {kRowOperand, kLaneOperand}) {
+    // Safe weights depend on the activations' codes.
+    for (const size_t side : {layer_.activation_side(), layer_.weight_side()}) {
       if (const Encoding* own = setup_.encodings[side])
         result_.operands[side].scales = {own->scales, layer_.operands[side].channel_run};
       if (family == Family::kInteger) ScaleIntegers(side);
       if (family == Family::kFp8) shrinks[side] = ScaleFp8(side);
       if (ConstantOf(side) != nullptr) RoundToNearest(side);
     }
-    for (size_t channel = 0; channel < layer_.shape.channels; ++channel) {
-      result_.stage.scale[channel] = result_.operands[0].scales.Of(channel) *
-                                     result_.operands[1].scales.Of(channel) * shrinks[0] *
-                                     shrinks[1];
-    }
+    SetOutputScales(shrinks, result_);
     if (family == Family::kFp8 && numerics_.operands == Operands::kStored && layer_.shape.window &&
         setup_.corrects_bias) {
       CentreChannels();
@@ -68,7 +94,8 @@ class LayerQuantizer {
 
  private:
   const Tensor* ConstantOf(size_t side) const {
-    return network_.Operand(layer_, side).constant.get();
+    const bool is_rotated = side == layer_.weight_side() && rotated_.has_shape();
+    return is_rotated ? &rotated_ : network_.Operand(layer_, side).constant.get();
   }
 
   // With one scale for each channel or for all, which takes the largest magnitude to `top`.
@@ -88,6 +115,9 @@ class LayerQuantizer {
     } else if (ConstantOf(side) != nullptr) {
       operand.range = CodeRange::Symmetric(numerics_.weight_bits);
       operand.scales = WeightScales(side, static_cast<float>(operand.range.max));
+      const CodeRange activations = result_.operands[1 - side].Multiplied();
+      if (const std::optional<SumLimit> limit = SumLimit::Of(layer_, setup_, activations))
+        CoarsenToFit(layer_, ConstantOf(side)->floats(), operand.range, *limit, operand.scales);
     } else {
       ScaleIntegerActivations(side);
     }
@@ -101,14 +131,14 @@ class LayerQuantizer {
   void ScaleIntegerActivations(size_t side) {
     QuantizedOperand& operand = result_.operands[side];
     const bool stored = numerics_.operands == Operands::kStored;
-    operand.range = network_.Operand(layer_, side).range.min >= 0 || stored
-                        ? CodeRange::Unsigned(numerics_.act_bits)
-                        : CodeRange::Symmetric(numerics_.act_bits);
+    const bool is_unsigned = network_.Operand(layer_, side).range.min >= 0 && !Rotates(numerics_);
+    operand.range = is_unsigned || stored ? CodeRange::Unsigned(numerics_.act_bits)
+                                          : CodeRange::Symmetric(numerics_.act_bits);
     const int32_t top = operand.range.max;
     if (ScalesEachToken(numerics_)) operand.token_top = static_cast<float>(top);
     if (seen_ == nullptr || ScalesEachToken(numerics_)) return;
     const Magnitudes& seen = seen_->operands[side];
-    const float limit = seen.Limit(calibration_->settings, top);
+    const float limit = seen.Limit(settings_, top);
     const float low = stored ? std::max(seen.min(), -limit) : 0;
     const float high = stored ? std::min(seen.max(), limit) : limit;
     const float scale = ScaleFor(high - low, static_cast<float>(top));
@@ -157,12 +187,7 @@ class LayerQuantizer {
       LayerCodes unused{&layout};
       EncodeOperand(result_, side, values, context, unused, *codes);
     }
-    operand.codes = codes;
-    operand.count = values.size();
-    if (!HasIntegerOperands(numerics_)) return;
-    // The codes that occur may allow narrower lanes than those that could.
-    operand.range = HasLongOperands(numerics_) ? RangeWithZero(codes->As<int32_t>(), values.size())
-                                               : RangeWithZero(codes->As<int16_t>(), values.size());
+    NoteWeightCodes(codes, values.size(), numerics_, operand);
   }
 
   // FP8 is finest around zero, so each input channel is moved to have its mean there.
@@ -191,8 +216,9 @@ class LayerQuantizer {
   const Layer& layer_;
   const LayerSetup& setup_;
   const Numerics& numerics_;
-  const CalibrationData* const calibration_;
+  const CalibrationSettings settings_;
   const OperandStatistics* const seen_;
+  Tensor rotated_;  // the weights, if they are
   QuantizedLayer result_;
 };
 
@@ -208,7 +234,8 @@ std::vector<LayerSetup> WaysToQuantize(const Layer& layer, LayerSetup setup) {
 }
 
 bool NeedsRoundingErrors(const std::vector<LayerSetup>& ways, const CalibrationSettings& settings) {
-  return ways.size() > 1 || (!ways.empty() && ways[0].corrects_bias && settings.bias_correction);
+  if (ways.size() != 1) return !ways.empty();
+  return ways[0].corrects_bias && settings.bias_correction && !FitsWeights(ways[0].numerics);
 }
 
 std::shared_ptr<QuantizedLayer> QuantizeLayer(const Network& network, size_t index,
@@ -216,9 +243,40 @@ std::shared_ptr<QuantizedLayer> QuantizeLayer(const Network& network, size_t ind
                                               const CalibrationData* calibration) {
   ThrowIfStopped();
   return PrefixErrors(network.layers()[index].node->Label(), [&] {
+    if (calibration == nullptr)
+      return std::make_shared<QuantizedLayer>(
+          LayerQuantizer(network, index, setup, nullptr, {}).Quantize());
+    const bool reads_rotated = NeedsRotatedStatistics(setup);
+    const OperandStatistics& seen =
+        reads_rotated ? calibration->rotated.at(index) : calibration->layers[index];
     return std::make_shared<QuantizedLayer>(
-        LayerQuantizer(network, index, setup, calibration).Quantize());
+        LayerQuantizer(network, index, setup, &seen, calibration->settings).Quantize());
   });
+}
+
+std::shared_ptr<QuantizedLayer> QuantizeActivations(const Network& network, size_t index,
+                                                    const LayerSetup& setup,
+                                                    const OperandStatistics& seen,
+                                                    const CalibrationSettings& settings) {
+  return std::make_shared<QuantizedLayer>(
+      LayerQuantizer(network, index, setup, &seen, settings).WithoutWeights());
+}
+
+void SetIntegerWeights(const Layer& layer, std::vector<float> scales,
+                       std::span<const int32_t> codes, QuantizedLayer& quantized) {
+  QuantizedOperand& operand = quantized.operands[layer.weight_side()];
+  const size_t run =
+      scales.size() == 1 ? codes.size() : layer.operands[layer.weight_side()].channel_run;
+  operand.scales = {std::move(scales), run};
+  const auto buffer = std::make_shared<Buffer>();
+  if (HasLongOperands(quantized.numerics)) {
+    std::ranges::copy(codes, buffer->Reserve<int32_t>(codes.size()));
+  } else {
+    std::ranges::transform(codes, buffer->Reserve<int16_t>(codes.size()),
+                           [](int32_t code) { return static_cast<int16_t>(code); });
+  }
+  NoteWeightCodes(buffer, codes.size(), quantized.numerics, operand);
+  SetOutputScales({1, 1}, quantized);
 }
 
 }  // namespace mgs

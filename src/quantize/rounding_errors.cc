@@ -58,8 +58,7 @@ void RoundingTrial::Finish() const {
         total.mean /= static_cast<double>(samples.size());
         AddChannel(total, is_corrected, error);
       }
-      calibration_.errors.Add(index, programs_[version]->quantized().layers[index]->numerics,
-                              error);
+      calibration_.errors.Add(index, programs_[version]->quantized().layers[index]->Key(), error);
     }
   }
 }
@@ -67,7 +66,7 @@ void RoundingTrial::Finish() const {
 void MeasureRoundingErrors(const Network& network, const CalibrationData& calibration,
                            std::vector<LayerToTry> layers, const Backend& backend) {
   std::erase_if(layers, [&](const LayerToTry& layer) {
-    return calibration.errors.Find(layer.index, layer.quantized->numerics).has_value();
+    return calibration.errors.Find(layer.index, layer.quantized->Key()).has_value();
   });
   if (layers.empty()) return;
   ++calibration.passes;

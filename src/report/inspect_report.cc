@@ -38,9 +38,14 @@ std::string InspectionText(const Inspection& inspection) {
   const bool has_trees = std::ranges::any_of(
       inspection.layers, [](auto& layer) { return layer.addend_bits.has_value(); });
   if (has_trees) headings.emplace_back("tree bits");
+  const bool has_flushes = std::ranges::any_of(
+      inspection.layers, [](auto& layer) { return layer.flush_bits.has_value(); });
+  if (has_flushes) headings.emplace_back("flush bits");
   Table table(headings, 3);
   std::string notes =
       has_trees ? "tree bits: with these weights, no input overflows a tree this wide.\n" : "";
+  if (has_flushes)
+    notes += "flush bits: the same as safe bits, for the sums between two flushes.\n";
   for (const Inspection::Layer& layer : inspection.layers) {
     std::vector<std::string> cells = {layer.name,
                                       layer.kind,
@@ -53,6 +58,7 @@ std::string InspectionText(const Inspection& inspection) {
     }
     if (layer.zero_centred == false) cells.back() = "(" + cells.back() + ")";
     if (has_trees) cells.push_back(layer.addend_bits ? std::to_string(*layer.addend_bits) : "-");
+    if (has_flushes) cells.push_back(layer.flush_bits ? std::to_string(*layer.flush_bits) : "-");
     table.AddRow(cells);
     if (layer.input_is_float) {
       notes +=
@@ -83,8 +89,10 @@ std::string InspectionText(const Inspection& inspection) {
 std::string InspectionCsv(const Json& document) {
   std::vector<std::string> columns = {"name", "op",        "kind",     "k",
                                       "macs", "safe_bits", "a2q_bits", "a2q_plus_bits"};
-  const auto has_tree = [](const Json& layer) { return layer.contains("addend_bits"); };
-  if (std::ranges::any_of(document["layers"], has_tree)) columns.emplace_back("addend_bits");
+  for (const char* key : {"addend_bits", "flush_bits"}) {
+    const auto has_it = [&](const Json& layer) { return layer.contains(key); };
+    if (std::ranges::any_of(document["layers"], has_it)) columns.emplace_back(key);
+  }
   return CsvOf(document["layers"], columns);
 }
 
@@ -112,7 +120,9 @@ Json InspectionJson(const Inspection& inspection) {
                   {"zero_centred", OrNull(layer.zero_centred)},
                   {"not_emulated", layer.fp32_reason.empty() ? Json() : Json(layer.fp32_reason)}};
     if (layer.addend_bits) entry["addend_bits"] = *layer.addend_bits;
+    if (layer.flush_bits) entry["flush_bits"] = *layer.flush_bits;
     entry.update(NumericsJson(layer.numerics));
+    entry["safe_bits"] = OrNull(layer.safe_bits);  // what was proved, and not what was asked for
     json["layers"].push_back(entry);
   }
   return json;

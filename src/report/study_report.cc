@@ -104,14 +104,18 @@ std::string QuantizationNote(const Workload& workload, const std::vector<LayerSe
                        workload.Counted(workload.calibration_size()));
   }
   if (workload.calibration_size() == 0) return "";
-  const bool keeps_weights = std::ranges::any_of(setups, [](const LayerSetup& setup) {
-    return setup.encodings[0] != nullptr || setup.encodings[1] != nullptr;
-  });
+  const bool keeps_weights = std::ranges::any_of(setups, KeepsCodes);
   const char* weights =
       keeps_weights ? "Weights that arrive quantized keep their own widths and scales.\n" : "";
   const CalibrationOptions& options = workload.options().calibration;
-  const std::string method = fmt::format("{}, {} bias correction", NameOf(options.settings.method),
-                                         options.settings.bias_correction ? "with" : "without");
+  std::vector<std::string> methods;
+  if (std::ranges::any_of(setups, FitsWeights, &LayerSetup::numerics)) methods.emplace_back("gptq");
+  if (methods.empty() || std::ranges::any_of(setups, UsesCalibrationMethod))
+    methods.emplace_back(NameOf(options.settings.method));
+  const bool corrects = options.settings.bias_correction &&
+                        !std::ranges::any_of(setups, ScalesEachToken, &LayerSetup::numerics);
+  const std::string method =
+      fmt::format("{}, {} bias correction", Listed(methods), corrects ? "with" : "without");
   if (options.inputs.empty()) {
     const bool is_spread = workload.options().data.sample || options.from == CalibrateFrom::kRandom;
     return fmt::format("{}Calibrated on {} {} of the inputs ({}); --calib names other {}s.\n",

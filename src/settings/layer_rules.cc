@@ -2,6 +2,8 @@
 
 #include <fnmatch.h>
 
+#include <filesystem>
+
 #include "numerics/settings.h"
 #include "util/fail.h"
 #include "util/json_input.h"
@@ -118,9 +120,13 @@ LayerRules LayerRules::Load(const Config& config) {
   if (!config.path.empty() && !config.json.empty()) {
     FailUsage("--config: give its path or its text, not both");
   }
-  const std::string source = config.path.empty() ? "<config>" : config.path;
-  LayerRules rules = InFile(
-      source, [&] { return Parse(config.path.empty() ? config.json : ReadTextFile(config.path)); });
+  std::error_code ignored;
+  const bool is_file = !config.path.empty() && (!config.path.starts_with('{') ||
+                                                std::filesystem::exists(config.path, ignored));
+  const std::string source = is_file ? config.path : "<config>";
+  LayerRules rules = InFile(source, [&] {
+    return Parse(is_file ? ReadTextFile(config.path) : config.path + config.json);
+  });
   rules.source_ = source;
   return rules;
 }
@@ -146,6 +152,38 @@ LayerRules LayerRules::Parse(std::string_view text) {
   return config;
 }
 
+LayerRules LayerRules::With(std::span<const Widths> widths) const {
+  json layers = empty() ? json::array() : json::parse(text_)["layers"];
+  for (const Widths& own : widths) {
+    layers.push_back({{"name", own.layer},
+                      {"weight_bits", own.weight_bits},
+                      {"act_bits", own.act_bits},
+                      {"weight_passes", own.weight_passes},
+                      {"act_passes", own.act_passes},
+                      {"safe_bits", 0}});
+  }
+  if (layers.empty()) return {};
+  LayerRules all = Parse(json{{"version", kConfigVersion}, {"layers", layers}}.dump(
+      -1, ' ', false, json::error_handler_t::replace));
+  all.source_ = source_;
+  return all;
+}
+
+LayerRules LayerRules::ForAnyModel() const {
+  LayerRules lenient = *this;
+  lenient.must_match_ = false;
+  return lenient;
+}
+
+void LayerRules::CheckOnlyOperands(std::string_view reason) const {
+  for (size_t i = 0; i < rules_.size(); ++i) {
+    for (const auto& [field, value] : rules_[i].values) {
+      if (!field->quantizes && !field->name.ends_with("_passes"))
+        Fail("{}: rule {} sets {}, but {}", source_, i + 1, field->name, reason);
+    }
+  }
+}
+
 std::vector<LayerSetup> LayerRules::SetUp(const Network& network, const Numerics& base) const {
   std::vector<bool> used(rules_.size());
   std::vector<LayerSetup> setups;
@@ -163,7 +201,7 @@ std::vector<LayerSetup> LayerRules::SetUp(const Network& network, const Numerics
     setups.push_back(SetUpLayer(network, layer, numerics));
   }
   for (size_t i = 0; i < rules_.size(); ++i) {
-    if (used[i]) continue;
+    if (used[i] || !must_match_) continue;
     const Rule& rule = rules_[i];
     Fail("{}: rule {} ('{}') matches no layer; `mgs-infer inspect` lists them", source_, i + 1,
          rule.name.value_or(rule.pattern.value_or(rule.kind ? NameOf(*rule.kind) : "")));

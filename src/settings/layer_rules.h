@@ -28,6 +28,22 @@ class LayerRules {
   static LayerRules Load(const Config& config);
   static LayerRules Parse(std::string_view text);
 
+  // One layer's own operands. It takes no part in any --safe-bits.
+  struct Widths {
+    std::string layer;
+    int weight_bits = 0;
+    int act_bits = 0;
+    int weight_passes = 1;
+    int act_passes = 1;
+  };
+  // These rules without any settings, and then one for each of those layers.
+  LayerRules With(std::span<const Widths> widths) const;
+  // For another model than they were written for, where a rule need match no layer.
+  LayerRules ForAnyModel() const;
+  // Fails if a rule says how products are added.
+  void CheckOnlyOperands(std::string_view reason) const;
+  bool empty() const { return rules_.empty(); }
+
   // Lays the rules, in order, over `base`. Fails if a rule matches no layer.
   std::vector<LayerSetup> SetUp(const Network& network, const Numerics& base) const;
   // What messages call the config.
@@ -47,6 +63,7 @@ class LayerRules {
   std::string source_;  // for messages
   std::string text_ = "null";
   std::vector<Rule> rules_;
+  bool must_match_ = true;
 };
 
 }  // namespace mgs

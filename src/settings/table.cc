@@ -13,8 +13,15 @@ namespace {
 
 using Table = SettingsBuilder;
 
-// kOfProducts is for a job that is given its codes, and so has no quantization to choose.
-enum class Fields { kAll, kAllButWidth, kOfProducts };
+// kOfProducts is for a job that is given its codes, and so has no quantization to choose. Neither
+// that nor a single layer, whose weights are still being trained, has a network to fit or to price.
+enum class Fields { kAll, kAllButWidth, kOfProducts, kOfOneLayer };
+
+bool IsForNetworks(const NumericsField& field) {
+  constexpr std::array kNames = {"weight_rounding", "safe_bits", "rotate", "weight_passes",
+                                 "act_passes"};
+  return std::ranges::count(kNames, field.name) != 0;
+}
 
 void AddNumerics(Table& table, Fields which) {
   table.Heading("Numerics");
@@ -23,6 +30,8 @@ void AddNumerics(Table& table, Fields which) {
         field.quantizes && field.name != "format" && field.name != "operands";
     if (which == Fields::kOfProducts && field.name == "k_order")
       continue;  // a matrix has one order
+    if ((which == Fields::kOfProducts || which == Fields::kOfOneLayer) && IsForNetworks(field))
+      continue;
     if (which == Fields::kAllButWidth && field.name == "acc_bits") continue;
     if (which != Fields::kOfProducts || !is_for_layers) table.AddValue(field);
   }
@@ -38,7 +47,7 @@ void AddNoCounts(Table& table) {
 void AddConfig(Table& table) {
   table
       .Add("config", MGS_MEMBER(options.config.path),
-           "Numerics for single layers; see docs/reference/config.md")
+           "Numerics for single layers, as a file or as JSON; see docs/reference/config.md")
       .Path("FILE")
       .Unrecorded()
       .DigestedByItsEffect();
@@ -305,6 +314,9 @@ void AddCountLimit(Table& table, std::optional<size_t>& (*member)(Request&)) {
       .AtLeast(1);
 }
 
+constexpr const char* kSampleToCalibrate =
+    "Calibrate on N inputs spread over the data set and its classes, in place of the first";
+
 void ListCalibrate(Table& table) {
   table.Heading("File");
   table
@@ -314,17 +326,33 @@ void ListCalibrate(Table& table) {
   table.Heading(
       "Quantizations to correct the biases for (lists such as int,e4m3 and ranges such as 5..8)");
   for (const NumericsField& field : NumericsFields()) {
-    if (field.quantizes || field.name == "acc") table.AddAxis(field);
+    if ((field.quantizes && !IsForNetworks(field)) || field.name == "acc") table.AddAxis(field);
   }
   table.Heading("Calibration");
   AddCalibrationMethod(table);
   AddImages(table);
   AddDataSets(table);
-  table.Reword(
-      "sample",
-      "Calibrate on N inputs spread over the data set and its classes, in place of the first");
+  table.Reword("sample", kSampleToCalibrate);
   AddStrict(table);
   AddExecution(table);
+}
+
+void ListQuantize(Table& table) {
+  table.Heading("File");
+  table.Add("out", MGS_MEMBER(quantize.out), "Required: the ONNX file to write").Path("FILE.onnx");
+  table.Add("qonnx", MGS_MEMBER(quantize.qonnx),
+            "Write QONNX even where no operand has more than 8 bits");
+  AddNumerics(table, Fields::kAll);
+  table.Reword("format", "Operands: int, or with --config fp32 in some layers (default int)");
+  AddConfig(table);
+  table.Heading("Calibration");
+  AddCalibrationMethod(table);
+  AddImages(table);
+  AddDataSets(table);
+  table.Reword("sample", kSampleToCalibrate);
+  AddStrict(table);
+  AddExecution(table);
+  AddPlainOutputs(table);
 }
 
 void ListRun(Table& table) {
@@ -444,6 +472,14 @@ void ListRecommend(Table& table) {
       "Real values, stored codes with a zero point, or in each layer whichever has less error");
   add("act_scale", MGS_MEMBER(recommend.act_scale), "One activation scale for each");
   add("calib_method", MGS_MEMBER(recommend.calib_method), "Activation range");
+  add("weight_rounding", MGS_MEMBER(recommend.weight_rounding), "Of integer weights");
+  add("rotate", MGS_MEMBER(recommend.rotate), "Of both operands, in layers with weights");
+  add("wider_layers", MGS_MEMBER(recommend.wider_layers),
+      "The most layers that may have operands twice as wide, in two or four passes (default 4)")
+      .AtLeast(0);
+  AddConfig(table);
+  table.Reword("config",
+               "Operands for single layers, such as fp32 for a head; see docs/reference/config.md");
   add("acc", MGS_MEMBER(recommend.acc), "Accumulators")
       .OneOf({"wide", "mgs", "counter", "clip", "wrap", "kulisch"});
   add("lanes", MGS_MEMBER(recommend.lanes),
@@ -561,7 +597,7 @@ void ListDot(Table& table) {
 }
 
 void ListLayer(Table& table) {
-  AddNumerics(table, Fields::kAll);
+  AddNumerics(table, Fields::kOfOneLayer);
   AddNoCounts(table);
   AddNoBiasCorrection(table);
   AddExecution(table);
@@ -645,6 +681,7 @@ const std::vector<Setting>& SettingsOf(std::string_view command) {
   static const auto all = [] {
     const std::map<std::string_view, void (*)(Table&)> lists = {
         {"calibrate", ListCalibrate},
+        {"quantize", ListQuantize},
         {"recommend", ListRecommend},
         {"run", ListRun},
         {"profile", ListProfile},

@@ -66,6 +66,10 @@ Answer DoCalibrate(const Arguments& args) {
       ShellWord(path.starts_with('-') ? "./" + path : path))};
 }
 
+Answer DoQuantize(const Arguments& args) {
+  return {Quantize(args.model(), args.inputs(), args.numerics, args.options, args.quantize).Text()};
+}
+
 Answer DoInspect(const Arguments& args) {
   const InspectReport report = Inspect(args.model(), args.numerics, args.options);
   return {report.Text(), report.refusal};
@@ -169,6 +173,16 @@ std::span<const Command> Commands() {
   # The file serves any numerics, and is quickest for those that it was made for
   mgs-infer calibrate resnet18.onnx imagenet/train --format int,e4m3 --weight-bits 5..8 --out all.calib)",
        DoCalibrate},
+
+      {"quantize", "Write the quantized network to --out as ONNX, with INPUT as its calibration", {kModel, kInputs}, R"(
+  mgs-infer quantize resnet18.onnx imagenet/train --sample 128 --weight-bits 5 --act-bits 5 \
+      --weight-rounding gptq --out resnet18-5bit.onnx
+  mgs-infer run resnet18-5bit.onnx imagenet/val --reference resnet18.onnx
+
+  # Weights with which no input can overflow 17 bits
+  mgs-infer quantize resnet18.onnx imagenet/train --sample 128 --weight-bits 6 --act-bits 6 \
+      --weight-rounding gptq --safe-bits 17 --out resnet18-safe.onnx)",
+       DoQuantize},
 
       {"inspect", "List a model's layers and their safe widths", {kModel}, R"(
   mgs-infer inspect resnet18.onnx

@@ -19,6 +19,25 @@ OutputStage Nudged(OutputStage stage) {
   return stage;
 }
 
+// The measurements that follow the additions, which are totals over the passes.
+void AddSurveys(const LoadedLayer& layer, const Numerics& numerics, const LayerCodes& codes,
+                const LayerWanted& asked, LayerContext& context, LayerMeasured& measured) {
+  if (asked.sum_bits || !asked.mgs_widths.empty()) {
+    layer.ForEachPass(numerics, codes, context, [&](const LayerCodes& of_pass, int /*shift*/) {
+      measured.survey +=
+          SurveyRegisters(layer.InOrderOf(numerics, of_pass, context), OfOnePass(numerics),
+                          asked.mgs_widths, asked.sum_bits, context);
+    });
+  }
+  if (asked.stores.empty()) return;
+  measured.stores.resize(asked.stores.size());
+  layer.ForEachPass(asked.stores[0], codes, context, [&](const LayerCodes& of_pass, int /*shift*/) {
+    const std::vector<HighAccesses> found =
+        SurveyStores(layer.InOrderOf(asked.stores[0], of_pass, context), asked.stores, context);
+    for (size_t i = 0; i < found.size(); ++i) measured.stores[i] += found[i];
+  });
+}
+
 }  // namespace
 
 class HostProgram::Abreast : public Walk {
@@ -128,14 +147,7 @@ void HostProgram::RunSteps(HostWorkspace& workspace, size_t first, size_t end,
 
     Numerics numerics = setups[index].numerics;
     const LayerCodes codes = loaded.Encode(operands, context, asked.pairs);
-    if (asked.sum_bits || !asked.mgs_widths.empty()) {
-      measured.survey = SurveyRegisters(loaded.InOrderOf(numerics, codes, context), numerics,
-                                        asked.mgs_widths, asked.sum_bits, context);
-    }
-    if (!asked.stores.empty()) {
-      measured.stores =
-          SurveyStores(loaded.InOrderOf(asked.stores[0], codes, context), asked.stores, context);
-    }
+    AddSurveys(loaded, numerics, codes, asked, context, measured);
     if (asked.pairs) dynamic_cast<HostPairTotals&>(*wanted.pair_totals).counters[index].Add(codes);
     if (!asked.errors_under.empty() && item.number < wanted.error_limit)
       measured.errors =

@@ -3,6 +3,8 @@
 #include <algorithm>
 
 #include "backends/host/encoder.h"
+#include "backends/products/passes.h"
+#include "layers/rotation.h"
 #include "numerics/settings.h"
 #include "ops/shared.h"
 
@@ -115,30 +117,60 @@ LayerCodes LoadedLayer::FloatCodes(const OperandTensors& operands, LayerContext&
   return codes;
 }
 
-LayerCodes LoadedLayer::Encode(const OperandTensors& operands, LayerContext& context,
+LayerCodes LoadedLayer::Encode(const OperandTensors& given, LayerContext& context,
                                bool with_bins) const {
+  OperandTensors operands = given;
+  if (const size_t side = layer_.activation_side(); Rotates(quantized_->numerics)) {
+    Rotate(layout_, side, *given[side], context.rotated);
+    operands[side] = &context.rotated;
+  }
   if (float_encoder_) return FloatCodes(operands, context, with_bins);
   return HasLongOperands(quantized_->numerics) ? LongCodes(operands, context, with_bins)
                                                : ShortCodes(operands, context);
 }
 
+void LoadedLayer::ForEachPass(const Numerics& numerics, const LayerCodes& codes,
+                              LayerContext& context,
+                              const std::function<void(const LayerCodes&, int)>& visit) const {
+  if (!TakesPasses(numerics)) return visit(codes, 0);
+  const std::array ranges = {quantized_->operands[0].Multiplied(),
+                             quantized_->operands[1].Multiplied()};
+  for (const Pass& pass : PassesOf(numerics)) {
+    std::array parts = {pass.w, pass.x};
+    if (layer_.weight_side() != kRowOperand) std::swap(parts[0], parts[1]);
+    visit(PartsOf(codes, parts, ranges, context), pass.shift());
+  }
+}
+
+Counts LoadedLayer::Run(const Numerics& numerics, const LayerCodes& codes, const SumTarget& target,
+                        LayerContext& context) const {
+  if (!TakesPasses(numerics)) return prepared_->Run(numerics, codes, target, context);
+  Counts counts;
+  std::vector<int64_t> totals(layout_.outputs()), sums(totals.size());
+  ForEachPass(numerics, codes, context, [&](const LayerCodes& of_pass, int shift) {
+    counts += prepared_->Run(OfOnePass(numerics), of_pass, sums.data(), context);
+    for (size_t i = 0; i < sums.size(); ++i) totals[i] += sums[i] * (int64_t{1} << shift);
+  });
+  StoreTotals(totals, codes, target, context);
+  return counts;
+}
+
 Counts LoadedLayer::Multiply(const Numerics& numerics, const OutputStage& stage,
                              const LayerCodes& codes, LayerContext& context, Tensor& output) const {
-  if (output.holds_int64())
-    return prepared_->Run(numerics, codes, output.elements<int64_t>().data(), context);
+  if (output.holds_int64()) return Run(numerics, codes, output.elements<int64_t>().data(), context);
   OutputStage scaled;
   if (codes.tensor_scale != 1) {
     scaled = stage;
     for (float& scale : scaled.scale) scale *= codes.tensor_scale;
   }
   const ScaledSums target{scaled.scale.empty() ? &stage : &scaled, output.floats().data()};
-  return prepared_->Run(numerics, codes, target, context);
+  return Run(numerics, codes, target, context);
 }
 
 std::vector<double> LoadedLayer::Sums(const Numerics& numerics, const LayerCodes& codes,
                                       LayerContext& context) const {
   std::vector<double> sums(layout_.outputs());
-  prepared_->Run(numerics, codes, sums.data(), context);
+  Run(numerics, codes, sums.data(), context);
   return sums;
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <functional>
 #include <memory>
 #include <mutex>
 #include <optional>
@@ -42,6 +43,10 @@ class LoadedLayer {
     return hwc_ ? hwc_->InOrderOf(numerics, codes, context) : codes;
   }
 
+  // Calls visit(codes, shift) for each pass of `numerics`. Those codes lie in the context.
+  void ForEachPass(const Numerics& numerics, const LayerCodes& codes, LayerContext& context,
+                   const std::function<void(const LayerCodes&, int)>& visit) const;
+
   // Before scales and biases, in the layout of the output.
   std::vector<double> Sums(const Numerics& numerics, const LayerCodes& codes,
                            LayerContext& context) const;
@@ -53,6 +58,8 @@ class LoadedLayer {
     Buffer bins;
   };
 
+  Counts Run(const Numerics& numerics, const LayerCodes& codes, const SumTarget& target,
+             LayerContext& context) const;
   // In the order of the operand's tensor.
   template <typename Code>
   const Code* CodesOf(size_t side, const Tensor& tensor, LayerContext& context, LayerCodes& codes,

@@ -14,8 +14,8 @@ struct PackedBits {
   int outputs;
 };
 
-// `factors` are for each MAC of `work`. The table has the unit.
+// `work` is that of each pass, and `factors` are for each of its MACs. The table has the unit.
 Energy ChipEnergy(const EnergyTable& table, const ArraySpec& array, const BuiltUnit& built,
-                  const Factors& factors, const ArrayWork& work, PackedBits packed);
+                  const Factors& factors, const ArrayWork& work, PackedBits packed, int passes);
 
 }  // namespace mgs

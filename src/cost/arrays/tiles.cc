@@ -31,10 +31,11 @@ std::vector<Tile> WantedTiles::TilesOf(size_t sample, const ListedDots& listed) 
   if (!places_.contains(sample)) return {};
   const SumOrder& order = schedule_.order();
   const std::vector<uint64_t> outputs = OutputsOf(sample);
+  size_t pass_start = 0;
   const auto append = [&](const std::vector<int32_t>& codes, uint64_t output,
                           std::vector<int16_t>& to) {
     const size_t start =
-        (std::ranges::lower_bound(outputs, output) - outputs.begin()) * order.length;
+        pass_start + (std::ranges::lower_bound(outputs, output) - outputs.begin()) * order.length;
     for (size_t group = 0; group < order.groups(); ++group) {
       const auto [first, count] = order.GroupAt(group);
       const size_t k = start + order.KAt(first);
@@ -43,12 +44,14 @@ std::vector<Tile> WantedTiles::TilesOf(size_t sample, const ListedDots& listed) 
     }
   };
   std::vector<Tile> tiles;
-  for (const auto& [product, channel, channels, position, positions] : places_.at(sample)) {
-    Tile& tile = tiles.emplace_back(Tile{channels, positions, order.groups() * order.lanes});
-    for (size_t i = 0; i < channels; ++i)
-      append(listed.w, schedule_.OutputAt(product, channel + i, position), tile.w);
-    for (size_t i = 0; i < positions; ++i)
-      append(listed.x, schedule_.OutputAt(product, channel, position + i), tile.x);
+  for (; pass_start < listed.w.size(); pass_start += outputs.size() * order.length) {
+    for (const auto& [product, channel, channels, position, positions] : places_.at(sample)) {
+      Tile& tile = tiles.emplace_back(Tile{channels, positions, order.groups() * order.lanes});
+      for (size_t i = 0; i < channels; ++i)
+        append(listed.w, schedule_.OutputAt(product, channel + i, position), tile.w);
+      for (size_t i = 0; i < positions; ++i)
+        append(listed.x, schedule_.OutputAt(product, channel, position + i), tile.x);
+    }
   }
   return tiles;
 }

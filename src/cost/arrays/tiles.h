@@ -36,7 +36,7 @@ class WantedTiles {
   void Add(size_t sample, const TilePlace& place);
   // For LayerWanted::dots.
   std::vector<uint64_t> Dots() const;
-  // `listed` is what that sample gave.
+  // `listed` is what that sample gave, or that for each of several passes in turn.
   std::vector<Tile> TilesOf(size_t sample, const ListedDots& listed) const;
 
  private:

@@ -20,6 +20,7 @@ class Classes {
   Classes(std::vector<std::string> names, int64_t outputs, int64_t offset);
 
   bool has_names() const { return !names_.empty(); }
+  const std::vector<std::string>& names() const { return names_; }
   // How many classes the data set has.
   int64_t count() const { return outputs_ - offset_; }
   // Empty if it has none.

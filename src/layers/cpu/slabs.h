@@ -35,6 +35,8 @@ struct LayerContext {
   Buffer rows_by_tap;
   std::array<Buffer, 3> long_codes;  // the same three for codes of 32 bits
   std::array<Buffer, 2> token_scales;
+  std::array<Buffer, 2> halves;  // of both operands, in one pass
+  Tensor rotated;
   Tensor centred;
   Tensor spare;
 };

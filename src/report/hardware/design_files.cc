@@ -229,7 +229,9 @@ std::vector<FolderForm> DesignForms() {
     form.required.insert(form.required.end(), kDesignReports.begin(), kDesignReports.end());
     for (const std::string& name : StreamFileNames(of_array))
       form.required.push_back(kDesignStreams + name);
-    form.optional.push_back(std::string("workloads/*/") + kDesignConfig);
+    form.optional.emplace_back(kDesignModel);
+    for (const char* name : {kDesignConfig, kDesignModel})
+      form.optional.push_back(std::string("workloads/*/") + name);
     for (const RtlFile& file : kRtlFiles) form.optional.push_back(std::string("rtl/") + file.name);
   }
   // Version 0.2 wrote none of these.
@@ -268,14 +270,19 @@ std::string ConfigOf(const Candidate& candidate, std::span<const std::string> fl
     const Setting& setting = SettingNamed("run", flags[i].substr(2));
     const Json value =
         setting.type == Setting::Type::kSwitch ? Json(true) : SettingValue(setting, flags[++i]);
-    if (std::ranges::count(NumericsFields(), setting.name, &NumericsField::name) == 0)
+    if (setting.name != "config" &&
+        std::ranges::count(NumericsFields(), setting.name, &NumericsField::name) == 0)
       settings[setting.name] = value;
   }
   if (settings.contains("array")) settings["array"] = up + kArrayFile;
   if (!candidate.unit.is_fp8()) settings["ports"] = candidate.built().ports().Name();
-  return Serialize({{"version", kConfigWithSettingsVersion},
-                    {"settings", settings},
-                    {"layers", Json::array({rule})}});
+  Json layers = Json::array({rule});
+  if (!candidate.rules.empty()) {
+    const Json own = Json::parse(candidate.rules.text())["layers"];
+    layers.insert(layers.end(), own.begin(), own.end());
+  }
+  return Serialize(
+      {{"version", kConfigWithSettingsVersion}, {"settings", settings}, {"layers", layers}});
 }
 
 }  // namespace mgs

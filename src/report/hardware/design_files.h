@@ -13,6 +13,7 @@ namespace mgs {
 
 inline constexpr const char* kDesignStreams = "streams/";
 inline constexpr const char* kDesignConfig = "config.json";
+inline constexpr const char* kDesignModel = "model.onnx";
 inline constexpr std::array kDesignReports = {"report.txt", "report.json", "report.html"};
 
 // With all files of such a folder, streams and reports included.

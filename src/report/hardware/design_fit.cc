@@ -31,7 +31,8 @@ Json DesignFitJson(const Workload& workload, const Variant& variant, const Evalu
                        built.ports().Name(), model.ports->Name()));
     }
     if (!HasWideRegister(numerics) && !HasNarrowRegister(numerics)) continue;
-    needed = std::max(needed, ProvenBits(layer, *variant.emulation.layer(index)));
+    needed = std::max(needed, ProvenBits(layer, *variant.emulation.layer(index),
+                                         variant.setups()[index].numerics));
     bits = std::min(bits, HasWideRegister(numerics) ? WideBitsOf(numerics) : numerics.acc_bits);
   }
   const Evaluated& measured = evaluation.results[0];

@@ -22,17 +22,51 @@ std::string DescribeHardware(const BuiltUnit& built) {
   return text;
 }
 
+Json WiderLayersJson(const Network& network, std::span<const LayerSetup> setups) {
+  Json layers = Json::array();
+  for (size_t index = 0; index < setups.size(); ++index) {
+    const Numerics& own = setups[index].numerics;
+    if (!TakesPasses(own)) continue;
+    layers.push_back({{"name", network.layers()[index].node->name},
+                      {"weight_bits", own.weight_bits},
+                      {"act_bits", own.act_bits},
+                      {"passes", PassCount(own)}});
+  }
+  return layers;
+}
+
+// Of all MACs. No unit is priced for those.
+double ShareInFp32(const Network& network, std::span<const LayerSetup> setups) {
+  uint64_t left = 0;
+  uint64_t all = 0;
+  for (size_t index = 0; index < setups.size(); ++index) {
+    all += network.layers()[index].shape.macs();
+    if (!setups[index].emulated) left += network.layers()[index].shape.macs();
+  }
+  return Ratio(left, all);
+}
+
 Json CandidateJson(const Workload& workload, const Request& request, const Recommendation& found,
                    const Contender& contender, const Candidate& candidate) {
   const Numerics& numerics = candidate.numerics;
-  Json json = {{"numerics", Describe(numerics)}, {"hardware", DescribeHardware(candidate.built())}};
+  const std::vector<LayerSetup> setups = candidate.rules.SetUp(workload.network(), numerics);
+  const Json wider = WiderLayersJson(workload.network(), setups);
+  const std::string described =
+      fmt::format("{}{}, {}", DescribeOperands(numerics),
+                  wider.empty() ? "" : " with " + Counted(wider.size(), "wider layer"),
+                  DescribeAccumulator(numerics));
+  Json json = {{"numerics", described}, {"hardware", DescribeHardware(candidate.built())}};
   for (const NumericsField& field : NumericsFields()) {
     const bool is_set = field.applies(numerics) && (field.is_choice() || field.Of(numerics) != 0);
-    if (field.name != "flush_every")
+    if (field.name != "flush_every" && !field.name.ends_with("_passes"))
       json[std::string(field.name)] = is_set ? FieldJson(field, numerics) : Json();
   }
-  json["calib_method"] =
-      ScalesEachToken(numerics) ? Json() : Json(NameOf(contender.arithmetic.method));
+  const bool has_own_method =
+      FitsWeights(numerics) && std::ranges::none_of(setups, UsesCalibrationMethod);
+  json["wider_layers"] = wider;
+  json["calib_method"] = ScalesEachToken(numerics) || has_own_method
+                             ? Json()
+                             : Json(NameOf(contender.arithmetic.method));
   json["flags"] = FlagsOf(workload, request, contender, candidate);
   json["images"] = contender.all.samples;
   const Metrics metrics = workload.task().Finish(contender.all.tally, contender.all.counts());
@@ -83,11 +117,7 @@ Json RecommendJson(const Workload& workload, const Request& request, const Recom
   const auto row_json = [&](const Contender& contender, const Candidate& candidate) {
     return CandidateJson(workload, request, found, contender, candidate);
   };
-  const std::vector<LayerSetup> setups =
-      SetUpLayers(workload.network(), conventional.arithmetic.numerics);
-  const auto keeps_weights = [](const LayerSetup& setup) {
-    return setup.encodings[0] != nullptr || setup.encodings[1] != nullptr;
-  };
+  const std::vector<LayerSetup> setups = conventional.arithmetic.SetUp(workload.network());
   const Metrics metrics = workload.task().Finish(conventional.all.reference, found.samples);
   Json reference = MetricsJson(metrics, false);
   reference.update(MetricJson(workload.task(), metrics));
@@ -102,7 +132,8 @@ Json RecommendJson(const Workload& workload, const Request& request, const Recom
                    {"no_verdict", found.no_verdict.empty() ? Json() : Json(found.no_verdict)},
                    {"loss_limit", OrNull(LossLimit(workload.task(), request.recommend.max_loss,
                                                    request.recommend.min_snr))},
-                   {"keeps_weights", std::ranges::any_of(setups, keeps_weights)},
+                   {"keeps_weights", std::ranges::any_of(setups, KeepsCodes)},
+                   {"fp32_share", ShareInFp32(workload.network(), setups)},
                    {"not_emulated", NotEmulatedJson(workload, setups)},
                    {"best", pick_json(found.best)},
                    {"cheapest", pick_json(found.cheapest)},

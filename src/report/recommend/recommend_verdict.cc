@@ -72,6 +72,31 @@ std::string MachineLine(const Json& document) {
       best["lanes"].is_null() || best["lanes"] == 1 ? "one lane" : Counted(best["lanes"], "lane"));
 }
 
+// What the winner asks of the network.
+Lines NetworkLines(const Json& document) {
+  const Json& best = document["best"];
+  Lines lines;
+  if (best["weight_rounding"] == "gptq") {
+    lines.push_back(
+        fmt::format("All this holds only for its own weights, which are fitted to the "
+                    "calibration{}. --out writes them.",
+                    best["safe_bits"].is_null() ? "" : " and limited to that register"));
+  }
+  Lines layers;
+  for (const Json& layer : best["wider_layers"]) {
+    layers.push_back(fmt::format("'{}' ({}/{} in {})", Printable(layer["name"].get<std::string>()),
+                                 layer["weight_bits"].get<int>(), layer["act_bits"].get<int>(),
+                                 layer["passes"].get<int>()));
+  }
+  if (!layers.empty())
+    lines.push_back(fmt::format(
+        "Wider operands take several passes, which the energy includes: {}.", Listed(layers)));
+  if (const double share = document["fp32_share"]; share > 0)
+    lines.push_back(fmt::format(
+        "It leaves {} of the MACs in FP32, and those have no part in the energy.", Percent(share)));
+  return lines;
+}
+
 Lines MemoryPriceLines(const Json& document) {
   const Json others = document.value("memory_prices", Json::array());
   if (others.empty()) return {};
@@ -101,7 +126,8 @@ Lines WinnerLines(const Json& document) {
                   best["hardware"].get<std::string>(), QuantizationCell(best)),
       fmt::format("It takes {}. {}", DescribeEnergy(best["energy"]), SavingSentence(document)),
       MachineLine(document), PromiseLine(document), ProofLine(document)};
-  for (const std::string& line : MemoryPriceLines(document)) lines.push_back(line);
+  for (const Lines& more : {NetworkLines(document), MemoryPriceLines(document)})
+    lines.insert(lines.end(), more.begin(), more.end());
   const Json& cheapest = document["cheapest"];
   if (document["settings"]["objective"] == "energy" && cheapest["flags"] != best["flags"]) {
     lines.push_back(fmt::format(

@@ -31,7 +31,7 @@ void AddGiven(const Request& request, std::initializer_list<const char*> names,
 std::vector<std::string> FlagsOf(const Workload& workload, const Request& request,
                                  const Contender& contender, const Candidate& candidate) {
   const Numerics& numerics = candidate.numerics;
-  const std::vector<LayerSetup> setups = SetUpLayers(workload.network(), numerics);
+  const std::vector<LayerSetup> setups = candidate.rules.SetUp(workload.network(), numerics);
   const bool calibrates = NeedsCalibration(setups);
   const bool quantizes =
       calibrates || std::ranges::any_of(setups, ScalesEachToken, &LayerSetup::numerics);
@@ -45,7 +45,9 @@ std::vector<std::string> FlagsOf(const Workload& workload, const Request& reques
     if (field.applies(numerics) && !is_usual && !is_the_models)
       flags.insert(flags.end(), {FlagOf(field.name), field.Text(field.Of(numerics))});
   }
-  const bool has_method = calibrates && HasIntegerOperands(numerics);
+  if (!candidate.rules.empty()) flags.insert(flags.end(), {"--config", candidate.rules.text()});
+  const bool has_method =
+      std::ranges::any_of(setups, UsesCalibrationMethod) && HasIntegerOperands(numerics);
   if (has_method)
     flags.insert(flags.end(), {"--calib-method", NameOf(contender.arithmetic.method)});
   flags.insert(flags.end(), {"--unit", candidate.unit.Name()});

@@ -1,7 +1,7 @@
 #include "study/probes/error_sources.h"
 
 #include <algorithm>
-#include <cmath>
+#include <numeric>
 
 #include "numerics/settings.h"
 
@@ -29,47 +29,40 @@ std::vector<size_t> Suspects(const Emulation& emulation) {
   return layers;
 }
 
-// How far the outputs of a few calibration samples are from FP32's.
-class OutputErrors {
- public:
-  OutputErrors(Workload& workload, const Emulation& emulation) : workload_(workload) {
-    const std::vector<Feed>& all = workload.CalibrationSamples();
-    const size_t count = std::min(workload.task().SamplesWorth(kImagesWorth), all.size());
-    for (size_t i = 0; i < count; ++i) samples_.push_back({&all[i * all.size() / count]});
-    fp32_ = workload.Emulate(SetUpLayers(workload.network(), {.format = Format::kFp32}))
-                .RunAll(samples_, {.output = true});
-    whole_ = SquaredErrors(emulation.Exact());
-  }
-
-  size_t samples() const { return samples_.size(); }
-
-  // The share of the squared error that other setups remove, on the mean sample.
-  double RemovedBy(std::vector<LayerSetup> setups) const {
-    const std::vector<double> left =
-        SquaredErrors(workload_.Emulate(WithExactSums(std::move(setups))));
-    double removed = 0;
-    for (size_t i = 0; i < samples(); ++i) removed += whole_[i] > 0 ? 1 - left[i] / whole_[i] : 0;
-    return removed / static_cast<double>(samples());
-  }
-
- private:
-  std::vector<double> SquaredErrors(const Emulation& emulation) const {
-    std::vector<double> squares;
-    for (const Ran& ran : emulation.RunAll(samples_, {.output = true})) {
-      const std::vector<float>& expected = fp32_[squares.size()].output;
-      double& sum = squares.emplace_back();
-      for (size_t i = 0; i < expected.size(); ++i) sum += std::pow(ran.output[i] - expected[i], 2);
-    }
-    return squares;
-  }
-
-  Workload& workload_;
-  std::vector<BatchItem> samples_;
-  std::vector<Ran> fp32_;
-  std::vector<double> whole_;
-};
+// The share of the squared error that other setups remove, on the mean sample.
+double ShareRemoved(std::span<const double> whole, std::span<const double> left) {
+  double removed = 0;
+  for (size_t i = 0; i < whole.size(); ++i) removed += whole[i] > 0 ? 1 - left[i] / whole[i] : 0;
+  return removed / static_cast<double>(whole.size());
+}
 
 }  // namespace
+
+OutputErrors::OutputErrors(Workload& workload, size_t images_worth) {
+  const std::vector<Feed>& all = workload.CalibrationSamples();
+  const size_t count = std::min(workload.task().SamplesWorth(images_worth), all.size());
+  for (size_t i = 0; i < count; ++i) samples_.push_back({&all[i * all.size() / count]});
+  fp32_ = workload.Emulate(SetUpLayers(workload.network(), {.format = Format::kFp32}))
+              .RunAll(samples_, {.output = true});
+}
+
+std::vector<double> OutputErrors::Of(const Emulation& emulation) const {
+  std::vector<double> squares;
+  for (const Ran& ran : emulation.RunAll(samples_, {.output = true})) {
+    const std::vector<float>& expected = fp32_[squares.size()].output;
+    double& sum = squares.emplace_back();
+    for (size_t i = 0; i < expected.size(); ++i) {
+      const double error = ran.output[i] - expected[i];
+      sum += error * error;
+    }
+  }
+  return squares;
+}
+
+double OutputErrors::TotalOf(const Emulation& emulation) const {
+  const std::vector<double> squares = Of(emulation);
+  return std::accumulate(squares.begin(), squares.end(), 0.0);
+}
 
 void WarnOfErrorSources(Workload& workload, const Emulation& emulation) {
   const std::vector<size_t> suspects = Suspects(emulation);
@@ -88,10 +81,14 @@ void WarnOfErrorSources(Workload& workload, const Emulation& emulation) {
     operands = Operands::kAuto;
     may_gain = true;
   }
-  const OutputErrors errors(workload, emulation);
-  const double share = errors.RemovedBy(std::move(in_fp32));
+  const OutputErrors errors(workload, kImagesWorth);
+  const std::vector<double> whole = errors.Of(emulation.Exact());
+  const auto removed_by = [&](const std::vector<LayerSetup>& setups) {
+    return ShareRemoved(whole, errors.Of(workload.Emulate(WithExactSums(setups))));
+  };
+  const double share = removed_by(in_fp32);
   if (!(share > 0.5)) return;
-  const double removed = may_gain ? errors.RemovedBy(std::move(chosen)) : 0;
+  const double removed = may_gain ? removed_by(chosen) : 0;
   workload.Warning(fmt::format(
       "on {}, {:.0f}% of the outputs' squared error comes from rounding in {} of the {} layers: "
       "{}. {}",

@@ -9,6 +9,21 @@
 
 namespace mgs {
 
+// How far the outputs of a few calibration samples are from FP32's.
+class OutputErrors {
+ public:
+  OutputErrors(Workload& workload, size_t images_worth);
+
+  size_t samples() const { return samples_.size(); }
+  // The sum of squares for each sample, and for them all.
+  std::vector<double> Of(const Emulation& emulation) const;
+  double TotalOf(const Emulation& emulation) const;
+
+ private:
+  std::vector<BatchItem> samples_;
+  std::vector<Ran> fp32_;
+};
+
 // All ranks call this together.
 void WarnOfErrorSources(Workload& workload, const Emulation& emulation);
 

@@ -1,5 +1,6 @@
 #include "study/probes/pricer.h"
 
+#include <deque>
 #include <random>
 
 #include "numerics/settings.h"
@@ -99,14 +100,16 @@ const std::vector<ListedDots>& Pricer::dots() const {
 }
 
 void Pricer::AddTiles(const EnergyModel& model, std::span<LayerToPrice> layers) const {
-  std::map<size_t, std::array<size_t, 3>> keys;
+  std::map<size_t, std::array<size_t, 5>> keys;
   std::map<size_t, WantedTiles> missing;
   Wanted wanted{.layers = std::vector<LayerWanted>(layers.size())};
   for (size_t index = 0; index < layers.size(); ++index) {
     if (!ArrayUnitOf(model, layers[index])) continue;
     const LayerShape& shape = *layers[index].shape;
     const Schedule schedule(shape, layers[index].numerics, model.machine());
-    keys[index] = {index, schedule.order().lanes, schedule.order().taps};
+    keys[index] = {index, schedule.order().lanes, schedule.order().taps,
+                   static_cast<size_t>(layers[index].numerics.weight_passes),
+                   static_cast<size_t>(layers[index].numerics.act_passes)};
     if (tiles_.contains(keys[index])) continue;
     missing.emplace(index, TilesToFollow(schedule, shape.outputs(), probe_.size(), index));
     wanted.layers[index].dots = missing.at(index).Dots();
@@ -116,7 +119,8 @@ void Pricer::AddTiles(const EnergyModel& model, std::span<LayerToPrice> layers) 
   for (const auto& [index, places] : missing) {
     std::vector<Tile> tiles;
     for (size_t sample = 0; sample < samples.size(); ++sample) {
-      for (Tile& tile : places.TilesOf(sample, samples[sample].layers[index].dots))
+      for (Tile& tile : places.TilesOf(
+               sample, InPasses(samples[sample].layers[index].dots, layers[index].numerics)))
         tiles.push_back(std::move(tile));
     }
     tiles_.emplace(keys[index], std::move(tiles));
@@ -138,7 +142,8 @@ void Pricer::AddHighAccesses(const EnergyModel& model, std::span<LayerToPrice> l
   for (const size_t index : split) {
     HighAccesses total;
     for (const Ran& ran : samples) total += ran.layers[index].stores[0];
-    const uint64_t macs = samples.size() * layers[index].shape->macs();
+    const uint64_t macs =
+        samples.size() * layers[index].shape->macs() * PassCount(layers[index].numerics);
     layers[index].high_reads_and_writes = {Ratio(total.reads, macs), Ratio(total.writes, macs)};
   }
 }
@@ -154,9 +159,13 @@ NetworkPrice Pricer::Price(const std::vector<LayerSetup>& setups, const EnergyMo
   if (!model.Prices(setups)) return {};
   const Workload& workload = probe_.workload();
   std::vector<LayerToPrice> layers;
-  for (const ListedDots& listed : dots()) {
+  std::deque<ListedDots> halves;
+  for (const ListedDots& whole : dots()) {
     const size_t index = layers.size();
-    layers.push_back({setups[index].numerics, &workload.network().layers()[index].shape,
+    const Numerics& numerics = setups[index].numerics;
+    const ListedDots& listed =
+        TakesPasses(numerics) ? halves.emplace_back(InPasses(whole, numerics)) : whole;
+    layers.push_back({numerics, &workload.network().layers()[index].shape,
                       listed.w.empty() ? nullptr : &listed});
   }
   AddTiles(model, layers);

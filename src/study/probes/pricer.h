@@ -33,9 +33,9 @@ class Pricer {
 
   const Probe& probe_;
   const Emulation exact_;
-  // Both are listed when they are first needed. The tiles go by layer, lanes and taps.
+  // Both are listed when they are first needed. The tiles go by layer, lanes, taps and passes.
   mutable std::vector<ListedDots> dots_;
-  mutable std::map<std::array<size_t, 3>, TileActivity> tiles_;
+  mutable std::map<std::array<size_t, 5>, TileActivity> tiles_;
 };
 
 }  // namespace mgs

@@ -77,7 +77,7 @@ std::vector<size_t> ChooseLayers(const Network& network, const std::vector<Layer
     std::vector<size_t> found;
     for (const size_t index : LayersNamed(network, name)) {
       const Node& node = *layers[index].node;
-      if (HasLongOperands(setups[index].numerics)) {
+      if (HasLongOperands(OfOnePass(setups[index].numerics))) {
         Fail("--layer '{}': {} has operands of more than {} bits, which the RTL does not take",
              name, node.Label(), kMostShortBits);
       }
@@ -130,9 +130,11 @@ DrawnStreams DrawStreams(const Workload& workload, const Emulation& emulation,
         drawn.has_tiles ? tiles.back().Dots()
                         : Draw(count, loop.total() * layer.shape.outputs(), options.seed, index);
     const std::array<QuantizedOperand, 2>& operands = emulation.layer(index)->operands;
-    drawn.streams.push_back({&layer, emulation.setups()[index].numerics,
-                             operands[layer.weight_side()].Multiplied(),
-                             operands[layer.activation_side()].Multiplied()});
+    const Numerics& numerics = emulation.setups()[index].numerics;
+    const auto [w_range, x_range] =
+        RangesInPasses(numerics, operands[layer.weight_side()].Multiplied(),
+                       operands[layer.activation_side()].Multiplied());
+    drawn.streams.push_back({&layer, OfOnePass(numerics), w_range, x_range});
   }
 
   // For each stream, its weights and then its activations.
@@ -141,7 +143,8 @@ DrawnStreams DrawStreams(const Workload& workload, const Emulation& emulation,
     const std::vector<Ran> all = batch.Run(emulation, wanted);
     for (size_t i = 0; i < all.size(); ++i) {
       for (const size_t index : chosen) {
-        const ListedDots& listed = all[i].layers[index].dots;
+        const ListedDots listed =
+            InPasses(all[i].layers[index].dots, emulation.setups()[index].numerics);
         results[i].emplace_back(listed.w.begin(), listed.w.end());
         results[i].emplace_back(listed.x.begin(), listed.x.end());
       }

@@ -9,7 +9,8 @@
 
 namespace mgs {
 
-// The drawn dot products of one layer, one after another, and each by k.
+// The drawn dot products of one layer, one after another, and each by k. To a unit, each pass is a
+// dot product of its own.
 struct OperandStream {
   size_t dots() const { return w.size() / layer->shape.length; }
 

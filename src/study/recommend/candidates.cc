@@ -26,10 +26,11 @@ bool IsCheaper(const Candidate& a, const Candidate& b) {
 }
 
 CandidateFinder::CandidateFinder(const Probe& probe, const Emulation& emulation,
-                                 const Numerics& numerics, const HardwareChoices& choices,
+                                 const Arithmetic& arithmetic, const HardwareChoices& choices,
                                  Objective objective)
     : network_(&probe.workload().network()),
-      numerics_(numerics),
+      numerics_(arithmetic.numerics),
+      rules_(arithmetic.rules),
       choices_(&choices),
       objective_(objective),
       model_(probe.workload().energy_model()),
@@ -37,9 +38,12 @@ CandidateFinder::CandidateFinder(const Probe& probe, const Emulation& emulation,
       proven_bits_(emulation.ProvenBits()) {
   numerics_.lanes = choices.usual.lanes;
   numerics_.k_order = choices.usual.k_order;
-  for (const ListedDots& layer : pricer_->dots()) {
-    if (!layer.w.empty() && HasIntegerOperands(numerics))
-      product_bits_ = std::max(product_bits_, ProductBits(layer.w_range, layer.x_range));
+  for (size_t index = 0; index < pricer_->dots().size(); ++index) {
+    const ListedDots& layer = pricer_->dots()[index];
+    if (layer.w.empty() || !HasIntegerOperands(numerics_)) continue;
+    const auto [w, x] =
+        RangesInPasses(emulation.setups()[index].numerics, layer.w_range, layer.x_range);
+    product_bits_ = std::max(product_bits_, ProductBits(w, x));
   }
 }
 
@@ -73,7 +77,8 @@ Candidate CandidateFinder::Price(Unit unit, int narrow_bits, int wide_bits, Care
   EnergyModel model = model_;
   model.unit = unit;
   Candidate candidate{Resolve(numerics), unit,
-                      pricer_->Price(SetUpLayers(*network_, numerics), model, care)};
+                      pricer_->Price(rules_.SetUp(*network_, numerics), model, care)};
+  candidate.rules = rules_;
   candidate.has_wider_ports = model.ports.has_value();
   candidate.cost = CostOf(objective_, candidate.price.avg_bits, candidate.price.total);
   const bool holds_any_sum = unit.is_fp8() && !HasWideRegister(numerics);

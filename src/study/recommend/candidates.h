@@ -23,6 +23,7 @@ struct Candidate {
   double cost = 0;         // the objective
   bool is_proved = false;  // whether no input of this shape can overflow it, with these weights
   bool has_wider_ports = false;  // than the model may need
+  LayerRules rules;              // its arithmetic's
 };
 
 // Of equal costs, the one with less energy.
@@ -31,8 +32,8 @@ bool IsCheaper(const Candidate& a, const Candidate& b);
 // It is cheap to copy, and the copies share what has been measured.
 class CandidateFinder {
  public:
-  // `emulation` has the quantization of `numerics`. It starts with the baseline's tree.
-  CandidateFinder(const Probe& probe, const Emulation& emulation, const Numerics& numerics,
+  // `emulation` has the quantization of `arithmetic`. It starts with the baseline's tree.
+  CandidateFinder(const Probe& probe, const Emulation& emulation, const Arithmetic& arithmetic,
                   const HardwareChoices& choices, Objective objective);
 
   CandidateFinder With(Tree tree) const;
@@ -61,6 +62,7 @@ class CandidateFinder {
 
   const Network* network_;
   Numerics numerics_;
+  LayerRules rules_;
   const HardwareChoices* choices_;
   Objective objective_;
   EnergyModel model_;

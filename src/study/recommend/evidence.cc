@@ -4,6 +4,7 @@
 
 #include "numerics/fields.h"
 #include "numerics/settings.h"
+#include "util/digest.h"
 
 namespace mgs {
 namespace {
@@ -20,7 +21,7 @@ std::string Arithmetic::Key() const {
     if (field.applies(numerics) && field.Of(numerics) != field.default_value())
       key += fmt::format(" {}={}", field.name, field.Text(field.Of(numerics)));
   }
-  return key;
+  return rules.empty() ? key : key + " config=" + Digest().Add(rules.text()).Hex();
 }
 
 // Each tally follows the numbers: its sums, how many details it has, and those.

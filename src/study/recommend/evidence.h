@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "settings/layer_rules.h"
 #include "tasks/task.h"
 
 namespace mgs {
@@ -14,9 +15,13 @@ namespace mgs {
 struct Arithmetic {
   // Journals store it.
   std::string Key() const;
+  std::vector<LayerSetup> SetUp(const Network& network) const {
+    return rules.SetUp(network, numerics);
+  }
 
   Numerics numerics;  // resolved
   CalibrationMethod method = CalibrationMethod::kMax;
+  LayerRules rules;  // for the layers that have operands of their own
 };
 
 // Of one arithmetic on some samples.

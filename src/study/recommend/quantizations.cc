@@ -11,9 +11,10 @@ namespace mgs {
 namespace {
 
 // As it runs on this network, which may have formats and widths of its own.
-Arithmetic ExactArithmetic(const Network& network, Numerics asked, CalibrationMethod method) {
+Arithmetic ExactArithmetic(const Network& network, Numerics asked, CalibrationMethod method,
+                           const LayerRules& rules) {
   asked.acc_bits = 0;
-  const std::vector<LayerSetup> setups = SetUpLayers(network, asked);
+  const std::vector<LayerSetup> setups = rules.SetUp(network, asked);
   const Numerics commonest = CommonestNumerics(setups);
   if (!IsEmulated(commonest)) Fail("no layer can be emulated, so there is no unit to recommend");
   for (size_t index = 0; index < setups.size(); ++index) {
@@ -25,8 +26,9 @@ Arithmetic ExactArithmetic(const Network& network, Numerics asked, CalibrationMe
   Numerics numerics = AsItRuns(network, asked, setups);
   numerics.acc_bits = 0;
   if (HasIntegerOperands(numerics)) numerics.acc = Accumulator::kWide;
-  const bool has_choice = NeedsCalibration(setups) && HasIntegerOperands(numerics);
-  return {Resolve(numerics), has_choice ? method : CalibrationMethod::kMax};
+  const bool has_choice =
+      std::ranges::any_of(setups, UsesCalibrationMethod) && HasIntegerOperands(numerics);
+  return {Resolve(numerics), has_choice ? method : CalibrationMethod::kMax, rules};
 }
 
 }  // namespace
@@ -97,29 +99,38 @@ RecommendOptions WithGivenOperands(RecommendOptions options) {
   take_one("--weight-scale", &RecommendOptions::weight_scale, WeightScale::kChannel);
   take_one("--operands", &RecommendOptions::operands, Operands::kReal);
   take_one("--act-scale", &RecommendOptions::act_scale, ActScale::kAuto);
+  take_one("--weight-rounding", &RecommendOptions::weight_rounding, WeightRounding::kNearest);
+  take_one("--rotate", &RecommendOptions::rotate, Rotation::kNone);
   take_one("--calib-method", &RecommendOptions::calib_method, CalibrationSettings().method);
   return options;
 }
 
 std::vector<Arithmetic> Quantizations(const Network& network, const RecommendOptions& options,
-                                      std::span<const Unit> units) {
+                                      std::span<const Unit> units, const LayerRules& rules) {
   // FP8 has no widths, and only those that the user chose are worth a complaint.
   const bool has_integers = std::ranges::count(options.format, Format::kInt) != 0;
+  const bool always_fits =
+      std::ranges::count(options.weight_rounding, WeightRounding::kNearest) == 0;
   const auto widths = [&](std::vector<int> RecommendOptions::*list) {
     const bool is_default = options.*list == RecommendOptions().*list;
-    return is_default && !has_integers ? std::vector{kMostShortBits} : options.*list;
+    if (is_default && !has_integers) return std::vector{kMostShortBits};
+    return always_fits && !(options.*list).empty() ? std::vector{std::ranges::max(options.*list)}
+                                                   : options.*list;
   };
   // FP8 is scaled in one way for the units that round their products, and in another for the rest.
   std::vector policies = {Accumulator::kMgs, Accumulator::kWide};
   const auto is_fp8 = [](Format format) { return FamilyOf(format) == Family::kFp8; };
   if (std::ranges::any_of(options.format, is_fp8)) policies.push_back(Accumulator::kKulisch);
-  std::vector<Numerics> grid = PointsOf({.format = options.format,
-                                         .weight_bits = widths(&RecommendOptions::weight_bits),
-                                         .act_bits = widths(&RecommendOptions::act_bits),
-                                         .acc = policies,
-                                         .weight_scale = options.weight_scale,
-                                         .operands = options.operands,
-                                         .act_scale = options.act_scale});
+  std::vector<Numerics> grid = PointsOf(
+      {.format = options.format,
+       .weight_bits = widths(&RecommendOptions::weight_bits),
+       .act_bits = widths(&RecommendOptions::act_bits),
+       .acc = policies,
+       .weight_scale = options.weight_scale,
+       .operands = options.operands,
+       .act_scale = options.act_scale,
+       .weight_rounding = always_fits ? options.weight_rounding : SweepGrid().weight_rounding,
+       .rotate = options.rotate});
   std::ranges::stable_sort(grid, std::greater(), [](const Numerics& numerics) {
     return numerics.weight_bits + numerics.act_bits;
   });
@@ -130,13 +141,13 @@ std::vector<Arithmetic> Quantizations(const Network& network, const RecommendOpt
         std::ranges::count(units, asked.acc, &Unit::policy) == 0)
       continue;
     for (const CalibrationMethod method : options.calib_method) {
-      const Arithmetic arithmetic = ExactArithmetic(network, asked, method);
+      const Arithmetic arithmetic = ExactArithmetic(network, asked, method, rules);
       const Numerics& numerics = arithmetic.numerics;
       const auto runs_it = [&](Unit unit) {
         return HasIntegerOperands(numerics) ? !unit.is_fp8() : Fits(unit, numerics);
       };
       std::string all_layers = NameOf(arithmetic.method);
-      for (const LayerSetup& setup : SetUpLayers(network, numerics))
+      for (const LayerSetup& setup : arithmetic.SetUp(network))
         all_layers += fmt::format(";{}", Describe(setup.numerics));
       if (std::ranges::any_of(units, runs_it) && seen.insert(all_layers).second)
         found.push_back(arithmetic);
@@ -148,8 +159,8 @@ std::vector<Arithmetic> Quantizations(const Network& network, const RecommendOpt
   return found;
 }
 
-Arithmetic ConventionalQuantization(const Network& network) {
-  return ExactArithmetic(network, {.acc = Accumulator::kWide}, CalibrationMethod::kMax);
+Arithmetic ConventionalQuantization(const Network& network, const LayerRules& rules) {
+  return ExactArithmetic(network, {.acc = Accumulator::kWide}, CalibrationMethod::kMax, rules);
 }
 
 bool IsNoWider(const Arithmetic& a, const Arithmetic& b) {

@@ -36,12 +36,13 @@ struct HardwareChoices {
 RecommendOptions WithGivenOperands(RecommendOptions options);
 
 // Each has exact sums. They come widest first, and of those that the model's own quantization makes
-// the same, there is one.
+// the same, there is one. Integers have nearest codes. If those are not allowed, only the widest
+// integers are listed, since fitting takes too long for all.
 std::vector<Arithmetic> Quantizations(const Network& network, const RecommendOptions& options,
-                                      std::span<const Unit> units);
+                                      std::span<const Unit> units, const LayerRules& rules);
 
 // What the conventional MAC runs: 8/8 bits, or the model's own quantization.
-Arithmetic ConventionalQuantization(const Network& network);
+Arithmetic ConventionalQuantization(const Network& network, const LayerRules& rules);
 
 // Whether `a` is `b` with no more bits in either operand.
 bool IsNoWider(const Arithmetic& a, const Arithmetic& b);

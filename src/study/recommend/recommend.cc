@@ -5,6 +5,7 @@
 
 #include "numerics/settings.h"
 #include "study/probes/noise_floor.h"
+#include "study/recommend/descent.h"
 #include "study/recommend/quantizations.h"
 #include "study/recommend/ties.h"
 #include "study/workload/verdicts.h"
@@ -80,17 +81,19 @@ class Searcher {
         probe_(probe),
         trials_(trials),
         choices_(choices),
+        options_(options),
         objective_(options.objective),
         needs_proof_(options.proved),
         limit_(LossLimit(task_, options.max_loss, options.min_snr)),
         max_loss_(limit_.value_or(kMostNoiseToShow)) {}
 
-  Recommendation Run(std::span<const Arithmetic> quantizations) {
-    Contender& conventional = AddConventional(workload_.has_exact_reference()
-                                                  ? quantizations.back()
-                                                  : ConventionalQuantization(workload_.network()));
+  Recommendation Run(std::span<const Arithmetic> quantizations, const LayerRules& rules) {
+    Contender& conventional = AddConventional(
+        workload_.has_exact_reference() ? quantizations.back()
+                                        : ConventionalQuantization(workload_.network(), rules));
     if (result_.no_verdict.empty() || !limit_) {
       Screen(quantizations, conventional);
+      if (trials_.calibrates() && !workload_.has_exact_reference()) Refine(quantizations);
       const std::vector<Contender*> front = FrontOf(task_, alive_, kScreenSlack);
       Status("Choosing among {} candidates", front.size());
       Measure(front, Stage::kChoose);
@@ -113,7 +116,7 @@ class Searcher {
   }
 
   CandidateFinder FinderFor(const Arithmetic& arithmetic) const {
-    return {probe_, trials_.Emulate(arithmetic), arithmetic.numerics, choices_, objective_};
+    return {probe_, trials_.Emulate(arithmetic), arithmetic, choices_, objective_};
   }
 
   std::vector<Candidate> ExactCandidates(const CandidateFinder& finder, int sum_bits) const {
@@ -242,12 +245,76 @@ class Searcher {
     }
   }
 
-  void Admit(Contender screened) {
+  // The cheapest integers that are surely good enough, or else the best, or else the widest.
+  std::optional<Arithmetic> StartOfDescent(std::span<const Arithmetic> quantizations) const {
+    const auto has_own_weights = [&](const Arithmetic& each) {
+      return HasIntegerOperands(each.numerics) && !HasNarrowRegister(each.numerics) &&
+             std::ranges::none_of(each.SetUp(workload_.network()), KeepsCodes);
+    };
+    std::vector<Contender*> integers = alive_;
+    std::erase_if(integers,
+                  [&](const Contender* each) { return !has_own_weights(each->arithmetic); });
+    std::optional<Arithmetic> start;
+    for (const Contender* each : FrontOf(task_, integers, 1)) {
+      if (!start || DistanceOf(task_, *each) <= max_loss_) start = each->arithmetic;
+    }
+    const auto widest = std::ranges::find_if(quantizations, has_own_weights);
+    return start || widest == quantizations.end() ? start : *widest;
+  }
+
+  // Nothing if it is hopeless.
+  const Contender* ScreenOne(const Arithmetic& arithmetic) {
+    for (const Contender* known : alive_) {
+      if (known->arithmetic.Key() == arithmetic.Key()) return known;
+    }
+    Contender screened{arithmetic};
+    Measure(std::array{&screened}, Stage::kScreen);
+    if (IsHopeless(screened.choosing)) return nullptr;
+    SetSumBits(screened);
+    return &Admit(std::move(screened));
+  }
+
+  // See descent.h.
+  void Refine(std::span<const Arithmetic> quantizations) {
+    const std::optional<Arithmetic> start = StartOfDescent(quantizations);
+    if (!start) return;
+    const Candidate& baseline = result_.baseline.value().candidate;
+    std::vector<double> shares;
+    for (size_t layer = 0; layer < workload_.network().layers().size(); ++layer)
+      shares.push_back(baseline.price.EnergyOf(layer).value_or(Energy()).uj_per_input /
+                       baseline.total().uj_per_input);
+    WiderLayers wider_layers(workload_, shares, options_.wider_layers);
+    const auto screen = [&](const Arithmetic& arithmetic) -> std::optional<Screened> {
+      const Contender* found = ScreenOne(arithmetic);
+      if (found == nullptr || found->candidates.empty()) return {};
+      return Screened{arithmetic, DistanceOf(task_, *found), LeastCost(*found),
+                      trials_.Emulate(arithmetic).ProvenBits()};
+    };
+    const auto is_hopeless = [&](const Arithmetic& arithmetic) {
+      Contender copy = *ScreenOne(arithmetic);
+      Measure(std::array{&copy}, Stage::kChoose);
+      return IsHopeless(copy.choosing);
+    };
+    const auto cost_if_proved = [&](const Arithmetic& arithmetic, int bits) {
+      const Candidate& cheapest = ScreenOne(arithmetic)->candidates.front();
+      const Numerics& own = cheapest.numerics;
+      const int narrow = HasNarrowRegister(own) ? std::min(own.acc_bits, bits) : 0;
+      if (narrow != 0 && narrow < own.acc_bits && MustHoldProducts(own)) return HUGE_VAL;
+      return FinderFor(arithmetic)
+          .With(Tree{own.lanes, own.k_order})
+          .Price(cheapest.unit, narrow, HasWideRegister(own) ? bits : 0)
+          .cost;
+    };
+    Descend(*start, options_, wider_layers, {screen, is_hopeless, cost_if_proved});
+  }
+
+  Contender& Admit(Contender screened) {
     Contender& exact = result_.contenders.emplace_back(std::move(screened));
     const CandidateFinder finder = FinderFor(exact.arithmetic);
     exact.candidates = ExactCandidates(finder, exact.sum_bits);
     alive_.push_back(&exact);
     if (exact.sum_bits != 0 && !needs_proof_) AdmitClipping(exact, finder);
+    return exact;
   }
 
   // Narrows a clipping register for as long as it is cheaper than exact sums, and about as good.
@@ -264,7 +331,8 @@ class Searcher {
       std::optional<Candidate> candidate = finder.Clipping(bits);
       if (!candidate) return;
       if (candidate->cost > kLeastStep * LeastCost(exact)) continue;
-      Contender clipping{{candidate->numerics, exact.arithmetic.method}, {*candidate}};
+      Contender clipping{{candidate->numerics, exact.arithmetic.method, exact.arithmetic.rules},
+                         {*candidate}};
       Measure(std::array{&clipping}, Stage::kScreen);
       const double most = kMostGrowthOfDistance * std::max(DistanceOf(task_, exact), max_loss_);
       if (IsHopeless(clipping.choosing) || DistanceOf(task_, clipping) > most) return;
@@ -439,6 +507,7 @@ class Searcher {
   const Probe& probe_;
   Trials& trials_;
   const HardwareChoices& choices_;
+  const RecommendOptions& options_;
   const Objective objective_;
   const bool needs_proof_;
   const std::optional<double> limit_;
@@ -451,8 +520,8 @@ class Searcher {
 
 Recommendation Search(Workload& workload, const Probe& probe, Trials& trials,
                       std::span<const Arithmetic> quantizations, const HardwareChoices& choices,
-                      const RecommendOptions& options) {
-  return Searcher(workload, probe, trials, choices, options).Run(quantizations);
+                      const RecommendOptions& options, const LayerRules& rules) {
+  return Searcher(workload, probe, trials, choices, options).Run(quantizations, rules);
 }
 
 Loss LossOf(const Task& task, const Contender& contender) {

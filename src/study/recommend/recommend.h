@@ -77,7 +77,7 @@ struct Recommendation {
 // All ranks call this together, and all get the result.
 Recommendation Search(Workload& workload, const Probe& probe, Trials& trials,
                       std::span<const Arithmetic> quantizations, const HardwareChoices& choices,
-                      const RecommendOptions& options);
+                      const RecommendOptions& options, const LayerRules& rules);
 
 // On the samples that tested it, or failing that on those that chose it.
 Loss LossOf(const Task& task, const Contender& contender);

@@ -45,8 +45,8 @@ class SharedFinder {
       : workloads_(workloads), selection_(std::move(selection)) {
     for (size_t i = 0; i < workloads.size(); ++i) {
       const Arithmetic& arithmetic = selection_[i]->arithmetic;
-      finders_.emplace_back(workloads[i].probe, workloads[i].trials.Emulate(arithmetic),
-                            arithmetic.numerics, choices, objective);
+      finders_.emplace_back(workloads[i].probe, workloads[i].trials.Emulate(arithmetic), arithmetic,
+                            choices, objective);
     }
   }
 

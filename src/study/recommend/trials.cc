@@ -55,10 +55,10 @@ size_t ChoosingSamples(const Task& task, size_t samples) {
 
 Trials::Trials(Workload& workload, const Arithmetic& given, bool calibrates,
                const std::string& journal, const std::string& other_settings)
-    : workload_(workload) {
+    : workload_(workload), calibrates_(calibrates) {
   constexpr size_t kMostKeptFloats = 1 << 26;
   const bool resumes = CanResume(workload, workload.OpenInputs(), journal, "search");
-  DealIntoStages(calibrates);
+  DealIntoStages();
   if (workload.network().output_elements() <= kMostKeptFloats / stages_.size())
     baselines_.resize(stages_.size());
   const bool is_exact = workload.has_exact_reference();
@@ -80,11 +80,11 @@ Trials::Trials(Workload& workload, const Arithmetic& given, bool calibrates,
 }
 
 // Unreadable samples stay among those that test, so that a pass reports them.
-void Trials::DealIntoStages(bool calibrates) {
+void Trials::DealIntoStages() {
   const Task& task = workload_.task();
   const SampleKeys& keys = workload_.InputKeys();
   std::set<uint64_t> calibrated;
-  if (calibrates) {
+  if (calibrates_) {
     for (const Feed& feed : workload_.CalibrationSamples()) calibrated.insert(KeyOf(feed));
   }
   for (const std::optional<uint64_t>& key : keys) {
@@ -125,7 +125,8 @@ Evidence Trials::Nothing() const {
 Emulation Trials::Emulate(const Arithmetic& arithmetic) const {
   Numerics numerics = arithmetic.numerics;
   numerics.counts = false;
-  return workload_.Emulate(SetUpLayers(workload_.network(), numerics), arithmetic.method);
+  return workload_.Emulate(arithmetic.rules.SetUp(workload_.network(), numerics),
+                           arithmetic.method);
 }
 
 const Trial& Trials::Of(const Arithmetic& arithmetic, Stage stage) const {

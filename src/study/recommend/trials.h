@@ -37,19 +37,22 @@ class Trials {
   // Of no sample.
   Evidence Nothing() const;
   std::vector<ImageCounts::Unreadable> unreadable() const;
+  // Whether the samples of calibration are kept from testing.
+  bool calibrates() const { return calibrates_; }
   size_t repeated() const { return repeated_; }
   // How many times an arithmetic has run on a sample here, and not in the journal.
   uint64_t passes() const { return passes_; }
   std::string temporary_journal() const { return journal_ ? journal_->temporary_path() : ""; }
 
  private:
-  void DealIntoStages(bool calibrates);
+  void DealIntoStages();
   void Save(bool is_urgent);
   void ShareLog();
   void RunTogether(std::span<const Arithmetic> arithmetics, Stage stage);
   void SetBaselines(const Batch& batch);
 
   Workload& workload_;
+  const bool calibrates_;
   std::vector<Stage> stages_;        // of each sample
   std::vector<bool> is_calibrated_;  // whether calibration has seen it too
   size_t repeated_ = 0;

@@ -8,7 +8,9 @@
 namespace mgs {
 namespace {
 
-Inspection::Layer InspectLayer(const Network& network, size_t index, const LayerSetup& setup) {
+// `made` is the quantized layer, if there is one yet.
+Inspection::Layer InspectLayer(const Network& network, size_t index, const LayerSetup& setup,
+                               const std::shared_ptr<const QuantizedLayer>& made = nullptr) {
   const Layer& layer = network.layers()[index];
   Inspection::Layer facts{
       layer.node->name,         layer.node->source_op,
@@ -21,8 +23,12 @@ Inspection::Layer InspectLayer(const Network& network, size_t index, const Layer
   // Without calibration, the widths must hold for either choice of operands.
   SafeWidths widths;
   for (const LayerSetup& way : WaysToQuantize(layer, setup)) {
-    const auto quantized = QuantizeLayer(network, index, way, nullptr);
-    widths.Include(SafeWidthsOf(layer, *quantized));
+    const auto quantized = made ? made : QuantizeLayer(network, index, way, nullptr);
+    widths.Include(SafeWidthsOf(layer, *quantized, setup.numerics));
+    if (setup.numerics.flush_every != 0) {
+      facts.flush_bits = std::max(facts.flush_bits.value_or(0),
+                                  SafeBitsBetweenFlushes(layer, *quantized, setup.numerics));
+    }
     if (!HasTree(setup.numerics)) continue;
     facts.addend_bits =
         std::max(facts.addend_bits.value_or(0), SafeAddendBits(layer, *quantized, setup.numerics));
@@ -70,6 +76,18 @@ NetworkForm FormForArrays(ModelSource& model, const SampleForm& samples, const O
 
 }  // namespace
 
+Inspection InspectQuantized(const Emulation& emulation) {
+  const Network& network = emulation.program().network();
+  Inspection inspection;
+  inspection.input_shape = network.input().shape;
+  inspection.output_shape = network.output().shape;
+  for (size_t index = 0; index < network.layers().size(); ++index) {
+    inspection.layers.push_back(InspectLayer(network, index, emulation.setups()[index],
+                                             emulation.program().quantized().layers[index]));
+  }
+  return inspection;
+}
+
 Inspection InspectLayers(ModelSource& model, const Numerics& numerics, const LayerRules& rules,
                          const Options& options) {
   const SampleForm samples = PrefixErrors(model.name(), [&] { return model.Samples(); });
@@ -86,6 +104,11 @@ Inspection InspectLayers(ModelSource& model, const Numerics& numerics, const Lay
     inspection.output_shape = network->output().shape;
     inspection.arrives_quantized = network->arrives_quantized();
     const std::vector<LayerSetup> setups = rules.SetUp(*network, numerics);
+    if (std::ranges::any_of(setups, FitsWeights, &LayerSetup::numerics)) {
+      FailUsage(
+          "--weight-rounding: gptq needs inputs to fit the weights to; `quantize` takes those, and "
+          "lists the safe widths too");
+    }
     WarnOfUnusedFlags({&numerics, 1}, setups, options);
     for (size_t index = 0; index < setups.size(); ++index) {
       inspection.layers.push_back(InspectLayer(*network, index, setups[index]));

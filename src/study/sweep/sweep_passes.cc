@@ -39,7 +39,8 @@ size_t ExactFirstLayers(const std::vector<LayerSetup>& setups, std::span<const i
   return setups.size();
 }
 
-// With exact sums, but still in the order whose running sums and counts are to be surveyed.
+// With exact sums, but still in the order and the passes whose running sums and counts are to be
+// surveyed.
 Emulation ExactInSameOrder(const Emulation& point) {
   std::vector<LayerSetup> setups = WithExactSums(point.setups());
   for (size_t layer = 0; layer < setups.size(); ++layer) {
@@ -47,6 +48,8 @@ Emulation ExactInSameOrder(const Emulation& point) {
     if (!HasIntegerOperands(own)) continue;
     setups[layer].numerics.lanes = own.lanes;
     setups[layer].numerics.k_order = own.k_order;
+    setups[layer].numerics.weight_passes = own.weight_passes;
+    setups[layer].numerics.act_passes = own.act_passes;
   }
   return point.With(std::move(setups));
 }

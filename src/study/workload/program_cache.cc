@@ -2,9 +2,24 @@
 
 #include <algorithm>
 
+#include "numerics/settings.h"
+
 namespace mgs {
 
-std::shared_ptr<const Program> ProgramCache::Find(const QuantizationSpec& spec, const Make& make) {
+QuantizedNetwork ProgramCache::Quantized(const QuantizationSpec& spec, const Make& make) {
+  constexpr uint64_t kMostWeightBytes = uint64_t{1} << 32;  // of FP32; codes take half as much
+  if (std::ranges::none_of(spec.layers, FitsWeights, &LayerSetup::numerics)) return make();
+  for (const auto& [its_spec, quantized] : fitted_) {
+    if (its_spec == spec) return quantized;
+  }
+  const QuantizedNetwork& made = fitted_.emplace_front(spec, make()).second;
+  while (fitted_.size() > 1 && fitted_.size() * made.network->weight_bytes() > kMostWeightBytes)
+    fitted_.pop_back();
+  return made;
+}
+
+std::shared_ptr<const Program> ProgramCache::Find(const QuantizationSpec& spec,
+                                                  const Backend& backend, const Make& make) {
   constexpr uint64_t kMostWeightBytes = 1 << 26;
   constexpr uint64_t kMostPrograms = 4;
   std::shared_ptr<const Program> program;
@@ -12,7 +27,7 @@ std::shared_ptr<const Program> ProgramCache::Find(const QuantizationSpec& spec, 
     program = found->program.lock();
     entries_.erase(found);
   }
-  if (!program) program = make();
+  if (!program) program = backend.Load(Quantized(spec, make));
   entries_.push_front({spec, program, program});
 
   const size_t most_kept =

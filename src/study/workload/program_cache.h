@@ -10,10 +10,12 @@ namespace mgs {
 
 // Keeps the latest programs by their specs, since a search comes back to a quantization many times.
 // Large networks have few kept or none, so that memory goes to those that are running.
+// Fitted weights take far longer to make than to load, so more of those are kept.
 class ProgramCache {
  public:
-  using Make = std::function<std::shared_ptr<const Program>()>;
-  std::shared_ptr<const Program> Find(const QuantizationSpec& spec, const Make& make);
+  using Make = std::function<QuantizedNetwork()>;
+  std::shared_ptr<const Program> Find(const QuantizationSpec& spec, const Backend& backend,
+                                      const Make& make);
 
  private:
   struct Entry {
@@ -21,7 +23,12 @@ class ProgramCache {
     std::weak_ptr<const Program> program;
     std::shared_ptr<const Program> kept;
   };
-  std::deque<Entry> entries_;  // the latest first
+
+  QuantizedNetwork Quantized(const QuantizationSpec& spec, const Make& make);
+
+  // The latest come first.
+  std::deque<Entry> entries_;
+  std::deque<std::pair<QuantizationSpec, QuantizedNetwork>> fitted_;
 };
 
 }  // namespace mgs

@@ -25,6 +25,10 @@ void WarnOfUnusedCalibration(std::span<const LayerSetup> setups, const Options& 
     warn_if(given.limit != usual.limit, "calib_limit", kReason);
     warn_if(given.settings.method != usual.settings.method, "calib_method", kReason);
     warn_if(has_percentile, "calib_percentile", kReason);
+  } else if (std::ranges::none_of(setups, UsesCalibrationMethod)) {
+    constexpr const char* kReason = "--weight-rounding gptq takes the scales with the least error";
+    warn_if(given.settings.method != usual.settings.method, "calib_method", kReason);
+    warn_if(has_percentile, "calib_percentile", kReason);
   } else if (given.settings.method != CalibrationMethod::kPercentile) {
     warn_if(has_percentile, "calib_percentile", "--calib-method is not percentile");
   }
@@ -67,6 +71,17 @@ void WarnOfUnusedFlags(std::span<const Numerics> asked, std::span<const LayerSet
   }
   WarnOfUnusedNumerics(asked, ran, options);
   WarnOfUnusedCalibration(setups, options);
+  const auto is_unlimited = [](const Numerics& each) {
+    return HasIntegerOperands(each) && !LimitsSums(each);
+  };
+  const size_t unlimited = std::ranges::count_if(ran, is_unlimited);
+  if (std::ranges::all_of(asked, LimitsSums) && unlimited != 0 && unlimited != ran.size()) {
+    options.monitor.on_warning(
+        fmt::format("--safe-bits promises nothing for {} without weights of our rounding, or with "
+                    "other settings; "
+                    "`inspect` and `quantize` list the safe widths",
+                    Counted(unlimited, "layer")));
+  }
 }
 
 }  // namespace mgs

@@ -326,15 +326,20 @@ Emulation Workload::Emulate(std::vector<LayerSetup> setups,
                             std::optional<CalibrationMethod> method) {
   for (const std::string& warning : Fp32Warnings(network(), setups)) Warning(warning);
   const CalibrationMethod usual = options_.calibration.settings.method;
+  if (std::ranges::none_of(setups, UsesCalibrationMethod)) method = usual;
   const QuantizationSpec spec(setups, method.value_or(usual));
   if (spec.method == usual) CalibrateFor({&setups, 1});
   const CalibrationData* calibration =
       NeedsCalibration(setups) ? &CalibratedBy(spec.method) : nullptr;
   return PrefixErrors(model_->name(), [&] {
     const auto make = [&] {
-      return backend_->Load(QuantizeNetwork(network(), spec, calibration, *backend_));
+      return QuantizeNetwork(
+          network(), spec, calibration, *backend_, [&](size_t done, size_t total) {
+            monitor().on_status(
+                fmt::format("Fitting the weights of layer {} of {}", done + 1, total));
+          });
     };
-    return Emulation(programs_.Find(spec, make), std::move(setups));
+    return Emulation(programs_.Find(spec, *backend_, make), std::move(setups));
   });
 }
 

@@ -60,6 +60,31 @@ void ReadOtherMetadata(const Graph& graph, ModelDescription& description) {
 
 }  // namespace
 
+void WriteDescription(const ModelDescription& description,
+                      std::map<std::string, std::string>& metadata) {
+  const Preprocess& preprocess = description.preprocess;
+  nlohmann::json json = {{"version", kNewestVersion}};
+  const auto add = [](nlohmann::json& object, const char* key, const auto& list) {
+    if (!list.empty()) object[key] = list;
+  };
+  nlohmann::json settings;
+  add(settings, "mean", preprocess.mean);
+  add(settings, "std", preprocess.std);
+  add(settings, "resize", preprocess.resize);
+  add(settings, "crop", preprocess.crop);
+  if (preprocess.interpolation) settings["interpolation"] = NameOf(*preprocess.interpolation);
+  add(json, "preprocess", settings);
+  add(json, "classes", description.classes);
+  if (description.is_causal) json["causal"] = *description.is_causal;
+  if (description.max_context) json["max_context"] = *description.max_context;
+  metadata[kMetadataKey] = json.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);
+  if (!preprocess.channel_order) return;
+  std::erase_if(metadata, [](const auto& entry) {
+    return Lowercase(entry.first) == "image.bitmappixelformat";
+  });
+  if (preprocess.channel_order == ChannelOrder::kBgr) metadata["Image.BitmapPixelFormat"] = "Bgr8";
+}
+
 ModelDescription ReadDescription(const Graph& graph) {
   ModelDescription description;
   try {

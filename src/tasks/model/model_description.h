@@ -21,5 +21,8 @@ struct ModelDescription {
 };
 
 ModelDescription ReadDescription(const Graph& graph);
+// Into the metadata that it was read from, which keep the last two members.
+void WriteDescription(const ModelDescription& description,
+                      std::map<std::string, std::string>& metadata);
 
 }  // namespace mgs

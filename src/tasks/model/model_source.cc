@@ -124,6 +124,11 @@ std::string ModelSource::OutputName(const std::string& wanted) {
   return wanted == kAllOutputs ? wanted : ChooseOutput(outputs_, wanted).name;
 }
 
+std::string ModelSource::NameOfOutput(const std::string& wanted) {
+  const std::lock_guard lock(mutex_);
+  return OutputName(wanted);
+}
+
 std::vector<UnsupportedOp> ModelSource::Unsupported(const std::string& output) {
   const std::lock_guard lock(mutex_);
   const std::string name = OutputName(output);

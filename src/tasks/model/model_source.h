@@ -34,6 +34,8 @@ class ModelSource {
   Shape DeclaredShape();
   bool TakesIntegers();
   std::vector<ScoreOutput> Outputs();
+  // Of the one that --model-output chooses.
+  std::string NameOfOutput(const std::string& wanted);
   // Among the operators that this output needs.
   std::vector<UnsupportedOp> Unsupported(const std::string& output);
   std::shared_ptr<const Network> NetworkFor(NetworkForm form);

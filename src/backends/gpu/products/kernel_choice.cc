@@ -231,6 +231,7 @@ bool HasKernel(const Numerics& numerics) {
   };
   using enum Accumulator;
   if (!IsEmulated(numerics)) return true;
+  if (Rotates(numerics) || TakesPasses(numerics)) return false;
   if (HasIntegerOperands(numerics))
     return !HasLongOperands(numerics) && is_one_of({kMgs, kCounter, kClip, kWrap, kWide});
   return BlockRuleOf(numerics) || is_one_of({kMgs, kWide}) ||
