@@ -11,6 +11,7 @@
 #include "backends/choice.h"
 #include "dot/matrix_product.h"
 #include "numerics/settings.h"
+#include "settings/layer_rules.h"
 #include "study/workload/unused_flags.h"
 #include "tasks/model/model_source.h"
 #include "util/text.h"
@@ -220,6 +221,19 @@ void Job::StartProduct(const NumpyView<int32_t>& w, const NumpyView<int32_t>& x,
 void Job::CheckNumerics() const {
   Resolve(request_.numerics);
   BackendFor(request_.options.execution);
+}
+
+nb::dict Job::NumericsUnder(const std::string& config) const {
+  const Numerics numerics = LayerRules::Parse(config).AllOver(request_.numerics);
+  nb::dict keywords;
+  for (const NumericsField& field : NumericsFields()) {
+    const int value = field.Of(numerics);
+    // The default policy depends on the format.
+    if (value == field.default_value() && field.name != "acc") continue;
+    keywords[ToText(std::string(field.name))] =
+        field.is_choice() ? ToText(field.Text(value)) : nb::cast(value);
+  }
+  return keywords;
 }
 
 SingleLayer Job::WithSettings(SingleLayer layer) const {

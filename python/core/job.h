@@ -57,6 +57,8 @@ class Job {
                              const DeviceAddresses& tensors);
   // Fails if its numerics or its instruction set could not run.
   void CheckNumerics() const;
+  // The keywords of its numerics after every rule of the config, whichever layers they name.
+  nb::dict NumericsUnder(const std::string& config) const;
   // ArrayTypeOf() and WhatDotTakes() of its format.
   std::pair<std::string, std::string> OperandType() const;
 

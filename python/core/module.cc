@@ -76,6 +76,7 @@ void DefineValues(nb::module_& module) {
                    [](const Calibration& self) { return NameOf(self.settings().method); });
   nb::class_<SingleLayer>(module, "Layer")
       .def_static("make", &MakeLayer)
+      .def_rw("weight_scales", &SingleLayer::weight_scales)
       .def_prop_ro("output_shape", &SingleLayer::OutputShape);
   nb::class_<DeviceAddresses>(module, "DeviceAddresses")
       .def(nb::init<uintptr_t, std::vector<uintptr_t>, uintptr_t, size_t>());
@@ -118,6 +119,7 @@ void DefineJob(nb::module_& module) {
       .def("add_reader", &Job::AddReader, nb::arg(), nb::arg().none(),
            nb::rv_policy::reference_internal)
       .def("check_numerics", &Job::CheckNumerics)
+      .def("numerics_under", &Job::NumericsUnder)
       .def("start", &Job::Start, nb::arg().none())
       .def("start_product", &Job::StartProduct, nb::arg(), nb::arg(), nb::arg().none())
       .def("start_layer_calibration", &Job::StartLayerCalibration)

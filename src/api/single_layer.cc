@@ -17,6 +17,12 @@ Graph GraphOf(const SingleLayer& layer, bool is_unsigned, std::span<const float>
   const ValueId weights = graph.AddValue("weights");
   graph.values[weights].constant = layer.weights;
   graph.values[weights].shape = layer.weights->shape();
+  if (!layer.weight_scales.empty()) {
+    if (layer.weight_scales.size() != bias.size()) Fail("its channels need one scale each");
+    const int bits = layer.numerics.weight_bits;
+    const size_t axis = layer.node.op == "Conv" ? 0 : 1;
+    graph.values[weights].encoding = {layer.weight_scales, axis, CodeRange::Symmetric(bits), bits};
+  }
   Node& node = graph.nodes.emplace_back(layer.node);
   node.source_op = node.op;
   node.inputs = {input, weights,

@@ -38,6 +38,9 @@ struct SingleLayer {
   Numerics numerics;
   bool bias_correction = true;
   Execution execution;
+  // If the front end has rounded the weights to integers itself, the scale of each output channel.
+  // The engine's own would take each channel's largest weight to the top code.
+  std::vector<float> weight_scales;
 };
 
 // A MatMul of two activations, as in attention.

@@ -146,6 +146,11 @@ LayerRules LayerRules::Parse(std::string_view text) {
   return config;
 }
 
+Numerics LayerRules::AllOver(Numerics base) const {
+  for (const Rule& rule : rules_) Apply(rule, base);
+  return base;
+}
+
 std::vector<LayerSetup> LayerRules::SetUp(const Network& network, const Numerics& base) const {
   std::vector<bool> used(rules_.size());
   std::vector<LayerSetup> setups;

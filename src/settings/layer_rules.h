@@ -30,6 +30,8 @@ class LayerRules {
 
   // Lays the rules, in order, over `base`. Fails if a rule matches no layer.
   std::vector<LayerSetup> SetUp(const Network& network, const Numerics& base) const;
+  // The same for a front end that has picked the rules of one layer itself.
+  Numerics AllOver(Numerics base) const;
   // What messages call the config.
   const std::string& source() const { return source_; }
 
