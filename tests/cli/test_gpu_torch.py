@@ -16,6 +16,7 @@ def results_of_layers(device, **numerics):
         (mgs_infer.torch.Linear(40, 8, **numerics), [torch.randn(2, 5, 40)]),
         (mgs_infer.torch.Conv2d(3, 6, 3, padding=1, **numerics), [torch.randn(4, 3, 7, 5).mT]),
         (mgs_infer.torch.Conv2d(3, 6, 3, **numerics), [torch.randn(3, 7, 5).half()]),
+        (mgs_infer.torch.Conv1d(3, 6, 3, **numerics), [torch.randn(4, 3, 9)]),
         (product, [torch.randn(2, 3, 5, 9), torch.randn(3, 9, 4)]),
     ]
     with torch.no_grad():
@@ -53,7 +54,8 @@ class TestCudaTensors:
             late.copy_(inputs)
             return values
 
-        monkeypatch.setattr(mgs_infer.torch.layers, "floats", noting)
+        for module in (mgs_infer.torch.layers, mgs_infer.torch._engine):
+            monkeypatch.setattr(module, "floats", noting)
         with torch.cuda.stream(torch.cuda.Stream()):
             assert torch.equal(layer(late), expected)
         assert set(copied) == {8, 64 * 8}

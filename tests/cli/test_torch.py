@@ -51,6 +51,8 @@ def test_a_layer_gives_the_commands_bits(numerics):
         ("Linear", (7, 3), {}, (7,)),
         ("Linear", (7, 3), {"bias": False}, (2, 5, 7)),
         ("Linear", (7, 3), {"dtype": torch.float64}, (0, 7)),
+        ("Conv1d", (2, 3, 4), {"padding": "same", "dilation": 3}, (2, 11)),
+        ("Conv1d", (2, 4, 3), {"padding": 2, "padding_mode": "circular", "stride": 2}, (3, 2, 9)),
         ("Conv2d", (2, 3, (2, 4)), {"padding": "same"}, (2, 6, 7)),
         ("Conv2d", (2, 4, 3), {"padding": 1, "padding_mode": "reflect", "groups": 2}, (3, 2, 6, 7)),
     ],
@@ -63,6 +65,51 @@ def test_layers_drop_in(name, arguments, keywords, shape):
     inputs = torch.randn(shape, dtype=plain.weight.dtype)
     assert isinstance(layer, type(plain))
     torch.testing.assert_close(layer(inputs), plain(inputs), atol=0.05, rtol=0)
+
+
+def test_conv1d_gives_the_commands_bits():
+    plain, signals = nn.Conv1d(4, 6, 5, stride=2, padding=3, groups=2), torch.randn(5, 4, 20)
+    conv = node("Conv", "x w b", "y", strides=[2], pads=[3, 3], group=2)
+    model = save_model([conv], ["N", 4, 20], {"w": plain.weight.detach(), "b": plain.bias.detach()})
+    found, expected = run_on(model, signals.numpy(), "--acc", "clip", "--acc-bits", 14)
+    layer, (counts,) = mgs.convert(plain, signals, acc="clip", acc_bits=14)
+    assert layer(signals).detach().numpy().tobytes() == expected.tobytes()
+    assert counts["overflows"] == found["total"]["overflows"] > 0
+
+
+def test_conv1d_calibrates_on_sequences_of_several_lengths():
+    short, long = torch.randn(2, 3, 7), 5 * torch.randn(1, 3, 12)
+    layer, _ = mgs.convert(nn.Conv1d(3, 2, 3), [short, long])
+    assert layer.input_range.tolist() == [long.min(), long.max()]
+
+
+@pytest.mark.parametrize(
+    ("keywords", "saying"),
+    [
+        ({"weight_rounding": "gptq"}, "^weight_rounding: .* only 'nearest'"),
+        ({"rotate": "hadamard"}, "^rotate: .* only 'none'"),
+        ({"safe_bits": 12.5}, "^safe_bits: 12.5 is not"),
+        ({"safe_bits": True}, "^safe_bits: True is not"),
+        ({"safe_bits": -1}, "^safe_bits: -1 is not"),
+        ({"safe_bits": 12, "format": "e4m3"}, "^safe_bits: it goes with integers"),
+        ({"safe_bits": 12, "operands": "auto"}, "^safe_bits: .* real or stored"),
+        ({"backward_acc": "wide"}, "^backward_acc: it goes with backward_format"),
+        ({"backward_format": "e5m3"}, "^backward_format: 'e5m3'"),
+        ({"backward_format": "e5m2", "backward_acc": "clip"}, "^backward_acc: .* not clip"),
+        ({"backward_format": "e5m2", "backward_acc_bits": 13}, "^backward_acc_bits: 13 is not"),
+    ],
+)
+def test_bad_keywords_of_training_are_named(keywords, saying):
+    with pytest.raises(mgs_infer.UsageError, match=saying):
+        mgs.Linear(2, 2, **keywords)
+    with pytest.raises(mgs_infer.UsageError, match=saying):
+        mgs.convert(nn.Linear(2, 2), torch.randn(3, 2), **keywords)
+
+
+def test_keywords_that_turn_methods_off_change_nothing():
+    plain, inputs = nn.Linear(9, 2), torch.randn(3, 9)
+    layer, _ = mgs.convert(plain, inputs, weight_rounding="nearest", rotate="none", safe_bits=0)
+    assert torch.equal(layer(inputs), mgs.convert(plain, inputs)[0](inputs))
 
 
 def test_gradients_pass_straight_through():
@@ -110,7 +157,7 @@ def test_conversion_leaves_the_original_and_its_state_can_be_stored():
 
 
 def test_says_what_it_leaves_and_what_is_wrong():
-    network = nn.Sequential(nn.Conv1d(2, 2, 1), nn.Linear(3, 2))
+    network = nn.Sequential(nn.ConvTranspose1d(2, 2, 1), nn.Linear(3, 2))
     with pytest.warns(UserWarning, match="floating point: 0$"):
         converted, _ = mgs.convert(network, torch.randn(1, 2, 3))
     with pytest.raises(mgs_infer.Error, match=r"^1: .*NaN"):

@@ -1,6 +1,7 @@
 """PyTorch layers that run on the engine's kernels. They need the extra `mgs-infer[torch]`."""
 
 from .conversion import convert, overflows, reset_counts
-from .layers import Conv2d, Linear
+from .exporting import export
+from .layers import Conv1d, Conv2d, Linear
 
-__all__ = ["Conv2d", "Linear", "convert", "overflows", "reset_counts"]
+__all__ = ["Conv1d", "Conv2d", "Linear", "convert", "export", "overflows", "reset_counts"]

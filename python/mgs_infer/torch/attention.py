@@ -59,13 +59,13 @@ def _masked(scores: Tensor, mask: Tensor | None, hides: bool) -> Tensor:
     """A mask of bool hides the scores where it is `hides`, and any other is added."""
     if mask is None:
         return scores
-    return (
-        scores.masked_fill(mask == hides, -math.inf) if mask.dtype == torch.bool else scores + mask
-    )
+    if mask.dtype != torch.bool:
+        return scores + mask
+    return scores.masked_fill(mask if hides else ~mask, -math.inf)
 
 
 def _weights(scores: Tensor, dropout: float) -> Tensor:
-    is_blind = scores.isneginf().all(-1, keepdim=True)
+    is_blind = (scores == -math.inf).all(-1, keepdim=True)
     weights = scores.masked_fill(is_blind, 0).softmax(-1).masked_fill(is_blind, 0)
     return functional.dropout(weights, dropout)
 

@@ -1,33 +1,39 @@
-"""Drop-in Linear and Conv2d."""
+"""Drop-in Linear, Conv1d and Conv2d."""
 
 import contextlib
+import dataclasses
 import inspect
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from .. import _core
 from .._job import Job
 from ..errors import Error
-from ._in_place import run_in_place, runs_in_place
+from . import _settings
+from ._backward import BackwardPass, ConvGradients, MatrixGradients, Window
+from ._codes import Floats, WeightCodes
+from ._engine import floats, run_layer
+from ._safe_weights import safe_codes
 from ._tracing import refuse_tracing
 
 CALIBRATION_BUFFERS = ("input_range", "input_means", "bias_errors")
 CHOICE_BUFFER = "stores_operands"
 
 
-def floats(tensor: Tensor) -> NDArray[np.float32]:
-    array: NDArray[np.float32] = tensor.detach().to("cpu", torch.float32).contiguous().numpy()
-    return array
-
-
 def _stay_unfused(_layer: nn.Module, _inputs: Any) -> None:
     """PyTorch's fused Transformer goes round its layers, unless one of them has a hook."""
+
+
+@contextlib.contextmanager
+def naming_errors(name: str) -> Iterator[None]:
+    try:
+        yield
+    except Error as error:
+        raise type(error)(f"{name}: {error}") from None
 
 
 class StraightThrough(torch.autograd.Function):
@@ -42,12 +48,6 @@ class StraightThrough(torch.autograd.Function):
         return gradient, None
 
 
-def add_counts(totals: dict[str, Any], counts: dict[str, Any], bits: float | None) -> None:
-    for key, count in {**counts, "bits": bits}.items():
-        so_far = totals.get(key, 0)
-        totals[key] = None if None in (so_far, count) else so_far + count
-
-
 class EmulatedLayer(nn.Module):
     """What the layers with weights share. It comes before the PyTorch class among their bases.
 
@@ -55,13 +55,16 @@ class EmulatedLayer(nn.Module):
     bias correction come from `calibrate`, or else from the first input, and are in `state_dict`.
     """
 
+    # By the operand whose gradient they are for. It is replaced, and never changed in place.
+    backward_counts: Mapping[str, dict[str, Any]] = {}
+
     def __init__(self, *args: Any, **options: Any) -> None:
         plain = inspect.signature(super().__init__).parameters
         super().__init__(*args, **{key: options.pop(key) for key in plain if key in options})
         self.start_emulating(options)
 
     def start_emulating(self, numerics: dict[str, Any]) -> None:
-        Job("layer", numerics).core.check_numerics()
+        _settings.check(numerics)
         self.numerics = dict(numerics)
         self.counts: dict[str, Any] = {}  # since the last reset; None where not counted
         self.name = type(self).__name__  # for messages
@@ -81,10 +84,30 @@ class EmulatedLayer(nn.Module):
         """Of a dot product."""
         return int(self.weight_rows()[0].numel())
 
+    def is_calibrated(self) -> bool:
+        # Zeros, as in a warm-up call, say nothing about the range.
+        return bool(self.input_range.nan_to_num().any())
+
+    def safe_weights(self) -> WeightCodes | None:
+        """What a calibrated layer multiplies under `safe_bits`, and None without that keyword."""
+        if not self.numerics.get("safe_bits"):
+            return None
+        return safe_codes(
+            floats(self.weight_rows()),
+            _settings.with_defaults(self.numerics),
+            int(self.numerics["safe_bits"]),
+            is_unsigned=bool(self.input_range[0] == 0),
+        )
+
     def calibrate(self, inputs: Tensor) -> None:
         """Sets the layer's activation scale and bias correction from a batch of its inputs."""
-        with self._on_engine(inputs) as (layer, samples):
-            low, high, means, errors, stores = Job("layer", self.numerics).run(
+        numerics = _settings.forward_keywords(self.numerics)
+        if self.numerics.get("safe_bits"):
+            numerics["no_bias_correction"] = True  # it would be for codes that the layer never has
+        with naming_errors(self.name):
+            samples = self.samples_of(inputs)
+            layer = self._engine_layer(samples, self.weight_rows())
+            low, high, means, errors, stores = Job("layer", numerics).run(
                 lambda job: job.start_layer_calibration(layer, floats(samples))
             )
         if self.stores_operands is not None:
@@ -96,8 +119,7 @@ class EmulatedLayer(nn.Module):
         refuse_tracing(self.name, input)
         if input.numel() == 0:
             return super().forward(input)
-        # Zeros, as in a warm-up call, say nothing about the range.
-        if not self.input_range.nan_to_num().any():
+        if not self.is_calibrated():
             self.calibrate(input)
         low, high = self.input_range.tolist()
         calibrated = (
@@ -107,40 +129,29 @@ class EmulatedLayer(nn.Module):
             self.bias_errors.tolist(),
             bool(self.stores_operands),
         )
-        with self._on_engine(input) as (layer, samples):
-            if runs_in_place(self.numerics, samples):
-                first, *rest = layer.output_shape
-                count = len(samples) if samples.dim() == 4 else 1
-                outputs, counts, bits = run_in_place(
-                    self.numerics,
-                    [samples],
-                    [first * count, *rest],
-                    count,
-                    lambda job, tensors: job.start_layer_in_place(layer, calibrated, tensors),
-                )
-            else:
-                outputs, counts, bits = Job("layer", self.numerics).run(
-                    lambda job: job.start_layer(layer, calibrated, floats(samples))
-                )
-        add_counts(self.counts, counts, bits)
-        emulated = self._shaped_like(input, torch.as_tensor(outputs, device=input.device)).to(input)
-        if torch.is_grad_enabled():
+        with naming_errors(self.name):
+            samples, safe = self.samples_of(input), self.safe_weights()
+            rows = self.weight_rows() if safe is None else torch.from_numpy(safe.values())
+            layer = self._engine_layer(samples, rows)
+            if safe is not None:
+                layer.weight_scales = safe.scales.tolist()
+            numerics = _settings.forward_keywords(self.numerics)
+            outputs = run_layer(numerics, layer, calibrated, samples, self.counts)
+        emulated = self.shaped_like(input, outputs)
+        if not torch.is_grad_enabled():
+            return emulated
+        backward = _settings.backward_keywords(self.numerics)
+        if safe is None and backward is None:
             return StraightThrough.apply(super().forward(input), emulated)
-        return emulated
+        if safe is not None:
+            rows = StraightThrough.apply(self.weight_rows(), rows.to(self.weight))
+        plain = self._stand_in(samples, rows, outputs, backward and BackwardPass(self, backward))
+        if self.bias is not None:
+            plain = plain + self.bias.reshape(-1, *[1] * (plain.dim() - 2))
+        return StraightThrough.apply(self.shaped_like(input, plain), emulated)
 
     def extra_repr(self) -> str:
         return ", ".join([super().extra_repr(), *(f"{k}={v!r}" for k, v in self.numerics.items())])
-
-    @contextlib.contextmanager
-    def _on_engine(self, inputs: Tensor) -> Iterator[tuple[_core.Layer, Tensor]]:
-        """The engine's form of the layer and its samples. Errors get the layer's name."""
-        bias = torch.zeros(len(self.weight_rows())) if self.bias is None else self.bias
-        try:
-            if not inputs.is_floating_point():
-                raise Error(f"its input holds {inputs.dtype}, not floating-point numbers")
-            yield self._engine_layer(inputs, floats(bias))
-        except Error as error:
-            raise type(error)(f"{self.name}: {error}") from None
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
         # The state of a plain layer loads too, and leaves this one to be calibrated.
@@ -152,48 +163,100 @@ class EmulatedLayer(nn.Module):
             state.setdefault(prefix + CHOICE_BUFFER, self.stores_operands)
         super()._load_from_state_dict(state, prefix, *rest)
 
-    def _engine_layer(
-        self, inputs: Tensor, bias: NDArray[np.float32]
-    ) -> tuple[_core.Layer, Tensor]:
+    def bias_values(self) -> Floats:
+        return floats(torch.zeros(len(self.weight_rows())) if self.bias is None else self.bias)
+
+    def samples_of(self, inputs: Tensor) -> Tensor:
+        """The inputs as the engine takes them."""
+        if not inputs.is_floating_point():
+            raise Error(f"its input holds {inputs.dtype}, not floating-point numbers")
+        return inputs
+
+    def shaped_like(self, inputs: Tensor, outputs: Tensor) -> Tensor:
+        """The outputs for `samples_of(inputs)`, as PyTorch's layer would give them."""
         raise NotImplementedError
 
-    def _shaped_like(self, inputs: Tensor, outputs: Tensor) -> Tensor:
+    def kind(self) -> str:
+        """As configs name it."""
+        raise NotImplementedError
+
+    def _engine_layer(self, samples: Tensor, rows: Tensor) -> _core.Layer:
+        raise NotImplementedError
+
+    def _stand_in(self, samples: Tensor, rows: Tensor, outputs: Tensor, backward: Any) -> Tensor:
+        """A tensor like `outputs`, through which gradients reach the samples and the weights."""
         raise NotImplementedError
 
 
 class EmulatedLinear(EmulatedLayer):
     """Any layer that multiplies the last axis of its input by a matrix."""
 
-    def _engine_layer(
-        self, inputs: Tensor, bias: NDArray[np.float32]
-    ) -> tuple[_core.Layer, Tensor]:
-        rows = inputs.reshape(-1, inputs.shape[-1])
-        return _core.Layer.make(floats(self.weight_rows().T), bias, {}, 1, list(rows.shape)), rows
+    def samples_of(self, inputs: Tensor) -> Tensor:
+        return super().samples_of(inputs).reshape(-1, inputs.shape[-1])
 
-    def _shaped_like(self, inputs: Tensor, outputs: Tensor) -> Tensor:
+    def shaped_like(self, inputs: Tensor, outputs: Tensor) -> Tensor:
         return outputs.reshape(*inputs.shape[:-1], -1)
+
+    def kind(self) -> str:
+        return "linear"
+
+    def _engine_layer(self, samples: Tensor, rows: Tensor) -> _core.Layer:
+        return _core.Layer.make(floats(rows.T), self.bias_values(), {}, 1, list(samples.shape))
+
+    def _stand_in(self, samples: Tensor, rows: Tensor, outputs: Tensor, backward: Any) -> Tensor:
+        if backward is None:
+            return samples @ rows.T
+        return MatrixGradients.apply(samples, rows.T, backward, ("input", "weight"))
+
+
+class EmulatedConv(EmulatedLayer):
+    """A convolution along one or two axes."""
+
+    def window(self) -> Window:
+        """For `samples_of`, which has already added any padding but zeros."""
+        last_first = self._reversed_padding_repeated_twice
+        pads = [*last_first[-2::-2], *last_first[::-2]]
+        is_zeros = self.padding_mode == "zeros"
+        return Window(pads if is_zeros else [0] * len(pads), list(self.stride), list(self.dilation))
+
+    def samples_of(self, inputs: Tensor) -> Tensor:
+        rank = self.weight.dim()
+        if inputs.dim() not in (rank - 1, rank):
+            expected = "[N, C, H, W]" if rank == 4 else "[N, C, L]"
+            raise Error(f"its input has the shape {list(inputs.shape)}, not {expected}")
+        samples = super().samples_of(inputs if inputs.dim() == rank else inputs[None])
+        if self.padding_mode == "zeros":
+            return samples
+        return nn.functional.pad(samples, self._reversed_padding_repeated_twice, self.padding_mode)
+
+    def shaped_like(self, inputs: Tensor, outputs: Tensor) -> Tensor:
+        return outputs[0] if inputs.dim() < self.weight.dim() else outputs
+
+    def kind(self) -> str:
+        if self.groups == self.in_channels > 1:
+            return "depthwise"
+        return "pointwise" if math.prod(self.kernel_size) == 1 else "conv"
+
+    def _engine_layer(self, samples: Tensor, rows: Tensor) -> _core.Layer:
+        window, shape = dataclasses.asdict(self.window()), [1, *samples.shape[1:]]
+        return _core.Layer.make(floats(rows), self.bias_values(), window, self.groups, shape)
+
+    def _stand_in(self, samples: Tensor, rows: Tensor, outputs: Tensor, backward: Any) -> Tensor:
+        window = self.window()
+        if backward is not None:
+            return ConvGradients.apply(samples, rows, backward, window, outputs.shape)
+        convolve = nn.functional.conv1d if rows.dim() == 3 else nn.functional.conv2d
+        padding = self.padding if self.padding_mode == "zeros" else 0
+        return convolve(samples, rows, None, self.stride, padding, self.dilation, self.groups)
 
 
 class Linear(EmulatedLinear, nn.Linear):
     """`nn.Linear`, whose further keywords are numerics: `Linear(8, 4, acc="clip", acc_bits=12)`."""
 
 
-class Conv2d(EmulatedLayer, nn.Conv2d):
+class Conv1d(EmulatedConv, nn.Conv1d):
+    """`nn.Conv1d`, whose further keywords are numerics: `Conv1d(3, 8, 5, safe_bits=16)`."""
+
+
+class Conv2d(EmulatedConv, nn.Conv2d):
     """`nn.Conv2d`, whose further keywords are numerics: `Conv2d(3, 8, 3, format="e4m3")`."""
-
-    def _engine_layer(
-        self, inputs: Tensor, bias: NDArray[np.float32]
-    ) -> tuple[_core.Layer, Tensor]:
-        if inputs.dim() not in (3, 4):
-            raise Error(f"its input has the shape {list(inputs.shape)}, not [N, C, H, W]")
-        left, right, top, bottom = self._reversed_padding_repeated_twice
-        pads = [top, left, bottom, right]
-        if self.padding_mode != "zeros":
-            inputs = nn.functional.pad(inputs, (left, right, top, bottom), self.padding_mode)
-            pads = [0] * 4
-        window = {"pads": pads, "strides": list(self.stride), "dilations": list(self.dilation)}
-        shape = [1, *inputs.shape[-3:]]
-        return _core.Layer.make(floats(self.weight), bias, window, self.groups, shape), inputs
-
-    def _shaped_like(self, inputs: Tensor, outputs: Tensor) -> Tensor:
-        return outputs[0] if inputs.dim() == 3 else outputs

@@ -4,20 +4,23 @@ Each runs in floating point and observes its inputs, until `finish_observing` gi
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 
-from .._job import Job
-from ..errors import Error
-from ._in_place import run_in_place, runs_in_place
+from . import _settings
+from ._backward import BackwardPass, MatrixGradients
+from ._engine import multiply
 from ._tracing import refuse_tracing
-from .layers import EmulatedLinear, StraightThrough, add_counts, floats
+from .layers import EmulatedLinear, StraightThrough, naming_errors
 
 
 class Product(nn.Module):
     """A matrix product of two activations."""
+
+    backward_counts: Mapping[str, dict[str, Any]] = {}  # as in EmulatedLayer
 
     def __init__(self) -> None:
         super().__init__()
@@ -29,7 +32,14 @@ class Product(nn.Module):
         self.register_buffer("operand_ranges", torch.full([4], math.nan))
 
     def finish_observing(self, numerics: dict[str, Any]) -> None:
+        _settings.check(numerics)
         self.numerics = dict(numerics)
+
+    def kind(self) -> str:
+        return "attention"
+
+    def is_calibrated(self) -> bool:
+        return not self.operand_ranges.isnan().any()
 
     def length(self) -> int:
         """Of the latest dot products."""
@@ -40,34 +50,22 @@ class Product(nn.Module):
         self._length = left.shape[-1]
         if left.numel() == 0 or right.numel() == 0:
             return left @ right
-        if self.numerics is None or self.operand_ranges.isnan().any():
+        if self.numerics is None or not self.is_calibrated():
             self._observe(left, right)
         if self.numerics is None:
             return left @ right
-        try:
-            outputs, counts, bits = self._multiply(self.numerics, left, right)
-        except Error as error:
-            raise type(error)(f"{self.name}: {error}") from None
-        add_counts(self.counts, counts, bits)
-        emulated = torch.as_tensor(outputs, device=left.device).to(left)
-        return (
-            StraightThrough.apply(left @ right, emulated) if torch.is_grad_enabled() else emulated
-        )
-
-    def _multiply(self, numerics: dict[str, Any], left: Tensor, right: Tensor) -> Any:
-        ranges = self.operand_ranges.tolist()
-        if not runs_in_place(numerics, left, right):
-            return Job("layer", numerics).run(
-                lambda job: job.start_attention_product(floats(left), floats(right), ranges)
+        with naming_errors(self.name):
+            numerics = _settings.forward_keywords(self.numerics)
+            emulated = multiply(numerics, left, right, self.operand_ranges.tolist(), self.counts)
+        if not torch.is_grad_enabled():
+            return emulated
+        if backward := _settings.backward_keywords(self.numerics):
+            plain = MatrixGradients.apply(
+                left, right, BackwardPass(self, backward), ("left", "right")
             )
-        shapes = [list(left.shape), list(right.shape)]
-        return run_in_place(
-            numerics,
-            [left, right],
-            (left.detach().to("meta").float() @ right.detach().to("meta").float()).shape,
-            1,
-            lambda job, tensors: job.start_attention_in_place(shapes, ranges, tensors),
-        )
+        else:
+            plain = left @ right
+        return StraightThrough.apply(plain, emulated)
 
     def _observe(self, left: Tensor, right: Tensor) -> None:
         seen = self.operand_ranges.nan_to_num().tolist()
