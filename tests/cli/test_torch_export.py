@@ -7,7 +7,7 @@ import numpy as np
 import onnx
 import pytest
 from qonnx.core.modelwrapper import ModelWrapper
-from qonnx.transformation.infer_shapes import InferShapes
+from qonnx.util.cleanup import cleanup_model
 from qonnx_support import qonnx_outputs
 from support import ort_outputs
 
@@ -106,7 +106,7 @@ def test_other_runtimes_agree(numerics, quantizer):
     model = ModelWrapper("model.onnx")
     assert {each.op_type for each in model.graph.node} & {"Quant", "QuantizeLinear"} == {quantizer}
     if quantizer == "Quant":
-        outputs = qonnx_outputs(model.transform(InferShapes()), images.numpy())
+        outputs = qonnx_outputs(cleanup_model(model), images.numpy())
     else:
         outputs = ort_outputs("model.onnx", images.numpy())
     np.testing.assert_allclose(outputs, network(images).detach(), atol=1e-5)
@@ -192,8 +192,11 @@ def test_bad_examples_and_paths():
         (inputs.numpy(), "model.onnx", "^example: "),
         (inputs.double(), "model.onnx", "^0: it computes in torch.float64"),
         (inputs, "missing/model.onnx", "^missing/model.onnx: No such file"),
-        (inputs, "folder", "^folder: Is a directory"),
+        (inputs, "folder", "^folder: .* not a regular file"),
     ]:
         with pytest.raises(mgs_infer.Error, match=saying):
             mgs.export(network, example, path)
     assert os.listdir() == ["folder"]
+    os.symlink("folder/model.onnx", "link.onnx")
+    mgs.export(network, inputs, "link.onnx")
+    assert os.listdir("folder") == ["model.onnx"]

@@ -42,7 +42,10 @@ def export(
     onnx = optional_module("onnx")
     from . import _onnx_layers
 
-    path = Path(os.fsdecode(path))
+    path = os.fsdecode(path)
+    target = Path(os.path.realpath(path))  # so that a link stays one
+    if os.path.exists(target) and not target.is_file():
+        raise Error(f"{path}: it exists, and is not a regular file")
     names = list(example) if isinstance(example, Mapping) else []
     inputs = tuple(example.values()) if isinstance(example, Mapping) else example
     inputs = inputs if isinstance(inputs, tuple) else (inputs,)
@@ -59,13 +62,13 @@ def export(
     for layer in layers:
         layer.forward = _marking(layer, remaining, _onnx_layers.MARKER)
     try:
-        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+        with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
             draft = Path(scratch) / "draft.onnx"
             _trace(caller, inputs, names or (["input"] if len(inputs) == 1 else None), draft)
             model = onnx.load(draft)
             rules = _onnx_layers.replace_markers(model, [call.nodes for call in calls])
             onnx.save(model, draft)
-            os.replace(draft, path)
+            os.replace(draft, target)
     except OSError as error:
         raise Error(f"{path}: {error.strerror}") from None
     except RuntimeError as error:
