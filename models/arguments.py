@@ -124,13 +124,22 @@ def parse_train(arguments: list[str]) -> argparse.Namespace:
 def parse_a2q(arguments: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="models/a2q/run",
-        description="Fine-tunes the bundled model with A2Q and A2Q+, runs the exports, and plots "
-        "them beside MGS.",
+        description="Fine-tunes the bundled model under the bound of A2Q+, runs the exports, and "
+        "plots them beside MGS.",
         epilog=ON_PACKAGES,
     )
     parser.add_argument("--data", type=Path, default=FASHION_MNIST)
     parser.add_argument("--bits", type=int, default=5, help="of weights and activations")
-    parser.add_argument("--widths", type=int, nargs="+", default=[10, 11, 13], help="accumulators")
+    parser.add_argument(
+        "--widths", type=int, nargs="+", default=[10, 11, 12, 13], help="accumulators"
+    )
+    parser.add_argument(
+        "--backward",
+        nargs="+",
+        choices=["fp32", "e5m2"],
+        default=["fp32"],
+        help="formats of the backward pass; e5m2 runs on MGS",
+    )
     parser.add_argument("--images", type=int, default=30_000, help="to train on")
     parser.add_argument("--epochs", type=int, default=1)
     parser.add_argument("--seed", type=int, default=0)

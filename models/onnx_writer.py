@@ -4,7 +4,7 @@ import json
 import os
 import tempfile
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -46,18 +46,12 @@ class Exportable:
     open_axis: int | None = None  # of every input
 
 
-def write_onnx(
-    classifier: Classifier,
-    path: Path,
-    *,
-    dynamo: bool = False,
-    export: Callable[..., object] = torch.onnx.export,
-) -> None:
+def write_onnx(classifier: Classifier, path: Path, *, dynamo: bool = False) -> None:
     preprocess = classifier.preprocess
     example = {"image": torch.zeros(1, len(preprocess.mean), *preprocess.crop)}
     description = {"preprocess": asdict(preprocess), "classes": list(classifier.classes)}
     model = Exportable(classifier.network, example, description)
-    write_exportable(model, path, dynamo=dynamo, export=export)
+    write_exportable(model, path, dynamo=dynamo)
 
 
 def open_axes(model: Exportable, dynamo: bool) -> dict[str, Any]:
@@ -74,7 +68,6 @@ def write_exportable(
     path: Path,
     *,
     dynamo: bool = False,
-    export: Callable[..., object] = torch.onnx.export,
     beside: Mapping[str, str] | None = None,
 ) -> None:
     """Exports at batch 1, with the texts of `beside` under their names, whole or not at all."""
@@ -83,7 +76,7 @@ def write_exportable(
         # Tracing warns about every shape that it fixes, which is what we want from it.
         warnings.simplefilter("ignore")
         draft = Path(scratch) / "draft.onnx"
-        export(
+        torch.onnx.export(
             model.network.eval(),
             tuple(model.example.values()),
             str(draft),

@@ -2,7 +2,6 @@
 
 import gzip
 import sys
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -75,7 +74,6 @@ def train(
     images: Tensor,
     labels: Tensor,
     epochs: int,
-    penalty: Callable[[], Tensor | float] = float,
     weight_decay: float = 0.05,
 ) -> None:
     steps = len(images) // BATCH
@@ -87,7 +85,7 @@ def train(
         for batch in torch.randperm(len(images))[: steps * BATCH].reshape(steps, BATCH):
             mirrored = torch.rand(BATCH, 1, 1, 1) < 0.5
             inputs = torch.where(mirrored, images[batch].flip(3), images[batch])
-            loss = nn.functional.cross_entropy(network(inputs), labels[batch]) + penalty()
+            loss = nn.functional.cross_entropy(network(inputs), labels[batch])
             optimizer.zero_grad()
             torch.autograd.backward(loss)
             optimizer.step()
