@@ -146,11 +146,6 @@ LayerRules LayerRules::Parse(std::string_view text) {
   return config;
 }
 
-Numerics LayerRules::AllOver(Numerics base) const {
-  for (const Rule& rule : rules_) Apply(rule, base);
-  return base;
-}
-
 std::vector<LayerSetup> LayerRules::SetUp(const Network& network, const Numerics& base) const {
   std::vector<bool> used(rules_.size());
   std::vector<LayerSetup> setups;
@@ -174,6 +169,11 @@ std::vector<LayerSetup> LayerRules::SetUp(const Network& network, const Numerics
          rule.name.value_or(rule.pattern.value_or(rule.kind ? NameOf(*rule.kind) : "")));
   }
   return setups;
+}
+
+Numerics LayerRules::AllOver(Numerics base) const {
+  for (const Rule& rule : rules_) Apply(rule, base);
+  return base;
 }
 
 }  // namespace mgs

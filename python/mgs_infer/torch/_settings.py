@@ -68,6 +68,8 @@ def _check_safe_bits(keywords: Keywords) -> None:
         raise UsageError(f"safe_bits: it goes with integers, not the format {numerics['format']}")
     if bits and numerics["operands"] == "auto":
         raise UsageError("safe_bits: the bound depends on the operands, so choose real or stored")
+    if bits and any(numerics.get(name, 1) != 1 for name in ("weight_passes", "act_passes")):
+        raise UsageError("safe_bits: it bounds sums of whole products, so it takes only one pass")
 
 
 def _check_backward(keywords: Keywords) -> None:
