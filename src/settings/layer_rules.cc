@@ -209,4 +209,9 @@ std::vector<LayerSetup> LayerRules::SetUp(const Network& network, const Numerics
   return setups;
 }
 
+Numerics LayerRules::AllOver(Numerics base) const {
+  for (const Rule& rule : rules_) Apply(rule, base);
+  return base;
+}
+
 }  // namespace mgs
