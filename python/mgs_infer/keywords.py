@@ -48,6 +48,22 @@ class _NumericsKeywords(_SumKeywords, total=False):
     k_order: str | None
 
 
+class _NetworkKeywords(_NumericsKeywords, total=False):
+    weight_rounding: str | None
+    safe_bits: int | None
+    rotate: str | None
+    weight_passes: int | None
+    act_passes: int | None
+    config: PathName | Mapping[str, Any] | None
+    crop: int | Iterable[int] | str | None
+    context: int | None
+    preprocess: PathName | None
+    mean: float | Iterable[float] | str | None
+    model_output: str | int | None
+    json: PathName | None
+    csv: PathName | None
+
+
 class _InputKeywords(_ExecutionKeywords, total=False):
     calib_limit: int | None
     calib_percentile: float | None
@@ -70,6 +86,7 @@ class _InputKeywords(_ExecutionKeywords, total=False):
 
 
 class _StudyKeywords(_InputKeywords, _OutputKeywords, total=False):
+    config: PathName | Mapping[str, Any] | None
     array: PathName | None
     energy_table: PathName | None
     calib: Inputs | Calibration | None
@@ -81,7 +98,6 @@ class _StudyKeywords(_InputKeywords, _OutputKeywords, total=False):
 
 
 class _WorkloadKeywords(_StudyKeywords, total=False):
-    config: PathName | Mapping[str, Any] | None
     unit: str | None
     ports: str | None
     calib_from: str | None
@@ -113,17 +129,18 @@ class LayerKeywords(_NumericsKeywords, _ExecutionKeywords, total=False):
     no_bias_correction: bool | None
 
 
-class InspectKeywords(_NumericsKeywords, _OutputKeywords, total=False):
+class InspectKeywords(_NetworkKeywords, _OutputKeywords, total=False):
     acc_bits: int | None
-    config: PathName | Mapping[str, Any] | None
-    crop: int | Iterable[int] | str | None
-    context: int | None
-    preprocess: PathName | None
-    mean: float | Iterable[float] | str | None
-    model_output: str | int | None
 
 
-class RunKeywords(_NumericsKeywords, _WorkloadKeywords, total=False):
+class QuantizeKeywords(_NetworkKeywords, _InputKeywords, total=False):
+    qonnx: bool | None
+    acc_bits: int | None
+    calib_from: str | None
+    calib_method: str | None
+
+
+class RunKeywords(_NetworkKeywords, _WorkloadKeywords, total=False):
     acc_bits: int | None
     no_counts: bool | None
     count_limit: int | None
@@ -134,7 +151,7 @@ class RunKeywords(_NumericsKeywords, _WorkloadKeywords, total=False):
     timing: bool | None
 
 
-class ProfileKeywords(_NumericsKeywords, _WorkloadKeywords, total=False):
+class ProfileKeywords(_NetworkKeywords, _WorkloadKeywords, total=False):
     acc_bits: int | Iterable[int] | str | None
     error_limit: int | None
     save: PathName | None
@@ -160,6 +177,11 @@ class SweepKeywords(_WorkloadKeywords, total=False):
     mx_groups: str | Iterable[str] | None
     lanes: int | Iterable[int] | str | None
     k_order: str | Iterable[str] | None
+    weight_rounding: str | Iterable[str] | None
+    safe_bits: int | Iterable[int] | str | None
+    rotate: str | Iterable[str] | None
+    weight_passes: int | Iterable[int] | str | None
+    act_passes: int | Iterable[int] | str | None
     no_counts: bool | None
     count_limit: int | None
     quick: bool | None
@@ -171,13 +193,13 @@ class SweepKeywords(_WorkloadKeywords, total=False):
     beside: str | Iterable[str] | None
 
 
-class PlanKeywords(_NumericsKeywords, _WorkloadKeywords, total=False):
+class PlanKeywords(_NetworkKeywords, _WorkloadKeywords, total=False):
     objective: str | None
     check: Inputs | None
     acc_bits: int | Iterable[int] | str | None
 
 
-class ExportKeywords(_NumericsKeywords, _WorkloadKeywords, total=False):
+class ExportKeywords(_NetworkKeywords, _WorkloadKeywords, total=False):
     layer: str | Iterable[str] | None
     max_macs: int | None
     proportional: bool | None
@@ -201,6 +223,9 @@ class RecommendKeywords(_StudyKeywords, total=False):
     operands: str | Iterable[str] | None
     act_scale: str | Iterable[str] | None
     calib_method: str | Iterable[str] | None
+    weight_rounding: str | Iterable[str] | None
+    rotate: str | Iterable[str] | None
+    wider_layers: int | None
     acc: str | Iterable[str] | None
     lanes: int | Iterable[int] | str | None
     k_order: str | Iterable[str] | None

@@ -23,8 +23,11 @@ int64_t OpsetFor(const Graph& graph) {
                                                        {"RotaryEmbedding", 23},
                                                        {"Swish", 24}};
   int64_t opset = kLeastWrittenOpset;
-  for (const Node& node : graph.nodes)
+  for (const Node& node : graph.nodes) {
+    // Lowerings emit these two under the newest opset, and any will do for them.
+    if (node.op == "MatMul" || node.op == "Softmax") continue;
     opset = std::max({opset, node.opset, since.contains(node.op) ? since.at(node.op) : 0});
+  }
   return opset;
 }
 
@@ -36,22 +39,13 @@ struct MovedAttribute {
   int64_t since;
 };
 constexpr auto kMovedAttributes = std::to_array<MovedAttribute>({
-    {"Clip", "min", 1, 11},
-    {"Clip", "max", 2, 11},
-    {"DFT", "axis", 2, 20},
-    {"Pad", "pads", 1, 11},
-    {"Pad", "value", 2, 11},
-    {"ReduceSum", "axes", 1, 13},
-    {"Reduce", "axes", 1, 18},
-    {"Reshape", "shape", 1, 5},
-    {"Slice", "starts", 1, 10},
-    {"Slice", "ends", 2, 10},
-    {"Slice", "axes", 3, 10},
-    {"Split", "split", 1, 13},
-    {"Squeeze", "axes", 1, 13},
-    {"TopK", "k", 1, 10},
-    {"Unsqueeze", "axes", 1, 13},
-    {"Upsample", "scales", 1, 9},
+    {"Clip", "min", 1, 11},       {"Clip", "max", 2, 11},     {"DFT", "axis", 2, 20},
+    {"Pad", "pads", 1, 11},       {"Pad", "value", 2, 11},    {"ReduceSum", "axes", 1, 13},
+    {"Reduce", "axes", 1, 18},    {"Reshape", "shape", 1, 5}, {"Slice", "starts", 1, 10},
+    {"Slice", "ends", 2, 10},     {"Slice", "axes", 3, 10},   {"Split", "split", 1, 13},
+    {"Squeeze", "axes", 1, 13},   {"TopK", "k", 1, 10},       {"Unsqueeze", "axes", 1, 13},
+    {"Upsample", "scales", 1, 9}, {"Expand", "shape", 1, 1},  {"Tile", "repeats", 1, 1},
+    {"Slice", "steps", 4, 10},
 });
 
 void MoveAttributes(GraphEditor& editor, Node& node, int64_t opset) {
@@ -149,7 +143,8 @@ void SpellSoftmax(GraphEditor& editor, const Node& node, int64_t opset) {
   editor.EndWith(node.outputs[0]);
 }
 
-// An input keeps its type, and a Cast still rounds to its own. Each is then cast to FP32.
+// An input keeps its type, and a Cast or a reduction still rounds to its own. Each is then cast to
+// FP32.
 void ComputeInFp32(Graph& graph) {
   GraphEditor editor(graph);
   const Attributes to_fp32 = {{"to", static_cast<int64_t>(DataType::kFloat)}};
@@ -161,8 +156,15 @@ void ComputeInFp32(Graph& graph) {
       id = widened[id];
     }
     const ValueId output = node.outputs[0];
-    if (node.op != "Cast" || !IsOtherFloat(editor.At(output).type)) return editor.Keep(node);
-    editor.Add("Cast", {editor.Add("Cast", node.inputs, node.attributes)}, to_fp32);
+    const bool is_cast = node.op == "Cast";
+    if (!(is_cast || node.op.starts_with("Reduce") || node.op.starts_with("Global")) ||
+        !IsOtherFloat(editor.At(output).type))
+      return editor.Keep(node);
+    ValueId rounded = editor.Add(node.op, node.inputs, node.attributes);
+    if (!is_cast)
+      rounded =
+          editor.Add("Cast", {rounded}, {{"to", static_cast<int64_t>(editor.At(output).type)}});
+    editor.Add("Cast", {rounded}, to_fp32);
     editor.EndWith(output);
   });
   for (ValueId id = 0; id < graph.values.size(); ++id) {

@@ -107,9 +107,9 @@ TEST_F(Programs, AreKeptByWhatQuantizingReads) {
   ProgramCache cache;
   int made = 0;
   const auto find = [&](const QuantizationSpec& spec) {
-    cache.Find(spec, [&] {
+    cache.Find(spec, *cpu_, [&] {
       ++made;
-      return cpu_->Load(QuantizeNetwork(*network_, spec, calibration.get(), *cpu_));
+      return QuantizeNetwork(*network_, spec, calibration.get(), *cpu_);
     });
     return made;
   };

@@ -210,7 +210,7 @@ float ScaleThatFits(const std::vector<std::vector<float>>& sets, const SumLimit&
 // A coarser scale and a threshold both make room, and each channel takes the mix that costs least.
 Attempt RoundWithinLimit(const ChannelBlock& block, const OfChannels& scales,
                          const RoundingGoal& goal, Isa isa) {
-  constexpr std::array kCoarsenings = {0.7F, 0.8F, 0.9F, 1.0F, 1.1F, 1.25F};
+  constexpr std::array kCoarsenings = {0.65F, 0.73F, 0.81F, 0.9F, 1.0F, 1.1F};
   const SumLimit& limit = goal.limit.value();
   Attempt best = RoundBlock(block, scales, goal, {}, isa);
   if (std::ranges::count(best.was_cut, true) == 0) return best;

@@ -65,7 +65,6 @@ void Descend(Arithmetic start, const RecommendOptions& options, WiderLayers& wid
     for (const Arithmetic& step : steps) consider(wider_layers.For(step).value_or(step), step);
     if (!best) return;
     consider(plain, plain);
-    if (judge.is_hopeless(best.value().arithmetic)) return;
     if (fits && options.proved) TrySafeWeights(best.value(), judge);
     steps.clear();
     for (const auto& step : {Narrower(plain, &Numerics::weight_bits, options.weight_bits),

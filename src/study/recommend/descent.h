@@ -11,7 +11,7 @@
 
 namespace mgs {
 
-// What the screen has found of an arithmetic.
+// What the choosing samples show of an arithmetic.
 struct Screened {
   Arithmetic arithmetic;
   double distance;
@@ -22,8 +22,6 @@ struct Screened {
 struct DescentJudge {
   // Makes it a contender, unless it is hopeless or has no hardware.
   std::function<std::optional<Screened>(const Arithmetic&)> screen;
-  // On more samples than the screen's.
-  std::function<bool(const Arithmetic&)> is_hopeless;
   // Of its cheapest hardware, if registers of so many bits were proved.
   std::function<double(const Arithmetic&, int bits)> cost_if_proved;
 };

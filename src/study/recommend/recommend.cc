@@ -93,11 +93,11 @@ class Searcher {
                                         : ConventionalQuantization(workload_.network(), rules));
     if (result_.no_verdict.empty() || !limit_) {
       Screen(quantizations, conventional);
-      if (trials_.calibrates() && !workload_.has_exact_reference()) Refine(quantizations);
       const std::vector<Contender*> front = FrontOf(task_, alive_, kScreenSlack);
       Status("Choosing among {} candidates", front.size());
-      Measure(front, Stage::kChoose);
-      limit_ ? Test(TestingOrder(front)) : Show(FrontOf(task_, front, 1));
+      Choose(front);
+      if (trials_.calibrates() && !workload_.has_exact_reference()) Refine(quantizations);
+      limit_ ? Test(TestingOrder(short_list_)) : Show(FrontOf(task_, short_list_, 1));
     }
     PickWinners();
     if (task_.has_noise_floor()) {
@@ -251,7 +251,7 @@ class Searcher {
       return HasIntegerOperands(each.numerics) && !HasNarrowRegister(each.numerics) &&
              std::ranges::none_of(each.SetUp(workload_.network()), KeepsCodes);
     };
-    std::vector<Contender*> integers = alive_;
+    std::vector<Contender*> integers = short_list_;
     std::erase_if(integers,
                   [&](const Contender* each) { return !has_own_weights(each->arithmetic); });
     std::optional<Arithmetic> start;
@@ -262,16 +262,27 @@ class Searcher {
     return start || widest == quantizations.end() ? start : *widest;
   }
 
-  // Nothing if it is hopeless.
-  const Contender* ScreenOne(const Arithmetic& arithmetic) {
-    for (const Contender* known : alive_) {
-      if (known->arithmetic.Key() == arithmetic.Key()) return known;
+  // Makes it a contender that has run on all the choosing samples. Null if it is hopeless.
+  const Contender* Shortlist(const Arithmetic& arithmetic) {
+    const auto known = std::ranges::find(
+        alive_, arithmetic.Key(), [](const Contender* each) { return each->arithmetic.Key(); });
+    Contender* contender = known != alive_.end() ? *known : nullptr;
+    if (contender == nullptr) {
+      Contender screened{arithmetic};
+      Measure(std::array{&screened}, Stage::kScreen);
+      if (IsHopeless(screened.choosing)) return nullptr;
+      SetSumBits(screened);
+      contender = &Admit(std::move(screened));
     }
-    Contender screened{arithmetic};
-    Measure(std::array{&screened}, Stage::kScreen);
-    if (IsHopeless(screened.choosing)) return nullptr;
-    SetSumBits(screened);
-    return &Admit(std::move(screened));
+    Choose({contender});
+    return IsHopeless(contender->choosing) ? nullptr : contender;
+  }
+
+  void Choose(std::vector<Contender*> contenders) {
+    std::erase_if(contenders,
+                  [&](Contender* each) { return std::ranges::count(short_list_, each) != 0; });
+    Measure(contenders, Stage::kChoose);
+    short_list_.insert(short_list_.end(), contenders.begin(), contenders.end());
   }
 
   // See descent.h.
@@ -285,18 +296,13 @@ class Searcher {
                        baseline.total().uj_per_input);
     WiderLayers wider_layers(workload_, shares, options_.wider_layers);
     const auto screen = [&](const Arithmetic& arithmetic) -> std::optional<Screened> {
-      const Contender* found = ScreenOne(arithmetic);
+      const Contender* found = Shortlist(arithmetic);
       if (found == nullptr || found->candidates.empty()) return {};
       return Screened{arithmetic, DistanceOf(task_, *found), LeastCost(*found),
                       trials_.Emulate(arithmetic).ProvenBits()};
     };
-    const auto is_hopeless = [&](const Arithmetic& arithmetic) {
-      Contender copy = *ScreenOne(arithmetic);
-      Measure(std::array{&copy}, Stage::kChoose);
-      return IsHopeless(copy.choosing);
-    };
     const auto cost_if_proved = [&](const Arithmetic& arithmetic, int bits) {
-      const Candidate& cheapest = ScreenOne(arithmetic)->candidates.front();
+      const Candidate& cheapest = Shortlist(arithmetic)->candidates.front();
       const Numerics& own = cheapest.numerics;
       const int narrow = HasNarrowRegister(own) ? std::min(own.acc_bits, bits) : 0;
       if (narrow != 0 && narrow < own.acc_bits && MustHoldProducts(own)) return HUGE_VAL;
@@ -305,7 +311,11 @@ class Searcher {
           .Price(cheapest.unit, narrow, HasWideRegister(own) ? bits : 0)
           .cost;
     };
-    Descend(*start, options_, wider_layers, {screen, is_hopeless, cost_if_proved});
+    const size_t before = alive_.size();
+    Descend(*start, options_, wider_layers, {screen, cost_if_proved});
+    // These include the registers that clip.
+    Choose(FrontOf(task_, {alive_.begin() + static_cast<ptrdiff_t>(before), alive_.end()},
+                   kScreenSlack));
   }
 
   Contender& Admit(Contender screened) {
@@ -514,6 +524,7 @@ class Searcher {
   const double max_loss_;  // the limit, or what takes its place on the screen
   Recommendation result_;
   std::vector<Contender*> alive_;
+  std::vector<Contender*> short_list_;  // those that have run on all the choosing samples
 };
 
 }  // namespace

@@ -41,11 +41,11 @@ class Case:
 E4M3 = "--format e4m3"
 ROUTED = [
     Case("mobilenetv2", "int_register_plain", "--wide-bits 32"),
+    Case("mobilenetv2", "int_latches_biased", "--wide-bits 24"),
+    Case("mobilenetv2", "fp8_register_kulisch", E4M3),
 ]
 PLACED = [
-    Case("mobilenetv2", "int_latches_biased", "--wide-bits 24"),
     Case("mobilenetv2", "int_register_plain", "--wide-bits 32 --lanes 1"),
-    Case("mobilenetv2", "fp8_register_kulisch", E4M3),
     Case("vit-cifar", "fp8_register_kulisch", E4M3),
     Case("vit-cifar", "fp8_register_block", f"{E4M3} --block-size 8"),
 ]
@@ -59,6 +59,10 @@ UNSEEN = [
     Case("vit-cifar", "int_sram_plain", "--weight-bits 6 --act-bits 6 --wide-bits 19"),
     Case("vit-cifar", "fp8_register_kulisch", E4M3),
     Case("vit-cifar", "fp8_register_block", f"{E4M3} --block-size 8"),
+    # No term of the model was chosen with these in view.
+    Case("resnet18", "int_latches_counter", "--weight-bits 5 --act-bits 5 --acc-bits 11"),
+    Case("resnet18", "int_sram_mgs", "--weight-bits 4 --act-bits 6 --acc-bits 11 --wide-bits 20"),
+    Case("resnet8", "fp8_register_block", f"{E4M3} --block-size 8"),
 ]
 
 

@@ -26,6 +26,7 @@ WIDTHS = [("resnet20", 4, 5), ("resnet18", 5, 5), ("mobilenetv2", 5, 6)]
 GPTQ = ("--weight-rounding", "gptq")
 # The first sequences of the text are scored, and its last ones calibrate.
 SCORED_SEQUENCES, CALIBRATION_SEQUENCES = 8, 8
+LAST_STAGE = '{"version": 1, "layers": [{"pattern": "/layer4/*/conv?/*", "act_bits": 5}]}'
 # As the other tool leaves them.
 LINEAR_ONLY = (
     '{"version": 1, "layers": [{"kind": "attention", "format": "fp32"},'
@@ -94,10 +95,12 @@ def print_fitted() -> None:
 
 def print_safe() -> None:
     print_header("`--safe-bits`", "Proved bits", "Nearest, `mse`", "`gptq`")
-    for bits in 0, 18, 17, 16:
+    for bits in 0, 18, 17:
         nearest = quantized("resnet18", 6, 6, "--safe-bits", bits, "--calib-method", "mse")[0]
         cell, proved, _ = quantized("resnet18", 6, 6, "--safe-bits", bits, *GPTQ)
         print_row(bits or "None", proved, nearest, cell)
+    cell, proved, _ = quantized("resnet18", 6, 6, "--safe-bits", 17, *GPTQ, "--config", LAST_STAGE)
+    print_row("17, with 5-bit activations in the last stage", proved, "", cell)
 
 
 def calibration_sequences() -> Array:
