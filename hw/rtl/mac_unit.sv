@@ -12,7 +12,9 @@ module mac_unit #(
     parameter integer WIDE_BITS = 0,  // 0 for 32, or for 64 in E5M2
     parameter integer X_MIXED = 0,  // 1 gives an unsigned x one more bit, for a sign
     parameter integer OPERAND_REGISTERS = 0,
+    /* verilator lint_off UNUSEDPARAM */
     parameter integer PIPELINED = 0,  // 1 adds the stages that FP8 units need for a fast clock
+    /* verilator lint_on UNUSEDPARAM */
     parameter integer RESULT_BITS = 32  // an integer unit needs only its register's width
 ) (
     input  wire clk,

@@ -16,10 +16,11 @@
 
 namespace mgs {
 
-// Numerics for single layers, as docs/reference/config.md describes them. Set at most one member.
+// Numerics for single layers, as docs/reference/config.md describes them.
 struct Config {
   std::string path;
-  std::string json;
+  std::string json;    // in place of a path
+  std::string passes;  // more rules, written as for --passes
 };
 
 // Which samples calibrate. The random ones go by their contents, so their order does not matter.

@@ -55,6 +55,7 @@ class _NetworkKeywords(_NumericsKeywords, total=False):
     weight_passes: int | None
     act_passes: int | None
     config: PathName | Mapping[str, Any] | None
+    passes: str | None
     crop: int | Iterable[int] | str | None
     context: int | None
     preprocess: PathName | None
@@ -98,6 +99,7 @@ class _StudyKeywords(_InputKeywords, _OutputKeywords, total=False):
 
 
 class _WorkloadKeywords(_StudyKeywords, total=False):
+    passes: str | None
     unit: str | None
     ports: str | None
     calib_from: str | None

@@ -3,6 +3,8 @@
 #include <fnmatch.h>
 
 #include <filesystem>
+#include <ranges>
+#include <regex>
 
 #include "numerics/settings.h"
 #include "util/fail.h"
@@ -40,6 +42,7 @@ LayerRules::Rule ParseRule(json object) {
   Take(object, "name", rule.name);
   Take(object, "pattern", rule.pattern);
   Take(object, "kind", rule.kind);
+  Take(object, "number", rule.number);
   for (const NumericsField& field : NumericsFields()) {
     const std::string key(field.name);
     std::optional<std::string> choice;
@@ -49,7 +52,8 @@ LayerRules::Rule ParseRule(json object) {
     if (value) rule.values.emplace_back(&field, *value);
   }
   if (!object.empty()) Fail("'{}' is not a known key", object.begin().key());
-  if (!rule.name && !rule.pattern && !rule.kind) Fail("it has no name, pattern or kind");
+  if (!rule.name && !rule.pattern && !rule.kind && !rule.number)
+    Fail("it has no name, pattern or kind, and no number");
   return rule;
 }
 
@@ -58,8 +62,9 @@ bool MatchesPattern(const std::string& pattern, const std::string& name) {
   return fnmatch(pattern.c_str(), name.c_str(), 0) == 0;
 }
 
-bool Matches(const LayerRules::Rule& rule, const Layer& layer, bool is_head) {
-  return (!rule.name || *rule.name == layer.node->name) &&
+bool Matches(const LayerRules::Rule& rule, const Layer& layer, size_t number, bool is_head) {
+  return (!rule.number || std::cmp_equal(*rule.number, number)) &&
+         (!rule.name || *rule.name == layer.node->name) &&
          (!rule.kind || *rule.kind == layer.kind || (*rule.kind == LayerKind::kHead && is_head)) &&
          (!rule.pattern || MatchesPattern(*rule.pattern, layer.node->name));
 }
@@ -90,6 +95,24 @@ void Apply(const LayerRules::Rule& rule, Numerics& numerics) {
   set_values(numerics);
 }
 
+json RuleFor(const LayerRules::Widths& own) {
+  json rule = own.name.empty() ? json{{"number", own.number}} : json{{"name", own.name}};
+  if (own.weight_bits != 0) rule.update({{"weight_bits", own.weight_bits}, {"weight_passes", 2}});
+  if (own.act_bits != 0) rule.update({{"act_bits", own.act_bits}, {"act_passes", 2}});
+  rule["safe_bits"] = 0;
+  return rule;
+}
+
+LayerRules::Widths ParsePasses(const std::string& text) {
+  static const std::regex form(R"(([1-9]\d{0,5}):(?=.)(?:w([1-9]\d?))?(?:a([1-9]\d?))?)");
+  std::smatch parts;
+  if (!std::regex_match(text, parts, form))
+    FailUsage("--passes: '{}' is not a layer's number with bits, as 1:w9, 1:a10 and 1:w9a10 are",
+              text);
+  const auto part = [&](size_t i) { return parts[i].matched ? std::stoi(parts[i]) : 0; };
+  return {static_cast<size_t>(part(1)), "", part(2), part(3)};
+}
+
 // A fault in a file is bad input, not bad usage.
 template <typename Work>
 auto InFile(std::string_view place, Work work) {
@@ -116,6 +139,17 @@ std::vector<size_t> LayersNamed(const Network& network, const std::string& name)
 }
 
 LayerRules LayerRules::Load(const Config& config) {
+  if (!config.passes.empty()) {
+    const LayerRules given = Load({config.path, config.json, ""});
+    json document = given.source_.empty()
+                        ? json{{"version", kConfigVersion}, {"layers", json::array()}}
+                        : json::parse(given.text_);
+    for (const auto& each : std::views::split(config.passes, ','))
+      document["layers"].push_back(RuleFor(ParsePasses({each.begin(), each.end()})));
+    LayerRules all = Parse(document.dump());
+    all.source_ = given.source_.empty() ? "--passes" : given.source_ + " with --passes";
+    return all;
+  }
   if (config.path.empty() && config.json.empty()) return {};
   if (!config.path.empty() && !config.json.empty()) {
     FailUsage("--config: give its path or its text, not both");
@@ -154,18 +188,18 @@ LayerRules LayerRules::Parse(std::string_view text) {
 
 LayerRules LayerRules::With(std::span<const Widths> widths) const {
   json layers = empty() ? json::array() : json::parse(text_)["layers"];
+  std::string passes;
   for (const Widths& own : widths) {
-    layers.push_back({{"name", own.layer},
-                      {"weight_bits", own.weight_bits},
-                      {"act_bits", own.act_bits},
-                      {"weight_passes", own.weight_passes},
-                      {"act_passes", own.act_passes},
-                      {"safe_bits", 0}});
+    layers.push_back(RuleFor(own));
+    passes += fmt::format("{}{}:", passes.empty() ? "" : ",", own.number);
+    if (own.weight_bits != 0) passes += fmt::format("w{}", own.weight_bits);
+    if (own.act_bits != 0) passes += fmt::format("a{}", own.act_bits);
   }
   if (layers.empty()) return {};
   LayerRules all = Parse(json{{"version", kConfigVersion}, {"layers", layers}}.dump(
       -1, ' ', false, json::error_handler_t::replace));
   all.source_ = source_;
+  all.passes_ = passes;
   return all;
 }
 
@@ -190,7 +224,7 @@ std::vector<LayerSetup> LayerRules::SetUp(const Network& network, const Numerics
   for (const Layer& layer : network.layers()) {
     Numerics numerics = base;
     for (size_t i = 0; i < rules_.size(); ++i) {
-      if (!Matches(rules_[i], layer, &layer == network.head())) continue;
+      if (!Matches(rules_[i], layer, setups.size() + 1, &layer == network.head())) continue;
       Apply(rules_[i], numerics);
       used[i] = true;
     }
@@ -204,7 +238,8 @@ std::vector<LayerSetup> LayerRules::SetUp(const Network& network, const Numerics
     if (used[i] || !must_match_) continue;
     const Rule& rule = rules_[i];
     Fail("{}: rule {} ('{}') matches no layer; `mgs-infer inspect` lists them", source_, i + 1,
-         rule.name.value_or(rule.pattern.value_or(rule.kind ? NameOf(*rule.kind) : "")));
+         rule.name.value_or(rule.pattern.value_or(
+             rule.kind ? NameOf(*rule.kind) : fmt::format("number {}", rule.number.value_or(0)))));
   }
   return setups;
 }

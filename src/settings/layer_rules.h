@@ -28,16 +28,17 @@ class LayerRules {
   static LayerRules Load(const Config& config);
   static LayerRules Parse(std::string_view text);
 
-  // One layer's own operands. It takes no part in any --safe-bits.
+  // One layer's wider operands. It takes no part in any --safe-bits.
   struct Widths {
-    std::string layer;
-    int weight_bits = 0;
+    size_t number = 0;    // of the layer, from 1
+    std::string name;     // picks the layer in place of its number, unless it is empty
+    int weight_bits = 0;  // in two passes; 0 leaves the operand as it is
     int act_bits = 0;
-    int weight_passes = 1;
-    int act_passes = 1;
   };
   // These rules without any settings, and then one for each of those layers.
   LayerRules With(std::span<const Widths> widths) const;
+  // Those widths as a value of --passes, which a shell leaves alone, as it would not a name.
+  const std::string& passes() const { return passes_; }
   // For another model than they were written for, where a rule need match no layer.
   LayerRules ForAnyModel() const;
   // Fails if a rule says how products are added.
@@ -58,12 +59,14 @@ class LayerRules {
     std::optional<std::string> name;
     std::optional<std::string> pattern;
     std::optional<LayerKind> kind;
+    std::optional<int> number;
     std::vector<std::pair<const NumericsField*, int>> values;
   };
 
  private:
   std::string source_;  // for messages
   std::string text_ = "null";
+  std::string passes_;
   std::vector<Rule> rules_;
   bool must_match_ = true;
 };

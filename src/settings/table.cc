@@ -44,11 +44,21 @@ void AddNoCounts(Table& table) {
       .Unrecorded();
 }
 
-void AddConfig(Table& table) {
+void AddConfigFile(Table& table) {
   table
       .Add("config", MGS_MEMBER(options.config.path),
            "Numerics for single layers, as a file or as JSON; see docs/reference/config.md")
       .Path("FILE")
+      .Unrecorded()
+      .DigestedByItsEffect();
+}
+
+void AddConfig(Table& table) {
+  AddConfigFile(table);
+  table
+      .Add("passes", MGS_MEMBER(options.config.passes),
+           "Layers with wider operands, by number: 1:w9,22:w9a10 gives those weights and "
+           "activations so many bits, in two passes each")
       .Unrecorded()
       .DigestedByItsEffect();
 }
@@ -477,7 +487,7 @@ void ListRecommend(Table& table) {
   add("wider_layers", MGS_MEMBER(recommend.wider_layers),
       "The most layers that may have operands twice as wide, in two or four passes (default 4)")
       .AtLeast(0);
-  AddConfig(table);
+  AddConfigFile(table);
   table.Reword("config",
                "Operands for single layers, such as fp32 for a head; see docs/reference/config.md");
   add("acc", MGS_MEMBER(recommend.acc), "Accumulators")

@@ -46,7 +46,7 @@ def test_the_winner_on_an_array_and_its_folder(name, place):
     assert f"on the chip of {name}" in " ".join(found["verdict_lines"])
     for pick in best, baseline, found["best_dmac"]:
         assert report("run", *study(), *pick["flags"])["total"]["energy"] == pick["energy"]
-    layers = report("inspect", "model.onnx", "--config", "design/config.json")["layers"]
+    layers = report("inspect", "design/model.onnx")["layers"]
     assert best["wide_bits"] == max(layer["safe_bits"] for layer in layers)
 
     # The config says it all, from any folder.
@@ -75,12 +75,14 @@ def test_no_other_narrow_width_is_clearly_cheaper():
 
 
 def test_it_says_what_other_prices_of_memory_would_change():
-    found = recommend("--array", "gemmini", "--proved")
+    # Prices also steer which fitted and wider candidates are tried.
+    plainly = "--proved", "--weight-rounding", "nearest", "--wider-layers", 0
+    found = recommend("--array", "gemmini", *plainly)
     assert [each["factor"] for each in found["memory_prices"]] == [0.5, 2]
     for other in found["memory_prices"]:
         usual = found["energy_basis"]["array"]["fj_per_bit"]
         prices = {memory: other["factor"] * price for memory, price in usual.items()}
-        there = recommend("--array", array_file(fj_per_bit=prices), "--proved")
+        there = recommend("--array", array_file(fj_per_bit=prices), *plainly)
         assert other["winner"]["energy"]["unit"] == there["best"]["energy"]["unit"]
         ours = report(
             "run",

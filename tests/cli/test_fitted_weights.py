@@ -44,7 +44,9 @@ def test_the_codes_and_the_bias_are_those_of_the_textbook(channels):
     quantized(linear(weights), "calib.npy", "--calib-limit", 400, *LOW, *GPTQ)
     layer = written_layers()["layer"]
     y = np.clip(np.rint(x / layer.act_scale), *layer.act_range).astype(np.float64) * layer.act_scale
-    expected = textbook_gptq(weights.T.astype(np.float64), x.T.astype(np.float64), y.T, layer.scales, 3)
+    expected = textbook_gptq(
+        weights.T.astype(np.float64), x.T.astype(np.float64), y.T, layer.scales, 3
+    )
     # FP32 may round one weight the other way, which then changes the rest of its channel.
     assert (layer.codes == expected).all(axis=1).mean() > 0.85
     outputs = y @ (layer.codes.T * layer.scales) + layer.bias
@@ -65,12 +67,23 @@ def one_layer(op, shape, weights, swapped=False, **attributes):
 @pytest.mark.parametrize(
     ("layer", "flags"),
     [
-        (dict(op="Conv", shape=[4, 7, 6], weights=[6, 4, 3, 2], pads=[1, 0, 2, 1], strides=[2, 1]), []),
-        (dict(op="Conv", shape=[8, 9], weights=[6, 4, 3], group=2, dilations=[2]), ["--operands", "stored"]),
+        (
+            dict(
+                op="Conv", shape=[4, 7, 6], weights=[6, 4, 3, 2], pads=[1, 0, 2, 1], strides=[2, 1]
+            ),
+            [],
+        ),
+        (
+            dict(op="Conv", shape=[8, 9], weights=[6, 4, 3], group=2, dilations=[2]),
+            ["--operands", "stored"],
+        ),
         (dict(op="Conv", shape=[3, 8, 8], weights=[3, 1, 3, 3], group=3), ["--operands", "auto"]),
         (dict(op="Conv", shape=[2, 4, 4, 4], weights=[5, 2, 2, 2, 2]), ["--act-scale", "token"]),
         (dict(op="MatMul", shape=[5, 24], weights=[24, 9]), ["--weight-scale", "tensor"]),
-        (dict(op="MatMul", shape=[5, 24], weights=[24, 9]), ["--act-scale", "token", "--no-bias-correction"]),
+        (
+            dict(op="MatMul", shape=[5, 24], weights=[24, 9]),
+            ["--act-scale", "token", "--no-bias-correction"],
+        ),
         (dict(op="MatMul", shape=[24, 5], weights=[9, 24], swapped=True), ["--act-bits", 10]),
     ],
 )
@@ -83,7 +96,9 @@ def test_it_beats_nearest_rounding_on_unseen_inputs_in_every_kind_of_layer(layer
 @pytest.mark.parametrize("inputs", ["one", "equal", "zeros", "dead channels"])
 def test_samples_that_say_little_give_weights_near_the_original(inputs):
     weights, x = normal(16, 5), normal(1 if inputs == "one" else 50, 16)
-    x = {"equal": x[[0] * 50], "zeros": 0 * x, "dead channels": x * (np.arange(16) < 12)}.get(inputs, x)
+    x = {"equal": x[[0] * 50], "zeros": 0 * x, "dead channels": x * (np.arange(16) < 12)}.get(
+        inputs, x
+    )
     np.save("calib.npy", x.astype(np.float32))
     quantized(linear(weights), "calib.npy", "--weight-bits", 7, *GPTQ)
     layer = written_layers()["layer"]
@@ -114,8 +129,12 @@ def test_a_sweep_and_a_config_choose_the_rounding():
 def test_what_cannot_be_fitted_is_said():
     study = mixed_network(), mixed_images()
     refused("run", *study, *GPTQ, "--format", "e4m3", saying=["--weight-rounding", "int"], status=2)
-    refused("inspect", study[0], *GPTQ, saying="`quantize`", status=2)
-    assert "--calib-method does not apply" in call("run", linear(normal(243, 2)), saved(normal(4, 243)), *GPTQ, "--calib-method", "mse").stderr
+    assert (
+        "--calib-method does not apply"
+        in call(
+            "run", linear(normal(243, 2)), saved(normal(4, 243)), *GPTQ, "--calib-method", "mse"
+        ).stderr
+    )
     np.save("nan.npy", np.full((2, 243), np.nan, np.float32))
     refused("run", "model.onnx", "nan.npy", *GPTQ, saying="NaN")
 
@@ -132,13 +151,20 @@ def test_a_rotation_is_made_of_the_largest_blocks_that_divide_k():
     np.save("calib.npy", x)
     quantized(linear(weights), "calib.npy", "--rotate", "hadamard")
     layer, rotation = written_layers()["layer"], np.kron(np.eye(3), sylvester(8))
-    np.testing.assert_allclose(layer.codes.T * layer.scales, rotation @ weights, atol=layer.scales.max() * 0.51)
+    np.testing.assert_allclose(
+        layer.codes.T * layer.scales, rotation @ weights, atol=layer.scales.max() * 0.51
+    )
     assert layer.act_range == (-127, 127)
     assert layer.act_scale * 127 == pytest.approx(np.abs(x @ rotation).max())
 
 
 @pytest.mark.parametrize(
-    "flags", [["--weight-bits", 12, "--act-bits", 12], ["--format", "fp16"], ["--act-scale", "token", "--weight-bits", 12, "--act-bits", 12]]
+    "flags",
+    [
+        ["--weight-bits", 12, "--act-bits", 12],
+        ["--format", "fp16"],
+        ["--act-scale", "token", "--weight-bits", 12, "--act-bits", 12],
+    ],
 )
 @pytest.mark.parametrize(
     "layer",
@@ -167,3 +193,12 @@ def test_a_language_model_gains_from_both():
     fitted = report("run", *study, *calibration, *GPTQ, "--rotate", "hadamard")
     assert fitted["comparisons"][0]["kl"] < 0.8 * plain
     assert "rotated gptq" in fitted["numerics"]
+
+
+def test_inspect_has_no_inputs_to_fit_to_and_gives_widths_for_any_weights():
+    model = save_model([node("MatMul", "x w", "y")], ["N", 64], {"w": normal(64, 3)})
+    flags = "--weight-bits", 4, "--act-bits", 4, "--weight-rounding", "gptq"
+    assert "hold for any weights" in call("inspect", model, *flags).stderr
+    (layer,) = report("inspect", model, *flags)["layers"]
+    assert (layer["safe_bits"], layer["a2q_bits"]) == ((64 * 7 * 7).bit_length() + 1, None)
+    assert report("inspect", model, *flags, "--safe-bits", 10)["layers"][0]["safe_bits"] == 10

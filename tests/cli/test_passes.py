@@ -15,7 +15,10 @@ WIDE = ("--weight-bits", 7, "--act-bits", 7)
 
 def halves(codes, bits):
     low = bits // 2
-    return [(np.sign(codes) * (abs(codes) % 2**low), 1), (np.sign(codes) * (abs(codes) >> low), 2**low)]
+    return [
+        (np.sign(codes) * (abs(codes) % 2**low), 1),
+        (np.sign(codes) * (abs(codes) >> low), 2**low),
+    ]
 
 
 @pytest.mark.parametrize(
@@ -36,7 +39,10 @@ def test_exact_passes_give_the_outputs_of_one_wide_pass_on_every_target(flags):
         np.testing.assert_array_equal(outputs, expected)
         counts.append({key: found["total"][key] for key in ("macs", "additions", "overflows")})
     assert counts[0] == counts[1] == counts[2]
-    assert (counts[0]["macs"], counts[0]["additions"]) == (whole["total"]["macs"], 4 * whole["total"]["additions"])
+    assert (counts[0]["macs"], counts[0]["additions"]) == (
+        whole["total"]["macs"],
+        4 * whole["total"]["additions"],
+    )
 
 
 def test_each_pass_has_the_register_to_itself():
@@ -63,7 +69,9 @@ def test_each_pass_has_the_register_to_itself():
 def test_a_sweep_counts_as_a_run_does():
     study = mixed_network(), mixed_images(), *WIDE, *BOTH
     points = report("sweep", *study, "--acc-bits", "6..10")["points"]
-    assert points[1]["overflows"] == report("run", *study, "--acc-bits", 7)["total"]["overflows"] > 0
+    assert (
+        points[1]["overflows"] == report("run", *study, "--acc-bits", 7)["total"]["overflows"] > 0
+    )
 
 
 @pytest.mark.parametrize("machine", [[], ["--array", "gemmini"]])
@@ -79,13 +87,26 @@ def test_passes_are_priced_on_the_narrow_unit(machine):
         assert sum(four["parts"].values()) == pytest.approx(four["fj_per_mac"])
 
 
-@pytest.mark.parametrize("machine", [["--acc-bits", 8], ["--array", "nvdla", "--acc", "counter", "--acc-bits", 8]])
+@pytest.mark.parametrize(
+    "machine", [["--acc-bits", 8], ["--array", "nvdla", "--acc", "counter", "--acc-bits", 8]]
+)
 def test_the_rtl_replays_a_wider_layer_on_the_ports_of_the_others(machine):
     rule = {"name": "conv", "weight_bits": 7, "act_bits": 7, "weight_passes": 2, "act_passes": 2}
-    flags = "--weight-bits", 4, "--act-bits", 4, "--config", json.dumps({"version": 1, "layers": [rule]})
+    flags = (
+        "--weight-bits",
+        4,
+        "--act-bits",
+        4,
+        "--config",
+        json.dumps({"version": 1, "layers": [rule]}),
+    )
     layers = "--layer", "conv", "--layer", "depthwise", "--max-macs", 500
-    manifest = report("export", mixed_network(), mixed_images(), *flags, *machine, *layers, "--out", "streams")
-    widths = manifest.get("parameters") or {key.upper(): value for key, value in manifest["streams"][0].items()}
+    manifest = report(
+        "export", mixed_network(), mixed_images(), *flags, *machine, *layers, "--out", "streams"
+    )
+    widths = manifest.get("parameters") or {
+        key.upper(): value for key, value in manifest["streams"][0].items()
+    }
     assert (widths["W_BITS"], widths["X_BITS"]) == (4, 4)
     assert hw_report("replay", "streams", *ICARUS)["mismatches"] == 0
 
@@ -101,3 +122,20 @@ def test_the_rtl_replays_a_wider_layer_on_the_ports_of_the_others(machine):
 )
 def test_passes_that_cannot_be_are_refused(flags, saying):
     refused("run", mixed_network(), mixed_images(), *flags, saying=[flags[0], saying], status=2)
+
+
+def test_the_flag_gives_layers_passes_as_rules_do():
+    study = mixed_network(), mixed_images(), "--weight-bits", 4, "--act-bits", 4
+    rules = [
+        {"name": "conv", "weight_bits": 7, "act_bits": 7, "weight_passes": 2, "act_passes": 2},
+        {"name": "depthwise", "act_bits": 8, "act_passes": 2},
+    ]
+    by_rules, expected = run(*study, "--config", json.dumps({"version": 1, "layers": rules}))
+    by_flag, outputs = run(*study, "--passes", "1:w7a7,2:a8")
+    np.testing.assert_array_equal(outputs, expected)
+    assert by_flag["total"] == by_rules["total"] != run(*study)[0]["total"]
+    for bad in "1", "1:", "0:w7", "1:a7w7", "1:w7,", "conv:w7":
+        refused(
+            "run", *study, "--passes", bad, saying=["--passes", "is not a layer's number"], status=2
+        )
+    refused("run", *study, "--passes", "99:w7", saying=["--passes", "number 99", "no layer"])

@@ -14,6 +14,7 @@ from support import BUNDLED, call, node, normal, refused, report, save_model
 F = np.float32
 FEW = ["--format=int", "--weight-bits=2,4,8", "--act-bits=2,4,8", "--calib-method=max"]
 ONE = ["--format=int", "--weight-bits=5", "--act-bits=5", "--calib-method=max"]
+ONE += ["--weight-rounding=nearest", "--wider-layers=0"]
 TIE = 1.05
 
 
@@ -182,6 +183,7 @@ def test_the_limit_is_seldom_broken_on_sorted_and_repeated_inputs(metric):
     labels = {"psnr": truth, "auc": truth[:, 0] > 0, "snr": None}.get(metric, truth.argmax(-1))
     fixed = {"metric": metric, "calib": inputs[:4] * 2, "weight_bits": 4, "act_bits": 3}
     fixed |= {"calib_method": "max", "format": "int", "unit": "int_mac", "threads": 1}
+    fixed |= {"weight_rounding": "nearest"}
     loss = model.run(inputs, labels=labels, acc="wide", reference=path, **fixed)["loss"]
 
     def verdicts(limit, draws):
@@ -191,7 +193,10 @@ def test_the_limit_is_seldom_broken_on_sorted_and_repeated_inputs(metric):
             drawn = random.choice(6000, 200, replace=False)
             drawn = np.repeat(drawn[np.argsort(-sizes.ravel()[drawn])], 3)
             own = None if labels is None else labels[drawn]
-            yield model.recommend(inputs[drawn], labels=own, **fixed, **goal).best is not None
+            yield (
+                model.recommend(inputs[drawn], labels=own, wider_layers=0, **fixed, **goal).best
+                is not None
+            )
 
     with pytest.warns(UserWarning, match="repeated"):
         assert sum(verdicts(0.99 * loss, 40)) <= 2

@@ -36,7 +36,11 @@ def test_each_method_saves_energy(study):
 
     plain = best("--weight-rounding", "nearest", "--wider-layers", 0)
     wider, both = best("--weight-rounding", "nearest"), best()
-    assert (plain["weight_rounding"], plain["wider_layers"], plain["safe_bits"]) == ("nearest", [], None)
+    assert (plain["weight_rounding"], plain["wider_layers"], plain["safe_bits"]) == (
+        "nearest",
+        [],
+        None,
+    )
     assert [each["name"] for each in wider["wider_layers"]] == ["first"]
     assert both["weight_rounding"] == "gptq"
     energies = [each["energy"]["fj_per_mac"] for each in (both, wider, plain)]
@@ -63,13 +67,25 @@ def test_the_flags_the_config_and_the_model_all_repeat_the_winner(study, machine
 
 
 def test_only_fitted_weights_are_tried_if_only_they_are_allowed(study):
-    found = report("recommend", *study, *SEARCH, "--weight-rounding", "gptq", "--weight-bits", "3,5", "--act-bits", "4,6")
+    found = report(
+        "recommend",
+        *study,
+        *SEARCH,
+        "--weight-rounding",
+        "gptq",
+        "--weight-bits",
+        "3,5",
+        "--act-bits",
+        "4,6",
+    )
     tried = {(each["weight_rounding"], each["weight_bits"]) for each in found["candidates"]}
     assert tried == {("gptq", 5), ("gptq", 3)}
 
 
 def test_a_config_leaves_a_layer_in_fp32_and_the_verdict_says_so(study):
-    Path("config.json").write_text(json.dumps({"version": 1, "layers": [{"name": "first", "format": "fp32"}]}))
+    Path("config.json").write_text(
+        json.dumps({"version": 1, "layers": [{"name": "first", "format": "fp32"}]})
+    )
     found = report("recommend", *study, *SEARCH, "--config", "config.json", "--out", "design")
     assert found["fp32_share"] == pytest.approx(6 / 406)
     assert "of the MACs in FP32" in " ".join(found["verdict_lines"])
@@ -84,8 +100,21 @@ def test_a_config_may_not_choose_the_accumulator(study):
 
 
 def test_a_language_model_is_fitted_only_on_text_that_is_set_aside_for_it():
-    study = "recommend", llama(), saved(random_ids(40, 12)), "--max-loss", 50, "--format", "int", "--act-bits", 8
-    for flags, is_fitted in ([], False), (["--calib", saved(random_ids(16, 12), "calib.npy")], True):
+    study = (
+        "recommend",
+        llama(),
+        saved(random_ids(40, 12)),
+        "--max-loss",
+        50,
+        "--format",
+        "int",
+        "--act-bits",
+        8,
+    )
+    for flags, is_fitted in (
+        ([], False),
+        (["--calib", saved(random_ids(16, 12), "calib.npy")], True),
+    ):
         found = report(*study, *flags)
         assert any(each["weight_rounding"] == "gptq" for each in found["candidates"]) == is_fitted
 

@@ -23,7 +23,9 @@ def worst_overflows(codes, low, high, bits, *flags):
 @pytest.mark.parametrize("rounding", ROUNDINGS)
 @pytest.mark.parametrize("flags", [[], ["--operands", "stored"], ["--weight-scale", "tensor"]])
 def test_each_layer_holds_its_worst_input_and_one_bit_less_would_not(fashion, rounding, flags):
-    found = quantized(BUNDLED, fashion, "--calib-limit", 8, *WIDTHS, "--safe-bits", 13, *rounding, *flags)
+    found = quantized(
+        BUNDLED, fashion, "--calib-limit", 8, *WIDTHS, "--safe-bits", 13, *rounding, *flags
+    )
     layers = written_layers()
     assert len(layers) == len(found["layers"])
     assert max(layer["safe_bits"] for layer in found["layers"]) == 13
@@ -43,15 +45,22 @@ def test_a_network_driven_with_a_worst_input_reaches_the_bound_and_stays_within_
     signs = np.sign(written_layers()["layer"].codes).astype(np.float32)
     np.save("worst.npy", 1e4 * np.vstack([signs, -signs]))
     study = "model.onnx", "worst.npy", "--calib", "calib.npy", *flags, "--acc", "wrap"
-    assert [run(*study, "--acc-bits", bits)[0]["total"]["overflows"] > 0 for bits in (14, 13)] == [False, True]
+    assert [run(*study, "--acc-bits", bits)[0]["total"]["overflows"] > 0 for bits in (14, 13)] == [
+        False,
+        True,
+    ]
 
 
 @pytest.mark.parametrize("rounding", ROUNDINGS)
 def test_with_flushes_the_bound_is_for_each_of_them_in_the_order_of_addition(rounding):
-    model = save_model([node("Conv", "x w", "y", name="layer")], ["N", 6, 5, 5], {"w": normal(4, 6, 3, 3)})
+    model = save_model(
+        [node("Conv", "x w", "y", name="layer")], ["N", 6, 5, 5], {"w": normal(4, 6, 3, 3)}
+    )
     np.save("calib.npy", normal(16, 6, 5, 5))
     flushes = "--acc", "wrap", "--flush-every", 12, "--lanes", 4, "--k-order", "hwc"
-    (found,) = quantized(model, "calib.npy", *WIDTHS, "--safe-bits", 11, *flushes, *rounding)["layers"]
+    (found,) = quantized(model, "calib.npy", *WIDTHS, "--safe-bits", 11, *flushes, *rounding)[
+        "layers"
+    ]
     assert found["flush_bits"] == 11 < found["safe_bits"]
     # Each tap has a group of four channels and a short one, and three groups make a flush.
     by_tap = np.pad(written_layers()["layer"].codes.reshape(4, 6, 9), [(0, 0), (0, 2), (0, 0)])
@@ -66,7 +75,17 @@ def test_weights_that_fit_anyway_are_left_alone(rounding):
 
 
 def test_a_sweep_keeps_the_weights_of_different_flushes_apart():
-    study = mixed_network(), mixed_images(), *WIDTHS, "--acc", "wrap", "--acc-bits", 24, "--safe-bits", 12
+    study = (
+        mixed_network(),
+        mixed_images(),
+        *WIDTHS,
+        "--acc",
+        "wrap",
+        "--acc-bits",
+        24,
+        "--safe-bits",
+        12,
+    )
     points = report("sweep", *study, "--flush-every", "0,8", "--metric", "snr")["points"]
     alone = [report("run", *study, "--flush-every", each, "--metric", "snr") for each in (0, 8)]
     found = [each["metric"]["value"] for each in points]
@@ -75,7 +94,18 @@ def test_a_sweep_keeps_the_weights_of_different_flushes_apart():
 
 
 def test_a_language_model_never_overflows_between_flushes():
-    flags = "--weight-bits", 4, "--rotate", "hadamard", "--acc", "wrap", "--acc-bits", 11, "--flush-every", 8
+    flags = (
+        "--weight-bits",
+        4,
+        "--rotate",
+        "hadamard",
+        "--acc",
+        "wrap",
+        "--acc-bits",
+        11,
+        "--flush-every",
+        8,
+    )
     config = '{"version": 1, "layers": [{"kind": "attention", "format": "fp32"}]}'
     study = llama(), saved(random_ids(8, 12)), *flags, *GPTQ, "--config", config
     assert report("run", *study)["total"]["overflows"] > 0

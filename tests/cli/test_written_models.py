@@ -29,7 +29,9 @@ def assert_same_bits(model, inputs, *flags, again=()):
 
 def assert_close(found, expected):
     """FP32's last bits may round a few activations the other way."""
-    assert np.square(found.reshape(expected.shape) - expected).sum() < 1e-3 * np.square(expected).sum()
+    assert (
+        np.square(found.reshape(expected.shape) - expected).sum() < 1e-3 * np.square(expected).sum()
+    )
 
 
 @pytest.mark.parametrize(
@@ -37,7 +39,10 @@ def assert_close(found, expected):
     [
         ([], ["--acc-bits", 12]),
         (["--weight-bits", 2, "--act-bits", 3, "--weight-scale", "tensor"], []),
-        (["--weight-bits", 4, "--act-bits", 5, *GPTQ, "--safe-bits", 12], ["--acc", "wrap", "--acc-bits", 12]),
+        (
+            ["--weight-bits", 4, "--act-bits", 5, *GPTQ, "--safe-bits", 12],
+            ["--acc", "wrap", "--acc-bits", 12],
+        ),
         (["--act-bits", 6], ["--operands", "stored"]),
         (["--rotate", "hadamard", "--calib-method", "mse"], []),
         (["--config", '{"version": 1, "layers": [{"kind": "head", "format": "fp32"}]}'], []),
@@ -50,11 +55,15 @@ def test_qdq_has_the_same_bits_and_runs_in_onnx_runtime(flags, again):
     assert_close(ort_outputs(WRITTEN, np.load("images.npy")), outputs)
 
 
-@pytest.mark.parametrize("flags", [["--weight-bits", 10, "--act-bits", 9], ["--qonnx", "--weight-bits", 4, *GPTQ]])
+@pytest.mark.parametrize(
+    "flags", [["--weight-bits", 10, "--act-bits", 9], ["--qonnx", "--weight-bits", 4, *GPTQ]]
+)
 def test_qonnx_has_the_same_bits_and_runs_in_its_own_executor(flags):
     form, outputs = assert_same_bits(mixed_network(), mixed_images(4), *flags)
     assert form == "qonnx"
-    assert_close(qonnx_outputs(cleanup_model(ModelWrapper(WRITTEN)), np.load("images.npy")), outputs)
+    assert_close(
+        qonnx_outputs(cleanup_model(ModelWrapper(WRITTEN)), np.load("images.npy")), outputs
+    )
 
 
 def old_operators():
@@ -96,7 +105,9 @@ def with_lowered_layers():
         node("Gemm", "d v bias", "y", transB=1, alpha=0.5),
     ]
     weights = {"w": normal(3, 4, 2, 2), "bias": normal(4), "v": normal(4, 4)}
-    return save_model(nodes, ["N", 3, 9, 9], weights | {"zero": np.float32(0), "six": np.float32(6)})
+    return save_model(
+        nodes, ["N", 3, 9, 9], weights | {"zero": np.float32(0), "six": np.float32(6)}
+    )
 
 
 @pytest.mark.parametrize("model", [old_operators, in_fp16, with_lowered_layers])
@@ -107,7 +118,9 @@ def test_other_operators_become_valid_onnx_of_one_opset(model):
     assert_close(ort_outputs(WRITTEN, np.load("images.npy")), outputs)
 
 
-@pytest.mark.parametrize("model", [llama, lambda: llama(genai_attention(), opset=17), lambda: encoder(is_causal=True)])
+@pytest.mark.parametrize(
+    "model", [llama, lambda: llama(genai_attention(), opset=17), lambda: encoder(is_causal=True)]
+)
 def test_a_language_model_keeps_its_bits_under_the_same_flags(model):
     ids = random_ids(3, 12)
     study = model(), saved(ids), "--weight-bits", 6, *GPTQ, "--rotate", "hadamard"
@@ -119,13 +132,28 @@ def test_a_language_model_keeps_its_bits_under_the_same_flags(model):
 
 
 def test_it_carries_the_preprocessing_and_the_classes():
-    Image.fromarray(np.random.default_rng(0).integers(0, 255, (20, 14, 3), np.uint8)).save("photo.png")
+    Image.fromarray(np.random.default_rng(0).integers(0, 255, (20, 14, 3), np.uint8)).save(
+        "photo.png"
+    )
     Path("classes.txt").write_text("\n".join("abcdefg"))
-    flags = ["--mean", "0.4,0.5,0.6", "--std", 0.25, "--resize", 11, "--crop", 9, "--classes", "classes.txt"]
+    flags = [
+        "--mean",
+        "0.4,0.5,0.6",
+        "--std",
+        0.25,
+        "--resize",
+        11,
+        "--crop",
+        9,
+        "--classes",
+        "classes.txt",
+    ]
     flags += ["--interpolation", "bicubic", "--channel-order", "bgr"]
     assert_same_bits(mixed_network(), "photo.png", *flags)
     assert set(report("run", WRITTEN, "photo.png")["predictions"][0]["names"]) <= set("abcdefg")
-    assert "--exif" in call("quantize", "model.onnx", "photo.png", "--exif", "--out", WRITTEN).stderr
+    assert (
+        "--exif" in call("quantize", "model.onnx", "photo.png", "--exif", "--out", WRITTEN).stderr
+    )
 
 
 def test_it_replaces_only_a_model_of_its_own_and_leaves_nothing_on_failure():
@@ -142,7 +170,15 @@ def test_it_replaces_only_a_model_of_its_own_and_leaves_nothing_on_failure():
         (["--qonnx", "--operands", "stored"], "--operands real"),
     ):
         refused(*study, *flags, "--out", WRITTEN, saying=saying, status=2)
-    refused("quantize", WRITTEN, "images.npy", "--out", "again.onnx", saying="arrives quantized", status=2)
+    refused(
+        "quantize",
+        WRITTEN,
+        "images.npy",
+        "--out",
+        "again.onnx",
+        saying="arrives quantized",
+        status=2,
+    )
     assert Path(WRITTEN).read_bytes() == first
     assert not Path("again.onnx").exists()
     quantized(*study[1:], "--weight-bits", 4)

@@ -35,15 +35,22 @@ def written_layers(path="quantized.onnx"):
         if not clip or clip.input[0] not in constants:
             continue
         codes = constants[clip.input[0]].astype(np.int64)
-        adds = [each for each in graph.node if each.op_type == "Add" and layer.output[0] in each.input]
-        bias = [constants.get(name) for name in [*layer.input[2:], *(each.input[1] for each in adds)]]
+        adds = [
+            each for each in graph.node if each.op_type == "Add" and layer.output[0] in each.input
+        ]
+        bias = [
+            constants.get(name) for name in [*layer.input[2:], *(each.input[1] for each in adds)]
+        ]
         act_scale = act_range = None
         if x and x.op_type == "DequantizeLinear":
             stored, zero = makers[x.input[0]], constants[x.input[2]]
             ends = np.iinfo(zero.dtype).min, np.iinfo(zero.dtype).max
             if stored.op_type == "Clip":
                 ends = (constants[name] for name in stored.input[1:])
-            act_scale, act_range = constants[x.input[1]], tuple(int(end) - int(zero) for end in ends)
+            act_scale, act_range = (
+                constants[x.input[1]],
+                tuple(int(end) - int(zero) for end in ends),
+            )
         layers[layer.name] = WrittenLayer(
             codes if layer.op_type == "Conv" else codes.T,
             constants[w.input[1]],
@@ -55,11 +62,15 @@ def written_layers(path="quantized.onnx"):
 
 
 def linear(weights, path="model.onnx"):
-    return save_model([node("MatMul", "x w", "y", name="layer")], ["N", len(weights)], {"w": weights}, path=path)
+    return save_model(
+        [node("MatMul", "x w", "y", name="layer")], ["N", len(weights)], {"w": weights}, path=path
+    )
 
 
 def correlated(count, size, seed=0):
     """Inputs with most of their variance in a few directions, as real ones have."""
     draw = np.random.default_rng(seed)
-    mixing = np.random.default_rng(size).standard_normal((size, size)) * 0.8 ** np.arange(size)[:, None]
+    mixing = (
+        np.random.default_rng(size).standard_normal((size, size)) * 0.8 ** np.arange(size)[:, None]
+    )
     return (draw.standard_normal((count, size)) @ mixing + 0.3).astype(np.float32)

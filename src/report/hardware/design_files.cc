@@ -270,7 +270,7 @@ std::string ConfigOf(const Candidate& candidate, std::span<const std::string> fl
     const Setting& setting = SettingNamed("run", flags[i].substr(2));
     const Json value =
         setting.type == Setting::Type::kSwitch ? Json(true) : SettingValue(setting, flags[++i]);
-    if (setting.name != "config" &&
+    if (setting.name != "config" && setting.name != "passes" &&
         std::ranges::count(NumericsFields(), setting.name, &NumericsField::name) == 0)
       settings[setting.name] = value;
   }

@@ -45,7 +45,10 @@ std::vector<std::string> FlagsOf(const Workload& workload, const Request& reques
     if (field.applies(numerics) && !is_usual && !is_the_models)
       flags.insert(flags.end(), {FlagOf(field.name), field.Text(field.Of(numerics))});
   }
-  if (!candidate.rules.empty()) flags.insert(flags.end(), {"--config", candidate.rules.text()});
+  if (const Config& given = request.options.config; !given.path.empty() || !given.json.empty())
+    flags.insert(flags.end(), {"--config", given.path + given.json});
+  if (!candidate.rules.passes().empty())
+    flags.insert(flags.end(), {"--passes", candidate.rules.passes()});
   const bool has_method =
       std::ranges::any_of(setups, UsesCalibrationMethod) && HasIntegerOperands(numerics);
   if (has_method)

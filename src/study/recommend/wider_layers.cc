@@ -95,8 +95,8 @@ std::optional<Arithmetic> WiderLayers::For(const Arithmetic& narrow) {
       const double gain = removed - kLeastNoiseForEnergy * energy;
       if (removed < kLeastShareOfNoise || gain <= best.gain) continue;
       best = {gain,
-              {layer.node->name, w_passes == 2 ? DoubledBits(w, true) : w,
-               x_passes == 2 ? wide_x : x, w_passes, x_passes}};
+              {index + 1, layer.node->name, w_passes == 2 ? DoubledBits(w, true) : 0,
+               x_passes == 2 ? wide_x : 0}};
     }
     if (best.gain > 0) choices.push_back(best);
   }

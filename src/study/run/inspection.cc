@@ -8,6 +8,16 @@
 namespace mgs {
 namespace {
 
+// Has the operands' ranges and no codes, so that its safe widths hold however weights are fitted.
+std::shared_ptr<const QuantizedLayer> WithAnyWeights(const Network& network, size_t index,
+                                                     LayerSetup setup) {
+  setup.numerics.weight_rounding = WeightRounding::kNearest;
+  setup.numerics.safe_bits = 0;
+  auto layer = std::make_shared<QuantizedLayer>(*QuantizeLayer(network, index, setup, nullptr));
+  layer->operands[network.layers()[index].weight_side()].codes = {};
+  return layer;
+}
+
 // `made` is the quantized layer, if there is one yet.
 Inspection::Layer InspectLayer(const Network& network, size_t index, const LayerSetup& setup,
                                const std::shared_ptr<const QuantizedLayer>& made = nullptr) {
@@ -22,8 +32,11 @@ Inspection::Layer InspectLayer(const Network& network, size_t index, const Layer
   if (!HasIntegerOperands(setup.numerics)) return facts;
   // Without calibration, the widths must hold for either choice of operands.
   SafeWidths widths;
+  const bool lacks_codes = !made && FitsWeights(setup.numerics);
   for (const LayerSetup& way : WaysToQuantize(layer, setup)) {
-    const auto quantized = made ? made : QuantizeLayer(network, index, way, nullptr);
+    const auto quantized = made          ? made
+                           : lacks_codes ? WithAnyWeights(network, index, way)
+                                         : QuantizeLayer(network, index, way, nullptr);
     widths.Include(SafeWidthsOf(layer, *quantized, setup.numerics));
     if (setup.numerics.flush_every != 0) {
       facts.flush_bits = std::max(facts.flush_bits.value_or(0),
@@ -35,6 +48,12 @@ Inspection::Layer InspectLayer(const Network& network, size_t index, const Layer
   }
   facts.safe_bits = widths.proven;
   if (!network.Operand(layer, layer.weight_side()).constant) return facts;
+  if (lacks_codes) {
+    std::optional<int>& limited = facts.flush_bits ? facts.flush_bits : facts.safe_bits;
+    if (setup.numerics.safe_bits != 0)
+      limited = std::min(limited.value(), setup.numerics.safe_bits);
+    return facts;
+  }
   facts.a2q_bits = widths.a2q;
   facts.a2q_plus_bits = widths.a2q_plus;
   facts.zero_centred = widths.zero_centred;
@@ -105,9 +124,9 @@ Inspection InspectLayers(ModelSource& model, const Numerics& numerics, const Lay
     inspection.arrives_quantized = network->arrives_quantized();
     const std::vector<LayerSetup> setups = rules.SetUp(*network, numerics);
     if (std::ranges::any_of(setups, FitsWeights, &LayerSetup::numerics)) {
-      FailUsage(
-          "--weight-rounding: gptq needs inputs to fit the weights to; `quantize` takes those, and "
-          "lists the safe widths too");
+      options.monitor.on_warning(
+          "weights that gptq fits depend on inputs, so these widths hold for any weights; for "
+          "the fitted ones, inspect the model that `quantize` or `recommend --out` writes");
     }
     WarnOfUnusedFlags({&numerics, 1}, setups, options);
     for (size_t index = 0; index < setups.size(); ++index) {

@@ -121,11 +121,18 @@ def print_language() -> None:
             "Nearest": at_4_8,
             "Nearest, rotated": rotated,
             "`gptq`, rotated": (*rotated, *fitted),
-            "The same, safe in 16 bits for 128 products": (*rotated[:2], *rotated[4:], *fitted, *limited),
+            "The same, safe in 16 bits for 128 products": (
+                *rotated[:2],
+                *rotated[4:],
+                *fitted,
+                *limited,
+            ),
         }
         inputs = exported("smollm2"), token_ids("smollm2"), "--limit", SCORED_SEQUENCES
         for title, flags in rows.items():
-            report, seconds = cpu_seconds(partial(engine_report, "run", *inputs, "--threads", 1, *flags))
+            report, seconds = cpu_seconds(
+                partial(engine_report, "run", *inputs, "--threads", 1, *flags)
+            )
             overflows = report["total"].get("overflows") or 0
             print_row(title, f"{report['perplexity']:.2f}", overflows, f"{seconds:.0f}")
 
