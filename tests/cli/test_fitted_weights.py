@@ -68,23 +68,36 @@ def one_layer(op, shape, weights, swapped=False, **attributes):
     ("layer", "flags"),
     [
         (
-            dict(
-                op="Conv", shape=[4, 7, 6], weights=[6, 4, 3, 2], pads=[1, 0, 2, 1], strides=[2, 1]
-            ),
+            {
+                "op": "Conv",
+                "shape": [4, 7, 6],
+                "weights": [6, 4, 3, 2],
+                "pads": [1, 0, 2, 1],
+                "strides": [2, 1],
+            },
             [],
         ),
         (
-            dict(op="Conv", shape=[8, 9], weights=[6, 4, 3], group=2, dilations=[2]),
+            {"op": "Conv", "shape": [8, 9], "weights": [6, 4, 3], "group": 2, "dilations": [2]},
             ["--operands", "stored"],
         ),
-        (dict(op="Conv", shape=[3, 8, 8], weights=[3, 1, 3, 3], group=3), ["--operands", "auto"]),
-        (dict(op="Conv", shape=[2, 4, 4, 4], weights=[5, 2, 2, 2, 2]), ["--act-scale", "token"]),
-        (dict(op="MatMul", shape=[5, 24], weights=[24, 9]), ["--weight-scale", "tensor"]),
         (
-            dict(op="MatMul", shape=[5, 24], weights=[24, 9]),
+            {"op": "Conv", "shape": [3, 8, 8], "weights": [3, 1, 3, 3], "group": 3},
+            ["--operands", "auto"],
+        ),
+        (
+            {"op": "Conv", "shape": [2, 4, 4, 4], "weights": [5, 2, 2, 2, 2]},
+            ["--act-scale", "token"],
+        ),
+        ({"op": "MatMul", "shape": [5, 24], "weights": [24, 9]}, ["--weight-scale", "tensor"]),
+        (
+            {"op": "MatMul", "shape": [5, 24], "weights": [24, 9]},
             ["--act-scale", "token", "--no-bias-correction"],
         ),
-        (dict(op="MatMul", shape=[24, 5], weights=[9, 24], swapped=True), ["--act-bits", 10]),
+        (
+            {"op": "MatMul", "shape": [24, 5], "weights": [9, 24], "swapped": True},
+            ["--act-bits", 10],
+        ),
     ],
 )
 def test_it_beats_nearest_rounding_on_unseen_inputs_in_every_kind_of_layer(layer, flags):
@@ -169,9 +182,9 @@ def test_a_rotation_is_made_of_the_largest_blocks_that_divide_k():
 @pytest.mark.parametrize(
     "layer",
     [
-        dict(op="Conv", shape=[8, 5, 6], weights=[6, 4, 3, 2], pads=[1] * 4, group=2),
-        dict(op="MatMul", shape=[3, 24], weights=[24, 9]),
-        dict(op="MatMul", shape=[24, 3], weights=[9, 24], swapped=True),
+        {"op": "Conv", "shape": [8, 5, 6], "weights": [6, 4, 3, 2], "pads": [1] * 4, "group": 2},
+        {"op": "MatMul", "shape": [3, 24], "weights": [24, 9]},
+        {"op": "MatMul", "shape": [24, 3], "weights": [9, 24], "swapped": True},
     ],
 )
 def test_a_rotation_leaves_the_exact_product_as_it_was(layer, flags):

@@ -162,7 +162,7 @@ def test_the_lists_of_sources_are_what_each_design_uses():
     lists = json.loads((HW / "rtl/sources.json").read_text())["mac_unit"]
     files = " ".join(str(each) for each in HW.glob("rtl/*.sv"))
     designs = tomllib.loads((HW / "units.toml").read_text())["designs"]
-    for family, design in ((family, each) for family in designs for each in designs[family]):
+    for family, design in ((name, each) for name in designs for each in designs[name]):
         script = f'read_verilog -sv -formal -defer {files}; chparam -set NAME "{design}" mac_unit'
         script += "; hierarchy -top mac_unit; tee -q -o used.txt ls"
         subprocess.run(["yosys", "-q", "-p", script], check=True)

@@ -2,15 +2,13 @@
 
 import argparse
 import json
-import resource
 import tempfile
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from matplotlib import pyplot
-from workloads import FP32_WORKLOADS, engine_report, print_header, print_row
+from workloads import FP32_WORKLOADS, cpu_seconds, engine_report, print_header, print_row
 
 Json = dict[str, Any]
 RESNET = FP32_WORKLOADS["resnet20"]
@@ -70,15 +68,6 @@ def print_stores(plot: Path) -> None:
     axes[0].set_ylabel("energy saved against 32 bits, %")
     axes[0].legend(title="store")
     figure.savefig(plot, dpi=110)
-
-
-def cpu_seconds(work: Callable[[], Json]) -> tuple[Json, float]:
-    def so_far() -> float:
-        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return usage.ru_utime + usage.ru_stime
-
-    start = so_far()
-    return work(), so_far() - start
 
 
 def design_cells(pick: Json) -> list[str]:

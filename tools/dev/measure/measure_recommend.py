@@ -3,6 +3,7 @@
 import argparse
 import json
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from workloads import (
     CIFAR_RECORD,
     FP32_WORKLOADS,
     ROOT,
+    cpu_seconds,
     data_folder,
     engine_report,
     print_header,
@@ -40,7 +42,7 @@ def print_recommendations(models: list[str], scratch: Path) -> None:
         "Role",
         "Unit",
         "Hardware",
-        "Calibration",
+        "Numerics",
         "Loss",
         "fJ a MAC",
         "µm²",
@@ -57,13 +59,27 @@ def print_recommendations(models: list[str], scratch: Path) -> None:
                     role.replace("_", " ").replace("dmac", "dMAC").replace(" mac", " MAC"),
                     f"`{energy['unit']}`",
                     pick["hardware"],
-                    pick["calib_method"],
+                    pick["numerics"],
                     f"{100 * pick['loss']:.2f}",
                     f"{energy['fj_per_mac']:.0f}",
                     f"{energy['area_um2']:.0f}",
                     f"{pick['saving']:.0%}",
                     "yes" if pick["registers_proved"] else "no",
                 )
+
+
+def print_methods(scratch: Path) -> None:
+    """What each way to quantize gains. Only the first search starts without a journal."""
+    workload = FP32_WORKLOADS["resnet20"]
+    _, fp32 = cpu_seconds(partial(workload.report, "run", "--format", "fp32", "--threads", 1))
+    search = "recommend", "--max-loss", 1, "--threads", 1, "--journal", scratch / "resnet20.journal"
+    nearest, narrow = ["--weight-rounding", "nearest"], ["--wider-layers", "0"]
+    print_header("Flags", "Numerics", "Unit", "Loss", "fJ a MAC", "CPU time over FP32's")
+    for flags in [], narrow, nearest, nearest + narrow:
+        found, seconds = cpu_seconds(partial(workload.report, *search, *flags))
+        best, time = found["best"], "" if flags else f"{seconds:.0f} s / {fp32:.1f} s"
+        figures = f"{100 * best['loss']:.2f}", f"{best['energy']['fj_per_mac']:.1f}", time
+        print_row(" ".join(flags), best["numerics"], f"`{best['energy']['unit']}`", *figures)
 
 
 def print_promise(scratch: Path) -> None:
@@ -100,8 +116,8 @@ def print_layout(scratch: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    tables = ["recommendations", "promise", "layout"]
-    parser.add_argument("--tables", nargs="+", choices=tables, default=tables[:2])
+    tables = ["methods", "recommendations", "promise", "layout"]
+    parser.add_argument("--tables", nargs="+", choices=tables, default=tables[:3])
     parser.add_argument(
         "--models", nargs="+", choices=MAX_LOSSES, default=["resnet20", "vit-cifar"]
     )
@@ -110,6 +126,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as temporary:
         scratch = args.keep or Path(temporary)
         scratch.mkdir(exist_ok=True)
+        if "methods" in args.tables:
+            print_methods(scratch)
         if "recommendations" in args.tables:
             print_recommendations(args.models, scratch)
         if "promise" in args.tables:

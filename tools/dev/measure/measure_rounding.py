@@ -1,18 +1,17 @@
 """What fitted and safe weights cost in accuracy, and the time that fitting takes."""
 
 import argparse
-import resource
 import tempfile
-from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from language_workloads import CONTEXT, token_ids
 from workloads import (
     FP32_WORKLOADS,
     Array,
+    cpu_seconds,
     engine_report,
     exported,
     print_header,
@@ -20,7 +19,6 @@ from workloads import (
     run_engine,
 )
 
-T = TypeVar("T")
 CALIBRATION_IMAGES = {"resnet20": 256, "resnet18": 128, "mobilenetv2": 128}
 WIDTHS = [("resnet20", 4, 5), ("resnet18", 5, 5), ("mobilenetv2", 5, 6)]
 GPTQ = ("--weight-rounding", "gptq")
@@ -46,17 +44,6 @@ def log_probabilities(outputs: Array) -> Array:
 def divergence(reference: Array, outputs: Array) -> float:
     true, other = log_probabilities(reference), log_probabilities(outputs)
     return float((np.exp(true) * (true - other)).sum(axis=1).mean())
-
-
-def cpu_seconds(work: Callable[[], T]) -> tuple[T, float]:
-    """Of the programs that it runs."""
-
-    def used() -> float:
-        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return usage.ru_utime + usage.ru_stime
-
-    before = used()
-    return work(), used() - before
 
 
 @cache

@@ -2,13 +2,14 @@
 
 import json
 import os
+import resource
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import onnxruntime
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 Array = NDArray[Any]
+T = TypeVar("T")
 ROOT = Path(__file__).resolve().parents[3]
 BUILD = ROOT / os.environ.get("MGS_BUILD_DIR", "build")
 FASHION = Path("/usr/share/datasets/fashion-mnist")
@@ -147,6 +149,17 @@ QUANTIZED_WORKLOADS = {
     "shufflenet-qlinear": Workload("shufflenet-v2-12-int8.onnx", False, IMAGENET_NORM),
     "mobilenetv2-dynamic": Workload("mobilenet_v2_int8_dynamic_op18.onnx", False, IMAGENET_NORM),
 }
+
+
+def cpu_seconds(work: Callable[[], T]) -> tuple[T, float]:
+    """Of the programs that it runs."""
+
+    def used() -> float:
+        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return usage.ru_utime + usage.ru_stime
+
+    before = used()
+    return work(), used() - before
 
 
 def print_row(*cells: object) -> None:
