@@ -1,5 +1,7 @@
 // Any of the units, by name: the top for the testbench and for synthesis. docs/reference/rtl.md
 // describes the names, and the ports, which are the same for all.
+// A design folder leaves out the units that it does not use, and some parameters are for those.
+/* verilator lint_off UNUSEDPARAM */
 module mac_unit #(
     parameter integer UNIT = 2,  // chooses by number if NAME is empty; see FULL_NAME below
     parameter integer EXP_BITS = 4,  // only for FP8
@@ -12,9 +14,7 @@ module mac_unit #(
     parameter integer WIDE_BITS = 0,  // 0 for 32, or for 64 in E5M2
     parameter integer X_MIXED = 0,  // 1 gives an unsigned x one more bit, for a sign
     parameter integer OPERAND_REGISTERS = 0,
-    /* verilator lint_off UNUSEDPARAM */
     parameter integer PIPELINED = 0,  // 1 adds the stages that FP8 units need for a fast clock
-    /* verilator lint_on UNUSEDPARAM */
     parameter integer RESULT_BITS = 32  // an integer unit needs only its register's width
 ) (
     input  wire clk,
@@ -136,3 +136,4 @@ module mac_unit #(
     mac_unit_has_no_unit_of_this_NAME unit ();
   end
 endmodule
+/* verilator lint_on UNUSEDPARAM */

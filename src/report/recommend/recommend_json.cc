@@ -64,9 +64,10 @@ Json CandidateJson(const Workload& workload, const Request& request, const Recom
   const bool has_own_method =
       FitsWeights(numerics) && std::ranges::none_of(setups, UsesCalibrationMethod);
   json["wider_layers"] = wider;
-  json["calib_method"] = ScalesEachToken(numerics) || has_own_method
-                             ? Json()
-                             : Json(NameOf(contender.arithmetic.method));
+  json["calib_method"] =
+      ScalesEachToken(numerics)
+          ? Json()
+          : Json(NameOf(has_own_method ? CalibrationMethod::kMse : contender.arithmetic.method));
   json["flags"] = FlagsOf(workload, request, contender, candidate);
   json["images"] = contender.all.samples;
   const Metrics metrics = workload.task().Finish(contender.all.tally, contender.all.counts());

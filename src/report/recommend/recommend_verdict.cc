@@ -190,7 +190,9 @@ std::string QuantizationCell(const Json& candidate) {
   const int bits = std::stoi(candidate["hardware"].get<std::string>().substr(1));
   if (bits < candidate["weight_bits"] && text.starts_with("int "))
     text = fmt::format("int {}{}", bits, text.substr(text.find('/')));
-  return candidate["calib_method"].is_null()
+  const bool is_implied =
+      candidate["weight_rounding"] == "gptq" && candidate["calib_method"] == "mse";
+  return candidate["calib_method"].is_null() || is_implied
              ? text
              : text + ", " + candidate["calib_method"].get<std::string>();
 }
