@@ -93,6 +93,7 @@ def print_gptq() -> None:
     replace_layers(calibrated, at_5_5)
     with calibration_mode(calibrated.eval()):
         outputs(calibrated, training)
+    calibrated(training[:1])  # sets the weights' scales
     calibrating = time.process_time() - start
     print_header("Fitted on", "Loss / KL", "CPU seconds", "Of those, for GPTQ")
     for title, is_quantized in ("Quantized activations", True), ("FP32 activations", False):
