@@ -111,7 +111,10 @@ def test_ties_go_to_the_proved_and_then_to_the_simple(fashion):
     decided_by = set()
     study += ["--unit", "int_mac_skip_smx,int_counter_skip_smx"]
     # Fixed prices, under which both kinds of tie occur.
-    study += ["--energy-table", Path(__file__).parents[1] / "release/v0_2_0/stored/energy_table.json"]
+    study += [
+        "--energy-table",
+        Path(__file__).parents[1] / "release/v0_2_0/stored/energy_table.json",
+    ]
     for flags in [], ["--weight-bits", 8, "--act-bits", 8, "--proved"]:
         found = report("recommend", *study, *flags)
         least = min(each["energy"]["fj_per_mac"] for each in found["candidates"])

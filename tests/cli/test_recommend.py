@@ -40,7 +40,9 @@ def test_the_winner_keeps_its_bound_and_its_flags_repeat_it(study):
     )
     safe = max(
         each["safe_bits"]
-        for each in report("inspect", "design/model.onnx", "--config", "design/config.json")["layers"]
+        for each in report("inspect", "design/model.onnx", "--config", "design/config.json")[
+            "layers"
+        ]
     )
     assert best["registers_proved"] == (best["wide_bits"] >= safe)
 
