@@ -1,8 +1,9 @@
-"""The Pareto fronts of accuracy against average bits for MGS, AGS, clipping and wraparound."""
+"""The Pareto fronts of accuracy against average bits for MGS and its rivals."""
 
 import argparse
+from collections import defaultdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib import pyplot
 from matplotlib.ticker import MultipleLocator
@@ -15,29 +16,59 @@ STYLES = {
     "ags": ("#009e73", "^", 9),
     "clip": ("#0072b2", "s", 4),
     "wrap": ("#cc79a7", "D", 3),
+    "safe, fitted": ("#000000", "P", 5),
+    "mgs, fitted": ("#e69f00", "v", 4),
 }
-# Policies, operand bits and narrow widths: the paper's grid, and a coarser one for the slow `ags`.
-GRIDS = {"paper": ("mgs,clip,wrap", "5..8", "8..20"), "ags": ("ags", "5..7", "11..20")}
 Point = dict[str, Any]
 
 
-def sweep(name: str, images: int) -> tuple[float, list[Point]]:
-    """FP32's accuracy and the points. With the journals, a second call does not start again."""
-    points = []
-    for grid, (policies, bits, widths) in GRIDS.items():
-        stem = BUILD / f"{name}-{grid}-{images}"
-        flags = ["--acc", policies, "--weight-bits", bits, "--act-bits", bits, "--acc-bits", widths]
-        flags += ["--quick", "--no-counts", "--limit", str(images), "--profile-limit", "8"]
-        flags += ["--journal", f"{stem}.journal", "--html", f"{stem}.html"]
+class Grid(NamedTuple):
+    policies: str
+    weight_bits: str
+    act_bits: str
+    widths: str
+    flags: tuple[str, ...] = ()
+    line: str = ""  # its name in the figure, if that is not the policy
+
+
+FITTED = "--weight-rounding", "gptq", "--calib-limit", "128"
+# The paper's grid, and a coarser one for the slow `ags`.
+GRIDS = {
+    "paper": Grid("mgs,clip,wrap", "5..8", "5..8", "8..20"),
+    "ags": Grid("ags", "5..7", "5..7", "11..20"),
+}
+# The bound narrows the weights by itself where it must. MGS gets fitted weights too, to be fair.
+FITTED_GRIDS = {"fitted": Grid("mgs", "5,6", "5,6", "8..13", FITTED, "mgs, fitted")} | {
+    f"safe{bits}": Grid("wrap", "8", "5,6", bits, (*FITTED, "--safe-bits", bits), "safe, fitted")
+    for bits in map(str, range(14, 20))
+}
+
+
+def sweep(name: str, images: int) -> tuple[float, dict[str, list[Point]]]:
+    """FP32's accuracy and each line's points. With the journals, a second call resumes."""
+    lines = defaultdict(list)
+    # Attention has no weights to bound, so `--safe-bits` guarantees nothing for a transformer.
+    for title, grid in (GRIDS if "vit" in name else GRIDS | FITTED_GRIDS).items():
+        stem = BUILD / f"{name}-{title}-{images}"
+        flags = ["--acc", grid.policies, "--acc-bits", grid.widths, *grid.flags]
+        flags += ["--weight-bits", grid.weight_bits, "--act-bits", grid.act_bits]
+        flags += ["--quick", "--no-counts", "--limit", str(images), "--journal", f"{stem}.journal"]
+        if title == "paper":
+            flags += ["--profile-limit", "8", "--html", f"{stem}.html"]
         report = FP32_WORKLOADS[name].report("sweep", *flags)
-        points += report["points"]
-    return report["fp32"]["top1"], points
+        for point in report["points"]:
+            if not point["dropped"]:
+                lines[grid.line or point["acc"]].append(point)
+    return report["fp32"]["top1"], {line: lines[line] for line in STYLES if line in lines}
 
 
 def front_of(points: list[Point]) -> list[Point]:
     """With one of each set of equal points."""
-    by_bits = {point["avg_bits"]: point for point in points if point["policy_pareto"]}
-    return [by_bits[bits] for bits in sorted(by_bits)]
+    front: list[Point] = []
+    for point in sorted(points, key=lambda each: (each["avg_bits"], -each["top1"])):
+        if not front or point["top1"] > front[-1]["top1"]:
+            front.append(point)
+    return front
 
 
 def describe(point: Point | None) -> str:
@@ -53,8 +84,7 @@ def draw(ax: Any, fp32: float, by_policy: dict[str, list[Point]]) -> None:
     ax.axhline(100 * fp32, color="grey", linestyle="--", label="FP32")
     for policy, points in by_policy.items():
         colour, marker, size = STYLES[policy]
-        kept = [point for point in points if not point["dropped"]]
-        ax.scatter(*place(kept), s=9, color=colour, marker=marker, alpha=0.25, linewidths=0)
+        ax.scatter(*place(points), s=9, color=colour, marker=marker, alpha=0.25, linewidths=0)
         ax.plot(*place(front_of(points)), color=colour, marker=marker, ms=size, label=policy)
     ax.xaxis.set_major_locator(MultipleLocator(2))
     ax.set_ylim(100 * fp32 - 25, 100 * fp32 + 3)
@@ -74,8 +104,7 @@ def main() -> None:
     )
     print_header("Model", "FP32", "Largest loss", *(f"`{policy}`" for policy in STYLES))
     for name, ax in zip(args.models, axes[0], strict=True):
-        fp32, points = sweep(name, args.limit)
-        by_policy = {acc: [each for each in points if each["acc"] == acc] for acc in STYLES}
+        fp32, by_policy = sweep(name, args.limit)
         draw(ax, fp32, by_policy)
         ax.set_title(TITLES.get(name, name))
         for loss in (1, 3):
@@ -83,9 +112,10 @@ def main() -> None:
                 next((p for p in front_of(own) if round(100 * (fp32 - p["top1"]), 6) <= loss), None)
                 for own in by_policy.values()
             )
-            print_row(ax.get_title(), f"{100 * fp32:.1f}", loss, *map(describe, cheapest))
+            cells = [*map(describe, cheapest), *[""] * (len(STYLES) - len(by_policy))]
+            print_row(ax.get_title(), f"{100 * fp32:.1f}", loss, *cells)
     axes[0][0].set_ylabel("top-1 accuracy, %")
-    axes[0][-1].legend(loc="lower right")
+    axes[0][0].legend(loc="lower right")
     figure.savefig(args.plot, dpi=110)
 
 
