@@ -23,6 +23,8 @@ enum class Format {
   kMxfp4,
   kMxint8,
   kNvfp4,
+  kE4m3Fnuz,
+  kE5m2Fnuz,
 };
 enum class Accumulator {
   kMgs,
@@ -48,15 +50,27 @@ enum class Accumulator {
   kB200,
   // For FP8: the exact sum of exact products, rounded once.
   kKulisch,
+  // More block accumulators.
+  kMi100,
+  kMi250,
+  kMi300,
+  kB200Fp4,
+  // For integers: x86's pairs of products, which saturate at 16 bits.
+  kAvx2,
 };
 // The policy that `--acc` calls `name`. Throws UsageError if there is none.
 Accumulator AccumulatorNamed(std::string_view name);
 
 // Whether the multiplier sees real zero as zero, or activations as stored, with a zero point.
-// kAuto takes for each layer the one that has less error on the calibration images.
-enum class Operands { kReal, kStored, kAuto };
-// Of the adder of `sequential`, `pairwise` and `kahan`.
+// kAuto takes for each layer the one that has less error on the calibration images. kUnsigned is
+// kStored with integer codes that start at zero, which Accumulator::kAvx2 always takes.
+enum class Operands { kReal, kStored, kAuto, kUnsigned };
+// Of the adder of `sequential`, `pairwise` and `kahan`, or into the SumFormat of `block`.
 enum class Rounding { kNearest, kTruncate };
+// Of a block accumulator's running sum. The other formats have names such as "e4m7".
+enum class SumFormat { kFp32, kFp16 };
+// Throws UsageError if there is none of that name.
+SumFormat SumFormatNamed(std::string_view name);
 enum class WeightScale { kChannel, kTensor };
 // One calibrated scale for each tensor of activations, or one for each token as it runs. kAuto is
 // kToken for models that read tokens, and kTensor for others.
@@ -101,6 +115,7 @@ struct Numerics {
   // 2 cuts that integer operand into halves, each of which takes its own pass through the unit.
   int weight_passes = 1;
   int act_passes = 1;
+  SumFormat sum_format = SumFormat::kFp32;
 
   bool operator==(const Numerics&) const = default;
 };
@@ -131,6 +146,7 @@ struct SweepGrid {
   std::vector<Rotation> rotate = {Rotation::kNone};
   std::vector<int> weight_passes = {1};
   std::vector<int> act_passes = {1};
+  std::vector<SumFormat> sum_format = {SumFormat::kFp32};
 };
 
 enum class CalibrationMethod { kMax, kPercentile, kMse };
@@ -156,7 +172,8 @@ struct Counts {
   // The terms of a block accumulator that lost bits, and those among them that lost all.
   uint64_t truncated = 0;
   uint64_t vanished = 0;
-  uint64_t additions = 0;  // into the accumulator; with one lane, each MAC is one
+  uint64_t additions = 0;      // into the accumulator; with one lane, each MAC is one
+  uint64_t infinite_sums = 0;  // dot products that were too large for their SumFormat
 
   Counts& operator+=(const Counts& other) {
     macs += other.macs;
@@ -170,6 +187,7 @@ struct Counts {
     truncated += other.truncated;
     vanished += other.vanished;
     additions += other.additions;
+    infinite_sums += other.infinite_sums;
     return *this;
   }
   // Counts that a program writes without their additions stand for one lane.
@@ -177,7 +195,7 @@ struct Counts {
     const auto all = [](const Counts& c) {
       return std::tuple(c.macs, c.overflows, c.spills, c.bypasses, c.flushes, c.skipped,
                         c.saturated, c.wide_overflows, c.truncated, c.vanished,
-                        c.additions == 0 ? c.macs : c.additions);
+                        c.additions == 0 ? c.macs : c.additions, c.infinite_sums);
     };
     return all(*this) == all(other);
   }

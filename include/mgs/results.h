@@ -62,6 +62,9 @@ struct Prediction {
   size_t tokens = 0;  // that were predicted
   // Of a model that has no classes: its metric on this input alone, if it has one.
   std::optional<double> metric;
+  // The layer whose sums became infinite, if any did. There are no classes then, and the outputs
+  // are NaN.
+  std::string stopped_at;
 };
 
 // By the model of docs/reference/energy.md: of one unit, or of an array with its memories.
@@ -117,12 +120,22 @@ struct Outcome {
   CountIntervals intervals;        // in a run
 };
 
+// Whether a model survives the sums of a chip; see docs/guides/chips.md.
+struct ChipVerdict {
+  std::string chip;
+  bool survives = true;
+  std::vector<std::string> layers;  // that are at fault, worst first
+  std::string cure;                 // in words; empty if there is none
+  std::string config;               // the text of one that has the cure
+};
+
 struct RunReport : Report {
   ImageCounts images;
   std::vector<Outcome> outcomes;          // of the numerics, and then of each one compared
   std::vector<Prediction> predictions;    // of the first
   std::vector<int64_t> output_shape;      // of one image, without the batch
   std::optional<NoiseFloor> noise_floor;  // of a language model's comparison
+  std::vector<ChipVerdict> chips;         // of those that were compared
 };
 
 struct ProfileReport : Report {

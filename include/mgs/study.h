@@ -26,7 +26,7 @@ Calibration Calibrate(const Model& model, const Inputs& inputs, const Options& o
                       const CalibrateOptions& calibrate = {});
 
 struct RunOptions {
-  std::vector<std::string> compare;  // other accumulators to run beside it, or "fp32"
+  std::vector<std::string> compare;  // other accumulators to run beside it, chips, or "fp32"
   size_t top = 5;                    // the classes that a prediction lists
   bool timing = false;
   std::string output;  // a .npy file for the model's outputs
@@ -36,6 +36,8 @@ struct RunOptions {
   // A folder from Recommend(). Its hardware takes the place of the numerics, and the report says
   // whether the model fits it.
   std::string design;
+  std::string cures;   // a folder for the config that cures each chip in `compare`
+  bool force = false;  // whether it may replace an earlier one
 };
 
 // Accuracy and overflow counts.

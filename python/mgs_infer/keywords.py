@@ -37,6 +37,7 @@ class _SumKeywords(TypedDict, total=False):
     sum_frac_bits: int | None
     rounding: str | None
     lanes: int | None
+    sum_format: str | None
 
 
 class _NumericsKeywords(_SumKeywords, total=False):
@@ -147,6 +148,8 @@ class RunKeywords(_NetworkKeywords, _WorkloadKeywords, total=False):
     no_counts: bool | None
     count_limit: int | None
     compare: str | Iterable[str] | None
+    cures: PathName | None
+    force: bool | None
     design: PathName | None
     output: PathName | None
     top: int | None
@@ -184,6 +187,7 @@ class SweepKeywords(_WorkloadKeywords, total=False):
     rotate: str | Iterable[str] | None
     weight_passes: int | Iterable[int] | str | None
     act_passes: int | Iterable[int] | str | None
+    sum_format: str | Iterable[str] | None
     no_counts: bool | None
     count_limit: int | None
     quick: bool | None

@@ -87,6 +87,10 @@ void Call::Runs(const Numerics& numerics) {
     WarnOfUncheckedPreset(numerics, monitor());
 }
 
+void Call::Doubts(const std::string& doubt) {
+  if (!doubt.empty()) preset_doubts_.insert(doubt);
+}
+
 void Call::Runs(std::span<const LayerSetup> setups) {
   for (const LayerSetup& setup : setups) Runs(setup.numerics);
   for (const std::string& warning : CpuFallbackWarnings(options().execution.backend, setups)) {

@@ -53,6 +53,8 @@ class Call {
   void Runs(const Numerics& numerics);
   // The same for layers, with a warning for those that the back end leaves to the CPU.
   void Runs(std::span<const LayerSetup> setups);
+  // Another sentence of that kind, unless it is empty.
+  void Doubts(const std::string& doubt);
 
   // With the settings; `first_settings` are those that are not in the table, or not as they ran.
   Json Document(Json first_settings) const;

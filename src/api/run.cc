@@ -1,11 +1,12 @@
 #include <algorithm>
 
-#include "api/call.h"
+#include "api/comparisons.h"
 #include "data/arrays/npy.h"
 #include "numerics/settings.h"
 #include "report/energy_report.h"
 #include "report/page.h"
 #include "report/run_report.h"
+#include "settings/written_config.h"
 #include "study/probes/error_sources.h"
 #include "study/probes/noise_floor.h"
 #include "study/probes/pricer.h"
@@ -17,31 +18,6 @@ namespace {
 // Data sets with labels are run for their accuracy, so only a few of their samples are listed.
 constexpr size_t kMaxListedWithLabels = 10;
 
-std::vector<Numerics> NumericsToCompare(const Numerics& first, const RunOptions& run) {
-  if (run.timing && !run.compare.empty())
-    FailUsage("--timing: it times one set of numerics, so it does not go with --compare");
-  std::vector<Numerics> all = {first};
-  for (const std::string& name : run.compare) {
-    Numerics numerics = first;
-    if (name == NameOf(Format::kFp32)) {
-      numerics = {.format = Format::kFp32};
-    } else if (!IsEmulated(numerics)) {
-      FailUsage("--compare: fp32 has no accumulator to change; pass --compare fp32 instead");
-    } else {
-      numerics.acc = ParseName<Accumulator>("--compare (besides fp32)", name);
-      for (const NumericsField& field : NumericsFields()) {
-        if (field.tied_to == NumericsField::TiedTo::kPolicy && !field.applies(numerics)) {
-          field.access.set(numerics, field.default_value());
-        }
-      }
-      if (!MayHaveLanes(numerics)) numerics.lanes = 1, numerics.k_order = KOrder::kChw;
-    }
-    all.push_back(numerics);
-  }
-  for (const Numerics& numerics : all) Resolve(numerics);
-  return all;
-}
-
 // Writes each prediction to the files as it comes, so that none need stay in memory.
 class PredictionFiles {
  public:
@@ -52,6 +28,7 @@ class PredictionFiles {
         npy_(call.Open("--output", call.request().run.output, OutputKind::kArray)) {}
 
   bool writes_outputs() const { return npy_ != nullptr; }
+  bool writes_csv() const { return csv_ != nullptr; }
 
   void Start(const Json& settings, const std::string& csv_header, Shape output_shape) {
     shape_ = std::move(output_shape);
@@ -61,7 +38,7 @@ class PredictionFiles {
     if (npy_ != nullptr) npy_->Write(NpyHeader(shape_));
   }
 
-  void Add(const Prediction& prediction) {
+  void Add(const Prediction& prediction, const std::string& csv_line) {
     const bool is_first = shape_[0]++ == 0;
     if (json_ != nullptr) {
       json_->Write((is_first ? "\n    " : ",\n    ") + Compact(PredictionJson(prediction)));
@@ -69,7 +46,7 @@ class PredictionFiles {
     if (html_ != nullptr && on_page_.size() < kMaxPredictionsOnPage) {
       on_page_.push_back(PredictionJson(prediction));
     }
-    if (csv_ != nullptr) csv_->Write(PredictionCsv(prediction));
+    if (csv_ != nullptr) csv_->Write(csv_line);
     if (npy_ != nullptr) {
       npy_->Write({reinterpret_cast<const char*>(prediction.output.data()),
                    prediction.output.size() * sizeof(float)});
@@ -102,19 +79,33 @@ bool HasFewOutputs(const Workload& workload, Dataset& data) {
          data.CountUpTo(std::min(workload.limit(), most + 1)) <= most;
 }
 
+ChipVerdict VerdictOf(const Network& network, const Variant& variant) {
+  const Diagnosis& diagnosis = variant.diagnosis.value();
+  ChipVerdict verdict{std::string(variant.chip->name), diagnosis.survives};
+  for (const Diagnosis::Culprit& culprit : diagnosis.culprits)
+    verdict.layers.push_back(network.layers()[culprit.layer].node->name);
+  if (!diagnosis.cure) return verdict;
+  verdict.cure = diagnosis.cure->description;
+  verdict.config = ConfigText(network, diagnosis.cure->setups);
+  return verdict;
+}
+
 }  // namespace
 
 RunReport Run(const Model& model, const Inputs& inputs, const Numerics& asked,
               const Options& options, const RunOptions& run) {
   Call call("run", {.numerics = asked, .options = options, .run = run});
   const Numerics& numerics = call.request().numerics;
-  const std::vector<Numerics> compared = NumericsToCompare(numerics, run);
+  const std::vector<Compared> compared = NumericsToCompare(numerics, run);
   call.OpenFiles(model, inputs);
   PredictionFiles files(call);
+  CureFolder cures(call, compared);
   const LayerRules rules = call.LoadRules();
   call.monitor().on_status("Loading the model");
   Workload workload(model, inputs, call.options());
   Dataset data = workload.OpenInputs();
+  // A reader then keeps its samples, for the further runs that a chip's verdict takes.
+  if (std::ranges::any_of(compared, &Compared::chip)) data.CountUpTo(workload.limit());
   call.ReadsAllOf(workload);
   if (const Shape& input = workload.network().input().shape; !run.output.empty()) {
     CheckIsNoInput("--output", run.output, {input.begin() + 1, input.end()},
@@ -123,10 +114,13 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& asked,
 
   call.monitor().on_status("Calibrating");
   std::vector<std::vector<LayerSetup>> setups;
-  for (const Numerics& each : compared) {
+  for (const auto& [each, chip] : compared) {
     // The FP32 that others are compared with takes no config.
     const bool is_baseline = !setups.empty() && !IsEmulated(each);
-    setups.push_back((is_baseline ? LayerRules() : rules).SetUp(workload.network(), each));
+    setups.push_back(chip != nullptr
+                         ? OnChip(workload.network(), setups.front(), *chip)
+                         : (is_baseline ? LayerRules() : rules).SetUp(workload.network(), each));
+    if (chip != nullptr) call.Doubts(chip->DoubtAbout(CommonestNumerics(setups.back()).format));
   }
   workload.CalibrateFor(setups);
   std::vector<Variant> variants;
@@ -134,7 +128,10 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& asked,
   std::vector<LayerSetup> all_layers;
   for (size_t i = 0; i < compared.size(); ++i) {
     try {
-      variants.push_back({compared[i], emulations.emplace_back(workload.Emulate(setups[i]))});
+      const auto& [own, chip] = compared[i];
+      variants.push_back({.numerics = chip != nullptr ? CommonestNumerics(setups[i]) : own,
+                          .emulation = emulations.emplace_back(workload.Emulate(setups[i])),
+                          .chip = chip});
     } catch (const UsageError& error) {
       if (run.design.empty()) throw;
       Fail("the model does not fit {}, and cannot run on it: {}", run.design, error.what());
@@ -172,7 +169,8 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& asked,
         (lists_all || !prediction.label)) {
       call.monitor().on_text(PredictionText(prediction));
     }
-    files.Add(prediction);
+    files.Add(prediction,
+              files.writes_csv() ? PredictionCsv(workload.task(), top, prediction) : "");
     if (!keeps_outputs) prediction.output = std::vector<float>();
     if (run.keep_predictions) report.predictions.push_back(std::move(prediction));
   };
@@ -183,13 +181,18 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& asked,
                                     .on_prediction = on_prediction,
                                     .count_limit = numerics.counts ? run.count_limit : std::nullopt,
                                     .needs_reference = !run.design.empty()});
-  if (!call.is_root()) return {};
   if (probe && variants.size() > 1) {
     report.noise_floor = evaluation.noise_floor =
         MeasureNoiseFloor(*probe, emulations.front(), evaluation.results[0].metrics);
   }
+  for (size_t i = 0; i < variants.size(); ++i) {
+    if (variants[i].chip != nullptr)
+      variants[i].diagnosis = Diagnose(workload, emulations, i, evaluation);
+  }
+  if (!call.is_root()) return {};
 
   Json results = RunResultsJson(workload, variants, evaluation);
+  AddChipVerdictLines(document, results, workload.task().noun());
   results["energy_basis"] = energy_basis;
   if (!run.design.empty()) results["design"] = DesignFitJson(workload, variants[0], evaluation);
   if (run.count_limit && numerics.counts) results["counted_images"] = evaluation.counted_samples;
@@ -197,7 +200,7 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& asked,
   document["predictions"] = Json::array();
   for (const Prediction& prediction : report.predictions) {
     document["predictions"].push_back(PredictionJson(prediction));
-    csv += PredictionCsv(prediction);
+    csv += PredictionCsv(workload.task(), top, prediction);
   }
   document.update(results);
   report.images = evaluation;
@@ -208,11 +211,15 @@ RunReport Run(const Model& model, const Inputs& inputs, const Numerics& asked,
                   measured.metrics, measured.total, variants[i].price.total));
     report.outcomes.back().counted_images = evaluation.counted_samples;
     report.outcomes.back().intervals = measured.intervals;
+    if (variants[i].diagnosis) report.chips.push_back(VerdictOf(workload.network(), variants[i]));
   }
-  std::string text = RunSummary(workload, variants, evaluation, document);
+  std::string text = RunSummary(workload, variants, evaluation, document) +
+                     cures.Write(workload.network(), variants);
   if (!run.design.empty()) text += DesignFitText(document);
   if (run.timing) text += TimingText(results["timing"], workload.task().noun());
-  call.Finish(report, {std::move(document), text, [csv](const Json&) { return csv; }});
+  call.Stage(report, {std::move(document), text, [csv](const Json&) { return csv; }});
+  cures.Commit();
+  call.Commit();
   return report;
 }
 

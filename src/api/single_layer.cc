@@ -107,11 +107,12 @@ SingleLayer::Result SingleProduct::Run() const {
   Numerics chosen = numerics;
   if (chosen.operands == Operands::kAuto) chosen.operands = Operands::kReal;
   const Emulation emulation = Emulate(network, chosen, &calibration, *BackendFor(execution));
-  Ran ran =
-      in_place
-          ? Ran{.counts = emulation.program().RunInPlace(*in_place, emulation.setups())}
-          : std::move(
-                emulation.RunAll(Numbered({&feed, 1}), {.output = true}, Speed::kAsAsked).front());
+  Ran ran = in_place ? Ran{.counts = emulation.program().RunInPlace(*in_place, emulation.setups())}
+                     : std::move(emulation
+                                     .RunAll(Numbered({&feed, 1}),
+                                             {.output = true, .goes_past_infinite_sums = true},
+                                             Speed::kAsAsked)
+                                     .front());
   return {network.layers()[0].shape.output_shape, std::move(ran.output),
           TotalsOf(emulation.setups(), ran.counts)};
 }

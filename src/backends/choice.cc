@@ -34,7 +34,7 @@ std::optional<std::string> CpuFallbackWarning(std::string_view backend, const Nu
   if (const std::string& lacks = device.abilities().lacks; !lacks.empty())
     return fmt::format("--backend: {} lacks {}, so everything runs on the CPU", device.info().name,
                        lacks);
-  if (gpu::HasKernel(numerics)) return {};
+  if (gpu::HasKernel(numerics, device.abilities())) return {};
   const std::string what =
       Rotates(numerics)       ? "a layer with a rotation"
       : TakesPasses(numerics) ? "a layer with several passes"

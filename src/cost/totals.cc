@@ -11,6 +11,7 @@ std::optional<uint64_t> BitsOfAdditions(const Numerics& numerics, const Counts& 
   const uint64_t plain = HasIntegerOperands(numerics) ? WideBitsOf(numerics) : kWideBits;
   switch (IsEmulated(numerics) ? Info(numerics.acc).adds_in : Register::kWide) {
     case Register::kWide:
+    case Register::kPairs:
       return plain * counts.additions;
     case Register::kOperandFormat: {
       const Fp8Format& format = Fp8Of(numerics.format);

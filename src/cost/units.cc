@@ -137,7 +137,7 @@ int UnitLanesOf(const Numerics& numerics) {
 }
 
 bool Fits(Unit unit, const Numerics& numerics) {
-  if (numerics.flush_every != 0) return false;
+  if (numerics.flush_every != 0 || MayBeInfinite(numerics) || IsFnuz(numerics.format)) return false;
   if (UnitLanesOf(numerics) > (unit.is_for_arrays() ? kMostUnitLanes : 1)) return false;
   if (unit.is_for_arrays() && HasLongOperands(OfOnePass(numerics))) return false;
   switch (FamilyOf(numerics.format)) {

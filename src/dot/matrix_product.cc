@@ -45,7 +45,7 @@ std::vector<float> RealValues(std::string_view name, const Matrix<int32_t>& matr
 
 // What is taken off X before the multiplier sees it.
 int32_t SubtractedFirst(const Numerics& numerics, int32_t x_zero_point) {
-  return numerics.operands == Operands::kStored ? 0 : x_zero_point;
+  return HasStoredOperands(numerics) ? 0 : x_zero_point;
 }
 
 void CheckNumerics(const Numerics& resolved, const DotInputs& inputs) {
@@ -70,15 +70,26 @@ LayerShape CheckedProduct(const Numerics& resolved, const DotInputs& inputs) {
   return MatMulShape(CheckedShape("W", inputs.w), CheckedShape("X", inputs.x));
 }
 
-const float* CheckedAddends(const DotInputs& inputs) {
-  if (inputs.addend == nullptr) return nullptr;
+// In the format of the register in which they start.
+std::vector<float> CheckedAddends(const Numerics& resolved, const DotInputs& inputs) {
+  if (inputs.addend == nullptr) return {};
   const Shape shape = CheckedShape("the addend", *inputs.addend);
   if (inputs.addend->rows != inputs.w.rows || inputs.addend->columns != inputs.x.columns) {
     Fail("the addend has the shape {}, but the product has {} rows and {} columns", ToString(shape),
          inputs.w.rows, inputs.x.columns);
   }
   if (!AllFinite(inputs.addend->values)) Fail("the addend holds a value that is NaN or infinite");
-  return inputs.addend->values.data();
+  std::vector<float> addends = inputs.addend->values;
+  if (!MayBeInfinite(resolved) || resolved.flush_every != 0) return addends;
+  const SumRegister sums = RegisterOf(resolved.sum_format);
+  for (float& addend : addends) {
+    const double rounded = sums.Rounded(addend, Rounding::kNearest);
+    if (std::abs(rounded) > sums.max())
+      Fail("the addend holds {}, but {} ends at {}", addend, NameOf(resolved.sum_format),
+           sums.max());
+    addend = static_cast<float>(rounded);
+  }
+  return addends;
 }
 
 }  // namespace
@@ -118,9 +129,10 @@ MatrixProduct::MatrixProduct(const DotInputs& inputs, const Numerics& numerics,
       isa_(ResolveIsa(execution.isa)),
       threads_(ResolveThreads(execution.threads)),
       multiplier_(MultiplierFor(execution.backend)),
-      layout_(CheckedProduct(numerics_, inputs)) {
+      layout_(CheckedProduct(numerics_, inputs)),
+      addends_(CheckedAddends(numerics_, inputs)) {
   codes_.layout = &layout_;
-  codes_.addends = CheckedAddends(inputs);
+  if (!addends_.empty()) codes_.addends = addends_.data();
   FamilyOf(numerics_.format) == Family::kFloat ? EncodeFloats(inputs) : PackCodes(inputs);
 }
 

@@ -33,7 +33,7 @@ Numerics NumericsOfDot(const DotInputs& inputs, const Numerics& numerics);
 
 class MatrixProduct {
  public:
-  // Checks the inputs and makes their codes. The addend outlives it.
+  // Checks the inputs and makes their codes.
   MatrixProduct(const DotInputs& inputs, const Numerics& numerics, const Execution& execution);
   MatrixProduct(const MatrixProduct&) = delete;  // its codes point into it
   MatrixProduct& operator=(const MatrixProduct&) = delete;
@@ -51,6 +51,7 @@ class MatrixProduct {
   const int threads_;
   const std::shared_ptr<const Multiplier> multiplier_;
   const LayerLayout layout_;
+  const std::vector<float> addends_;
   std::array<Buffer, 2> buffers_;
   LayerCodes codes_{};
 };

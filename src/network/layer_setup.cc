@@ -12,18 +12,23 @@ namespace mgs {
 namespace {
 
 // A scale can be applied after the sum only if it is the same for all of a dot product.
-const Encoding* UsableEncoding(const Network& network, const Layer& layer, size_t side) {
+// FNUZ codes must be asked for, because the default policy cannot take them.
+const Encoding* UsableEncoding(const Network& network, const Layer& layer, size_t side,
+                               Format asked) {
   const std::optional<Encoding>& encoding = network.Operand(layer, side).encoding;
-  if (!encoding) return nullptr;
+  if (!encoding || (IsFnuz(encoding->format) && !IsFnuz(asked))) return nullptr;
   const bool per_channel = side == layer.weight_side() &&
                            encoding->axis == layer.operands[side].channel_axis &&
                            encoding->scales.size() == layer.shape.channels;
   return encoding->scales.size() == 1 || per_channel ? &*encoding : nullptr;
 }
 
-std::string WhyNotEncoded(const Network& network, const Layer& layer, size_t side) {
+std::string WhyNotEncoded(const Network& network, const Layer& layer, size_t side, Format asked) {
   const Value& value = network.Operand(layer, side);
   const char* what = value.constant ? "weights" : "input";
+  if (value.encoding && IsFnuz(value.encoding->format) && !IsFnuz(asked))
+    return fmt::format("its {} can be emulated only with --format {}", what,
+                       NameOf(value.encoding->format));
   if (value.encoding) return fmt::format("the scale of its {} varies within a dot product", what);
   if (!value.is_quantized && !value.was_quantized)
     return fmt::format("the model does not quantize its {}", what);
@@ -34,12 +39,12 @@ std::string WhyNotEncoded(const Network& network, const Layer& layer, size_t sid
 }
 
 // Its weights are quantized, so the model means it for the accumulator, but not its input.
-bool LeavesInputInFloat(const Network& network, const Layer& layer) {
+bool LeavesInputInFloat(const Network& network, const Layer& layer, Format asked) {
   const Value& input = network.Operand(layer, layer.activation_side());
   return network.arrives_quantized() && !input.constant && !input.is_quantized &&
          !layer.node->Has(kIntegerOperands) &&
          network.Operand(layer, layer.weight_side()).constant &&
-         UsableEncoding(network, layer, layer.weight_side()) != nullptr;
+         UsableEncoding(network, layer, layer.weight_side(), asked) != nullptr;
 }
 
 // How a warning goes on after it has named the layers. Empty if the operand is not quantized twice.
@@ -56,7 +61,7 @@ std::string QuantizedAgain(const Network& network, const Layer& layer, const Lay
       value.constant ? "weights are" : "input is",
       numerics.format == Format::kInt ? fmt::format("{} bits", bits)
                                       : std::string(NameOf(numerics.format)),
-      UsableEncoding(network, layer, side) != nullptr
+      UsableEncoding(network, layer, side, Format::kE4m3Fnuz) != nullptr
           ? fmt::format("the model has the format {}", NameOf(value.encoding->format))
           : "no one fixed scale and range of codes serves a whole dot product");
 }
@@ -79,8 +84,9 @@ void KeepWhatWeightsAllow(const Network& network, const Layer& layer, const Laye
 Numerics WithDefaultsOf(const Network& network, Numerics numerics) {
   if (numerics.act_scale == ActScale::kAuto && network.graph().reads_tokens &&
       HasChosenScales(numerics))
-    numerics.act_scale =
-        numerics.operands == Operands::kReal ? ActScale::kToken : ActScale::kTensor;
+    numerics.act_scale = WithOperandsOfPolicy(numerics).operands == Operands::kReal
+                             ? ActScale::kToken
+                             : ActScale::kTensor;
   return numerics;
 }
 
@@ -92,9 +98,10 @@ LayerSetup SetUpLayer(const Network& network, const Layer& layer, const Numerics
 
   Numerics numerics = wants_fp32 ? Numerics{.acc = Accumulator::kWide} : requested;
   bool scales_activations = false;
-  const bool calibrates_input = LeavesInputInFloat(network, layer);
+  const bool calibrates_input = LeavesInputInFloat(network, layer, requested.format);
   for (const size_t side : {kRowOperand, kLaneOperand}) {
-    const Encoding* encoding = setup.encodings[side] = UsableEncoding(network, layer, side);
+    const Encoding* encoding = setup.encodings[side] =
+        UsableEncoding(network, layer, side, requested.format);
     // A model with float activations is not tied to the format of its weights.
     if (encoding != nullptr && !network.arrives_quantized() &&
         encoding->format != numerics.format) {
@@ -111,8 +118,9 @@ LayerSetup SetUpLayer(const Network& network, const Layer& layer, const Numerics
       }
     } else if (network.arrives_quantized() && !calibrates_input) {
       // Quantizing it ourselves would no longer be the user's model.
-      const std::string reason = encoding != nullptr ? "its operands have different formats"
-                                                     : WhyNotEncoded(network, layer, side);
+      const std::string reason = encoding != nullptr
+                                     ? "its operands have different formats"
+                                     : WhyNotEncoded(network, layer, side, requested.format);
       if (layer.node->Has(kIntegerResult)) Fail("{}: {}", layer.node->Label(), reason);
       LayerSetup plain;
       plain.numerics = Resolve({.format = Format::kFp32});
@@ -150,8 +158,9 @@ std::vector<LayerSetup> SetUpLayers(const Network& network, const Numerics& requ
 }
 
 bool LeavesInputsInFloat(const Network& network) {
-  return std::ranges::any_of(
-      network.layers(), [&](const Layer& layer) { return LeavesInputInFloat(network, layer); });
+  return std::ranges::any_of(network.layers(), [&](const Layer& layer) {
+    return LeavesInputInFloat(network, layer, Format::kInt);
+  });
 }
 
 bool MayGainByStoring(const Layer& layer, const LayerSetup& setup) {

@@ -72,11 +72,21 @@ bool ListsWidth(const Numerics& numerics) {
 }
 
 bool Truncates(const Numerics& numerics) {
-  return AddsInFormat(numerics) && numerics.rounding == Rounding::kTruncate;
+  return ChoosesRounding(numerics) && numerics.rounding == Rounding::kTruncate;
+}
+
+bool HasBlocks(const Numerics& numerics) { return BlockRuleOf(numerics).has_value(); }
+
+bool ChoosesSumBits(const Numerics& numerics) {
+  return HasOwnBlocks(numerics) && !MayBeInfinite(numerics);
+}
+
+bool AllowsSumFormat(const Numerics& numerics, int format) {
+  return HasSumFormat(numerics, static_cast<SumFormat>(format));
 }
 
 bool SetsKOrder(const Numerics& numerics) {
-  return MayHaveLanes(numerics) && numerics.k_order != KOrder::kChw;
+  return MayChangeOrder(numerics) && numerics.k_order != KOrder::kChw;
 }
 
 bool SetsActScale(const Numerics& numerics) {
@@ -140,8 +150,8 @@ std::span<const NumericsField> NumericsFields() {
        .sweep_order = 3},
       {.name = "operands",
        .access = AccessTo<&Numerics::operands, &SweepGrid::operands>(),
-       .help = "Multiply real values, stored codes with a zero point, or in each layer whichever "
-               "has less error",
+       .help = "Multiply real values, stored codes with a zero point, in each layer whichever "
+               "has less error, or stored codes that start at 0",
        .quantizes = true,
        .applies = HasChosenScales,
        .sweep_order = 4},
@@ -185,15 +195,16 @@ std::span<const NumericsField> NumericsFields() {
                "most 23)",
        .least = 1,
        .tied_to = TiedTo::kPolicy,
-       .applies = HasOwnBlocks,
-       .sweep_order = 20},
+       .applies = ChoosesSumBits,
+       .sweep_order = 21},
       {.name = "rounding",
        .access = AccessTo<&Numerics::rounding, &SweepGrid::rounding>(),
-       .help = "The adder of sequential, pairwise and kahan",
+       .help =
+           "The adder of sequential, pairwise and kahan, or how block rounds to its --sum-format",
        .tied_to = TiedTo::kPolicy,
-       .applies = AddsInFormat,
+       .applies = ChoosesRounding,
        .is_listed = Truncates,
-       .sweep_order = 21},
+       .sweep_order = 22},
       {.name = "act_scale",
        .access = AccessTo<&Numerics::act_scale, &SweepGrid::act_scale>(),
        .help = "One calibrated activation scale for each tensor, or one for each token as it runs; "
@@ -223,7 +234,7 @@ std::span<const NumericsField> NumericsFields() {
        .access = AccessTo<&Numerics::k_order, &SweepGrid::k_order>(),
        .help = "A convolution's products go by input channel first, or by it last; auto is hwc "
                "where the channels fill the lanes",
-       .applies = MayHaveLanes,
+       .applies = MayChangeOrder,
        .is_listed = SetsKOrder,
        .sweep_order = 14},
       {.name = "weight_rounding",
@@ -267,6 +278,15 @@ std::span<const NumericsField> NumericsFields() {
        .applies = HasIntegerOperands,
        .is_listed = TakesPasses,
        .sweep_order = 11},
+      {.name = "sum_format",
+       .access = AccessTo<&Numerics::sum_format, &SweepGrid::sum_format>(),
+       .help = "The running sum of block, or as fp16 of an NVIDIA preset",
+       .tied_to = TiedTo::kPolicy,
+       .applies = HasBlocks,
+       .is_listed = MayBeInfinite,
+       .allows = AllowsSumFormat,
+       .sweep_order = 20,
+       .choices_in_words = kSumFormatsInWords},
   };
   return fields;
 }
@@ -279,7 +299,8 @@ std::string NumericsField::Text(int value) const {
 int NumericsField::ParseChoice(std::string_view setting, std::string_view text) const {
   const auto found = std::ranges::find(access.choices, text);
   if (found == access.choices.end()) {
-    FailUsage("{}: '{}' is not one of {}", setting, text, Listed(access.choices));
+    FailUsage("{}: '{}' is not one of {}", setting, text,
+              choices_in_words != nullptr ? choices_in_words : Listed(access.choices));
   }
   return static_cast<int>(found - access.choices.begin());
 }

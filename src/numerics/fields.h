@@ -56,6 +56,8 @@ struct NumericsField {
   int sweep_order;
   // Such fields lead a sweep's JSON and CSV, and are null there where they do not apply.
   bool names_a_point = false;
+  // For choices that are too many to list.
+  const char* choices_in_words = nullptr;
 };
 
 // All members but `counts`. New rows go at the end, since journals digest the rows in this order.
@@ -84,6 +86,7 @@ inline constexpr std::array kCountFields = {
     CountField{"truncated", &Counts::truncated},
     CountField{"vanished", &Counts::vanished},
     CountField{"additions", &Counts::additions},
+    CountField{"infinite_sums", &Counts::infinite_sums},
 };
 static_assert(sizeof(Counts) == kCountFields.size() * sizeof(uint64_t));
 

@@ -49,6 +49,8 @@ inline constexpr std::array kFormats = {
     FormatInfo{Format::kMxfp4, "mxfp4", Family::kFloat, kWideBits, nullptr, &kMxfp4Type},
     FormatInfo{Format::kMxint8, "mxint8", Family::kFloat, kWideBits, nullptr, &kMxint8Type},
     FormatInfo{Format::kNvfp4, "nvfp4", Family::kFloat, kWideBits, nullptr, &kNvfp4Type},
+    FormatInfo{Format::kE4m3Fnuz, "e4m3fnuz", Family::kFp8, kE4m3Fnuz.wide_bits, &kE4m3Fnuz},
+    FormatInfo{Format::kE5m2Fnuz, "e5m2fnuz", Family::kFp8, kE5m2Fnuz.wide_bits, &kE5m2Fnuz},
 };
 
 std::span<const Named<Format>> Names(Format);
@@ -64,6 +66,10 @@ constexpr const FormatInfo& Info(Format format) {
 }
 
 constexpr Family FamilyOf(Format format) { return Info(format).family; }
+
+constexpr bool IsFnuz(Format format) {
+  return format == Format::kE4m3Fnuz || format == Format::kE5m2Fnuz;
+}
 
 constexpr const Fp8Format& Fp8Of(Format format) {
   if (FamilyOf(format) != Family::kFp8) FailOnFormat(format);

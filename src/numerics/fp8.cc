@@ -15,7 +15,7 @@ uint8_t Fp8Format::Encode(double value) const {
   // The leading 1 of a normal significand lands in the exponent field.
   const int significand = static_cast<int>(std::ldexp(magnitude, mantissa_bits - exponent));
   const int code = ((exponent - min_exponent()) << mantissa_bits) + significand;
-  return std::signbit(value) ? code | kFp8SignBit : code;
+  return std::signbit(value) && (code != 0 || has_minus_zero()) ? code | kFp8SignBit : code;
 }
 
 float Fp8Format::TruncatedSum(double a, double b) const {

@@ -1,4 +1,4 @@
-// The two FP8 formats, and their products.
+// The FP8 formats, and their products.
 //
 // A code is a sign bit, an exponent *field* and a mantissa. Under MGS, a product is rounded to the
 // format, and its significand is added in the narrow register of its field. A product that must be
@@ -28,6 +28,7 @@ struct Fp8Format : FloatFormat {
   int wide_bits;
   std::array<float, 256> decoded = DecodeAll(*this);
 
+  constexpr bool has_minus_zero() const { return specials != Specials::kNanForMinusZero; }
   constexpr int fields() const { return 1 << exponent_bits; }
   constexpr int min_acc_bits() const { return mantissa_bits + 2; }
   constexpr int Field(uint8_t code) const { return (code & ~kFp8SignBit) >> mantissa_bits; }
@@ -60,6 +61,9 @@ struct Fp8Format : FloatFormat {
 
 inline constexpr Fp8Format kE4m3{{4, 3, 448.0F, Specials::kNanOnTop}, 3, 32};
 inline constexpr Fp8Format kE5m2{{5, 2, 57344.0F, Specials::kIeee}, 12, 64};
+// AMD's pair, which has no minus zero. They have no `mgs`, and so no gate.
+inline constexpr Fp8Format kE4m3Fnuz{{4, 3, 240.0F, Specials::kNanForMinusZero}, 0, 32};
+inline constexpr Fp8Format kE5m2Fnuz{{5, 2, 57344.0F, Specials::kNanForMinusZero}, 0, 64};
 
 // How far a narrow register is shifted into the wide one. Subnormals, field 0, weigh as field 1.
 constexpr int ShiftOfField(int field) { return field == 0 ? 0 : field - 1; }

@@ -17,6 +17,7 @@ const RuleFacts* FindFacts(Format format, const Policy& policy) {
     case Family::kInteger:
       return policy.integers.sum != nullptr ? &policy.integers.facts : nullptr;
     case Family::kFp8:
+      if (IsFnuz(format) && policy.adds_in != Register::kWide) return nullptr;
       return policy.fp8.sum != nullptr ? &policy.fp8.facts : nullptr;
     case Family::kFloat:
       return policy.floats.sum != nullptr ? &policy.floats.facts : nullptr;
@@ -62,7 +63,8 @@ bool HasPolicy(Format format, Accumulator policy) {
 }
 
 Accumulator DefaultPolicy(Format format) {
-  return FamilyOf(format) == Family::kFloat ? Accumulator::kWide : Accumulator::kMgs;
+  return FamilyOf(format) == Family::kFloat || IsFnuz(format) ? Accumulator::kWide
+                                                              : Accumulator::kMgs;
 }
 
 std::optional<BlockRule> BlockRuleOf(const Numerics& numerics) {
@@ -101,7 +103,10 @@ float AccumulateFloats(const Numerics& resolved, FloatCodes w, FloatCodes x, flo
   const std::optional<BlockRule> rule = BlockRuleOf(resolved);
   const float sum = rule ? SumInBlocks(*rule, resolved.flush_every, w, x, start, record)
                          : Info(resolved.acc).floats.sum(resolved, w, x, record);
-  if (!std::isfinite(sum)) Fail("a dot product's sum is too large for FP32");
+  if (!std::isfinite(sum)) {
+    if (resolved.sum_format == SumFormat::kFp32) Fail("a dot product's sum is too large for FP32");
+    ++record.counts.infinite_sums;
+  }
   return sum + 0.0F;
 }
 

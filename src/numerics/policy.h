@@ -27,7 +27,10 @@ enum class Register {
   kOperandFormat,  // a float like the operands
   kBlock,          // an adder of many aligned terms; see block_rule.h
   kFixedPoint,     // wide enough for the exact sum of float products
+  kPairs,          // of kPairBits for each two products, and then the wide one
 };
+
+inline constexpr int kPairBits = 16;
 
 // Facts about a rule that let the engine skip work. It assumes none that is not stated, and the
 // unit tests hold each rule to those that it states.
@@ -114,7 +117,8 @@ int64_t CutToWideBits(const Numerics& resolved, int64_t sum, Recorder record);
 // wide register.
 int64_t Accumulate(const Numerics& resolved, Products products, Recorder record);
 float AccumulateFp8(const Numerics& resolved, Fp8Codes w, Fp8Codes x, Recorder record);
-// Only a block accumulator takes a `start`. Fails if the sum is not finite.
+// Only a block accumulator takes a `start`. Fails if the sum is not finite, unless it has a
+// `sum_format` of its own.
 float AccumulateFloats(const Numerics& resolved, FloatCodes w, FloatCodes x, float start,
                        Recorder record);
 // The same for the codes of any format, with those checks, and with the trees of several lanes.

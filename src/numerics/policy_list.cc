@@ -31,6 +31,11 @@ std::span<const Policy* const> Policies() {
       MGS_POLICY(kH100Policy),
       MGS_POLICY(kB200Policy),
       MGS_POLICY(kKulischPolicy),
+      MGS_POLICY(kMi100Policy),
+      MGS_POLICY(kMi250Policy),
+      MGS_POLICY(kMi300Policy),
+      MGS_POLICY(kB200Fp4Policy),
+      MGS_POLICY(kAvx2Policy),
   };
   // clang-format on
   return policies;

@@ -34,9 +34,22 @@ void CheckPolicy(const Numerics& numerics) {
     FailUsage("--flush-every: it takes a count, and goes with {}",
               Listed(PoliciesWhere([](Accumulator policy) { return Info(policy).may_flush; })));
   }
-  if (numerics.rounding != Rounding::kNearest && !AddsInFormat(numerics)) {
+  if (numerics.rounding != Rounding::kNearest && !ChoosesRounding(numerics)) {
     const auto has_adder = [](Accumulator policy) { return AddsInFormat({.acc = policy}); };
-    FailUsage("--rounding: it goes with {}", Listed(PoliciesWhere(has_adder)));
+    FailUsage("--rounding: it goes with {}, or with block and a --sum-format other than fp32",
+              Listed(PoliciesWhere(has_adder)));
+  }
+  if (!HasSumFormat(numerics, numerics.sum_format)) {
+    FailUsage(
+        "--sum-format: {} on {} has no sums in {}. NVIDIA's presets have fp16 for operands in "
+        "fp16, e4m3 and e5m2, and --acc block has any format",
+        NameOf(numerics.acc), NameOf(numerics.format), NameOf(numerics.sum_format));
+  }
+  if (numerics.acc == Accumulator::kB200Fp4 && GroupsChannels(numerics))
+    FailUsage("--mx-groups: b200-fp4 takes a scale for neighbours along k, so it needs k");
+  if (AddsPairs(numerics) && HasLongOperands(numerics)) {
+    FailUsage("--acc: avx2 multiplies bytes, and these operands have {}/{} bits",
+              numerics.weight_bits, numerics.act_bits);
   }
 }
 
@@ -87,7 +100,11 @@ void ResolveBlocks(Numerics& numerics) {
   };
   resolve("--block-size", numerics.block_size, &BlockRule::size, kMostBlockSize);
   resolve("--frac-bits", numerics.frac_bits, &BlockRule::frac_bits, kMostFracBits);
-  resolve("--sum-frac-bits", numerics.sum_frac_bits, &BlockRule::sum_frac_bits, kFp32FracBits);
+  if (!MayBeInfinite(numerics)) {
+    resolve("--sum-frac-bits", numerics.sum_frac_bits, &BlockRule::sum_frac_bits, kFp32FracBits);
+  } else if (numerics.sum_frac_bits != 0) {
+    FailUsage("--sum-frac-bits: --sum-format {} says that already", NameOf(numerics.sum_format));
+  }
   if (rule && numerics.flush_every % rule->size != 0) {
     FailUsage("--flush-every: {} is not a multiple of the {} products in a block of {} on {}",
               numerics.flush_every, rule->size, NameOf(numerics.acc), NameOf(numerics.format));
@@ -96,7 +113,9 @@ void ResolveBlocks(Numerics& numerics) {
 
 void CheckLanes(const Numerics& numerics) {
   CheckRange("--lanes", numerics.lanes, 1, kMostLanes);
-  if (!MayHaveLanes(numerics) && (numerics.lanes != 1 || numerics.k_order != KOrder::kChw)) {
+  if (AddsPairs(numerics) && numerics.lanes != 1)
+    FailUsage("--lanes: avx2 adds its products in pairs, and has no tree");
+  if (!MayChangeOrder(numerics) && (numerics.lanes != 1 || numerics.k_order != KOrder::kChw)) {
     FailUsage("{}: it goes with integers, or with --acc kulisch on FP8",
               numerics.lanes != 1 ? "--lanes" : "--k-order");
   }
@@ -110,6 +129,7 @@ void CheckForIntegers(const Numerics& numerics) {
   const std::initializer_list<std::pair<const char*, bool>> flags = {
       {"--weight-rounding", numerics.weight_rounding != WeightRounding::kNearest},
       {"--safe-bits", numerics.safe_bits != 0},
+      {"--operands unsigned", numerics.operands == Operands::kUnsigned},
       {"--weight-passes", numerics.weight_passes != 1},
       {"--act-passes", numerics.act_passes != 1}};
   for (const auto& [flag, is_set] : flags) {
@@ -129,6 +149,7 @@ void CheckForIntegers(const Numerics& numerics) {
 std::string DescribeRegister(const Numerics& resolved) {
   if (HasOwnBlocks(resolved)) {
     const bool has_usual_sum =
+        MayBeInfinite(resolved) ||
         resolved.sum_frac_bits == std::min(resolved.frac_bits, kFp32FracBits);
     return fmt::format(
         "block of {} with {}{}", resolved.block_size, Counted(resolved.frac_bits, "fraction bit"),
@@ -176,8 +197,11 @@ std::span<const Named<KOrder>> Names(KOrder) {
 }
 
 std::span<const Named<Operands>> Names(Operands) {
-  static constexpr auto kNames = std::to_array<Named<Operands>>(
-      {{Operands::kReal, "real"}, {Operands::kStored, "stored"}, {Operands::kAuto, "auto"}});
+  static constexpr auto kNames =
+      std::to_array<Named<Operands>>({{Operands::kReal, "real"},
+                                      {Operands::kStored, "stored"},
+                                      {Operands::kAuto, "auto"},
+                                      {Operands::kUnsigned, "unsigned"}});
   return kNames;
 }
 
@@ -213,7 +237,13 @@ void Check(const CalibrationSettings& settings) {
   }
 }
 
+Numerics WithOperandsOfPolicy(Numerics numerics) {
+  if (AddsPairs(numerics)) numerics.operands = Operands::kUnsigned;
+  return numerics;
+}
+
 Numerics Resolve(Numerics numerics) {
+  numerics = WithOperandsOfPolicy(numerics);
   CheckRange("--weight-bits", numerics.weight_bits, 2, kMostOperandBits);
   CheckRange("--act-bits", numerics.act_bits, 2, kMostOperandBits);
   CheckRange("--weight-passes", numerics.weight_passes, 1, 2);
@@ -223,6 +253,8 @@ Numerics Resolve(Numerics numerics) {
   const WidthRange widths = AllowedWidths(numerics);
   CheckRange("--acc-bits", numerics.acc_bits, widths.min, widths.max);
   if (!IsEmulated(numerics)) return numerics;
+  if (ScalesEachToken(numerics) && AddsPairs(numerics))
+    FailUsage("--act-scale: avx2 needs calibrated zero points, so it does not go with token");
   if (ScalesEachToken(numerics) && numerics.operands != Operands::kReal) {
     FailUsage(
         "--operands: {} needs calibrated zero points, so it does not go with --act-scale token",
@@ -264,13 +296,32 @@ void CheckProductsFit(const Numerics& resolved, CodeRange first, CodeRange secon
   }
 }
 
+void CheckWeightsFit(const Numerics& resolved, CodeRange weights) {
+  if (AddsPairs(resolved) && (weights.min < INT8_MIN || weights.max > INT8_MAX)) {
+    Fail(
+        "avx2 takes weights that fit a signed byte, and without their zero point these run from "
+        "{} to {}",
+        weights.min, weights.max);
+  }
+}
+
+bool HasSumFormat(Numerics numerics, SumFormat format) {
+  if (format == SumFormat::kFp32) return true;
+  numerics.sum_format = format;
+  const std::optional<BlockRule> rule = BlockRuleOf(numerics);
+  return rule && (HasOwnBlocks(numerics) ||
+                  (rule->sum_exponent_bits < 8 && rule->sum_register() == RegisterOf(format)));
+}
+
 Numerics WithExactSum(Numerics numerics) {
+  numerics = WithOperandsOfPolicy(numerics);
   numerics.acc = RoundsProducts(numerics) ? Accumulator::kMgs : Accumulator::kWide;
   numerics.acc_bits = AllowedWidths(numerics).max;
   numerics.flush_every = 0;
   numerics.wide_bits = 0;
   numerics.block_size = numerics.frac_bits = numerics.sum_frac_bits = 0;
   numerics.rounding = Rounding::kNearest;
+  numerics.sum_format = SumFormat::kFp32;
   numerics.lanes = 1;
   numerics.k_order = KOrder::kChw;
   numerics.weight_passes = numerics.act_passes = 1;
@@ -310,12 +361,18 @@ bool RoundsProducts(const Numerics& numerics) {
 
 bool Reports(const Numerics& numerics, uint64_t Counts::*count) {
   if (count == &Counts::wide_overflows) return IsEmulated(numerics) && numerics.wide_bits != 0;
+  if (count == &Counts::infinite_sums) return MayBeInfinite(numerics);
   return count == &Counts::macs || count == &Counts::overflows || count == &Counts::additions ||
          std::ranges::count(FactsOf(numerics).counts, count) != 0;
 }
 
 std::string DescribeAccumulator(const Numerics& resolved) {
   std::string text = DescribeRegister(resolved);
+  if (MayBeInfinite(resolved)) {
+    text +=
+        fmt::format(" with {}{} sums", resolved.rounding == Rounding::kTruncate ? "truncated " : "",
+                    NameOf(resolved.sum_format));
+  }
   if (resolved.flush_every != 0) text += fmt::format(" flushed every {}", resolved.flush_every);
   if (resolved.lanes > 1) text += fmt::format(" after {} lanes", resolved.lanes);
   if (resolved.k_order != KOrder::kChw)

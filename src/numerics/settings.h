@@ -29,6 +29,8 @@ std::span<const Named<Rotation>> Names(Rotation);
 std::span<const Named<CalibrationMethod>> Names(CalibrationMethod);
 
 Numerics Resolve(Numerics numerics);
+// With the operands that the policy always takes, if it has any. Resolve() does this too.
+Numerics WithOperandsOfPolicy(Numerics numerics);
 
 void Check(const CalibrationSettings& settings);
 void CheckRange(std::string_view flag, int64_t value, int64_t min, int64_t max);
@@ -50,6 +52,8 @@ inline bool MustHoldProducts(const Numerics& numerics) {
 }
 // Fails if it does, and this one does not.
 void CheckProductsFit(const Numerics& resolved, CodeRange first, CodeRange second);
+// Fails if the policy is an instruction that cannot take a layer's weights.
+void CheckWeightsFit(const Numerics& resolved, CodeRange weights);
 
 // The same products, added as exactly as the format allows, and without counts.
 Numerics WithExactSum(Numerics numerics);
@@ -68,10 +72,26 @@ inline bool HasChosenScales(const Numerics& numerics) {
 inline bool ScalesEachToken(const Numerics& numerics) {
   return HasChosenScales(numerics) && numerics.act_scale == ActScale::kToken;
 }
-// Whether `lanes` and `k_order` mean anything.
-inline bool MayHaveLanes(const Numerics& numerics) {
+// Whether the activations' codes have a zero point in them.
+inline bool HasStoredOperands(const Numerics& numerics) {
+  return numerics.operands == Operands::kStored || numerics.operands == Operands::kUnsigned;
+}
+inline bool AddsPairs(const Numerics& numerics) {
+  return HasIntegerOperands(numerics) && Info(numerics.acc).adds_in == Register::kPairs;
+}
+// Whether `k_order` means anything.
+inline bool MayChangeOrder(const Numerics& numerics) {
   return HasIntegerOperands(numerics) ||
          (IsEmulated(numerics) && Info(numerics.acc).adds_in == Register::kFixedPoint);
+}
+// Whether `lanes` means anything.
+inline bool MayHaveLanes(const Numerics& numerics) {
+  return MayChangeOrder(numerics) && !AddsPairs(numerics);
+}
+// Puts those two back to their defaults where they mean nothing.
+inline void DropNeedlessOrder(Numerics& numerics) {
+  if (!MayHaveLanes(numerics)) numerics.lanes = 1;
+  if (!MayChangeOrder(numerics)) numerics.k_order = KOrder::kChw;
 }
 
 inline bool HasTree(const Numerics& numerics) {
@@ -105,9 +125,18 @@ inline bool GroupsChannels(const Numerics& numerics) {
 inline bool HasOwnBlocks(const Numerics& numerics) {
   return IsEmulated(numerics) && numerics.acc == Accumulator::kBlock;
 }
-// Whether `rounding` means anything.
+// Whether they may have this `sum_format`.
+bool HasSumFormat(Numerics numerics, SumFormat format);
+// Whether a sum that is too large is a result, and no error.
+inline bool MayBeInfinite(const Numerics& numerics) {
+  return IsEmulated(numerics) && numerics.sum_format != SumFormat::kFp32;
+}
 inline bool AddsInFormat(const Numerics& numerics) {
   return IsEmulated(numerics) && Info(numerics.acc).adds_in == Register::kOperandFormat;
+}
+// Whether `rounding` means anything.
+inline bool ChoosesRounding(const Numerics& numerics) {
+  return AddsInFormat(numerics) || (HasOwnBlocks(numerics) && MayBeInfinite(numerics));
 }
 inline bool IsMgs(const Numerics& numerics) {
   return IsEmulated(numerics) && numerics.acc == Accumulator::kMgs;
@@ -118,6 +147,10 @@ inline bool Spills(const Numerics& numerics) {
 }
 // Whether `acc_bits` means anything.
 bool HasNarrowRegister(const Numerics& numerics);
+// Whether the count of overflows says anything.
+inline bool MayOverflow(const Numerics& numerics) {
+  return HasNarrowRegister(numerics) || AddsPairs(numerics);
+}
 // Whether `wide_bits` means anything.
 bool HasWideRegister(const Numerics& numerics);
 // Whether products are rounded to the operands' format before they are added.
@@ -130,7 +163,8 @@ inline Counts AlwaysKnown(const Counts& counts) {
   return {.macs = counts.macs,
           .flushes = counts.flushes,
           .wide_overflows = counts.wide_overflows,
-          .additions = counts.additions};
+          .additions = counts.additions,
+          .infinite_sums = counts.infinite_sums};
 }
 
 // For people: "12-bit mgs", "int 8/8", and "int 8/8, 12-bit mgs".

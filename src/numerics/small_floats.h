@@ -55,8 +55,6 @@ struct FloatFormat {
 
 inline constexpr FloatFormat kFloat16{5, 10, 65504.0F, Specials::kIeee};
 inline constexpr FloatFormat kBfloat16{8, 7, 0x1.fep127F, Specials::kIeee};
-inline constexpr FloatFormat kE4m3Fnuz{4, 3, 240.0F, Specials::kNanForMinusZero};
-inline constexpr FloatFormat kE5m2Fnuz{5, 2, 57344.0F, Specials::kNanForMinusZero};
 inline constexpr FloatFormat kE2m1{2, 1, 6.0F, Specials::kNone};
 
 }  // namespace mgs

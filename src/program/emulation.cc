@@ -17,7 +17,10 @@ Emulation::Emulation(std::shared_ptr<const Program> program, std::vector<LayerSe
     const std::array<QuantizedOperand, 2>& operands = layer(index)->operands;
     const std::array ranges = RangesInPasses(numerics, operands[own.weight_side()].Multiplied(),
                                              operands[own.activation_side()].Multiplied());
-    PrefixErrors(own.node->Label(), [&] { CheckProductsFit(numerics, ranges[0], ranges[1]); });
+    PrefixErrors(own.node->Label(), [&] {
+      CheckProductsFit(numerics, ranges[0], ranges[1]);
+      CheckWeightsFit(numerics, ranges[0]);
+    });
   }
 }
 
@@ -31,11 +34,24 @@ int Emulation::ProvenBits() const {
   return bits;
 }
 
+void Emulation::CheckNotStopped(const Ran& ran, const Wanted& wanted) const {
+  const std::vector<Layer>& layers = program_->network().layers();
+  const Layer* stop = nullptr;
+  for (size_t index = 0; ran.is_stopped && index < wanted.layers.size(); ++index) {
+    if (stop != nullptr && (wanted.layers[index].tensors || !wanted.layers[index].dots.empty())) {
+      Fail("{} has no operands, because an input stops at the infinite sums of {}",
+           layers[index].node->Label(), stop->node->Label());
+    }
+    if (ran.counts[index].infinite_sums != 0) stop = &layers[index];
+  }
+}
+
 std::vector<Ran> Emulation::RunAll(std::span<const BatchItem> samples, const Wanted& wanted,
                                    Speed speed) const {
   std::vector<Ran> all(samples.size());
   RunEach(*program_, samples, setups_, wanted, speed,
           [&](size_t i, Ran& ran) { all[i] = std::move(ran); });
+  for (const Ran& ran : all) CheckNotStopped(ran, wanted);
   return all;
 }
 
@@ -48,7 +64,8 @@ Emulation::Outputs Emulation::RunValues(std::span<const float> values) const {
   const auto run = [&](size_t first, size_t end, Workspace& workspace) {
     std::vector<Feed> feeds;
     for (size_t i = first; i < end; ++i) feeds.push_back(FeedOf(network, samples[i]));
-    for (const Ran& ran : Run(workspace, Numbered(feeds), {.output = true})) {
+    for (const Ran& ran :
+         Run(workspace, Numbered(feeds), {.output = true, .goes_past_infinite_sums = true})) {
       std::copy_n(ran.output.begin(), size, outputs.values.data() + size * first++);
       const std::lock_guard lock(mutex);
       for (size_t index = 0; index < ran.counts.size(); ++index)

@@ -35,7 +35,9 @@ class Emulation {
                        const Wanted& wanted) const {
     return program_->Run(workspace, batch, setups_, wanted);
   }
-  // For a few samples that are in memory.
+  // Fails if the sample stopped before a layer of which `wanted` asks for codes.
+  void CheckNotStopped(const Ran& ran, const Wanted& wanted) const;
+  // For a few samples that are in memory. It makes that check.
   std::vector<Ran> RunAll(std::span<const BatchItem> samples, const Wanted& wanted,
                           Speed speed = Speed::kFastest) const;
   // For a network with one input, whose samples lie one after another in `values`.

@@ -9,8 +9,8 @@ namespace mgs {
 
 RegisterSurvey& RegisterSurvey::operator+=(const RegisterSurvey& other) {
   sum_bits += other.sum_bits;
-  counts.resize(other.counts.size());
-  for (size_t i = 0; i < counts.size(); ++i) counts[i] += other.counts[i];
+  counts.resize(std::max(counts.size(), other.counts.size()));  // a sample may have stopped
+  for (size_t i = 0; i < other.counts.size(); ++i) counts[i] += other.counts[i];
   return *this;
 }
 
@@ -24,9 +24,7 @@ LayerError& LayerError::operator+=(const LayerError& other) {
 SignalToNoise LayerError::InDecibels() const {
   const auto over = [&](double error) -> std::optional<double> {
     if (error == 0) return {};
-    // JSON has no infinity, and null would say that there is no error.
-    constexpr double kLeastRatio = 1e-30;
-    return 10 * std::log10(std::max(kLeastRatio, signal / error));
+    return std::max(kLeastDecibels, 10 * std::log10(signal / error));
   };
   return {over(operands), over(accumulator)};
 }

@@ -61,6 +61,9 @@ struct LayerError {
   double accumulator = 0;
 };
 
+// What an infinite error is given as. JSON has no infinity, and null would say that there is none.
+inline constexpr double kLeastDecibels = -300;
+
 // Of the mean layer: each has the same say, whatever its size and scale. Layers without a signal
 // have none.
 LayerError MeanOverLayers(std::span<const LayerError> layers);

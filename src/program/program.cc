@@ -2,10 +2,16 @@
 
 #include <algorithm>
 
+#include "numerics/settings.h"
 #include "util/fail.h"
 #include "util/parallel.h"
 
 namespace mgs {
+
+bool MayStop(std::span<const LayerSetup> setups, const Wanted& wanted) {
+  return !wanted.goes_past_infinite_sums &&
+         std::ranges::any_of(setups, MayBeInfinite, &LayerSetup::numerics);
+}
 
 std::vector<Counts> Program::RunInPlace(const DeviceAddresses& /*tensors*/,
                                         std::span<const LayerSetup> /*setups*/) const {

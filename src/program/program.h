@@ -37,19 +37,26 @@ struct Wanted {
   // Scales the outputs of each layer's even channels by 1 + kNudge, and its odd ones by 1 - kNudge,
   // before their bias. See study/probes/noise_floor.h.
   bool is_nudged = false;
+  // For a network of one layer, whose caller takes infinite outputs as they are.
+  bool goes_past_infinite_sums = false;
 
   std::vector<LayerWanted> layers;  // none, or one for each
   size_t error_limit = SIZE_MAX;    // only samples with a lower number get the layers' errors
   PairTotals* pair_totals = nullptr;
 };
 
-// The results of one sample.
+// Whether a sample can stop under these setups.
+bool MayStop(std::span<const LayerSetup> setups, const Wanted& wanted);
+
+// The results of one sample. It *stops* after a layer that has infinite sums. Later layers then
+// count and measure nothing, and its outputs and token scores are those of outputs that are zero.
 struct Ran {
   std::vector<float> output;
   std::vector<TokenScore> tokens;
   std::vector<Counts> counts;         // of each layer
   std::vector<uint64_t> step_times;   // in nanoseconds
   std::vector<LayerMeasured> layers;  // as many as were wanted
+  bool is_stopped = false;
 };
 
 struct BatchItem {

@@ -121,16 +121,21 @@ class LayerQuantizer {
     } else {
       ScaleIntegerActivations(side);
     }
-    if (ConstantOf(side) != nullptr || numerics_.operands != Operands::kStored) return;
+    if (ConstantOf(side) != nullptr || !HasStoredOperands(numerics_)) return;
     const int bits = own != nullptr ? own->bits : numerics_.act_bits;
     if (operand.range.max - operand.range.min >= 1 << bits)
-      Fail("--operands stored needs a fixed zero point, and its input has none");
-    operand.zero_point = -(1 << (bits - 1)) - operand.range.min;
+      Fail("{} a fixed zero point, and its input has none",
+           numerics_.operands == Operands::kStored ? "--operands stored needs"
+                                                   : "avx2 and --operands unsigned need");
+    // Of two activations, the one in the weights' place stays signed.
+    const bool is_unsigned =
+        numerics_.operands == Operands::kUnsigned && side == layer_.activation_side();
+    operand.zero_point = (is_unsigned ? 0 : -(1 << (bits - 1))) - operand.range.min;
   }
 
   void ScaleIntegerActivations(size_t side) {
     QuantizedOperand& operand = result_.operands[side];
-    const bool stored = numerics_.operands == Operands::kStored;
+    const bool stored = HasStoredOperands(numerics_);
     const bool is_unsigned = network_.Operand(layer_, side).range.min >= 0 && !Rotates(numerics_);
     operand.range = is_unsigned || stored ? CodeRange::Unsigned(numerics_.act_bits)
                                           : CodeRange::Symmetric(numerics_.act_bits);

@@ -1,6 +1,7 @@
 #include "report/dot_report.h"
 
 #include <algorithm>
+#include <cmath>
 
 #include "numerics/settings.h"
 #include "report/csv.h"
@@ -8,6 +9,10 @@
 
 namespace mgs {
 namespace {
+
+// JSON has no such numbers. Python's float() and JavaScript's Number() read these texts.
+constexpr const char* kInfinity = "Infinity";
+constexpr const char* kMinusInfinity = "-Infinity";
 
 double At(const DotResult& result, size_t row, size_t column) {
   return result.sums.values[row * result.sums.columns + column];
@@ -50,7 +55,10 @@ std::string DotCsv(const Json& document) {
   std::string text;
   for (const Json& row : document["sums"]) {
     CsvRow line;
-    for (const double sum : row) line.Number(fmt::format("{}", sum));
+    for (const Json& sum : row) {
+      const double infinity = sum == kInfinity ? HUGE_VAL : -HUGE_VAL;
+      line.Number(fmt::format("{}", sum.is_string() ? infinity : sum.get<double>()));
+    }
     text += line.Line();
   }
   return text;
@@ -62,7 +70,9 @@ Json DotJson(const Numerics& resolved, const DotResult& result) {
     Json& sums = json["sums"].emplace_back();
     for (size_t column = 0; column < result.sums.columns; ++column) {
       const double sum = At(result, row, column);
-      sums.push_back(HasIntegerOperands(resolved) ? Json(static_cast<int64_t>(sum)) : Json(sum));
+      sums.push_back(HasIntegerOperands(resolved) ? Json(static_cast<int64_t>(sum))
+                     : std::isinf(sum)            ? Json(sum > 0 ? kInfinity : kMinusInfinity)
+                                                  : Json(sum));
     }
   }
   return json;

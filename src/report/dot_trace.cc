@@ -25,9 +25,12 @@ std::string TraceLegend(const Numerics& resolved) {
                         resolved.wide_bits);
   }
   if (const std::optional<BlockRule> rule = BlockRuleOf(resolved)) {
-    text += fmt::format(
-        "A block has {}. Terms keep {} below E, and the sum keeps {} below its own exponent.\n",
-        Counted(rule->size, "product"), Counted(rule->frac_bits, "bit"), rule->sum_frac_bits);
+    text += fmt::format("A block has {}.", Counted(rule->size, "product"));
+    if (rule->aligns()) {
+      text += fmt::format(" Terms keep {} below E, and the sum keeps {} below its own exponent.",
+                          Counted(rule->frac_bits, "bit"), rule->sum_frac_bits);
+    }
+    text += "\n";
   }
   if (resolved.format == Format::kNvfp4)
     text += "The steps are without the scales of the two tensors, which multiply the sum.\n";
@@ -42,9 +45,11 @@ std::string TraceText(const Numerics& resolved, const DotTrace& trace) {
   std::vector<std::string> headings = {"k", "w", "x", "addend"};
   const size_t lanes = resolved.lanes;
   if (lanes > 1) headings = {"k", "addend"};
-  const bool has_blocks = BlockRuleOf(resolved).has_value();
+  const std::optional<BlockRule> rule = BlockRuleOf(resolved);
+  const bool has_blocks = rule.has_value();
+  const bool aligns = has_blocks && rule->aligns();
   if (has_fields) headings.insert(headings.end(), {"e", "m"});
-  if (has_blocks) headings.insert(headings.end(), {"E", "kept"});
+  if (aligns) headings.insert(headings.end(), {"E", "kept"});
   headings.emplace_back(has_fields ? "narrow[e]" : HasNarrowRegister(resolved) ? "narrow" : "sum");
   if (has_wide) headings.emplace_back(Info(resolved.acc).second_register);
   headings.emplace_back("event");
@@ -63,7 +68,7 @@ std::string TraceText(const Numerics& resolved, const DotTrace& trace) {
     if (step.alignment) {
       cells.push_back(std::to_string(step.alignment->exponent));
       cells.push_back(fmt::format("{}", step.alignment->kept));
-    } else if (has_blocks) {
+    } else if (aligns) {
       cells.resize(cells.size() + 2);
     }
     if (has_fields) cells.insert(cells.end(), {Cell(step.exponent), Cell(step.significand)});

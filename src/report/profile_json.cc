@@ -105,6 +105,7 @@ Json LayerJson(const Workload& workload, size_t index, const ProfileData& profil
     json.update(Json{{"truncated", counts.truncated}, {"vanished", counts.vanished}});
   }
   if (Reports(numerics, &Counts::wide_overflows)) json["wide_overflows"] = counts.wide_overflows;
+  if (Reports(numerics, &Counts::infinite_sums)) json["infinite_sums"] = counts.infinite_sums;
   json.update(Json{{"best_acc_bits", best.setups[index].numerics.acc_bits},
                    {"best_avg_bits", OrNull(AvgBits(best.layers[index]))}});
   if (!profile.layers.empty()) AddDistributions(profile.layers[index], counts.macs, json);

@@ -28,7 +28,7 @@ std::string LayerTable(const Json& profile) {
     return [=](const Json& layer) { return ShareCell(layer.value(key, Json()), layer[whole]); };
   };
   const auto error = [](const char* key) {
-    return [=](const Json& layer) { return DecibelCell(layer["error"][key]); };
+    return [=](const Json& layer) { return layer["macs"] == 0 ? "-" : DecibelCell(layer["error"][key]); };
   };
   const auto figure = [](const Json& value) { return FigureCell(value); };
   const bool has_registers = any_has("needed_bits");
@@ -42,6 +42,8 @@ std::string LayerTable(const Json& profile) {
       {"persistent", has_registers, share("persistent", "dots")},
       {"truncated", has_blocks, share("truncated", "macs")},
       {"vanished", has_blocks, share("vanished", "macs")},
+      {"infinite", any_has("infinite_sums"),
+       [](const Json& layer) { return CountCell(layer.value("infinite_sums", Json())); }},
       {"avg bits", true, of("avg_bits", BitsCell)},
       {"run", has_registers, of("run_length", figure)},
       {"predicted", has_registers, of("predicted_run_length", figure)},

@@ -1,6 +1,7 @@
 #include <cmath>
 
 #include "numerics/settings.h"
+#include "report/chip_report.h"
 #include "report/energy_report.h"
 #include "report/run_report.h"
 #include "report/study_report.h"
@@ -24,6 +25,12 @@ Json EvaluatedJson(const Workload& workload, const Variant& variant, const Evalu
     json.update(LossJson(measured.loss));
   }
   json["numerics"] = DescribeSetups(variant.setups());
+  if (MayStop(variant.setups(), {}))
+    json["stopped"] = StopsJson(workload.network(), measured.stops);
+  if (variant.diagnosis) {
+    json["chip"] = variant.chip->name;
+    json["verdict"] = DiagnosisJson(workload.network(), *variant.diagnosis);
+  }
   json["total"]["energy"] = EnergyJson(variant.price.total);
   if (workload.energy_model().array)
     json["layers"] = LayerEnergiesJson(workload.network(), variant.price);
@@ -44,15 +51,24 @@ bool IsRanked(const Evaluation& evaluation, const Evaluated& measured) {
          (loss.lower > 0 || loss.upper < 0);
 }
 
+void AddChipVerdictLines(Json document, Json& results, std::string_view noun) {
+  document.update(results);
+  for (Json& comparison : results["comparisons"]) {
+    if (comparison.contains("chip"))
+      comparison["verdict"]["lines"] = ChipVerdictLines(document, comparison, noun);
+  }
+}
+
 Json PredictionJson(const Prediction& prediction) {
-  if (prediction.perplexity)
-    return {{"input", prediction.input},
-            {"tokens", prediction.tokens},
-            {"perplexity", *prediction.perplexity}};
-  Json json = {{"input", prediction.input},
-               {"label", OrNull(prediction.label)},
-               {"classes", prediction.classes},
-               {"scores", prediction.scores}};
+  Json json = {{"input", prediction.input}};
+  if (!prediction.stopped_at.empty()) json["stopped_at"] = prediction.stopped_at;
+  if (prediction.perplexity) {
+    json.update(Json{{"tokens", prediction.tokens}, {"perplexity", *prediction.perplexity}});
+    return json;
+  }
+  json.update(Json{{"label", OrNull(prediction.label)},
+                   {"classes", prediction.classes},
+                   {"scores", prediction.scores}});
   if (prediction.metric)
     json["metric"] = std::isfinite(*prediction.metric) ? Json(*prediction.metric) : Json();
   if (!prediction.names.empty()) json["names"] = prediction.names;

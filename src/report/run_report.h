@@ -5,7 +5,7 @@
 #include <string>
 
 #include "report/json.h"
-#include "study/run/evaluate.h"
+#include "study/chips/diagnosis.h"
 
 namespace mgs {
 
@@ -16,6 +16,8 @@ struct Variant {
   Numerics numerics;  // as requested
   Emulation emulation;
   NetworkPrice price;
+  const Chip* chip = nullptr;
+  std::optional<Diagnosis> diagnosis;  // of a chip
 };
 
 std::string PredictionText(const Prediction& prediction);
@@ -23,7 +25,7 @@ std::string RunSummary(const Workload& workload, std::span<const Variant> varian
                        const Evaluation& evaluation, const Json& document);
 
 std::string PredictionCsvHeader(const Task& task, size_t top);
-std::string PredictionCsv(const Prediction& prediction);
+std::string PredictionCsv(const Task& task, size_t top, const Prediction& prediction);
 
 // Whether a language model's perplexity differs from the first's by more than both the noise floor
 // and the text's own scatter.
@@ -33,6 +35,9 @@ Json PredictionJson(const Prediction& prediction);
 // The members that follow the predictions.
 Json RunResultsJson(const Workload& workload, std::span<const Variant> variants,
                     const Evaluation& evaluation);
+
+// Adds the sentences of each chip's verdict to those results. `document` has the members before.
+void AddChipVerdictLines(Json document, Json& results, std::string_view noun);
 
 // For --design: whether the model fits that hardware. The text takes the whole document.
 Json DesignFitJson(const Workload& workload, const Variant& variant, const Evaluation& evaluation);

@@ -1,6 +1,7 @@
 #include "backends/choice.h"
 #include "numerics/settings.h"
 #include "report/cells.h"
+#include "report/chip_report.h"
 #include "report/csv.h"
 #include "report/energy_report.h"
 #include "report/loss_words.h"
@@ -19,7 +20,7 @@ std::string OverflowLine(const Variant& variant, const Totals& total) {
     return fmt::format("{}: {}\n", numerics,
                        DescribeLostTerms(counts.truncated, counts.vanished, counts.macs));
   }
-  if (!commonest.counts || !HasNarrowRegister(commonest)) {
+  if (!commonest.counts || !MayOverflow(commonest)) {
     return fmt::format("{}: {} MACs\n", numerics, Abbreviated(counts.macs));
   }
   std::string details = Percent(Ratio(counts.overflows, counts.additions));
@@ -47,6 +48,24 @@ std::string WrappedSumsLine(const Variant& variant, const Totals& total) {
                      Counted(total.counts.wide_overflows, "sum"), DescribeSetups(variant.setups()));
 }
 
+std::string StopsLine(const Task& task, const Variant& variant, const Evaluated& measured) {
+  const Json stops = StopsJson(*task.network(), measured.stops);
+  if (stops.empty() || variant.chip != nullptr) return "";
+  return fmt::format("Under {}, {}.\n", DescribeSetups(variant.setups()),
+                     DescribeStops(stops, task.noun()));
+}
+
+// A paragraph for each chip.
+std::string ChipVerdicts(const Json& document) {
+  std::string text;
+  for (const Json& comparison : document["comparisons"]) {
+    if (!comparison.contains("chip")) continue;
+    text += "\n";
+    for (const Json& line : comparison["verdict"]["lines"]) text += line.get<std::string>() + "\n";
+  }
+  return text;
+}
+
 // Empty if all samples were counted.
 std::string SubsetLines(const Task& task, std::span<const Variant> variants,
                         const Evaluation& evaluation) {
@@ -69,7 +88,7 @@ std::string SubsetLines(const Task& task, std::span<const Variant> variants,
     if (!parts.empty()) {
       text += fmt::format("With 95% confidence, on all of them under {}: {}.\n",
                           DescribeSetups(variants[i].setups()), Listed(parts));
-    } else if (HasNarrowRegister(CommonestNumerics(variants[i].setups()))) {
+    } else if (MayOverflow(CommonestNumerics(variants[i].setups()))) {
       text += fmt::format("They do not show how often the others overflow under {}.\n",
                           DescribeSetups(variants[i].setups()));
     }
@@ -128,8 +147,9 @@ std::string ComparisonTable(const Task& task, std::span<const Variant> variants,
     const Counts& counts = measured.total.counts;
     const Numerics numerics = CommonestNumerics(variants[i].setups());
     const Json energy = EnergyJson(variants[i].price.total);
-    const bool counted = numerics.counts && HasNarrowRegister(numerics);
+    const bool counted = numerics.counts && MayOverflow(numerics);
     std::vector<std::string> row = {DescribeSetups(variants[i].setups())};
+    if (variants[i].chip != nullptr) row[0] = fmt::format("{}: {}", variants[i].chip->name, row[0]);
     for (const Metric& metric : measured.metrics) {
       if (metric.heading != nullptr) row.push_back(metric.Text());
     }
@@ -142,7 +162,8 @@ std::string ComparisonTable(const Task& task, std::span<const Variant> variants,
   for (size_t i = 0; i < variants.size(); ++i) {
     const Totals& total = evaluation.results[i].total;
     if (total.counts.truncated != 0) text += OverflowLine(variants[i], total);
-    text += WrappedSumsLine(variants[i], total);
+    text +=
+        WrappedSumsLine(variants[i], total) + StopsLine(task, variants[i], evaluation.results[i]);
   }
   text += SubsetLines(task, variants, evaluation);
   return task.has_noise_floor() && !evaluation.reference
@@ -190,6 +211,8 @@ std::string SeparateUnitsLines(const EnergyModel& model, std::span<const Variant
 std::string PredictionText(const Prediction& prediction) {
   std::string text = Printable(prediction.input);
   if (prediction.label) text += fmt::format(" (label {})", *prediction.label);
+  if (!prediction.stopped_at.empty())
+    text += "\n  stopped at infinite sums in " + Printable(prediction.stopped_at);
   for (size_t rank = 0; rank < prediction.classes.size(); ++rank) {
     const int64_t output = prediction.classes[rank];
     text += fmt::format("\n  {:6.2f}%  {:4}", 100 * prediction.probabilities[rank], output);
@@ -228,8 +251,9 @@ std::string RunSummary(const Workload& workload, std::span<const Variant> varian
   if (workload.ranks().size() > 1)
     machine += fmt::format(" on each of {} ranks", workload.ranks().size());
   if (variants.size() > 1)
-    return fmt::format("{} ({})\n{}{}{}", text, machine,
-                       ComparisonTable(task, variants, evaluation), reference, note);
+    return fmt::format("{} ({})\n{}{}{}{}", text, machine,
+                       ComparisonTable(task, variants, evaluation), reference, note,
+                       ChipVerdicts(document));
   text += fmt::format(", at {} {} ({})\n", SpeedCell(task, evaluation, first), SpeedUnit(task),
                       machine);
   if (const std::string metrics = DescribeMetrics(first.metrics); !metrics.empty()) {
@@ -239,7 +263,8 @@ std::string RunSummary(const Workload& workload, std::span<const Variant> varian
   if (task.has_noise_floor() && IsEmulated(variants.front().numerics) && !evaluation.reference)
     text += "--compare fp32 adds the KL divergence from FP32, and the noise floor.\n";
   text += OverflowLine(variants.front(), first.total) +
-          WrappedSumsLine(variants.front(), first.total) + SubsetLines(task, variants, evaluation);
+          WrappedSumsLine(variants.front(), first.total) +
+          StopsLine(task, variants.front(), first) + SubsetLines(task, variants, evaluation);
   if (energies[0].is_null()) return text;
   const size_t units = workload.energy_model().UnitsFor(variants.front().setups()).size();
   return fmt::format(
@@ -255,16 +280,18 @@ std::string PredictionCsvHeader(const Task& task, size_t top) {
   return row.Line();
 }
 
-std::string PredictionCsv(const Prediction& prediction) {
+std::string PredictionCsv(const Task& task, size_t top, const Prediction& prediction) {
   CsvRow row;
   row.Text(prediction.input);
   if (prediction.perplexity)
     return row.Number(std::to_string(prediction.tokens))
         .Number(fmt::format("{}", *prediction.perplexity))
         .Line();
-  if (prediction.classes.empty())
+  const size_t columns = prediction.classes.empty() ? task.PredictionColumns(top).size() : 0;
+  if (columns == 1)
     return row.Number(prediction.metric ? fmt::format("{}", *prediction.metric) : "").Line();
   row.Number(prediction.label ? std::to_string(*prediction.label) : "");
+  for (size_t column = 1; column < columns; ++column) row.Number("");  // of an input that stopped
   for (size_t rank = 0; rank < prediction.classes.size(); ++rank) {
     const int64_t output = prediction.classes[rank];
     row.Number(std::to_string(output)).Text(prediction.names.empty() ? "" : prediction.names[rank]);

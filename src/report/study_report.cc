@@ -144,7 +144,7 @@ Json StoredLayersJson(const Network& network, const Emulation& emulation) {
     const Numerics& numerics = emulation.setups()[index].numerics;
     if (numerics.operands != Operands::kAuto || !HasChosenScales(numerics)) continue;
     if (names.is_null()) names = Json::array();
-    if (emulation.layer(index)->numerics.operands == Operands::kStored)
+    if (HasStoredOperands(emulation.layer(index)->numerics))
       names.push_back(network.layers()[index].node->name);
   }
   return names;

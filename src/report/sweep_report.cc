@@ -52,7 +52,7 @@ Json PointJson(const Task& task, const SweepData& sweep, const SweepPoint& point
 // On a subset, rare overflows that ruin other samples may not show.
 std::string OverflowCell(const SweepPoint& point) {
   const Counts& counts = point.totals.counts;
-  if (!point.numerics.counts || !HasNarrowRegister(CommonestNumerics(point.setups))) return "-";
+  if (!point.numerics.counts || !MayOverflow(CommonestNumerics(point.setups))) return "-";
   if (counts.overflows == 0 && point.counted_samples < point.samples) return "none seen";
   return Percent(Ratio(counts.overflows, counts.additions));
 }
@@ -263,6 +263,14 @@ std::string SweepText(const SweepData& sweep, const Json& document) {
   for (const Json& point : document["points"]) energies.push_back(point["energy"]);
   std::string text = ListedPoints(sweep, document) +
                      EnergyNote(document["energy_basis"], energies, NounOf(document));
+  if (const size_t stopping = std::ranges::count_if(document["points"], [](const Json& point) {
+        return point.value("infinite_sums", Json(0)) > 0;
+      })) {
+    text += fmt::format(
+        "Under {}, some {}s stopped at infinite sums, and scored as wrong. `run` names the "
+        "layers.\n",
+        Counted(stopping, "point"), NounOf(document));
+  }
   if (!sweep.no_verdict.empty() || !sweep.limit)
     return fmt::format("{}\nThere is no verdict: {}.\n", text, Printable(sweep.no_verdict));
   const double loss = *sweep.limit;

@@ -26,7 +26,14 @@ Setting& SettingsBuilder::Start(const std::string& name, std::string help) {
 Setting& SettingsBuilder::Start(const NumericsField& field) {
   Setting& setting = Start(std::string(field.name), std::string(field.help));
   setting.type = field.is_choice() ? Setting::Type::kChoice : Setting::Type::kInteger;
-  setting.choices = field.access.choices;
+  if (field.choices_in_words == nullptr) {
+    setting.choices = field.access.choices;
+  } else {
+    setting.type = Setting::Type::kText;
+    setting.placeholder = "NAME";
+    setting.help +=
+        fmt::format(": {} (default {})", field.choices_in_words, field.Text(field.default_value()));
+  }
   SettingRow(setting).AtLeast(field.least).DigestedByItsEffect();
   return setting;
 }

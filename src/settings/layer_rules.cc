@@ -78,7 +78,8 @@ void Apply(const LayerRules::Rule& rule, Numerics& numerics) {
   // A width or a flush period that was meant for another format or policy does not carry over.
   const bool new_format = changed.format != numerics.format;
   const bool new_policy = new_format || changed.acc != numerics.acc;
-  const bool involves_floats = FamilyOf(changed.format) == Family::kFloat || BlockRuleOf(numerics);
+  const bool involves_floats =
+      FamilyOf(changed.format) == Family::kFloat || IsFnuz(changed.format) || BlockRuleOf(numerics);
   for (const NumericsField& field : NumericsFields()) {
     if ((field.tied_to == NumericsField::TiedTo::kFormat && new_format) ||
         (field.tied_to == NumericsField::TiedTo::kPolicy && new_policy)) {
@@ -91,7 +92,9 @@ void Apply(const LayerRules::Rule& rule, Numerics& numerics) {
   // Nor do lanes, where there can be none.
   changed = numerics;
   set_values(changed);
-  if (!MayHaveLanes(changed)) numerics.lanes = 1, numerics.k_order = KOrder::kChw;
+  DropNeedlessOrder(changed);
+  numerics.lanes = changed.lanes;
+  numerics.k_order = changed.k_order;
   set_values(numerics);
 }
 

@@ -371,8 +371,16 @@ void ListRun(Table& table) {
   AddCountLimit(table, MGS_MEMBER(run.count_limit));
   AddConfig(table);
   table
-      .Add("compare", MGS_MEMBER(run.compare), "Also run these accumulators, or fp32, side by side")
+      .Add("compare", MGS_MEMBER(run.compare),
+           "Also run these accumulators, or fp32, side by side. A chip such as h100-cublas or "
+           "avx2-onnxruntime also gets a verdict; see docs/guides/chips.md")
       .Unrecorded();
+  table
+      .Add("cures", MGS_MEMBER(run.cures),
+           "A folder for the config that cures each chip on which the model fails")
+      .Path("DIR")
+      .Unrecorded();
+  table.Add("force", MGS_MEMBER(run.force), "Replace earlier cures").Unrecorded();
   table
       .Add("design", MGS_MEMBER(run.design),
            "Run on the hardware that `recommend --out` wrote, and say whether the model fits it")
@@ -661,7 +669,7 @@ void ListRunLength(Table& table) {
 void ListSumError(Table& table) {
   std::vector<std::string> formats;
   for (const FormatInfo& format : kFormats) {
-    if (format.family == Family::kFp8) formats.emplace_back(format.name);
+    if (format.family == Family::kFp8 && !IsFnuz(format.id)) formats.emplace_back(format.name);
   }
   table.Heading("Experiment");
   table.Add("format", MGS_MEMBER(sum_error.format), "Operands").OneOf(formats);

@@ -67,6 +67,7 @@ LayerProducts::LayerProducts(const PairCounts& pairs, const Numerics& numerics) 
   std::vector<Bins> of_registers(is_fp8 && HasNarrowRegister(numerics) ? fp8->fields() : 0);
   uint64_t macs = 0;
   pairs.ForEach([&](int /*w*/, int /*x*/, uint64_t count) { macs += count; });
+  if (macs == 0) return;  // every input has stopped before this layer
   const auto share = [&](uint64_t count) {
     return static_cast<double>(count) / static_cast<double>(macs);
   };

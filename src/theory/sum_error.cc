@@ -74,8 +74,8 @@ SumErrors MeasureLength(const SumErrorOptions& options, int64_t length) {
 }  // namespace
 
 int SumErrorWidth(const SumErrorOptions& options) {
-  if (FamilyOf(options.format) != Family::kFp8) {
-    FailUsage("--format: sum-error is for the FP8 formats, such as e4m3");
+  if (FamilyOf(options.format) != Family::kFp8 || IsFnuz(options.format)) {
+    FailUsage("--format: sum-error is for the FP8 formats e4m3 and e5m2");
   }
   return Resolve({.format = options.format, .acc_bits = options.acc_bits}).acc_bits;
 }

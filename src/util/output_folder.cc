@@ -70,13 +70,14 @@ bool OutputFolder::CheckDestination() const {
   return true;
 }
 
-void OutputFolder::RefuseOthers(std::initializer_list<std::string> paths) const {
+void OutputFolder::RefuseOthers(std::initializer_list<std::string> paths,
+                                std::string_view flag) const {
   for (const std::string& path : paths) {
     if (path.empty() || path == "-") continue;
     std::error_code ignored;
     const fs::path other = fs::weakly_canonical(fs::absolute(path), ignored);
     if (std::ranges::mismatch(destination_, other).in1 == destination_.end())
-      FailUsage("--out: the folder holds only its own files, so '{}' cannot go there", path);
+      FailUsage("{}: the folder holds only its own files, so '{}' cannot go there", flag, path);
   }
 }
 
@@ -91,6 +92,7 @@ OutputFile& OutputFolder::File(const std::string& name) {
 }
 
 void OutputFolder::Commit() {
+  if (files_.empty()) MakeStagingFolder();
   for (auto& [name, file] : files_) {
     file->Commit();
     file.reset();

@@ -26,7 +26,8 @@ class OutputFolder {
   ~OutputFolder();
 
   // Fails if one of these other outputs is the folder, or lies in it.
-  void RefuseOthers(std::initializer_list<std::string> paths) const;
+  void RefuseOthers(std::initializer_list<std::string> paths,
+                    std::string_view flag = "--out") const;
   bool replaces_files() const { return CheckDestination(); }
   OutputFile& File(const std::string& name);
   void Commit();

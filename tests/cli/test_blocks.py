@@ -8,43 +8,43 @@ import mgs_infer
 import ml_dtypes
 import numpy as np
 import pytest
+from gpu_support import executions
 from networks import mixed_images, mixed_network, results
 from support import call, node, normal, refused, report, run, run_on, save_model
 
 PRESETS = {"a2": "a100", "h200": "h100"}
 
 
-def simd_targets():
-    found = []
-    for isa in ("avx512", "avx2", "neon", "portable"):
-        try:
-            mgs_infer.dot([1], [1], isa=isa)
-        except mgs_infer.UsageError:
-            continue
-        found.append(isa)
-    return found
+def assert_measured_sums(a, b, c, expected, **numerics):
+    """Of each row of `a` with the same row of `b`, on every target of the CPU."""
+    for execution in executions():
+        step = 25 if execution.get("isa") == "reference" else 100
+        for first in range(0, len(expected) * ("isa" in execution), step):
+            rows = slice(first, first + step)
+            arguments = {"addend": np.diag(c[rows].ravel()), "threads": 1} | numerics | execution
+            sums = mgs_infer.dot(a[rows], b[rows].T, **arguments).sums.diagonal()
+            assert sums.tobytes() == expected[rows].tobytes(), (numerics, execution)
 
 
 def test_every_measured_result_that_the_rule_covers_is_equal(data):
-    checked = 0
+    checked = {"fp32": 0, "fp16": 0}
     for path in sorted((data / "tensor-cores").glob("*.npz")):
         gpu, format = path.stem.split("_")
         is_fp8 = format.startswith("e")
         if is_fp8 and gpu == "b200":
             continue  # measured on its FP16 unit
-        a, b, c, d = (np.load(path)[name] for name in "abcd")
+        arrays = dict(np.load(path))
+        a, b, c = arrays["a"], arrays["b"], arrays["c"].view(np.float32)
+        results = {"fp32": arrays["d"].view(np.float32)}
         if is_fp8 and gpu != "ada":
-            c = np.zeros_like(c)  # as it was measured
-        for isa in ["reference", *simd_targets()]:
-            numerics = {"format": format, "acc": PRESETS.get(gpu, gpu), "isa": isa, "threads": 1}
-            step = 25 if isa == "reference" else 100
-            for first in range(0, len(d), step):
-                rows = slice(first, first + step)
-                addend = np.diag(c[rows].ravel().view(np.float32))
-                sums = mgs_infer.dot(a[rows], b[rows].T, addend=addend, **numerics).sums
-                assert (sums.diagonal().view(np.uint32) == d[rows].ravel()).all(), (path.name, isa)
-        checked += len(d)
-    assert checked == 125_000
+            c = np.zeros_like(c)  # as it was measured; its FP16 sums ran on the FP16 unit
+        elif "d16" in arrays:
+            results["fp16"] = arrays["d16"].view(np.float16).astype(np.float32)
+        for sums, expected in results.items():
+            numerics = {"format": format, "acc": PRESETS.get(gpu, gpu), "sum_format": sums}
+            assert_measured_sums(a, b, c, expected, **numerics)
+            checked[sums] += len(expected)
+    assert checked == {"fp32": 125_000, "fp16": 45_000}
 
 
 def fp16_files():
@@ -95,7 +95,7 @@ def test_an_addend_starts_in_the_fp32_register_if_there_are_flushes():
         ("--format e4m3 --acc a100", "not a100"),
         ("--format mxfp8 --acc h100", "not h100"),
         ("--format mxint8 --acc block", "has wide, but not block"),
-        ("--format nvfp4 --acc b200", "has wide, but not b200"),
+        ("--format nvfp4 --acc b200", "has wide, b200-fp4, but not b200"),
         ("--format int --acc block", "not block"),
         ("--acc h100 --flush-every 24", "not a multiple of the 16 products"),
         ("--acc h100 --frac-bits 9", "--frac-bits: it goes with --acc block"),

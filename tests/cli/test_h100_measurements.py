@@ -5,7 +5,7 @@ The arrays of tests/data/h100_long.npz are named FORMAT/HOW/DATA/PART. The parts
 
 HOW says what ran on the GPU:
 - chain: `wgmma` instructions over 512 products, from an addend
-- chain16: the same with an FP16 accumulator, which the engine does not emulate
+- chain16: the same with an FP16 accumulator
 - cublas-fast: PyTorch's `_scaled_mm` with `use_fast_accum`
 - cublas: `_scaled_mm` without it for E4M3, and `mm` into FP32 for the other formats
 
@@ -22,12 +22,11 @@ from support import ROOT
 
 @cache
 def measurements():
-    """The parts of each product that the engine covers, by its format, HOW and DATA."""
+    """The parts of each product, by its format, HOW and DATA."""
     found = {}
     for name, array in np.load(ROOT / "tests/data/h100_long.npz").items():
         format, how, data, part = name.split("/")
-        if how != "chain16":
-            found.setdefault((format, how, data), {})[part] = array
+        found.setdefault((format, how, data), {})[part] = array
     return found
 
 
@@ -44,6 +43,7 @@ def are_equal(case, **options):
     parts = measurements()[case]
     addend = parts["c"].view(np.float32) if "c" in parts else None
     numerics = {"format": case[0], "acc": "h100", "flush_every": flush_of(*case)} | options
+    numerics["sum_format"] = "fp16" if case[1] == "chain16" else "fp32"
     sums = mgs_infer.dot(parts["a"], parts["b"].T, addend=addend, **numerics).sums
     return sums.view(np.uint32) == parts["d"]
 
@@ -51,7 +51,7 @@ def are_equal(case, **options):
 def assert_all_are_equal(**execution):
     results = {case: are_equal(case, **execution) for case in measurements()}
     assert [case for case, equal in results.items() if not equal.all()] == []
-    assert sum(equal.size for equal in results.values()) == 11_952
+    assert sum(equal.size for equal in results.values()) == 15_408
 
 
 @pytest.mark.parametrize("no_counts", [False, True])

@@ -38,6 +38,11 @@ std::vector<ProductKind> KindsOfProducts() {
   add({.format = kE5m2});
   add({.format = kE4m3, .acc = kKulisch});
   add({.format = kFp16, .acc = kH100});
+  add({.format = kFp16, .acc = kH100, .sum_format = SumFormat::kFp16});
+  for (const Accumulator policy : {kMi100, kMi250, kMi300}) add({.format = kFp16, .acc = policy});
+  add({.format = kE4m3Fnuz, .acc = kMi300});
+  add({.format = kNvfp4, .acc = kB200Fp4});
+  add({.acc = kAvx2});
   add({.format = kMxfp4, .acc = kWide}, Goal::kExactDoubles);
   return kinds;
 }

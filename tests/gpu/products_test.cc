@@ -1,4 +1,5 @@
 // With MGS_TEST_GPU_ROUNDS, these take more shapes for each kernel.
+#include "../unit/random_floats.h"
 #include "device_support.h"
 #include "numerics/settings.h"
 
@@ -55,7 +56,7 @@ class GpuProducts : public OnDevice {
 
 TEST_F(GpuProducts, IntegersEqualTheReference) {
   using enum Accumulator;
-  for (const Accumulator policy : {kMgs, kCounter, kClip, kWrap, kWide}) {
+  for (const Accumulator policy : {kMgs, kCounter, kClip, kWrap, kWide, kAvx2}) {
     for (int round = 0; round < 3 * Rounds(); ++round) {
       const bool is_narrow = policy == kClip || policy == kWrap;
       const Numerics numerics{.acc = policy,
@@ -140,6 +141,30 @@ TEST_F(GpuProducts, FloatBlocksEqualTheReferenceAtBothEndsOfTheRange) {
     SCOPED_TRACE(fmt::format("{}, round {}", Describe(numerics), round));
     ExpectEqualsReference(
         [&](const Execution& execution) { return DotFrom(start, w, x, numerics, execution); });
+  }
+}
+
+TEST_F(GpuProducts, TheOtherAddersAndSumFormatsEqualTheReference) {
+  using enum Accumulator;
+  using enum Format;
+  const std::vector<Numerics> all = {
+      {.format = kBf16, .acc = kMi100},
+      {.format = kBf16, .acc = kMi250},
+      {.format = kTf32, .acc = kMi300},
+      {.format = kE5m2Fnuz, .acc = kMi300},
+      {.format = kMxfp4, .acc = kB200Fp4},
+      {.format = kE4m3, .acc = kH100, .sum_format = SumFormat::kFp16},
+      {.format = kBf16, .acc = kBlock, .block_size = 3, .sum_format = SumFormatNamed("e8m7")},
+      {.format = kBf16,
+       .acc = kBlock,
+       .block_size = 3,
+       .rounding = Rounding::kTruncate,
+       .sum_format = SumFormatNamed("e4m3")}};
+  for (Numerics numerics : all) {
+    for (int round = 0; round < 3 * Rounds(); ++round) {
+      numerics.flush_every = BlockRuleOf(numerics).value().size * random_.OneOf({0, 0, 1, 3});
+      ExpectOnRandomShape(numerics, OperandSource{random_, numerics.format});
+    }
   }
 }
 

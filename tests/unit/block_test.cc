@@ -4,7 +4,7 @@
 
 #include "mgs/settings.h"
 #include "numerics/settings.h"
-#include "support.h"
+#include "random_floats.h"
 
 namespace mgs {
 namespace {
@@ -42,40 +42,20 @@ TEST(Blocks, GoldenCasesOnEveryTarget) {
   }
 }
 
-// Operands of FP32's range have exponents of `centre`, give or take `spread`.
-struct OperandSource {
-  int32_t operator()() {
-    if (random.Between(0, 99) < zeros) return 0;
-    const int32_t sign = is_worst ? 0 : random.Between(0, 1);
-    const int32_t mantissa = is_worst ? 0x7FFFFF : random.Between(0, 0x7FFFFF);
-    const int offset = is_worst ? 0 : random.Between(-spread, spread);
-    const auto code = [&](int exponent_bits, int mantissa_bits, int field) {
-      return sign << (exponent_bits + mantissa_bits) |
-             std::clamp(field, 0, (1 << exponent_bits) - 2) << mantissa_bits |
-             mantissa >> (23 - mantissa_bits);
-    };
-    if (format == Format::kE4m3) return code(4, 3, 7 + offset);
-    if (format == Format::kE5m2) return code(5, 2, 15 + offset);
-    if (format == Format::kFp16) return code(5, 10, 15 + offset);
-    const int field = std::min(127 + centre + offset, 127 + 55);
-    if (format == Format::kBf16) return code(8, 7, field);
-    return format == Format::kTf32 ? code(8, 10, field) << 13 : code(8, 23, field);
-  }
-
-  Random& random;
-  Format format;
-  int centre = random.OneOf({0, 0, 0, -45, -64, -125, 50});
-  int spread = random.OneOf({1, 4, 15, 100});
-  int zeros = random.OneOf({0, 30, 95});
-  bool is_worst = random.Between(0, 7) == 0;  // all alike, with the largest significand
-};
-
 Numerics RandomBlocks(Format format, Accumulator policy, Random& random) {
   Numerics numerics{.format = format, .acc = policy};
   if (policy == Accumulator::kBlock) {
     numerics.block_size = random.OneOf({1, 3, 8, 32, 129, kMostBlockSize});
     numerics.frac_bits = random.OneOf({random.Between(1, kMostFracBits), 17, 29});
     numerics.sum_frac_bits = random.OneOf({0, random.Between(1, kFp32FracBits)});
+  }
+  const auto last = static_cast<int32_t>(Names(SumFormat()).size() - 1);
+  const auto sums = static_cast<SumFormat>(random.OneOf({0, 0, 1, random.Between(1, last)}));
+  if (sums != SumFormat::kFp32 && HasSumFormat(numerics, sums)) {
+    numerics.sum_format = sums;
+    numerics.sum_frac_bits = 0;
+    if (policy == Accumulator::kBlock)
+      numerics.rounding = random.OneOf({Rounding::kNearest, Rounding::kTruncate});
   }
   if (const auto rule = BlockRuleOf(numerics))
     numerics.flush_every = rule->size * random.OneOf({0, 0, 1, 3});
@@ -104,16 +84,19 @@ void ForRandomProducts(int trials, Check check) {
 }
 
 TEST(Blocks, AllTargetsEqualTheReference) {
-  ForRandomProducts(20, [](const Numerics& numerics, const auto& w, const auto& x,
+  ForRandomProducts(30, [](const Numerics& numerics, const auto& w, const auto& x,
                            Random& /*random*/) { ExpectAllTargetsEqualReference(w, x, numerics); });
 }
 
 TEST(Blocks, AllTargetsEqualTheReferenceFromAnAddend) {
-  ForRandomProducts(8, [](const Numerics& numerics, const auto& w, const auto& x, Random& random) {
+  ForRandomProducts(16, [](const Numerics& numerics, const auto& w, const auto& x, Random& random) {
     if (!BlockRuleOf(numerics)) return;
     Matrix<float> addend{w.rows, x.columns, random.Floats(w.rows * x.columns, 1)};
     for (float& value : addend.values)
       value *= random.OneOf({0.0F, 1.0F, 1e3F, 1e-30F, 1e-40F, 1e35F});
+    // NVFP4's two scales multiply the addend too.
+    const auto most = numerics.format == Format::kNvfp4 ? 1e3F : static_cast<float>(RegisterOf(numerics.sum_format).max());
+    for (float& value : addend.values) value = std::clamp(value, -most, most);
     const DotResult expected = DotFrom(addend, w, x, numerics, {"reference", 1});
     for (const Isa isa : SimdTargets()) {
       const DotResult result = DotFrom(addend, w, x, numerics, {NameOf(isa), 2});

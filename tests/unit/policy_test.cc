@@ -19,7 +19,7 @@ CodePair RandomCodes(Format format, Random& random) {
       const float value = random.Floats(1, 4)[0];
       return EncodeFloat(FloatTypeOf(format), value, 4, 1);
     }
-    return random.Between(0, 0x5F) | random.OneOf({0, 0x80});
+    return random.Between(IsFnuz(format) ? 1 : 0, 0x5F) | random.OneOf({0, 0x80});
   };
   CodePair codes;
   for (int k = random.Between(1, 60); k > 0; --k) {

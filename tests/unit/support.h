@@ -23,7 +23,8 @@ inline std::ostream& operator<<(std::ostream& out, const Counts& counts) {
              << " spills, " << counts.bypasses << " bypasses, " << counts.flushes << " flushes, "
              << counts.skipped << " skipped, " << counts.saturated << " saturated, "
              << counts.wide_overflows << " wide overflows, " << counts.truncated << " truncated, "
-             << counts.vanished << " vanished, " << counts.additions << " additions";
+             << counts.vanished << " vanished, " << counts.additions << " additions, "
+             << counts.infinite_sums << " infinite sums";
 }
 
 inline std::vector<Isa> AllTargets() {
@@ -95,7 +96,8 @@ inline void ExpectAllTargetsEqualReference(const Matrix<int32_t>& w, const Matri
       const Counts without{.macs = expected.counts.macs,
                            .flushes = expected.counts.flushes,
                            .wide_overflows = expected.counts.wide_overflows,
-                           .additions = expected.counts.additions};
+                           .additions = expected.counts.additions,
+                           .infinite_sums = expected.counts.infinite_sums};
       EXPECT_EQ(result.counts, each.counts ? expected.counts : without) << NameOf(isa);
     }
   }

@@ -262,6 +262,32 @@ void BatchRun::RunSteps(size_t first, size_t end) {
   }
 }
 
+bool BatchRun::AnyStopsAt(size_t step) {
+  const std::optional<size_t> layer = network_.steps()[step].layer;
+  if (!layer || !MayStop(setups_.subspan(*layer, 1), wanted_)) return false;
+  station_.Finish();
+  for (size_t sample = 0; sample < batch_.size(); ++sample) {
+    if (all_[sample].counts[*layer].infinite_sums != 0)
+      program_.host().Stop(batch_[sample], wanted_, all_[sample]);
+  }
+  return std::ranges::any_of(all_, &Ran::is_stopped);
+}
+
+std::vector<Ran> BatchRun::RunAll() {
+  try {
+    UploadInputs();
+    for (size_t step = 0; step < network_.steps().size(); ++step) {
+      RunSteps(step, step + 1);
+      if (!setups_.empty() && AnyStopsAt(step)) return std::move(all_);
+    }
+    return Finish();
+  } catch (const OutOfMemory& error) {
+    if (!has_added_pairs_) throw;
+    Fail("the device {} is out of memory ({}); try a smaller --batch", station_.gpu().info().name,
+         error.what());
+  }
+}
+
 std::vector<Ran>& BatchRun::Results() {
   station_.Finish();
   return all_;

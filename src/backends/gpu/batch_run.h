@@ -28,9 +28,8 @@ class BatchRun {
   std::vector<Ran>& Results();
   // With the outputs and the scores. It also adds to the pair totals.
   std::vector<Ran> Finish();
-
-  // Whether it has added to the pair totals, so that it cannot be run again.
-  bool has_added_pairs() const { return has_added_pairs_; }
+  // From the inputs to Finish(). If any sample stops, only the results of those that did are whole.
+  std::vector<Ran> RunAll();
 
  private:
   const LayerWanted& AskedOf(size_t layer) const;
@@ -46,6 +45,7 @@ class BatchRun {
   void RunOneOnHost(size_t step, size_t sample, std::vector<Tensor>& inputs, const Wanted& wanted,
                     Ran& ran);
   void RunAndCompare(size_t step);
+  bool AnyStopsAt(size_t step);
   void ScoreTokens();
   void DownloadOutputs();
 
@@ -59,7 +59,7 @@ class BatchRun {
   Frame frame_;
   std::vector<Ran> all_;
   std::map<size_t, PairCounts> pairs_;  // by layer
-  bool has_added_pairs_ = false;
+  bool has_added_pairs_ = false;        // to the totals, so that it cannot be run again
 };
 
 }  // namespace mgs::gpu

@@ -1,6 +1,7 @@
 #include "backends/gpu/gpu_program.h"
 
 #include <algorithm>
+#include <numeric>
 
 #include "backends/gpu/batch_run.h"
 
@@ -82,18 +83,21 @@ GpuProgram::GpuProgram(const std::shared_ptr<const Backend>& backend,
 
 bool GpuProgram::RunsOnDevice(size_t layer, std::span<const LayerSetup> setups,
                               const Wanted& wanted) const {
+  const auto has_kernel = [&](const Numerics& numerics) {
+    return HasKernel(numerics, gpu_.abilities());
+  };
   if (shared_->InFp32(layer) == nullptr ||
-      (quantized().layers[layer] && !HasKernel(setups[layer].numerics)))
+      (quantized().layers[layer] && !has_kernel(setups[layer].numerics)))
     return false;
   if (wanted.layers.empty()) return true;
   const LayerWanted& asked = wanted.layers[layer];
   // These list the codes of a few samples, which the host must have in any case.
   if (!asked.dots.empty() || asked.tensors || !asked.stores.empty()) return false;
-  const auto has_kernel = [&](const Program* tried) {
-    return HasKernel(tried->quantized().layers[layer]->numerics);
+  const auto numerics_of = [&](const Program* tried) {
+    return tried->quantized().layers[layer]->numerics;
   };
-  return std::ranges::all_of(asked.tried, has_kernel) &&
-         std::ranges::all_of(asked.errors_under, HasKernel) &&
+  return std::ranges::all_of(asked.tried, has_kernel, numerics_of) &&
+         std::ranges::all_of(asked.errors_under, has_kernel) &&
          (gpu_.abilities().has_doubles || (asked.tried.empty() && asked.errors_under.empty()));
 }
 
@@ -119,26 +123,34 @@ std::vector<Ran> GpuProgram::Run(Workspace& workspace, std::span<const BatchItem
   for (size_t layer = 0; layer < network().layers().size(); ++layer)
     has_work = has_work || ((!any_is_emulated || setups[layer].emulated) &&
                             RunsOnDevice(layer, setups, wanted));
-  if (!has_work) return host_.Run(workspace, batch, setups, ForHost(wanted));
+  // Pair totals cannot leave out what follows the layer at which a sample stops.
+  if (!has_work || (wanted.pair_totals != nullptr && MayStop(setups, wanted)))
+    return host_.Run(workspace, batch, setups, ForHost(wanted));
 
-  std::vector<Ran> all;
+  std::vector<Ran> all(batch.size());
+  std::vector<size_t> running;  // places in the batch
   const auto run_part = [&](Station& station, size_t first, size_t count) {
-    BatchRun run(*this, station, dynamic_cast<HostWorkspace&>(workspace),
-                 batch.subspan(first, count), setups, wanted);
-    try {
-      run.UploadInputs();
-      run.RunSteps(0, network().steps().size());
-      std::ranges::move(run.Finish(), std::back_inserter(all));
-    } catch (const OutOfMemory& error) {
-      if (!run.has_added_pairs()) throw;
-      Fail("the device {} is out of memory ({}); try a smaller --batch", gpu_.info().name,
-           error.what());
+    running.resize(count);
+    std::iota(running.begin(), running.end(), first);
+    // When some samples stop, the others start again without them.
+    while (!running.empty()) {
+      std::vector<BatchItem> items;
+      for (const size_t place : running) items.push_back(batch[place]);
+      BatchRun run(*this, station, dynamic_cast<HostWorkspace&>(workspace), items, setups, wanted);
+      std::vector<Ran> results = run.RunAll();
+      const bool any_has_stopped = std::ranges::any_of(results, &Ran::is_stopped);
+      std::vector<size_t> unfinished;
+      for (size_t i = 0; i < running.size(); ++i) {
+        if (any_has_stopped && !results[i].is_stopped) unfinished.push_back(running[i]);
+        all[running[i]] = std::move(results[i]);
+      }
+      running = std::move(unfinished);
     }
   };
   try {
     ExplainingMemory(gpu_.info(), [&] { stations_.Run(batch.size(), run_part); });
   } catch (const Fault& fault) {
-    Explain(workspace, batch[all.size() + fault.sample], setups, wanted);
+    Explain(workspace, batch[running[fault.sample]], setups, wanted);
   }
   return all;
 }

@@ -164,12 +164,30 @@ void HostProgram::RunSteps(HostWorkspace& workspace, size_t first, size_t end,
   workspace.executor.RunSteps(first, end, context, run_layer, ran.step_times);
 }
 
+void HostProgram::Stop(const BatchItem& item, const Wanted& wanted, Ran& ran) const {
+  ran.is_stopped = true;
+  if (wanted.output || wanted.is_baseline) ran.output.assign(network().output_elements(), 0);
+  if (!wanted.token_scores) return;
+  const Shape& shape = network().output().shape;
+  ran.tokens = ScoreOutput(network(), Tensor::Floats(shape, std::vector<float>(Elements(shape))),
+                           item, false, 1);
+}
+
 Ran HostProgram::RunSample(HostWorkspace& workspace, const BatchItem& item,
                            std::span<const LayerSetup> setups, const Wanted& wanted) const {
   Ran ran = EmptyResults(wanted);
   Executor& executor = workspace.executor;
   executor.SetInputs(*item.feed);
-  RunSteps(workspace, 0, network().steps().size(), item, setups, wanted, ran);
+  const std::vector<Network::Step>& steps = network().steps();
+  for (size_t first = 0, end = 1; end <= steps.size(); ++end) {
+    const std::optional<size_t> layer = steps[end - 1].layer;
+    const bool may_stop = layer && !setups.empty() && MayStop(setups.subspan(*layer, 1), wanted);
+    if (!may_stop && end < steps.size()) continue;
+    RunSteps(workspace, std::exchange(first, end), end, item, setups, wanted, ran);
+    if (!may_stop || ran.counts[*layer].infinite_sums == 0) continue;
+    Stop(item, wanted, ran);
+    return ran;
+  }
   if (wanted.token_scores) {
     ran.tokens = ScoreOutput(network(), executor.output(), item, !AnyIsEmulated(setups),
                              workspace.context.threads());

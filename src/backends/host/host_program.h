@@ -31,6 +31,8 @@ class HostProgram : public Program {
   Ran EmptyResults(const Wanted& wanted) const;
   void RunSteps(HostWorkspace& workspace, size_t first, size_t end, const BatchItem& item,
                 std::span<const LayerSetup> setups, const Wanted& wanted, Ran& ran) const;
+  // Gives a sample that stops the rest of its results.
+  void Stop(const BatchItem& item, const Wanted& wanted, Ran& ran) const;
 
  private:
   class Abreast;

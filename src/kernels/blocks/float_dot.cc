@@ -4,9 +4,8 @@
 #include <cmath>
 #include <vector>
 
-#include "kernels/blocks/aligned_sums.h"
+#include "kernels/blocks/stretches.h"
 #include "kernels/fp32/plain_dot.h"
-#include "kernels/fp8/fp8_kernels.h"
 #include "numerics/settings.h"
 #include "util/stop.h"
 
@@ -45,24 +44,40 @@ Counts ByRule(const Numerics& numerics, const SlabType& slab, const Addends& add
   return numerics.counts ? counts : AlwaysKnown(counts);
 }
 
+StretchAdder AdderOf(Isa isa, const BlockJob& job) {
+  switch (job.rule.adder) {
+    case BlockAdder::kAligned:
+      return AlignedAdder(isa, job);
+    case BlockAdder::kScaledGroups:
+      return ScaledGroupsAdder(isa, job);
+    case BlockAdder::kAlignedApart:
+      return AlignedApartAdder(isa, job);
+    case BlockAdder::kExact:
+      return ExactAdder(isa, job);
+    case BlockAdder::kFlushingTree:
+      break;
+  }
+  return FlushingTreeAdder(isa, job);
+}
+
 template <typename SlabType>
 Counts InBlocks(Isa isa, const Numerics& numerics, const SlabType& slab, const Addends& addends,
                 Buffer& panel) {
   const BlockRule rule = BlockRuleOf(numerics).value();
   const Format format = numerics.format;
-  const bool is_fp8 = FamilyOf(format) == Family::kFp8;
-  if (isa == Isa::kReference || !HasAlignedKernel(rule) || (is_fp8 && !HasFp8Kernels(format)))
+  if (isa == Isa::kReference || (rule.adder == BlockAdder::kAligned && !HasAlignedKernel(rule)))
     return ByRule(numerics, slab, addends);
-  const AlignedJob job{.rule = rule,
-                       .flush_every = static_cast<size_t>(numerics.flush_every),
-                       .counts = numerics.counts,
-                       .has_wide_range = addends || (!is_fp8 && format != Format::kFp16),
-                       .fp8 = Info(format).fp8};
+  const bool has_small_products = FamilyOf(format) == Family::kFp8 || format == Format::kFp16;
+  const BlockJob job{.rule = rule,
+                     .format = format,
+                     .flush_every = static_cast<size_t>(numerics.flush_every),
+                     .counts = numerics.counts,
+                     .has_wide_range = addends || !has_small_products || MayBeInfinite(numerics)};
   FillSums(slab, 0);
   if (addends) {
     slab.ForEachOutput([&](size_t row, size_t lane) { slab.Sums(row)[lane] = addends(row, lane); });
   }
-  Counts counts = AlignedSums(isa, job, slab, panel);
+  Counts counts = AddStretches(isa, job, AdderOf(isa, job), slab, panel);
   if (job.has_wide_range) counts += FinishByRule(numerics, slab, addends);
   if (job.flush_every != 0) {
     const size_t dots = slab.rows * std::count(slab.live, slab.live + slab.lanes, -1);

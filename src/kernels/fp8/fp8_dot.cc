@@ -117,8 +117,10 @@ constexpr std::array kFp8Routes = {
     Fp8Route{Accumulator::kKahan, Fp8Adder::kKahan, false},
 };
 
-bool UsesKernels(Isa isa, Format format, const Fp8Slab& slab) {
-  return isa != Isa::kReference && HasFp8Kernels(format) && slab.length <= SparseRows::kMaxLength;
+bool UsesKernels(Isa isa, const Numerics& numerics, const Fp8Slab& slab) {
+  return isa != Isa::kReference &&
+         (HasFp8Kernels(numerics.format) || numerics.acc == Accumulator::kWide) &&
+         slab.length <= SparseRows::kMaxLength;
 }
 
 // Whether no sum can be too large for the usual wide register, which the kernels take for an error.
@@ -186,7 +188,7 @@ Counts Route(Isa isa, const Numerics& numerics, const Fp8Slab& slab, Buffer& pan
     return {};
   }
   const auto* route = std::ranges::find(kFp8Routes, numerics.acc, &Fp8Route::policy);
-  if (!UsesKernels(isa, numerics.format, slab) || route == kFp8Routes.end() ||
+  if (!UsesKernels(isa, numerics, slab) || route == kFp8Routes.end() ||
       (numerics.wide_bits != 0 && !FitsUsualRegister(numerics, slab.length))) {
     return ReferenceDot(numerics, slab);
   }
@@ -215,7 +217,7 @@ Counts Fp8Dot(Isa isa, const Numerics& numerics, const Fp8Slab& slab, Buffer& pa
 }
 
 Counts Fp8MgsCounts(Isa isa, const Numerics& numerics, const Fp8Slab& slab, Buffer& panel) {
-  if (!UsesKernels(isa, numerics.format, slab)) return ReferenceDot(numerics, slab);
+  if (!UsesKernels(isa, numerics, slab)) return ReferenceDot(numerics, slab);
   const size_t lanes = PanelLanes(isa, numerics, true);
   return RunSparse(isa, slab, lanes, false, [&](const SparseRows& rows, const Fp8Slab& sparse) {
     return Fp8Registers(isa, numerics, rows, sparse, panel);
@@ -223,7 +225,7 @@ Counts Fp8MgsCounts(Isa isa, const Numerics& numerics, const Fp8Slab& slab, Buff
 }
 
 void Fp8SumBits(Isa isa, Format format, const Fp8Slab& slab, Buffer& panel) {
-  const bool uses_kernels = UsesKernels(isa, format, slab);
+  const bool uses_kernels = UsesKernels(isa, {.format = format}, slab);
   if (uses_kernels) {
     RunSparse(isa, slab, kUsualPanelLanes, false,
               [&](const SparseRows& rows, const Fp8Slab& sparse) {

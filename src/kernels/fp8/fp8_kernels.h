@@ -9,7 +9,7 @@
 
 namespace mgs {
 
-// The kernels are compiled for these formats. Any other runs on its scalar rules.
+// The kernels are compiled for these formats. Any other has only that of `wide`.
 constexpr bool HasFp8Kernels(Format format) {
   return format == Format::kE4m3 || format == Format::kE5m2;
 }

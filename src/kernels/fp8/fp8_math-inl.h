@@ -30,7 +30,8 @@ class Fp8Math {
         shift_(static_cast<float>(1 << dropped_bits_)),
         tiny_(static_cast<float>(format.tiny())),
         floor_(tiny_ * 0x1p23F),
-        max_(format.max) {}
+        max_(format.max),
+        has_minus_zero_(format.has_minus_zero()) {}
 
   // The rounded product, but for saturation. Here t is 1.5 times a power of two, so that a value
   // of either sign leaves it in its octave.
@@ -68,7 +69,9 @@ class Fp8Math {
     const VI significand = hn::Sub(Bits(hn::Add(magnitude, t)), Bits(t));
     const VI octaves = hn::ShiftRightSame(hn::Sub(Bits(t), Bits(floor_)), dropped_bits_);
     const VI sign = hn::And(hn::ShiftRight<24>(Bits(value)), hn::Set(DI(), kFp8SignBit));
-    return hn::Or(hn::Add(octaves, significand), sign);
+    const VI code = hn::Add(octaves, significand);
+    if (has_minus_zero_) return hn::Or(code, sign);
+    return hn::IfThenZeroElse(hn::Eq(code, hn::Zero(DI())), hn::Or(code, sign));
   }
 
   HWY_INLINE V Decode(VI code) const {
@@ -103,6 +106,7 @@ class Fp8Math {
   float tiny_;
   float floor_;
   float max_;
+  bool has_minus_zero_;
 };
 
 }  // namespace mgs::HWY_NAMESPACE

@@ -9,6 +9,7 @@
 #include "kernels/integers/byte_dot.h"
 #include "kernels/integers/long_dot.h"
 #include "kernels/integers/narrow_dot.h"
+#include "kernels/integers/pair_dot.h"
 #include "kernels/integers/tree_dot.h"
 #include "kernels/reordering/reordering.h"
 #include "numerics/settings.h"
@@ -171,6 +172,11 @@ Counts Reordering(const IntJob& job) {
   return (is_ags ? AgsDot : SortedDot)(isa, rest, panel);
 }
 
+Counts InPairs(const IntJob& job) {
+  if (job.slab.length > kMostPairedProducts) return ByRule(job);
+  return {.overflows = SaturatedPairSums(job.isa, job.slab, job.panel)};
+}
+
 using IntKernel = decltype(&ByRule);
 
 constexpr auto kIntKernels = std::to_array<std::pair<Accumulator, IntKernel>>({
@@ -181,6 +187,7 @@ constexpr auto kIntKernels = std::to_array<std::pair<Accumulator, IntKernel>>({
     {Accumulator::kWrap, ClipOrWrap<OnOverflow::kWrap>},
     {Accumulator::kAgs, Reordering},
     {Accumulator::kSorted, Reordering},
+    {Accumulator::kAvx2, InPairs},
 });
 
 IntKernel KernelFor(const Numerics& numerics) {
@@ -215,7 +222,8 @@ uint64_t CutSums(const IntSlab& slab, int bits) {
 bool UsesExactSums(const Numerics& numerics) {
   const IntKernel kernel = KernelFor(numerics);
   if (kernel == ClipOrWrap<OnOverflow::kWrap>) return !numerics.counts && numerics.flush_every == 0;
-  return kernel != ByRule && kernel != BehindTrees && kernel != ClipOrWrap<OnOverflow::kClip>;
+  return kernel != ByRule && kernel != BehindTrees && kernel != InPairs &&
+         kernel != ClipOrWrap<OnOverflow::kClip>;
 }
 
 Counts IntDot(Isa isa, const Numerics& numerics, int32_t max_product, const IntSlab& slab,

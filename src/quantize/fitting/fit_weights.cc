@@ -6,7 +6,7 @@
 #include "kernels/fp32/reductions.h"
 #include "layers/rotation.h"
 #include "numerics/settings.h"
-#include "quantize/fitting/gptq.h"
+#include "quantize/fitting/spread.h"
 #include "quantize/fitting/unfolding.h"
 #include "quantize/quantize_layer.h"
 #include "util/fail.h"
@@ -60,14 +60,15 @@ class LayerFitter {
     const std::vector<Matrix> weights =
         unfolding_.WeightsOf(AsMultiplied(layer_.weight_side(), constant, 0).floats());
     std::vector<Moments> moments(weights.begin(), weights.end());
-    AddPatches(activations, moments);
+    const SpreadSample spread = AddPatches(activations, moments);
     const bool corrects_bias = setup_.corrects_bias && calibration_.settings.bias_correction;
-    if (corrects_bias) std::ranges::for_each(moments, &Moments::Centre);
 
     const RoundingGoal goal{CodeRange::Symmetric(setup_.numerics.weight_bits).max,
                             setup_.numerics.weight_scale == WeightScale::kTensor,
                             SumLimit::Of(layer_, setup_, activations.Multiplied())};
-    const RoundedWeights rounded = RoundByGptq(weights, moments, goal, workers_);
+    RoundedWeights rounded = RoundByGptq(weights, moments, goal, workers_);
+    const float gain = spread.GainFor(weights, rounded, corrects_bias, workers_);
+    for (float& scale : rounded.scales) scale *= gain;
     SetWeights(rounded, goal, *quantized);
     if (corrects_bias) CorrectBias(weights, moments, rounded, *quantized);
     return quantized;
@@ -117,13 +118,14 @@ class LayerFitter {
     }
   }
 
-  void AddPatches(const QuantizedOperand& activations, std::span<Moments> moments) {
+  SpreadSample AddPatches(const QuantizedOperand& activations, std::span<Moments> moments) {
     constexpr size_t kFloatsInBatch = 1 << 23;
     const size_t samples = calibration_.samples.size();
     const size_t length = layer_.shape.length;
     const size_t patches = PatchesInSample(length, unfolding_.positions(), samples);
     const size_t batch = CeilDiv(kFloatsInBatch, patches * length * moments.size());
     std::vector<Matrix> y(moments.size()), e(moments.size());
+    SpreadSample spread(samples * patches, moments.size(), length);
     for (size_t first = 0; first < samples; first += batch) {
       const size_t count = std::min(batch, samples - first);
       for (size_t group = 0; group < moments.size(); ++group) {
@@ -144,7 +146,9 @@ class LayerFitter {
       });
       ForEachGroup(moments.size(), workers_,
                    [&](size_t group, Workers own) { moments[group].Add(y[group], e[group], own); });
+      spread.Add(y, e);
     }
+    return spread;
   }
 
   void SetWeights(const RoundedWeights& rounded, const RoundingGoal& goal,

@@ -169,6 +169,31 @@ Attempt RoundBlock(const ChannelBlock& block, const OfChannels& scales, const Ro
   return attempt;
 }
 
+// Each channel of `best` for which `may_change` holds takes the attempt, if that costs less.
+void KeepCheaper(const ChannelBlock& block, const Attempt& attempt,
+                 const std::array<bool, kBlockChannels>& may_change, Attempt& best) {
+  for (size_t i = 0; i < block.count; ++i) {
+    if (!may_change[i] || !(attempt.costs[i] < best.costs[i])) continue;
+    best.costs[i] = attempt.costs[i];
+    best.scales[i] = attempt.scales[i];
+    for (size_t row = 0; row < block.length(); ++row) best.codes[row][i] = attempt.codes[row][i];
+  }
+}
+
+// Making up for errors moves the weights, so the best scale for nearest codes is only a first
+// guess.
+void TryNearScales(const ChannelBlock& block, const OfChannels& scales, const RoundingGoal& goal,
+                   Isa isa, Attempt& best) {
+  std::array<bool, kBlockChannels> has_room{};
+  for (size_t i = 0; i < block.count; ++i) has_room[i] = !best.was_cut[i];
+  if (goal.has_one_scale || std::ranges::count(has_room, true) == 0) return;
+  for (const float factor : {0.9F, 0.95F, 1.04F, 1.08F, 1.13F, 1.19F}) {
+    OfChannels near = scales;
+    for (float& scale : near) scale *= factor;
+    KeepCheaper(block, RoundBlock(block, near, goal, {}, isa), has_room, best);
+  }
+}
+
 // The magnitudes of one channel's weights, in the sets that the limit bounds.
 std::vector<std::vector<float>> BoundedSets(const ChannelBlock& block, size_t channel,
                                             const SumLimit& limit) {
@@ -208,13 +233,11 @@ float ScaleThatFits(const std::vector<std::vector<float>>& sets, const SumLimit&
 }
 
 // A coarser scale and a threshold both make room, and each channel takes the mix that costs least.
-Attempt RoundWithinLimit(const ChannelBlock& block, const OfChannels& scales,
-                         const RoundingGoal& goal, Isa isa) {
+void TryToMakeRoom(const ChannelBlock& block, const OfChannels& scales, const RoundingGoal& goal,
+                   Isa isa, Attempt& best) {
   constexpr std::array kCoarsenings = {0.65F, 0.73F, 0.81F, 0.9F, 1.0F, 1.1F};
+  if (std::ranges::count(best.was_cut, true) == 0) return;
   const SumLimit& limit = goal.limit.value();
-  Attempt best = RoundBlock(block, scales, goal, {}, isa);
-  if (std::ranges::count(best.was_cut, true) == 0) return best;
-  const std::array was_cut = best.was_cut;
   std::vector<std::vector<std::vector<float>>> sets;
   for (size_t i = 0; i < block.count; ++i) sets.push_back(BoundedSets(block, i, limit));
   for (const float coarsening : kCoarsenings) {
@@ -229,16 +252,9 @@ Attempt RoundWithinLimit(const ChannelBlock& block, const OfChannels& scales,
             ProjectionThreshold(sets[i][own], limit.MostMass() * coarser[i]) / coarser[i];
       }
     }
-    const Attempt attempt = RoundBlock(block, coarser, goal, thresholds, isa);
-    for (size_t i = 0; i < block.count; ++i) {
-      if (!was_cut[i] || !(attempt.costs[i] < best.costs[i])) continue;
-      best.costs[i] = attempt.costs[i];
-      best.scales[i] = attempt.scales[i];
-      for (size_t row = 0; row < block.length(); ++row) best.codes[row][i] = attempt.codes[row][i];
-    }
+    KeepCheaper(block, RoundBlock(block, coarser, goal, thresholds, isa), best.was_cut, best);
     if (goal.has_one_scale) break;
   }
-  return best;
 }
 
 std::vector<float> ChooseScales(std::span<const ChannelBlock> blocks, size_t channels,
@@ -298,8 +314,9 @@ RoundedWeights RoundByGptq(std::span<const Matrix> weights, std::span<const Mome
     const ChannelBlock& block = blocks[index];
     OfChannels scales{};
     std::copy_n(&rounded.scales[block.first_in_layer], block.count, scales.begin());
-    const Attempt best = goal.limit ? RoundWithinLimit(block, scales, goal, workers.isa)
-                                    : RoundBlock(block, scales, goal, {}, workers.isa);
+    Attempt best = RoundBlock(block, scales, goal, {}, workers.isa);
+    TryNearScales(block, scales, goal, workers.isa, best);
+    TryToMakeRoom(block, scales, goal, workers.isa, best);
     std::copy_n(best.scales.begin(), block.count, &rounded.scales[block.first_in_layer]);
     for (size_t row = 0; row < length; ++row) {
       std::copy_n(best.codes[row], block.count,

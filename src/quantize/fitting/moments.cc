@@ -74,14 +74,6 @@ void Moments::Add(const Matrix& y, const Matrix& e, Workers workers) {
   count_ += y.rows();
 }
 
-void Moments::Centre() {
-  for (size_t k = 0; k < length_; ++k) {
-    const double mean = MeanOfY(k);
-    for (size_t j = 0; j <= k; ++j) gram_[k * length_ + j] -= mean * y_totals_[j];
-    for (size_t j = 0; j < width_; ++j) cross_[k * width_ + j] -= mean * lack_totals_[j];
-  }
-}
-
 Matrix Moments::Bearings(Isa isa) const {
   Matrix cross(length_, width_);
   std::ranges::transform(cross_, cross[0], [](double each) { return static_cast<float>(each); });

@@ -18,8 +18,6 @@ class Moments {
 
   // More rows of Y and E. The order of the calls decides the last bits.
   void Add(const Matrix& y, const Matrix& e, Workers workers);
-  // Takes the means out of the two products below.
-  void Centre();
 
   size_t count() const { return count_; }
   // Y' Y, which is exact where Y holds codes of up to 8 bits.

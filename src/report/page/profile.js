@@ -126,6 +126,7 @@ function layerTable(profile, indexOf) {
       column("zero products", "zero_products", percent),
     ] : []),
     ...("truncated" in profile.total ? [ofMacs("truncated"), ofMacs("vanished")] : []),
+    ...("infinite_sums" in profile.total ? [column("infinite sums", "infinite_sums")] : []),
     ...(profile.error ? ERROR_COLUMNS : []),
   ], profile.layers.map((layer, i) => ({number: i + 1, ...layer, ...layer.widths[indexOf(layer)]})));
 }

@@ -142,6 +142,7 @@ DrawnStreams DrawStreams(const Workload& workload, const Emulation& emulation,
   const auto work = [&](const Batch& batch, std::span<Operands> results) {
     const std::vector<Ran> all = batch.Run(emulation, wanted);
     for (size_t i = 0; i < all.size(); ++i) {
+      emulation.CheckNotStopped(all[i], wanted);
       for (const size_t index : chosen) {
         const ListedDots listed =
             InPasses(all[i].layers[index].dots, emulation.setups()[index].numerics);

@@ -47,7 +47,7 @@ HardwareChoices::HardwareChoices(const RecommendOptions& options, const EnergyMo
       FailUsage("--acc: {} has no hardware unit", NameOf(policy));
   }
   for (const Format format : options.format) {
-    if (format != Format::kInt && FamilyOf(format) != Family::kFp8)
+    if (format != Format::kInt && (FamilyOf(format) != Family::kFp8 || IsFnuz(format)))
       FailUsage("--format: {} has no hardware unit; only int, e4m3 and e5m2 do", NameOf(format));
   }
   for (const std::string& name : options.units) {

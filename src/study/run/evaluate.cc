@@ -1,5 +1,8 @@
 #include "study/run/evaluate.h"
 
+#include <algorithm>
+#include <cmath>
+
 #include "study/loop/counted_subset.h"
 #include "util/order_free_total.h"
 #include "util/stopwatch.h"
@@ -7,9 +10,15 @@
 namespace mgs {
 namespace {
 
+struct StopOfSample {
+  size_t emulation;
+  size_t layer;
+  uint64_t infinite_sums;
+};
+
 struct OnSample {
   auto Fields() {
-    return std::tie(reference, tallies, seconds, counts, output, times, surveys, errors);
+    return std::tie(reference, tallies, seconds, counts, stops, output, times, surveys, errors);
   }
 
   Tally reference;
@@ -17,6 +26,7 @@ struct OnSample {
   std::vector<Tally> tallies;
   std::vector<double> seconds;
   std::vector<std::vector<Counts>> counts;
+  std::vector<StopOfSample> stops;
   // Under the first.
   std::vector<float> output;
   std::vector<uint64_t> times;
@@ -48,7 +58,8 @@ class Evaluator {
     first_wanted_.is_baseline = emulations.size() > 1 && !reference_;
     for (const Emulation& emulation : emulations) {
       uncounted_.push_back(emulation.With(WithoutCounts(emulation.setups())));
-      found_.results.push_back({.layers = std::vector<Counts>(emulation.setups().size())});
+      found_.results.push_back({.layers = std::vector<Counts>(emulation.setups().size()),
+                                .stops = std::vector<Stops>(emulation.setups().size())});
     }
     found_.surveys.resize(errors_.size());
     if (first_wanted_.step_times) found_.times.resize(workload.network().steps().size());
@@ -70,6 +81,11 @@ class Evaluator {
           result.tallies.push_back(scored.tally);
           result.seconds.push_back(running.Seconds() / static_cast<double>(all.size()));
           if (counts) result.counts.push_back(scored.ran->counts);
+          for (size_t layer = 0; scored.ran->is_stopped && layer < scored.ran->counts.size();
+               ++layer) {
+            if (const uint64_t sums = scored.ran->counts[layer].infinite_sums; sums != 0)
+              result.stops.push_back({i, layer, sums});
+          }
         }
       }
     }
@@ -102,11 +118,19 @@ class Evaluator {
       if (subset_.is_partial())
         of_counted_samples_[i].push_back(TotalsOf(emulations_[i].setups(), result.counts[i]));
     }
+    for (const auto& [emulation, layer, sums] : result.stops) {
+      ++found_.results[emulation].stops[layer].samples;
+      found_.results[emulation].stops[layer].infinite_sums += sums;
+    }
     AddEach(result.times, found_.times);
     AddEach(result.surveys, found_.surveys);
     AddErrors(result.errors);
     if (!options_.on_prediction) return;
     Prediction prediction{sample.name, sample.label, std::move(result.output)};
+    if (!result.stops.empty() && result.stops[0].emulation == 0) {
+      prediction.stopped_at = task_.network()->layers()[result.stops[0].layer].node->name;
+      std::ranges::fill(prediction.output, NAN);
+    }
     task_.Explain(result.tallies[0], options_.top, prediction);
     options_.on_prediction(std::move(prediction));
   }
@@ -119,6 +143,7 @@ class Evaluator {
       if (busy > 0) result.seconds *= seconds / busy;
       result.metrics = task_.Finish(tallies_[i], found_);
       result.loss = task_.LossOf(tallies_[i], found_, kTwoSidedZ95);
+      result.distance = task_.Distance(tallies_[i], found_);
       result.total = TotalsOf(emulations_[i].setups(), result.layers);
       result.intervals = IntervalsOf(of_counted_samples_[i], found_.images);
     }
@@ -181,11 +206,14 @@ Evaluation Evaluate(const Workload& workload, Dataset data, std::span<const Emul
     workload.ranks().SumOnRoot({&evaluation.times.back(), 1});
   }
 
+  if (options.is_trial) return evaluation;
   if (evaluation.images != 0 && evaluation.counted_samples == 0)
     workload.Warning("--count-limit: none of the inputs to count on is readable; raise it");
   const Task& task = workload.task();
   const auto is_at_chance = [&](const Evaluated& result) {
-    return task.IsAtChance(result.metrics, evaluation, commonest);
+    const auto has_any = [](Stops stops) { return stops.samples != 0; };
+    return std::ranges::none_of(result.stops, has_any) &&
+           task.IsAtChance(result.metrics, evaluation, commonest);
   };
   // One wrong answer says nothing.
   evaluation.is_at_chance =

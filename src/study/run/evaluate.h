@@ -9,6 +9,12 @@
 
 namespace mgs {
 
+// The samples that stopped at one layer; see Ran.
+struct Stops {
+  uint64_t samples = 0;
+  uint64_t infinite_sums = 0;
+};
+
 // Of one emulation.
 struct Evaluated {
   Metrics metrics;             // against the reference if one ran, and else the first emulation
@@ -17,6 +23,8 @@ struct Evaluated {
   std::vector<Counts> layers;  // on the counted samples
   Totals total;
   CountIntervals intervals;  // if only a subset was counted
+  double distance = 0;       // see Task::Distance()
+  std::vector<Stops> stops;  // of each layer, on all samples
 };
 
 // Only the root's is complete.
@@ -43,6 +51,7 @@ struct EvaluationOptions {
   size_t limit = SIZE_MAX;
   std::optional<size_t> count_limit;
   bool needs_reference = false;  // even if nothing else has it run
+  bool is_trial = false;         // if so, it warns of nothing that an earlier run would have
 };
 
 Evaluation Evaluate(const Workload& workload, Dataset data, std::span<const Emulation> emulations,

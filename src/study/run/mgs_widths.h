@@ -29,7 +29,7 @@ class MgsWidths {
   // A layer's counts under included numerics, from its survey and the counts of the same pass.
   Counts CountsUnder(const Numerics& numerics, size_t layer, const RegisterSurvey& survey,
                      const Counts& of_pass) const {
-    if (!IsMgs(numerics)) return of_pass;
+    if (!IsMgs(numerics) || survey.counts.empty()) return of_pass;
     const auto width = std::ranges::find(widths_[layer], numerics.acc_bits);
     Counts counts = survey.counts[width - widths_[layer].begin()];
     counts.wide_overflows = of_pass.wide_overflows;  // the same at every width

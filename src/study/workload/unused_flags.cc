@@ -52,8 +52,11 @@ void WarnOfUnusedNumerics(std::span<const Numerics> asked, std::span<const Numer
     }
     for (const Numerics& numerics : asked) {
       const bool asks_for_fp32 = !IsEmulated(numerics) && field.applies(numerics);
-      if (asks_for_fp32 || !settled.insert(field.Of(numerics)).second) continue;
-      const bool could_apply = std::ranges::any_of(asked, field.applies);
+      const bool is_of_policy = field.name == "operands" && AddsPairs(numerics);
+      if (asks_for_fp32 || (is_of_policy && HasStoredOperands(numerics)) ||
+          !settled.insert(field.Of(numerics)).second)
+        continue;
+      const bool could_apply = !is_of_policy && std::ranges::any_of(asked, field.applies);
       options.monitor.on_warning(
           fmt::format("{} {} does not apply{}", FlagOf(field.name), field.Text(field.Of(numerics)),
                       could_apply ? " to any layer, because the model's own quantization or the "

@@ -73,17 +73,21 @@ class ClassifyTask : public Task {
     const std::vector<float> ours = ScoresOf(answer.ran.output);
     const std::vector<float> theirs = ScoresOf(answer.baseline.output);
     const std::vector<int64_t> best = BestClasses(ours, 5);
-    const bool in_top5 = label && std::ranges::count(best, *label) != 0;
+    const bool answers = !answer.ran.is_stopped;
+    const bool other_answers = !answer.baseline.is_stopped;
+    const bool in_top5 = answers && label && std::ranges::count(best, *label) != 0;
     const int64_t other = std::ranges::max_element(theirs) - theirs.begin();
-    const bool is_right = label == best[0];
-    const bool other_is_right = label == other;
-    Tally tally{{is_right, in_top5, best[0] == other, other_is_right && !is_right,
-                 is_right && !other_is_right}};
+    const bool is_right = answers && label == best[0];
+    const bool other_is_right = other_answers && label == other;
+    const bool agrees =
+        &answer.ran == &answer.baseline || (answers && other_answers && best[0] == other);
+    Tally tally{
+        {is_right, in_top5, agrees, other_is_right && !is_right, is_right && !other_is_right}};
     if (&answer.ran == &answer.baseline) {
       tally.by_class.resize(other + 1);
       tally.by_class.back() = 1;
     } else {
-      tally.distance = MovedProbability(ours, theirs);
+      tally.distance = answers && other_answers ? MovedProbability(ours, theirs) : 1;
     }
     return tally;
   }
@@ -181,6 +185,7 @@ class ClassifyTask : public Task {
   }
 
   void Explain(const Tally& /*tally*/, size_t top, Prediction& prediction) const override {
+    if (!prediction.stopped_at.empty()) return;
     const std::vector<float> scores = ScoresOf(prediction.output);
     const std::vector<double> probabilities = Probabilities(scores);
     prediction.classes = BestClasses(scores, top);

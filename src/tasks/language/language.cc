@@ -92,7 +92,16 @@ class LanguageTask : public Task {
     std::array<double, 3> sums{};
     uint64_t right = 0;
     uint64_t same = 0;
-    for (const TokenScore& token : answer.ran.tokens) {
+    for (TokenScore token : answer.ran.tokens) {
+      if (answer.baseline.is_stopped) {
+        token.baseline_surprise = TokenScore::kMostSurprise;
+        token.agrees = false;
+      }
+      if (answer.ran.is_stopped) {
+        token.surprise = TokenScore::kMostSurprise;
+        token.is_right = false;
+        token.agrees = &answer.ran == &answer.baseline;
+      }
       surprises.push_back(token.surprise);
       rises.push_back(token.surprise - token.baseline_surprise);
       sums = {sums[0] + token.surprise, sums[1] + token.baseline_surprise,

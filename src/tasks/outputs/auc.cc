@@ -105,8 +105,11 @@ class AucTask : public OutputTask {
   void Add(const Outputs& outputs, const Answer& answer, Tally& tally) const override {
     const size_t count = Elements(network()->output().shape);
     if (const std::optional<int64_t> label = answer.label()) {
-      tally.rows.push_back({static_cast<double>(*label), ScoreIn(outputs.ours.first(count)),
-                            ScoreIn(outputs.reference.first(count))});
+      const double worst = (*label == 1 ? -2.0 : 2.0) * std::numeric_limits<float>::max();
+      tally.rows.push_back(
+          {static_cast<double>(*label),
+           answer.ran.is_stopped ? worst : ScoreIn(outputs.ours.first(count)),
+           answer.baseline.is_stopped ? worst : ScoreIn(outputs.reference.first(count))});
     }
   }
 

@@ -137,12 +137,15 @@ class PositionsTask : public OutputTask {
       const size_t best = Read(outputs.ours, position, ours);
       double moved = 0;
       for (size_t i = 0; i < ours.size(); ++i) moved += std::abs(ours[i] - theirs[i]) / 2;
-      tally.distance += moved < 1 ? moved : 1;  // also for NaN, from infinite scores
+      const bool answers = !answer.ran.is_stopped;
+      tally.distance += answers && moved < 1 ? moved : 1;  // also for NaN, from infinite scores
+      const bool is_right = answers && best == *right;
+      const bool other_is_right = !answer.baseline.is_stopped && other == *right;
       ++tally.by_class[kPerClass * *right + kInMask];
-      ++tally.by_class[kPerClass * best + kPredicted];
-      tally.by_class[kPerClass * best + kInBoth] += best == *right ? 1 : 0;
-      counts = {counts[0] + 1, counts[1] + (best == *right ? 1 : 0),
-                counts[2] + (other == *right ? 1 : 0)};
+      tally.by_class[kPerClass * best + kPredicted] += answers ? 1 : 0;
+      tally.by_class[kPerClass * best + kInBoth] += is_right ? 1 : 0;
+      counts = {counts[0] + 1, counts[1] + (is_right ? 1 : 0),
+                counts[2] + (other_is_right ? 1 : 0)};
     }
     tally.value = {counts[1], counts[0]};
     tally.loss = {counts[2] - counts[1], counts[0]};

@@ -15,7 +15,7 @@ class GivenLayer : public PreparedLayer {
   Counts Run(const Numerics& numerics, const LayerCodes& codes, const SumTarget& target,
              LayerContext& context) const override {
     const LayerShape& shape = *codes.layout;
-    if (!HasKernel(numerics) || !Arrangement::Fits(shape))
+    if (!HasKernel(numerics, gpu_.abilities()) || !Arrangement::Fits(shape))
       return on_cpu_->Run(numerics, codes, target, context);
     // A MatMul has its channels in its lanes.
     ProductKind kind{numerics,

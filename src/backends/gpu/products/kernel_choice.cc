@@ -44,7 +44,30 @@ bool HasShortBlocks(const ProductKind& kind, const BlockRule& rule) {
       rule.frac_bits <= 16 && (rule.size + 1) << (rule.frac_bits + 2) <= 1 << 22;
   return FamilyOf(kind.numerics.format) == Family::kFp8 && !kind.numerics.counts &&
          !kind.has_addends && kind.rows >= kFewRows && (rule.size == 16 || rule.size == 32) &&
-         adds_up_in_float && rule.sum_frac_bits <= 17;
+         adds_up_in_float && rule.sum_frac_bits <= 17 && !MayBeInfinite(kind.numerics);
+}
+
+// For the adders other than BlockAdder::kAligned.
+Wish ForFixedBlocks(const BlockRule& rule, const std::string& of_all_blocks) {
+  const auto wish = [&](const char* name, const std::string& own) {
+    return Wish{.name = name,
+                .definitions = fmt::format("{} BLOCK_SIZE={} {}", of_all_blocks, rule.size, own),
+                .rows_each = 2,
+                .columns_each = 2,
+                .depth = std::max<size_t>(rule.size, 32),
+                .has_fixed_depth = true};
+  };
+  if (rule.adder == BlockAdder::kScaledGroups) {
+    return wish("group_blocks",
+                fmt::format("{} SCALE_RUN={} LEAST_SCALE_EXPONENT={}", WholeType(false),
+                            rule.scale_run, rule.least_scale_exponent));
+  }
+  if (rule.adder == BlockAdder::kAlignedApart) {
+    return wish("apart_blocks", fmt::format("{} PRODUCT_BITS={} TOTAL_BITS={}", WholeType(true),
+                                            kApartProductBits, kApartTotalBits));
+  }
+  return rule.adder == BlockAdder::kExact ? wish("exact_blocks", "ADDS_IN_DOUBLES=1")
+                                          : wish("tree_blocks", "");
 }
 
 Wish ForBlocks(const ProductKind& kind, const BlockRule& rule) {
@@ -52,6 +75,11 @@ Wish ForBlocks(const ProductKind& kind, const BlockRule& rule) {
   const Numerics& numerics = kind.numerics;
   const int min_exponent =
       FamilyOf(numerics.format) == Family::kFp8 ? Fp8Of(numerics.format).min_exponent() : 0;
+  const std::string of_all_blocks = fmt::format(
+      "COUNTS={:d} MIN_EXPONENT={} TAG_MASK={} CHAINS={} ROUNDS={:d} MAY_BE_INFINITE={:d}",
+      numerics.counts, min_exponent, kTagMask, rule.chains, rule.rounding == Rounding::kNearest,
+      MayBeInfinite(numerics));
+  if (rule.adder != BlockAdder::kAligned) return ForFixedBlocks(rule, of_all_blocks);
   if (HasShortBlocks(kind, rule)) {
     return {.name = "short_blocks",
             .definitions = fmt::format("MIN_EXPONENT={} FLUSHES={:d}", min_exponent,
@@ -70,8 +98,7 @@ Wish ForBlocks(const ProductKind& kind, const BlockRule& rule) {
       rule.term_bits() + static_cast<int>(std::bit_width(static_cast<unsigned>(rule.size))) <= 32;
   return {
       .name = "blocks",
-      .definitions = fmt::format("{} COUNTS={:d} MIN_EXPONENT={} TAG_MASK={} BLOCK_FITS_TILE={:d}",
-                                 WholeType(fits_int), numerics.counts, min_exponent, kTagMask,
+      .definitions = fmt::format("{} {} BLOCK_FITS_TILE={:d}", WholeType(fits_int), of_all_blocks,
                                  is_one_block || std::cmp_less_equal(rule.size, kDepth)),
       .rows_each = 2,
       .columns_each = 4,
@@ -125,7 +152,7 @@ Wish ForIntegers(const ProductKind& kind, KernelChoice& choice) {
         .items_at_once = 768};
 
   const bool is_narrow = !FactsOf(numerics).shortcuts.sum_is_exact;
-  const bool wants_counts = numerics.counts && HasNarrowRegister(numerics);
+  const bool wants_counts = numerics.counts && MayOverflow(numerics);
   choice.has_counts = !wants_counts || !counts_apart;
   choice.follows_order =
       kind.goal == Goal::kSumBits || is_narrow || (wants_counts && !counts_apart);
@@ -138,6 +165,7 @@ Wish ForIntegers(const ProductKind& kind, KernelChoice& choice) {
   }
   const char* on_overflow = !choice.follows_order                ? "NO_REGISTER"
                             : kind.goal == Goal::kSumBits        ? "MEASURE"
+                            : AddsPairs(numerics)                ? "CLIP_PAIRS"
                             : numerics.acc == Accumulator::kMgs  ? "SPILL"
                             : numerics.acc == Accumulator::kClip ? "CLIP"
                                                                  : "WRAP";
@@ -225,7 +253,7 @@ Tile TileFor(const Wish& wish, const ProductKind& kind, const Abilities& abiliti
 
 }  // namespace
 
-bool HasKernel(const Numerics& numerics) {
+bool HasKernel(const Numerics& numerics, const Abilities& abilities) {
   const auto is_one_of = [&](std::initializer_list<Accumulator> policies) {
     return std::ranges::count(policies, numerics.acc) != 0;
   };
@@ -233,9 +261,10 @@ bool HasKernel(const Numerics& numerics) {
   if (!IsEmulated(numerics)) return true;
   if (Rotates(numerics) || TakesPasses(numerics)) return false;
   if (HasIntegerOperands(numerics))
-    return !HasLongOperands(numerics) && is_one_of({kMgs, kCounter, kClip, kWrap, kWide});
-  return BlockRuleOf(numerics) || is_one_of({kMgs, kWide}) ||
-         (numerics.acc == kKulisch && numerics.format == Format::kE4m3);
+    return !HasLongOperands(numerics) && is_one_of({kMgs, kCounter, kClip, kWrap, kWide, kAvx2});
+  if (const std::optional<BlockRule> rule = BlockRuleOf(numerics))
+    return rule->adder != BlockAdder::kExact || abilities.has_doubles;
+  return is_one_of({kMgs, kWide}) || (numerics.acc == kKulisch && numerics.format == Format::kE4m3);
 }
 
 Coding PlainCoding(Format format) {
@@ -277,10 +306,17 @@ Rule RuleOf(const ProductKind& kind) {
   const Numerics& numerics = kind.numerics;
   const BlockRule blocks =
       IsEmulated(numerics) ? BlockRuleOf(numerics).value_or(BlockRule{}) : BlockRule{};
-  return {numerics.acc_bits,    numerics.wide_bits,   numerics.flush_every,
-          kind.zero_points[kW], kind.zero_points[kX], static_cast<int>(kind.length),
-          blocks.size,          blocks.frac_bits,     blocks.sum_frac_bits,
-          blocks.least_exponent};
+  return {numerics.acc_bits,
+          numerics.wide_bits,
+          numerics.flush_every,
+          kind.zero_points[kW],
+          kind.zero_points[kX],
+          static_cast<int>(kind.length),
+          blocks.size,
+          blocks.frac_bits,
+          blocks.sum_frac_bits,
+          blocks.least_exponent,
+          blocks.sum_register().max_exponent()};
 }
 
 Counts CountsOf(const Numerics& numerics, const uint32_t* counters) {
@@ -289,6 +325,7 @@ Counts CountsOf(const Numerics& numerics, const uint32_t* counters) {
   if (BlockRuleOf(numerics)) {
     counts.truncated = count(kFirstCounter);
     counts.vanished = count(kSecondCounter);
+    counts.infinite_sums = count(kThirdCounter);
   } else if (HasIntegerOperands(numerics)) {
     counts.spills = numerics.acc == Accumulator::kMgs ? count(kFirstCounter) : 0;
     counts.bypasses = count(kSecondCounter);

@@ -63,7 +63,7 @@ struct KernelChoice {
   bool follows_order;
 };
 
-bool HasKernel(const Numerics& numerics);
+bool HasKernel(const Numerics& numerics, const Abilities& abilities);
 // The numerics have one.
 KernelChoice ChooseKernel(const ProductKind& kind, const Abilities& abilities);
 

@@ -12,7 +12,8 @@ namespace mgs::gpu {
 namespace {
 
 // Large and small, so that every kind of event occurs, but no sum is too large.
-int32_t RandomCode(Format format, CodeRange range, std::mt19937& random) {
+int32_t RandomCode(const Numerics& numerics, CodeRange range, size_t k, std::mt19937& random) {
+  const Format format = numerics.format;
   const int32_t number = static_cast<int32_t>(random() % 255) - 127;
   if (random() % 8 == 0) return 0;
   if (FamilyOf(format) == Family::kInteger)
@@ -20,7 +21,13 @@ int32_t RandomCode(Format format, CodeRange range, std::mt19937& random) {
            (random() % 2 == 0 ? 1 : 5);
   if (FamilyOf(format) == Family::kFp8) {
     const Fp8Format& fp8 = Fp8Of(format);
-    return (std::abs(number) % (fp8.Encode(fp8.max) + 1)) | (number < 0 ? kFp8SignBit : 0);
+    const int32_t magnitude = std::abs(number) % (fp8.Encode(fp8.max) + 1);
+    return fp8.Encode(std::copysign(fp8.Decode(magnitude), number));
+  }
+  if (numerics.acc == Accumulator::kB200Fp4) {
+    // Its neighbours along k must share a scale.
+    const float scale = std::ldexp(1.0F, k / 32 % 2 == 0 ? 4 : -20);
+    return EncodeFloat(FloatTypeOf(format), static_cast<float>(number) * scale, 127 * scale, 1);
   }
   const float value = std::ldexp(static_cast<float>(number), -static_cast<int>(random() % 24));
   if (FamilyOf(format) == Family::kFp32) return std::bit_cast<int32_t>(value / 3);
@@ -28,11 +35,16 @@ int32_t RandomCode(Format format, CodeRange range, std::mt19937& random) {
 }
 
 template <typename Code>
-const Code* RandomCodes(Format format, CodeRange range, size_t count, std::mt19937& random,
-                        Buffer& buffer) {
-  std::generate_n(buffer.Reserve<Code>(count), count,
-                  [&] { return static_cast<Code>(RandomCode(format, range, random)); });
-  return buffer.As<Code>();
+const Code* RandomCodes(const Numerics& numerics, const LayerCodes& codes, size_t side,
+                        std::mt19937& random, Buffer& buffer) {
+  const LayerLayout& layout = *codes.layout;
+  const size_t count = layout.length * (side == 0 ? layout.rows : layout.outputs_per_row);
+  Code* all = buffer.Reserve<Code>(count);
+  for (size_t i = 0; i < count; ++i) {
+    const size_t k = side == 0 ? i % layout.length : i / layout.outputs_per_row;
+    all[i] = static_cast<Code>(RandomCode(numerics, codes.ranges[side], k, random));
+  }
+  return all;
 }
 
 // For the goals that are not a policy's sum.
@@ -127,12 +139,11 @@ void SelfTest(Gpu& gpu, const KernelChoice& choice, const Kernel& kernel) {
                    {kind.ranges[kX], kind.ranges[kW]},
                    {kind.zero_points[kX], kind.zero_points[kW]}};
   for (size_t side = 0; side < 2; ++side) {
-    const size_t count = kind.length * (side == 0 ? layout.rows : layout.outputs_per_row);
     if (PlainCoding(format) == Coding::kHalves) {
-      codes.data[side] =
-          RandomCodes<int16_t>(format, codes.ranges[side], count, random, buffers[side]);
+      codes.data[side] = RandomCodes<int16_t>(kind.numerics, codes, side, random, buffers[side]);
     } else {
-      codes.float_data[side] = RandomCodes<FloatCode>(format, {}, count, random, buffers[side]);
+      codes.float_data[side] =
+          RandomCodes<FloatCode>(kind.numerics, codes, side, random, buffers[side]);
     }
   }
   const std::vector<float> addends(layout.outputs(), 0.3F);

@@ -32,6 +32,7 @@ typedef struct {
   int frac_bits;
   int sum_frac_bits;
   int least_exponent;
+  int most_sum_exponent;
 } Rule;
 
 // What the first three count depends on the policy.

@@ -20,6 +20,7 @@ typedef unsigned long ulong;
 #define BARRIER() __syncthreads()
 #define as_float __uint_as_float
 #define as_uint __float_as_uint
+#define as_ulong (ulong) __double_as_longlong
 #define mul_hi __umulhi
 #define popcount __popc
 #define atomic_add atomicAdd
@@ -29,7 +30,7 @@ FUNCTION int LeadingZeros(ulong value) { return __clzll(value); }
 #pragma OPENCL FP_CONTRACT OFF
 #pragma clang diagnostic ignored \
     "-Wconstant-logical-operand"  // some drivers print it in spite of -w
-#ifdef USES_DOUBLES
+#if defined(USES_DOUBLES) || defined(ADDS_IN_DOUBLES)
 #pragma OPENCL EXTENSION cl_khr_fp64 : enable
 #endif
 #define KERNEL kernel __attribute__((reqd_work_group_size(ITEMS, 1, 1))) void NAME

@@ -7,7 +7,8 @@
 #define SPILL 1
 #define CLIP 2
 #define WRAP 3
-#define MEASURE 4  // gives SumBits in place of the sum
+#define MEASURE 4     // gives SumBits in place of the sum
+#define CLIP_PAIRS 5  // the register takes the sum of each two products, clipped to 16 bits
 
 typedef int Sum;
 #define BITS_OF_SUM (uint)
@@ -43,6 +44,11 @@ FUNCTION int AddProducts(uint w, uint x, int sum) {
 #include "tiles.cl"
 
 FUNCTION WHOLE AddToRegister(WHOLE narrow, int addend, int bits, Events* events, int column) {
+  if (ON_OVERFLOW == CLIP_PAIRS) {
+    const int pair = Within(addend, -32768, 32767);
+    if (COUNTS && pair != addend) ++events->counts[kFirstCounter][column];
+    return narrow + pair;
+  }
   const WHOLE most = (WHOLE)((1U << (bits - 1)) - 1);
   const WHOLE sum = narrow + addend;
 #if ON_OVERFLOW == CLIP
@@ -80,7 +86,10 @@ FUNCTION void Dots(const Tiles* tiles, Rule rule, Sum sums[R][C], Events* events
         continue;
       }
       const uint marks = HAS_MARKS ? tiles->tables[2 * tiles->steps + first + k] : kEndsAddend;
-      EACH_OUTPUT (i, j) addends[i][j] = AddProducts(w[i], x[j], HAS_MARKS ? addends[i][j] : 0);
+      const bool is_in_pairs = ON_OVERFLOW == CLIP_PAIRS;
+      EACH_OUTPUT (i, j)
+        addends[i][j] = AddProducts(w[i], x[j], HAS_MARKS || is_in_pairs ? addends[i][j] : 0);
+      if (is_in_pairs && (first + k) % 2 == 0 && first + k + 1 != tiles->steps) continue;
       if ((marks & kEndsAddend) == 0) continue;
       EACH_OUTPUT (i, j) {
         if (!SUM_IS_NARROW) wide[i][j] += addends[i][j];
