@@ -85,7 +85,8 @@ struct Block : Stretch {
   bool checks_range;
 };
 
-// Gives 2^(frac_bits - E), or 0 where the kernel gives up.
+// Gives 2^(frac_bits - E), or 0 where the kernel gives up or the sum is infinite already. Nothing
+// is counted there.
 HWY_INLINE V ScaleOf(const Block& block, VI of_products, V running) {
   VI largest = hn::Max(of_products, BiasedExponentOf(running));
   // With FP32's range, these limits lie below all that the kernel takes.
@@ -116,7 +117,8 @@ HWY_INLINE V InOwnFormat(const Block& block, V sum) {
   const V rounded = hn::Mul(whole, step);
   const auto is_large =
       hn::Gt(BiasedExponentOf(rounded), hn::Set(di, kBias + format.max_exponent()));
-  return hn::IfThenElse(hn::RebindMask(d, is_large), hn::Set(d, INFINITY), rounded);
+  return hn::IfThenElse(hn::RebindMask(d, is_large), hn::CopySign(hn::Set(d, INFINITY), rounded),
+                        rounded);
 }
 
 // The marks of each k are the notes, laid out like the tags.
@@ -159,6 +161,9 @@ HWY_INLINE void CountByMarks(const Block& block, const Fp8Marks& marks, size_t r
       const VI truncated =
           hn::IfThenZeroElse(hn::RebindMask(di, hn::Eq(kept, scaled)), hn::Set(di, 1));
       of_running[v] = hn::IfThenElse(hn::RebindMask(di, vanishes), hn::Set(di, 0x101), truncated);
+      if (!block.has_own_format) continue;
+      cuts[v] = hn::IfThenElseZero(IsNotZero(scales[r][v]), cuts[v]);
+      of_running[v] = hn::IfThenElseZero(IsNotZero(scales[r][v]), of_running[v]);
     }
     limits[r] = hn::Or(cuts[0], hn::ShiftLeft<16>(cuts[1]));
     counts[r] = hn::Or(of_running[0], hn::ShiftLeft<16>(of_running[1]));
@@ -236,9 +241,11 @@ HWY_INLINE void AddTile(const Block& block, const Fp8Marks& marks, size_t row) {
 
   ForOutputs<kRows>([&](size_t r, size_t v) MGS_INLINED {
     float* sums = block.sums + tile.Place(r, v);
+    const V running = hn::LoadU(d, sums);
     if constexpr (kCounts) {
       losses[v].Finish(block, tile.Place(r, v), length + 1,
-                       CountIf(di, IsNotZero(hn::LoadU(d, sums)), HalfOf(not_zero, v)));
+                       CountIf(di, IsNotZero(running), HalfOf(not_zero, v)),
+                       IsNotZero(scales[r][v]));
     }
     const V unit = InverseOf(scales[r][v]);
     V sum;
@@ -248,8 +255,10 @@ HWY_INLINE void AddTile(const Block& block, const Fp8Marks& marks, size_t row) {
       const VI kept_bits = hn::Set(di, -(1 << (kFp32FracBits - block.sum_register.mantissa_bits)));
       sum = hn::Mul(Floats(hn::And(totals[r][v].TowardZero(false), kept_bits)), unit);
     }
-    if (block.checks_range)
-      sum = hn::IfThenElse(hn::Eq(scales[r][v], hn::Zero(d)), hn::Set(d, INFINITY), sum);
+    if (block.checks_range) {
+      const V otherwise = hn::IfThenElse(IsInfinite(running), running, hn::Set(d, NAN));
+      sum = hn::IfThenElse(hn::Eq(scales[r][v], hn::Zero(d)), otherwise, sum);
+    }
     hn::StoreU(sum, d, sums);
   });
 }

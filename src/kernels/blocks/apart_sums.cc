@@ -46,17 +46,15 @@ template <size_t kChains>
 HWY_INLINE V AddRunning(Aligned products, V running, bool checks_range, Losses* losses) {
   const VI largest = hn::Max(products.exponent, BiasedExponentOf(running));
   const V scaled = hn::Mul(running, ScaleFor(largest, kFracBits));
-  const VI toward_zero = TruncateToInt(scaled);
-  VI kept =
-      hn::Add(toward_zero, Bits(hn::VecFromMask(d, hn::Lt(scaled, hn::ConvertTo(d, toward_zero)))));
+  VI kept = TruncateToInt(hn::Floor(scaled));
   if constexpr (kChains == 2) {
     kept = hn::IfThenZeroElse(hn::RebindMask(di, hn::Lt(hn::Abs(scaled), hn::Set(d, 0.5F))), kept);
   }
   if (losses != nullptr) losses->Add(scaled, kept);
 
   const VI places = hn::Sub(largest, products.exponent);
-  const VI raised = hn::Max(hn::Sub(hn::Set(di, kExtraBits), places), hn::Zero(di));
   const VI lowered = hn::Max(hn::Sub(places, hn::Set(di, kExtraBits)), hn::Zero(di));
+  const VI raised = hn::Sub(hn::Add(lowered, hn::Set(di, kExtraBits)), places);
   const hn::RebindToUnsigned<DI> du;
   const VI extra = ShiftedDown(
       hn::BitCast(di, hn::BitCast(du, products.sum) << hn::BitCast(du, raised)), lowered);
@@ -142,7 +140,7 @@ HWY_INLINE void AddTile(const Stretch& stretch, size_t size, bool checks_range, 
   }
   for (size_t v = 0; kCounts && v < 2; ++v) {
     losses[v].Finish(stretch, tile.Place(0, v), stretch.length + stretch.length / size,
-                     hn::Add(sums_not_zero[v], HalfOf(products_not_zero, v)));
+                     hn::Add(sums_not_zero[v], HalfOf(products_not_zero, v)), hn::FirstN(di, kN));
   }
 }
 

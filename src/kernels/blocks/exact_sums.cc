@@ -30,71 +30,62 @@ constexpr size_t kDoubles = kLanes<double>;
 constexpr size_t kVectors = kPanelLanes / kDoubles;
 constexpr size_t kStretch = 32;
 
-// The notes are doubles: the operands of each k, and then their size and their grain. A lane's size
-// is its largest magnitude, and a row's is the sum of its magnitudes.
-constexpr size_t kSummaries = 2;
-constexpr int32_t kTagOfNoGrain = kTagBias + 127;
-
+// The notes are doubles: the operands of each k, and then their *size*. That is the largest of a
+// lane's magnitudes, and the sum of a row's.
 double* Doubles(int32_t* notes) { return reinterpret_cast<double*>(notes); }
-double LastPlaceOfOne(const Stretch& stretch) {
-  return 1.0 / (1 << FloatTypeOf(stretch.job.format).mantissa_bits);
-}
-
-// The power of two by which an operand is aligned, or a large one for zero.
-template <class Tag>
-HWY_INLINE auto OctavesOf(Tag tag, hn::Vec<Tag> tags) {
-  const auto own = hn::IfThenElse(hn::Eq(tags, hn::Zero(tag)), hn::Set(tag, kTagOfNoGrain), tags);
-  return hn::BitCast(hn::RebindToFloat<Tag>(),
-                     hn::ShiftLeft<23>(hn::Sub(own, hn::Set(tag, kTagBias - 127))));
-}
 
 void NoteRows(const Stretch& stretch) {
+  const hn::CappedTag<double, 2> pair;
+  const hn::Rebind<float, decltype(pair)> floats;
   const size_t length = stretch.length;
-  const double last_place = LastPlaceOfOne(stretch);
-  const int32_t* words = stretch.row_words;
+  const auto* values = reinterpret_cast<const float*>(stretch.row_words);
   double* to = Doubles(stretch.row_notes);
-  for (size_t row = stretch.rows; row > 0; --row, words += 2 * length, to += length + kSummaries) {
-    const hn::CappedTag<double, 2> pair;
-    const hn::Rebind<int32_t, decltype(pair)> ints;
-    const hn::Rebind<float, decltype(pair)> floats;
+  for (size_t row = stretch.rows; row > 0; --row, values += 2 * length, to += length + 1) {
     auto size = hn::Zero(pair);
-    auto octave = OctavesOf(ints, hn::Zero(ints));
     for (size_t k = 0; k < length; k += hn::Lanes(pair)) {
-      const auto values = hn::PromoteTo(pair, hn::BitCast(floats, hn::LoadU(ints, words + k)));
-      hn::StoreU(values, pair, to + k);
-      size = hn::Add(size, hn::Abs(values));
-      octave =
-          hn::Min(octave, OctavesOf(ints, hn::ShiftRight<16>(hn::LoadU(ints, words + length + k))));
+      const auto wide = hn::PromoteTo(pair, hn::LoadU(floats, values + k));
+      hn::StoreU(wide, pair, to + k);
+      size = hn::Add(size, hn::Abs(wide));
     }
     to[length] = hn::GetLane(hn::SumOfLanes(pair, size));
-    to[length + 1] = last_place * hn::GetLane(hn::MinOfLanes(pair, hn::PromoteTo(pair, octave)));
   }
 }
 
 HWY_INLINE void NotePanel(const Stretch& stretch) {
+  const size_t length = stretch.length;
+  const auto* values = reinterpret_cast<const float*>(stretch.panel);
   double* to = Doubles(stretch.lane_notes);
-  const auto widen = [&](const float* from, double factor) MGS_INLINED {
-    for (size_t i = 0; i < kPanelLanes; i += kDoubles, to += kDoubles)
-      hn::Store(hn::Mul(hn::PromoteTo(dd, hn::LoadU(d_half, from + i)), hn::Set(dd, factor)), dd,
-                to);
-  };
-  const Tile tile(stretch, 0);
-  HWY_ALIGN float summaries[kSummaries][kPanelLanes];
-  for (size_t v = 0; v < 2; ++v) {
-    V size = hn::Zero(d);
-    V octave = OctavesOf(di, hn::Zero(di));
-    for (size_t k = 0; k < stretch.length; ++k) {
-      const VI tags = hn::Load(di, stretch.panel + k * kPanelWords + kPanelLanes);
-      size = hn::Max(size, hn::Abs(tile.Lanes(v, k)));
-      octave = hn::Min(octave, OctavesOf(di, HalfOf(tags, v)));
+  for (size_t i = 0; i < kPanelLanes; i += kDoubles) {
+    VD size = hn::Zero(dd);
+    for (size_t k = 0; k < length; ++k) {
+      const VD wide = hn::PromoteTo(dd, hn::LoadU(d_half, values + k * kPanelWords + i));
+      hn::Store(wide, dd, to + k * kPanelLanes + i);
+      size = hn::Max(size, hn::Abs(wide));
     }
-    hn::Store(size, d, summaries[0] + v * kN);
-    hn::Store(octave, d, summaries[1] + v * kN);
+    hn::Store(size, dd, to + length * kPanelLanes + i);
   }
-  for (size_t k = 0; k < stretch.length; ++k)
-    widen(reinterpret_cast<const float*>(stretch.panel + k * kPanelWords), 1);
-  widen(summaries[0], 1);
-  widen(summaries[1], LastPlaceOfOne(stretch));
+}
+
+// Gives each output a power of two whose square is no larger than the least octave of its products.
+// The octave itself may lie outside FP32.
+template <size_t kRows>
+HWY_INLINE void FindLeastProducts(const Stretch& stretch, size_t row, float (*roots)[kPanelLanes]) {
+  // This turns the sums of tags upside down, and leaves those of zero products below all others.
+  const VI reversed = hn::Set(di, ((1 << kNonZeroProductBit) - 1) * 0x10001);
+  const Tile tile(stretch, row);
+  VI least[kRows];
+  for (VI& each : least) each = hn::Set(di, (1 << kNonZeroProductBit) * 0x10001);
+  HWY_UNROLL(kUnrolledK)
+  for (size_t k = 0; k < stretch.length; ++k) {
+    HWY_UNROLL(3)
+    for (size_t r = 0; r < kRows; ++r)
+      least[r] = MaxOfPairs(least[r], hn::Xor(tile.Exponents(r, k), reversed));
+  }
+  ForOutputs<kRows>([&](size_t r, size_t v) MGS_INLINED {
+    const VI exponent = hn::Sub(HalfOf(hn::Xor(least[r], reversed), v), hn::Set(di, kBias));
+    const VI half = hn::Min(hn::ShiftRight<1>(exponent), hn::Set(di, 127));
+    hn::Store(Floats(hn::ShiftLeft<23>(hn::Add(half, hn::Set(di, 127)))), d, roots[r] + v * kN);
+  });
 }
 
 HWY_NOINLINE float ByRule(const Stretch& stretch, const double* row, size_t lane, double sum) {
@@ -111,11 +102,11 @@ HWY_NOINLINE float ByRule(const Stretch& stretch, const double* row, size_t lane
 }
 
 template <size_t kSize, size_t kRows>
-HWY_INLINE void AddTile(const Stretch& stretch, size_t first_row) {
+HWY_INLINE void AddTile(const Stretch& stretch, double grains_in_octave, size_t first_row) {
   const size_t length = stretch.length;
   const double* lanes = Doubles(stretch.lane_notes);
   const auto row = [&](size_t r) MGS_INLINED {
-    return Doubles(stretch.row_notes) + (first_row + r) * (length + kSummaries);
+    return Doubles(stretch.row_notes) + (first_row + r) * (length + 1);
   };
   const auto place = [&](size_t r, size_t v) MGS_INLINED {
     return stretch.sums + (first_row + r) * stretch.stride + v * kDoubles;
@@ -127,6 +118,8 @@ HWY_INLINE void AddTile(const Stretch& stretch, size_t first_row) {
     HWY_UNROLL(12)
     for (size_t i = 0; i < kVectors * kRows; ++i) visit(i / kVectors, i % kVectors);
   };
+  HWY_ALIGN float roots[kRows][kPanelLanes];
+  FindLeastProducts<kRows>(stretch, first_row, roots);
   VD sums[kRows][kVectors];
   for_outputs([&](size_t r, size_t v)
                   MGS_INLINED { sums[r][v] = hn::PromoteTo(dd, hn::LoadU(d_half, place(r, v))); });
@@ -149,8 +142,9 @@ HWY_INLINE void AddTile(const Stretch& stretch, size_t first_row) {
     // A float's last place is more than 2^-24 of it. One bit is spare for what rounding adds.
     const VD of_start = hn::IfThenElse(hn::Eq(start, hn::Zero(dd)), hn::Set(dd, 0x1p127),
                                        hn::Mul(hn::Abs(start), hn::Set(dd, 0x1p28)));
-    const VD limit = hn::Min(hn::Mul(product(r, v, length + 1), hn::Set(dd, 0x1p52)),
-                             hn::Min(of_start, hn::Set(dd, 0x1p127)));
+    const VD root = hn::PromoteTo(dd, hn::LoadU(d_half, roots[r] + v * kDoubles));
+    const VD of_products = hn::Mul(hn::Mul(root, root), hn::Set(dd, 0x1p52 / grains_in_octave));
+    const VD limit = hn::Min(of_products, hn::Min(of_start, hn::Set(dd, 0x1p127)));
     const auto is_exact = hn::Lt(hn::Add(hn::Abs(start), product(r, v, length)), limit);
     if (HWY_LIKELY(hn::AllTrue(dd, is_exact))) return;
     HWY_ALIGN double starts[kDoubles];
@@ -166,8 +160,10 @@ HWY_INLINE void AddTile(const Stretch& stretch, size_t first_row) {
 template <size_t kSize>
 HWY_NOINLINE void AddStretch(const Stretch& stretch) {
   NotePanel(stretch);
-  ForEachRowTile<kTileRows>(
-      stretch.rows, [&](auto rows, size_t row) MGS_INLINED { AddTile<kSize, rows>(stretch, row); });
+  const double grains_in_octave = 1 << 2 * FloatTypeOf(stretch.job.format).mantissa_bits;
+  ForEachRowTile<kTileRows>(stretch.rows, [&](auto rows, size_t row) MGS_INLINED {
+    AddTile<kSize, rows>(stretch, grains_in_octave, row);
+  });
 }
 
 StretchAdder AdderFor(const BlockJob& job) {

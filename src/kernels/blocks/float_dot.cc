@@ -12,16 +12,20 @@
 namespace mgs {
 namespace {
 
-// Sets the sums that are not finite by the scalar rule.
+// Sets the sums that are no results by the scalar rule.
 template <typename SlabType>
 Counts FinishByRule(const Numerics& numerics, const SlabType& slab, const Addends& addends) {
   Counts counts;
   std::vector<int32_t> w;
   std::vector<int32_t> x;
+  const bool may_be_infinite = MayBeInfinite(numerics);
   slab.ForEachOutput([&](size_t row, size_t lane) {
     float& sum = slab.Sums(row)[lane];
     sum += 0.0F;  // turns -0 into +0
-    if (std::isfinite(sum)) return;
+    if (IsResult(sum, may_be_infinite)) {
+      counts.infinite_sums += std::isinf(sum) ? 1 : 0;
+      return;
+    }
     ThrowIfStopped();
     w.assign(slab.Row(row), slab.Row(row) + slab.length);
     x.resize(slab.length);
@@ -39,7 +43,7 @@ void FillSums(const SlabType& slab, float value) {
 
 template <typename SlabType>
 Counts ByRule(const Numerics& numerics, const SlabType& slab, const Addends& addends) {
-  FillSums(slab, INFINITY);
+  FillSums(slab, NAN);
   const Counts counts = FinishByRule(numerics, slab, addends);
   return numerics.counts ? counts : AlwaysKnown(counts);
 }
@@ -72,7 +76,8 @@ Counts InBlocks(Isa isa, const Numerics& numerics, const SlabType& slab, const A
                      .format = format,
                      .flush_every = static_cast<size_t>(numerics.flush_every),
                      .counts = numerics.counts,
-                     .has_wide_range = addends || !has_small_products || MayBeInfinite(numerics)};
+                     .has_wide_range = addends || !has_small_products || MayBeInfinite(numerics),
+                     .may_be_infinite = MayBeInfinite(numerics)};
   FillSums(slab, 0);
   if (addends) {
     slab.ForEachOutput([&](size_t row, size_t lane) { slab.Sums(row)[lane] = addends(row, lane); });

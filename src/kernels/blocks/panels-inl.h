@@ -113,11 +113,13 @@ struct Losses {
     whole_or_zero = CountIf(di, hn::Or(is_zero, is_whole), whole_or_zero);
   }
   // A scaled term may underflow, so only the operands can tell which terms were not zero.
-  HWY_INLINE void Finish(const Stretch& stretch, size_t at, size_t added, VI not_zero) const {
+  HWY_INLINE void Finish(const Stretch& stretch, size_t at, size_t added, VI not_zero,
+                         hn::Mask<DI> lanes) const {
     const VI terms = hn::Set(di, static_cast<int32_t>(added));
     const VI vanished = hn::Sub(not_zero, hn::Sub(terms, zero));
-    AddTo(stretch.vanished + at, vanished);
-    AddTo(stretch.truncated + at, hn::Add(hn::Sub(terms, whole_or_zero), vanished));
+    const VI truncated = hn::Add(hn::Sub(terms, whole_or_zero), vanished);
+    AddTo(stretch.vanished + at, hn::IfThenElseZero(lanes, vanished));
+    AddTo(stretch.truncated + at, hn::IfThenElseZero(lanes, truncated));
   }
 
   VI zero;
@@ -125,6 +127,7 @@ struct Losses {
 };
 
 HWY_INLINE auto IsNotZero(V value) { return hn::Gt(Bits(hn::Abs(value)), hn::Zero(di)); }
+HWY_INLINE auto IsInfinite(V value) { return hn::Eq(hn::Abs(value), hn::Set(d, INFINITY)); }
 
 }  // namespace mgs::HWY_NAMESPACE::panels
 HWY_AFTER_NAMESPACE();

@@ -85,8 +85,9 @@ HWY_INLINE void PackPanel(const Reader reader, const SlabType part, size_t lane,
 
 void MoveSums(float* from, float* to, size_t count) {
   for (size_t i = 0; i < count; i += kN) {
-    hn::StoreU(hn::Add(hn::LoadU(d, to + i), hn::LoadU(d, from + i)), d, to + i);
-    hn::StoreU(hn::Zero(d), d, from + i);
+    const V running = hn::LoadU(d, from + i);
+    hn::StoreU(hn::Add(hn::LoadU(d, to + i), running), d, to + i);
+    hn::StoreU(hn::IfThenElseZero(IsInfinite(running), running), d, from + i);
   }
 }
 
@@ -139,7 +140,7 @@ HWY_INLINE Counts AddAll(const Reader reader, const BlockJob& job, const Stretch
   if (!job.counts) return counts;
   slab.ForEachOutput([&](size_t row, size_t lane) {
     const size_t at = row * slab.sum_stride + lane;
-    if (!std::isfinite(slab.sums[at])) return;
+    if (!IsResult(slab.sums[at], job.may_be_infinite)) return;
     counts.truncated += static_cast<uint32_t>(counters[at]);
     counts.vanished += static_cast<uint32_t>(counters[outputs + at]);
   });

@@ -5,6 +5,8 @@
 // stays in the caches, whatever K is.
 #pragma once
 
+#include <cmath>
+
 #include "kernels/isa.h"
 #include "kernels/slab.h"
 #include "numerics/block_rule.h"
@@ -20,7 +22,14 @@ struct BlockJob {
   bool counts;
   // Whether terms may be very large or very small. If not, the adders do not check.
   bool has_wide_range;
+  bool may_be_infinite;
 };
+
+// An adder works in FP32, so it may give up on an output whose terms come near the ends of that
+// range. It then leaves a sum that is no result, and the scalar rule takes over.
+inline bool IsResult(float sum, bool may_be_infinite) {
+  return may_be_infinite ? !std::isnan(sum) : std::isfinite(sum);
+}
 
 // The operands of one panel and all rows, as panels-inl.h lays them out.
 struct Stretch {
@@ -40,8 +49,6 @@ struct Stretch {
 };
 inline constexpr size_t kSpareNotes = 8;
 
-// An adder works in FP32, so it may give up on an output whose terms come near the ends of that
-// range. It then leaves that sum not finite, as it does one that is too large for its register.
 struct StretchAdder {
   size_t most_length;
   size_t multiple;                    // zeros fill a stretch up to a multiple of this
@@ -56,7 +63,7 @@ StretchAdder AlignedApartAdder(Isa isa, const BlockJob& job);
 StretchAdder ExactAdder(Isa isa, const BlockJob& job);
 StretchAdder FlushingTreeAdder(Isa isa, const BlockJob& job);
 
-// The sums hold where to start. Returns `truncated` and `vanished`, of the finite sums alone.
+// The sums hold where to start. Returns `truncated` and `vanished`, of the results alone.
 Counts AddStretches(Isa isa, const BlockJob& job, const StretchAdder& adder, const Fp8Slab& slab,
                     Buffer& panel);
 Counts AddStretches(Isa isa, const BlockJob& job, const StretchAdder& adder,

@@ -12,7 +12,7 @@ function wholeDecibels(error) {
 // A sort puts what is exact on top.
 const ERROR_COLUMNS = [["operands dB", "operands_db"], ["accumulator dB", "accumulator_db"]].map(([title, key]) => ({
   title,
-  value: (row) => row.error[key] ?? Number.MAX_VALUE,
+  value: (row) => (row.macs === 0 ? null : row.error[key] ?? Number.MAX_VALUE),
   format: (value) => decibels(value === Number.MAX_VALUE ? null : value),
 }));
 
