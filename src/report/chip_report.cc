@@ -49,6 +49,17 @@ std::string DescribeLoss(const LossWords& words, const Json& measured) {
                      figure(exact));
 }
 
+// Whether the interval reaches much beyond what exact sums lose: by a point or a percent, by a
+// tenth of a decibel of PSNR, or to twice their noise.
+bool LeavesDoubt(const Json& document, const Json& measured) {
+  const Json& unit = document["scoring"]["loss_unit"];
+  const double upper = measured["loss_upper"];
+  const double exact =
+      measured["exact_sums"].is_null() ? 0.0 : measured["exact_sums"].value("loss", 0.0);
+  if (unit == "noise") return upper > 2 * exact;
+  return upper - exact > (unit == "dB" ? 0.1 : 0.01);
+}
+
 }  // namespace
 
 Json StopsJson(const Network& network, std::span<const Stops> stops) {
@@ -99,8 +110,13 @@ std::vector<std::string> ChipVerdictLines(const Json& document, const Json& comp
   if (verdict["has_exact_sums"])
     return {fmt::format("The model survives {}, which adds these operands exactly.", chip)};
   if (verdict["survives"]) {
-    return {fmt::format("The model survives {}, as far as {} can tell. It {}.", chip,
-                        Counted(document["images"], noun), DescribeLoss(words, verdict))};
+    std::vector<std::string> lines = {
+        fmt::format("The model survives {}, as far as {} can tell. It {}.", chip,
+                    Counted(document["images"], noun), DescribeLoss(words, verdict))};
+    if (LeavesDoubt(document, verdict))
+      lines.push_back(
+          fmt::format("That leaves room for a real loss, which more {}s would show.", noun));
+    return lines;
   }
   std::vector<std::string> lines = {
       fmt::format("The model fails on {}. It {}.", chip, DescribeLoss(words, verdict))};

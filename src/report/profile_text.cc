@@ -28,7 +28,9 @@ std::string LayerTable(const Json& profile) {
     return [=](const Json& layer) { return ShareCell(layer.value(key, Json()), layer[whole]); };
   };
   const auto error = [](const char* key) {
-    return [=](const Json& layer) { return layer["macs"] == 0 ? "-" : DecibelCell(layer["error"][key]); };
+    return [=](const Json& layer) {
+      return layer["macs"] == 0 ? "-" : DecibelCell(layer["error"][key]);
+    };
   };
   const auto figure = [](const Json& value) { return FigureCell(value); };
   const bool has_registers = any_has("needed_bits");

@@ -49,11 +49,21 @@ def test_it_gets_wrong_just_what_onnx_runtime_gets_wrong_without_vnni():
         pytest.skip("valgrind is not installed")
     conv = {"op": "QLinearConv", "pads": [1] * 4}
     jobs = {
-        "matmul": integer_layer("matmul", "MatMulInteger", (1, 24, 301), bytes_in((301, 20), "i1", 2)),
-        "conv": integer_layer("conv", input_shape=(1, 32, 6, 6), weights=bytes_in((16, 32, 3, 3), "i1", 3), **conv),
-        "first": integer_layer("first", input_shape=(1, 3, 9, 9), weights=bytes_in((16, 3, 3, 3), "i1", 4), **conv),
+        "matmul": integer_layer(
+            "matmul", "MatMulInteger", (1, 24, 301), bytes_in((301, 20), "i1", 2)
+        ),
+        "conv": integer_layer(
+            "conv", input_shape=(1, 32, 6, 6), weights=bytes_in((16, 32, 3, 3), "i1", 3), **conv
+        ),
+        "first": integer_layer(
+            "first", input_shape=(1, 3, 9, 9), weights=bytes_in((16, 3, 3, 3), "i1", 4), **conv
+        ),
         "depthwise": integer_layer(
-            "depthwise", input_shape=(1, 16, 6, 6), weights=bytes_in((16, 1, 3, 3), "i1", 5), group=16, **conv
+            "depthwise",
+            input_shape=(1, 16, 6, 6),
+            weights=bytes_in((16, 1, 3, 3), "i1", 5),
+            group=16,
+            **conv,
         ),
     }
     command = ["valgrind", "-q", "--tool=none", sys.executable, "-c", IN_ONNX_RUNTIME, *jobs]

@@ -61,7 +61,12 @@ def saturating():
 
 
 CASES = {
-    "swamping": (lambda: planted(rising_then_falling(1), 0.08), "fp16", "h100-cublas-fast", "flush"),
+    "swamping": (
+        lambda: planted(rising_then_falling(1), 0.08),
+        "fp16",
+        "h100-cublas-fast",
+        "flush",
+    ),
     "overflow": (
         lambda: planted(rising_then_falling(100), 1, after=1e-3),
         "fp16",
@@ -105,7 +110,9 @@ def test_it_names_the_planted_layer_and_its_cure_works(case):
     assert json.loads(Path(config).read_text()) == verdict["cure"]["config"]
     cured = report("run", *job, "--config", config)
     assert cured["top1"] > found["top1"] - 0.02
-    assert cured["top1"] + verdict["cure"]["loss"] == pytest.approx(compared["top1"] + verdict["loss"])
+    assert cured["top1"] + verdict["cure"]["loss"] == pytest.approx(
+        compared["top1"] + verdict["loss"]
+    )
     # Only that layer has changed.
     assert cured["numerics"] == compared["numerics"] + " (but for 1 of 5 layers)"
 
@@ -123,7 +130,18 @@ def test_it_needs_no_labels():
 def test_a_sound_model_survives_and_gets_no_cure():
     job = planted(normal(WIDTH, 16), 1)
     chips = "h100-cublas,h100-cublas-fast,ada-cublas,mi300-hipblaslt"
-    done = call("run", *job, "--format", "e4m3", "--compare", chips, "--cures", "cures", "--json", "out.json")
+    done = call(
+        "run",
+        *job,
+        "--format",
+        "e4m3",
+        "--compare",
+        chips,
+        "--cures",
+        "cures",
+        "--json",
+        "out.json",
+    )
     found = json.loads(Path("out.json").read_text())["comparisons"]
     assert [each["numerics"] for each in found] == [
         "e4m3, h100 flushed every 128",
@@ -132,6 +150,7 @@ def test_a_sound_model_survives_and_gets_no_cure():
         "e4m3fnuz, mi300",
     ]
     assert done.stdout.count("The model survives") == 4
+    assert "leaves room for a real loss" in done.stdout
     assert "ada-cublas is assumed to flush" in done.stdout
     assert "mi300 on e4m3fnuz has not been checked" in done.stderr
     assert list(Path("cures").iterdir()) == []

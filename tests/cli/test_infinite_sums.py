@@ -71,7 +71,8 @@ def test_a_profile_and_a_sweep_count_them():
 
 def test_later_layers_count_only_the_inputs_that_reach_them():
     model, inputs = network()
-    config = '{"version": 1, "layers": [{"name": "third", "format": "int", "acc": "mgs", "acc_bits": 9}]}'
+    rule = '{"name": "third", "format": "int", "acc": "mgs", "acc_bits": 9}'
+    config = f'{{"version": 1, "layers": [{rule}]}}'
     np.save("calib.npy", np.delete(np.load(inputs), LARGE, axis=0))
     np.save("last_stops.npy", np.load(inputs)[: LARGE[-1] + 1])
     np.save("all_stop.npy", np.load(inputs)[LARGE])

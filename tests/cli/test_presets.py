@@ -140,7 +140,10 @@ def fp4_operand(format, kind, count, random):
 @pytest.mark.filterwarnings("ignore:.*has not been checked")
 @pytest.mark.parametrize(
     ("format", "instruction"),
-    [("mxfp4", "mxf4.block32.f32.e2m1.e2m1.ue8m0"), ("nvfp4", "mxf4nvf4.block16.f32.e2m1.e2m1.ue4m3")],
+    [
+        ("mxfp4", "mxf4.block32.f32.e2m1.e2m1.ue8m0"),
+        ("nvfp4", "mxf4nvf4.block16.f32.e2m1.e2m1.ue4m3"),
+    ],
 )
 def test_the_fp4_path(format, instruction):
     unit = TCGen05MMABlockScale("Blackwell", f"m128n8k64.kind::{instruction}")

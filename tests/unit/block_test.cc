@@ -95,7 +95,9 @@ TEST(Blocks, AllTargetsEqualTheReferenceFromAnAddend) {
     for (float& value : addend.values)
       value *= random.OneOf({0.0F, 1.0F, 1e3F, 1e-30F, 1e-40F, 1e35F});
     // NVFP4's two scales multiply the addend too.
-    const auto most = numerics.format == Format::kNvfp4 ? 1e3F : static_cast<float>(RegisterOf(numerics.sum_format).max());
+    const auto most = numerics.format == Format::kNvfp4
+                          ? 1e3F
+                          : static_cast<float>(RegisterOf(numerics.sum_format).max());
     for (float& value : addend.values) value = std::clamp(value, -most, most);
     const DotResult expected = DotFrom(addend, w, x, numerics, {"reference", 1});
     for (const Isa isa : SimdTargets()) {

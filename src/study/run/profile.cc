@@ -100,7 +100,9 @@ void FillLayers(const Workload& workload, const std::vector<LayerSetup>& setups,
     for (WidthProfile& width : profile.widths) {
       const Numerics& numerics = width.setups[layer].numerics;
       // The model takes each addend for one product.
-      if (!IsMgs(numerics) || HasTree(numerics) || TakesPasses(numerics) || pairs[layer].counts.empty()) continue;
+      if (!IsMgs(numerics) || HasTree(numerics) || TakesPasses(numerics) ||
+          pairs[layer].counts.empty())
+        continue;
       width.predictions[layer] =
           Predict(profile.layers[layer].products.registers, numerics.acc_bits, length);
     }
