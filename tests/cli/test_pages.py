@@ -17,6 +17,7 @@ from language_models import likely_ids, llama, saved
 from networks import mixed_images, mixed_network
 from scored_studies import KINDS, OWN_NAME, REFERENCE, results_of, stored_results, study
 from support import report
+from test_chips import planted, rising_then_falling
 
 NAMES = [
     "<script>alert(1)</script>",
@@ -255,6 +256,13 @@ def test_the_pages_of_an_array_show_its_energy_by_part():
 def test_pages_of_networks(command, part):
     _, shown = open_page(command[0], mixed_network(NAMES), mixed_images(), *command[1:])
     assert part in shown["text"]
+
+
+def test_a_chips_page_names_the_layer_at_fault_and_its_cure():
+    job = planted(rising_then_falling(100), 1, name=NAMES[0], after=1e-3)
+    _, shown = open_page("run", *job, "--format", "fp16", "--compare", "a100-cublas-fast")
+    parts = "The model fails on a100-cublas-fast", NAMES[0], "The cure for", "infinite sums"
+    assert [part for part in parts if part not in shown["text"]] == []
 
 
 @pytest.mark.parametrize(
