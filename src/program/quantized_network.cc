@@ -26,8 +26,9 @@ SafeWidths WidthsOfSpans(const Layer& layer, const QuantizedLayer& quantized,
                          const Numerics& numerics, std::span<const uint32_t> span_of_k) {
   const LayerShape& shape = layer.shape;
   const QuantizedOperand& weights = quantized.operands[layer.weight_side()];
-  const auto [w_range, x_range] = RangesInPasses(
+  const auto [w_range, activations] = RangesInPasses(
       numerics, weights.Multiplied(), quantized.operands[layer.activation_side()].Multiplied());
+  const auto x_range = activations;  // Clang 14 cannot capture a binding
   const size_t spans = std::ranges::max(span_of_k) + 1;
   SafeWidths widths;
   if (!weights.codes) {

@@ -3,7 +3,6 @@
 #include <fnmatch.h>
 
 #include <filesystem>
-#include <ranges>
 #include <regex>
 
 #include "numerics/settings.h"
@@ -147,8 +146,8 @@ LayerRules LayerRules::Load(const Config& config) {
     json document = given.source_.empty()
                         ? json{{"version", kConfigVersion}, {"layers", json::array()}}
                         : json::parse(given.text_);
-    for (const auto& each : std::views::split(config.passes, ','))
-      document["layers"].push_back(RuleFor(ParsePasses({each.begin(), each.end()})));
+    for (const std::string& each : SplitFields(config.passes, ','))
+      document["layers"].push_back(RuleFor(ParsePasses(each)));
     LayerRules all = Parse(document.dump());
     all.source_ = given.source_.empty() ? "--passes" : given.source_ + " with --passes";
     return all;

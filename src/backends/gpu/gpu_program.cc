@@ -135,6 +135,7 @@ std::vector<Ran> GpuProgram::Run(Workspace& workspace, std::span<const BatchItem
     // When some samples stop, the others start again without them.
     while (!running.empty()) {
       std::vector<BatchItem> items;
+      items.reserve(running.size());
       for (const size_t place : running) items.push_back(batch[place]);
       BatchRun run(*this, station, dynamic_cast<HostWorkspace&>(workspace), items, setups, wanted);
       std::vector<Ran> results = run.RunAll();

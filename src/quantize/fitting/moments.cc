@@ -49,6 +49,7 @@ Moments::Moments(const Matrix& weights)
 
 void Moments::Add(const Matrix& y, const Matrix& e, Workers workers) {
   std::vector<MatrixProduct> products;
+  products.reserve(workers.threads);
   for (int i = 0; i < workers.threads; ++i) products.emplace_back(workers.isa);
   Matrix weighted;
   if (applies_weights_first_) {

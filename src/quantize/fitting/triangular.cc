@@ -10,6 +10,7 @@ namespace mgs::fitting {
 bool Triangular::Factor(Matrix matrix, Workers workers) {
   both_ = std::move(matrix);
   std::vector<Products> products;
+  products.reserve(workers.threads);
   for (int i = 0; i < workers.threads; ++i)
     products.push_back({MatrixProduct(workers.isa), MatrixProduct(workers.isa)});
   bool is_positive = true;

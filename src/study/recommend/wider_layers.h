@@ -21,7 +21,8 @@ class WiderLayers {
 
  private:
   struct Operand {
-    auto operator<=>(const Operand&) const = default;
+    // Clang 14 takes the 0 in a defaulted comparison for a pointer.
+    auto operator<=>(const Operand&) const = default;  // NOLINT(modernize-use-nullptr)
 
     size_t layer;
     bool is_weight;
