@@ -120,7 +120,7 @@ TEST(Settings, EachOneHasHelpAndTakesBackWhatItGives) {
       if (setting.type == Setting::Type::kInteger) items = {int64_t{7}};
       if (setting.type == Setting::Type::kReal) items = {0.5};
       if (setting.type == Setting::Type::kChoice) items = {setting.choices.back()};
-      if (items.empty()) items = {std::string("text")};
+      if (items.empty()) items = {std::string("e6m9")};  // a text that --sum-format takes too
       Request request;
       setting.set(request, items);
       EXPECT_EQ(setting.get(request), items);
