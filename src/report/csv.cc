@@ -49,8 +49,9 @@ std::string CsvOf(const Json& objects) {
   }
   for (const Json& moved : later) add_columns(moved);
   // And these, which are newer still, after them.
-  for (const char* name : {"mx_groups", "lanes", "k_order", "additions", "cycles", "idle_lanes",
-                           "weight_rounding", "safe_bits", "rotate", "wider_layers"}) {
+  for (const char* name :
+       {"mx_groups", "lanes", "k_order", "additions", "cycles", "idle_lanes", "weight_rounding",
+        "safe_bits", "rotate", "wider_layers", "sum_format"}) {
     if (std::erase(columns, name) != 0) columns.emplace_back(name);
   }
   return CsvOf(rows, columns);

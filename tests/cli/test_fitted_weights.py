@@ -20,7 +20,6 @@ def error_of(model, *flags):
 
 def textbook_gptq(w, x, y, scales, top):
     """The refit and GPTQ with the inverse's Cholesky factor, in doubles. Patches are columns."""
-    x, y = (each - each.mean(axis=1, keepdims=True) for each in (x, y))
     k, n = y.shape
     gram = y @ y.T
     damping = np.eye(k) * np.diag(gram).mean() * (0.01 + k / n)
@@ -44,12 +43,16 @@ def test_the_codes_and_the_bias_are_those_of_the_textbook(channels):
     quantized(linear(weights), "calib.npy", "--calib-limit", 400, *LOW, *GPTQ)
     layer = written_layers()["layer"]
     y = np.clip(np.rint(x / layer.act_scale), *layer.act_range).astype(np.float64) * layer.act_scale
-    expected = textbook_gptq(
-        weights.T.astype(np.float64), x.T.astype(np.float64), y.T, layer.scales, 3
-    )
+
+    def share_of_equal_channels(gain):
+        operands = weights.T.astype(np.float64), x.T.astype(np.float64), y.T
+        return (layer.codes == textbook_gptq(*operands, layer.scales / gain, 3)).all(axis=1).mean()
+
+    # The written scales include the layer's gain, which came after the rounding and is not stored.
     # FP32 may round one weight the other way, which then changes the rest of its channel.
-    assert (layer.codes == expected).all(axis=1).mean() > 0.85
+    assert max(map(share_of_equal_channels, np.arange(1, 1.04, 1e-4))) > 0.85
     outputs = y @ (layer.codes.T * layer.scales) + layer.bias
+    assert outputs.var(axis=0).sum() == pytest.approx((x @ weights).var(axis=0).sum(), rel=2e-3)
     np.testing.assert_allclose(outputs.mean(axis=0), (x @ weights).mean(axis=0), atol=1e-4)
 
 
