@@ -119,6 +119,7 @@ def test_a_file_with_comments_sets_the_keywords_of_training():
         ("3", "rule 1: it is not an object"),
         ('{"acc": "clip"}', "rule 1: it has no name, pattern or kind"),
         ('{"name": "hidden", "bits": 4}', "rule 1: 'bits' is not a known key"),
+        ('{"version": 1, "layers": [{"number": 2}]}', 'modules have no "number"'),
         ('{"kind": "dense"}', "rule 1: kind: 'dense'"),
         ('{"name": "/body/a/Conv"}', r"rule 1 \('/body/a/Conv'\) matches no layer.*'body.a'"),
         ('{"name": "hidden", "acc_bits": 99}', "for hidden: acc_bits: 99"),

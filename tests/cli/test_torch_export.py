@@ -25,6 +25,8 @@ NUMERICS = {
     "default width": {"weight_bits": 4, "act_bits": 3, "weight_scale": "tensor"},
     "safe": SAFE | {"acc": "mgs", "acc_bits": 7},
     "stored": {"act_bits": 6, "operands": "stored", "acc": "wrap", "acc_bits": 14},
+    "unsigned": {"act_bits": 6, "operands": "unsigned", "acc": "wrap", "acc_bits": 14},
+    "avx2": {"acc": "avx2"},
     "auto": {"act_bits": 4, "operands": "auto", "acc_bits": 10},
     "lanes": {"acc": "clip", "acc_bits": 15, "lanes": 2, "k_order": "hwc", "flush_every": 4},
     "long": {"weight_bits": 12, "act_bits": 10, "acc": "clip", "acc_bits": 21},

@@ -25,6 +25,7 @@ NUMERICS = {
     "plain": {},
     "one scale": {"weight_scale": "tensor"},
     "stored": {"operands": "stored"},
+    "unsigned": {"operands": "unsigned"},
     "token": {"act_scale": "token"},
     "flushes": {"flush_every": 8},
     "flushes in hwc": {"flush_every": 12, "lanes": 4, "k_order": "hwc"},

@@ -45,6 +45,8 @@ class Config:
                     for rule in self._rules
                 ],
             )
+            if any("number" in rule for rule in self._rules):
+                raise Error('modules have no "number"; choose them by name, pattern or kind')
             self._take_settings(document.get("settings", {}))
         except OSError as error:
             raise Error(f"{self._source}: {error.strerror}") from None

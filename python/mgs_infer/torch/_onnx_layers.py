@@ -114,7 +114,8 @@ class LayerNodes:
 
     def write(self, writer: _Writer, operands: list[str]) -> None:
         if self._is_integer:
-            bits, is_stored = self._numerics["act_bits"], self.rule.get("operands") == "stored"
+            bits, is_unsigned = self._numerics["act_bits"], self._numerics["operands"] == "unsigned"
+            is_stored = is_unsigned or self.rule.get("operands") == "stored"
             operands = [
                 writer.quantized_input(value, input_codes(low, high, bits, is_stored), bits)
                 for value, (low, high) in zip(operands, self._ranges, strict=True)

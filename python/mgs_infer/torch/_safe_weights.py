@@ -24,7 +24,7 @@ SCALE_HALVINGS = 10  # these find a scale to about 1%, and least squares does th
 def safe_codes(weights: Floats, numerics: Keywords, bits: int, is_unsigned: bool) -> WeightCodes:
     """Channels whose nearest codes fit keep those."""
     is_stored = numerics["operands"] == "stored"
-    splits_signs = is_unsigned and not is_stored
+    splits_signs = numerics["operands"] == "unsigned" or (is_unsigned and not is_stored)
     largest_input = top_code(numerics["act_bits"] + splits_signs) + is_stored
     budget = top_code(bits) // largest_input
     if budget == 0:

@@ -41,7 +41,8 @@ def numerics_under(keywords: Keywords, rules: Sequence[Keywords] = ()) -> dict[s
 
 
 def with_defaults(keywords: Keywords) -> dict[str, Any]:
-    return DEFAULTS | numerics_under(keywords)
+    numerics = DEFAULTS | numerics_under(keywords)
+    return numerics | {"operands": "unsigned"} if numerics["acc"] == "avx2" else numerics
 
 
 def check(keywords: Keywords) -> None:
