@@ -8,7 +8,7 @@ namespace mgs {
 
 // An entry for each layer at which any sample stopped.
 Json StopsJson(const Network& network, std::span<const Stops> stops);
-// "12 images stopped at infinite sums, and score as wrong: ...". `stops` are not empty.
+// "12 images stopped at infinite sums, and scored as wrong: ...". `stops` are not empty.
 std::string DescribeStops(const Json& stops, std::string_view noun);
 
 Json DiagnosisJson(const Network& network, const Diagnosis& diagnosis);

@@ -18,7 +18,7 @@ from torch.nn import functional
 
 from .. import _core
 from ..errors import Error
-from ._engine import floats, multiply, run_layer
+from ._engine import floats, multiply, naming_errors, run_layer
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,8 @@ class BackwardPass:
     def product(self, operand: str, length: int) -> Iterator[dict[str, Any]]:
         """Gives the counts for that operand's gradient. Errors get the layer's name."""
         counts = self.layer.backward_counts.get(operand, {}) | {"k": length}
-        try:
+        with naming_errors(f"{self.layer.name}: in the backward pass"):
             yield counts
-        except Error as error:
-            raise type(error)(f"{self.layer.name}: in the backward pass: {error}") from None
         self.layer.backward_counts = self.layer.backward_counts | {operand: counts}
 
     def multiply(self, operand: str, gradient: Tensor, other: Tensor) -> Tensor:

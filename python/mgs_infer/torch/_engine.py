@@ -1,6 +1,7 @@
 """Runs one layer or one product of tensors in the engine, wherever they lie."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,16 @@ from torch import Tensor
 
 from .. import _core
 from .._job import Job
+from ..errors import Error
 from ._in_place import run_in_place, runs_in_place
+
+
+@contextlib.contextmanager
+def naming_errors(name: str) -> Iterator[None]:
+    try:
+        yield
+    except Error as error:
+        raise type(error)(f"{name}: {error}") from None
 
 
 def floats(tensor: Tensor) -> NDArray[np.float32]:

@@ -19,7 +19,8 @@ from torch import Tensor, nn
 from .._types import PathName
 from .._views import optional_module
 from ..errors import Error
-from .layers import EmulatedConv, EmulatedLayer, naming_errors
+from ._engine import naming_errors
+from .layers import EmulatedConv, EmulatedLayer
 from .products import Product
 
 OPSET = 17

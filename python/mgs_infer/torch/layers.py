@@ -1,10 +1,9 @@
 """Drop-in Linear, Conv1d and Conv2d."""
 
-import contextlib
 import dataclasses
 import inspect
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import torch
@@ -16,7 +15,7 @@ from ..errors import Error
 from . import _settings
 from ._backward import BackwardPass, ConvGradients, MatrixGradients, Window
 from ._codes import Floats, WeightCodes
-from ._engine import floats, run_layer
+from ._engine import floats, naming_errors, run_layer
 from ._safe_weights import safe_codes
 from ._tracing import refuse_tracing
 
@@ -26,14 +25,6 @@ CHOICE_BUFFER = "stores_operands"
 
 def _stay_unfused(_layer: nn.Module, _inputs: Any) -> None:
     """PyTorch's fused Transformer goes round its layers, unless one of them has a hook."""
-
-
-@contextlib.contextmanager
-def naming_errors(name: str) -> Iterator[None]:
-    try:
-        yield
-    except Error as error:
-        raise type(error)(f"{name}: {error}") from None
 
 
 class StraightThrough(torch.autograd.Function):

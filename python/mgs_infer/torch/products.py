@@ -12,9 +12,9 @@ from torch import Tensor, nn
 
 from . import _settings
 from ._backward import BackwardPass, MatrixGradients
-from ._engine import multiply
+from ._engine import multiply, naming_errors
 from ._tracing import refuse_tracing
-from .layers import EmulatedLinear, StraightThrough, naming_errors
+from .layers import EmulatedLinear, StraightThrough
 
 
 class Product(nn.Module):

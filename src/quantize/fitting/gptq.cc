@@ -32,7 +32,7 @@ SortedGroup SortAndFactor(const Moments& moments, size_t length, Workers workers
   std::ranges::stable_sort(group.inputs, {}, [&](size_t k) { return moments.Gram(k, k); });
   double mean = 0;
   for (size_t k = 0; k < length; ++k) mean += moments.Gram(k, k) / static_cast<double>(length);
-  // Inputs that never change say nothing, and leave only the damping.
+  // Inputs that are always zero say nothing, and leave only the damping.
   const double unit = mean > 0 ? 1 / mean : 0;
   // The fewer patches there are, the more the weights are held to what they were.
   double damping =

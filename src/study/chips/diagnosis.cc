@@ -21,10 +21,6 @@ bool HasExactSums(const LayerSetup& setup) {
   return !setup.emulated || (FactsOf(numerics).shortcuts.sum_is_exact && numerics.wide_bits == 0);
 }
 
-bool AnyStops(std::span<const Stops> stops) {
-  return std::ranges::any_of(stops, [](Stops each) { return each.samples != 0; });
-}
-
 AgainstTwin Compared(const Evaluation& evaluation, size_t index) {
   return {evaluation.results[index].loss,
           evaluation.reference ? std::optional(evaluation.results[0].loss) : std::nullopt,

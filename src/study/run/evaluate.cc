@@ -191,6 +191,10 @@ class Evaluator {
 
 }  // namespace
 
+bool AnyStops(std::span<const Stops> stops) {
+  return std::ranges::any_of(stops, [](Stops each) { return each.samples != 0; });
+}
+
 Evaluation Evaluate(const Workload& workload, Dataset data, std::span<const Emulation> emulations,
                     const EvaluationOptions& options) {
   const double commonest = data.CommonestShareInFirst(std::min(workload.limit(), options.limit));
@@ -211,9 +215,7 @@ Evaluation Evaluate(const Workload& workload, Dataset data, std::span<const Emul
     workload.Warning("--count-limit: none of the inputs to count on is readable; raise it");
   const Task& task = workload.task();
   const auto is_at_chance = [&](const Evaluated& result) {
-    const auto has_any = [](Stops stops) { return stops.samples != 0; };
-    return std::ranges::none_of(result.stops, has_any) &&
-           task.IsAtChance(result.metrics, evaluation, commonest);
+    return !AnyStops(result.stops) && task.IsAtChance(result.metrics, evaluation, commonest);
   };
   // One wrong answer says nothing.
   evaluation.is_at_chance =

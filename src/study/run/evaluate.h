@@ -15,6 +15,8 @@ struct Stops {
   uint64_t infinite_sums = 0;
 };
 
+bool AnyStops(std::span<const Stops> stops);
+
 // Of one emulation.
 struct Evaluated {
   Metrics metrics;             // against the reference if one ran, and else the first emulation

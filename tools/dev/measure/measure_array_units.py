@@ -1,6 +1,5 @@
 """Layouts of an array's units, and the energy model against them."""
 
-import argparse
 import json
 import tempfile
 from dataclasses import dataclass, replace
@@ -8,7 +7,7 @@ from pathlib import Path
 
 from hardware_runs import SCRATCH, Report, Streams, exported, manifest_of, report
 from measure_energy import cells
-from workloads import FP32_WORKLOADS, ROOT, data_folder, print_header, print_row
+from workloads import FP32_WORKLOADS, ROOT, data_folder, print_chosen, print_header, print_row
 
 MACS = 16_000
 LAYERS = 5
@@ -157,13 +156,5 @@ TABLES = {
 }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tables", nargs="+", choices=list(TABLES), default=list(TABLES))
-    for name in parser.parse_args().tables:
-        TABLES[name]()
-        print(flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    print_chosen(TABLES, __doc__)

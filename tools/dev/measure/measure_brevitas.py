@@ -1,6 +1,5 @@
 """Brevitas's GPTQ and AXE on the data of `rounding`, with the engine's ranges of codes."""
 
-import argparse
 import copy
 import itertools
 import time
@@ -22,7 +21,7 @@ from measure_rounding import CALIBRATION_IMAGES, SCORED_SEQUENCES, calibration_s
 from PIL import Image
 from torchvision import transforms
 from transformers import AutoModelForCausalLM
-from workloads import FP32_WORKLOADS, print_header, print_row
+from workloads import FP32_WORKLOADS, print_chosen, print_header, print_row
 
 BATCH = 32
 RESNET = FP32_WORKLOADS["resnet18"]
@@ -169,16 +168,7 @@ def print_axe() -> None:
     print_row("AXE, 16 bits for 128 products", f"{perplexity(model):.2f}", f"{seconds:.0f}")
 
 
-def main() -> None:
-    tables = {"gptq": print_gptq, "axe": print_axe}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tables", nargs="+", choices=list(tables), default=list(tables))
+if __name__ == "__main__":
     torch.set_num_threads(1)
     with torch.no_grad():
-        for name in parser.parse_args().tables:
-            tables[name]()
-            print(flush=True)
-
-
-if __name__ == "__main__":
-    main()
+        print_chosen({"gptq": print_gptq, "axe": print_axe}, __doc__)

@@ -1,6 +1,5 @@
 """The time of each preset beside the H100's, and `avx2` beside ONNX Runtime without VNNI."""
 
-import argparse
 import gzip
 import subprocess
 import sys
@@ -16,6 +15,7 @@ from workloads import (
     Array,
     cpu_seconds,
     ort_session,
+    print_chosen,
     print_header,
     print_row,
     run_engine,
@@ -117,14 +117,5 @@ def print_runtime() -> None:
             print_row(title, *(f"{share:.2%}" for share in shares))
 
 
-def main() -> None:
-    tables = {"speed": print_speed, "runtime": print_runtime}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tables", nargs="+", choices=list(tables), default=list(tables))
-    for name in parser.parse_args().tables:
-        tables[name]()
-        print(flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    print_chosen({"speed": print_speed, "runtime": print_runtime}, __doc__)

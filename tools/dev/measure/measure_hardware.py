@@ -1,7 +1,6 @@
 """The other tables of docs/results/hardware.md: replays, FPGA counts, and the energy of each
 idea."""
 
-import argparse
 import shutil
 import tempfile
 from pathlib import Path
@@ -20,7 +19,7 @@ from hardware_runs import (
     report,
     saving,
 )
-from workloads import ROOT, print_header, print_row
+from workloads import ROOT, print_chosen, print_header, print_row
 
 # The paper's LUTs and flip-flops.
 PAPER_FPGA = {
@@ -171,13 +170,5 @@ TABLES = {
 }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tables", nargs="+", choices=list(TABLES), default=list(TABLES))
-    for name in parser.parse_args().tables:
-        TABLES[name]()
-        print(flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    print_chosen(TABLES, __doc__)

@@ -1,6 +1,5 @@
 """What fitted and safe weights cost in accuracy, and the time that fitting takes."""
 
-import argparse
 import tempfile
 from functools import cache, partial
 from pathlib import Path
@@ -14,6 +13,7 @@ from workloads import (
     cpu_seconds,
     engine_report,
     exported,
+    print_chosen,
     print_header,
     print_row,
     run_engine,
@@ -127,13 +127,5 @@ def print_language() -> None:
 TABLES = {"fitted": print_fitted, "safe": print_safe, "language": print_language}
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tables", nargs="+", choices=list(TABLES), default=list(TABLES))
-    for name in parser.parse_args().tables:
-        TABLES[name]()
-        print(flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    print_chosen(TABLES, __doc__)

@@ -1,12 +1,13 @@
 """The models and data sets that are measured, for the engine and for ONNX Runtime."""
 
+import argparse
 import json
 import os
 import resource
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -160,6 +161,15 @@ def cpu_seconds(work: Callable[[], T]) -> tuple[T, float]:
 
     before = used()
     return work(), used() - before
+
+
+def print_chosen(tables: Mapping[str, Callable[[], object]], description: str | None) -> None:
+    """The whole of a script whose only flag is --tables."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--tables", nargs="+", choices=list(tables), default=list(tables))
+    for name in parser.parse_args().tables:
+        tables[name]()
+        print(flush=True)
 
 
 def print_row(*cells: object) -> None:
