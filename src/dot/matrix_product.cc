@@ -158,6 +158,7 @@ void MatrixProduct::PackCodes(const DotInputs& inputs) {
   codes_.zero_points = {0, inputs.x_zero_point - subtracted};
   if (is_long) {
     codes_.long_data = {buffers_[0].As<int32_t>(), buffers_[1].As<int32_t>()};
+    codes_.long_ranges = ranges;
   } else {
     codes_.data = {buffers_[0].As<int16_t>(), buffers_[1].As<int16_t>()};
     codes_.ranges = ranges;

@@ -4,11 +4,41 @@
 
 #include <array>
 
+#if HWY_ARCH_X86
+#include <cpuid.h>
+#elif HWY_ARCH_ARM_A64
+#include <sys/auxv.h>
+#endif
+
 namespace mgs {
+namespace {
+
+// Highway knows these only as parts of larger sets, or not at all.
+bool CpuHasDotInstructions([[maybe_unused]] Isa isa) {
+#if HWY_ARCH_X86
+  constexpr unsigned kAvx512VnniInEcx = 1 << 11;
+  constexpr unsigned kAvxVnniInEax = 1 << 4;
+  unsigned eax = 0, ebx = 0, ecx = 0, edx = 0;
+  __get_cpuid_count(7, 0, &eax, &ebx, &ecx, &edx);
+  if (isa == Isa::kAvx512Vnni) return (ecx & kAvx512VnniInEcx) != 0;
+  if (eax == 0) return false;  // there is no second subleaf
+  __get_cpuid_count(7, 1, &eax, &ebx, &ecx, &edx);
+  return (eax & kAvxVnniInEax) != 0;
+#elif HWY_ARCH_ARM_A64
+  return (getauxval(AT_HWCAP) & HWCAP_ASIMDDP) != 0;
+#else
+  return false;
+#endif
+}
+
+}  // namespace
 
 std::span<const Named<Isa>> Names(Isa) {
-  static constexpr auto kNames = std::to_array<Named<Isa>>({{Isa::kAvx512, "avx512"},
+  static constexpr auto kNames = std::to_array<Named<Isa>>({{Isa::kAvx512Vnni, "avx512-vnni"},
+                                                            {Isa::kAvx512, "avx512"},
+                                                            {Isa::kAvx2Vnni, "avx2-vnni"},
                                                             {Isa::kAvx2, "avx2"},
+                                                            {Isa::kNeonDot, "neon-dot"},
                                                             {Isa::kNeon, "neon"},
                                                             {Isa::kPortable, "portable"},
                                                             {Isa::kReference, "reference"}});
@@ -19,9 +49,14 @@ const std::vector<Isa>& SimdTargets() {
   static const std::vector<Isa> targets = [] {
     const int64_t usable = hwy::SupportedTargets() & HWY_TARGETS;
     std::vector<Isa> found;
-    if ((usable & HWY_AVX3) != 0) found.push_back(Isa::kAvx512);
-    if ((usable & HWY_AVX2) != 0) found.push_back(Isa::kAvx2);
-    if ((usable & HWY_NEON) != 0) found.push_back(Isa::kNeon);
+    const auto add = [&](int64_t target, Isa with_dots, Isa plain) {
+      if ((usable & target) == 0) return;
+      if (CpuHasDotInstructions(with_dots)) found.push_back(with_dots);
+      found.push_back(plain);
+    };
+    add(HWY_AVX3, Isa::kAvx512Vnni, Isa::kAvx512);
+    add(HWY_AVX2, Isa::kAvx2Vnni, Isa::kAvx2);
+    add(HWY_NEON, Isa::kNeonDot, Isa::kNeon);
     found.push_back(Isa::kPortable);
     return found;
   }();

@@ -10,7 +10,13 @@
 namespace mgs {
 
 // kReference runs the scalar specification where there is one, and the portable kernels elsewhere.
-enum class Isa { kAvx512, kAvx2, kNeon, kPortable, kReference };
+enum class Isa { kAvx512Vnni, kAvx512, kAvx2Vnni, kAvx2, kNeonDot, kNeon, kPortable, kReference };
+
+// These three add instructions that multiply several small integers in a lane, and add the products
+// to a sum. Few kernels gain from those, so each shares the compiled code of its plain neighbour.
+constexpr bool HasDotInstructions(Isa isa) {
+  return isa == Isa::kAvx512Vnni || isa == Isa::kAvx2Vnni || isa == Isa::kNeonDot;
+}
 
 std::span<const Named<Isa>> Names(Isa);
 

@@ -10,6 +10,8 @@
 //   panel          a few vectors' worth of lanes for all k, copied together; dead lanes hold zero
 //   tile           the outputs of one panel and a few rows, which stay in registers
 //   tree lanes     the lanes of numerics/sum_order.h, which are products and not outputs
+//   stack          a slab whose rows each have a lane operand of their own, as the channels of a
+//                  depthwise Conv do. Only a function that says so takes one.
 //   stretch        consecutive values of k that a kernel takes at once
 //
 // A kernel's Buffer argument is scratch memory, for its panel and the like. Inner loops take the
@@ -41,7 +43,9 @@ struct Slab {
   Sum* sums = nullptr;
   size_t sum_stride = 0;
   size_t taps = 1;  // if above 1, k is a position in the order hwc; see numerics/sum_order.h
+  size_t stack_stride = 0;  // in a stack, from one row's lane operand to the next
 
+  bool is_stack() const { return stack_stride != 0; }
   const Operand* Row(size_t row) const { return row_data + row * row_stride; }
   const Operand* Lanes(size_t k) const { return lane_data + lane_offsets[k]; }
   Sum* Sums(size_t row) const { return sums + row * sum_stride; }
@@ -53,6 +57,26 @@ struct Slab {
     part.row_data += first_k;
     part.lane_offsets += first_k;
     return part;
+  }
+
+  // The same values of k for `count` rows. A single row is never a stack.
+  Slab Rows(size_t first, size_t count) const {
+    Slab part = *this;
+    part.rows = count;
+    part.row_data = Row(first);
+    part.lane_data += first * stack_stride;
+    part.sums = Sums(first);
+    if (count == 1) part.stack_stride = 0;
+    return part;
+  }
+
+  // Adds up what kernel(slab) returns for each row of a stack, or for the whole of any other slab.
+  template <typename Kernel>
+  auto Unstacked(Kernel&& kernel) const {
+    if (!is_stack()) return kernel(*this);
+    auto total = kernel(Rows(0, 1));
+    for (size_t row = 1; row < rows; ++row) total += kernel(Rows(row, 1));
+    return total;
   }
 
   // Estimates the share of codes with one of `bits` set. Dead lanes count as zeros.

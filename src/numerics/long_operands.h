@@ -1,5 +1,5 @@
 // Integer operands of 9 to 16 bits are *long*. A layer that has any holds its codes in 32 bits and
-// its sums in 64, and runs without SIMD kernels.
+// its sums in 64.
 //
 // A profile cannot count all pairs of long codes, so it counts their *bins*. Codes below 32 have a
 // bin each. Larger ones share a bin with those that have the same five leading bits.

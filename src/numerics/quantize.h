@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstdint>
 #include <limits>
@@ -20,6 +21,9 @@ struct CodeRange {
   constexpr int32_t size() const { return max - min + 1; }
   constexpr int32_t Magnitude() const { return std::max(-min, max); }
 };
+
+// Those of a layer's row operand and of its lane operand.
+using OperandRanges = std::array<CodeRange, 2>;
 
 // Room for the difference of two 8-bit codes.
 inline constexpr int32_t kMaxOperandMagnitude = 255;

@@ -47,7 +47,23 @@ void ForEachInputRow(const Window& window, int64_t plane, int64_t z, int64_t y, 
   }
 }
 
-// Joins whole rows first, in vectors, which leaves one short reduction for each output.
+// Joins each of `results` with every stride-th of `values`. The usual strides are known to the
+// compiler, which can then use vectors.
+template <Binary kJoin>
+void JoinEveryNth(const float* __restrict values, int64_t stride, std::span<float> results) {
+  const auto join = [=, to = results.data()](auto step) {
+#pragma omp simd
+    for (size_t i = 0; i < results.size(); ++i) {
+      const float result = to[i];
+      const float value = values[i * step];
+      to[i] = kJoin == Binary::kMax ? (result < value ? value : result) : result + value;
+    }
+  };
+  if (stride == 1) return join(std::integral_constant<int64_t, 1>());
+  stride == 2 ? join(std::integral_constant<int64_t, 2>()) : join(stride);
+}
+
+// Joins whole rows first, and then the taps along the row that is left.
 template <Binary kJoin>
 std::span<float> Pool(const Op& op, const Window& window) {
   constexpr float kNeutral = kJoin == Binary::kMax ? -INFINITY : 0;
@@ -56,8 +72,15 @@ std::span<float> Pool(const Op& op, const Window& window) {
   const std::span<float> output =
       op.Output(input.type(), window.OutputShape(input.shape()[0], input.shape()[1])).floats();
   const float* values = input.floats().data();
-  std::vector<IndexRange> taps(width.output);
-  for (int64_t x = 0; x < width.output; ++x) taps[x] = width.Taps(x);
+  // Those that miss the padding somewhere, each with the outputs at which it does.
+  std::vector<std::pair<int64_t, IndexRange>> taps;
+  for (int64_t x = width.output - 1; x >= 0; --x) {
+    const IndexRange own = width.Taps(x);
+    for (int64_t tap = std::max(own.begin, taps.empty() ? 0 : taps.back().first + 1); tap < own.end;
+         ++tap)
+      taps.emplace_back(tap,
+                        IndicesWithin(width.At(0, tap), width.stride, width.output, width.input));
+  }
   ForEachOutputRow(op, window,
                    [&, joined = std::vector<float>(width.input)](
                        int64_t plane, int64_t z, int64_t y, int64_t position) mutable {
@@ -66,14 +89,11 @@ std::span<float> Pool(const Op& op, const Window& window) {
                        ApplyBinary(op.isa, kJoin, {joined.data()}, {values + offset}, joined.size(),
                                    joined.data());
                      });
-                     for (int64_t x = 0; x < width.output; ++x) {
-                       float result = kNeutral;
-                       for (int64_t tap = taps[x].begin; tap < taps[x].end; ++tap) {
-                         const float value = joined[width.At(x, tap)];
-                         result = kJoin == Binary::kMax ? std::max(result, value) : result + value;
-                       }
-                       output[position + x] = result;
-                     }
+                     const std::span<float> results = output.subspan(position, width.output);
+                     std::ranges::fill(results, kNeutral);
+                     for (const auto& [tap, xs] : taps)
+                       JoinEveryNth<kJoin>(&joined[width.At(xs.begin, tap)], width.stride,
+                                           results.subspan(xs.begin, xs.size()));
                    });
   return output;
 }

@@ -1,5 +1,4 @@
-// Sizes past which input is refused before memory is spent on it. docs/reference/inputs.md lists
-// them.
+// Sizes past which input is refused before memory is spent on it.
 #pragma once
 
 #include <algorithm>

@@ -93,7 +93,7 @@ TEST(FloatKernels, DotProductsAreTheSameEverywhere) {
       ForEachSlab<float>(layout, a.floats().data(), b.floats().data(), context,
                          [&](const FloatSlab& slab, const SlabPlace& place, Buffer& panel) {
                            FloatDot(isa, slab, panel);
-                           place.Finish(isa, slab, stage, outputs.data());
+                           place.Finish(isa, slab, {&stage, outputs.data()});
                            return Counts{};
                          });
       return outputs;

@@ -33,7 +33,7 @@ std::vector<float> ChannelMaxima(std::span<const float> elements, size_t channel
   std::vector<float> maxima(channels);
   for (size_t c = 0; c < channels; ++c) {
     maxima[c] = std::bit_cast<float>(largest[c]);
-    if (!std::isfinite(maxima[c])) Fail("an operand is NaN or infinite");
+    if (!std::isfinite(maxima[c])) FailOnNonFiniteOperand();
   }
   return maxima;
 }
@@ -113,7 +113,7 @@ void ForEachScale(const QuantizedOperand& operand, size_t side, std::span<const 
   });
 }
 
-// Each of these three returns false if a value is NaN or infinite.
+// Each of these two returns false if a value is NaN or infinite.
 bool ToFp8(Isa isa, Format format, const QuantizedOperand& operand, std::span<const float> values,
            float scale, int16_t* codes) {
   if (!EncodeFp8(isa, Fp8Of(format), values, scale, codes)) return false;
@@ -122,20 +122,13 @@ bool ToFp8(Isa isa, Format format, const QuantizedOperand& operand, std::span<co
   return true;
 }
 
-bool ToShort(Isa isa, const QuantizedOperand& operand, std::span<const float> values, float scale,
-             int16_t* codes) {
+template <typename Code>
+bool ToIntegers(Isa isa, const QuantizedOperand& operand, std::span<const float> values,
+                float scale, Code* codes) {
   if (!QuantizeValues(isa, values, scale, operand.range, codes)) return false;
-  const auto zero = static_cast<int16_t>(operand.zero_point);
+  const auto zero = static_cast<Code>(operand.zero_point);
   if (zero == 0) return true;
-  for (int16_t& code : std::span(codes, values.size())) code = static_cast<int16_t>(code + zero);
-  return true;
-}
-
-bool ToLong(const QuantizedOperand& operand, std::span<const float> values, float scale,
-            int32_t* codes) {
-  if (!AllFinite(values)) return false;
-  for (const float value : values)
-    *codes++ = Quantize(value, scale, operand.range) + operand.zero_point;
+  for (Code& code : std::span(codes, values.size())) code = static_cast<Code>(code + zero);
   return true;
 }
 
@@ -157,10 +150,10 @@ void EncodeOperand(const QuantizedLayer& layer, size_t side, std::span<const flo
   const auto convert = [&](std::span<const float> part, float scale, size_t first) {
     int16_t* to = buffer.As<int16_t>() + first;
     const bool is_finite =
-        is_long      ? ToLong(operand, part, scale, buffer.As<int32_t>() + first)
-        : is_integer ? ToShort(context.isa, operand, part, scale, to)
+        is_long      ? ToIntegers(context.isa, operand, part, scale, buffer.As<int32_t>() + first)
+        : is_integer ? ToIntegers(context.isa, operand, part, scale, to)
                      : ToFp8(context.isa, layer.numerics.format, operand, part, scale, to);
-    if (!is_finite) Fail("an operand is NaN or infinite");
+    if (!is_finite) FailOnNonFiniteOperand();
   };
   ForEachScale(operand, side, values, context, codes, convert);
 }

@@ -5,8 +5,11 @@
 
 #include "backends/products/codes.h"
 #include "program/quantized_network.h"
+#include "util/fail.h"
 
 namespace mgs {
+
+[[noreturn]] inline void FailOnNonFiniteOperand() { Fail("an operand is NaN or infinite"); }
 
 // The scales that take the largest magnitude of each channel to `top`.
 ChannelScales ScalesOfChannels(std::span<const float> elements, size_t channels, size_t run,

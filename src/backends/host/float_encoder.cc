@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "backends/host/encoder.h"
 #include "kernels/blocks/float_dot.h"
 #include "kernels/fp32/reductions.h"
 #include "util/fail.h"
@@ -37,7 +38,7 @@ FloatEncoder::FloatEncoder(Format format, const LayerLayout& layout, MxGroups gr
 
 float FloatEncoder::CheckedTensorScale(std::span<const float> values) const {
   const float largest = LargestMagnitude(SimdTargets().front(), values);
-  if (!std::isfinite(largest)) Fail("an operand is NaN or infinite");
+  if (!std::isfinite(largest)) FailOnNonFiniteOperand();
   if (!type_.has_groups() && RoundToElement(type_, largest) > type_.max) {
     Fail("an operand has the magnitude {}, but {} ends at {}", largest, NameOf(format_), type_.max);
   }

@@ -84,7 +84,43 @@ class HostProgram::Abreast : public Walk {
 };
 
 HostProgram::HostProgram(std::shared_ptr<const Backend> backend, QuantizedNetwork quantized)
-    : Program(std::move(backend), std::move(quantized)), slots_(network().layers().size()) {}
+    : Program(std::move(backend), std::move(quantized)), slots_(network().layers().size()) {
+  const Graph& graph = network().graph();
+  std::vector<size_t> reads(graph.values.size());
+  for (const ValueId id : graph.outputs) ++reads[id];
+  for (const Node& node : graph.nodes) {
+    for (const ValueId id : node.inputs) {
+      if (id != kNoValue) ++reads[id];
+    }
+  }
+  std::vector<std::optional<size_t>> conv_of(graph.values.size());
+  for (size_t step = 0; step < network().steps().size(); ++step) {
+    const std::optional<size_t> index = network().steps()[step].layer;
+    if (!index || !network().layers()[*index].shape.window) continue;
+    const Layer& conv = network().layers()[*index];
+    const ValueId input = conv.operands[kLaneOperand].value;
+    if (conv_of[input] && reads[input] == 1) slots_[*conv_of[input]].taker_step = step;
+    if (!conv.node->Has(kIntegerResult)) conv_of[conv.node->outputs[0]] = index;
+  }
+}
+
+const Handover* HostProgram::HandoverOf(size_t index, size_t end, const Wanted& wanted) const {
+  Slot& slot = slots_[index];
+  if (slot.taker_step >= end) return nullptr;
+  const size_t taker = network().steps()[slot.taker_step].layer.value();
+  if (!wanted.layers.empty()) {
+    const LayerWanted& asked = wanted.layers[taker];
+    const bool needs_fp32 =
+        asked.statistics != LayerWanted::Statistics::kNone || !asked.errors_under.empty();
+    if (needs_fp32) return nullptr;
+  }
+  std::call_once(slot.knows_handover, [&] {
+    if (const std::optional<CodeRule>& rule = Loaded(taker).input_rule())
+      slot.handover = std::make_unique<Handover>(Loaded(index).layout(),
+                                                 Loaded(taker).layout().planes.value(), *rule);
+  });
+  return slot.handover.get();
+}
 
 const LoadedLayer& HostProgram::Loaded(size_t index) const {
   Slot& slot = slots_[index];
@@ -131,6 +167,7 @@ void HostProgram::RunSteps(HostWorkspace& workspace, size_t first, size_t end,
   bool is_counting = true;
   const LayerWanted nothing;
   LayerMeasured unused;
+  std::vector<HandedCodes> handed(slots_.size());  // to each layer
 
   const auto run_layer = [&](size_t index, const OperandTensors& operands, Tensor& output) {
     const LoadedLayer& loaded = Loaded(index);
@@ -146,7 +183,9 @@ void HostProgram::RunSteps(HostWorkspace& workspace, size_t first, size_t end,
     }
 
     Numerics numerics = setups[index].numerics;
-    const LayerCodes codes = loaded.Encode(operands, context, asked.pairs);
+    const LayerCodes codes = handed[index].handover != nullptr
+                                 ? loaded.Take(handed[index])
+                                 : loaded.Encode(operands, context, asked.pairs);
     AddSurveys(loaded, numerics, codes, asked, context, measured);
     if (asked.pairs) dynamic_cast<HostPairTotals&>(*wanted.pair_totals).counters[index].Add(codes);
     if (!asked.errors_under.empty() && item.number < wanted.error_limit)
@@ -156,9 +195,16 @@ void HostProgram::RunSteps(HostWorkspace& workspace, size_t first, size_t end,
     if (asked.tensors)
       measured.tensors = ListTensors(loaded, numerics, codes, item.number, context);
 
+    // The reference takes every step apart, so that the tests hold the fused ones to it.
+    HandedCodes* to_next = nullptr;
+    if (const Handover* handover =
+            context.isa == Isa::kReference ? nullptr : HandoverOf(index, end, wanted)) {
+      to_next = &handed[network().steps()[slots_[index].taker_step].layer.value()];
+      to_next->handover = handover;
+    }
     numerics.counts = numerics.counts && is_counting;
     ran.counts[index] = loaded.layout().WithWork(
-        numerics, loaded.Multiply(numerics, stage, codes, context, output));
+        numerics, loaded.Multiply(numerics, stage, codes, context, output, to_next));
     if (wanted.counts_until_overflow && ran.counts[index].overflows != 0) is_counting = false;
   };
   workspace.executor.RunSteps(first, end, context, run_layer, ran.step_times);

@@ -40,9 +40,14 @@ class HostProgram : public Program {
   struct Slot {
     std::once_flag is_loaded;
     std::unique_ptr<const LoadedLayer> layer;
+    size_t taker_step = SIZE_MAX;  // of a Conv that alone reads this one's output
+    std::once_flag knows_handover;
+    std::unique_ptr<const Handover> handover;
   };
 
   const LoadedLayer& Loaded(size_t index) const;
+  // Null unless the layer can hand over its codes, to a step before `end`.
+  const Handover* HandoverOf(size_t index, size_t end, const Wanted& wanted) const;
   Ran RunSample(HostWorkspace& workspace, const BatchItem& item, std::span<const LayerSetup> setups,
                 const Wanted& wanted) const;
   // Returns the differences of the programs that are tried.

@@ -9,9 +9,32 @@
 #include "ops/shared.h"
 
 namespace mgs {
+namespace {
+
+std::optional<CodeRule> OnePassRule(const LayerLayout& layout, const QuantizedLayer* quantized) {
+  if (quantized == nullptr || !layout.planes || !layout.planes->TakeCodes()) return {};
+  const Numerics& numerics = quantized->numerics;
+  const auto& [weights, input] = quantized->operands;
+  const bool has_short_codes =
+      FamilyOf(numerics.format) != Family::kFloat && !HasLongOperands(numerics);
+  const bool has_one_scale = input.token_top == 0 && input.scales.values.size() == 1;
+  const bool is_only_rounded = !Rotates(numerics) && input.recode.empty() &&
+                               quantized->input_offsets.empty() && quantized->zero_codes.empty();
+  if (!weights.codes || input.codes || !has_short_codes || !has_one_scale || !is_only_rounded ||
+      input.scales.values[0] <= 0) {
+    return {};
+  }
+  return CodeRule{input.scales.values[0], input.range, input.zero_point,
+                  HasIntegerOperands(numerics) ? nullptr : &Fp8Of(numerics.format)};
+}
+
+}  // namespace
 
 LoadedLayer::LoadedLayer(const Layer& layer, const QuantizedLayer* quantized)
-    : layer_(layer), quantized_(quantized), layout_(layer.shape) {
+    : layer_(layer),
+      quantized_(quantized),
+      layout_(layer.shape),
+      input_rule_(OnePassRule(layout_, quantized)) {
   if (quantized == nullptr) return;
   const auto& [rows, lanes] = quantized->operands;
   FixedLayer fixed{&layout_, quantized->numerics.format};
@@ -78,6 +101,15 @@ LayerCodes LoadedLayer::ShortCodes(const OperandTensors& operands, LayerContext&
   return codes;
 }
 
+LayerCodes LoadedLayer::WithPlanes(const int16_t* planes, bool are_finite) const {
+  if (!are_finite) FailOnNonFiniteOperand();
+  const auto& [weights, input] = quantized_->operands;
+  return {&layout_,
+          {weights.Codes<int16_t>(), planes},
+          {weights.Multiplied(), input.Multiplied()},
+          {weights.zero_point, input.zero_point}};
+}
+
 LayerCodes LoadedLayer::LongCodes(const OperandTensors& operands, LayerContext& context,
                                   bool with_bins) const {
   LayerCodes codes{&layout_};
@@ -85,6 +117,7 @@ LayerCodes LoadedLayer::LongCodes(const OperandTensors& operands, LayerContext& 
     const Tensor& tensor = *operands[side];
     codes.long_data[side] =
         CodesOf<int32_t>(side, tensor, context, codes, context.long_codes[side]);
+    codes.long_ranges[side] = codes.ranges[side];
     codes.ranges[side] = {BinOfCode(codes.ranges[side].min), BinOfCode(codes.ranges[side].max)};
     if (with_bins) codes.data[side] = BinsOf(side, {codes.long_data[side], tensor.size()}, context);
   }
@@ -119,6 +152,12 @@ LayerCodes LoadedLayer::FloatCodes(const OperandTensors& operands, LayerContext&
 
 LayerCodes LoadedLayer::Encode(const OperandTensors& given, LayerContext& context,
                                bool with_bins) const {
+  if (input_rule_ && context.isa != Isa::kReference) {
+    const bool are_finite =
+        layout_.planes.value().ArrangeCodes(context.isa, given[kLaneOperand]->floats().data(),
+                                            *input_rule_, context.planes, context.threads());
+    return WithPlanes(context.planes.As<int16_t>(), are_finite);
+  }
   OperandTensors operands = given;
   if (const size_t side = layer_.activation_side(); Rotates(quantized_->numerics)) {
     Rotate(layout_, side, *given[side], context.rotated);
@@ -156,14 +195,21 @@ Counts LoadedLayer::Run(const Numerics& numerics, const LayerCodes& codes, const
 }
 
 Counts LoadedLayer::Multiply(const Numerics& numerics, const OutputStage& stage,
-                             const LayerCodes& codes, LayerContext& context, Tensor& output) const {
+                             const LayerCodes& codes, LayerContext& context, Tensor& output,
+                             HandedCodes* handed) const {
+  if (handed != nullptr) {
+    // The tensor's memory is kept for just as long as the codes are needed.
+    output.Reset(DataType::kFloat,
+                 {static_cast<int64_t>(CeilDiv(handed->handover->code_count, size_t{2}))});
+    handed->planes = reinterpret_cast<int16_t*>(output.floats().data());
+  }
   if (output.holds_int64()) return Run(numerics, codes, output.elements<int64_t>().data(), context);
   OutputStage scaled;
   if (codes.tensor_scale != 1) {
     scaled = stage;
     for (float& scale : scaled.scale) scale *= codes.tensor_scale;
   }
-  const ScaledSums target{scaled.scale.empty() ? &stage : &scaled, output.floats().data()};
+  const ScaledSums target{scaled.scale.empty() ? &stage : &scaled, output.floats().data(), handed};
   return Run(numerics, codes, target, context);
 }
 

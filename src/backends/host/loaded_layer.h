@@ -29,14 +29,22 @@ class LoadedLayer {
   const OutputStage& stage() const {
     return quantized_ != nullptr ? quantized_->stage : layer_.fp32_stage;
   }
+  // Set for a Conv whose input can be quantized and padded in one pass, which the layer before may
+  // do for it; see layers/cpu/handover.h.
+  const std::optional<CodeRule>& input_rule() const { return input_rule_; }
   // If so, none of the functions below applies.
   bool is_fp32() const { return !prepared_; }
 
   const QuantizedLayer& quantized() const { return *quantized_; }
   // The codes lie in the context. `with_bins` is for counting their pairs; see LayerCodes.
   LayerCodes Encode(const OperandTensors& operands, LayerContext& context, bool with_bins) const;
+  // In place of Encode(), for an input that was handed over.
+  LayerCodes Take(const HandedCodes& handed) const {
+    return WithPlanes(handed.planes, handed.are_finite);
+  }
+  // With `handed`, whose handover is set, `output` holds no tensor afterwards.
   Counts Multiply(const Numerics& numerics, const OutputStage& stage, const LayerCodes& codes,
-                  LayerContext& context, Tensor& output) const;
+                  LayerContext& context, Tensor& output, HandedCodes* handed = nullptr) const;
   // For measurements that follow the additions of integers.
   LayerCodes InOrderOf(const Numerics& numerics, const LayerCodes& codes,
                        LayerContext& context) const {
@@ -65,6 +73,7 @@ class LoadedLayer {
   const Code* CodesOf(size_t side, const Tensor& tensor, LayerContext& context, LayerCodes& codes,
                       Buffer& buffer) const;
   const int16_t* BinsOf(size_t side, std::span<const int32_t> codes, LayerContext& context) const;
+  LayerCodes WithPlanes(const int16_t* planes, bool are_finite) const;
   LayerCodes ShortCodes(const OperandTensors& operands, LayerContext& context) const;
   LayerCodes LongCodes(const OperandTensors& operands, LayerContext& context, bool with_bins) const;
   LayerCodes FloatCodes(const OperandTensors& operands, LayerContext& context,
@@ -73,6 +82,7 @@ class LoadedLayer {
   const Layer& layer_;
   const QuantizedLayer* const quantized_;
   const LayerLayout layout_;
+  const std::optional<CodeRule> input_rule_;
   std::optional<FloatEncoder> float_encoder_;
   std::optional<HwcCodes> hwc_;
   Tensor input_offsets_;  // in a shape that broadcasts over the input

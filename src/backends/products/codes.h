@@ -4,6 +4,7 @@
 
 #include "layers/cpu/slabs.h"
 #include "numerics/formats.h"
+#include "numerics/long_operands.h"
 #include "numerics/quantize.h"
 
 namespace mgs {
@@ -31,7 +32,7 @@ struct LayerCodes {
 
   const LayerLayout* layout;
   std::array<const int16_t*, 2> data;  // the row operand, and the arranged lane operand
-  std::array<CodeRange, 2> ranges;
+  OperandRanges ranges;
   // Of integers that are multiplied as stored. Their terms come off after the sum.
   std::array<int32_t, 2> zero_points{};
   // Long integers and FloatCodes do not fit `data`, and lie here instead. They have too many values
@@ -39,6 +40,8 @@ struct LayerCodes {
   // numerics/long_operands.h) or their octaves.
   std::array<const int32_t*, 2> long_data{};
   std::array<const FloatCode*, 2> float_data{};
+  OperandRanges long_ranges = {CodeRange{-kMaxLongMagnitude, kMaxLongMagnitude},
+                               CodeRange{-kMaxLongMagnitude, kMaxLongMagnitude}};
   // Scales that were taken from the values as they came, and which no sum has in it: those of whole
   // tensors, and those of a MatMul's single rows and columns.
   float tensor_scale = 1;

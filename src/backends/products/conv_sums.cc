@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "kernels/integers/quad_dot.h"
+
 namespace mgs {
 
 ConvSums::ConvSums(const FixedLayer& layer) : layer_(layer) {
@@ -29,6 +31,7 @@ const int16_t* ConvSums::WeightTerms() const {
 
 const int32_t* ConvSums::Find(const LayerCodes& codes, LayerContext& context) const {
   if (!conv_ || context.isa == Isa::kReference || codes.data[0] != layer_.constants[0] ||
+      FitsQuads(context.isa, codes.ranges) ||
       !conv_->IsExactFor(codes.ranges[0].Magnitude(), codes.ranges[1].Magnitude())) {
     return nullptr;
   }

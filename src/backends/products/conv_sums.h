@@ -15,7 +15,8 @@ class ConvSums {
   explicit ConvSums(const FixedLayer& layer);
 
   // The sums of each output channel in turn, over all of the layout's lanes. They lie in the
-  // context's memory. Null if the layer or the codes do not suit the method.
+  // context's memory. Null if the layer or the codes do not suit the method, or
+  // if the CPU has dot instructions for them, which are faster still.
   const int32_t* Find(const LayerCodes& codes, LayerContext& context) const;
 
  private:

@@ -20,7 +20,7 @@ Addends AddendsAt(const LayerCodes& codes, const SlabPlace& place) {
   };
 }
 
-// kernel(slab, place, panel) sets a slab's sums and returns its counts.
+// kernel(slab, place, panel) sets the sums of a slab or a stack, and returns its counts.
 template <typename Sum, typename Code, typename Kernel>
 Counts RunSlabs(const LayerCodes& codes, const std::array<const Code*, 2>& data,
                 const SumTarget& target, LayerContext& context, Kernel kernel) {
@@ -29,13 +29,23 @@ Counts RunSlabs(const LayerCodes& codes, const std::array<const Code*, 2>& data,
     StoreSums(context.isa, slab, place, codes, target);
     return counts;
   };
-  return ForEachSlab<Sum>(*codes.layout, data[0], data[1], context, run);
+  return ForEachSlab<Sum>(*codes.layout, data[0], data[1], context, run, Stacks::kWelcome);
+}
+
+// With the code that pads a Conv's input, which a model's own clipping may have left out.
+OperandRanges WithPadding(OperandRanges ranges, const LayerCodes& codes) {
+  const int32_t padding = codes.zero_points[kLaneOperand];
+  CodeRange& lanes = ranges[kLaneOperand];
+  lanes = {std::min(lanes.min, padding), std::max(lanes.max, padding)};
+  return ranges;
 }
 
 Counts RunLongSlabs(const Numerics& numerics, const LayerCodes& codes, const SumTarget& target,
                     LayerContext& context) {
   const auto run = [&](const LongSlab& slab, const SlabPlace& place, Buffer& panel) {
-    const Counts counts = LongDot(numerics, slab, codes.zero_points[0], codes.zero_points[1]);
+    const Counts counts =
+        LongDot(context.isa, numerics, WithPadding(codes.long_ranges, codes), slab, panel);
+    SubtractZeroPoints(slab, codes.zero_points[0], codes.zero_points[1]);
     const auto store = [&]<typename Target>(const Target& to) {
       if constexpr (std::is_pointer_v<Target>) {
         place.CopySums(slab, to);
@@ -43,16 +53,16 @@ Counts RunLongSlabs(const Numerics& numerics, const LayerCodes& codes, const Sum
         const FloatSlab rounded{.rows = slab.rows,
                                 .sums = panel.Reserve<float>(slab.rows * slab.sum_stride),
                                 .sum_stride = slab.sum_stride};
-        slab.ForEachOutput([&](size_t row, size_t lane) {
-          rounded.Sums(row)[lane] = static_cast<float>(slab.Sums(row)[lane]);
-        });
-        place.Finish(context.isa, rounded, *to.stage, to.output, codes.token_scales);
+        for (size_t row = 0; row < slab.rows; ++row)
+          RoundSums(context.isa, slab.Sums(row), slab.lanes, rounded.Sums(row));
+        place.Finish(context.isa, rounded, to, codes.token_scales);
       }
     };
     std::visit(store, target);
     return counts;
   };
-  return ForEachSlab<int64_t>(*codes.layout, codes.long_data[0], codes.long_data[1], context, run);
+  return ForEachSlab<int64_t>(*codes.layout, codes.long_data[0], codes.long_data[1], context, run,
+                              Stacks::kWelcome);
 }
 
 class IntegerLayer : public PreparedLayer {
@@ -70,7 +80,7 @@ class IntegerLayer : public PreparedLayer {
       const std::vector<int16_t>& live = place.layout.live;
       IntHints hints{.stride = live.size(),
                      .overflow_is_rare = context.overflow_is_rare,
-                     .lane_codes = codes.ranges[1]};
+                     .codes = WithPadding(codes.ranges, codes)};
       if (exact != nullptr) {
         const size_t row = place.output / place.layout.outputs_per_row;
         hints.sums = exact + row * hints.stride + (slab.live - live.data());
@@ -91,7 +101,9 @@ class Fp8Layer : public PreparedLayer {
              LayerContext& context) const override {
     const auto kernel = [&](const Fp8Slab& slab, const SlabPlace& place, Buffer& panel) {
       if (!BlockRuleOf(numerics)) return Fp8Dot(context.isa, numerics, slab, panel);
-      return Fp8BlocksDot(context.isa, numerics, slab, AddendsAt(codes, place), panel);
+      return slab.Unstacked([&](const Fp8Slab& plain) {
+        return Fp8BlocksDot(context.isa, numerics, plain, AddendsAt(codes, place), panel);
+      });
     };
     return RunSlabs<float>(codes, codes.data, target, context, kernel);
   }
@@ -101,7 +113,9 @@ class FloatLayer : public PreparedLayer {
   Counts Run(const Numerics& numerics, const LayerCodes& codes, const SumTarget& target,
              LayerContext& context) const override {
     const auto kernel = [&](const FloatCodeSlab& slab, const SlabPlace& place, Buffer& panel) {
-      return FloatCodeDot(context.isa, numerics, slab, AddendsAt(codes, place), panel);
+      return slab.Unstacked([&](const FloatCodeSlab& plain) {
+        return FloatCodeDot(context.isa, numerics, plain, AddendsAt(codes, place), panel);
+      });
     };
     return RunSlabs<float>(codes, codes.float_data, target, context, kernel);
   }

@@ -20,13 +20,7 @@ struct FixedLayer {
   std::array<const FloatCode*, 2> float_constants{};
 };
 
-// Sums that are scaled into a layer's output tensor.
-struct ScaledSums {
-  const OutputStage* stage;
-  float* output;
-};
-
-// Or the sums as they are, in the same layout.
+// A pointer gets the sums as they are, in the layout of the output.
 using SumTarget = std::variant<ScaledSums, int64_t*, double*>;
 
 template <typename AnySlab>
@@ -36,7 +30,7 @@ void StoreSums(Isa isa, const AnySlab& slab, const SlabPlace& place, const Layer
     if constexpr (std::is_pointer_v<Target>) {
       place.CopySums(slab, to);
     } else {
-      place.Finish(isa, slab, *to.stage, to.output, codes.token_scales);
+      place.Finish(isa, slab, to, codes.token_scales);
     }
   };
   std::visit(store, target);

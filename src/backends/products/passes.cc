@@ -39,7 +39,7 @@ void StoreTotals(std::span<const int64_t> totals, const LayerCodes& codes, const
                         run.count, slab.Sums(row) + run.lane);
           }
         }
-        place.Finish(context.isa, slab, *to.stage, to.output, codes.token_scales);
+        place.Finish(context.isa, slab, to, codes.token_scales);
         return Counts{};
       };
       // The last pass's codes stand in for operands that nothing reads.

@@ -26,12 +26,17 @@ double Kernel(Interpolation interpolation, double x) {
   return x < 2 ? -0.5 * (((x - 5) * x + 8) * x - 4) : 0;
 }
 
+// Negative where the crop is the larger, and pads.
+int64_t CropStart(int64_t resized, int64_t crop, CropRule rule) {
+  const double margin = static_cast<double>(resized - crop) / 2;
+  return static_cast<int64_t>(rule == CropRule::kTransformers ? std::floor(margin)
+                              : margin < 0                    ? margin
+                                                              : std::nearbyint(margin));
+}
+
 std::vector<Filter> MakeFilters(int64_t source, int64_t resized, int64_t crop,
                                 Interpolation interpolation, CropRule rule) {
-  const double margin = static_cast<double>(resized - crop) / 2;
-  const auto start = static_cast<int64_t>(rule == CropRule::kTransformers ? std::floor(margin)
-                                          : margin < 0                    ? margin
-                                                                          : std::nearbyint(margin));
+  const int64_t start = CropStart(resized, crop, rule);
   const double step = static_cast<double>(source) / static_cast<double>(resized);
   const double widening = std::max(step, 1.0);
   const double reach = (interpolation == Interpolation::kBilinear ? 1 : 2) * widening;
@@ -101,8 +106,16 @@ std::span<const Named<Interpolation>> Names(Interpolation) {
 
 Image ResizeAndCrop(const Image& image, ImageSize resized, ImageSize crop,
                     Interpolation interpolation, CropRule rule) {
-  if (resized == crop && crop == ImageSize{image.height, image.width}) return image;
   Image result(crop.height, crop.width, image.channels);
+  if (resized == ImageSize{image.height, image.width} && crop.height <= resized.height &&
+      crop.width <= resized.width) {
+    const int64_t top = CropStart(resized.height, crop.height, rule);
+    const int64_t left = CropStart(resized.width, crop.width, rule);
+    for (int64_t y = 0; y < crop.height; ++y)
+      std::copy_n(image.Row(top + y) + left * image.channels, crop.width * image.channels,
+                  result.Row(y));
+    return result;
+  }
   const auto across = MakeFilters(image.width, resized.width, crop.width, interpolation, rule);
   const auto down = MakeFilters(image.height, resized.height, crop.height, interpolation, rule);
   const auto filter_row = image.channels == 1 ? FilterRow<1> : FilterRow<3>;

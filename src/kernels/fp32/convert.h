@@ -6,6 +6,7 @@
 #include <span>
 
 #include "kernels/isa.h"
+#include "kernels/placement.h"
 #include "numerics/formats.h"
 #include "numerics/quantize.h"
 
@@ -15,8 +16,9 @@ bool AllFinite(std::span<const float> values);
 
 // The integer codes of values / scale. Returns false if a value is NaN or infinite; the codes are
 // then meaningless.
+template <typename Code>
 bool QuantizeValues(Isa isa, std::span<const float> values, float scale, CodeRange range,
-                    int16_t* codes);
+                    Code* codes);
 // The same for FP8 codes.
 bool EncodeFp8(Isa isa, const Fp8Format& format, std::span<const float> values, float scale,
                int16_t* codes);
@@ -37,6 +39,10 @@ struct TokenScales {
 // What turns a slab's sums into outputs:
 // output = clamp(sum * scale + bias), with two roundings. Token scales multiply the scale first.
 struct Epilogue {
+  // Of a row. Without scales, values stay as they are, down to the sign of a zero.
+  float ScaleOf(size_t row) const { return scale != nullptr ? scale[row] : 1.0F; }
+  float BiasOf(size_t row) const { return scale != nullptr ? bias[row] : -0.0F; }
+
   const float* scale;
   const float* bias;
   bool per_lane;  // whether scale and bias have an entry for each lane, or else for each row
@@ -50,5 +56,22 @@ struct Epilogue {
 
 void FinishSums(Isa isa, const Epilogue& epilogue, const int32_t* sums, float* output);
 void FinishSums(Isa isa, const Epilogue& epilogue, const float* sums, float* output);
+// Rounds `count` sums of long operands to FP32.
+void RoundSums(Isa isa, const int64_t* sums, size_t count, float* rounded);
+
+// How the values of an operand with one scale become short codes.
+struct CodeRule {
+  float scale;
+  CodeRange range;  // of integers, before the zero point is added
+  int32_t zero_point;
+  const Fp8Format* fp8;  // null for integers
+};
+
+// FinishSums(), quantizing and padding in one pass, with a scale for each row, or with a null scale
+// for values that are finished already. The placement, whose step is 1 or 2, stands in for the
+// runs. Returns false if an output is NaN or infinite.
+template <typename Sum>
+bool PlaceCodes(Isa isa, const Epilogue& epilogue, const Sum* sums, const CodeRule& rule,
+                const Placement& placement, int16_t* planes);
 
 }  // namespace mgs

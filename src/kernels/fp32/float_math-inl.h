@@ -27,6 +27,9 @@ HWY_INLINE auto RoundSmall(D d, hn::Vec<D> value) {
 // Comparisons, because Min and Max treat NaN and -0 differently on different targets. NaN stays.
 template <class D>
 HWY_INLINE hn::Vec<D> Clamped(D d, hn::Vec<D> value, float min, float max) {
+  // x86's give their second operand unless the first wins the comparison, which is just that.
+  if constexpr (HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_AVX2)
+    return hn::Min(hn::Set(d, max), hn::Max(hn::Set(d, min), value));
   value = hn::IfThenElse(hn::Lt(value, hn::Set(d, min)), hn::Set(d, min), value);
   return hn::IfThenElse(hn::Gt(value, hn::Set(d, max)), hn::Set(d, max), value);
 }

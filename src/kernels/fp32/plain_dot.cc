@@ -60,15 +60,15 @@ HWY_INLINE void PackPanel(const IntSlab& slab, size_t lane, int16_t* panel) {
     for (size_t i = 0; i < kPanelLanes; i += kLanes<int16_t>) {
       const auto second =
           k + 1 == slab.length ? hn::Zero(d) : hn::LoadU(d, slab.Lanes(k + 1) + lane + i);
-      hn::StoreInterleaved2(hn::LoadU(d, slab.Lanes(k) + lane + i), second, d,
-                            panel + k * kPanelLanes + 2 * i);
+      StoreAlternating(hn::LoadU(d, slab.Lanes(k) + lane + i), second, d,
+                       panel + k * kPanelLanes + 2 * i);
     }
   }
 }
 
 // Depthwise and fully connected layers read each operand once, so a panel would not pay.
 template <class Mac>
-HWY_INLINE void MultiplyOneRow(const typename Mac::SlabType& slab) {
+HWY_INLINE void MultiplyOneRow(const typename Mac::SlabType& slab) requires(Mac::kDepth == 1) {
   constexpr size_t kVectors = 4;
   for (size_t lane = 0; lane < slab.lanes; lane += kVectors * kLanes<float>) {
     MultiplyTile<Mac, 1, kVectors>(slab, 0, lane, [&](size_t k, size_t v) MGS_INLINED {
@@ -78,35 +78,43 @@ HWY_INLINE void MultiplyOneRow(const typename Mac::SlabType& slab) {
 }
 
 // Here a pair is two neighbouring outputs, and a zero in the factor leaves one of them out.
-template <>
-HWY_INLINE void MultiplyOneRow<IntPairMac>(const IntSlab& slab) {
-  const IntPairMac::D d;
+template <class Mac, size_t kVectors>
+HWY_INLINE void MultiplyNeighbours(const IntSlab& slab, size_t lane) {
+  const typename Mac::D d;
   constexpr size_t kVectorLanes = 2 * kLanes<int32_t>;
-  constexpr size_t kVectors = std::min<size_t>(4, kMaxPanelLanes / kVectorLanes);
-  for (size_t lane = 0; lane < slab.lanes; lane += kVectors * kVectorLanes) {
-    Int32Vector even[kVectors];
-    Int32Vector odd[kVectors];
+  Int32Vector even[kVectors];
+  Int32Vector odd[kVectors];
+  HWY_UNROLL(4)
+  for (size_t v = 0; v < kVectors; ++v) even[v] = odd[v] = hn::Zero(d);
+  for (size_t k = 0; k < slab.length; ++k) {
+    const Int32Vector high = hn::ShiftLeft<16>(BroadcastPair(slab.row_data + k));
+    const Int32Vector low = hn::And(BroadcastPair(slab.row_data + k), hn::Set(d, 0xFFFF));
     HWY_UNROLL(4)
-    for (size_t v = 0; v < kVectors; ++v) even[v] = odd[v] = hn::Zero(d);
-    for (size_t k = 0; k < slab.length; ++k) {
-      const Int32Vector high = hn::ShiftLeft<16>(BroadcastPair(slab.row_data + k));
-      const Int32Vector low = hn::And(BroadcastPair(slab.row_data + k), hn::Set(d, 0xFFFF));
-      HWY_UNROLL(4)
-      for (size_t v = 0; v < kVectors; ++v) {
-        const Int32Vector pairs = LoadPairs(slab.Lanes(k) + lane + v * kVectorLanes);
-        even[v] = IntPairMac::Add(low, pairs, even[v]);
-        odd[v] = IntPairMac::Add(high, pairs, odd[v]);
-      }
+    for (size_t v = 0; v < kVectors; ++v) {
+      const Int32Vector pairs = LoadPairs(slab.Lanes(k) + lane + v * kVectorLanes);
+      even[v] = Mac::Add(low, pairs, even[v]);
+      odd[v] = Mac::Add(high, pairs, odd[v]);
     }
-    HWY_UNROLL(4)
-    for (size_t v = 0; v < kVectors; ++v)
-      hn::StoreInterleaved2(even[v], odd[v], d, slab.sums + lane + v * kVectorLanes);
   }
+  HWY_UNROLL(4)
+  for (size_t v = 0; v < kVectors; ++v)
+    StoreAlternating(even[v], odd[v], d, slab.sums + lane + v * kVectorLanes);
+}
+
+template <class Mac>
+HWY_INLINE void MultiplyOneRow(const IntSlab& slab) requires(Mac::kDepth == 2) {
+  constexpr size_t kVectorLanes = 2 * kLanes<int32_t>;
+  ForEachRowTile<4>(CeilDiv(slab.lanes, kVectorLanes), [&](auto count, size_t first) MGS_INLINED {
+    MultiplyNeighbours<Mac, count>(slab, first * kVectorLanes);
+  });
 }
 
 template <class Mac>
 void Multiply(const typename Mac::SlabType slab, Buffer& panel_buffer) {
-  if (slab.rows == 1) return MultiplyOneRow<Mac>(slab);
+  if (slab.rows == 1 || slab.is_stack()) {
+    for (size_t row = 0; row < slab.rows; ++row) MultiplyOneRow<Mac>(slab.Rows(row, 1));
+    return;
+  }
   using Element = std::conditional_t<Mac::kDepth == 2, int16_t, float>;
   auto* panel = panel_buffer.Reserve<Element>((slab.length + 1) * kPanelLanes);
   constexpr size_t kLongPanel = 256;
@@ -140,7 +148,9 @@ void FloatDot(const FloatSlab& slab, Buffer& panel) { Multiply<FloatMac>(slab, p
 void FloatCodeSums(const FloatCodeSlab& slab, Buffer& panel) {
   Multiply<FloatCodeMac>(slab, panel);
 }
-void WrappingIntDot(const IntSlab& slab, Buffer& panel) { Multiply<IntPairMac>(slab, panel); }
+void WrappingIntDot(Isa isa, const IntSlab& slab, Buffer& panel) {
+  (HasDotInstructions(isa) ? Multiply<DotPairMac> : Multiply<IntPairMac>)(slab, panel);
+}
 
 }  // namespace
 }  // namespace mgs::HWY_NAMESPACE
@@ -151,13 +161,14 @@ namespace mgs {
 
 void FloatDot(Isa isa, const FloatSlab& slab, Buffer& panel) {
   if (isa != Isa::kReference) {
-    if (!SparseFloatDot(isa, slab, panel)) MGS_KERNEL(isa, FloatDot)(slab, panel);
+    if (slab.is_stack() || !SparseFloatDot(isa, slab, panel))
+      MGS_KERNEL(isa, FloatDot)(slab, panel);
     return;
   }
   slab.ForEachOutput([&](size_t row, size_t lane) {
     float sum = 0;
     for (size_t k = 0; k < slab.length; ++k) {
-      sum = std::fma(slab.Row(row)[k], slab.Lanes(k)[lane], sum);
+      sum = std::fma(slab.Row(row)[k], slab.Lanes(k)[row * slab.stack_stride + lane], sum);
     }
     slab.Sums(row)[lane] = sum;
   });
@@ -168,7 +179,7 @@ void FloatCodeSums(Isa isa, const FloatCodeSlab& slab, Buffer& panel) {
 }
 
 void WrappingIntDot(Isa isa, const IntSlab& slab, Buffer& panel) {
-  MGS_KERNEL(isa, WrappingIntDot)(slab, panel);
+  MGS_KERNEL(isa, WrappingIntDot)(isa, slab, panel);
 }
 
 }  // namespace mgs

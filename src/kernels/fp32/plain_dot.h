@@ -1,4 +1,5 @@
-// Ordinary matrix multiplication, with no narrow register. Floats and integers share its loops.
+// Ordinary matrix multiplication, with no narrow register. Floats and integers share its loops,
+// and all but the last of these functions take stacks.
 #pragma once
 
 #include "kernels/isa.h"

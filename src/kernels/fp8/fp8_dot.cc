@@ -212,7 +212,8 @@ Counts Route(Isa isa, const Numerics& numerics, const Fp8Slab& slab, Buffer& pan
 }  // namespace
 
 Counts Fp8Dot(Isa isa, const Numerics& numerics, const Fp8Slab& slab, Buffer& panel) {
-  const Counts counts = Route(isa, numerics, slab, panel);
+  const Counts counts =
+      slab.Unstacked([&](const Fp8Slab& plain) { return Route(isa, numerics, plain, panel); });
   return numerics.counts ? counts : AlwaysKnown(counts);
 }
 

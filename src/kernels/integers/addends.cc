@@ -1,5 +1,6 @@
 #include "kernels/integers/addends.h"
 
+#include "kernels/fp32/plain_dot.h"
 #include "kernels/vectors/dispatch.h"
 #include "numerics/registers.h"
 
@@ -28,13 +29,14 @@ HWY_NOINLINE void PackGroups(std::span<const SumOrder::Group> groups, const IntS
           return hn::And(live, hn::LoadU(d16, slab.Lanes(at) + lane + i));
         };
         const auto second = k + 1 == first + count ? hn::Zero(d16) : load(k + 1);
-        hn::StoreInterleaved2(load(k), second, d16, panel + 2 * i);
+        StoreAlternating(load(k), second, d16, panel + 2 * i);
       }
     }
   }
 }
 
 // `slab` has the rows of one tile, and its sums are the tile's addends.
+template <class Mac>
 HWY_NOINLINE void MultiplyGroups(std::span<const SumOrder::Group> groups, const IntSlab slab,
                                  const int16_t* const panel) {
   ForEachRowTile<kPlainTileRows>(slab.rows, [&](auto rows, size_t row) MGS_INLINED {
@@ -44,7 +46,7 @@ HWY_NOINLINE void MultiplyGroups(std::span<const SumOrder::Group> groups, const 
       IntSlab part = slab.Part(first, count);
       part.sums = sums;
       part.sum_stride = kPanelLanes;
-      MultiplyTile<IntPairMac, rows, kPlainTileVectors>(
+      MultiplyTile<Mac, rows, kPlainTileVectors>(
           part, row, 0, [&](size_t step, size_t vector) MGS_INLINED {
             return LoadPairs(pairs + 2 * (step * kPanelLanes + vector * kLanes<int32_t>));
           });
@@ -54,11 +56,37 @@ HWY_NOINLINE void MultiplyGroups(std::span<const SumOrder::Group> groups, const 
   });
 }
 
-void ForEachAddendTile(const SumOrder& order, const IntSlab& slab, Buffer& buffer,
+// No rows share a panel, so a tile is as wide as the stack.
+void ForEachTileOfStack(Isa isa, std::span<const SumOrder::Group> groups, const IntSlab& slab,
+                        Buffer& buffer, const std::function<void(const AddendTile&)>& visit) {
+  const size_t lanes = RoundUp(slab.lanes, kMaxPanelLanes);
+  const size_t tile_rows = kMostTileOutputs / lanes;
+  auto* addends = buffer.Reserve<int32_t>(groups.size() * kMostTileOutputs);
+  Buffer no_panel;
+  for (size_t row = 0; row < slab.rows; row += tile_rows) {
+    IntSlab tile = slab.Rows(row, std::min(tile_rows, slab.rows - row));
+    tile.sums = addends;
+    tile.sum_stride = lanes;
+    for (const auto [first, count] : groups) {
+      WrappingIntDot(isa, tile.Part(first, count), no_panel);
+      for (size_t r = 0; r < tile.rows; ++r, tile.sums += lanes) {
+        for (size_t i = 0; i < lanes; i += kLanes<int32_t>)
+          hn::Store(hn::And(hn::Load(d, tile.sums + i), LoadWidened(d, slab.live + i)), d,
+                    tile.sums + i);
+      }
+    }
+    visit({addends, groups.size(), row, tile.rows, 0, lanes});
+  }
+}
+
+void ForEachAddendTile(Isa isa, const SumOrder& order, const IntSlab& slab, Buffer& buffer,
                        const std::function<void(const AddendTile&)>& visit) {
   constexpr size_t kAddendsInCache = 4096;
   std::vector<SumOrder::Group> groups(order.groups());
   for (size_t group = 0; group < groups.size(); ++group) groups[group] = order.GroupAt(group);
+  if (slab.is_stack()) return ForEachTileOfStack(isa, groups, slab, buffer, visit);
+  const auto multiply =
+      HasDotInstructions(isa) ? MultiplyGroups<DotPairMac> : MultiplyGroups<IntPairMac>;
   const size_t tile_rows =
       std::min({RoundUp(CeilDiv(kAddendsInCache, groups.size() * kPanelLanes), kPlainTileRows),
                 slab.rows, kMostTileRows});
@@ -73,7 +101,7 @@ void ForEachAddendTile(const SumOrder& order, const IntSlab& slab, Buffer& buffe
       tile.rows = std::min(tile_rows, slab.rows - row);
       tile.row_data = slab.Row(row);
       tile.sums = addends;
-      MultiplyGroups(groups, tile, panel);
+      multiply(groups, tile, panel);
       visit({addends, groups.size(), row, tile.rows, lane, kPanelLanes});
     }
   }
@@ -199,7 +227,7 @@ HWY_NOINLINE Counts FollowOutputs(int bits, const AddendTile tile, size_t first,
 
 template <class Vector>
 Counts FollowTile(int bits, const AddendTile& tile, TileRegisters& registers) {
-  const size_t in_pairs = tile.rows / 2 * 2 * kPanelLanes;
+  const size_t in_pairs = tile.outputs() / (2 * kPanelLanes) * 2 * kPanelLanes;
   Counts counts = FollowOutputs<Vector, 2 * kPlainTileVectors>(bits, tile, 0, in_pairs, registers);
   if (in_pairs != tile.outputs())
     counts +=
@@ -232,7 +260,7 @@ namespace mgs {
 
 void ForEachAddendTile(Isa isa, const SumOrder& order, const IntSlab& slab, Buffer& buffer,
                        const std::function<void(const AddendTile&)>& visit) {
-  MGS_KERNEL(isa, ForEachAddendTile)(order, slab, buffer, visit);
+  MGS_KERNEL(isa, ForEachAddendTile)(isa, order, slab, buffer, visit);
 }
 
 Counts AddTile(Isa isa, OnOverflow on_overflow, int acc_bits, const AddendTile& tile,

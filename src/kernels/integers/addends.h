@@ -10,7 +10,8 @@
 
 namespace mgs {
 
-// A few rows by the lanes of one panel. Dead lanes, and those beyond the slab's, have only zeros.
+// A few rows by the lanes of one panel, or by all of a stack. Dead lanes, and those beyond the
+// slab's, have only zeros.
 struct AddendTile {
   size_t outputs() const { return rows * lanes; }
   AddendTile Part(size_t first_group, size_t count) const {

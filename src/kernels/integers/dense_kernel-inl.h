@@ -1,4 +1,4 @@
-// Takes every product of a slab through a step of narrow_steps-inl.h.
+// Takes every product of a slab, which may be a stack, through a step of narrow_steps-inl.h.
 #if defined(MGS_KERNELS_DENSE_KERNEL_INL_H_) == defined(HWY_TARGET_TOGGLE)
 #ifdef MGS_KERNELS_DENSE_KERNEL_INL_H_
 #undef MGS_KERNELS_DENSE_KERNEL_INL_H_
@@ -17,15 +17,20 @@ namespace mgs::HWY_NAMESPACE {
 
 inline constexpr size_t kDenseTileVectors = 2;
 
-// A dead lane multiplies by zero, which causes no event.
+// A dead lane multiplies by zero, which causes no event. In a stack, each row has its own panel.
 template <typename T>
-HWY_NOINLINE void PackDensePanel(const IntSlab slab, size_t lane, T* panel) {
+HWY_NOINLINE void PackDensePanel(const IntSlab& slab, size_t first_row, size_t rows, size_t lane,
+                                 T* HWY_RESTRICT panel) {
   const hn::ScalableTag<T> d;
-  for (size_t k = 0; k < slab.length; ++k) {
-    const int16_t* codes = slab.Lanes(k) + lane;
-    HWY_UNROLL(2)
-    for (size_t i = 0; i < kDenseTileVectors * kLanes<T>; i += kLanes<T>, panel += kLanes<T>)
-      hn::Store(hn::And(LoadFactors(d, codes + i), LoadWidened(d, slab.live + lane + i)), d, panel);
+  const hn::Vec<decltype(d)> live[kDenseTileVectors] = {
+      LoadWidened(d, slab.live + lane), LoadWidened(d, slab.live + lane + kLanes<T>)};
+  for (size_t row = first_row; row < first_row + rows; ++row) {
+    for (size_t k = 0; k < slab.length; ++k) {
+      const int16_t* codes = slab.Lanes(k) + row * slab.stack_stride + lane;
+      HWY_UNROLL(2)
+      for (size_t v = 0; v < kDenseTileVectors; ++v, panel += kLanes<T>)
+        hn::Store(hn::And(LoadFactors(d, codes + v * kLanes<T>), live[v]), d, panel);
+    }
   }
 }
 
@@ -33,13 +38,18 @@ template <class Step>
 class DenseKernel {
  public:
   DenseKernel(RegisterRange range, const IntSlab& slab, Buffer& panel)
-      : step_(range), slab_(slab), panel_(panel.Reserve<T>(slab.length * kPanelLanes)) {}
+      : step_(range),
+        slab_(slab),
+        panel_stride_(slab.is_stack() ? slab.length * kPanelLanes : 0),
+        panel_(panel.Reserve<T>(slab.length * kPanelLanes + (kTileRows - 1) * panel_stride_)) {}
 
   Counts Run() {
     for (size_t lane = 0; lane < slab_.lanes; lane += kPanelLanes) {
-      PackDensePanel(slab_, lane, panel_);
-      ForEachRowTile<kTileRows>(
-          slab_.rows, [&](auto rows, size_t row) MGS_INLINED { RunTile<rows>(row, lane); });
+      if (!slab_.is_stack()) PackDensePanel(slab_, 0, 1, lane, panel_);
+      ForEachRowTile<kTileRows>(slab_.rows, [&](auto rows, size_t row) MGS_INLINED {
+        if (slab_.is_stack()) PackDensePanel(slab_, row, rows, lane, panel_);
+        RunTile<rows>(row, lane);
+      });
     }
     DrainCounters();
     return counts_;
@@ -71,13 +81,13 @@ class DenseKernel {
       MakeRoomInCounters((end - k) * kRows * kTileVectors);
       Events<V> events = events_;
       for (; k < end; ++k) {
-        const V lanes[kTileVectors] = {hn::Load(D(), Slot(k, 0)), hn::Load(D(), Slot(k, 1))};
         HWY_UNROLL(4)
         for (size_t r = 0; r < kRows; ++r) {
           const V factor = Factor(D(), slab_.Row(row + r)[k]);
           HWY_UNROLL(2)
           for (size_t v = 0; v < kTileVectors; ++v) {
-            registers[r][v] = step.Add(Times(D(), factor, lanes[v]), registers[r][v], events);
+            const V lanes = hn::Load(D(), Slot(k, v) + r * panel_stride_);
+            registers[r][v] = step.Add(Times(D(), factor, lanes), registers[r][v], events);
           }
         }
       }
@@ -106,6 +116,7 @@ class DenseKernel {
   const Step step_;
   Events<V> events_{hn::Zero(D()), hn::Zero(D())};
   const IntSlab slab_;
+  const size_t panel_stride_;
   T* const panel_;
   size_t pending_steps_ = 0;
   Counts counts_;

@@ -2,14 +2,14 @@
 
 #include <algorithm>
 #include <limits>
-#include <numeric>
 #include <vector>
 
 #include "kernels/fp32/plain_dot.h"
+#include "kernels/integers/any_slab.h"
 #include "kernels/integers/byte_dot.h"
-#include "kernels/integers/long_dot.h"
 #include "kernels/integers/narrow_dot.h"
 #include "kernels/integers/pair_dot.h"
+#include "kernels/integers/quad_dot.h"
 #include "kernels/integers/tree_dot.h"
 #include "kernels/reordering/reordering.h"
 #include "numerics/settings.h"
@@ -59,10 +59,8 @@ void WriteExactSums(const IntJob& job) {
   if (job.hints.sums != nullptr) {
     for (size_t row = 0; row < slab.rows; ++row)
       std::copy_n(job.hints.sums + row * job.hints.stride, slab.lanes, slab.Sums(row));
-  } else if (AreBytesFaster(job.isa, slab, job.hints.lane_codes)) {
-    ByteSums(job.isa, slab, job.hints.lane_codes, job.panel);
   } else {
-    WrappingIntDot(job.isa, slab, job.panel);
+    WrappingSums(job.isa, slab, job.hints.codes, job.panel);
   }
 }
 
@@ -128,11 +126,17 @@ Counts ClipOrWrap(const IntJob& job) {
     kernel(slab);
     return counts;
   }
-  const size_t period = numerics.flush_every;
-  StoreChecked(SumInParts(slab, period, kernel), slab);
-  const size_t outputs = slab.rows * std::count(slab.live, slab.live + slab.lanes, -1);
-  counts.flushes = outputs * CeilDiv(slab.length, period);
+  StoreChecked(SumInParts(slab, numerics.flush_every, kernel), slab);
+  counts.flushes = FlushesOf(numerics, slab);
   return counts;
+}
+
+// For a kernel that takes no stack.
+template <Counts (*kKernel)(const IntJob&)>
+Counts RowByRow(const IntJob& job) {
+  return job.slab.Unstacked([&](const IntSlab& slab) {
+    return kKernel({job.isa, job.numerics, job.max_product, slab, job.panel, job.hints});
+  });
 }
 
 Counts Reordering(const IntJob& job) {
@@ -185,9 +189,9 @@ constexpr auto kIntKernels = std::to_array<std::pair<Accumulator, IntKernel>>({
     {Accumulator::kWide, Exact},
     {Accumulator::kClip, ClipOrWrap<OnOverflow::kClip>},
     {Accumulator::kWrap, ClipOrWrap<OnOverflow::kWrap>},
-    {Accumulator::kAgs, Reordering},
-    {Accumulator::kSorted, Reordering},
-    {Accumulator::kAvx2, InPairs},
+    {Accumulator::kAgs, RowByRow<Reordering>},
+    {Accumulator::kSorted, RowByRow<Reordering>},
+    {Accumulator::kAvx2, RowByRow<InPairs>},
 });
 
 IntKernel KernelFor(const Numerics& numerics) {
@@ -202,6 +206,19 @@ IntKernel KernelFor(const Numerics& numerics) {
 }
 
 }  // namespace
+
+void WrappingSums(Isa isa, const IntSlab& slab, OperandRanges codes, Buffer& panel) {
+  constexpr size_t kLeastRows = 4;  // that share the cost of packing the lanes
+  if (slab.is_stack() || slab.rows < kLeastRows) {
+    WrappingIntDot(isa, slab, panel);
+  } else if (FitsQuads(isa, codes)) {
+    QuadSums(isa, slab, codes, panel);
+  } else if (!HasDotInstructions(isa) && AreBytesFaster(isa, slab, codes[1])) {
+    ByteSums(isa, slab, codes[1], panel);
+  } else {
+    WrappingIntDot(isa, slab, panel);
+  }
+}
 
 uint64_t CutSums(const IntSlab& slab, int bits) {
   const int spare = 32 - bits;
@@ -222,7 +239,7 @@ uint64_t CutSums(const IntSlab& slab, int bits) {
 bool UsesExactSums(const Numerics& numerics) {
   const IntKernel kernel = KernelFor(numerics);
   if (kernel == ClipOrWrap<OnOverflow::kWrap>) return !numerics.counts && numerics.flush_every == 0;
-  return kernel != ByRule && kernel != BehindTrees && kernel != InPairs &&
+  return kernel != ByRule && kernel != BehindTrees && kernel != RowByRow<InPairs> &&
          kernel != ClipOrWrap<OnOverflow::kClip>;
 }
 
@@ -245,24 +262,6 @@ void IntSumBits(Isa isa, int32_t max_product, const IntSlab& slab, Buffer& panel
   ForEachDot(slab, 1, [&](size_t row, size_t lane, Products products) {
     slab.Sums(row)[lane] = BitsOfSum(products).Code();
   });
-}
-
-void SubtractZeroPoints(const IntSlab& slab, int32_t row_zero, int32_t lane_zero) {
-  if (row_zero == 0 && lane_zero == 0) return;
-  // (r - row_zero) * (l - lane_zero) = r * l - lane_zero * r - row_zero * (l - lane_zero)
-  std::vector<int64_t> lane_terms(slab.lanes);
-  for (size_t k = 0; row_zero != 0 && k < slab.length; ++k) {
-    for (size_t lane = 0; lane < slab.lanes; ++lane) {
-      lane_terms[lane] += int64_t{row_zero} * (slab.Lanes(k)[lane] - lane_zero);
-    }
-  }
-  for (size_t row = 0; row < slab.rows; ++row) {
-    const int64_t row_sum = std::accumulate(slab.Row(row), slab.Row(row) + slab.length, int64_t{0});
-    for (size_t lane = 0; lane < slab.lanes; ++lane) {
-      int32_t& sum = slab.Sums(row)[lane];
-      if (slab.live[lane] != 0) sum = CheckedWideSum(sum - lane_zero * row_sum - lane_terms[lane]);
-    }
-  }
 }
 
 }  // namespace mgs

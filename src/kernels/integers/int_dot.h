@@ -1,5 +1,5 @@
 // Dot products of integer codes under any policy. This is where a slab's kernel is chosen.
-// In all these functions, no product's magnitude is above `max_product`.
+// In all these functions, no product's magnitude is above `max_product`, and a slab may be a stack.
 #pragma once
 
 #include "kernels/isa.h"
@@ -16,8 +16,9 @@ struct IntHints {
   const int32_t* sums = nullptr;
   size_t stride = 0;
   bool overflow_is_rare = false;
-  // No live lane has a code outside it.
-  CodeRange lane_codes = {-kMaxOperandMagnitude, kMaxOperandMagnitude};
+  // No row and no live lane has a code outside these.
+  OperandRanges codes = {CodeRange{-kMaxOperandMagnitude, kMaxOperandMagnitude},
+                         CodeRange{-kMaxOperandMagnitude, kMaxOperandMagnitude}};
 };
 
 // Whether IntDot() gains from knowing the exact sums.
@@ -34,10 +35,10 @@ Counts IntMgsCounts(Isa isa, int acc_bits, int32_t max_product, const IntSlab& s
 // Writes, in place of each sum, the bits that it needs, as a SumBits::Code().
 void IntSumBits(Isa isa, int32_t max_product, const IntSlab& slab, Buffer& panel);
 
+// The exact sums modulo 2^32. `codes` are as in IntHints.
+void WrappingSums(Isa isa, const IntSlab& slab, OperandRanges codes, Buffer& panel);
+
 // Wraps the sums to `bits`, and returns how many did not fit.
 uint64_t CutSums(const IntSlab& slab, int bits);
-
-// Turns sums of products of codes into sums of products of (code - zero point).
-void SubtractZeroPoints(const IntSlab& slab, int32_t row_zero, int32_t lane_zero);
 
 }  // namespace mgs

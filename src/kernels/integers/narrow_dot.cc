@@ -24,7 +24,7 @@ using ShortLane = std::conditional_t<kLanes<int16_t> == 1, int32_t, int16_t>;
 HWY_NOINLINE std::optional<Side> SideToSkip(const IntSlab& slab, size_t vector_lanes, double step,
                                             bool gives_sum) {
   constexpr size_t kLeastSide = 8;
-  if (std::min({slab.rows, slab.lanes, slab.length}) < kLeastSide) return {};
+  if (slab.is_stack() || std::min({slab.rows, slab.lanes, slab.length}) < kLeastSide) return {};
   constexpr double kFindFactor = 7;
   constexpr double kStartRun = 40;  // with the branch that ends it, which is hard to predict
   const auto run_length = static_cast<double>(std::min(slab.length, kSquareSide));

@@ -1,6 +1,8 @@
 // The kernels behind int_dot.h that visit every product in order: to follow a narrow register, or
-// to measure something, which they then write in place of each sum.
+// to measure something, which they then write in place of each sum. All take stacks.
 #pragma once
+
+#include <optional>
 
 #include "kernels/isa.h"
 #include "kernels/slab.h"
@@ -11,6 +13,14 @@ namespace mgs {
 
 // What a narrow register does with a sum that does not fit it.
 enum class OnOverflow { kSpill, kClip, kClipUncounted, kWrap };
+
+// For the policies that are no more than such a register.
+inline std::optional<OnOverflow> RegisterOf(Accumulator policy) {
+  if (policy == Accumulator::kMgs) return OnOverflow::kSpill;
+  if (policy == Accumulator::kClip) return OnOverflow::kClip;
+  if (policy == Accumulator::kCounter || policy == Accumulator::kWrap) return OnOverflow::kWrap;
+  return {};
+}
 
 // Carries a narrow register through every addition, and returns the counts. Writes the sums unless
 // it spills. No product's magnitude is above `max_product`.

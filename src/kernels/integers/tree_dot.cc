@@ -1,8 +1,8 @@
 #include "kernels/integers/tree_dot.h"
 
 #include "kernels/integers/addends.h"
+#include "kernels/integers/any_slab.h"
 #include "kernels/integers/int_dot.h"
-#include "kernels/integers/long_dot.h"
 #include "numerics/settings.h"
 #include "util/stop.h"
 
@@ -13,13 +13,6 @@ namespace {
 bool SuitsKernels(Isa isa, int32_t max_product, const IntSlab& slab) {
   return isa != Isa::kReference &&
          slab.length <= INT32_MAX / std::max<size_t>(max_product, kMostTileOutputs);
-}
-
-std::optional<OnOverflow> RegisterOf(Accumulator policy) {
-  if (policy == Accumulator::kMgs) return OnOverflow::kSpill;
-  if (policy == Accumulator::kClip) return OnOverflow::kClip;
-  if (policy == Accumulator::kCounter || policy == Accumulator::kWrap) return OnOverflow::kWrap;
-  return {};
 }
 
 // Calls visit(row, lane, index in the tile) for each real output.
@@ -123,11 +116,7 @@ Counts TreeDot(Isa isa, const Numerics& numerics, int32_t max_product, const Int
   });
   if (!on_overflow) return counts;
   if (numerics.wide_bits != 0) counts.wide_overflows = CutSums(slab, numerics.wide_bits);
-  if (numerics.flush_every != 0) {
-    const size_t outputs = slab.rows * std::count(slab.live, slab.live + slab.lanes, -1);
-    counts.flushes =
-        outputs * CeilDiv<size_t>(order.groups(), numerics.flush_every / numerics.lanes);
-  }
+  counts.flushes = FlushesOf(numerics, slab);
   return counts;
 }
 

@@ -1,5 +1,5 @@
 // Integer dot products whose products go through trees first; see numerics/sum_order.h. No
-// product's magnitude is above `max_product`.
+// product's magnitude is above `max_product`, and a slab may be a stack.
 #pragma once
 
 #include <span>

@@ -146,9 +146,9 @@ class WinogradKernel {
       HWY_UNROLL(2)
       for (size_t y = 0; y < 2; ++y) {
         const V* v = lines[y];
-        hn::StoreInterleaved2(hn::ShiftRight<2>(first(v[0], v[1], v[2])),
-                              hn::ShiftRight<2>(second(v[1], v[2], v[3])), D(),
-                              outputs_ + 2 * (y * stride_ + tile));
+        StoreAlternating(hn::ShiftRight<2>(first(v[0], v[1], v[2])),
+                         hn::ShiftRight<2>(second(v[1], v[2], v[3])), D(),
+                         outputs_ + 2 * (y * stride_ + tile));
       }
     }
   }

@@ -15,10 +15,13 @@ template <typename Function>
 Function PickKernel(Isa isa, Function portable, std::type_identity_t<Function> avx512,
                     std::type_identity_t<Function> avx2, std::type_identity_t<Function> neon) {
   switch (isa) {
+    case Isa::kAvx512Vnni:
     case Isa::kAvx512:
       return avx512;
+    case Isa::kAvx2Vnni:
     case Isa::kAvx2:
       return avx2;
+    case Isa::kNeonDot:
     case Isa::kNeon:
       return neon;
     case Isa::kPortable:

@@ -32,6 +32,12 @@ struct IntPairMac {
   static HWY_INLINE V Add(V a, V b, V sum) { return hn::Add(sum, MultiplyPairs(a, b)); }
 };
 
+// The same, for an instruction set that HasDotInstructions().
+struct FusedIntPairMac : IntPairMac {
+  static HWY_INLINE V Add(V a, V b, V sum) { return AddPairDots(a, b, sum); }
+};
+using DotPairMac = std::conditional_t<kHasPairDots, FusedIntPairMac, IntPairMac>;
+
 // `load(step, vector)` gives the lane operand.
 template <class Mac, size_t kRows, size_t kVectors, class Load>
 HWY_INLINE void MultiplyTile(const typename Mac::SlabType& slab, size_t row, size_t lane,

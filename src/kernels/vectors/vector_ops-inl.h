@@ -62,6 +62,45 @@ HWY_INLINE void ForEachRowTile(size_t count, Tile tile, size_t first_row = 0) {
   if constexpr (kRows > 1) ForEachRowTile<kRows == 6 ? 4 : kRows / 2>(count, tile, first_row);
 }
 
+// As Highway's FirstN(), for a count that is no larger than the vector.
+template <class D>
+HWY_INLINE hn::Mask<D> FirstLanes(D d, size_t count) {
+#if HWY_TARGET == HWY_AVX3
+  static_cast<void>(d);
+  using Bits = decltype(hn::Mask<D>::raw);
+  return hn::Mask<D>{static_cast<Bits>(_bzhi_u64(~uint64_t{0}, static_cast<uint32_t>(count)))};
+#else
+  return hn::FirstN(d, count);
+#endif
+}
+
+// Copies at most kMost elements in two pieces of a fixed size, which may overlap.
+template <size_t kMost, typename T>
+HWY_INLINE void CopyFew(const T* from, size_t count, T* to) {
+  if constexpr (kMost > 1) {
+    if (count < kMost) return CopyFew<kMost / 2>(from, count, to);
+  }
+  std::memcpy(to, from, kMost * sizeof(T));
+  std::memcpy(to + count - kMost, from + count - kMost, kMost * sizeof(T));
+}
+
+// These two touch only the first `count` elements in memory, which is at least one.
+template <class D>
+HWY_INLINE hn::Vec<D> LoadFirst(D d, const hn::TFromD<D>* from, size_t count) {
+  if constexpr (kHasMaskRegisters) return hn::MaskedLoad(FirstLanes(d, count), d, from);
+  hn::TFromD<D> lanes[hn::MaxLanes(D())] = {};
+  CopyFew<hn::MaxLanes(D())>(from, count, lanes);
+  return hn::LoadU(d, lanes);
+}
+
+template <class D>
+HWY_INLINE void StoreFirst(D d, hn::Vec<D> values, size_t count, hn::TFromD<D>* to) {
+  if constexpr (kHasMaskRegisters) return hn::BlendedStore(values, FirstLanes(d, count), d, to);
+  hn::TFromD<D> lanes[hn::MaxLanes(D())];
+  hn::StoreU(values, d, lanes);
+  CopyFew<hn::MaxLanes(D())>(lanes, count, to);
+}
+
 // Loads 16-bit integers into lanes of 16 or 32 bits.
 template <class D>
 HWY_INLINE hn::Vec<D> LoadWidened(D d, const int16_t* from) {
@@ -159,7 +198,7 @@ HWY_INLINE uint64_t TotalOfLanes(D d, hn::Vec<D> counter) {
   }
   HWY_ALIGN hn::TFromD<D> lanes[hn::MaxLanes(D())];
   hn::Store(counter, d, lanes);
-  int32_t total = 0;
+  std::common_type_t<hn::TFromD<D>, int32_t> total = 0;
   for (const auto count : lanes) total += count;
   return static_cast<uint64_t>(total);
 }
@@ -205,6 +244,32 @@ HWY_INLINE hn::Vec<D> SaturatingAdd(D d, hn::Vec<D> a, hn::Vec<D> b) {
 }
 
 using Int32Vector = hn::Vec<hn::ScalableTag<int32_t>>;
+
+// For values that fit 16 bits.
+HWY_INLINE auto ToShorts(Int32Vector values) {
+  const hn::Rebind<int16_t, hn::ScalableTag<int32_t>> d;
+#if HWY_TARGET == HWY_AVX3
+  return hn::Vec<decltype(d)>{_mm512_cvtepi32_epi16(values.raw)};
+#else
+  return hn::DemoteTo(d, values);
+#endif
+}
+
+// As Highway's StoreInterleaved2(), which on AVX-512 takes twice the shuffles.
+template <class D>
+HWY_INLINE void StoreAlternating(hn::Vec<D> even, hn::Vec<D> odd, D d, hn::TFromD<D>* to) {
+#if HWY_TARGET == HWY_AVX3
+  const __m512i low = hn::InterleaveLower(d, even, odd).raw;
+  const __m512i high = hn::InterleaveUpper(d, even, odd).raw;
+  _mm512_storeu_si512(
+      to, _mm512_permutex2var_epi64(low, _mm512_setr_epi64(0, 1, 8, 9, 2, 3, 10, 11), high));
+  _mm512_storeu_si512(
+      to + hn::Lanes(d),
+      _mm512_permutex2var_epi64(low, _mm512_setr_epi64(4, 5, 12, 13, 6, 7, 14, 15), high));
+#else
+  hn::StoreInterleaved2(even, odd, d, to);
+#endif
+}
 
 // Two 16-bit integers in each lane. The second may lie in a Buffer's slack.
 HWY_INLINE Int32Vector BroadcastPair(const int16_t* from) {
@@ -268,6 +333,56 @@ HWY_INLINE V MultiplyBytePairs(V a, V b) {
 #endif
 }
 #endif
+
+// The dot instructions of HasDotInstructions(). They are written out, since the compiler would want
+// whole functions compiled for them.
+#if HWY_TARGET == HWY_AVX3
+#define MGS_VNNI(name) asm(name " %2, %1, %0" : "+v"(raw) : "v"(a.raw), "v"(b.raw))
+#elif HWY_TARGET == HWY_AVX2
+#define MGS_VNNI(name) asm("%{vex%} " name " %2, %1, %0" : "+x"(raw) : "x"(a.raw), "x"(b.raw))
+#endif
+
+inline constexpr bool kHasPairDots = HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_AVX2;
+// What the least of the bytes that AddQuadDots() takes in `a` stands for. Those of `b` have a sign.
+inline constexpr int32_t kLeastQuadByte = kHasPairDots ? 0 : INT8_MIN;
+
+// sum + MultiplyPairs(a, b).
+HWY_INLINE Int32Vector AddPairDots(Int32Vector a, Int32Vector b, Int32Vector sum) {
+#ifdef MGS_VNNI
+  auto raw = sum.raw;
+  MGS_VNNI("vpdpwssd");
+  return Int32Vector{raw};
+#else
+  return hn::Add(sum, MultiplyPairs(a, b));
+#endif
+}
+
+// The same for four bytes in each lane.
+#ifdef MGS_VNNI
+HWY_INLINE Int32Vector AddQuadDots(Int32Vector a, Int32Vector b, Int32Vector sum) {
+  auto raw = sum.raw;
+  MGS_VNNI("vpdpbusd");
+  return Int32Vector{raw};
+}
+#elif HWY_TARGET == HWY_NEON && HWY_ARCH_ARM_A64
+HWY_INLINE Int32Vector AddQuadDots(Int32Vector a, Int32Vector b, Int32Vector sum) {
+  auto raw = sum.raw;
+  asm(".arch_extension dotprod\n\tsdot %0.4s, %1.16b, %2.16b" : "+w"(raw) : "w"(a.raw), "w"(b.raw));
+  return Int32Vector(raw);
+}
+#endif
+#undef MGS_VNNI
+
+// The product of two 32-bit integers, each in a lane of 64 bits.
+template <class V>
+HWY_INLINE V MultiplyLong(V a, V b) {
+#if HWY_TARGET == HWY_SCALAR
+  return hn::Mul(a, b);
+#else
+  const hn::ScalableTag<int32_t> d;
+  return hn::MulEven(hn::BitCast(d, a), hn::BitCast(d, b));
+#endif
+}
 
 HWY_INLINE Int32Vector MaxOfPairs(Int32Vector a, Int32Vector b) {
   return OnPairs(a, b, [](auto x, auto y) MGS_INLINED { return hn::Max(x, y); });

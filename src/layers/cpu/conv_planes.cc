@@ -1,6 +1,7 @@
 #include "layers/cpu/conv_planes.h"
 
 #include <algorithm>
+#include <atomic>
 #include <cstring>
 #include <numeric>
 
@@ -10,31 +11,64 @@ namespace mgs {
 namespace {
 
 // Lines are short, so they go in pieces of a fixed size, which the compiler makes single
-// instructions of. The last piece overlaps the one before.
-template <int64_t kPiece, int64_t kStep, typename T>
-void CopyInPieces(const T* from, int64_t count, T* to) {
-  if constexpr (kPiece > 1) {
-    if (count < kPiece) return CopyInPieces<kPiece / 2, kStep>(from, count, to);
+// instructions of. This calls piece(size, channel, first), and the last overlaps the one before.
+template <size_t kSize, typename Piece>
+[[gnu::always_inline]] inline void CoverWithPieces(size_t count, size_t channels, Piece piece) {
+  if constexpr (kSize > 1) {
+    if (count < kSize) return CoverWithPieces<kSize / 2>(count, channels, piece);
   }
-  const auto copy = [&](int64_t first) {
-    // An element between two that are copied belongs to the tensor or to its slack.
-    constexpr bool kCutsWords = kStep == 2 && sizeof(T) == 2;  // which compiles to fewer shuffles
-    std::array<std::conditional_t<kCutsWords, int32_t, T>, kCutsWords ? kPiece : kPiece * kStep>
-        piece;
-    std::memcpy(piece.data(), from + kStep * first, sizeof(piece));
-    for (int64_t i = 0; i < kPiece; ++i)
-      to[first + i] = static_cast<T>(piece[kCutsWords ? i : kStep * i]);
+  if (count == 0) return;
+  const std::integral_constant<size_t, kSize> size;
+  const auto for_channels = [&](size_t first) {
+#pragma GCC unroll 2
+    for (size_t channel = 0; channel < channels; ++channel) piece(size, channel, first);
   };
-  for (int64_t first = 0; first + kPiece < count; first += kPiece) copy(first);
-  copy(count - kPiece);
+  for (size_t first = 0; first + kSize < count; first += kSize) for_channels(first);
+  for_channels(count - kSize);
 }
 
+template <size_t kSize, size_t kStep, typename T>
+void CopyPiece(const T* from, T* to) {
+  // An element between two that are copied belongs to the tensor or to its slack.
+  constexpr bool kCutsWords = kStep == 2 && sizeof(T) == 2;  // which compiles to fewer shuffles
+  std::array<std::conditional_t<kCutsWords, int32_t, T>, kCutsWords ? kSize : kSize * kStep> read;
+  std::memcpy(read.data(), from, sizeof(read));
+  std::array<T, kSize> kept;
+  for (size_t i = 0; i < kSize; ++i) kept[i] = static_cast<T>(read[kCutsWords ? i : kStep * i]);
+  std::memcpy(to, kept.data(), sizeof(kept));
+}
+
+// For `channels` channels, which lie a stride apart.
 template <typename T>
-void CopyEveryNth(const T* from, int64_t step, int64_t count, T* to) {
-  constexpr int64_t kPiece = 32 / sizeof(T);
-  if (step == 1) return CopyInPieces<kPiece / 2, 1>(from, count, to);
-  if (step == 2) return CopyInPieces<kPiece / 2, 2>(from, count, to);
-  for (int64_t i = 0; i < count; ++i) to[i] = from[step * i];
+void Place(const Placement& placement, size_t channels, const T* from, size_t from_stride, T* to,
+           size_t to_stride, T padding) {
+  constexpr size_t kVector = 16 / sizeof(T);
+  const size_t step = placement.step;
+  std::array<T, kVector> paddings;
+  paddings.fill(padding);
+  for (const Placement::Line& line : placement.lines) {
+    const T* const source = from + line.from;
+    T* const target = to + line.to;
+    if (step == 1) {
+      CoverWithPieces<4 * kVector>(line.count, channels, [=](auto size, size_t channel, size_t i) {
+        std::memcpy(target + channel * to_stride + i, source + channel * from_stride + i,
+                    size * sizeof(T));
+      });
+    } else if (step == 2) {
+      CoverWithPieces<kVector>(line.count, channels, [=](auto size, size_t channel, size_t i) {
+        CopyPiece<size, 2>(source + channel * from_stride + 2 * i,
+                           target + channel * to_stride + i);
+      });
+    } else {
+      CoverWithPieces<1>(line.count, channels, [=](auto /*size*/, size_t channel, size_t i) {
+        target[channel * to_stride + i] = source[channel * from_stride + step * i];
+      });
+    }
+    T* const gap = target + line.count;
+    CoverWithPieces<kVector>(line.gap, channels, [=](auto size, size_t channel, size_t i) {
+      std::memcpy(gap + channel * to_stride + i, paddings.data(), size * sizeof(T));
+    });
+  }
 }
 
 }  // namespace
@@ -58,6 +92,7 @@ ConvPlanes::ConvPlanes(const Window& window, int64_t channels) : channels_(chann
   channel_size_ = Elements(layout);
   layout.insert(layout.begin(), channels);
   Elements(layout);  // refuses a layout that is too large
+  placement_ = PlaceChannel();
 }
 
 std::vector<size_t> ConvPlanes::TapOffsets() const {
@@ -108,9 +143,8 @@ std::optional<std::pair<size_t, size_t>> ConvPlanes::OutputOfPlain3x3() const {
   return std::pair<size_t, size_t>(height.output, width.output);
 }
 
-template <typename T>
-void ConvPlanes::FillPlane(const T* channel, std::array<int64_t, 3> remainders, T padding,
-                           T* plane) const {
+void ConvPlanes::PlacePlane(std::array<int64_t, 3> remainders, size_t first,
+                            Placement& placement) const {
   const auto& [depth, height, width] = axes_;
   std::array<int64_t, 3> start{};
   std::array<IndexRange, 3> inside{};
@@ -118,27 +152,59 @@ void ConvPlanes::FillPlane(const T* channel, std::array<int64_t, 3> remainders, 
     start[i] = remainders[i] - axes_[i].pad_begin;
     inside[i] = IndicesWithin(start[i], axes_[i].stride, axes_[i].plane_size, axes_[i].input);
   }
-  const int64_t count = inside[2].size();
-  T* const end = plane + plane_size_;
-  T* filled = plane;
+  const auto count = static_cast<size_t>(inside[2].size());
+  std::vector<Placement::Line>& lines = placement.lines;
   for (int64_t z = inside[0].begin; z < inside[0].end && count != 0; ++z) {
     for (int64_t y = inside[1].begin; y < inside[1].end; ++y) {
       const int64_t row =
           (start[0] + z * depth.stride) * height.input + start[1] + y * height.stride;
-      T* to = plane + (z * height.plane_size + y) * width.plane_size + inside[2].begin;
-      // The usual gap between two lines takes one store, whose excess is overwritten.
-      constexpr int64_t kUsualGap = 4;
-      if (to - filled <= kUsualGap && end - filled >= kUsualGap) {
-        std::fill_n(filled, kUsualGap, padding);
+      const size_t from = row * width.input + start[2] + inside[2].begin * width.stride;
+      const size_t to = first + (z * height.plane_size + y) * width.plane_size + inside[2].begin;
+      if (lines.back().to + lines.back().count == to &&
+          lines.back().from + lines.back().count * width.stride == from) {
+        lines.back().count += count;
       } else {
-        std::fill(filled, to, padding);
+        lines.push_back({from, to, count});
       }
-      CopyEveryNth(channel + (row * width.input + start[2] + inside[2].begin * width.stride),
-                   width.stride, count, to);
-      filled = to + count;
     }
   }
-  std::fill(filled, end, padding);
+}
+
+Placement ConvPlanes::PlaceChannel() const {
+  // The first line has only the padding that comes before all others.
+  Placement placement{{{0, 0, 0}}, static_cast<size_t>(axes_[2].stride)};
+  size_t first = 0;
+  for (const int64_t z : axes_[0].remainders) {
+    for (const int64_t y : axes_[1].remainders) {
+      for (const int64_t x : axes_[2].remainders) {
+        PlacePlane({z, y, x}, first, placement);
+        first += plane_size_;
+      }
+    }
+  }
+  size_t next = channel_size_;
+  for (auto line = placement.lines.rbegin(); line != placement.lines.rend(); next = line++->to)
+    line->gap = next - line->to - line->count;
+  return placement;
+}
+
+bool ConvPlanes::TakeCodes() const {
+  size_t placed = 0;
+  for (const Placement::Line& line : placement_.lines) placed += line.count;
+  return placement_.step <= 2 && placed == input_size();
+}
+
+bool ConvPlanes::ArrangeCodes(Isa isa, const float* input, const CodeRule& rule, Buffer& buffer,
+                              int threads) const {
+  auto* planes = buffer.Reserve<int16_t>(channels_ * channel_size_);
+  std::atomic<bool> are_finite = true;
+  ParallelRanges(channels_, channel_size_, threads, [&](size_t begin, size_t end) {
+    if (!PlaceCodes(
+            isa, {.rows = end - begin, .sum_stride = input_size(), .output_stride = channel_size_},
+            input + begin * input_size(), rule, placement_, planes + begin * channel_size_))
+      are_finite = false;
+  });
+  return are_finite;
 }
 
 template <typename T>
@@ -146,19 +212,12 @@ const T* ConvPlanes::Arrange(const T* input, std::span<const T> padding, Buffer&
                              int threads) const {
   if (is_input_layout_) return input;
   T* planes = buffer.Reserve<T>(channels_ * channel_size_);
-  const int64_t input_size = axes_[0].input * axes_[1].input * axes_[2].input;
+  const size_t together = padding.size() > 1 ? 1 : 8;
   ParallelRanges(channels_, channel_size_, threads, [&](size_t begin, size_t end) {
-    T* plane = planes + begin * channel_size_;
-    for (size_t channel = begin; channel < end; ++channel) {
-      const T fill = padding.empty() ? T{} : padding[channel % padding.size()];
-      for (const int64_t z : axes_[0].remainders) {
-        for (const int64_t y : axes_[1].remainders) {
-          for (const int64_t x : axes_[2].remainders) {
-            FillPlane(input + channel * input_size, {z, y, x}, fill, plane);
-            plane += plane_size_;
-          }
-        }
-      }
+    for (size_t channel = begin; channel < end; channel += together) {
+      Place(placement_, std::min(together, end - channel), input + channel * input_size(),
+            input_size(), planes + channel * channel_size_, channel_size_,
+            padding.empty() ? T{} : padding[channel % padding.size()]);
     }
   });
   return planes;

@@ -9,12 +9,14 @@ void RunInFp32(const LayerLayout& layout, const OperandTensors& operands, const 
   float* results = output.floats().data();
   const float* lanes = layout.ArrangeLanes(operands[kLaneOperand]->floats().data(), {},
                                            context.planes, context.threads());
-  ForEachSlab<float>(layout, operands[kRowOperand]->floats().data(), lanes, context,
-                     [&](const FloatSlab& slab, const SlabPlace& place, Buffer& panel) {
-                       FloatDot(context.isa, slab, panel);
-                       place.Finish(context.isa, slab, stage, results);
-                       return Counts{};
-                     });
+  ForEachSlab<float>(
+      layout, operands[kRowOperand]->floats().data(), lanes, context,
+      [&](const FloatSlab& slab, const SlabPlace& place, Buffer& panel) {
+        FloatDot(context.isa, slab, panel);
+        place.Finish(context.isa, slab, {&stage, results});
+        return Counts{};
+      },
+      Stacks::kWelcome);
 }
 
 }  // namespace mgs

@@ -9,9 +9,9 @@ namespace {
 
 void SplitIntoBands(const std::vector<LaneRun>& runs, LayerLayout& layout) {
   constexpr size_t kSumsPerBand = size_t{1} << 14;
-  constexpr size_t kMaxBandLanes = 1024;
   const size_t rows = std::min(layout.rows, LayerLayout::kMaxSlabRows);
-  const size_t most_lanes = std::min(RoundUp(kSumsPerBand / rows, kMaxPanelLanes), kMaxBandLanes);
+  const size_t most_lanes =
+      std::min(RoundUp(kSumsPerBand / rows, kMaxPanelLanes), LayerLayout::kMaxBandLanes);
   const size_t lanes = runs.back().lane + runs.back().count;
   const size_t band_lanes = RoundUp(CeilDiv(lanes, CeilDiv(lanes, most_lanes)), kMaxPanelLanes);
   layout.live.assign(RoundUp(lanes, kMaxPanelLanes), 0);
@@ -40,6 +40,13 @@ size_t LayerLayout::SlabRows(size_t threads) const {
   const size_t slabs_for_threads = CeilDiv(threads, products.size() * bands.size());
   if (slabs_for_threads > slabs) return RoundUp(CeilDiv(rows, slabs_for_threads), kVectorRows);
   return RoundUp(CeilDiv(rows, slabs), threads > 1 ? kVectorRows : kTileRows);
+}
+
+size_t LayerLayout::StackRows(size_t threads) const {
+  constexpr size_t kSumsPerStack = 1 << 13;
+  if (!planes || rows != 1) return 1;
+  const size_t most = kSumsPerStack / RoundUp(bands.front().lanes, kMaxPanelLanes);
+  return std::min(most / 4 * 4, CeilDiv(channels, threads));
 }
 
 LayerLayout::LayerLayout(const LayerShape& shape) : LayerShape(shape) {

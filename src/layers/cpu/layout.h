@@ -25,6 +25,7 @@ struct LayerLayout : LayerShape {
     std::vector<LaneRun> runs;
   };
   static constexpr size_t kMaxSlabRows = 256;
+  static constexpr size_t kMaxBandLanes = 1024;
 
   explicit LayerLayout(const LayerShape& shape);
 
@@ -36,6 +37,8 @@ struct LayerLayout : LayerShape {
   }
   // The rows of a slab: whole tiles, and few enough to give all threads work.
   size_t SlabRows(size_t threads) const;
+  // How many products make a stack. It is 1 unless they are the channels of a depthwise Conv.
+  size_t StackRows(size_t threads) const;
 
   std::vector<Product> products;
   std::vector<Band> bands;

@@ -25,9 +25,11 @@ void SurveyAllTrees(const LayerCodes& codes, LayerContext& context, OfWorker of_
     return Counts{};
   };
   if (codes.are_long()) {
-    ForEachSlab<int64_t>(*codes.layout, codes.long_data[0], codes.long_data[1], context, of_long);
+    ForEachSlab<int64_t>(*codes.layout, codes.long_data[0], codes.long_data[1], context, of_long,
+                         Stacks::kWelcome);
   } else {
-    ForEachSlab<int32_t>(*codes.layout, codes.data[0], codes.data[1], context, of_short);
+    ForEachSlab<int32_t>(*codes.layout, codes.data[0], codes.data[1], context, of_short,
+                         Stacks::kWelcome);
   }
 }
 
