@@ -81,6 +81,8 @@ struct Options {
   std::set<std::string, std::less<>> named;
   EnergyOptions energy;
   ScoringOptions scoring;
+  // The settings that a call has taken from a config or a design. These get no such warning.
+  std::set<std::string, std::less<>> from_config;
 };
 
 }  // namespace mgs

@@ -123,7 +123,8 @@ void TakeFromConfig(std::string_view command, Request& request) {
           (is_design || (has_own_calibration && name.starts_with("calib"))))
         continue;
       SetFromJson(*setting, value, folder, request);
-      request.options.named.erase(name);  // so that it draws no warning where it has no effect
+      request.options.named.erase(name);
+      request.options.from_config.insert(name);
     }
   });
 }

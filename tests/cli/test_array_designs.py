@@ -140,6 +140,17 @@ def test_a_model_whose_operands_need_other_ports_does_not_fit():
     assert "its operands need the ports" in design["problems"][0]
 
 
+def test_only_a_flag_is_warned_of_where_a_designs_method_has_no_effect():
+    search = ["--format=int", "--weight-bits=8", "--act-bits=8", "--weight-rounding=nearest"]
+    search += ["--calib-method=mse", "--calib-limit=4", "--max-loss=60", "--out=design"]
+    report("recommend", *study(), *search)
+    config = json.loads(Path("design/config.json").read_text())
+    assert config["settings"]["calib_method"] == "mse"
+    fitted = ["run", long_sums(), "long.npy", "--design", "design", "--weight-rounding", "gptq"]
+    assert "--calib-method" not in call(*fitted, check=True).stderr
+    assert "--calib-method does not apply" in call(*fitted, "--calib-method", "mse").stderr
+
+
 def test_a_design_of_the_last_release_still_serves():
     shutil.unpack_archive(ROOT / "tests/release/v0_2_0/stored/design.tar.xz")
     # Its counter cannot hold the product of two activations.

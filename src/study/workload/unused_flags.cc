@@ -12,6 +12,7 @@ void WarnOfUnusedCalibration(std::span<const LayerSetup> setups, const Options& 
   const CalibrationOptions& given = options.calibration;
   const CalibrationOptions usual;
   const auto warn_if = [&](bool is_changed, const char* name, const char* reason) {
+    if (options.from_config.contains(name)) return;  // it may be meant for another model
     if (is_changed || options.named.contains(name)) {
       options.monitor.on_warning(
           fmt::format("{} does not apply, because {}", FlagOf(name), reason));
