@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <cmath>
 
 #include "numerics/settings.h"
@@ -51,10 +52,14 @@ bool IsRanked(const Evaluation& evaluation, const Evaluated& measured) {
          (loss.lower > 0 || loss.upper < 0);
 }
 
-void AddChipVerdictLines(Json document, Json& results, std::string_view noun) {
+void AddChipVerdictLines(const Json& head, Json& results, std::string_view noun) {
+  Json& comparisons = results["comparisons"];
+  const auto has_chip = [](const Json& comparison) { return comparison.contains("chip"); };
+  if (std::none_of(comparisons.begin(), comparisons.end(), has_chip)) return;
+  Json document = head;
   document.update(results);
-  for (Json& comparison : results["comparisons"]) {
-    if (comparison.contains("chip"))
+  for (Json& comparison : comparisons) {
+    if (has_chip(comparison))
       comparison["verdict"]["lines"] = ChipVerdictLines(document, comparison, noun);
   }
 }

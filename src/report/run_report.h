@@ -36,8 +36,8 @@ Json PredictionJson(const Prediction& prediction);
 Json RunResultsJson(const Workload& workload, std::span<const Variant> variants,
                     const Evaluation& evaluation);
 
-// Adds the sentences of each chip's verdict to those results. `document` has the members before.
-void AddChipVerdictLines(Json document, Json& results, std::string_view noun);
+// Adds the sentences of each chip's verdict to those results. `head` has the members before.
+void AddChipVerdictLines(const Json& head, Json& results, std::string_view noun);
 
 // For --design: whether the model fits that hardware. The text takes the whole document.
 Json DesignFitJson(const Workload& workload, const Variant& variant, const Evaluation& evaluation);
