@@ -6,7 +6,9 @@
 #include "numerics/settings.h"
 #include "study/probes/noise_floor.h"
 #include "study/recommend/descent.h"
+#include "study/recommend/finders.h"
 #include "study/recommend/quantizations.h"
+#include "study/recommend/savings.h"
 #include "study/recommend/ties.h"
 #include "study/workload/verdicts.h"
 
@@ -82,6 +84,7 @@ class Searcher {
         trials_(trials),
         choices_(choices),
         options_(options),
+        finders_{workload.energy_model(), probe, trials, choices, options},
         objective_(options.objective),
         needs_proof_(options.proved),
         limit_(LossLimit(task_, options.max_loss, options.min_snr)),
@@ -113,16 +116,6 @@ class Searcher {
   template <typename... Args>
   void Status(fmt::format_string<Args...> format, Args&&... args) const {
     workload_.monitor().on_status(fmt::format(format, std::forward<Args>(args)...));
-  }
-
-  CandidateFinder FinderFor(const Arithmetic& arithmetic) const {
-    return {probe_, trials_.Emulate(arithmetic), arithmetic, choices_, objective_};
-  }
-
-  std::vector<Candidate> ExactCandidates(const CandidateFinder& finder, int sum_bits) const {
-    std::vector<Candidate> found = finder.Exact(sum_bits);
-    std::erase_if(found, [&](const Candidate& each) { return needs_proof_ && !each.is_proved; });
-    return found;
   }
 
   bool IsHopeless(const Evidence& evidence) const {
@@ -163,7 +156,8 @@ class Searcher {
       if (contender.sum_bits >= UsualWideBits(arithmetic.numerics)) FailOnWideSum();
       ++contender.sum_bits;
       if (!contender.candidates.empty())
-        contender.candidates = ExactCandidates(FinderFor(contender.arithmetic), contender.sum_bits);
+        contender.candidates =
+            finders_.Exact(finders_.For(contender.arithmetic), contender.sum_bits);
     }
   }
 
@@ -173,14 +167,6 @@ class Searcher {
     if (seen != 0)
       contender.sum_bits =
           std::clamp(seen + 1, kMinIntAccBits, UsualWideBits(contender.arithmetic.numerics));
-  }
-
-  // The conventional unit with that tree.
-  Unit PlainUnit(bool is_fp8, Tree tree) const {
-    if (!choices_.has_array && tree.lanes == 1) return {is_fp8 ? Design::kFp8Mac : Design::kIntMac};
-    const Numerics numerics{.format = is_fp8 ? Format::kE4m3 : Format::kInt,
-                            .acc = is_fp8 ? Accumulator::kKulisch : Accumulator::kWide};
-    return PlainestUnit(numerics, workload_.energy_model().machine().partial_sums).value();
   }
 
   // It runs on all samples, which also shows whether the reference works at all.
@@ -196,10 +182,11 @@ class Searcher {
     result_.repeated = trials_.repeated();
     if (result_.samples.images == 0) Fail("none of the images is readable");
 
-    const Unit unit = PlainUnit(!HasIntegerOperands(contender.arithmetic.numerics), choices_.usual);
+    const Unit unit =
+        finders_.PlainUnit(!HasIntegerOperands(contender.arithmetic.numerics), choices_.usual);
     if (!workload_.energy_model().table->Has(unit))
       Fail("the energy table has no {}, which savings are measured against", unit.Name());
-    result_.baseline = {&contender, FinderFor(contender.arithmetic).Price(unit, 0, 0)};
+    result_.baseline = {&contender, finders_.For(contender.arithmetic).Price(unit, 0, 0)};
     const Metrics reference = task_.Finish(contender.all.reference, result_.samples);
     const double commonest = workload_.OpenInputs().CommonestShareInFirst(workload_.limit());
     result_.is_at_chance = task_.JudgedAnswers(result_.samples) > 1 &&
@@ -306,7 +293,7 @@ class Searcher {
       const Numerics& own = cheapest.numerics;
       const int narrow = HasNarrowRegister(own) ? std::min(own.acc_bits, bits) : 0;
       if (narrow != 0 && narrow < own.acc_bits && MustHoldProducts(own)) return HUGE_VAL;
-      return FinderFor(arithmetic)
+      return finders_.For(arithmetic)
           .With(Tree{own.lanes, own.k_order})
           .Price(cheapest.unit, narrow, HasWideRegister(own) ? bits : 0)
           .cost;
@@ -320,8 +307,8 @@ class Searcher {
 
   Contender& Admit(Contender screened) {
     Contender& exact = result_.contenders.emplace_back(std::move(screened));
-    const CandidateFinder finder = FinderFor(exact.arithmetic);
-    exact.candidates = ExactCandidates(finder, exact.sum_bits);
+    const CandidateFinder finder = finders_.For(exact.arithmetic);
+    exact.candidates = finders_.Exact(finder, exact.sum_bits);
     alive_.push_back(&exact);
     if (exact.sum_bits != 0 && !needs_proof_) AdmitClipping(exact, finder);
     return exact;
@@ -446,70 +433,11 @@ class Searcher {
     if (!result_.best) return;
     // Ties do not chain, so the winner among the plain MACs alone might be another than the best.
     if (is_plain(result_.best->candidate)) result_.best_plain_mac = result_.best;
-    result_.steps = StepsTo(*result_.best);
+    result_.steps = StepsTo(*result_.best, result_.baseline.value(), finders_);
     if (!choices_.has_array || objective_ != Objective::kEnergy) return;
     for (const double factor : {0.5, 2.0})
-      result_.other_prices.push_back(AtOtherPrices(factor, accepted, *result_.best));
-  }
-
-  OtherPrices AtOtherPrices(double factor, const std::vector<const Contender*>& accepted,
-                            const Pick& best) const {
-    const auto finder = [&](const Contender& contender) {
-      return FinderFor(contender.arithmetic).WithMemoryTimes(factor);
-    };
-    const auto again = [&](const Pick& pick) {
-      const Numerics& numerics = pick.candidate.numerics;
-      return finder(*pick.contender)
-          .With(Tree{numerics.lanes, numerics.k_order})
-          .Price(pick.candidate.unit, pick.candidate.built().narrow_bits, numerics.wide_bits);
-    };
-    const Candidate own = again(best);
-    std::vector<Pick> picks;
-    for (const Contender* contender : accepted) {
-      for (Candidate& each : ExactCandidates(finder(*contender), contender->sum_bits))
-        picks.push_back({contender, std::move(each)});
-    }
-    std::vector<const Candidate*> candidates;
-    candidates.reserve(picks.size());
-    for (const Pick& pick : picks) candidates.push_back(&pick.candidate);
-    const Pick& winner = picks[WinnerAmong(candidates, objective_).value()];
-    // A narrow width that is tied with the best's is no other design.
-    const bool is_the_best = winner.contender == best.contender &&
-                             winner.candidate.unit == own.unit &&
-                             winner.candidate.numerics.lanes == own.numerics.lanes &&
-                             own.cost <= kEnergyTie * winner.candidate.cost;
-    return {factor, is_the_best ? Pick{best.contender, own} : winner, is_the_best,
-            1 - own.cost / again(result_.baseline.value()).cost};
-  }
-
-  // Each step adds one of the winner's choices, so its saving depends on those before it.
-  std::vector<SavingStep> StepsTo(const Pick& winner) const {
-    const Candidate& best = winner.candidate;
-    const BuiltUnit& built = best.built();
-    const Tree tree{best.numerics.lanes, best.numerics.k_order};
-    CandidateFinder finder = FinderFor(winner.contender->arithmetic);
-    const int narrow = HasNarrowRegister(best.numerics) ? best.numerics.acc_bits : 0;
-    std::vector<SavingStep> steps;
-    const auto add = [&](const char* change, Unit unit, int narrow_bits, int wide_bits) {
-      if (!workload_.energy_model().table->Has(unit)) return;
-      const Energy energy = finder.Price(unit, narrow_bits, wide_bits).total();
-      const Energy& before =
-          steps.empty() ? result_.baseline.value().candidate.total() : steps.back().energy;
-      if (energy.fj_per_mac != before.fj_per_mac) steps.push_back({change, energy});
-    };
-    if (!best.unit.is_fp8()) {
-      const int bits = std::max(built.wide_bits, built.narrow_bits);
-      add("operands", PlainUnit(false, choices_.usual), 0, 0);
-      add("register width", PlainUnit(false, choices_.usual), 0, bits);
-      finder = finder.With(tree);
-      add("lanes and order", PlainUnit(false, tree), 0, bits);
-    }
-    finder = finder.With(tree);
-    add(best.unit.is_fp8() ? "format and accumulator" : "accumulator", {best.unit.design}, narrow,
-        best.numerics.wide_bits);
-    add("zero skipping", {best.unit.design, best.unit.skips}, narrow, best.numerics.wide_bits);
-    add("sign-magnitude", best.unit, narrow, best.numerics.wide_bits);
-    return steps;
+      result_.other_prices.push_back(
+          AtOtherPrices(factor, accepted, *result_.best, result_.baseline.value(), finders_));
   }
 
   Workload& workload_;
@@ -518,6 +446,7 @@ class Searcher {
   Trials& trials_;
   const HardwareChoices& choices_;
   const RecommendOptions& options_;
+  const Finders finders_;
   const Objective objective_;
   const bool needs_proof_;
   const std::optional<double> limit_;
