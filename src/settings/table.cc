@@ -59,6 +59,7 @@ void AddConfig(Table& table) {
       .Add("passes", MGS_MEMBER(options.config.passes),
            "Layers with wider operands, by number: 1:w9,22:w9a10 gives those weights and "
            "activations so many bits, in two passes each")
+      .Shown("LIST")
       .Unrecorded()
       .DigestedByItsEffect();
 }

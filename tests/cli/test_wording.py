@@ -16,6 +16,8 @@ from support import BUNDLED, ROOT, call, refused, report
         ("theory overflw", "did you mean 'theory overflow'?"),
         ("sum-error", "did you mean 'theory sum-error'?"),
         ("model.onnx images", "'model.onnx' is not a command; the commands are recommend,"),
+        ("help run", "give --help, alone or after a command"),
+        ("recommend m x --acc-bits 12", "no flag --acc-bits; it chooses the registers' widths"),
         ("run m x --acc-bit 12", "run has no flag --acc-bit; did you mean '--acc-bits'?"),
     ],
 )

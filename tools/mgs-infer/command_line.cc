@@ -2,6 +2,7 @@
 
 #include <CLI/CLI.hpp>
 
+#include "help.h"
 #include "util/fail.h"
 #include "util/wording.h"
 
@@ -16,7 +17,8 @@ constexpr const char* kOverview = R"(Examples:
   mgs-infer sweep resnet18.onnx imagenet/val --acc mgs,clip --acc-bits 12..20 --html sweep.html
   mgs-infer inspect resnet18.onnx
 
-Each command has its own --help. Exit status: 0 done, 1 bad input or a failure, 2 bad usage.)";
+Each command has its own --help. Exit status: 0 done, 1 bad input or a failure, 2 bad usage.
+Start with docs/tutorial.md, in the source or, from the .deb, under /usr/share/doc/mgs-infer.)";
 
 constexpr const char* kTheoryOverview = R"(Examples:
   mgs-infer theory overflow --length 10 --acc-bits 10
@@ -60,6 +62,7 @@ void AddFlag(CLI::App& parser, const Setting& setting, Request& request) {
 void CheckCommandName(std::span<const char* const> words) {
   if (words.empty() || words[0][0] == '-') return;
   std::string typed = words[0];
+  if (typed == "help") FailUsage("'help' is not a command; give --help, alone or after a command");
   if (typed + " " == kTheory) {
     if (words.size() == 1 || words[1][0] == '-') return;
     typed = std::string(kTheory) + words[1];
@@ -74,16 +77,23 @@ void CheckCommandName(std::span<const char* const> words) {
   FailUsage("'{}' is not a command{}", typed, hint);
 }
 
+std::string HintForFlag(std::string_view command, const std::string& flag) {
+  // The nearest spellings, --act-bits and --weight-bits, would search something else.
+  if (command == "recommend" && (flag == "--acc-bits" || flag == "--wide-bits"))
+    return "; it chooses the registers' widths itself, and `sweep` tries those that you name";
+  std::vector<std::string> flags = {"--help"};
+  for (const Setting& setting : SettingsOf(command)) flags.push_back(setting.flag());
+  const std::string hint = Suggestion(flag, flags);
+  return hint.empty() ? "; see --help" : hint;
+}
+
 // Names the first argument that `parser` had no place for.
 void CheckLeftovers(const CLI::App& parser, const Command* command) {
   for (const std::string& word : parser.remaining()) {
     if (word == "--") continue;
     if (command != nullptr && word.starts_with("--")) {
-      std::vector<std::string> flags = {"--help"};
-      for (const Setting& setting : SettingsOf(command->name)) flags.push_back(setting.flag());
       const std::string flag = word.substr(0, word.find('='));
-      const std::string hint = Suggestion(flag, flags);
-      FailUsage("{} has no flag {}{}", command->name, flag, hint.empty() ? "; see --help" : hint);
+      FailUsage("{} has no flag {}{}", command->name, flag, HintForFlag(command->name, flag));
     }
     FailUsage("'{}' was not expected; see --help", word);
   }
@@ -113,6 +123,7 @@ const Command* ParseCommandLine(int argc, const char* const* argv, Arguments& ar
     CLI::App* parser = name.starts_with(kTheory)
                            ? AddCommand(*theory, name.substr(kTheory.size()), command.help)
                            : AddCommand(app, name, command.help);
+    parser->formatter(std::make_shared<CommandHelp>(command));
     parser->footer(std::string("Examples:") + command.examples);
     for (const Operand& operand : command.operands)
       AddOperand(*parser, operand, arguments.operands);

@@ -3,6 +3,7 @@
 
 #include <span>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "mgs/settings.h"
@@ -28,10 +29,17 @@ struct Answer {
   std::string failure;  // if not empty, the command fails with it after the text
 };
 
+// What leads the help of a command that has many flags.
+struct FirstRun {
+  const char* example = nullptr;  // one line
+  std::vector<std::string_view> settings;
+};
+
 struct Command {
   const char* name;  // also that of its settings
   const char* help;
   std::vector<Operand> operands;
+  FirstRun first_run;
   const char* examples;
   Answer (*run)(const Arguments&);
   bool shares_samples = false;  // among the ranks of mpirun
