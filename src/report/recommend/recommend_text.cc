@@ -47,8 +47,14 @@ std::string RivalTable(const Json& document) {
                   row["registers_proved"] == true ? "yes" : "no", FemtojouleCell(row["energy"]),
                   AreaCell(row["energy"]), WholePercent(row["saving"])});
   }
-  return table.Render() +
-         "proved: with these weights, no input of this size can overflow the unit's result.\n";
+  std::string text =
+      table.Render() +
+      "proved: with these weights, no input of this size can overflow the unit's result.\n";
+  if (document["baseline"]["format"] == "int")
+    text +=
+        "hardware: the bits of weights x activations, which are signed (s), unsigned (u), or "
+        "either by layer (m).\n";
+  return text;
 }
 
 std::string SavingTable(const Json& document) {

@@ -101,9 +101,10 @@ Lines MemoryPriceLines(const Json& document) {
   const Json others = document.value("memory_prices", Json::array());
   if (others.empty()) return {};
   if (others[0]["same_winner"] == true && others[1]["same_winner"] == true) {
-    return {
-        fmt::format("If memory cost half or twice as much, it would still win, and save {} or {}.",
-                    WholePercent(others[0]["saving"]), WholePercent(others[1]["saving"]))};
+    const std::string at_half = WholePercent(others[0]["saving"]);
+    const std::string at_twice = WholePercent(others[1]["saving"]);
+    return {fmt::format("If memory cost half or twice as much, it would still win, and save {} {}.",
+                        at_half, at_half == at_twice ? "either way" : "or " + at_twice)};
   }
   Lines lines;
   for (const Json& other : others) {
