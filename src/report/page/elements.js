@@ -38,6 +38,13 @@ const plain = unlessMissing((value) => (Array.isArray(value) ? value.join(", ") 
 const share = (part, all) => (isMissing(part) ? null : part / all);
 const distinct = (values) => [...new Set(values)];
 
+// Where a text is too long, a path keeps its end, which tells it from the others. Numerics are wrapped, since all their words matter.
+function classOfText(title, text) {
+  const MOST_ON_ONE_LINE = 36;
+  if (title === "input") return "text path";
+  return title === "numerics" && text.length > MOST_ON_ONE_LINE ? "text wrapped" : "text";
+}
+
 // A column is {title, value(row), format, cell(row) for attributes}. Clicking a title sorts.
 // Columns without any value are left out.
 function table(allColumns, rows) {
@@ -46,8 +53,7 @@ function table(allColumns, rows) {
   const lines = rows.map((row) => html("tr", {}, columns.map((column, i) => {
     const text = (column.format ?? plain)(column.value(row));
     if (!isText[i]) return html("td", column.cell?.(row) ?? {}, text);
-    // The end of a path tells it from the others.
-    return html("td", {class: column.title === "input" ? "text path" : "text", title: text}, html("bdi", {}, text));
+    return html("td", {class: classOfText(column.title, text), title: text}, html("bdi", {}, text));
   })));
   const body = html("tbody", {}, lines);
   const sortBy = (i) => {
