@@ -3,7 +3,7 @@ set(CPACK_GENERATOR DEB)
 set(CPACK_PACKAGE_CONTACT "The mgs-infer project")
 set(CPACK_PACKAGE_DESCRIPTION_SUMMARY "Bit-exact, fast inference with narrow accumulators")
 set(CPACK_DEBIAN_PACKAGE_DESCRIPTION
-  "Runs ONNX classifiers and language models through emulated integer and\nfloating-point accumulators. It reports accuracy, overflows and energy, and\nrecommends a MAC unit. The package has the command, the C++ library,\nand the RTL of the MAC units with mgs-hw, which simulates and synthesizes it.")
+  "Runs the dot products of ONNX models through emulated integer and\nfloating-point accumulators. It reports accuracy, overflows and energy, and\nrecommends a MAC unit or an array of them. The package has the command, the\nC++ library, and the RTL with mgs-hw, which simulates and synthesizes it.")
 set(CPACK_DEBIAN_PACKAGE_SECTION science)
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)

@@ -9,7 +9,7 @@ from .common.places import HW, command_name
 from .common.tools import FlowError
 
 COMMANDS = {
-    "replay": "check the RTL against a folder from `mgs-infer export`",
+    "replay": "check the RTL against a folder from `mgs-infer export` or `recommend --out`",
     "prove": "prove that the exact integer units and arrays equal a plain accumulator",
     "fpga": "count each unit's LUTs and flip-flops on a Xilinx 7-series FPGA",
     "asic": "report each unit's area, slack and power in ASAP7, or lay it out",
@@ -22,7 +22,7 @@ def choose_command(arguments: list[str]) -> str:
     parser = argparse.ArgumentParser(
         prog="mgs-hw",
         usage="%(prog)s COMMAND [ARGUMENTS...]",
-        description=f"Simulates, proves and synthesizes the MAC units.\n\ncommands:\n{rows}",
+        description=f"Simulates, proves and synthesizes MAC units and arrays.\n\ncommands:\n{rows}",
         epilog=f"The RTL and its testbench are in {str(HW).replace('%', '%%')}.\n"
         "`%(prog)s COMMAND --help` gives a command's flags.",
         formatter_class=argparse.RawDescriptionHelpFormatter,
