@@ -79,9 +79,9 @@ void AddUnit(Table& table, const char* help) {
 void AddArray(Table& table) {
   table
       .Add("array", MGS_MEMBER(options.energy.array),
-           fmt::format(
-               "A whole machine with its memories: {}, or a file; see docs/reference/arrays.md",
-               Listed(ArraySpec::ShippedNames())))
+           fmt::format("A whole machine with its memories: {}, or a file (default one MAC "
+                       "alone); see docs/reference/arrays.md",
+                       Listed(ArraySpec::ShippedNames())))
       .Path("NAME|FILE")
       .ChangesNoTotal();
 }
@@ -146,7 +146,8 @@ void AddCrop(Table& table, const char* help) {
 void AddMean(Table& table) {
   table
       .Add("preprocess", MGS_MEMBER(options.images.preset),
-           fmt::format("A preset ({}), or Hugging Face's preprocessor_config.json",
+           fmt::format("How images become the model's input: a preset ({}), or Hugging Face's "
+                       "preprocessor_config.json",
                        Listed(PresetNames())))
       .Path("NAME|FILE")
       .Unrecorded()

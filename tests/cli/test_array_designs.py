@@ -1,6 +1,7 @@
 """`recommend` for arrays and for several workloads, and other models on its designs."""
 
 import json
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -79,6 +80,7 @@ def test_it_says_what_other_prices_of_memory_would_change():
     plainly = "--proved", "--weight-rounding", "nearest", "--wider-layers", 0
     found = recommend("--array", "gemmini", *plainly)
     assert [each["factor"] for each in found["memory_prices"]] == [0.5, 2]
+    assert not re.search(r"save (\d+%) or \1", " ".join(found["verdict_lines"]))
     for other in found["memory_prices"]:
         usual = found["energy_basis"]["array"]["fj_per_bit"]
         prices = {memory: other["factor"] * price for memory, price in usual.items()}
@@ -113,6 +115,12 @@ def test_on_the_bundled_model_narrow_sums_pay_most_in_sram(fashion):
     dot, gemmini = (report("recommend", *search, "--array", name) for name in ("dot", "gemmini"))
     assert dot["best"]["saving"] < 0.1 < 0.2 < gemmini["best"]["saving"]
     assert gemmini["best"]["energy"]["unit"] == "int_sram_counter"
+
+
+def test_the_text_explains_the_letters_of_the_hardware():
+    text = call("recommend", *study(), *FEW, "--calib-limit", 4, "--max-loss", 60).stdout
+    assert "s8 x m8" in text
+    assert "signed (s), unsigned (u), or either by layer (m)" in text
 
 
 def test_another_model_on_a_design():
