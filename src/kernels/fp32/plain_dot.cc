@@ -77,35 +77,42 @@ HWY_INLINE void MultiplyOneRow(const typename Mac::SlabType& slab) requires(Mac:
   }
 }
 
-// Here a pair is two neighbouring outputs, and a zero in the factor leaves one of them out.
+// Two values of k are interleaved as they are read.
 template <class Mac, size_t kVectors>
-HWY_INLINE void MultiplyNeighbours(const IntSlab& slab, size_t lane) {
+HWY_INLINE void MultiplyInterleaving(const IntSlab& slab, size_t lane) {
   const typename Mac::D d;
   constexpr size_t kVectorLanes = 2 * kLanes<int32_t>;
-  Int32Vector even[kVectors];
-  Int32Vector odd[kVectors];
+  Int32Vector lower[kVectors];
+  Int32Vector upper[kVectors];
   HWY_UNROLL(4)
-  for (size_t v = 0; v < kVectors; ++v) even[v] = odd[v] = hn::Zero(d);
-  for (size_t k = 0; k < slab.length; ++k) {
-    const Int32Vector high = hn::ShiftLeft<16>(BroadcastPair(slab.row_data + k));
-    const Int32Vector low = hn::And(BroadcastPair(slab.row_data + k), hn::Set(d, 0xFFFF));
-    HWY_UNROLL(4)
-    for (size_t v = 0; v < kVectors; ++v) {
-      const Int32Vector pairs = LoadPairs(slab.Lanes(k) + lane + v * kVectorLanes);
-      even[v] = Mac::Add(low, pairs, even[v]);
-      odd[v] = Mac::Add(high, pairs, odd[v]);
-    }
+  for (size_t v = 0; v < kVectors; ++v) lower[v] = upper[v] = hn::Zero(d);
+  const auto add = [&](Int32Vector factors, const int16_t* first, const int16_t* second)
+                       MGS_INLINED {
+                         HWY_UNROLL(4)
+                         for (size_t v = 0; v < kVectors; ++v) {
+                           const Int32Vector a = LoadPairs(first + lane + v * kVectorLanes);
+                           const Int32Vector b = LoadPairs(second + lane + v * kVectorLanes);
+                           lower[v] = Mac::Add(factors, PairUp<false>(a, b), lower[v]);
+                           upper[v] = Mac::Add(factors, PairUp<true>(a, b), upper[v]);
+                         }
+                       };
+  size_t k = 0;
+  for (; k + 1 < slab.length; k += 2)
+    add(BroadcastPair(slab.row_data + k), slab.Lanes(k), slab.Lanes(k + 1));
+  if (k < slab.length) {
+    const int16_t* last = slab.Lanes(k);
+    add(hn::Set(d, static_cast<uint16_t>(slab.row_data[k])), last, last);
   }
   HWY_UNROLL(4)
   for (size_t v = 0; v < kVectors; ++v)
-    StoreAlternating(even[v], odd[v], d, slab.sums + lane + v * kVectorLanes);
+    StoreHalves(lower[v], upper[v], d, slab.sums + lane + v * kVectorLanes);
 }
 
 template <class Mac>
 HWY_INLINE void MultiplyOneRow(const IntSlab& slab) requires(Mac::kDepth == 2) {
   constexpr size_t kVectorLanes = 2 * kLanes<int32_t>;
   ForEachRowTile<4>(CeilDiv(slab.lanes, kVectorLanes), [&](auto count, size_t first) MGS_INLINED {
-    MultiplyNeighbours<Mac, count>(slab, first * kVectorLanes);
+    MultiplyInterleaving<Mac, count>(slab, first * kVectorLanes);
   });
 }
 

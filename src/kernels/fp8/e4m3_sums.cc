@@ -3,7 +3,8 @@
 // Count in units of the smallest subnormal. A product is then rounded to four significant bits, or
 // to a whole number if that is coarser. For one factor, a table gives the first rounding as a
 // float for each mantissa of the other operand, and adding to the float's exponent does the rest.
-// Converting to an integer is the second rounding. To round twice could go wrong at a tie, so each
+// Adding that to a float whose last bit is a unit is the second rounding.
+// To round twice could go wrong at a tie, so each
 // entry is *nudged* by one bit of the float, toward the side that a single rounding would take.
 #include <algorithm>
 #include <bit>
@@ -92,10 +93,6 @@ class NudgedKernel {
     const size_t panel_size = kStretch * kTileVectors * kParts * kLanes<int16_t>;
     panel_ = memory.Reserve<int16_t>(panel_size + slab.rows * kTileVectors * 2 * kLanes<int16_t>);
     totals_ = reinterpret_cast<int32_t*>(panel_ + panel_size);
-    for (size_t row = 0; row < slab.rows; ++row) {
-      for (const SparseRows::Term term : rows[row])
-        largest_factor_ = std::max(largest_factor_, term.code() & ~kFp8SignBit);
-    }
   }
 
   void Run() {
@@ -108,6 +105,9 @@ class NudgedKernel {
   using D16 = hn::ScalableTag<int16_t>;
   using D32 = hn::ScalableTag<int32_t>;
   using V16 = hn::Vec<D16>;
+  using VF = hn::Vec<hn::ScalableTag<float> >;
+  // A float that starts at kRoundingShift counts in whole units while it takes this many products.
+  static constexpr size_t kRound = (1 << 22) / static_cast<size_t>(kLargestUnits);
   static constexpr size_t kTileVectors = 2;
   static constexpr size_t kStretch = 96;  // of k, whose panel stays in the first cache
   // A panel has these vectors for each k: the codes' magnitudes, the bytes of the tables that they
@@ -125,7 +125,7 @@ class NudgedKernel {
     for (size_t k = 0; k < slab_.length; k += kStretch) {
       const size_t end = std::min(k + kStretch, slab_.length);
       const int largest = PackPanel<kVectors>(lane, k, end);
-      largest > limits_.factors[largest_factor_].last_in_range[0]
+      largest > limits_.factors[rows_.largest_magnitude].last_in_range[0]
           ? AddStretch<kVectors, true>(lane, k, end)
           : AddStretch<kVectors, false>(lane, k, end);
     }
@@ -171,12 +171,12 @@ class NudgedKernel {
     const NudgedProducts* tables = tables_.data();
     const int16_t* panel = panel_;
     const auto shift = hn::Set(df, kRoundingShift);
-    const auto add = [&](Int32Vector sum, V16 halves) MGS_INLINED {
+    const auto add = [&](VF sum, V16 halves) MGS_INLINED {
       auto product = hn::BitCast(df, halves);
       if constexpr (kMaySaturate)
         product =
             hn::Min(hn::Max(product, hn::Set(df, -kLargestUnits)), hn::Set(df, kLargestUnits));
-      return hn::Add(sum, hn::BitCast(D32(), hn::Add(product, shift)));
+      return hn::Add(sum, product);
     };
     for (size_t row = 0; row < slab_.rows; ++row) {
       int32_t* totals = totals_ + row * 2 * kVectors * kLanes<int32_t>;
@@ -185,24 +185,34 @@ class NudgedKernel {
       for (size_t i = 0; i < 2 * kVectors; ++i)
         sums[i] = first == 0 ? hn::Zero(D32()) : hn::Load(D32(), totals + i * kLanes<int32_t>);
       const SparseRows::Term* term = next_[row];
-      for (; term->k() < end; ++term) {
-        const NudgedProducts& table = tables[term->code()];
-        const V16 high_halves = LoadTable(D16(), table.high.data());
-        const V16 low_halves = LoadTable(D16(), table.low.data());
-        const V16 last_zero = LoadTable(D16(), table.last_zero.data());
-        const int16_t* from = panel + (term->k() - first) * kVectors * kParts * kLanes<int16_t>;
-        HWY_UNROLL(2)
-        for (size_t v = 0; v < kVectors; ++v) {
-          const auto load = [&](Part part) MGS_INLINED {
-            return hn::Load(D16(), from + (v * kParts + part) * kLanes<int16_t>);
-          };
-          const V16 exponents =
-              hn::IfThenElseZero(hn::Gt(load(kMagnitudes), last_zero), load(kExponents));
-          const V16 high = hn::Add(LookUpWords(high_halves, load(kBytes)), exponents);
-          const V16 low = LookUpWords(low_halves, load(kBytes));
-          sums[2 * v] = add(sums[2 * v], hn::InterleaveLower(D16(), low, high));
-          sums[2 * v + 1] = add(sums[2 * v + 1], hn::InterleaveUpper(D16(), low, high));
+      while (term->k() < end) {
+        VF rounded[2 * kVectors];
+        HWY_UNROLL(4)
+        for (VF& each : rounded) each = shift;
+        for (const SparseRows::Term* last = term + kRound; term != last && term->k() < end;
+             ++term) {
+          const NudgedProducts& table = tables[term->code()];
+          const V16 high_halves = LoadTable(D16(), table.high.data());
+          const V16 low_halves = LoadTable(D16(), table.low.data());
+          const V16 last_zero = LoadTable(D16(), table.last_zero.data());
+          const int16_t* from = panel + (term->k() - first) * kVectors * kParts * kLanes<int16_t>;
+          HWY_UNROLL(2)
+          for (size_t v = 0; v < kVectors; ++v) {
+            const auto load = [&](Part part) MGS_INLINED {
+              return hn::Load(D16(), from + (v * kParts + part) * kLanes<int16_t>);
+            };
+            const auto is_kept = hn::Gt(load(kMagnitudes), last_zero);
+            const V16 high =
+                AddWhere(is_kept, LookUpWords(high_halves, load(kBytes)), load(kExponents));
+            const V16 low = LookUpWords(low_halves, load(kBytes));
+            rounded[2 * v] = add(rounded[2 * v], hn::InterleaveLower(D16(), low, high));
+            rounded[2 * v + 1] = add(rounded[2 * v + 1], hn::InterleaveUpper(D16(), low, high));
+          }
         }
+        HWY_UNROLL(4)
+        for (size_t i = 0; i < 2 * kVectors; ++i)
+          sums[i] =
+              hn::Add(sums[i], hn::Sub(hn::BitCast(D32(), rounded[i]), hn::BitCast(D32(), shift)));
       }
       next_[row] = term;
       HWY_UNROLL(4)
@@ -211,12 +221,9 @@ class NudgedKernel {
           hn::Store(sums[i], D32(), totals + i * kLanes<int32_t>);
           continue;
         }
-        // Each term brought the bits of `shift` along, and interleaving dealt out the lanes in
-        // fours.
-        const uint32_t shifts = rows_[row].size() * std::bit_cast<uint32_t>(kRoundingShift);
-        const auto units = hn::Sub(sums[i], hn::Set(D32(), static_cast<int32_t>(shifts)));
+        // Interleaving dealt out the lanes in fours.
         const auto sum =
-            hn::Mul(hn::ConvertTo(df, units), hn::Set(df, static_cast<float>(kE4m3.tiny())));
+            hn::Mul(hn::ConvertTo(df, sums[i]), hn::Set(df, static_cast<float>(kE4m3.tiny())));
         Scatter128(df, sum, slab_.Sums(row) + lane + i / 2 * kLanes<int16_t> + i % 2 * 4, 8);
       }
     }
@@ -227,7 +234,6 @@ class NudgedKernel {
   const SparseRows& rows_;
   const Fp8Slab slab_;
   std::vector<const SparseRows::Term*> next_;  // of each row
-  uint32_t largest_factor_ = 0;
   int16_t* panel_;
   int32_t* totals_;  // of each row, between two stretches
 };

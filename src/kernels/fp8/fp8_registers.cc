@@ -11,6 +11,7 @@
 #define HWY_TARGET_INCLUDE "kernels/fp8/fp8_registers.cc"
 #include <hwy/foreach_target.h>
 
+#include "kernels/fp8/register_bank-inl.h"
 #include "kernels/integers/narrow_steps-inl.h"
 
 HWY_BEFORE_NAMESPACE();
@@ -29,7 +30,7 @@ struct PeakStep {
   HWY_INLINE V Start() const { return hn::Zero(D()); }
   HWY_INLINE V Add(V product, V reg, Events<V>& events) const {
     const V sum = hn::SaturatedAdd(reg, product);
-    events.first = hn::Max(events.first, Magnitude(sum));
+    events.marks = hn::Max(events.marks, Magnitude(sum));
     return sum;
   }
 };
@@ -44,15 +45,13 @@ class RegisterKernel {
     const ProductTables& tables = ProductTablesOf(kFormat);
     auto* panel = panel_buffer.Reserve<int8_t>(slab.length * kParts * kLanes<T>);
     Counts counts;
-    State state;
 
     for (size_t lane = 0; lane < slab.lanes; lane += kLanes<T>) {
       const uint32_t last_safe = PackPanel(tables, slab, lane, panel);
       const auto live = std::count(slab.live + lane, slab.live + lane + kLanes<T>, -1);
       counts.skipped += live * slab.rows * slab.length;  // RunRow takes off those that are not
       for (size_t row = 0; row < slab.rows; ++row) {
-        RunRow(tables, Step(range), rows[row], panel, last_safe, state, slab.Sums(row) + lane,
-               counts);
+        RunRow(tables, Step(range), rows[row], panel, last_safe, slab.Sums(row) + lane, counts);
       }
     }
     return counts;
@@ -67,46 +66,15 @@ class RegisterKernel {
   static constexpr const Fp8Format& kFp8 = Fp8Of(kFormat);
   static constexpr bool kFindsPeaks = std::is_same_v<Step, PeakStep>;
   static constexpr int kFields = kFp8.fields();
+  using Bank = RegisterBank<D, kFields, kFp8.mantissa_bits>;
   static constexpr int kLeadingOne = 1 << kFp8.mantissa_bits;
   static constexpr size_t kCounterCapacity = INT8_MAX;
   // A panel has these vectors for each k. A sign is all ones or zero.
   enum Part : size_t { kMagnitudes, kRanks, kSigns, kParts };
 
-  // More than fits the CPU's registers. In memory they are operands of the instructions, which is
-  // twice as fast as what the compiler does if it may spill them.
-  struct State {
-    State() {}  // GCC would compile an implicit one for no SIMD target
-
-    V registers[kFields];
-  };
-
-  // A register's new value, which is stored during the next term, when all are loaded anyway.
-  struct Update {
-    Update() : value(Lane(0)) {
-      for (V& group : chosen) group = Lane(0);
-    }
-
-    V value;
-    V chosen[kFields / 8];  // a bit for each register, from the lane's top bit down
-  };
-
   static HWY_INLINE VB Byte(int value) { return hn::Set(Bytes(), static_cast<int8_t>(value)); }
   static HWY_INLINE VB Spread(const ByteTable& same) { return LoadTable(Bytes(), same.data()); }
   static HWY_INLINE V Lane(int value) { return hn::Set(D(), static_cast<T>(value)); }
-  static HWY_INLINE V Widen(VB bytes) {
-    if constexpr (sizeof(T) == 1) {
-      return bytes;
-    } else {
-      return hn::PromoteTo(D(), bytes);
-    }
-  }
-  static HWY_INLINE V AtTop(VB bytes) {
-    if constexpr (sizeof(T) == 1) {
-      return bytes;
-    } else {
-      return hn::ShiftLeft<8>(Widen(bytes));
-    }
-  }
 
   // Returns the largest code of a factor that saturates no product with the panel.
   static uint32_t PackPanel(const ProductTables& tables, const Fp8Slab slab, size_t lane,
@@ -142,67 +110,25 @@ class RegisterKernel {
     return hn::Max(hn::Max(normal, subnormal), LookUp(Bytes(), w.first_octave.data(), place));
   }
 
-  // Stores `update` in kCount registers from kFirst on, and gives each lane's own among them. The
-  // top bit of bits[i] is bit i of its exponent field.
-  template <int kFirst, int kCount>
-  static HWY_INLINE V Exchange(State& state, Update& update, const V* bits) {
-    if constexpr (kCount == 1) {
-      V& chosen = update.chosen[kFirst / 8];
-      const V value = hn::IfNegativeThenElse(chosen, update.value, state.registers[kFirst]);
-      chosen = hn::Add(chosen, chosen);
-      return state.registers[kFirst] = value;
-    } else {
-      const V low = Exchange<kFirst, kCount / 2>(state, update, bits);
-      const V high = Exchange<kFirst + kCount / 2, kCount / 2>(state, update, bits);
-      return hn::IfNegativeThenElse(bits[std::countr_zero(unsigned{kCount / 2})], high, low);
-    }
-  }
-
-  static HWY_INLINE void AddProduct(const Step& step, VB code, VB negative, State& state,
-                                    Update& update, Events<V>& events) {
-    constexpr int kFieldBits = std::countr_zero(unsigned{kFields});
-    V bits[kFieldBits];
-    V shifted = AtTop(code);
-    HWY_UNROLL(5)
-    for (int i = kFieldBits - 1; i >= 0; --i) bits[i] = shifted = hn::Add(shifted, shifted);
-    const V own = Exchange<0, kFields>(state, update, bits);
-
-    const VB magnitude =
-        hn::Min(code, hn::Or(hn::And(code, Byte(kLeadingOne - 1)), Byte(kLeadingOne)));
-    update.value = step.Add(Widen(hn::Sub(hn::Xor(magnitude, negative), negative)), own, events);
-    alignas(16) static constexpr ByteTable kOneBit = {-128, 64, 32, 16, 8, 4, 2, 1};
-    const hn::RebindToUnsigned<Bytes> unsigned_bytes;
-    const VB field =
-        hn::BitCast(Bytes(), hn::ShiftRight<kFp8.mantissa_bits>(hn::BitCast(unsigned_bytes, code)));
-    HWY_UNROLL(4)
-    for (int group = 0; group < kFields / 8; ++group) {
-      const VB within = group == 0 ? field : hn::Xor(field, Byte(8 * group));
-      const VB index = kFields > 16 ? hn::Min(within, Byte(8)) : within;
-      update.chosen[group] = AtTop(LookUp(Bytes(), kOneBit.data(), index));
-    }
-  }
-
   static HWY_NOINLINE void RunRow(const ProductTables& tables, const Step step,
                                   std::span<const SparseRows::Term> row, const int8_t* panel,
-                                  uint32_t last_safe, State& state, float* sums, Counts& counts) {
+                                  uint32_t last_safe, float* sums, Counts& counts) {
     alignas(16) static constexpr std::array<ByteTable, 2> kSignOf = {
         ByteTable{}, {-1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1}};
-    auto& registers = state.registers;
-    for (V& each : registers) each = step.Start();
-    Update update;
+    typename Bank::Registers registers;
+    Bank bank(registers, step.Start());
     V peak = Lane(0);
     for (size_t first = 0; first < row.size(); first += kCounterCapacity) {
       const auto round = row.subspan(first, std::min(kCounterCapacity, row.size() - first));
-      Events<V> events{Lane(0), Lane(0)};
-      VB active_count = Byte(0);
+      Events<V> events;
+      MaskCounter<Bytes> active;
       for (const SparseRows::Term term : round) {
         const auto load = [&](Part part) MGS_INLINED {
           return hn::LoadU(Bytes(), panel + (term.k() * kParts + part) * kLanes<T>);
         };
         const uint32_t w_magnitude = term.code() & ~kFp8SignBit;
         const ProductTables::ForFactor& w = tables.factors[w_magnitude];
-        const auto active = hn::Gt(load(kMagnitudes), Spread(w.last_gated));
-        active_count = CountIf(Bytes(), active, active_count);
+        active.Add(hn::Gt(load(kMagnitudes), Spread(w.last_gated)));
         VB code = hn::IfThenElseZero(hn::Gt(load(kMagnitudes), Spread(w.last_zero)),
                                      ProductCode(w, load(kRanks)));
         if (HWY_UNLIKELY(w_magnitude > last_safe)) {
@@ -211,19 +137,19 @@ class RegisterKernel {
           code = hn::IfThenElse(saturates, Byte(tables.max_code), code);
         }
         const VB negative = hn::Xor(load(kSigns), Spread(kSignOf[term.code() / kFp8SignBit]));
-        AddProduct(step, code, negative, state, update, events);
+        const VB magnitude =
+            hn::Min(code, hn::Or(hn::And(code, Byte(kLeadingOne - 1)), Byte(kLeadingOne)));
+        const V significand = Bank::Widen(hn::Sub(hn::Xor(magnitude, negative), negative));
+        bank.Change(code, [&](V own) MGS_INLINED { return step.Add(significand, own, events); });
       }
       if constexpr (kFindsPeaks) {
-        peak = hn::Max(peak, events.first);
+        peak = hn::Max(peak, events.marks);
       } else {
-        counts += Step::Tally(TotalOfLanes(D(), events.first), 0, round.size() * kLanes<T>);
-        counts.skipped -= TotalOfLanes(Bytes(), active_count);
+        counts += Step::Tally(events.first.Total(), 0, round.size() * kLanes<T>);
+        counts.skipped -= active.Total();
       }
     }
-    if constexpr (Step::kGivesSum) {
-      const V unused[] = {peak, peak, peak, peak, peak};
-      Exchange<0, kFields>(state, update, unused);
-    }
+    if constexpr (Step::kGivesSum) bank.Finish();
     if constexpr (kFindsPeaks) {
       V last = Lane(0);
       for (const V& each : registers) last = hn::Max(last, Step::Magnitude(each));

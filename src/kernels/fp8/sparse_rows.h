@@ -27,6 +27,7 @@ struct SparseRows {
 
   Buffer terms;
   std::vector<size_t> starts = {0};
+  uint32_t largest_magnitude = 0;  // as a code
 };
 
 // A list for each row of the slab, or for each live lane.

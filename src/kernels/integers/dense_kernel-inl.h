@@ -109,12 +109,12 @@ class DenseKernel {
 
   HWY_NOINLINE void DrainCounters() {
     counts_ += TallyOf(step_, events_, pending_steps_ * kLanes<T>);
-    events_ = {hn::Zero(D()), hn::Zero(D())};
+    events_ = {};
     pending_steps_ = 0;
   }
 
   const Step step_;
-  Events<V> events_{hn::Zero(D()), hn::Zero(D())};
+  Events<V> events_;
   const IntSlab slab_;
   const size_t panel_stride_;
   T* const panel_;

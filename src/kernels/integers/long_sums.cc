@@ -37,7 +37,7 @@ Counts FollowRegisters(RegisterRange range, SumOrder order, size_t period, bool 
   std::vector<size_t> ends(order.groups());
   for (size_t i = 0; i < ends.size(); ++i)
     ends[i] = order.GroupAt(i).first + order.GroupAt(i).count;
-  Events<V64> events{hn::Zero(D64()), hn::Zero(D64())};
+  Events<V64> events;
   const size_t lanes = RoundUp(slab.lanes, kVectors * kLanes<int64_t>);
   for (size_t lane = 0; lane < lanes; lane += kVectors * kLanes<int64_t>) {
     HWY_ALIGN int64_t live[kVectors * kLanes<int64_t>];

@@ -1,6 +1,6 @@
 // A *step* is one addition of an integer policy, for a vector of narrow registers. The dense and
 // the skipping kernel take every product of a slab through one. An *event* is what a step counts,
-// such as a spill; it has two vectors of counters for them. A step has:
+// such as a spill; it has two counters for them. A step has:
 //   kCost                        about how many instructions a product and its addition take
 //   kGivesSum                    whether the kernel is to write Value() in place of each sum
 //   Start()                      the register of an empty sum
@@ -25,8 +25,11 @@ namespace mgs::HWY_NAMESPACE {
 
 template <class V>
 struct Events {
-  V first;
-  V second;
+  Events() : marks(hn::Zero(hn::DFromV<V>())) {}
+
+  MaskCounter<hn::DFromV<V>> first;
+  MaskCounter<hn::DFromV<V>> second;
+  V marks;  // for a step that notes something else than a count
 };
 
 // `mgs`, for registers narrower than the lane T. The register is offset so that its least value is
@@ -52,15 +55,15 @@ struct MgsStep {
     V sum = hn::Add(reg, product);
     if constexpr (kCountsAdded) {
       const auto is_added = hn::Gt(hn::Add(top, hn::Set(D(), 1)), restarted);
-      events.second = CountIf(D(), is_added, events.second);
+      events.second.Add(is_added);
       sum = hn::IfThenElse(is_added, sum, reg);
     } else if constexpr (kMayBypass) {
       const auto bypass = hn::Gt(restarted, top);
-      events.second = CountIf(D(), bypass, events.second);
+      events.second.Add(bypass);
       sum = hn::Add(reg, hn::IfThenZeroElse(bypass, product));
     }
     const auto spill = hn::Gt(sum, top);
-    events.first = CountIf(D(), spill, events.first);
+    events.first.Add(spill);
     return hn::IfThenElse(spill, restarted, sum);
   }
   static Counts Tally(uint64_t spills, uint64_t second, uint64_t steps) {
@@ -85,7 +88,7 @@ struct FitCountingStep {
   HWY_INLINE V Value(V reg) const { return reg; }
   static HWY_INLINE hn::Mask<D> CountEqual(V a, V b, Events<V>& events) {
     const auto fits = hn::Eq(a, b);
-    events.first = CountIf(D(), fits, events.first);
+    events.first.Add(fits);
     return fits;
   }
   static Counts Tally(uint64_t fits, uint64_t /*unused*/, uint64_t steps) {
@@ -169,7 +172,7 @@ struct HopefulStep : WrapStep<T> {
 
   HWY_INLINE V Add(V product, V reg, Events<V>& events) const {
     const V sum = hn::Add(reg, product);
-    events.first = hn::Or(events.first, sum);
+    events.marks = hn::Or(events.marks, sum);
     return sum;
   }
 };
@@ -178,10 +181,10 @@ template <class Step, class V>
 HWY_INLINE Counts TallyOf(const Step& step, const Events<V>& events, uint64_t steps) {
   const hn::DFromV<V> d;
   if constexpr (std::is_same_v<Step, HopefulStep<hn::TFromV<V>>>) {
-    const bool fits = hn::AllTrue(d, hn::Eq(hn::AndNot(step.mask, events.first), hn::Zero(d)));
+    const bool fits = hn::AllTrue(d, hn::Eq(hn::AndNot(step.mask, events.marks), hn::Zero(d)));
     return {.overflows = fits ? 0U : 1U};
   } else {
-    return Step::Tally(TotalOfLanes(d, events.first), TotalOfLanes(d, events.second), steps);
+    return Step::Tally(events.first.Total(), events.second.Total(), steps);
   }
 }
 

@@ -149,7 +149,7 @@ class SkippingKernel {
     const int16_t* square = vector_squares_ + OffsetOf(first_vector);
     const size_t stride = vectors_;
     Register* stored = registers_ + first_factor * stride + first_vector;
-    Events<V> events{hn::Zero(D()), hn::Zero(D())};
+    Events<V> events;
     uint64_t terms = 0;
     // While a register waits for its comparison, those of other factors can go on.
     constexpr size_t kTogether = kHasMaskRegisters ? kMaxSkippingVectors / kVectors : 1;

@@ -103,7 +103,7 @@ alignas(16) inline constexpr auto kChosenFirst = [] {
 }();
 
 // Stores a whole vector that starts with the lanes chosen by the lowest of `bits`, and returns
-// their number. A vector of more than 128 bits has 32-bit lanes. Highway's CompressStore() copies
+// their number. A vector of more than 128 bits has 32-bit lanes. Highway's Compress() copies
 // its table to the stack on every call, so it serves only where it needs none.
 template <class D>
 HWY_INLINE size_t StoreChosen(D d, hn::Vec<D> values, uint64_t bits, hn::TFromD<D>* to) {
@@ -116,8 +116,8 @@ HWY_INLINE size_t StoreChosen(D d, hn::Vec<D> values, uint64_t bits, hn::TFromD<
         hn::Load(hn::Full128<uint8_t>(), kChosenFirst<uint8_t, kCount, kSize>[bits].data());
     values = hn::BitCast(d, hn::TableLookupBytes(values, order));
   } else if constexpr (kHasMaskRegisters) {
-    return hn::CompressStore(values, hn::LoadMaskBits(d, reinterpret_cast<const uint8_t*>(&bits)),
-                             d, to);
+    // Compressing straight to memory is slow on AMD's CPUs.
+    values = hn::Compress(values, hn::LoadMaskBits(d, reinterpret_cast<const uint8_t*>(&bits)));
   } else {
     values = hn::TableLookupLanes(
         values, hn::SetTableIndices(d, kChosenFirst<int32_t, kCount, 1>[bits].data()));

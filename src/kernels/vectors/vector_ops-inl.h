@@ -136,6 +136,13 @@ HWY_INLINE hn::Vec<D> CountIf(D d, hn::Mask<D> mask, hn::Vec<D> counter) {
 #endif
 }
 
+// Adds `addend` where `mask` is set.
+template <class M, class V>
+HWY_INLINE V AddWhere(M mask, V sum, V addend) {
+  if constexpr (kHasMaskRegisters) return hn::IfThenElse(mask, hn::Add(sum, addend), sum);
+  return hn::Add(sum, hn::IfThenElseZero(mask, addend));
+}
+
 // A bit for each lane, from the lowest up.
 template <class D>
 HWY_INLINE uint64_t BitsOf(D d, hn::Mask<D> mask) {
@@ -146,10 +153,7 @@ HWY_INLINE uint64_t BitsOf(D d, hn::Mask<D> mask) {
   }
   uint8_t bytes[8] = {};
   hn::StoreMaskBits(d, mask, bytes);
-  std::conditional_t<hn::MaxLanes(D()) <= 8, uint8_t,
-                     std::conditional_t<hn::MaxLanes(D()) == 16, uint16_t, uint32_t>>
-      bits = 0;
-  static_assert(hn::MaxLanes(D()) <= 32);
+  hwy::UnsignedFromSize<(hn::MaxLanes(D()) + 7) / 8> bits = 0;
   std::memcpy(&bits, bytes, sizeof(bits));
   // If GCC 12 widens an AVX-512 mask in the step that makes it, and keeps the result on the stack,
   // it leaves the upper bits there unset. Passing through a register keeps the two steps apart.
@@ -203,6 +207,30 @@ HWY_INLINE uint64_t TotalOfLanes(D d, hn::Vec<D> counter) {
   return static_cast<uint64_t>(total);
 }
 
+// Counts the lanes that are set in masks, up to what a lane of its own holds for each. Mask
+// registers are counted by the scalar units, which have nothing else to do.
+template <class D>
+class MaskCounter {
+ public:
+  MaskCounter() : lanes_(hn::Zero(D())) {}
+
+  HWY_INLINE void Add(hn::Mask<D> mask) {
+    if constexpr (kHasMaskRegisters) {
+      total_ += hwy::PopCount(BitsOf(D(), mask));
+      asm("" : "+r"(total_));  // or GCC would reorder an unrolled loop's additions, and spill them
+    } else {
+      lanes_ = CountIf(D(), mask, lanes_);
+    }
+  }
+  HWY_INLINE uint64_t Total() const {
+    return kHasMaskRegisters ? total_ : TotalOfLanes(D(), lanes_);
+  }
+
+ private:
+  hn::Vec<D> lanes_;
+  uint64_t total_ = 0;
+};
+
 // Repeats a table of 16 bytes, aligned to 16, in every 128 bits. A shorter vector gets its start.
 template <class D>
 HWY_INLINE hn::Vec<D> LoadTable(D d, const hn::TFromD<D>* table) {
@@ -255,19 +283,49 @@ HWY_INLINE auto ToShorts(Int32Vector values) {
 #endif
 }
 
-// As Highway's StoreInterleaved2(), which on AVX-512 takes twice the shuffles.
+// Stores the two results of interleaving, which works within each 128 bits, in their order.
+template <class D>
+HWY_INLINE void StoreHalves(hn::Vec<D> lower, hn::Vec<D> upper, D d, hn::TFromD<D>* to) {
+#if HWY_TARGET == HWY_AVX3
+  const auto store = [&](__m512i order, size_t at) MGS_INLINED {
+    _mm512_storeu_si512(to + at, _mm512_permutex2var_epi64(lower.raw, order, upper.raw));
+  };
+  store(_mm512_setr_epi64(0, 1, 8, 9, 2, 3, 10, 11), 0);
+  store(_mm512_setr_epi64(4, 5, 12, 13, 6, 7, 14, 15), hn::Lanes(d));
+#elif HWY_TARGET == HWY_AVX2
+  hn::StoreU(hn::ConcatLowerLower(d, upper, lower), d, to);
+  hn::StoreU(hn::ConcatUpperUpper(d, upper, lower), d, to + hn::Lanes(d));
+#else
+  hn::StoreU(lower, d, to);
+  hn::StoreU(upper, d, to + hn::Lanes(d));
+#endif
+}
+
+// As Highway's StoreInterleaved2(), which on AVX-512 takes more shuffles.
 template <class D>
 HWY_INLINE void StoreAlternating(hn::Vec<D> even, hn::Vec<D> odd, D d, hn::TFromD<D>* to) {
 #if HWY_TARGET == HWY_AVX3
-  const __m512i low = hn::InterleaveLower(d, even, odd).raw;
-  const __m512i high = hn::InterleaveUpper(d, even, odd).raw;
-  _mm512_storeu_si512(
-      to, _mm512_permutex2var_epi64(low, _mm512_setr_epi64(0, 1, 8, 9, 2, 3, 10, 11), high));
-  _mm512_storeu_si512(
-      to + hn::Lanes(d),
-      _mm512_permutex2var_epi64(low, _mm512_setr_epi64(4, 5, 12, 13, 6, 7, 14, 15), high));
+  StoreHalves(hn::InterleaveLower(d, even, odd), hn::InterleaveUpper(d, even, odd), d, to);
 #else
   hn::StoreInterleaved2(even, odd, d, to);
+#endif
+}
+
+// Pairs each 16-bit integer in the lower or the upper half of a's 128 bits with its match in b.
+template <bool kUpper>
+HWY_INLINE Int32Vector PairUp(Int32Vector a, Int32Vector b) {
+  const hn::ScalableTag<int32_t> d;
+#if HWY_TARGET == HWY_SCALAR
+  const auto half = [](Int32Vector pair) {
+    return static_cast<uint32_t>(hn::GetLane(pair)) >> (kUpper ? 16 : 0) & 0xFFFF;
+  };
+  return hn::Set(d, static_cast<int32_t>(half(a) | half(b) << 16));
+#else
+  const hn::ScalableTag<int16_t> d16;
+  const auto first = hn::BitCast(d16, a);
+  const auto second = hn::BitCast(d16, b);
+  return hn::BitCast(d, kUpper ? hn::InterleaveUpper(d16, first, second)
+                               : hn::InterleaveLower(d16, first, second));
 #endif
 }
 
