@@ -3,6 +3,7 @@
 #include "backends/products/conv_sums.h"
 #include "backends/products/multiplier.h"
 #include "kernels/integers/int_dot.h"
+#include "kernels/integers/quad_dot.h"
 #include "layers/cpu/slabs.h"
 #include "numerics/policy.h"
 #include "support.h"
@@ -187,7 +188,8 @@ TEST(Conv, WinogradEqualsTheReferenceUnderEveryPolicyThatUsesIt) {
       LayerContext context(isa, 1 + round % 5);
       const LayerCodes codes{
           &layout, {w, layout.ArrangeLanes<int16_t>(x, {}, context.planes)}, {w_range, x_range}};
-      EXPECT_EQ(ConvSums(fixed).Find(codes, context) == nullptr, isa == Isa::kReference);
+      EXPECT_EQ(ConvSums(fixed).Find(codes, context) == nullptr,
+                isa == Isa::kReference || FitsQuads(isa, codes.ranges));
       std::vector<int64_t> sums(layout.outputs());
       const Counts counts =
           CpuMultiplier().Prepare(fixed)->Run(numerics, codes, sums.data(), context);

@@ -44,14 +44,22 @@ class DenseKernel {
         panel_(panel.Reserve<T>(slab.length * kPanelLanes + (kTileRows - 1) * panel_stride_)) {}
 
   Counts Run() {
+    Events<V> events;
     for (size_t lane = 0; lane < slab_.lanes; lane += kPanelLanes) {
-      if (!slab_.is_stack()) PackDensePanel(slab_, 0, 1, lane, panel_);
-      ForEachRowTile<kTileRows>(slab_.rows, [&](auto rows, size_t row) MGS_INLINED {
-        if (slab_.is_stack()) PackDensePanel(slab_, row, rows, lane, panel_);
-        RunTile<rows>(row, lane);
-      });
+      // Only mask registers are so slow that a stack's rows must go side by side.
+      const size_t together = slab_.is_stack() ? (kHasMaskRegisters ? kTileRows : 1) : slab_.rows;
+      for (size_t first = 0; first < slab_.rows; first += together) {
+        const size_t end = std::min(first + together, slab_.rows);
+        PackDensePanel(slab_, first, slab_.is_stack() ? end - first : 1, lane, panel_);
+        ForEachRowTile<kTileRows>(
+            end,
+            [&](auto rows, size_t row) MGS_INLINED {
+              RunTile<rows>(row, lane, panel_ + (row - first) * panel_stride_, events);
+            },
+            first);
+      }
     }
-    DrainCounters();
+    DrainCounters(events);
     return counts_;
   }
 
@@ -68,30 +76,28 @@ class DenseKernel {
   static constexpr size_t kStepsPerRound = kCounterCapacity / (kTileVectors * kTileRows);
   static constexpr size_t kPanelLanes = kTileVectors * kLanes<T>;
 
-  T* Slot(size_t k, size_t vector) const { return panel_ + k * kPanelLanes + vector * kLanes<T>; }
-
   template <size_t kRows>
-  HWY_INLINE void RunTile(size_t row, size_t lane) {
+  HWY_INLINE void RunTile(size_t row, size_t lane, const T* panel, Events<V>& events) {
     const Step step = step_;
+    const size_t panel_stride = kHasMaskRegisters ? panel_stride_ : 0;
     Register registers[kRows][kTileVectors];
     HWY_UNROLL(4)
     for (auto& pair : registers) pair[0] = pair[1] = step.Start();
     for (size_t k = 0; k < slab_.length;) {
       const size_t end = std::min(k + kStepsPerRound, slab_.length);
-      MakeRoomInCounters((end - k) * kRows * kTileVectors);
-      Events<V> events = events_;
+      MakeRoomInCounters((end - k) * kRows * kTileVectors, events);
       for (; k < end; ++k) {
         HWY_UNROLL(4)
         for (size_t r = 0; r < kRows; ++r) {
           const V factor = Factor(D(), slab_.Row(row + r)[k]);
           HWY_UNROLL(2)
           for (size_t v = 0; v < kTileVectors; ++v) {
-            const V lanes = hn::Load(D(), Slot(k, v) + r * panel_stride_);
+            const V lanes =
+                hn::Load(D(), panel + r * panel_stride + k * kPanelLanes + v * kLanes<T>);
             registers[r][v] = step.Add(Times(D(), factor, lanes), registers[r][v], events);
           }
         }
       }
-      events_ = events;
     }
     if constexpr (Step::kGivesSum) {
       HWY_UNROLL(4)
@@ -102,19 +108,19 @@ class DenseKernel {
     }
   }
 
-  HWY_INLINE void MakeRoomInCounters(size_t steps) {
-    if (pending_steps_ + steps > kCounterCapacity) DrainCounters();
+  HWY_INLINE void MakeRoomInCounters(size_t steps, Events<V>& events) {
+    if (HWY_UNLIKELY(!kHasMaskRegisters && pending_steps_ + steps > kCounterCapacity))
+      DrainCounters(events);
     pending_steps_ += steps;
   }
 
-  HWY_NOINLINE void DrainCounters() {
-    counts_ += TallyOf(step_, events_, pending_steps_ * kLanes<T>);
-    events_ = {};
+  HWY_INLINE void DrainCounters(Events<V>& events) {
+    counts_ += TallyOf(step_, events, pending_steps_ * kLanes<T>);
+    events = {};
     pending_steps_ = 0;
   }
 
   const Step step_;
-  Events<V> events_;
   const IntSlab slab_;
   const size_t panel_stride_;
   T* const panel_;

@@ -97,8 +97,11 @@ Counts Narrow(const IntJob& job, OnOverflow on_overflow, const IntSlab& part) {
 // The narrow register gives only the counts, since the sum is exact.
 template <OnOverflow kOnOverflow>
 Counts ExactWithCounts(const IntJob& job) {
-  Counts counts = Narrow(job, kOnOverflow, job.slab);
-  return counts += Exact(job);
+  // The exact product reads large weights from memory at the least cost, so it goes first if the
+  // register leaves its sums alone.
+  Counts counts = kOnOverflow == OnOverflow::kSpill ? Exact(job) : Counts{};
+  counts += Narrow(job, kOnOverflow, job.slab);
+  return kOnOverflow == OnOverflow::kSpill ? counts : counts += Exact(job);
 }
 
 template <OnOverflow kOnOverflow>

@@ -207,28 +207,48 @@ HWY_INLINE uint64_t TotalOfLanes(D d, hn::Vec<D> counter) {
   return static_cast<uint64_t>(total);
 }
 
+// Keeps GCC from reordering the integer additions of an unrolled loop, which spills their terms.
+template <class V>
+HWY_INLINE V InOrder(V sum) {
+#if HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_AVX2
+  auto raw = sum.raw;
+  asm("" : "+v"(raw));
+  return V{raw};
+#else
+  return sum;
+#endif
+}
+
 // Counts the lanes that are set in masks, up to what a lane of its own holds for each. Mask
 // registers are counted by the scalar units, which have nothing else to do.
 template <class D>
 class MaskCounter {
  public:
+#if HWY_TARGET == HWY_AVX3
+  // Written out for the same reason as InOrder().
+  HWY_INLINE void Add(hn::Mask<D> mask) {
+    uint64_t bits;
+#define MGS_COUNT(move) \
+  asm(move "; popcnt %1, %1; add %1, %0" : "+r"(total_), "=&r"(bits) : "k"(mask.raw) : "cc")
+    if constexpr (sizeof(mask.raw) == 1) MGS_COUNT("kmovb %2, %k1");
+    if constexpr (sizeof(mask.raw) == 2) MGS_COUNT("kmovw %2, %k1");
+    if constexpr (sizeof(mask.raw) == 4) MGS_COUNT("kmovd %2, %k1");
+    if constexpr (sizeof(mask.raw) == 8) MGS_COUNT("kmovq %2, %1");
+#undef MGS_COUNT
+  }
+  HWY_INLINE uint64_t Total() const { return total_; }
+
+ private:
+  uint64_t total_ = 0;
+#else
   MaskCounter() : lanes_(hn::Zero(D())) {}
 
-  HWY_INLINE void Add(hn::Mask<D> mask) {
-    if constexpr (kHasMaskRegisters) {
-      total_ += hwy::PopCount(BitsOf(D(), mask));
-      asm("" : "+r"(total_));  // or GCC would reorder an unrolled loop's additions, and spill them
-    } else {
-      lanes_ = CountIf(D(), mask, lanes_);
-    }
-  }
-  HWY_INLINE uint64_t Total() const {
-    return kHasMaskRegisters ? total_ : TotalOfLanes(D(), lanes_);
-  }
+  HWY_INLINE void Add(hn::Mask<D> mask) { lanes_ = InOrder(CountIf(D(), mask, lanes_)); }
+  HWY_INLINE uint64_t Total() const { return TotalOfLanes(D(), lanes_); }
 
  private:
   hn::Vec<D> lanes_;
-  uint64_t total_ = 0;
+#endif
 };
 
 // Repeats a table of 16 bytes, aligned to 16, in every 128 bits. A shorter vector gets its start.
@@ -444,17 +464,6 @@ HWY_INLINE V MultiplyLong(V a, V b) {
 
 HWY_INLINE Int32Vector MaxOfPairs(Int32Vector a, Int32Vector b) {
   return OnPairs(a, b, [](auto x, auto y) MGS_INLINED { return hn::Max(x, y); });
-}
-
-// Keeps GCC from reordering the integer additions of an unrolled loop, which spills their terms.
-HWY_INLINE Int32Vector InOrder(Int32Vector sum) {
-#if HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_AVX2
-  auto raw = sum.raw;
-  asm("" : "+v"(raw));
-  return Int32Vector{raw};
-#else
-  return sum;
-#endif
 }
 
 // Toward zero. A value that does not fit gives anything, which spares Highway's steps to saturate.
