@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(mgs-infer VERSION 0.2.0 LANGUAGES CXX)
+project(mgs-infer VERSION 0.3.0 LANGUAGES CXX)
 
 option(MGS_BUILD_TESTS "Build the tests and benchmarks" OFF)
 option(MGS_WERROR "Treat warnings as errors" OFF)
@@ -52,7 +52,8 @@ include(cmake/build_time.cmake)
 # loop over the elements of a tensor is hot, and so is whatever is not named here.
 set(cold_patterns api/* calibrations/* passes/* report/* settings/* study/*
   backends/choice backends/gpu/* cost/energy* cost/units cost/arrays/array cost/arrays/chip_energy
-  cost/arrays/schedule network/layer_setup network/network quantize/written/written_model
+  cost/arrays/schedule network/layer_setup network/network program/emulation program/program
+  quantize/quantize quantize/written/written_model
   data/dataset data/files/* data/images/processor_config data/labels/* data/sources/image_files
   data/sources/named_sources data/sources/splits data/sources/tree_*
   graph/graph graph/onnx_* numerics/fields util/held_signals util/json_input util/output_* util/wording

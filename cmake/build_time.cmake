@@ -22,5 +22,8 @@ function(mgs_join_folders target root)
   endforeach()
 endfunction()
 
+# GCC spends a tenth of such a unit collecting garbage, unless it may keep a gigabyte first.
+add_compile_options($<$<CXX_COMPILER_ID:GNU>:--param=ggc-min-heapsize=1048576>)
+
 # For code that is never hot, which -Og compiles even faster than -O0.
 set(cold_code $<$<CONFIG:Release>:-Og>)

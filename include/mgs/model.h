@@ -17,7 +17,7 @@ namespace mgs {
 class Calibration;
 class ModelSource;
 
-// The release, such as "0.2.0".
+// The release, such as "0.3.0".
 const char* Version();
 
 // An ONNX classifier or causal language model. Copies share it, and so may threads.

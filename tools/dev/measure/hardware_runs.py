@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from workloads import BUILD, FP32_WORKLOADS, ROOT, data_folder
+from workloads import ENGINE, FP32_WORKLOADS, ROOT, data_folder
 
 Report = dict[str, Any]
 SCRATCH = tempfile.TemporaryDirectory()
@@ -42,7 +42,7 @@ def report(program: Path, *arguments: object) -> Any:
 def layer_roles(model: Path) -> dict[str, str]:
     """Each layer's kind. Pointwise ones are told apart, since only some get a ReLU's zeros."""
     roles, previous = {}, ""
-    for layer in report(BUILD / "mgs-infer", "inspect", model, "--json", "-")["layers"]:
+    for layer in report(ENGINE, "inspect", model, "--json", "-")["layers"]:
         role = layer["kind"]
         if role == "pointwise":
             role = {"depthwise": "projection", "projection": "expansion"}.get(previous, role)
@@ -53,7 +53,7 @@ def layer_roles(model: Path) -> dict[str, str]:
 @cache
 def exported(streams: Streams) -> Path:
     workload = FP32_WORKLOADS[streams.model]
-    command = [BUILD / "mgs-infer", "export", workload.model(), workload.inputs()[0]]
+    command = [ENGINE, "export", workload.model(), workload.inputs()[0]]
     command += [*workload.flags(), *streams.flags]
     command += ["--proportional"] * (streams.most_layers == Streams.most_layers)
     command += ["--sample", 4 if streams.model == "vit" else 16]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from peers import whole_command
-from workloads import BUILD, FP32_WORKLOADS, print_header, print_row
+from workloads import ENGINE, FP32_WORKLOADS, print_header, print_row
 
 PROFILES = [
     ("resnet20", 1000, ["--acc-bits", "16"]),
@@ -60,7 +60,7 @@ def print_start() -> None:
     print_header("One image", "Calibrating on 32", "Peak MB", "With a file")
     for name in ("resnet18", "vit"):
         workload = FP32_WORKLOADS[name]
-        program, model = BUILD / "mgs-infer", workload.model()
+        program, model = ENGINE, workload.model()
         test, training = workload.inputs()
         run = [program, "run", model, min(test.glob("*/*")), "--acc-bits", 12, "--calib"]
         seconds, megabytes = whole_command(*run, training)
@@ -95,7 +95,7 @@ def print_sweep() -> None:
 
 def command_for(name: str, command: str, *flags: object) -> list[str]:
     workload = FP32_WORKLOADS[name]
-    words = [BUILD / "mgs-infer", command, workload.model(), workload.inputs()[0]]
+    words = [ENGINE, command, workload.model(), workload.inputs()[0]]
     return list(map(str, [*words, *workload.flags(), "--calib-limit", 2, *flags]))
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from language_workloads import CONTEXT, ort_perplexity, token_ids, wikitext
 from peers import whole_command
 from workloads import (
-    BUILD,
+    ENGINE,
     ROOT,
     engine_report,
     exported,
@@ -90,7 +90,7 @@ def print_quantization(_args: argparse.Namespace) -> None:
 
 
 def print_memory(args: argparse.Namespace) -> None:
-    command = [BUILD / "mgs-infer", "run", exported("smollm2"), token_ids("smollm2")]
+    command = [ENGINE, "run", exported("smollm2"), token_ids("smollm2")]
     print_header("Flags", "Sequences", "Peak MB")
     for flags, sequences in [
         ("--format fp32", 1),

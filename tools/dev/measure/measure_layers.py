@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from workloads import BUILD, FP32_WORKLOADS, print_header, print_row
+from workloads import ENGINE, FP32_WORKLOADS, print_header, print_row
 
 
 def main() -> None:
@@ -21,7 +21,7 @@ def main() -> None:
     workload = FP32_WORKLOADS[args.model]
     common = ["--limit", args.limit, "--calib-limit", 8, "--no-counts"]
     _, exact = workload.run(*common, "--format", "fp32")
-    command = [str(BUILD / "mgs-infer"), "inspect", str(workload.model()), "--json", "-"]
+    command = [str(ENGINE), "inspect", str(workload.model()), "--json", "-"]
     layers = json.loads(subprocess.check_output(command))["layers"]
 
     print_header("Layer", "Kind", "K", "RMS error of the logits")

@@ -6,26 +6,35 @@ import json
 import platform
 import statistics
 import subprocess
+import sys
+import tempfile
 from collections import defaultdict
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from language_workloads import language_timers
 from peers import (
     BASELINE,
     Timer,
     apytypes_rates,
+    engine_of,
     medians,
     ort_timer,
     quantized_by_ort,
+    whole_command,
 )
-from workloads import BUILD, FP32_WORKLOADS, print_header, print_row
+from workloads import BUILD, ENGINE, FP32_WORKLOADS, engine_report, print_header, print_row
 
 MGS = "8/8, 12-bit `mgs`"
+WIDE = "8/8, `wide`"
 MODES = {
     MGS: ["--acc-bits", "12"],
     "8/8, 16-bit `clip`": ["--acc", "clip", "--acc-bits", "16"],
-    "8/8, `wide`": ["--acc", "wide"],
+    WIDE: ["--acc", "wide"],
+    "8/8, 16 lanes, 15-bit `counter`": ["--lanes", "16", "--acc", "counter", "--acc-bits", "15"],
+    "12/12, `wide`": ["--weight-bits", "12", "--act-bits", "12", "--acc", "wide"],
+    "16/16, `wide`": ["--weight-bits", "16", "--act-bits", "16", "--acc", "wide"],
     "E4M3 `mgs`": ["--format", "e4m3"],
     "E4M3 `mgs`, `--no-counts`": ["--format", "e4m3", "--no-counts"],
     "E4M3 `h100`": ["--format", "e4m3", "--acc", "h100"],
@@ -34,7 +43,12 @@ MODES = {
     "MXFP4 `wide`": ["--format", "mxfp4"],
     "FP32": ["--format", "fp32"],
 }
+# Those that every release runs at speed.
+COMPARED = [MGS, WIDE, "E4M3 `mgs`", "E4M3 `mgs`, `--no-counts`"]
 IMAGES = {"resnet18": 48, "mobilenetv2": 160, "vit": 4, "resnet20": 1000}
+# ONNX Runtime is warmed up first. Our fastest mode gets more images instead, since its first ones,
+# which load the layers, would weigh too much.
+MORE_WHEN_WIDE = 6
 LANGUAGE_MODEL = "smollm2"
 MODELS = [*IMAGES, LANGUAGE_MODEL]
 PARTS = ["networks", "kernels", "threads"]
@@ -47,10 +61,22 @@ def cpu_name() -> str:
     return names[0] if names else platform.machine()
 
 
-def engine_seconds(name: str, images: int, threads: int, flags: list[str]) -> float:
+def run_flags(images: int, threads: int, flags: list[str]) -> list[object]:
     # Calibration is not timed, so it is kept short.
-    common = ["--limit", images, "--threads", threads, "--calib-limit", 2]
-    return float(1 / FP32_WORKLOADS[name].report("run", *common, *flags)["images_per_second"])
+    return ["--limit", images, "--threads", threads, "--calib-limit", 2, *flags]
+
+
+def engine_seconds(
+    name: str, images: int, threads: int, flags: list[str], engine: Path = ENGINE
+) -> float:
+    report = FP32_WORKLOADS[name].report("run", *run_flags(images, threads, flags), engine=engine)
+    return float(1 / report["images_per_second"])
+
+
+def seconds_on_tensors(model: Path, tensors: Path, *flags: object) -> float:
+    return float(
+        1 / engine_report("run", model, *[tensors] * MORE_WHEN_WIDE, *flags)["images_per_second"]
+    )
 
 
 def time_network(name: str, args: argparse.Namespace) -> dict[str, float]:
@@ -64,9 +90,51 @@ def time_network(name: str, args: argparse.Namespace) -> dict[str, float]:
         BASELINE: ort_timer(model, images, args.threads),
         "ONNX Runtime INT8": ort_timer(quantized_by_ort(model, images), images, args.threads),
     }
-    for mode, flags in modes.items():
-        timers[mode] = partial(engine_seconds, name, len(images), args.threads, flags)
-    return medians(timers, args.rounds)
+    with tempfile.TemporaryDirectory() as scratch:
+        tensors = Path(scratch) / "images.npy"
+        np.save(tensors, np.concatenate(images))
+        for mode, flags in modes.items():
+            count = len(images) * (MORE_WHEN_WIDE if mode == WIDE else 1)
+            timers[mode] = timer = partial(engine_seconds, name, count, args.threads, flags)
+            if args.against and mode in COMPARED:
+                timers[f"{mode} at {args.against}"] = partial(timer, engine_of(args.against))
+            if mode == WIDE:
+                on_tensors = partial(
+                    seconds_on_tensors, model, tensors, *run_flags(count, args.threads, flags)
+                )
+                timers[f"{mode}, on ready tensors"] = on_tensors
+        return medians(timers, args.rounds)
+
+
+def print_gains(networks: list[dict[str, float]], args: argparse.Namespace) -> None:
+    """Fails unless both engines give the same outputs and counts."""
+    timed = {name: t for name, t in zip(args.models, networks, strict=True) if name in IMAGES}
+    print_header(f"Time over that at {args.against}, and peak memory over that", *timed)
+    for mode in COMPARED:
+        cells = []
+        for name, times in timed.items():
+            flags = run_flags(IMAGES[name] // 2, args.threads, MODES[mode])
+            (ours, our_peak), (theirs, their_peak) = (
+                results_and_peak(engine, *FP32_WORKLOADS[name].arguments(), *flags)
+                for engine in (ENGINE, engine_of(args.against))
+            )
+            if ours != theirs:
+                sys.exit(f"{name}, {mode}: the results differ from those at {args.against}")
+            cells.append(
+                f"{times[mode] / times[f'{mode} at {args.against}']:.2f}, {our_peak / their_peak:.2f}"
+            )
+        print_row(mode, *cells)
+
+
+def results_and_peak(engine: Path, *arguments: object) -> tuple[list[object], float]:
+    with tempfile.TemporaryDirectory() as scratch:
+        outputs, report = Path(scratch) / "outputs.npy", Path(scratch) / "report.json"
+        _, peak = whole_command(engine, "run", *arguments, "--output", outputs, "--json", report)
+        total = json.loads(report.read_text())["total"]
+        counts = [
+            total.get(key) for key in ("overflows", "spills", "bypasses", "skipped", "saturated")
+        ]
+        return [outputs.read_bytes(), counts], peak
 
 
 def print_networks(args: argparse.Namespace) -> None:
@@ -78,6 +146,9 @@ def print_networks(args: argparse.Namespace) -> None:
             for t in networks
         )
         print_row(mode, *cells)
+    if args.against:
+        print()
+        print_gains(networks, args)
 
 
 def print_kernels(args: argparse.Namespace) -> None:
@@ -120,6 +191,7 @@ def main() -> None:
     parser.add_argument("--models", nargs="+", choices=MODELS, default=MODELS)
     parser.add_argument("--isa", default="auto", help="for the networks")
     parser.add_argument("--backend", default="cpu", help="for the networks")
+    parser.add_argument("--against", metavar="COMMIT", help="also time the networks at this one")
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()

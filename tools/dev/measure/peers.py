@@ -1,6 +1,7 @@
-"""Timers for the engine and for the programs that it is set beside: ONNX Runtime and APyTypes."""
+"""Timers for the engine and for the programs that it is set beside, an earlier engine among them."""
 
 import logging
+import os
 import statistics
 import subprocess
 import time
@@ -14,7 +15,7 @@ import apytypes
 import numpy as np
 import onnxruntime
 from onnxruntime import quantization
-from workloads import Array, model_folder, run_ort
+from workloads import BUILD, ROOT, Array, model_folder, run_ort
 
 Timer = Callable[[], float]
 BASELINE = "ONNX Runtime FP32"
@@ -36,6 +37,22 @@ def whole_command(*words: object) -> tuple[float, float]:
     done = subprocess.run(command, check=True, capture_output=True, text=True)
     seconds, kilobytes = map(float, done.stderr.splitlines()[-1].split())
     return seconds, kilobytes * 1024 / 1e6
+
+
+def engine_of(revision: str) -> Path:
+    """Builds a commit of this repository, and keeps it in the build folder for the next time."""
+    git = ["git", "-C", str(ROOT)]
+    commit = subprocess.check_output(
+        [*git, "rev-parse", "--verify", f"{revision}^{{commit}}"], text=True
+    ).strip()
+    folder = BUILD / "revisions" / commit
+    if not (folder / "build/mgs-infer").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        archive = subprocess.check_output([*git, "archive", commit])
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        environment = {**os.environ, "MGS_BUILD_DIR": "build"}
+        subprocess.run([folder / "tools/dev/setup/build"], env=environment, check=True)
+    return folder / "build/mgs-infer"
 
 
 def session_with_threads(model: Path, threads: int) -> Any:

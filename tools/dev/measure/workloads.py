@@ -21,6 +21,7 @@ Array = NDArray[Any]
 T = TypeVar("T")
 ROOT = Path(__file__).resolve().parents[3]
 BUILD = ROOT / os.environ.get("MGS_BUILD_DIR", "build")
+ENGINE = BUILD / "mgs-infer"
 FASHION = Path("/usr/share/datasets/fashion-mnist")
 
 IMAGENET_NORM = ((0.485, 0.456, 0.406), (0.229, 0.224, 0.225))
@@ -49,8 +50,8 @@ def exported(name: str, *options: str) -> Path:
     return path
 
 
-def engine_report(*arguments: object) -> dict[str, Any]:
-    command = [str(word) for word in (BUILD / "mgs-infer", *arguments, "--json", "-")]
+def engine_report(*arguments: object, engine: Path = ENGINE) -> dict[str, Any]:
+    command = [str(word) for word in (engine, *arguments, "--json", "-")]
     done = subprocess.run(command, check=True, stdout=subprocess.PIPE)
     report: dict[str, Any] = json.loads(done.stdout)
     return report
@@ -105,11 +106,14 @@ class Workload:
             flags += ["--classes", data_folder() / "imagenet/synset_words.txt"]
         return flags
 
-    def report(self, command: str, *flags: object) -> dict[str, Any]:
-        return engine_report(command, self.model(), self.inputs()[0], *self.flags(), *flags)
+    def arguments(self) -> list[object]:
+        return [self.model(), self.inputs()[0], *self.flags()]
+
+    def report(self, command: str, *flags: object, engine: Path = ENGINE) -> dict[str, Any]:
+        return engine_report(command, *self.arguments(), *flags, engine=engine)
 
     def run(self, *flags: object) -> tuple[dict[str, Any], Array]:
-        return run_engine(self.model(), self.inputs()[0], *self.flags(), *flags)
+        return run_engine(*self.arguments(), *flags)
 
     def pixels(self) -> Iterator[tuple[Array, int]]:
         """Each image as [height, width, 3] with its label, decoded without the engine."""
