@@ -243,7 +243,7 @@ class MaskCounter {
 #else
   MaskCounter() : lanes_(hn::Zero(D())) {}
 
-  HWY_INLINE void Add(hn::Mask<D> mask) { lanes_ = InOrder(CountIf(D(), mask, lanes_)); }
+  HWY_INLINE void Add(hn::Mask<D> mask) { lanes_ = CountIf(D(), mask, lanes_); }
   HWY_INLINE uint64_t Total() const { return TotalOfLanes(D(), lanes_); }
 
  private:

@@ -120,9 +120,8 @@ def print_gains(networks: list[dict[str, float]], args: argparse.Namespace) -> N
             )
             if ours != theirs:
                 sys.exit(f"{name}, {mode}: the results differ from those at {args.against}")
-            cells.append(
-                f"{times[mode] / times[f'{mode} at {args.against}']:.2f}, {our_peak / their_peak:.2f}"
-            )
+            time = times[mode] / times[f"{mode} at {args.against}"]
+            cells.append(f"{time:.2f}, {our_peak / their_peak:.2f}")
         print_row(mode, *cells)
 
 

@@ -1,4 +1,4 @@
-"""Timers for the engine and for the programs that it is set beside, an earlier engine among them."""
+"""Timers for what the engine is set beside: ONNX Runtime, APyTypes and an earlier engine."""
 
 import logging
 import os
