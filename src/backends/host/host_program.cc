@@ -84,43 +84,9 @@ class HostProgram::Abreast : public Walk {
 };
 
 HostProgram::HostProgram(std::shared_ptr<const Backend> backend, QuantizedNetwork quantized)
-    : Program(std::move(backend), std::move(quantized)), slots_(network().layers().size()) {
-  const Graph& graph = network().graph();
-  std::vector<size_t> reads(graph.values.size());
-  for (const ValueId id : graph.outputs) ++reads[id];
-  for (const Node& node : graph.nodes) {
-    for (const ValueId id : node.inputs) {
-      if (id != kNoValue) ++reads[id];
-    }
-  }
-  std::vector<std::optional<size_t>> conv_of(graph.values.size());
-  for (size_t step = 0; step < network().steps().size(); ++step) {
-    const std::optional<size_t> index = network().steps()[step].layer;
-    if (!index || !network().layers()[*index].shape.window) continue;
-    const Layer& conv = network().layers()[*index];
-    const ValueId input = conv.operands[kLaneOperand].value;
-    if (conv_of[input] && reads[input] == 1) slots_[*conv_of[input]].taker_step = step;
-    if (!conv.node->Has(kIntegerResult)) conv_of[conv.node->outputs[0]] = index;
-  }
-}
-
-const Handover* HostProgram::HandoverOf(size_t index, size_t end, const Wanted& wanted) const {
-  Slot& slot = slots_[index];
-  if (slot.taker_step >= end) return nullptr;
-  const size_t taker = network().steps()[slot.taker_step].layer.value();
-  if (!wanted.layers.empty()) {
-    const LayerWanted& asked = wanted.layers[taker];
-    const bool needs_fp32 =
-        asked.statistics != LayerWanted::Statistics::kNone || !asked.errors_under.empty();
-    if (needs_fp32) return nullptr;
-  }
-  std::call_once(slot.knows_handover, [&] {
-    if (const std::optional<CodeRule>& rule = Loaded(taker).input_rule())
-      slot.handover = std::make_unique<Handover>(Loaded(index).layout(),
-                                                 Loaded(taker).layout().planes.value(), *rule);
-  });
-  return slot.handover.get();
-}
+    : Program(std::move(backend), std::move(quantized)),
+      slots_(network().layers().size()),
+      handovers_(network()) {}
 
 const LoadedLayer& HostProgram::Loaded(size_t index) const {
   Slot& slot = slots_[index];
@@ -197,10 +163,10 @@ void HostProgram::RunSteps(HostWorkspace& workspace, size_t first, size_t end,
 
     // The reference takes every step apart, so that the tests hold the fused ones to it.
     HandedCodes* to_next = nullptr;
-    if (const Handover* handover =
-            context.isa == Isa::kReference ? nullptr : HandoverOf(index, end, wanted)) {
-      to_next = &handed[network().steps()[slots_[index].taker_step].layer.value()];
-      to_next->handover = handover;
+    const std::optional<size_t> taker = handovers_.TakerOf(index, end, wanted);
+    if (taker && context.isa != Isa::kReference && Loaded(*taker).input_rule()) {
+      to_next = &handed[*taker];
+      to_next->handover = &handovers_.Between(index, loaded, Loaded(*taker));
     }
     numerics.counts = numerics.counts && is_counting;
     ran.counts[index] = loaded.layout().WithWork(

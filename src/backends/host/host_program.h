@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "backends/host/executor.h"
+#include "backends/host/handovers.h"
 #include "backends/host/loaded_layer.h"
 #include "program/program.h"
 
@@ -40,14 +41,9 @@ class HostProgram : public Program {
   struct Slot {
     std::once_flag is_loaded;
     std::unique_ptr<const LoadedLayer> layer;
-    size_t taker_step = SIZE_MAX;  // of a Conv that alone reads this one's output
-    std::once_flag knows_handover;
-    std::unique_ptr<const Handover> handover;
   };
 
   const LoadedLayer& Loaded(size_t index) const;
-  // Null unless the layer can hand over its codes, to a step before `end`.
-  const Handover* HandoverOf(size_t index, size_t end, const Wanted& wanted) const;
   Ran RunSample(HostWorkspace& workspace, const BatchItem& item, std::span<const LayerSetup> setups,
                 const Wanted& wanted) const;
   // Returns the differences of the programs that are tried.
@@ -58,6 +54,7 @@ class HostProgram : public Program {
                                                            Tensor& output) const;
 
   mutable std::vector<Slot> slots_;
+  const Handovers handovers_;
 };
 
 }  // namespace mgs

@@ -16,6 +16,8 @@
 
 #include "kernels/blocks/fp8_marks-inl.h"
 #include "kernels/blocks/panels-inl.h"
+#include "kernels/vectors/integer_products-inl.h"
+#include "kernels/vectors/masks-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace mgs::HWY_NAMESPACE {

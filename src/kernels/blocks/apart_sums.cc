@@ -8,6 +8,8 @@
 #include <hwy/foreach_target.h>
 
 #include "kernels/blocks/panels-inl.h"
+#include "kernels/vectors/integer_products-inl.h"
+#include "kernels/vectors/masks-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace mgs::HWY_NAMESPACE {

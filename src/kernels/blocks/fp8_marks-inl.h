@@ -11,6 +11,7 @@
 #define MGS_KERNELS_FP8_MARKS_INL_H_
 #endif
 
+#include "kernels/vectors/integer_products-inl.h"
 #include "kernels/vectors/vector_ops-inl.h"
 #include "numerics/fp8.h"
 

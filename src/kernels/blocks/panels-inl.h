@@ -11,6 +11,7 @@
 #endif
 
 #include "kernels/blocks/stretches.h"
+#include "kernels/vectors/masks-inl.h"
 #include "kernels/vectors/vector_ops-inl.h"
 
 HWY_BEFORE_NAMESPACE();

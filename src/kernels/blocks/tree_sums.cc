@@ -7,6 +7,7 @@
 #include <hwy/foreach_target.h>
 
 #include "kernels/blocks/panels-inl.h"
+#include "kernels/vectors/masks-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace mgs::HWY_NAMESPACE {

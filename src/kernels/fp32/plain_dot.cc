@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "kernels/integers/thin_dot.h"
 #include "kernels/vectors/dispatch.h"
 #include "numerics/floats.h"
 
@@ -9,7 +10,9 @@
 #define HWY_TARGET_INCLUDE "kernels/fp32/plain_dot.cc"
 #include <hwy/foreach_target.h>
 
+#include "kernels/vectors/integer_products-inl.h"
 #include "kernels/vectors/multiply_tile-inl.h"
+#include "kernels/vectors/shuffles-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace mgs::HWY_NAMESPACE {
@@ -77,50 +80,13 @@ HWY_INLINE void MultiplyOneRow(const typename Mac::SlabType& slab) requires(Mac:
   }
 }
 
-// Two values of k are interleaved as they are read.
-template <class Mac, size_t kVectors>
-HWY_INLINE void MultiplyInterleaving(const IntSlab& slab, size_t lane) {
-  const typename Mac::D d;
-  constexpr size_t kVectorLanes = 2 * kLanes<int32_t>;
-  Int32Vector lower[kVectors];
-  Int32Vector upper[kVectors];
-  HWY_UNROLL(4)
-  for (size_t v = 0; v < kVectors; ++v) lower[v] = upper[v] = hn::Zero(d);
-  const auto add = [&](Int32Vector factors, const int16_t* first, const int16_t* second)
-                       MGS_INLINED {
-                         HWY_UNROLL(4)
-                         for (size_t v = 0; v < kVectors; ++v) {
-                           const Int32Vector a = LoadPairs(first + lane + v * kVectorLanes);
-                           const Int32Vector b = LoadPairs(second + lane + v * kVectorLanes);
-                           lower[v] = Mac::Add(factors, PairUp<false>(a, b), lower[v]);
-                           upper[v] = Mac::Add(factors, PairUp<true>(a, b), upper[v]);
-                         }
-                       };
-  size_t k = 0;
-  for (; k + 1 < slab.length; k += 2)
-    add(BroadcastPair(slab.row_data + k), slab.Lanes(k), slab.Lanes(k + 1));
-  if (k < slab.length) {
-    const int16_t* last = slab.Lanes(k);
-    add(hn::Set(d, static_cast<uint16_t>(slab.row_data[k])), last, last);
-  }
-  HWY_UNROLL(4)
-  for (size_t v = 0; v < kVectors; ++v)
-    StoreHalves(lower[v], upper[v], d, slab.sums + lane + v * kVectorLanes);
-}
-
-template <class Mac>
-HWY_INLINE void MultiplyOneRow(const IntSlab& slab) requires(Mac::kDepth == 2) {
-  constexpr size_t kVectorLanes = 2 * kLanes<int32_t>;
-  ForEachRowTile<4>(CeilDiv(slab.lanes, kVectorLanes), [&](auto count, size_t first) MGS_INLINED {
-    MultiplyInterleaving<Mac, count>(slab, first * kVectorLanes);
-  });
-}
-
 template <class Mac>
 void Multiply(const typename Mac::SlabType slab, Buffer& panel_buffer) {
-  if (slab.rows == 1 || slab.is_stack()) {
-    for (size_t row = 0; row < slab.rows; ++row) MultiplyOneRow<Mac>(slab.Rows(row, 1));
-    return;
+  if constexpr (Mac::kDepth == 1) {
+    if (slab.rows == 1 || slab.is_stack()) {
+      for (size_t row = 0; row < slab.rows; ++row) MultiplyOneRow<Mac>(slab.Rows(row, 1));
+      return;
+    }
   }
   using Element = std::conditional_t<Mac::kDepth == 2, int16_t, float>;
   auto* panel = panel_buffer.Reserve<Element>((slab.length + 1) * kPanelLanes);
@@ -186,6 +152,7 @@ void FloatCodeSums(Isa isa, const FloatCodeSlab& slab, Buffer& panel) {
 }
 
 void WrappingIntDot(Isa isa, const IntSlab& slab, Buffer& panel) {
+  if (IsThin(slab)) return ThinSums(isa, slab, panel);
   MGS_KERNEL(isa, WrappingIntDot)(isa, slab, panel);
 }
 

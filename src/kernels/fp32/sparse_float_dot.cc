@@ -12,6 +12,7 @@
 #define HWY_TARGET_INCLUDE "kernels/fp32/sparse_float_dot.cc"
 #include <hwy/foreach_target.h>
 
+#include "kernels/vectors/masks-inl.h"
 #include "kernels/vectors/shuffles-inl.h"
 
 HWY_BEFORE_NAMESPACE();

@@ -70,6 +70,7 @@ const std::array<NudgedProducts, 256>& NudgedProductsByCode() {
 #include <hwy/foreach_target.h>
 
 #include "kernels/fp32/float_math-inl.h"
+#include "kernels/vectors/masks-inl.h"
 #include "kernels/vectors/shuffles-inl.h"
 
 HWY_BEFORE_NAMESPACE();

@@ -13,6 +13,7 @@
 
 #include "kernels/fp8/register_bank-inl.h"
 #include "kernels/integers/narrow_steps-inl.h"
+#include "kernels/vectors/masks-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace mgs::HWY_NAMESPACE {

@@ -7,6 +7,7 @@
 #define HWY_TARGET_INCLUDE "kernels/fp8/sparse_rows.cc"
 #include <hwy/foreach_target.h>
 
+#include "kernels/vectors/masks-inl.h"
 #include "kernels/vectors/shuffles-inl.h"
 
 HWY_BEFORE_NAMESPACE();

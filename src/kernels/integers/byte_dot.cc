@@ -15,6 +15,7 @@
 #define HWY_TARGET_INCLUDE "kernels/integers/byte_dot.cc"
 #include <hwy/foreach_target.h>
 
+#include "kernels/vectors/integer_products-inl.h"
 #include "kernels/vectors/multiply_tile-inl.h"
 
 HWY_BEFORE_NAMESPACE();

@@ -10,6 +10,7 @@
 
 #include "kernels/integers/narrow_steps-inl.h"
 #include "kernels/slab.h"
+#include "kernels/vectors/integer_products-inl.h"
 #include "util/buffer.h"
 
 HWY_BEFORE_NAMESPACE();

@@ -10,6 +10,7 @@
 #include "kernels/integers/narrow_dot.h"
 #include "kernels/integers/pair_dot.h"
 #include "kernels/integers/quad_dot.h"
+#include "kernels/integers/thin_dot.h"
 #include "kernels/integers/tree_dot.h"
 #include "kernels/reordering/reordering.h"
 #include "numerics/settings.h"
@@ -212,7 +213,7 @@ IntKernel KernelFor(const Numerics& numerics) {
 
 void WrappingSums(Isa isa, const IntSlab& slab, OperandRanges codes, Buffer& panel) {
   constexpr size_t kLeastRows = 4;  // that share the cost of packing the lanes
-  if (slab.is_stack() || slab.rows < kLeastRows) {
+  if (IsThin(slab) || slab.rows < kLeastRows) {
     WrappingIntDot(isa, slab, panel);
   } else if (FitsQuads(isa, codes)) {
     QuadSums(isa, slab, codes, panel);

@@ -13,6 +13,7 @@
 #include <hwy/foreach_target.h>
 
 #include "kernels/integers/narrow_steps-inl.h"
+#include "kernels/vectors/integer_products-inl.h"
 #include "kernels/vectors/multiply_tile-inl.h"
 
 HWY_BEFORE_NAMESPACE();

@@ -15,6 +15,7 @@
 #endif
 
 #include "kernels/integers/narrow_dot.h"
+#include "kernels/vectors/masks-inl.h"
 #include "kernels/vectors/vector_ops-inl.h"
 #include "mgs/numerics.h"
 #include "numerics/registers.h"

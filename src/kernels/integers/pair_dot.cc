@@ -6,6 +6,8 @@
 #define HWY_TARGET_INCLUDE "kernels/integers/pair_dot.cc"
 #include <hwy/foreach_target.h>
 
+#include "kernels/vectors/integer_products-inl.h"
+#include "kernels/vectors/masks-inl.h"
 #include "kernels/vectors/vector_ops-inl.h"
 
 HWY_BEFORE_NAMESPACE();

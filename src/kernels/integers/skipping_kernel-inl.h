@@ -17,6 +17,8 @@
 
 #include "kernels/integers/narrow_steps-inl.h"
 #include "kernels/slab.h"
+#include "kernels/vectors/integer_products-inl.h"
+#include "kernels/vectors/masks-inl.h"
 #include "kernels/vectors/shuffles-inl.h"
 #include "util/buffer.h"
 

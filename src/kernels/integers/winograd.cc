@@ -9,7 +9,9 @@
 #define HWY_TARGET_INCLUDE "kernels/integers/winograd.cc"
 #include <hwy/foreach_target.h>
 
+#include "kernels/vectors/integer_products-inl.h"
 #include "kernels/vectors/multiply_tile-inl.h"
+#include "kernels/vectors/shuffles-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace mgs::HWY_NAMESPACE {

@@ -11,6 +11,7 @@
 
 #include "kernels/reordering/ags_lanes-inl.h"
 #include "kernels/reordering/ags_scans-inl.h"
+#include "kernels/vectors/integer_products-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace mgs::HWY_NAMESPACE {

@@ -19,6 +19,7 @@
 #include <array>
 
 #include "kernels/reordering/signed_terms-inl.h"
+#include "kernels/vectors/masks-inl.h"
 #include "numerics/registers.h"
 
 HWY_BEFORE_NAMESPACE();

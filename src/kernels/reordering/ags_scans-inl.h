@@ -9,6 +9,7 @@
 #endif
 
 #include "kernels/reordering/reordering.h"
+#include "kernels/vectors/masks-inl.h"
 #include "kernels/vectors/vector_ops-inl.h"
 #include "numerics/registers.h"
 

@@ -14,6 +14,7 @@
 #include <vector>
 
 #include "kernels/slab.h"
+#include "kernels/vectors/masks-inl.h"
 #include "kernels/vectors/shuffles-inl.h"
 #include "util/buffer.h"
 #include "util/stop.h"

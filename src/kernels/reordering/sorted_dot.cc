@@ -18,6 +18,7 @@
 #include <hwy/foreach_target.h>
 
 #include "kernels/reordering/listed_products-inl.h"
+#include "kernels/vectors/masks-inl.h"
 #include "kernels/vectors/shuffles-inl.h"
 
 HWY_BEFORE_NAMESPACE();

@@ -12,6 +12,7 @@
 #endif
 
 #include "kernels/slab.h"
+#include "kernels/vectors/integer_products-inl.h"
 #include "kernels/vectors/vector_ops-inl.h"
 #include "util/buffer.h"
 

@@ -1,4 +1,5 @@
-// Moving values between the lanes of vectors: transposing, and packing the lanes of a mask.
+// Moving values between the lanes of vectors: interleaving, transposing, and packing the lanes of a
+// mask.
 #if defined(MGS_KERNELS_SHUFFLES_INL_H_) == defined(HWY_TARGET_TOGGLE)
 #ifdef MGS_KERNELS_SHUFFLES_INL_H_
 #undef MGS_KERNELS_SHUFFLES_INL_H_
@@ -39,6 +40,34 @@ HWY_INLINE hn::Vec<D> Gather128(D d, PartAt part_at, size_t first = 0) {
     return Combine(d, Gather128(half, part_at, first + kParts / 2),
                    Gather128(half, part_at, first));
   }
+}
+
+// Stores the two results of interleaving, which works within each 128 bits, in their order.
+template <class D>
+HWY_INLINE void StoreHalves(hn::Vec<D> lower, hn::Vec<D> upper, D d, hn::TFromD<D>* to) {
+#if HWY_TARGET == HWY_AVX3
+  const auto store = [&](__m512i order, size_t at) MGS_INLINED {
+    _mm512_storeu_si512(to + at, _mm512_permutex2var_epi64(lower.raw, order, upper.raw));
+  };
+  store(_mm512_setr_epi64(0, 1, 8, 9, 2, 3, 10, 11), 0);
+  store(_mm512_setr_epi64(4, 5, 12, 13, 6, 7, 14, 15), hn::Lanes(d));
+#elif HWY_TARGET == HWY_AVX2
+  hn::StoreU(hn::ConcatLowerLower(d, upper, lower), d, to);
+  hn::StoreU(hn::ConcatUpperUpper(d, upper, lower), d, to + hn::Lanes(d));
+#else
+  hn::StoreU(lower, d, to);
+  hn::StoreU(upper, d, to + hn::Lanes(d));
+#endif
+}
+
+// As Highway's StoreInterleaved2(), which on AVX-512 takes more shuffles.
+template <class D>
+HWY_INLINE void StoreAlternating(hn::Vec<D> even, hn::Vec<D> odd, D d, hn::TFromD<D>* to) {
+#if HWY_TARGET == HWY_AVX3
+  StoreHalves(hn::InterleaveLower(d, even, odd), hn::InterleaveUpper(d, even, odd), d, to);
+#else
+  hn::StoreInterleaved2(even, odd, d, to);
+#endif
 }
 
 // Transposes the square of lanes that kShuffleLanes vectors have in each 128 bits.
