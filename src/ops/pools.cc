@@ -2,6 +2,7 @@
 #include <cmath>
 
 #include "kernels/fp32/elementwise.h"
+#include "kernels/fp32/pooling.h"
 #include "layers/window.h"
 #include "ops/op.h"
 #include "util/parallel.h"
@@ -47,23 +48,20 @@ void ForEachInputRow(const Window& window, int64_t plane, int64_t z, int64_t y, 
   }
 }
 
-// Joins each of `results` with every stride-th of `values`. The usual strides are known to the
-// compiler, which can then use vectors.
-template <Binary kJoin>
-void JoinEveryNth(const float* __restrict values, int64_t stride, std::span<float> results) {
-  const auto join = [=, to = results.data()](auto step) {
-#pragma omp simd
-    for (size_t i = 0; i < results.size(); ++i) {
-      const float result = to[i];
-      const float value = values[i * step];
-      to[i] = kJoin == Binary::kMax ? (result < value ? value : result) : result + value;
-    }
-  };
-  if (stride == 1) return join(std::integral_constant<int64_t, 1>());
-  stride == 2 ? join(std::integral_constant<int64_t, 2>()) : join(stride);
+void PoolInVectors(const Op& op, const Window& window, const PooledRow& shape, float* output) {
+  const float* values = op.Input(0).floats().data();
+  ForEachOutputRow(
+      op, window,
+      [&, rows = std::vector<const float*>(), joined = std::vector<float>(shape.scratch_size())](
+          int64_t plane, int64_t z, int64_t y, int64_t position) mutable {
+        rows.clear();
+        ForEachInputRow(window, plane, z, y,
+                        [&](int64_t, int64_t, int64_t offset) { rows.push_back(values + offset); });
+        PoolRow(op.isa, shape, rows, joined.data(), output + position);
+      });
 }
 
-// Joins whole rows first, and then the taps along the row that is left.
+// In the order of kernels/fp32/pooling.h.
 template <Binary kJoin>
 std::span<float> Pool(const Op& op, const Window& window) {
   constexpr float kNeutral = kJoin == Binary::kMax ? -INFINITY : 0;
@@ -71,16 +69,19 @@ std::span<float> Pool(const Op& op, const Window& window) {
   const WindowAxis& width = window.axes[2];
   const std::span<float> output =
       op.Output(input.type(), window.OutputShape(input.shape()[0], input.shape()[1])).floats();
-  const float* values = input.floats().data();
-  // Those that miss the padding somewhere, each with the outputs at which it does.
-  std::vector<std::pair<int64_t, IndexRange>> taps;
-  for (int64_t x = width.output - 1; x >= 0; --x) {
-    const IndexRange own = width.Taps(x);
-    for (int64_t tap = std::max(own.begin, taps.empty() ? 0 : taps.back().first + 1); tap < own.end;
-         ++tap)
-      taps.emplace_back(tap,
-                        IndicesWithin(width.At(0, tap), width.stride, width.output, width.input));
+  const auto size = [](int64_t value) { return static_cast<size_t>(value); };
+  const PooledRow shape{kJoin == Binary::kMax, size(width.input),  size(width.output),
+                        size(width.kernel),    size(width.stride), size(width.dilation),
+                        size(width.pad_begin)};
+  // That kernel also visits the padding.
+  if (op.isa != Isa::kReference && shape.stride <= 2 &&
+      width.pad_begin + width.pad_end <= width.input) {
+    PoolInVectors(op, window, shape, output.data());
+    return output;
   }
+  const float* values = input.floats().data();
+  std::vector<IndexRange> taps(width.output);
+  for (int64_t x = 0; x < width.output; ++x) taps[x] = width.Taps(x);
   ForEachOutputRow(op, window,
                    [&, joined = std::vector<float>(width.input)](
                        int64_t plane, int64_t z, int64_t y, int64_t position) mutable {
@@ -89,11 +90,14 @@ std::span<float> Pool(const Op& op, const Window& window) {
                        ApplyBinary(op.isa, kJoin, {joined.data()}, {values + offset}, joined.size(),
                                    joined.data());
                      });
-                     const std::span<float> results = output.subspan(position, width.output);
-                     std::ranges::fill(results, kNeutral);
-                     for (const auto& [tap, xs] : taps)
-                       JoinEveryNth<kJoin>(&joined[width.At(xs.begin, tap)], width.stride,
-                                           results.subspan(xs.begin, xs.size()));
+                     for (int64_t x = 0; x < width.output; ++x) {
+                       float result = kNeutral;
+                       for (int64_t tap = taps[x].begin; tap < taps[x].end; ++tap) {
+                         const float value = joined[width.At(x, tap)];
+                         result = kJoin == Binary::kMax ? std::max(result, value) : result + value;
+                       }
+                       output[position + x] = result;
+                     }
                    });
   return output;
 }

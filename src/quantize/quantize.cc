@@ -1,5 +1,7 @@
 #include "quantize/quantize.h"
 
+#include <cstring>
+
 #include "numerics/settings.h"
 #include "quantize/fitting/fit_weights.h"
 #include "quantize/quantize_layer.h"
@@ -14,6 +16,20 @@ void CorrectBias(const RoundingError& error, QuantizedLayer& layer) {
   if (error.signal > 0) layer.relative_error = error.squares / error.signal;
   for (size_t channel = 0; channel < error.means.size(); ++channel)
     layer.stage.bias[channel] -= error.means[channel];
+}
+
+// Most layers' two versions differ only in their inputs, and need their weights but once.
+void ShareEqualCodes(const QuantizedLayer& first, QuantizedLayer& second) {
+  const bool are_short =
+      FamilyOf(first.numerics.format) != Family::kFloat && !HasLongOperands(first.numerics);
+  for (const size_t side : {kRowOperand, kLaneOperand}) {
+    const QuantizedOperand& kept = first.operands[side];
+    QuantizedOperand& other = second.operands[side];
+    const size_t bytes = kept.count * (are_short ? sizeof(int16_t) : sizeof(int32_t));
+    if (kept.codes && other.codes &&
+        std::memcmp(kept.Codes<char>(), other.Codes<char>(), bytes) == 0)
+      other.codes = kept.codes;
+  }
 }
 
 // A layer whose weights will be fitted is left out, unless it has a choice of operands to make.
@@ -33,6 +49,7 @@ QuantizedNetwork WithNearestCodes(const Network& network, const QuantizationSpec
   ParallelFor(count, backend.threads(), [&](size_t index, int /*worker*/) {
     for (const LayerSetup& way : ways(index))
       versions[index].push_back(QuantizeLayer(network, index, way, calibration));
+    if (versions[index].size() == 2) ShareEqualCodes(*versions[index][0], *versions[index][1]);
   });
   QuantizedNetwork quantized(network);
   std::vector<LayerToTry> tried;

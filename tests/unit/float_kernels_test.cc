@@ -7,6 +7,7 @@
 #include "kernels/fp32/plain_dot.h"
 #include "kernels/fp32/reductions.h"
 #include "layers/cpu/slabs.h"
+#include "ops/op.h"
 #include "support.h"
 
 namespace mgs {
@@ -161,6 +162,38 @@ TEST(FloatKernels, QuantizingNoticesWhatIsNotFinite) {
       values[position] = position % 2 == 0 ? NAN : -INFINITY;
       EXPECT_FALSE(QuantizeValues(isa, values, 1, CodeRange::Unsigned(8), codes.data()));
     }
+  }
+}
+
+TEST(Pools, EqualTheReferenceOnEveryTarget) {
+  Random random(9);
+  const Graph graph;
+  for (int round = 0; round < 300; ++round) {
+    Node node{.op = round % 2 == 0 ? "MaxPool" : "AveragePool", .outputs = {0}};
+    const auto two = [&](std::initializer_list<int64_t> choices) {
+      return Shape{random.OneOf(choices), random.OneOf(choices)};
+    };
+    const Shape pads = two({0, 1, 2});
+    node.attributes = {{"kernel_shape", two({3, 4})},
+                       {"strides", two({1, 2, 2, 3})},
+                       {"dilations", two({1, 1, 2})},
+                       {"pads", Shape{pads[0], pads[1], pads[1], pads[0]}},
+                       {"ceil_mode", random.OneOf<int64_t>({0, 1})}};
+    const Shape shape = {1, 2, 7, random.OneOf({7, 16, 33, 70})};
+    std::vector<float> values = random.Floats(Elements(shape), 1);
+    for (float& value : values) value = random.OneOf({value, value, 0.0F, -0.0F});
+    if (node.op == "MaxPool") values[random.Between(0, 90)] = NAN;
+    const Tensor input = Tensor::Floats(shape, values);
+    const auto pool = [&](Isa isa) {
+      Tensor output;
+      const std::vector<const Tensor*> inputs = {&input};
+      const std::vector<Tensor*> outputs = {&output};
+      Operators().at(node.op)({graph, node, inputs, outputs, isa, false, 1});
+      return output;
+    };
+    const Tensor expected = pool(Isa::kReference);
+    for (const Isa isa : SimdTargets())
+      ASSERT_TRUE(pool(isa).HasSameBits(expected)) << round << " " << NameOf(isa);
   }
 }
 

@@ -12,6 +12,7 @@
 
 #include "kernels/fp32/float_math-inl.h"
 #include "kernels/fp8/fp8_math-inl.h"
+#include "kernels/vectors/shuffles-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace mgs::HWY_NAMESPACE {
@@ -104,14 +105,14 @@ void RoundSums(const int64_t* sums, size_t count, float* rounded) {
   for (size_t i = 0; i < count; ++i) rounded[i] = static_cast<float>(sums[i]);
 }
 
-template <class D>
-HWY_INLINE hn::Vec<D> LoadSums(D d, const float* sums) {
-  return hn::LoadU(d, sums);
-}
-
-template <class D>
-HWY_INLINE hn::Vec<D> LoadSums(D d, const int32_t* sums) {
-  return hn::ConvertTo(d, hn::LoadU(hn::RebindToSigned<D>(), sums));
+template <size_t kStep = 1, class D, typename Sum>
+HWY_INLINE hn::Vec<D> LoadSums(D d, const Sum* sums) {
+  const auto loaded = LoadEveryNth<kStep>(hn::Rebind<Sum, D>(), sums);
+  if constexpr (std::is_integral_v<Sum>) {
+    return hn::ConvertTo(d, loaded);
+  } else {
+    return loaded;
+  }
 }
 
 template <bool kPerLane, bool kByToken, typename Sum>
@@ -164,22 +165,6 @@ void FinishSums(const Epilogue& epilogue, const Sum* sums, float* output) {
                                                                              output);
 }
 
-template <size_t kStep, class D, typename Sum>
-HWY_INLINE hn::Vec<D> LoadEveryNth(D d, const Sum* sums) {
-  if constexpr (kStep == 1 || hn::MaxLanes(D()) == 1) {
-    return LoadSums(d, sums);
-  } else {
-    const hn::Rebind<Sum, D> of_sums;
-    const auto even =
-        ConcatEven(of_sums, hn::LoadU(of_sums, sums + hn::Lanes(d)), hn::LoadU(of_sums, sums));
-    if constexpr (std::is_integral_v<Sum>) {
-      return hn::ConvertTo(d, even);
-    } else {
-      return even;
-    }
-  }
-}
-
 // Each vector is a long chain of steps, so two rows go side by side. An odd last row goes twice.
 // Returns false if a value is not finite before it is clamped.
 template <size_t kStep, class ToCode, typename Sum>
@@ -203,8 +188,7 @@ HWY_NOINLINE bool PlaceCodesBy(const Epilogue epilogue, const Sum* sums, const C
       const Sum* from = sums + row * epilogue.sum_stride + line.from;
       int16_t* to = planes + row * epilogue.output_stride + line.to;
       const auto value_of = [&](size_t r) MGS_INLINED {
-        return hn::Add(hn::Mul(LoadEveryNth<kStep>(d, from + r * sum_stride), scales[r]),
-                       biases[r]);
+        return hn::Add(hn::Mul(LoadSums<kStep>(d, from + r * sum_stride), scales[r]), biases[r]);
       };
       const auto for_rows = [&](auto visit) MGS_INLINED {
         visit(0);

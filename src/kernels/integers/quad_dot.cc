@@ -40,10 +40,12 @@ class QuadKernel {
     constexpr size_t kLongPanel = 256;
     constexpr size_t kRowCodesAhead = 2048;  // for rows so short that the next tile is too near
     const size_t share = CeilDiv(slab_.length, slab_.rows);
+    // Neighbouring taps of a Conv share their memory, which has just been written.
+    const bool are_lanes_far = slab_.length >= kLongPanel && slab_.lane_offsets[1] >= slab_.lanes;
     for (size_t lane = 0; lane < slab_.lanes; lane += kPanelLanes) {
       const size_t vectors = CeilDiv(std::min(slab_.lanes - lane, kPanelLanes), kLanes<int32_t>);
       PackPanel(lane, vectors);
-      size_t asked = slab_.length >= kLongPanel ? 0 : slab_.length;
+      size_t asked = are_lanes_far ? 0 : slab_.length;
       ForEachRowTile<kTileRows>(slab_.rows, [&](auto rows, size_t row) MGS_INLINED {
         // A large matrix of weights comes from memory. If it is the lanes, each tile asks for a
         // share of the next panel, and if it is the rows, for those to come.

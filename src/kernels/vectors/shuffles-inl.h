@@ -42,6 +42,16 @@ HWY_INLINE hn::Vec<D> Gather128(D d, PartAt part_at, size_t first = 0) {
   }
 }
 
+// For a step of 1 or 2. It reads that many whole vectors.
+template <size_t kStep, class D>
+HWY_INLINE hn::Vec<D> LoadEveryNth(D d, const hn::TFromD<D>* from) {
+  if constexpr (kStep == 1 || hn::MaxLanes(D()) == 1) {
+    return hn::LoadU(d, from);
+  } else {
+    return ConcatEven(d, hn::LoadU(d, from + hn::Lanes(d)), hn::LoadU(d, from));
+  }
+}
+
 // Stores the two results of interleaving, which works within each 128 bits, in their order.
 template <class D>
 HWY_INLINE void StoreHalves(hn::Vec<D> lower, hn::Vec<D> upper, D d, hn::TFromD<D>* to) {

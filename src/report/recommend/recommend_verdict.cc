@@ -62,8 +62,8 @@ std::string MachineLine(const Json& document) {
   const Json& best = document["best"];
   if (!array.is_null()) {
     return fmt::format(
-        "That is the energy on the chip of {}, memories included. The baseline is the same array "
-        "with {}.",
+        "That is the energy on the chip of {}, memories included, but the area of its logic alone. "
+        "The baseline is the same array with {}.",
         Printable(array["name"].get<std::string>()),
         document["baseline"]["hardware"].get<std::string>());
   }
@@ -79,7 +79,7 @@ Lines NetworkLines(const Json& document) {
   if (best["weight_rounding"] == "gptq") {
     lines.push_back(
         fmt::format("All this holds only for its own weights, which are fitted to the "
-                    "calibration{}. --out writes them.",
+                    "calibration{}, and are in the design that --out writes.",
                     best["safe_bits"].is_null() ? "" : " and limited to that register"));
   }
   Lines layers;

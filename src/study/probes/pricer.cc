@@ -83,15 +83,18 @@ const std::vector<ListedDots>& Pricer::dots() const {
   }
 
   std::vector<ListedDots> all(setups.size());
-  for (const Ran& ran : exact_.RunAll(probe_.items(), wanted)) {
-    for (size_t index = 0; index < all.size(); ++index) {
-      const ListedDots& more = ran.layers[index].dots;
+  std::vector<Ran> samples = exact_.RunAll(probe_.items(), wanted);
+  for (size_t index = 0; index < all.size(); ++index) {
+    for (Ran& ran : samples) {
+      const ListedDots more = std::move(ran.layers[index].dots);
       const Numerics& numerics = setups[index].numerics;
       const bool is_long = HasLongOperands(numerics);
       ListedDots& layer = all[index];
       layer.length = more.length;
       layer.w_range = is_long ? WholeWidth(more.w_range, numerics.weight_bits) : more.w_range;
       layer.x_range = is_long ? WholeWidth(more.x_range, numerics.act_bits) : more.x_range;
+      layer.w.reserve(wanted.layers[index].dots.size() * more.length);
+      layer.x.reserve(layer.w.capacity());
       layer.w.insert(layer.w.end(), more.w.begin(), more.w.end());
       layer.x.insert(layer.x.end(), more.x.begin(), more.x.end());
     }

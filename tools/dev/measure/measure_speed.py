@@ -128,7 +128,9 @@ def print_gains(networks: list[dict[str, float]], args: argparse.Namespace) -> N
 def results_and_peak(engine: Path, *arguments: object) -> tuple[list[object], float]:
     with tempfile.TemporaryDirectory() as scratch:
         outputs, report = Path(scratch) / "outputs.npy", Path(scratch) / "report.json"
-        _, peak = whole_command(engine, "run", *arguments, "--output", outputs, "--json", report)
+        command = [engine, "run", *arguments, "--output", outputs, "--json", report]
+        # It depends on which samples the threads hold at once.
+        peak = statistics.median(whole_command(*command)[1] for _ in range(3))
         total = json.loads(report.read_text())["total"]
         counts = [
             total.get(key) for key in ("overflows", "spills", "bypasses", "skipped", "saturated")

@@ -28,9 +28,12 @@ ListedDots ListDots(const LoadedLayer& layer, const LayerCodes& codes,
   ListedDots listed{layout.length, operands[weights].Multiplied(),
                     operands[1 - weights].Multiplied()};
   const uint64_t outputs = layout.outputs();
-  for (auto dot = std::ranges::lower_bound(dots, number * outputs);
-       dot != dots.end() && *dot / outputs == number; ++dot) {
-    const auto [row, lane] = StartsOf(layout, *dot % outputs);
+  const std::span own(std::ranges::lower_bound(dots, number * outputs),
+                      std::ranges::lower_bound(dots, (number + 1) * outputs));
+  listed.w.reserve(own.size() * layout.length);
+  listed.x.reserve(own.size() * layout.length);
+  for (const uint64_t dot : own) {
+    const auto [row, lane] = StartsOf(layout, dot % outputs);
     for (size_t k = 0; k < layout.length; ++k) {
       listed.w.push_back(codes.CodeAt(kRowOperand, row + k));
       listed.x.push_back(codes.CodeAt(kLaneOperand, lane + layout.lane_offsets[k]));
