@@ -21,6 +21,10 @@ include(GNUInstallDirs)
 
 # A compiler that fused multiplications as it liked would make results depend on the machine.
 add_compile_options(-ffp-contract=off -fno-semantic-interposition)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm)")
+  # Kernels count on signed lanes that wrap, and GCC takes NEON's for ordinary signed integers.
+  add_compile_options(-fwrapv)
+endif()
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
   # GCC 12 sees faults in std::string and std::variant that cannot happen.
   add_compile_options(-Wno-restrict -Wno-free-nonheap-object)

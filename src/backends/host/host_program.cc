@@ -6,6 +6,7 @@
 #include "backends/host/measure/pair_counter.h"
 #include "kernels/fp32/elementwise.h"
 #include "layers/cpu/slabs.h"
+#include "numerics/passes.h"
 #include "util/fail.h"
 
 namespace mgs {

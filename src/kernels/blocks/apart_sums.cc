@@ -23,6 +23,9 @@ constexpr size_t kStretch = 32;
 
 // An integer in units of 2^(exponent - kFracBits).
 struct Aligned {
+  Aligned() {}  // NEON needs it written out
+  Aligned(VI its_sum, VI its_exponent) : sum(its_sum), exponent(its_exponent) {}
+
   VI sum;
   VI exponent;
 };

@@ -117,6 +117,8 @@ void ForEachAddendTile(Isa isa, const SumOrder& order, const IntSlab& slab, Buff
 
 // With half its range added, a sum wraps just when the bits above the register change.
 struct WrappingVector {
+  WrappingVector() {}  // NEON needs it written out
+
   HWY_INLINE void Start(int bits, Int32Vector narrow, Int32Vector exact) {
     half = hn::Set(d, static_cast<int32_t>(uint32_t{1} << (bits - 1)));
     high = hn::Sub(hn::Zero(d), hn::Add(half, half));
@@ -136,6 +138,8 @@ struct WrappingVector {
 
 // It leaves the exact sum as it was.
 struct ClippingVector {
+  ClippingVector() {}  // NEON needs it written out
+
   HWY_INLINE void Start(int bits, Int32Vector narrow, Int32Vector exact) {
     max = hn::Set(d, static_cast<int32_t>(RegisterRange(bits).max));
     min = hn::Not(max);
@@ -156,6 +160,8 @@ struct ClippingVector {
 // The bias takes the least value that fits to the least int32, so one comparison tests both ends.
 // Its overflows are only the spills.
 struct SpillingVector {
+  SpillingVector() {}  // NEON needs it written out
+
   HWY_INLINE void Start(int bits, Int32Vector narrow, Int32Vector exact) {
     const RegisterRange range(bits);
     bias = hn::Set(d, static_cast<int32_t>(INT32_MIN - range.min));
@@ -181,6 +187,8 @@ struct SpillingVector {
 
 // In place of a narrow register, it has the bits that any running sum has needed.
 struct PeakVector {
+  PeakVector() {}  // NEON needs it written out
+
   HWY_INLINE void Start(int /*bits*/, Int32Vector narrow, Int32Vector exact) {
     peak = narrow;
     total = exact;

@@ -125,7 +125,13 @@ HWY_INLINE Int32Vector AddQuadDots(Int32Vector a, Int32Vector b, Int32Vector sum
 #elif HWY_TARGET == HWY_NEON && HWY_ARCH_ARM_A64
 HWY_INLINE Int32Vector AddQuadDots(Int32Vector a, Int32Vector b, Int32Vector sum) {
   auto raw = sum.raw;
-  asm(".arch_extension dotprod\n\tsdot %0.4s, %1.16b, %2.16b" : "+w"(raw) : "w"(a.raw), "w"(b.raw));
+#ifndef __ARM_FEATURE_DOTPROD
+  asm(".arch armv8.2-a+crypto+fp16+dotprod\n\tsdot %0.4s, %1.16b, %2.16b"
+      : "+w"(raw)
+      : "w"(a.raw), "w"(b.raw));
+#else
+  asm("sdot %0.4s, %1.16b, %2.16b" : "+w"(raw) : "w"(a.raw), "w"(b.raw));
+#endif
   return Int32Vector(raw);
 }
 #endif
