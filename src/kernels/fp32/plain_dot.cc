@@ -122,7 +122,7 @@ void FloatCodeSums(const FloatCodeSlab& slab, Buffer& panel) {
   Multiply<FloatCodeMac>(slab, panel);
 }
 void WrappingIntDot(Isa isa, const IntSlab& slab, Buffer& panel) {
-  (HasDotInstructions(isa) ? Multiply<DotPairMac> : Multiply<IntPairMac>)(slab, panel);
+  WithPairMac(isa, [&](auto mac) { Multiply<decltype(mac)>(slab, panel); });
 }
 
 }  // namespace

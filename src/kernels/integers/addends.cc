@@ -88,8 +88,6 @@ void ForEachAddendTile(Isa isa, const SumOrder& order, const IntSlab& slab, Buff
   std::vector<SumOrder::Group> groups(order.groups());
   for (size_t group = 0; group < groups.size(); ++group) groups[group] = order.GroupAt(group);
   if (slab.is_stack()) return ForEachTileOfStack(isa, groups, slab, buffer, visit);
-  const auto multiply =
-      HasDotInstructions(isa) ? MultiplyGroups<DotPairMac> : MultiplyGroups<IntPairMac>;
   const size_t tile_rows =
       std::min({RoundUp(CeilDiv(kAddendsInCache, groups.size() * kPanelLanes), kPlainTileRows),
                 slab.rows, kMostTileRows});
@@ -104,7 +102,7 @@ void ForEachAddendTile(Isa isa, const SumOrder& order, const IntSlab& slab, Buff
       tile.rows = std::min(tile_rows, slab.rows - row);
       tile.row_data = slab.Row(row);
       tile.sums = addends;
-      multiply(groups, tile, panel);
+      WithPairMac(isa, [&](auto mac) { MultiplyGroups<decltype(mac)>(groups, tile, panel); });
       visit({addends, groups.size(), row, tile.rows, lane, kPanelLanes});
     }
   }

@@ -213,15 +213,12 @@ IntKernel KernelFor(const Numerics& numerics) {
 
 void WrappingSums(Isa isa, const IntSlab& slab, OperandRanges codes, Buffer& panel) {
   constexpr size_t kLeastRows = 4;  // that share the cost of packing the lanes
-  if (IsThin(slab) || slab.rows < kLeastRows) {
-    WrappingIntDot(isa, slab, panel);
-  } else if (FitsQuads(isa, codes)) {
-    QuadSums(isa, slab, codes, panel);
-  } else if (!HasDotInstructions(isa) && AreBytesFaster(isa, slab, codes[1])) {
-    ByteSums(isa, slab, codes[1], panel);
-  } else {
-    WrappingIntDot(isa, slab, panel);
+  if (!IsThin(slab) && slab.rows >= kLeastRows) {
+    if (FitsQuads(isa, codes)) return QuadSums(isa, slab, codes, panel);
+    if (!HasDotInstructions(isa) && AreBytesFaster(isa, slab, codes[1]))
+      return ByteSums(isa, slab, codes[1], panel);
   }
+  WrappingIntDot(isa, slab, panel);
 }
 
 uint64_t CutSums(const IntSlab& slab, int bits) {

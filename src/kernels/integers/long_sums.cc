@@ -201,10 +201,8 @@ void LongSums(Isa isa, const LongSlab& slab, OperandRanges codes, Buffer& memory
     // Nothing would share a panel. With all products in one group, the register costs nothing.
     FollowRegisters<WrapStep<int64_t>>(RegisterRange(32), {slab.length, 1, slab.length}, 1, true,
                                        slab);
-  } else if (HasDotInstructions(isa)) {
-    SplitKernel<DotPairMac>(slab, codes, memory).Run();
   } else {
-    SplitKernel<IntPairMac>(slab, codes, memory).Run();
+    WithPairMac(isa, [&](auto mac) { SplitKernel<decltype(mac)>(slab, codes, memory).Run(); });
   }
 }
 

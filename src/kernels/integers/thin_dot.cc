@@ -107,7 +107,7 @@ void MultiplyRows(const IntSlab& slab) {
 
 void ThinSums(Isa isa, const IntSlab& slab, Buffer& memory) {
   if (slab.lanes == 1 && !slab.is_stack()) return MultiplyOneLane(slab, memory);
-  (HasDotInstructions(isa) ? MultiplyRows<DotPairMac> : MultiplyRows<IntPairMac>)(slab);
+  WithPairMac(isa, [&](auto mac) { MultiplyRows<decltype(mac)>(slab); });
 }
 
 }  // namespace

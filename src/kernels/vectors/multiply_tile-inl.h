@@ -11,6 +11,7 @@
 #define MGS_KERNELS_MULTIPLY_TILE_INL_H_
 #endif
 
+#include "kernels/isa.h"
 #include "kernels/slab.h"
 #include "kernels/vectors/integer_products-inl.h"
 #include "kernels/vectors/vector_ops-inl.h"
@@ -37,7 +38,15 @@ struct IntPairMac {
 struct FusedIntPairMac : IntPairMac {
   static HWY_INLINE V Add(V a, V b, V sum) { return AddPairDots(a, b, sum); }
 };
-using DotPairMac = std::conditional_t<kHasPairDots, FusedIntPairMac, IntPairMac>;
+
+// Calls visit(mac) with the faster of those two that `isa` has.
+template <class Visit>
+HWY_INLINE void WithPairMac([[maybe_unused]] Isa isa, Visit visit) {
+  if constexpr (kHasPairDots) {
+    if (HasDotInstructions(isa)) return visit(FusedIntPairMac());
+  }
+  visit(IntPairMac());
+}
 
 // `load(step, vector)` gives the lane operand.
 template <class Mac, size_t kRows, size_t kVectors, class Load>
