@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import onnx
 import onnxruntime
+import pytest
 from onnx import helper, numpy_helper
 from onnxruntime import quantization
 
@@ -27,6 +28,8 @@ def call(*arguments, **options):
 
 def python(script, build=BUILD / "python"):
     """What a script prints in an interpreter of its own, which has the package of `build`."""
+    if (build / "mgs_infer.py").exists():
+        pytest.skip("a build with sanitizers has no Python module")
     done = subprocess.run(
         [sys.executable, "-c", textwrap.dedent(script)],
         env=os.environ | {"PYTHONPATH": str(build)},
