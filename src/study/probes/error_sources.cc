@@ -84,6 +84,7 @@ void WarnOfErrorSources(Workload& workload, const Emulation& emulation) {
   const OutputErrors errors(workload, kImagesWorth);
   const std::vector<double> whole = errors.Of(emulation.Exact());
   const auto removed_by = [&](const std::vector<LayerSetup>& setups) {
+    workload.ReleaseUnusedPrograms();  // or these trials would set a run's peak of memory
     return ShareRemoved(whole, errors.Of(workload.Emulate(WithExactSums(setups))));
   };
   const double share = removed_by(in_fp32);

@@ -16,6 +16,10 @@ class ProgramCache {
   using Make = std::function<QuantizedNetwork()>;
   std::shared_ptr<const Program> Find(const QuantizationSpec& spec, const Backend& backend,
                                       const Make& make);
+  // Lets go of the programs that nothing else holds.
+  void Release() {
+    for (Entry& entry : entries_) entry.kept = nullptr;
+  }
 
  private:
   struct Entry {

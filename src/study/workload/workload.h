@@ -86,6 +86,7 @@ class Workload {
   // Calibrates the first time that numerics need it. All ranks call this together.
   // `method` takes the place of the options' own, on the same samples.
   Emulation Emulate(std::vector<LayerSetup> setups, std::optional<CalibrationMethod> method = {});
+  void ReleaseUnusedPrograms() { programs_.Release(); }
   // On the inputs, for other workloads to keep.
   Calibration CalibrateOnInputs(std::span<const std::vector<LayerSetup>> corrected);
   // Loads them without calibrating.
