@@ -95,7 +95,7 @@ def print_sweep() -> None:
 
 def command_for(name: str, command: str, *flags: object) -> list[str]:
     workload = FP32_WORKLOADS[name]
-    words = [ENGINE, command, workload.model(), workload.inputs()[0]]
+    words = [ENGINE, command, workload.model(), *[workload.inputs()[0]] * 4]  # to last long enough
     return list(map(str, [*words, *workload.flags(), "--calib-limit", 2, *flags]))
 
 
